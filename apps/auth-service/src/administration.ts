@@ -10,9 +10,9 @@ import { UserExport } from './admin/csv/user-export.js';
 import { UserImport } from './admin/csv/user-import.js';
 import { KeyAdmin } from './admin/key-admin.js';
 import { UserDirectory } from './admin/user-directory.js';
-import { CoreModule } from './core.module.js';
-import { openDatabase, type OpenOptions } from './database/open-database.js';
-import { loadAuthSettings } from './settings/settings.js';
+import { CoreModule } from './core/core.module.js';
+import { openDatabase, type OpenOptions } from './core/database/open-database.js';
+import { loadAuthSettings } from './settings.js';
 import { UsersService } from './users/users.service.js';
 
 /** The application services without a server, for the command line. */

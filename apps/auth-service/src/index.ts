@@ -1,11 +1,11 @@
-export type { Actor } from './audit/audit-event.js';
-export type { Page, PageRequest } from './database/paging.js';
+export type { Actor } from './core/audit/audit-event.js';
+export type { Page, PageRequest } from './core/sql/paging.js';
 
 export { type Administration, openAdministration } from './administration.js';
-export { mysqlSchemaScript } from './database/schema-script.js';
+export { mysqlSchemaScript } from './core/database/schema-script.js';
 export { DEMO_SERVICE_CREDENTIALS } from './clients/demo-clients.js';
 export { runDoctor } from './doctor/doctor.js';
 export type { DoctorReport } from './doctor/report.js';
-export { SETTINGS } from './settings/settings.js';
+export { SETTINGS } from './settings.js';
 export type { ClaimsContext, CustomGrantRequest, Extension } from './extension/extension.js';
 export { type AuthServiceOptions, startAuthService } from './start.js';

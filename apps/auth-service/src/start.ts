@@ -1,10 +1,10 @@
 import { HealthCheck, type RunningService, type StartOptions, startService } from '@nest-uaa/platform';
 import { CHANGES_PATH } from '@nest-uaa/protocol';
 import { AuthServiceModule } from './auth-service.module.js';
-import { openDatabase } from './database/open-database.js';
+import { openDatabase } from './core/database/open-database.js';
 import { type Extension, loadExtension } from './extension/extension.js';
 import { configureHttp, httpOptions } from './http/configure-http.js';
-import { loadAuthSettings } from './settings/settings.js';
+import { loadAuthSettings } from './settings.js';
 
 export interface AuthServiceOptions extends StartOptions {
   /** Takes the place of the module that `UAA_EXTENSION` names. */

@@ -2,13 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Repeater } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { AuditTrail } from './audit/audit-trail.js';
-import { Database } from './database/database.js';
-import { deleteExpiredRows } from './database/expiring-rows.js';
-import { EventStore } from './events/event.store.js';
+import { AuditTrail } from './core/audit/audit-trail.js';
+import { Database } from './core/database/database.js';
+import { deleteExpiredRows } from './core/sql/expiring-rows.js';
+import { EventStore } from './core/changes/event.store.js';
 import { GeneratedKeys } from './keys/generated-keys.js';
 import { KeyStore } from './keys/key.store.js';
-import { type AuthSettings, InjectSettings } from './settings/settings.js';
+import { type AuthSettings, InjectSettings } from './settings.js';
 import { TokenStore } from './tokens/token.store.js';
 
 const EXPIRING_TABLES = ['uaa_session', 'uaa_device', 'uaa_used_once', 'uaa_throttle'];

@@ -10,7 +10,7 @@ import { PageController } from '../pages/page-controller.js';
 import { done, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
 import { browserName, shortTime, table } from '../pages/table.js';
 import { Sessions } from '../sessions/sessions.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import { UserAuthenticator } from '../users/user-authenticator.js';
 import { authoritiesOf } from '../users/user.js';
 import { UsersService } from '../users/users.service.js';

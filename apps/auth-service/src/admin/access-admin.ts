@@ -1,10 +1,10 @@
 import { Clock, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Actor } from '../audit/audit-event.js';
-import { AuditTrail } from '../audit/audit-trail.js';
+import type { Actor } from '../core/audit/audit-event.js';
+import { AuditTrail } from '../core/audit/audit-trail.js';
 import { ApprovalStore } from '../authorize/approval.store.js';
-import { mapPage, type Page, type PageRequest } from '../database/paging.js';
-import { notFound } from '../http/refusals.js';
+import { mapPage, type Page, type PageRequest } from '../core/sql/paging.js';
+import { notFound } from '../core/http/refusals.js';
 import { SessionStore } from '../sessions/session.store.js';
 import { revocationOf } from '../tokens/token-revoker.js';
 import { TokenStore } from '../tokens/token.store.js';

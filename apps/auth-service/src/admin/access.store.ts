@@ -1,10 +1,10 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { noRowsIfUnfit } from '../database/database-error.js';
-import { Database } from '../database/database.js';
-import { type Filter, type Page, type PageRequest, selectPage, throughIndex } from '../database/paging.js';
-import { exactly, executeIn, insertRows } from '../database/sql.js';
-import { type Change, ChangeLog } from '../events/change-log.js';
+import { noRowsIfUnfit } from '../core/sql/database-error.js';
+import { Database } from '../core/database/database.js';
+import { type Filter, type Page, type PageRequest, selectPage, throughIndex } from '../core/sql/paging.js';
+import { exactly, executeIn, insertRows } from '../core/sql/sql.js';
+import { type Change, ChangeLog } from '../core/changes/change-log.js';
 import { tagOf } from '../events/tags.js';
 import { accessMark, clientMark } from '../spring/spring-marks.js';
 import { deleteAuthorizations } from '../tokens/token.store.js';

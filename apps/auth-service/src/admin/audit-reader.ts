@@ -1,9 +1,9 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
-import { AUDIT_TYPES } from '../audit/audit-event.js';
-import { AuditTrail, HOUR_MS } from '../audit/audit-trail.js';
-import { mapPage, type Page } from '../database/paging.js';
+import { AUDIT_TYPES } from '../core/audit/audit-event.js';
+import { AuditTrail, HOUR_MS } from '../core/audit/audit-trail.js';
+import { mapPage, type Page } from '../core/sql/paging.js';
 import { pageQuery, parsed, plainText } from './input.js';
 import { type AuditView, type HourView, isoTime } from './views.js';
 

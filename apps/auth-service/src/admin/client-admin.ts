@@ -1,8 +1,8 @@
 import { Clock, invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
-import type { Actor, AuditEvent } from '../audit/audit-event.js';
-import { AuditTrail } from '../audit/audit-trail.js';
+import type { Actor, AuditEvent } from '../core/audit/audit-event.js';
+import { AuditTrail } from '../core/audit/audit-trail.js';
 import { ClientDirectory } from '../clients/client-directory.js';
 import {
   blankClientRow,
@@ -12,14 +12,14 @@ import {
 } from '../clients/client-row.js';
 import { type Client, DEFAULT_GRANT_TYPES } from '../clients/client.js';
 import { ClientStore } from '../clients/client.store.js';
-import { failedWith } from '../database/database-error.js';
-import { mapPage, type Page, pageOf, type PageRequest } from '../database/paging.js';
-import { conflict, notFound } from '../http/refusals.js';
-import { randomText, sha256 } from '../secrets/digest.js';
-import { PasswordHasher } from '../secrets/password-hasher.js';
-import { parseStoredSecret } from '../secrets/stored-secret.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
-import { Throttle } from '../throttle/throttle.js';
+import { failedWith } from '../core/sql/database-error.js';
+import { mapPage, type Page, pageOf, type PageRequest } from '../core/sql/paging.js';
+import { conflict, notFound } from '../core/http/refusals.js';
+import { randomText, sha256 } from '../core/secrets/digest.js';
+import { PasswordHasher } from '../core/secrets/password-hasher.js';
+import { parseStoredSecret } from '../core/secrets/stored-secret.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
+import { Throttle } from '../core/throttle/throttle.js';
 import { invalidField } from '../users/user-fields.js';
 import { AccessStore } from './access.store.js';
 import {

@@ -4,7 +4,7 @@ import { additionalInformation, type ClientRow } from '../clients/client-row.js'
 import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client-rules.js';
 import { type Client, PROFILES, TOKEN_FORMATS } from '../clients/client.js';
 import { publicJwkOf } from '../clients/public-keys.js';
-import { conflict } from '../http/refusals.js';
+import { conflict } from '../core/http/refusals.js';
 import { invalidField } from '../users/user-fields.js';
 import { plainText } from './input.js';
 

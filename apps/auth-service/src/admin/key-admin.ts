@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import type { Actor } from '../audit/audit-event.js';
-import { AuditTrail } from '../audit/audit-trail.js';
+import type { Actor } from '../core/audit/audit-event.js';
+import { AuditTrail } from '../core/audit/audit-trail.js';
 import { KeyRing } from '../keys/key-ring.js';
 import { isoTime, type KeyView } from './views.js';
 

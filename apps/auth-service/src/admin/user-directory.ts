@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { mapPage, type Page, type PageRequest } from '../database/paging.js';
-import { Throttle } from '../throttle/throttle.js';
+import { mapPage, type Page, type PageRequest } from '../core/sql/paging.js';
+import { Throttle } from '../core/throttle/throttle.js';
 import { UserListingStore } from '../users/user-listing.store.js';
 import { UsersService } from '../users/users.service.js';
 import { summaryOf, type UserDetails, type UserSummary } from './views.js';

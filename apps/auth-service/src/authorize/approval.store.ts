@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { noRowsIfUnfit } from '../database/database-error.js';
-import { Database } from '../database/database.js';
-import { type Filter, type Page, type PageRequest, selectPage } from '../database/paging.js';
-import { exactly, insertRows, selectIn } from '../database/sql.js';
+import { noRowsIfUnfit } from '../core/sql/database-error.js';
+import { Database } from '../core/database/database.js';
+import { type Filter, type Page, type PageRequest, selectPage } from '../core/sql/paging.js';
+import { exactly, insertRows, selectIn } from '../core/sql/sql.js';
 
 export interface Approval {
   readonly clientId: string;

@@ -9,10 +9,10 @@ import {
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../clients/client-directory.js';
-import { PublicUrls } from '../http/public-urls.js';
+import { PublicUrls } from '../core/http/public-urls.js';
 import { IdTokens } from '../openid/id-tokens.js';
 import type { SignedIn } from '../sessions/session.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import { TokenIssuer, type UserIssuance } from '../tokens/token-issuer.js';
 import { scopeForUser } from '../users/user-scope.js';
 import {

@@ -2,7 +2,7 @@ import type { Parameters } from '@nest-uaa/platform';
 import { invalidRequest, OAuthError, parseScope, resolveScope } from '@nest-uaa/protocol';
 import type { Client } from '../clients/client.js';
 import { assertMayUseGrant, assertWellFormedIfStrict } from '../clients/client-rules.js';
-import { type AuthSettings, isGrantOn } from '../settings/settings.js';
+import { type AuthSettings, isGrantOn } from '../settings.js';
 import type { ResponseMode } from './redirect-uri.js';
 
 /** It must fit in the login page's address and in a form's token. */

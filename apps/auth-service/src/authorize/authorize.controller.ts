@@ -4,7 +4,7 @@ import { invalidRequest } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { displayName } from '../clients/client.js';
-import { PublicUrls } from '../http/public-urls.js';
+import { PublicUrls } from '../core/http/public-urls.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
 import { FormTokens, staleForm } from '../sessions/form-tokens.js';

@@ -2,7 +2,7 @@ import type { Parameters } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../clients/client.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import type { User } from '../users/user.js';
 import { ApprovalStore } from './approval.store.js';
 

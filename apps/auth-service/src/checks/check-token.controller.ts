@@ -6,7 +6,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AuthenticatedClient } from '../clients/client.js';
 import { assertWellFormedIfStrict } from '../clients/client-rules.js';
 import { sentCredentials } from '../clients/presented-credentials.js';
-import { requirePost } from '../http/require-post.js';
+import { requirePost } from '../core/http/require-post.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { TokenReader } from '../tokens/token-reader.js';
 import { looksLikeJwt } from '../tokens/token-value.js';

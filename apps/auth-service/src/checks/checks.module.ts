@@ -1,10 +1,10 @@
 import { Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
-import { ChangeFeed } from '../events/change-feed.js';
+import { ChangeFeed } from '../core/changes/change-feed.js';
 import { ChangeStreams } from '../events/change-streams.js';
 import { ChangesController } from '../events/changes.controller.js';
-import { EventStore } from '../events/event.store.js';
-import { ReplicaNotices } from '../events/replica-notices.js';
+import { EventStore } from '../core/changes/event.store.js';
+import { ReplicaNotices } from '../core/changes/replica-notices.js';
 import { KeysModule } from '../keys/keys.module.js';
 import { TokensModule } from '../tokens/tokens.module.js';
 import { CheckAnswers } from './check-answers.js';

@@ -1,7 +1,7 @@
 import { LEASE_HEADER, type LeaseTerms } from '@nest-uaa/protocol';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { tagsOfToken } from '../events/tags.js';
-import { sha256 } from '../secrets/digest.js';
+import { sha256 } from '../core/secrets/digest.js';
 import { tokenAuthorities } from '../tokens/token-claims.js';
 import type { ActiveToken } from '../tokens/token-reader.js';
 

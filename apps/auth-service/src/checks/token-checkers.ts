@@ -6,9 +6,9 @@ import { ClientAuthenticator } from '../clients/client-authenticator.js';
 import { ClientDirectory } from '../clients/client-directory.js';
 import { assertAccess } from '../clients/client-rules.js';
 import { assertionIn, badClientCredentials, type SentCredentials } from '../clients/presented-credentials.js';
-import { ChangeFeed } from '../events/change-feed.js';
+import { ChangeFeed } from '../core/changes/change-feed.js';
 import { tagOf } from '../events/tags.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 
 /** There are few of these, so their leases can be short: a secret changed in SQL stops working within a second. */
 const LEASE_MS = 1000;

@@ -1,11 +1,11 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { sha256 } from '../secrets/digest.js';
-import { PasswordHasher } from '../secrets/password-hasher.js';
-import { parseStoredSecret } from '../secrets/stored-secret.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
-import { Throttle } from '../throttle/throttle.js';
+import { sha256 } from '../core/secrets/digest.js';
+import { PasswordHasher } from '../core/secrets/password-hasher.js';
+import { parseStoredSecret } from '../core/secrets/stored-secret.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
+import { Throttle } from '../core/throttle/throttle.js';
 import type { AuthenticatedClient, Client } from './client.js';
 
 const REMEMBERED_SECRETS = 10_000;

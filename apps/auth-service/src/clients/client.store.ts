@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { noRowsIfUnfit } from '../database/database-error.js';
-import { Database } from '../database/database.js';
-import { exactly, insertRows, selectIn } from '../database/sql.js';
-import { withLowerCaseKeys } from '../database/table-columns.js';
-import type { Change } from '../events/change-log.js';
+import { noRowsIfUnfit } from '../core/sql/database-error.js';
+import { Database } from '../core/database/database.js';
+import { exactly, insertRows, selectIn } from '../core/sql/sql.js';
+import { withLowerCaseKeys } from '../core/sql/table-columns.js';
+import type { Change } from '../core/changes/change-log.js';
 import { tagOf } from '../events/tags.js';
 import { blankClientRow, clientFromRow, type ClientRow } from './client-row.js';
 import type { Client } from './client.js';

@@ -3,15 +3,15 @@ import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Consent } from '../authorize/consent.js';
 import { displayName } from '../clients/client.js';
-import { PublicUrls } from '../http/public-urls.js';
+import { PublicUrls } from '../core/http/public-urls.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
 import { FormTokens, staleForm } from '../sessions/form-tokens.js';
 import { LoginDetour } from '../sessions/login-detour.js';
 import type { SignedIn } from '../sessions/session.js';
 import { Sessions } from '../sessions/sessions.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
-import { Throttle } from '../throttle/throttle.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
+import { Throttle } from '../core/throttle/throttle.js';
 import { scopeForUser } from '../users/user-scope.js';
 import { DeviceFlow } from './device-flow.js';
 

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../database/database.js';
-import { insertRows } from '../database/sql.js';
+import { Database } from '../core/database/database.js';
+import { insertRows } from '../core/sql/sql.js';
 
 export interface DeviceRow {
   /** The id of the device code, and of the token that it becomes when the user approves. */

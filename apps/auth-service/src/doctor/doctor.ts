@@ -1,13 +1,13 @@
 import { type Environment, OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
-import type { Database } from '../database/database.js';
-import { connectDatabase } from '../database/open-database.js';
-import { columnsOf } from '../database/table-columns.js';
+import type { Database } from '../core/database/database.js';
+import { connectDatabase } from '../core/database/open-database.js';
+import { columnsOf } from '../core/sql/table-columns.js';
 import { KeyStore } from '../keys/key.store.js';
 import { isSealed, unseal } from '../keys/key-seal.js';
 import { isWeak } from '../keys/signing-key.js';
 import { loadSuppliedKeys } from '../keys/supplied-keys.js';
-import { type AuthSettings, loadAuthSettings } from '../settings/settings.js';
+import { type AuthSettings, loadAuthSettings } from '../settings.js';
 import { examineClients } from './examine-clients.js';
 import { examineSpringTokens, rowCount } from './examine-tokens.js';
 import { examineUsers } from './examine-users.js';

@@ -2,11 +2,11 @@ import { isUsableRedirectUri } from '../authorize/redirect-uri.js';
 import type { Client } from '../clients/client.js';
 import { additionalInformation, clientFromRow, type ClientRow } from '../clients/client-row.js';
 import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client-rules.js';
-import type { Database } from '../database/database.js';
-import { columnsOf, withLowerCaseKeys } from '../database/table-columns.js';
+import type { Database } from '../core/database/database.js';
+import { columnsOf, withLowerCaseKeys } from '../core/sql/table-columns.js';
 import { DEVICE_GRANT } from '../device/device-flow.js';
-import { parseStoredSecret } from '../secrets/stored-secret.js';
-import type { AuthSettings } from '../settings/settings.js';
+import { parseStoredSecret } from '../core/secrets/stored-secret.js';
+import type { AuthSettings } from '../settings.js';
 import type { ClientReport, Notes } from './report.js';
 
 const BUILT_IN_GRANTS = [

@@ -1,6 +1,6 @@
 import { describeError } from '@nest-uaa/protocol';
-import type { Database } from '../database/database.js';
-import { columnsOf } from '../database/table-columns.js';
+import type { Database } from '../core/database/database.js';
+import { columnsOf } from '../core/sql/table-columns.js';
 import { SPRING_TABLES, SpringTablesStore } from '../spring/spring-tables.store.js';
 import { type SpringKind, type SpringToken, tokenFromRow } from '../spring/spring-token.js';
 import { lookalikeKey } from '../users/username.js';

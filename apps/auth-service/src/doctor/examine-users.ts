@@ -1,7 +1,7 @@
-import type { Database } from '../database/database.js';
-import { columnsOf } from '../database/table-columns.js';
-import { parseStoredSecret } from '../secrets/stored-secret.js';
-import type { AuthSettings } from '../settings/settings.js';
+import type { Database } from '../core/database/database.js';
+import { columnsOf } from '../core/sql/table-columns.js';
+import { parseStoredSecret } from '../core/secrets/stored-secret.js';
+import type { AuthSettings } from '../settings.js';
 import { UserTables } from '../users/user-tables.js';
 import { lookalikeKey } from '../users/username.js';
 import type { Notes, Progress } from './report.js';

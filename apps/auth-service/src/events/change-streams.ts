@@ -3,7 +3,7 @@ import { Repeater } from '@nest-uaa/platform';
 import { HEARTBEAT_MS, OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { ChangeFeed } from './change-feed.js';
+import { ChangeFeed } from '../core/changes/change-feed.js';
 
 const MAX_STREAMS = 10_000;
 /** A reader this far behind is cut off; it starts afresh when it reconnects. */

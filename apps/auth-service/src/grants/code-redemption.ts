@@ -1,7 +1,7 @@
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { clientActor } from '../audit/audit-event.js';
-import { AuditTrail } from '../audit/audit-trail.js';
+import { clientActor } from '../core/audit/audit-event.js';
+import { AuditTrail } from '../core/audit/audit-trail.js';
 import { IdTokens } from '../openid/id-tokens.js';
 import { TokenIssuer } from '../tokens/token-issuer.js';
 import type { ActiveToken } from '../tokens/token-reader.js';

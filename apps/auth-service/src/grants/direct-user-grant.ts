@@ -1,6 +1,6 @@
 import { assertScopeNotEmpty, resolveScope, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import { TokenIssuer } from '../tokens/token-issuer.js';
 import type { User } from '../users/user.js';
 import { scopeForUser } from '../users/user-scope.js';

@@ -1,7 +1,7 @@
 import { assertScopeNotEmpty, invalidGrant, narrowScope, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { clientActor } from '../audit/audit-event.js';
-import { AuditTrail } from '../audit/audit-trail.js';
+import { clientActor } from '../core/audit/audit-event.js';
+import { AuditTrail } from '../core/audit/audit-trail.js';
 import { TokenIssuer } from '../tokens/token-issuer.js';
 import { TokenReader } from '../tokens/token-reader.js';
 import { TokenStore } from '../tokens/token.store.js';

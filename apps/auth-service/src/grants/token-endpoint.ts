@@ -8,7 +8,7 @@ import {
 } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
 import { assertMayUseGrant } from '../clients/client-rules.js';
-import { type AuthSettings, InjectSettings, isGrantOn } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings, isGrantOn } from '../settings.js';
 import { type Grant, GRANTS, type TokenRequest } from './grant.js';
 
 /** The checks that all grants share, in Spring's order. */

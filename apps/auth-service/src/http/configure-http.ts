@@ -2,7 +2,7 @@ import type { HttpOptions } from '@nest-uaa/platform';
 import { accessDenied } from '@nest-uaa/protocol';
 import type { INestApplication } from '@nestjs/common';
 import type { FastifyInstance, onRequestHookHandler } from 'fastify';
-import type { AuthSettings } from '../settings/settings.js';
+import type { AuthSettings } from '../settings.js';
 import { Cors } from './cors.js';
 import { pathRewriter } from './endpoint-paths.js';
 

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify';
 import { LRUCache } from 'lru-cache';
 import { ClientDirectory } from '../clients/client-directory.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import { pathOf } from './endpoint-paths.js';
 
 /** What a single-page app calls. None of these reads a cookie. */

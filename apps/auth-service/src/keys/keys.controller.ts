@@ -6,7 +6,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { ClientAuthenticator } from '../clients/client-authenticator.js';
 import { ClientDirectory } from '../clients/client-directory.js';
 import { assertAccess } from '../clients/client-rules.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import { KeyRing } from './key-ring.js';
 
 const JAVA_NAMES = { RS256: 'SHA256withRSA', ES256: 'SHA256withECDSA' };

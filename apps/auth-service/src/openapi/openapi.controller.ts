@@ -4,7 +4,7 @@ import { Controller, Get } from '@nestjs/common';
 import { z } from 'zod';
 import { ADMIN_OPERATIONS, type OperationDescription, statusOf } from '../admin/api/operation.js';
 import { ADMIN_ROLE, ADMIN_SCOPE } from '../admin/input.js';
-import { PublicUrls } from '../http/public-urls.js';
+import { PublicUrls } from '../core/http/public-urls.js';
 import { OAUTH_OPERATIONS, type OAuthOperation } from './oauth-operations.js';
 import { jsonSchema, queryParameters, requestBody, responses } from './schemas.js';
 

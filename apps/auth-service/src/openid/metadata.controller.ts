@@ -5,8 +5,8 @@ import { Controller, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { DEVICE_GRANT } from '../device/device-flow.js';
 import { TokenEndpoint } from '../grants/token-endpoint.js';
-import { PublicUrls } from '../http/public-urls.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { PublicUrls } from '../core/http/public-urls.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 
 const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt'];
 

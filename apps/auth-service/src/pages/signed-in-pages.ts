@@ -2,13 +2,13 @@ import { type PageView, Parameters } from '@nest-uaa/platform';
 import { accessDenied, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { type Actor, userActor } from '../audit/audit-event.js';
-import { PublicUrls } from '../http/public-urls.js';
+import { type Actor, userActor } from '../core/audit/audit-event.js';
+import { PublicUrls } from '../core/http/public-urls.js';
 import { FormTokens, staleForm } from '../sessions/form-tokens.js';
 import { LoginDetour } from '../sessions/login-detour.js';
 import type { SignedIn } from '../sessions/session.js';
 import { Sessions } from '../sessions/sessions.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import { authoritiesOf } from '../users/user.js';
 import { Pages } from './pages.js';
 

@@ -5,7 +5,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { ADMIN_ROLE } from '../admin/input.js';
 import { ClientDirectory } from '../clients/client-directory.js';
 import { displayName } from '../clients/client.js';
-import { PublicUrls } from '../http/public-urls.js';
+import { PublicUrls } from '../core/http/public-urls.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
 import { UserAuthenticator } from '../users/user-authenticator.js';

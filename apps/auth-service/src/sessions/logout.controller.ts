@@ -4,7 +4,7 @@ import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { isRegisteredUri, withParameters } from '../authorize/redirect-uri.js';
 import { ClientDirectory } from '../clients/client-directory.js';
-import { PublicUrls } from '../http/public-urls.js';
+import { PublicUrls } from '../core/http/public-urls.js';
 import { type IdTokenHint, IdTokens } from '../openid/id-tokens.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../database/database.js';
-import { type Filter, type Page, type PageRequest, selectPage } from '../database/paging.js';
-import { insertRows } from '../database/sql.js';
-import type { Change } from '../events/change-log.js';
+import { Database } from '../core/database/database.js';
+import { type Filter, type Page, type PageRequest, selectPage } from '../core/sql/paging.js';
+import { insertRows } from '../core/sql/sql.js';
+import type { Change } from '../core/changes/change-log.js';
 import { deleteAuthorizations } from '../tokens/token.store.js';
 import type { AccountMark } from '../users/user.js';
 import type { Session } from './session.js';

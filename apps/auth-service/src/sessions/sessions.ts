@@ -1,11 +1,11 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { userActor } from '../audit/audit-event.js';
-import { AuditTrail } from '../audit/audit-trail.js';
-import { ChangeLog } from '../events/change-log.js';
-import { randomText, sha256 } from '../secrets/digest.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { userActor } from '../core/audit/audit-event.js';
+import { AuditTrail } from '../core/audit/audit-trail.js';
+import { ChangeLog } from '../core/changes/change-log.js';
+import { randomText, sha256 } from '../core/secrets/digest.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import { newRecordId } from '../tokens/token-value.js';
 import { markOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';

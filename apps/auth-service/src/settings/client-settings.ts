@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { isUsableRedirectUri } from '../authorize/redirect-uri.js';
 import { type Client, DEFAULT_GRANT_TYPES, PROFILES, TOKEN_FORMATS } from '../clients/client.js';
 import { publicJwkOf } from '../clients/public-keys.js';
-import { parseStoredSecret } from '../secrets/stored-secret.js';
+import { parseStoredSecret } from '../core/secrets/stored-secret.js';
 
 /** Zero or less means that the token never expires, as in Spring. */
 export const lifetimeSeconds = integer(-1, 2_147_483_647);

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { failedWith } from '../database/database-error.js';
-import { Database } from '../database/database.js';
-import { insertRows, type Sql } from '../database/sql.js';
+import { failedWith } from '../core/sql/database-error.js';
+import { Database } from '../core/database/database.js';
+import { insertRows, type Sql } from '../core/sql/sql.js';
 import { authorizationRow, tokenRow } from '../tokens/token-rows.js';
 import type { FoundToken } from '../tokens/token.js';
 import { accessMark, clientMark, marksAmong } from './spring-marks.js';

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../database/database.js';
-import { insertRows, selectIn } from '../database/sql.js';
+import { Database } from '../core/database/database.js';
+import { insertRows, selectIn } from '../core/sql/sql.js';
 import { SPRING_TABLES } from './spring-tables.store.js';
 import type { SpringKind } from './spring-token.js';
 

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../database/database.js';
-import { DatabaseError } from '../database/database-error.js';
-import { placeholders, selectIn } from '../database/sql.js';
+import { Database } from '../core/database/database.js';
+import { DatabaseError } from '../core/sql/database-error.js';
+import { placeholders, selectIn } from '../core/sql/sql.js';
 import { MAX_BLOB_BYTES } from './java-stream.js';
 import type { SpringKind, SpringRow } from './spring-token.js';
 

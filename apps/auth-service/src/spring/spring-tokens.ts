@@ -3,7 +3,7 @@ import { Injectable, Logger, type OnModuleDestroy, type OnModuleInit } from '@ne
 import { LRUCache } from 'lru-cache';
 import { withoutReservedClaims } from '../extension/extra-claims.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
-import { sha256 } from '../secrets/digest.js';
+import { sha256 } from '../core/secrets/digest.js';
 import type { FoundToken, StoredToken } from '../tokens/token.js';
 import { markOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';

@@ -3,7 +3,7 @@ import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { ClientAuthenticator } from '../clients/client-authenticator.js';
-import { requirePost } from '../http/require-post.js';
+import { requirePost } from '../core/http/require-post.js';
 import { TokenRevoker } from './token-revoker.js';
 
 @Controller('oauth')

@@ -1,6 +1,6 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings, isGrantOn } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings, isGrantOn } from '../settings.js';
 import { markOf, type User } from '../users/user.js';
 import type { Authorization, AuthorizationDetails } from './token.js';
 import { TokenStore } from './token.store.js';

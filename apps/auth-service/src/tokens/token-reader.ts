@@ -3,7 +3,7 @@ import { clientMayUseScope, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../clients/client.js';
 import { ClientDirectory } from '../clients/client-directory.js';
-import { type AuthSettings, InjectSettings } from '../settings/settings.js';
+import { type AuthSettings, InjectSettings } from '../settings.js';
 import { SpringTokens } from '../spring/spring-tokens.js';
 import { isSameAccount, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';

@@ -1,5 +1,5 @@
-import { executeIn, insertRows, selectIn, type Sql } from '../database/sql.js';
-import type { Change } from '../events/change-log.js';
+import { executeIn, insertRows, selectIn, type Sql } from '../core/sql/sql.js';
+import type { Change } from '../core/changes/change-log.js';
 import { tagOf } from '../events/tags.js';
 import { markSpringFamilies } from '../spring/spring-marks.js';
 import type { Authorization, StoredToken } from './token.js';

@@ -1,9 +1,9 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { Database } from '../database/database.js';
-import { executeIn, insertRows, selectIn, type Sql } from '../database/sql.js';
-import { type Change, ChangeLog } from '../events/change-log.js';
+import { Database } from '../core/database/database.js';
+import { executeIn, insertRows, selectIn, type Sql } from '../core/sql/sql.js';
+import { type Change, ChangeLog } from '../core/changes/change-log.js';
 import { tagOf } from '../events/tags.js';
 import { markSpringFamilies } from '../spring/spring-marks.js';
 import type { FoundToken, StoredToken } from './token.js';

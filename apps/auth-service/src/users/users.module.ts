@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { AUTH_SETTINGS, type AuthSettings } from '../settings/settings.js';
+import { AUTH_SETTINGS, type AuthSettings } from '../settings.js';
 import { AccountStore } from './account.store.js';
 import { RoleStore } from './role.store.js';
 import { UserStore } from './user.store.js';

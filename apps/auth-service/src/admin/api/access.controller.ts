@@ -1,7 +1,7 @@
 import { Param, Query } from '@nestjs/common';
 import { z } from 'zod';
-import type { Actor } from '../../audit/audit-event.js';
-import type { Page } from '../../database/paging.js';
+import type { Actor } from '../../core/audit/audit-event.js';
+import type { Page } from '../../core/sql/paging.js';
 import { AccessAdmin } from '../access-admin.js';
 import { pageQuery, parsed, plainText } from '../input.js';
 import {

@@ -1,6 +1,6 @@
 import { Body, Param, Query } from '@nestjs/common';
-import type { Actor } from '../../audit/audit-event.js';
-import type { Page } from '../../database/paging.js';
+import type { Actor } from '../../core/audit/audit-event.js';
+import type { Page } from '../../core/sql/paging.js';
 import { ClientAdmin, rotation } from '../client-admin.js';
 import { clientChanges, newClient } from '../client-fields.js';
 import { pageQuery, parsed } from '../input.js';

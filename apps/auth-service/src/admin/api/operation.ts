@@ -11,7 +11,7 @@ import {
 } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { type Actor, clientActor, userActor } from '../../audit/audit-event.js';
+import { type Actor, clientActor, userActor } from '../../core/audit/audit-event.js';
 import { LocalCaller } from '../../tokens/local-token.validator.js';
 import { ADMIN_ROLE, ADMIN_SCOPE } from '../input.js';
 

@@ -1,7 +1,7 @@
 import { Body, Query } from '@nestjs/common';
 import { z } from 'zod';
-import type { Actor } from '../../audit/audit-event.js';
-import type { Page } from '../../database/paging.js';
+import type { Actor } from '../../core/audit/audit-event.js';
+import type { Page } from '../../core/sql/paging.js';
 import { auditQuery, AuditReader } from '../audit-reader.js';
 import { parsed } from '../input.js';
 import { KeyAdmin } from '../key-admin.js';

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { Page, PageRequest } from '../../database/paging.js';
-import { PublicUrls } from '../../http/public-urls.js';
+import type { Page, PageRequest } from '../../core/sql/paging.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
 import { done, type SignedInPage, SignedInPages, type Visit } from '../../pages/signed-in-pages.js';
 import { type Cell, type Columns, shortTime, table } from '../../pages/table.js';
 import { AccessAdmin, type Holder } from '../access-admin.js';

@@ -1,6 +1,6 @@
 import { All, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { AUDIT_TYPES } from '../../audit/audit-event.js';
+import { AUDIT_TYPES } from '../../core/audit/audit-event.js';
 import { PageController } from '../../pages/page-controller.js';
 import { done } from '../../pages/signed-in-pages.js';
 import { type Columns, shortTime, table } from '../../pages/table.js';

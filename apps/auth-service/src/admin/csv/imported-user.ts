@@ -1,6 +1,6 @@
 import { invalidRequest } from '@nest-uaa/protocol';
-import { parseStoredSecret } from '../../secrets/stored-secret.js';
-import type { AuthSettings } from '../../settings/settings.js';
+import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
+import type { AuthSettings } from '../../settings.js';
 import { invalidField, validPassword, validRoleName, validUsername } from '../../users/user-fields.js';
 import { fromTextCell } from './cells.js';
 import type { CsvRow } from './read-rows.js';

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { stringify } from 'csv-stringify/sync';
-import type { Actor } from '../../audit/audit-event.js';
-import { AuditTrail } from '../../audit/audit-trail.js';
+import type { Actor } from '../../core/audit/audit-event.js';
+import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { UserListingStore } from '../../users/user-listing.store.js';
 import { authoritiesOf } from '../../users/user.js';
 import { asTextCell } from './cells.js';

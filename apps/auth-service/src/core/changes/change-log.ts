@@ -1,0 +1,45 @@
+import { Clock } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { Subject } from 'rxjs';
+import { Database } from '../database/database.js';
+import { chunksOf, insertRows, type Sql } from '../sql/sql.js';
+
+/** A transaction that says what it changes. */
+export interface Change extends Sql {
+  announce(tags: readonly string[]): void;
+}
+
+/** Writes each change that affects a token to `uaa_event`, in the transaction that makes it. */
+@Injectable()
+export class ChangeLog {
+  /** This process's own changes, after their commit and before their request is answered. */
+  readonly committed = new Subject<readonly string[]>();
+
+  constructor(
+    private readonly database: Database,
+    private readonly clock: Clock,
+  ) {}
+
+  async transaction<Result>(work: (change: Change) => Promise<Result>): Promise<Result> {
+    let announced: (readonly string[])[] = [];
+    const result = await this.database.transaction(async (transaction) => {
+      announced = [];
+      const outcome = await work({
+        dialect: transaction.dialect,
+        select: (sql, values) => transaction.select(sql, values),
+        execute: (sql, values) => transaction.execute(sql, values),
+        announce: (more) => void announced.push(more),
+      });
+      // Last, so that the event's id is taken as shortly as possible before it becomes visible.
+      const rows = [...chunksOf(announced.flat())].map((chunk) => ({
+        tags: chunk.join(' '),
+        created_at: this.clock.now(),
+      }));
+      await insertRows(transaction, 'uaa_event', rows);
+      return outcome;
+    });
+    const tags = announced.flat();
+    if (tags.length > 0) this.committed.next(tags);
+    return result;
+  }
+}

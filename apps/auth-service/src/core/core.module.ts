@@ -1,0 +1,39 @@
+import { type DynamicModule, Module, type OnApplicationShutdown } from '@nestjs/common';
+import { AuditTrail } from './audit/audit-trail.js';
+import { Database } from './database/database.js';
+import { ChangeLog } from './changes/change-log.js';
+import { type Extension, EXTENSION } from '../extension/extension.js';
+import { ExtraClaims } from '../extension/extra-claims.js';
+import { PublicUrls } from './http/public-urls.js';
+import { UsedOnceStore } from './secrets/used-once.store.js';
+import { PasswordHasher } from './secrets/password-hasher.js';
+import { AUTH_SETTINGS, type AuthSettings } from '../settings.js';
+import { CounterStore } from './throttle/counter.store.js';
+import { Throttle } from './throttle/throttle.js';
+
+/** What every feature needs. */
+@Module({})
+export class CoreModule implements OnApplicationShutdown {
+  constructor(private readonly database: Database) {}
+
+  static forRoot(settings: AuthSettings, database: Database, extension: Extension): DynamicModule {
+    const providers = [
+      { provide: AUTH_SETTINGS, useValue: settings },
+      { provide: Database, useValue: database },
+      { provide: EXTENSION, useValue: extension },
+      AuditTrail,
+      CounterStore,
+      Throttle,
+      ChangeLog,
+      ExtraClaims,
+      PasswordHasher,
+      PublicUrls,
+      UsedOnceStore,
+    ];
+    return { module: CoreModule, global: true, providers, exports: providers };
+  }
+
+  onApplicationShutdown(): Promise<void> {
+    return this.database.close();
+  }
+}

@@ -1,0 +1,88 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { DataSource, QueryRunner } from 'typeorm';
+import { failedWith } from '../sql/database-error.js';
+import type { Dialect, Sql, SqlValue, WriteResult } from '../sql/sql.js';
+
+const MAX_RETRY_PAUSE_MS = 20;
+
+/** One connection, held by one piece of work at a time. */
+export interface Connection extends Sql {
+  begin(): Promise<void>;
+  commit(): Promise<void>;
+  /** Never fails: a connection that cannot roll back is thrown away. */
+  rollback(): Promise<void>;
+}
+
+/** The only way to the database: it gives each transaction a connection of its own, and bounds every wait. */
+export abstract class Database implements Sql {
+  abstract readonly dialect: Dialect;
+
+  constructor(
+    /** Says which database this is, without its credentials. */
+    readonly name: string,
+    readonly dataSource: DataSource,
+    protected readonly timeoutMs: number,
+  ) {}
+
+  select<Row>(sql: string, values?: readonly SqlValue[]): Promise<Row[]> {
+    return this.retrying(() => this.withConnection((connection) => connection.select<Row>(sql, values)));
+  }
+
+  abstract execute(sql: string, values?: readonly SqlValue[]): Promise<WriteResult>;
+
+  /** For a query over a whole table: it may take as long as it needs, and its rows are not held in memory. */
+  abstract stream<Row>(sql: string, values?: readonly SqlValue[]): AsyncIterable<Row>;
+
+  /** Resolves after the commit. The work may run again after a deadlock, and must use only the `Sql` it is given. */
+  transaction<Result>(work: (transaction: Sql) => Promise<Result>): Promise<Result> {
+    return this.retrying(() => this.withConnection((connection) => inTransaction(connection, work)));
+  }
+
+  /** Runs schema changes while no other instance may, with no time limit on a statement. */
+  abstract withSchemaLock(work: (runner: QueryRunner) => Promise<unknown>): Promise<void>;
+
+  isReachable(): Promise<boolean> {
+    return this.select('SELECT 1 FROM uaa_migration LIMIT 1').then(
+      () => true,
+      () => false,
+    );
+  }
+
+  async close(): Promise<void> {
+    if (this.dataSource.isInitialized) await this.dataSource.destroy();
+  }
+
+  protected abstract withConnection<Result>(
+    work: (connection: Connection) => Promise<Result>,
+  ): Promise<Result>;
+
+  protected async retrying<Result>(
+    attempt: () => Promise<Result>,
+    limitMs = this.timeoutMs,
+  ): Promise<Result> {
+    const deadline = performance.now() + limitMs;
+    for (;;) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (!failedWith(error, 'contention') || performance.now() > deadline) throw error;
+        await sleep(Math.random() * MAX_RETRY_PAUSE_MS);
+      }
+    }
+  }
+}
+
+export async function inTransaction<Result>(
+  connection: Connection,
+  work: (transaction: Sql) => Promise<Result>,
+): Promise<Result> {
+  await connection.begin();
+  try {
+    const result = await work(connection);
+    await connection.commit();
+    return result;
+  } catch (error) {
+    await connection.rollback();
+    throw error;
+  }
+}

@@ -1,0 +1,21 @@
+import type { ReplayStore } from '@nest-uaa/resource-server/dpop';
+import { Injectable } from '@nestjs/common';
+import { Database } from '../database/database.js';
+import { insertRows } from '../sql/sql.js';
+import { failedWith } from '../sql/database-error.js';
+
+/** The ids of DPoP proofs and client assertions, shared by all replicas. */
+@Injectable()
+export class UsedOnceStore implements ReplayStore {
+  constructor(private readonly database: Database) {}
+
+  claim(id: string, expiresAt: number): Promise<boolean> {
+    return insertRows(this.database, 'uaa_used_once', [{ id, expires_at: expiresAt }]).then(
+      () => true,
+      (error: unknown) => {
+        if (failedWith(error, 'duplicate')) return false;
+        throw error;
+      },
+    );
+  }
+}
