@@ -13,7 +13,7 @@ import { UserDirectory } from './admin/user-directory.js';
 import { CoreModule } from './core/core.module.js';
 import { openDatabase, type OpenOptions } from './core/database/open-database.js';
 import { loadAuthSettings } from './settings.js';
-import { UsersService } from './users/users.service.js';
+import { UsersService } from './directory/users/users.service.js';
 
 /** The application services without a server, for the command line. */
 export interface Administration {

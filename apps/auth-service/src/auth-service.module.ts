@@ -17,7 +17,7 @@ import { AuthorizeController } from './authorize/authorize.controller.js';
 import { AuthorizeModule } from './authorize/authorize.module.js';
 import { CheckAnswers } from './checks/check-answers.js';
 import { ChecksModule } from './checks/checks.module.js';
-import { ClientsModule } from './clients/clients.module.js';
+import { ClientsModule } from './directory/clients/clients.module.js';
 import { CoreModule } from './core/core.module.js';
 import type { Database } from './core/database/database.js';
 import { DeviceAuthorizationController } from './device/device-authorization.controller.js';
@@ -48,8 +48,8 @@ import { CurrentUserController } from './tokens/current-user.controller.js';
 import { LocalTokenValidator } from './tokens/local-token.validator.js';
 import { RevokeController } from './tokens/revoke.controller.js';
 import { TokensModule } from './tokens/tokens.module.js';
-import { RegistrationController } from './users/registration.controller.js';
-import { UsersModule } from './users/users.module.js';
+import { RegistrationController } from './manage/registration/registration.controller.js';
+import { UsersModule } from './directory/users/users.module.js';
 
 /** The server. Feature modules hold no routes, so that the command line can use them without it. */
 @Module({

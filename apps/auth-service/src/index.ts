@@ -3,7 +3,7 @@ export type { Page, PageRequest } from './core/sql/paging.js';
 
 export { type Administration, openAdministration } from './administration.js';
 export { mysqlSchemaScript } from './core/database/schema-script.js';
-export { DEMO_SERVICE_CREDENTIALS } from './clients/demo-clients.js';
+export { DEMO_SERVICE_CREDENTIALS } from './directory/clients/demo-clients.js';
 export { runDoctor } from './doctor/doctor.js';
 export type { DoctorReport } from './doctor/report.js';
 export { SETTINGS } from './settings.js';

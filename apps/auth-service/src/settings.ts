@@ -15,12 +15,12 @@ import {
   text,
 } from '@nest-uaa/platform';
 import { Inject } from '@nestjs/common';
-import { TOKEN_FORMATS } from './clients/client.js';
-import { GRANTS_BARRED_WHEN_STRICT } from './clients/client-rules.js';
+import { TOKEN_FORMATS } from './directory/clients/client.js';
+import { GRANTS_BARRED_WHEN_STRICT } from './oauth/client-auth/client-rules.js';
 import { JWT_ALGORITHMS } from './keys/signing-key.js';
 import { UNMARKED_FORMATS } from './core/secrets/stored-secret.js';
-import { MAPPABLE_NAMES } from './users/user-tables.js';
-import { clientsSchema, lifetimeSeconds } from './settings/client-settings.js';
+import { MAPPABLE_NAMES } from './directory/users/user-tables.js';
+import { clientsSchema, lifetimeSeconds } from './directory/clients/client-settings.js';
 import { HTTP_SETTINGS } from './settings/http-settings.js';
 
 const YEAR_SECONDS = 365 * 86_400;

@@ -7,15 +7,15 @@ import {
   sleep,
   times,
 } from '@nest-uaa/test-support';
-import { ClientStore } from './clients/client.store.js';
+import { ClientStore } from './directory/clients/client.store.js';
 import { ChangeLog } from './core/changes/change-log.js';
 import type { StoredToken } from './tokens/token.js';
 import { TokenStore } from './tokens/token.store.js';
-import { markOf } from './users/user.js';
-import { RoleStore } from './users/role.store.js';
-import { UserStore } from './users/user.store.js';
-import { UserTables } from './users/user-tables.js';
-import { lookalikeKey } from './users/username.js';
+import { markOf } from './directory/users/user.js';
+import { RoleStore } from './directory/users/role.store.js';
+import { UserStore } from './directory/users/user.store.js';
+import { UserTables } from './directory/users/user-tables.js';
+import { lookalikeKey } from './directory/users/username.js';
 import type { Database } from './core/database/database.js';
 import { openDatabase } from './core/database/open-database.js';
 

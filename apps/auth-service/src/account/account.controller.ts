@@ -4,16 +4,16 @@ import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { AccessAdmin } from '../admin/access-admin.js';
 import { ADMIN_ROLE } from '../admin/input.js';
-import { ClientDirectory } from '../clients/client-directory.js';
-import { displayName } from '../clients/client.js';
+import { ClientDirectory } from '../directory/clients/client-directory.js';
+import { displayName } from '../directory/clients/client.js';
 import { PageController } from '../pages/page-controller.js';
 import { done, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
 import { browserName, shortTime, table } from '../pages/table.js';
 import { Sessions } from '../sessions/sessions.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
-import { UserAuthenticator } from '../users/user-authenticator.js';
-import { authoritiesOf } from '../users/user.js';
-import { UsersService } from '../users/users.service.js';
+import { UserAuthenticator } from '../sign-in/passwords/user-authenticator.js';
+import { authoritiesOf } from '../directory/users/user.js';
+import { UsersService } from '../directory/users/users.service.js';
 
 @PageController('account')
 export class AccountController {

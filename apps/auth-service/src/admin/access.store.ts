@@ -8,7 +8,7 @@ import { type Change, ChangeLog } from '../core/changes/change-log.js';
 import { tagOf } from '../events/tags.js';
 import { accessMark, clientMark } from '../spring/spring-marks.js';
 import { deleteAuthorizations } from '../tokens/token.store.js';
-import type { User } from '../users/user.js';
+import type { User } from '../directory/users/user.js';
 
 export interface ListedToken {
   readonly id: string;

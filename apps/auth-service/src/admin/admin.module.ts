@@ -1,11 +1,11 @@
 import { Module } from '@nestjs/common';
 import { ApprovalStore } from '../authorize/approval.store.js';
-import { ClientsModule } from '../clients/clients.module.js';
+import { ClientsModule } from '../directory/clients/clients.module.js';
 import { KeysModule } from '../keys/keys.module.js';
 import { SessionStore } from '../sessions/session.store.js';
 import { TokenStore } from '../tokens/token.store.js';
-import { UserListingStore } from '../users/user-listing.store.js';
-import { UsersModule } from '../users/users.module.js';
+import { UserListingStore } from '../directory/users/user-listing.store.js';
+import { UsersModule } from '../directory/users/users.module.js';
 import { AccessAdmin } from './access-admin.js';
 import { AccessStore } from './access.store.js';
 import { AuditReader } from './audit-reader.js';

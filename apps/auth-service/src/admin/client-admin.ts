@@ -3,15 +3,15 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import type { Actor, AuditEvent } from '../core/audit/audit-event.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
-import { ClientDirectory } from '../clients/client-directory.js';
+import { ClientDirectory } from '../directory/clients/client-directory.js';
 import {
   blankClientRow,
   clientFromRow,
   type ClientRow,
   type StoredPreviousSecret,
-} from '../clients/client-row.js';
-import { type Client, DEFAULT_GRANT_TYPES } from '../clients/client.js';
-import { ClientStore } from '../clients/client.store.js';
+} from '../directory/clients/client-row.js';
+import { type Client, DEFAULT_GRANT_TYPES } from '../directory/clients/client.js';
+import { ClientStore } from '../directory/clients/client.store.js';
 import { failedWith } from '../core/sql/database-error.js';
 import { mapPage, type Page, pageOf, type PageRequest } from '../core/sql/paging.js';
 import { conflict, notFound } from '../core/http/refusals.js';
@@ -20,7 +20,7 @@ import { PasswordHasher } from '../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../core/secrets/stored-secret.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 import { Throttle } from '../core/throttle/throttle.js';
-import { invalidField } from '../users/user-fields.js';
+import { invalidField } from '../directory/users/user-fields.js';
 import { AccessStore } from './access.store.js';
 import {
   assertCoherent,

@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import { isUsableRedirectUri } from '../authorize/redirect-uri.js';
-import { additionalInformation, type ClientRow } from '../clients/client-row.js';
-import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client-rules.js';
-import { type Client, PROFILES, TOKEN_FORMATS } from '../clients/client.js';
-import { publicJwkOf } from '../clients/public-keys.js';
+import { isUsableRedirectUri } from '../directory/clients/redirect-uri.js';
+import { additionalInformation, type ClientRow } from '../directory/clients/client-row.js';
+import { GRANTS_BARRED_WHEN_STRICT } from '../oauth/client-auth/client-rules.js';
+import { type Client, PROFILES, TOKEN_FORMATS } from '../directory/clients/client.js';
+import { publicJwkOf } from '../directory/clients/public-keys.js';
 import { conflict } from '../core/http/refusals.js';
-import { invalidField } from '../users/user-fields.js';
+import { invalidField } from '../directory/users/user-fields.js';
 import { plainText } from './input.js';
 
 // Spring's columns hold lists with commas between the items.

@@ -1,7 +1,7 @@
 import { unknownKey } from '@nest-uaa/platform';
 import { invalidRequest } from '@nest-uaa/protocol';
 import { z } from 'zod';
-import { invalidField } from '../users/user-fields.js';
+import { invalidField } from '../directory/users/user-fields.js';
 
 export const ADMIN_SCOPE = 'uaa.admin';
 export const ADMIN_ROLE = 'ROLE_UAA_ADMIN';

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { mapPage, type Page, type PageRequest } from '../core/sql/paging.js';
 import { Throttle } from '../core/throttle/throttle.js';
-import { UserListingStore } from '../users/user-listing.store.js';
-import { UsersService } from '../users/users.service.js';
+import { UserListingStore } from '../directory/users/user-listing.store.js';
+import { UsersService } from '../directory/users/users.service.js';
 import { summaryOf, type UserDetails, type UserSummary } from './views.js';
 
 /** Finds users for an operator. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { authoritiesOf, type User } from '../users/user.js';
+import { authoritiesOf, type User } from '../directory/users/user.js';
 import { clientFields } from './client-fields.js';
 
 // What the front ends show. The schemas also describe the REST API in its OpenAPI document.

@@ -8,13 +8,13 @@ import {
   parseScope,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { ClientDirectory } from '../clients/client-directory.js';
+import { ClientDirectory } from '../directory/clients/client-directory.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { IdTokens } from '../openid/id-tokens.js';
 import type { SignedIn } from '../sessions/session.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 import { TokenIssuer, type UserIssuance } from '../tokens/token-issuer.js';
-import { scopeForUser } from '../users/user-scope.js';
+import { scopeForUser } from '../directory/users/user-scope.js';
 import {
   type AuthorizationRequest,
   parseAuthorizationRequest,
@@ -22,7 +22,7 @@ import {
   type ResponseTarget,
 } from './authorization-request.js';
 import { Consent, type ConsentQuestion } from './consent.js';
-import { resolveRedirectUri, withParameters } from './redirect-uri.js';
+import { resolveRedirectUri, withParameters } from '../directory/clients/redirect-uri.js';
 
 export type NextStep =
   | { readonly step: 'redirect'; readonly location: string }

@@ -1,9 +1,9 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { invalidRequest, OAuthError, parseScope, resolveScope } from '@nest-uaa/protocol';
-import type { Client } from '../clients/client.js';
-import { assertMayUseGrant, assertWellFormedIfStrict } from '../clients/client-rules.js';
+import type { Client } from '../directory/clients/client.js';
+import { assertMayUseGrant, assertWellFormedIfStrict } from '../oauth/client-auth/client-rules.js';
 import { type AuthSettings, isGrantOn } from '../settings.js';
-import type { ResponseMode } from './redirect-uri.js';
+import type { ResponseMode } from '../directory/clients/redirect-uri.js';
 
 /** It must fit in the login page's address and in a form's token. */
 const MAX_REQUEST_LENGTH = 5000;

@@ -3,7 +3,7 @@ import { Parameters } from '@nest-uaa/platform';
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { displayName } from '../clients/client.js';
+import { displayName } from '../directory/clients/client.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';

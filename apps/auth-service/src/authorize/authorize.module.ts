@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { ClientsModule } from '../clients/clients.module.js';
+import { ClientsModule } from '../directory/clients/clients.module.js';
 import { TokensModule } from '../tokens/tokens.module.js';
 import { ApprovalStore } from './approval.store.js';
 import { AuthorizationFlow } from './authorization-flow.js';

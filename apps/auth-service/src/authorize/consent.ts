@@ -1,9 +1,9 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Client } from '../clients/client.js';
+import type { Client } from '../directory/clients/client.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
-import type { User } from '../users/user.js';
+import type { User } from '../directory/users/user.js';
 import { ApprovalStore } from './approval.store.js';
 
 const STANDARD_SCOPES: Readonly<Record<string, string>> = {

@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { ClientsModule } from '../clients/clients.module.js';
+import { ClientsModule } from '../directory/clients/clients.module.js';
 import { ChangeFeed } from '../core/changes/change-feed.js';
 import { ChangeStreams } from '../events/change-streams.js';
 import { ChangesController } from '../events/changes.controller.js';

@@ -1,11 +1,11 @@
 import { Clock } from '@nest-uaa/protocol';
 import { LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import type { AuthenticatedClient } from '../clients/client.js';
-import { ClientAuthenticator } from '../clients/client-authenticator.js';
-import { ClientDirectory } from '../clients/client-directory.js';
-import { assertAccess } from '../clients/client-rules.js';
-import { assertionIn, badClientCredentials, type SentCredentials } from '../clients/presented-credentials.js';
+import type { AuthenticatedClient } from '../directory/clients/client.js';
+import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
+import { ClientDirectory } from '../directory/clients/client-directory.js';
+import { assertAccess } from '../oauth/client-auth/client-rules.js';
+import { assertionIn, badClientCredentials, type SentCredentials } from '../oauth/client-auth/presented-credentials.js';
 import { ChangeFeed } from '../core/changes/change-feed.js';
 import { tagOf } from '../events/tags.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';

@@ -3,7 +3,7 @@ import { parseScope } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ClientAuthenticator } from '../clients/client-authenticator.js';
+import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
 import { DeviceFlow } from './device-flow.js';
 
 @Controller('oauth')

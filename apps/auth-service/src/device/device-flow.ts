@@ -1,9 +1,9 @@
 import { Clock, invalidGrant, OAuthError, resolveScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
-import type { Client } from '../clients/client.js';
-import { ClientDirectory } from '../clients/client-directory.js';
-import { assertMayUseGrant } from '../clients/client-rules.js';
+import type { Client } from '../directory/clients/client.js';
+import { ClientDirectory } from '../directory/clients/client-directory.js';
+import { assertMayUseGrant } from '../oauth/client-auth/client-rules.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { sha256 } from '../core/secrets/digest.js';
 import type { SignedIn } from '../sessions/session.js';

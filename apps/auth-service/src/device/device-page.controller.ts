@@ -2,7 +2,7 @@ import { Parameters } from '@nest-uaa/platform';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Consent } from '../authorize/consent.js';
-import { displayName } from '../clients/client.js';
+import { displayName } from '../directory/clients/client.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
@@ -12,7 +12,7 @@ import type { SignedIn } from '../sessions/session.js';
 import { Sessions } from '../sessions/sessions.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 import { Throttle } from '../core/throttle/throttle.js';
-import { scopeForUser } from '../users/user-scope.js';
+import { scopeForUser } from '../directory/users/user-scope.js';
 import { DeviceFlow } from './device-flow.js';
 
 const TITLE = 'Connect a device';

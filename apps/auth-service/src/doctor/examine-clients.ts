@@ -1,7 +1,7 @@
-import { isUsableRedirectUri } from '../authorize/redirect-uri.js';
-import type { Client } from '../clients/client.js';
-import { additionalInformation, clientFromRow, type ClientRow } from '../clients/client-row.js';
-import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client-rules.js';
+import { isUsableRedirectUri } from '../directory/clients/redirect-uri.js';
+import type { Client } from '../directory/clients/client.js';
+import { additionalInformation, clientFromRow, type ClientRow } from '../directory/clients/client-row.js';
+import { GRANTS_BARRED_WHEN_STRICT } from '../oauth/client-auth/client-rules.js';
 import type { Database } from '../core/database/database.js';
 import { columnsOf, withLowerCaseKeys } from '../core/sql/table-columns.js';
 import { DEVICE_GRANT } from '../device/device-flow.js';

@@ -2,8 +2,8 @@ import type { Database } from '../core/database/database.js';
 import { columnsOf } from '../core/sql/table-columns.js';
 import { parseStoredSecret } from '../core/secrets/stored-secret.js';
 import type { AuthSettings } from '../settings.js';
-import { UserTables } from '../users/user-tables.js';
-import { lookalikeKey } from '../users/username.js';
+import { UserTables } from '../directory/users/user-tables.js';
+import { lookalikeKey } from '../directory/users/username.js';
 import type { Notes, Progress } from './report.js';
 
 const FAST_HASHES = /^\{(MD5|SHA-1|SHA-256|sha256|ldap)\}$/;

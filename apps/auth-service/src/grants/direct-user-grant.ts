@@ -2,8 +2,8 @@ import { assertScopeNotEmpty, resolveScope, type TokenResponse } from '@nest-uaa
 import { Injectable } from '@nestjs/common';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 import { TokenIssuer } from '../tokens/token-issuer.js';
-import type { User } from '../users/user.js';
-import { scopeForUser } from '../users/user-scope.js';
+import type { User } from '../directory/users/user.js';
+import { scopeForUser } from '../directory/users/user-scope.js';
 import { issuanceFor, type TokenRequest } from './grant.js';
 
 /** The last step of every grant that identifies the user right at the token endpoint. */

@@ -1,6 +1,6 @@
 import type { Parameters } from '@nest-uaa/platform';
 import type { TokenResponse } from '@nest-uaa/protocol';
-import type { AuthenticatedClient } from '../clients/client.js';
+import type { AuthenticatedClient } from '../directory/clients/client.js';
 import type { Issuance } from '../tokens/token-minter.js';
 
 /** A token request whose client is known, and is allowed this grant type and this scope. */

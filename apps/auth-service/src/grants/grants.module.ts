@@ -1,10 +1,10 @@
 import { Module } from '@nestjs/common';
-import { ClientsModule } from '../clients/clients.module.js';
+import { ClientsModule } from '../directory/clients/clients.module.js';
 import { DeviceStore } from '../device/device.store.js';
 import { DeviceFlow } from '../device/device-flow.js';
 import { TokenBinding } from '../proofs/token-binding.js';
 import { TokensModule } from '../tokens/tokens.module.js';
-import { UsersModule } from '../users/users.module.js';
+import { UsersModule } from '../directory/users/users.module.js';
 import { AuthorizationCodeGrant } from './authorization-code.grant.js';
 import { ClientCredentialsGrant } from './client-credentials.grant.js';
 import { CodeRedemption } from './code-redemption.js';

@@ -1,6 +1,6 @@
 import type { TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { UserAuthenticator } from '../users/user-authenticator.js';
+import { UserAuthenticator } from '../sign-in/passwords/user-authenticator.js';
 import { DirectUserGrant } from './direct-user-grant.js';
 import type { Grant, TokenRequest } from './grant.js';
 

@@ -7,7 +7,7 @@ import {
   type TokenResponse,
 } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
-import { assertMayUseGrant } from '../clients/client-rules.js';
+import { assertMayUseGrant } from '../oauth/client-auth/client-rules.js';
 import { type AuthSettings, InjectSettings, isGrantOn } from '../settings.js';
 import { type Grant, GRANTS, type TokenRequest } from './grant.js';
 

@@ -3,7 +3,7 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ClientAuthenticator } from '../clients/client-authenticator.js';
+import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
 import { requirePost } from '../core/http/require-post.js';
 import { TokenBinding } from '../proofs/token-binding.js';
 import { TokenEndpoint } from './token-endpoint.js';

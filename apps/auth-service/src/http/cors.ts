@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify';
 import { LRUCache } from 'lru-cache';
-import { ClientDirectory } from '../clients/client-directory.js';
+import { ClientDirectory } from '../directory/clients/client-directory.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 import { pathOf } from './endpoint-paths.js';
 

@@ -3,9 +3,9 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ClientAuthenticator } from '../clients/client-authenticator.js';
-import { ClientDirectory } from '../clients/client-directory.js';
-import { assertAccess } from '../clients/client-rules.js';
+import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
+import { ClientDirectory } from '../directory/clients/client-directory.js';
+import { assertAccess } from '../oauth/client-auth/client-rules.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 import { KeyRing } from './key-ring.js';
 

@@ -9,7 +9,7 @@ import { LoginDetour } from '../sessions/login-detour.js';
 import type { SignedIn } from '../sessions/session.js';
 import { Sessions } from '../sessions/sessions.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
-import { authoritiesOf } from '../users/user.js';
+import { authoritiesOf } from '../directory/users/user.js';
 import { Pages } from './pages.js';
 
 /** One request of a signed-in user to the console or the account page. */

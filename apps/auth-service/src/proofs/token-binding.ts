@@ -1,7 +1,7 @@
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { verifyProof } from '@nest-uaa/resource-server/dpop';
 import { Injectable } from '@nestjs/common';
-import type { Client } from '../clients/client.js';
+import type { Client } from '../directory/clients/client.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { UsedOnceStore } from '../core/secrets/used-once.store.js';
 

@@ -4,7 +4,7 @@ import { type Filter, type Page, type PageRequest, selectPage } from '../core/sq
 import { insertRows } from '../core/sql/sql.js';
 import type { Change } from '../core/changes/change-log.js';
 import { deleteAuthorizations } from '../tokens/token.store.js';
-import type { AccountMark } from '../users/user.js';
+import type { AccountMark } from '../directory/users/user.js';
 import type { Session } from './session.js';
 
 const SELECT_SESSIONS = `SELECT id, cookie_hash AS cookieHash, form_key AS formKey, user_id AS userId,

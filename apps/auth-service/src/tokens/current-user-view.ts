@@ -1,5 +1,5 @@
 import { grantedAuthorities, type SpringAuthentication, springAuthentication } from '@nest-uaa/protocol';
-import { viewOf } from '../users/user.js';
+import { viewOf } from '../directory/users/user.js';
 import type { ActiveToken } from './token-reader.js';
 
 export function currentUserView(

@@ -1,7 +1,7 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type AuthSettings, InjectSettings, isGrantOn } from '../settings.js';
-import { markOf, type User } from '../users/user.js';
+import { markOf, type User } from '../directory/users/user.js';
 import type { Authorization, AuthorizationDetails } from './token.js';
 import { TokenStore } from './token.store.js';
 import { type Issuance, type MintedToken, TokenMinter } from './token-minter.js';

@@ -2,7 +2,7 @@ import { unauthorizedClient } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type AuditEvent, clientActor } from '../core/audit/audit-event.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
-import type { Client } from '../clients/client.js';
+import type { Client } from '../directory/clients/client.js';
 import { TokenReader } from './token-reader.js';
 import type { FoundToken } from './token.js';
 import { TokenStore } from './token.store.js';

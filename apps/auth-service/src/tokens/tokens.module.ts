@@ -1,12 +1,12 @@
 import { Module } from '@nestjs/common';
-import { ClientsModule } from '../clients/clients.module.js';
+import { ClientsModule } from '../directory/clients/clients.module.js';
 import { KeysModule } from '../keys/keys.module.js';
 import { IdTokens } from '../openid/id-tokens.js';
 import { AdoptionStore } from '../spring/adoption.store.js';
 import { SpringIndexStore } from '../spring/spring-index.store.js';
 import { SpringTablesStore } from '../spring/spring-tables.store.js';
 import { SpringTokens } from '../spring/spring-tokens.js';
-import { UsersModule } from '../users/users.module.js';
+import { UsersModule } from '../directory/users/users.module.js';
 import { LocalTokenValidator } from './local-token.validator.js';
 import { TokenStore } from './token.store.js';
 import { TokenIssuer } from './token-issuer.js';

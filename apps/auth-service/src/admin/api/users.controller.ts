@@ -2,7 +2,7 @@ import { Body, Param, Query } from '@nestjs/common';
 import { z } from 'zod';
 import type { Actor } from '../../core/audit/audit-event.js';
 import type { Page } from '../../core/sql/paging.js';
-import { UsersService } from '../../users/users.service.js';
+import { UsersService } from '../../directory/users/users.service.js';
 import { pageQuery, parsed, plainText } from '../input.js';
 import { UserDirectory } from '../user-directory.js';
 import {

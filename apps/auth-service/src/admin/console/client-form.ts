@@ -1,5 +1,5 @@
 import { Parameters } from '@nest-uaa/platform';
-import { TOKEN_FORMATS } from '../../clients/client.js';
+import { TOKEN_FORMATS } from '../../directory/clients/client.js';
 import type { ClientFields } from '../client-fields.js';
 
 interface FormField {

@@ -4,7 +4,7 @@ import type { FastifyReply } from 'fastify';
 import { PageController } from '../../pages/page-controller.js';
 import { done, type Visit } from '../../pages/signed-in-pages.js';
 import { browserName, type Columns, shortTime, table } from '../../pages/table.js';
-import { UsersService } from '../../users/users.service.js';
+import { UsersService } from '../../directory/users/users.service.js';
 import { AccessAdmin } from '../access-admin.js';
 import { UserDirectory } from '../user-directory.js';
 import type { SessionView, UserSummary } from '../views.js';

@@ -1,7 +1,7 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import type { AuthSettings } from '../../settings.js';
-import { invalidField, validPassword, validRoleName, validUsername } from '../../users/user-fields.js';
+import { invalidField, validPassword, validRoleName, validUsername } from '../../directory/users/user-fields.js';
 import { fromTextCell } from './cells.js';
 import type { CsvRow } from './read-rows.js';
 

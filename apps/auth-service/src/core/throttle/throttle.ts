@@ -4,7 +4,7 @@ import ipaddr from 'ipaddr.js';
 import type { Sql } from '../sql/sql.js';
 import { sha256 } from '../secrets/digest.js';
 import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { signInForm } from '../../users/username.js';
+import { signInForm } from '../../directory/users/username.js';
 import { type Counter, CounterStore } from './counter.store.js';
 
 export interface GuessTarget {

@@ -1,9 +1,9 @@
 import { Module } from '@nestjs/common';
-import { AUTH_SETTINGS, type AuthSettings } from '../settings.js';
+import { AUTH_SETTINGS, type AuthSettings } from '../../settings.js';
 import { AccountStore } from './account.store.js';
 import { RoleStore } from './role.store.js';
 import { UserStore } from './user.store.js';
-import { UserAuthenticator } from './user-authenticator.js';
+import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
 import { UserTables } from './user-tables.js';
 import { UsersService } from './users.service.js';
 

@@ -1,11 +1,11 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { noRowsIfUnfit } from '../core/sql/database-error.js';
-import { Database } from '../core/database/database.js';
-import { executeIn, insertRows, selectIn, type Sql } from '../core/sql/sql.js';
-import type { Change } from '../core/changes/change-log.js';
-import { tagOf } from '../events/tags.js';
+import { noRowsIfUnfit } from '../../core/sql/database-error.js';
+import { Database } from '../../core/database/database.js';
+import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
+import type { Change } from '../../core/changes/change-log.js';
+import { tagOf } from '../../events/tags.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
 import type { User } from './user.js';

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../core/database/database.js';
-import { type Page, type PageRequest, selectPage } from '../core/sql/paging.js';
+import { Database } from '../../core/database/database.js';
+import { type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
 import { UserTables } from './user-tables.js';
 import type { User } from './user.js';
 import { UserStore } from './user.store.js';

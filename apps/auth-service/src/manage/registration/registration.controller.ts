@@ -3,11 +3,11 @@ import { accessDenied, REGISTRANT_HEADER } from '@nest-uaa/protocol';
 import { Caller, CurrentCaller } from '@nest-uaa/resource-server';
 import { Body, Controller, Post, Query, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { clientActor } from '../core/audit/audit-event.js';
-import { type AuthSettings, InjectSettings } from '../settings.js';
-import { Throttle } from '../core/throttle/throttle.js';
-import { viewOf } from './user.js';
-import { type NewUser, UsersService } from './users.service.js';
+import { clientActor } from '../../core/audit/audit-event.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { Throttle } from '../../core/throttle/throttle.js';
+import { viewOf } from '../../directory/users/user.js';
+import { type NewUser, UsersService } from '../../directory/users/users.service.js';
 
 @Controller('users')
 export class RegistrationController {

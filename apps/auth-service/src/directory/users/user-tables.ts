@@ -1,5 +1,5 @@
-import type { Sql, SqlValue } from '../core/sql/sql.js';
-import { type Column, columnsOf } from '../core/sql/table-columns.js';
+import type { Sql, SqlValue } from '../../core/sql/sql.js';
+import { type Column, columnsOf } from '../../core/sql/table-columns.js';
 
 export const MAPPABLE_NAMES = [
   'user',

@@ -1,6 +1,6 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { accessDenied, invalidRequest, unauthorizedClient } from '@nest-uaa/protocol';
-import type { AuthenticatedClient, Client } from './client.js';
+import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';
 import { badClientCredentials } from './presented-credentials.js';
 
 /** RFC 9700 §2.4 and §2.1.2. */

@@ -1,6 +1,6 @@
 import { splitCommas } from '@nest-uaa/platform';
 import type { JWK } from 'jose';
-import { sha256 } from '../core/secrets/digest.js';
+import { sha256 } from '../../core/secrets/digest.js';
 import { type Client, DEFAULT_GRANT_TYPES, TOKEN_FORMATS } from './client.js';
 
 /** A row of Spring's `oauth_client_details`. */

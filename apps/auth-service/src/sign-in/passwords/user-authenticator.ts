@@ -1,13 +1,13 @@
 import { invalidGrant } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
-import { userActor } from '../core/audit/audit-event.js';
-import { AuditTrail } from '../core/audit/audit-trail.js';
-import { PasswordHasher } from '../core/secrets/password-hasher.js';
-import { parseStoredSecret } from '../core/secrets/stored-secret.js';
-import { type AuthSettings, InjectSettings } from '../settings.js';
-import { Throttle } from '../core/throttle/throttle.js';
-import type { User } from './user.js';
-import { UserStore } from './user.store.js';
+import { userActor } from '../../core/audit/audit-event.js';
+import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { PasswordHasher } from '../../core/secrets/password-hasher.js';
+import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { Throttle } from '../../core/throttle/throttle.js';
+import type { User } from '../../directory/users/user.js';
+import { UserStore } from '../../directory/users/user.store.js';
 
 export interface LoginOrigin {
   readonly address: string;

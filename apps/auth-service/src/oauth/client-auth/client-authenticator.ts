@@ -2,9 +2,9 @@ import type { Parameters } from '@nest-uaa/platform';
 import { challenge, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import type { AuthenticatedClient } from './client.js';
+import type { AuthenticatedClient } from '../../directory/clients/client.js';
 import { ClientAssertions } from './client-assertions.js';
-import { ClientDirectory } from './client-directory.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { assertWellFormedIfStrict } from './client-rules.js';
 import { ClientSecrets } from './client-secrets.js';
 import {

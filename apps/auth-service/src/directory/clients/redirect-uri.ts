@@ -1,5 +1,5 @@
 import { invalidGrant, invalidRequest } from '@nest-uaa/protocol';
-import type { Client } from '../clients/client.js';
+import type { Client } from './client.js';
 
 export type ResponseMode = 'query' | 'fragment';
 

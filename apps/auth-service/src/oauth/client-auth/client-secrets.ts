@@ -1,12 +1,12 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { sha256 } from '../core/secrets/digest.js';
-import { PasswordHasher } from '../core/secrets/password-hasher.js';
-import { parseStoredSecret } from '../core/secrets/stored-secret.js';
-import { type AuthSettings, InjectSettings } from '../settings.js';
-import { Throttle } from '../core/throttle/throttle.js';
-import type { AuthenticatedClient, Client } from './client.js';
+import { sha256 } from '../../core/secrets/digest.js';
+import { PasswordHasher } from '../../core/secrets/password-hasher.js';
+import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { Throttle } from '../../core/throttle/throttle.js';
+import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';
 
 const REMEMBERED_SECRETS = 10_000;
 

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import type { Client } from '../clients/client.js';
+import type { Client } from './client.js';
 import { resolveRedirectUri, withParameters } from './redirect-uri.js';
 
 const REGISTERED = [

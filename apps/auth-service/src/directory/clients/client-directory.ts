@@ -1,6 +1,6 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings } from '../settings.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
 import type { Client } from './client.js';
 import { ClientStore } from './client.store.js';
 import { DEMO_CLIENTS } from './demo-clients.js';

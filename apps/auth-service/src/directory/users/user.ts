@@ -1,5 +1,5 @@
 import type { GrantedAuthority } from '@nest-uaa/protocol';
-import { sha256 } from '../core/secrets/digest.js';
+import { sha256 } from '../../core/secrets/digest.js';
 
 export interface Role {
   readonly id: string;

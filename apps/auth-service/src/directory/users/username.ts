@@ -1,4 +1,4 @@
-import { sha256 } from '../core/secrets/digest.js';
+import { sha256 } from '../../core/secrets/digest.js';
 
 /** Two names sign in to the same account when they differ only in case or Unicode normalization. */
 export function signInForm(username: string): string {

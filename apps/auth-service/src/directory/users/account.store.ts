@@ -1,9 +1,9 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { onExistingKey, type Sql } from '../core/sql/sql.js';
-import type { Change } from '../core/changes/change-log.js';
-import { tagOf } from '../events/tags.js';
-import { deleteAuthorizations } from '../tokens/token.store.js';
+import { onExistingKey, type Sql } from '../../core/sql/sql.js';
+import type { Change } from '../../core/changes/change-log.js';
+import { tagOf } from '../../events/tags.js';
+import { deleteAuthorizations } from '../../tokens/token.store.js';
 import { UserTables } from './user-tables.js';
 
 /** The state of an account, for which Spring's tables have no place. */

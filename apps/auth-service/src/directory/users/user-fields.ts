@@ -1,5 +1,5 @@
 import { invalidRequest, type OAuthError } from '@nest-uaa/protocol';
-import { BCRYPT_MAX_BYTES } from '../core/secrets/password-hasher.js';
+import { BCRYPT_MAX_BYTES } from '../../core/secrets/password-hasher.js';
 
 const MAX_NAME_LENGTH = 255;
 /** Also line separators, and what reorders or hides text; but not the joiners that Persian and emoji need. */
