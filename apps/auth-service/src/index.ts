@@ -7,5 +7,5 @@ export { DEMO_SERVICE_CREDENTIALS } from './directory/clients/demo-clients.js';
 export { runDoctor } from './doctor/doctor.js';
 export type { DoctorReport } from './doctor/report.js';
 export { SETTINGS } from './settings.js';
-export type { ClaimsContext, CustomGrantRequest, Extension } from './extension/extension.js';
+export type { ClaimsContext, CustomGrantRequest, Extension } from './tokens/extension/extension.js';
 export { type AuthServiceOptions, startAuthService } from './start.js';

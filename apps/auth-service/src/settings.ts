@@ -17,7 +17,7 @@ import {
 import { Inject } from '@nestjs/common';
 import { TOKEN_FORMATS } from './directory/clients/client.js';
 import { GRANTS_BARRED_WHEN_STRICT } from './oauth/client-auth/client-rules.js';
-import { JWT_ALGORITHMS } from './keys/signing-key.js';
+import { JWT_ALGORITHMS } from './tokens/keys/signing-key.js';
 import { UNMARKED_FORMATS } from './core/secrets/stored-secret.js';
 import { MAPPABLE_NAMES } from './directory/users/user-tables.js';
 import { clientsSchema, lifetimeSeconds } from './directory/clients/client-settings.js';

@@ -2,7 +2,7 @@ import { HealthCheck, type RunningService, type StartOptions, startService } fro
 import { CHANGES_PATH } from '@nest-uaa/protocol';
 import { AuthServiceModule } from './auth-service.module.js';
 import { openDatabase } from './core/database/open-database.js';
-import { type Extension, loadExtension } from './extension/extension.js';
+import { type Extension, loadExtension } from './tokens/extension/extension.js';
 import { configureHttp, httpOptions } from './http/configure-http.js';
 import { loadAuthSettings } from './settings.js';
 

@@ -9,8 +9,8 @@ import {
 } from '@nest-uaa/test-support';
 import { ClientStore } from './directory/clients/client.store.js';
 import { ChangeLog } from './core/changes/change-log.js';
-import type { StoredToken } from './tokens/token.js';
-import { TokenStore } from './tokens/token.store.js';
+import type { StoredToken } from './tokens/records/token.js';
+import { TokenStore } from './tokens/records/token.store.js';
 import { markOf } from './directory/users/user.js';
 import { RoleStore } from './directory/users/role.store.js';
 import { UserStore } from './directory/users/user.store.js';

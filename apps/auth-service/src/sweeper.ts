@@ -6,10 +6,10 @@ import { AuditTrail } from './core/audit/audit-trail.js';
 import { Database } from './core/database/database.js';
 import { deleteExpiredRows } from './core/sql/expiring-rows.js';
 import { EventStore } from './core/changes/event.store.js';
-import { GeneratedKeys } from './keys/generated-keys.js';
-import { KeyStore } from './keys/key.store.js';
+import { GeneratedKeys } from './tokens/keys/generated-keys.js';
+import { KeyStore } from './tokens/keys/key.store.js';
 import { type AuthSettings, InjectSettings } from './settings.js';
-import { TokenStore } from './tokens/token.store.js';
+import { TokenStore } from './tokens/records/token.store.js';
 
 const EXPIRING_TABLES = ['uaa_session', 'uaa_device', 'uaa_used_once', 'uaa_throttle'];
 const BATCH_SIZE = 500;

@@ -6,11 +6,11 @@ import { ApprovalStore } from '../authorize/approval.store.js';
 import { mapPage, type Page, type PageRequest } from '../core/sql/paging.js';
 import { notFound } from '../core/http/refusals.js';
 import { SessionStore } from '../sessions/session.store.js';
-import { revocationOf } from '../tokens/token-revoker.js';
-import { TokenStore } from '../tokens/token.store.js';
+import { revocationOf } from '../tokens/reading/token-revoker.js';
+import { TokenStore } from '../tokens/records/token.store.js';
 import { markOf, type User } from '../directory/users/user.js';
 import { UsersService } from '../directory/users/users.service.js';
-import { AccessStore } from './access.store.js';
+import { AccessStore } from '../tokens/records/access.store.js';
 import { ClientAdmin } from './client-admin.js';
 import { type ApprovalView, isoTime, type SessionView, type TokenView } from './views.js';
 

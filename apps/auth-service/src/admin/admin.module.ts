@@ -1,13 +1,13 @@
 import { Module } from '@nestjs/common';
 import { ApprovalStore } from '../authorize/approval.store.js';
 import { ClientsModule } from '../directory/clients/clients.module.js';
-import { KeysModule } from '../keys/keys.module.js';
+import { KeysModule } from '../tokens/keys/keys.module.js';
 import { SessionStore } from '../sessions/session.store.js';
-import { TokenStore } from '../tokens/token.store.js';
+import { TokenStore } from '../tokens/records/token.store.js';
 import { UserListingStore } from '../directory/users/user-listing.store.js';
 import { UsersModule } from '../directory/users/users.module.js';
 import { AccessAdmin } from './access-admin.js';
-import { AccessStore } from './access.store.js';
+import { AccessStore } from '../tokens/records/access.store.js';
 import { AuditReader } from './audit-reader.js';
 import { ClientAdmin } from './client-admin.js';
 import { UserExport } from './csv/user-export.js';

@@ -21,7 +21,7 @@ import { parseStoredSecret } from '../core/secrets/stored-secret.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 import { Throttle } from '../core/throttle/throttle.js';
 import { invalidField } from '../directory/users/user-fields.js';
-import { AccessStore } from './access.store.js';
+import { AccessStore } from '../tokens/records/access.store.js';
 import {
   assertCoherent,
   clientChanges,

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../core/audit/audit-event.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
-import { KeyRing } from '../keys/key-ring.js';
+import { KeyRing } from '../tokens/keys/key-ring.js';
 import { isoTime, type KeyView } from './views.js';
 
 @Injectable()

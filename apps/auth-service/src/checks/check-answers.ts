@@ -2,11 +2,11 @@ import { Clock } from '@nest-uaa/protocol';
 import { type Answer, LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { ChangeFeed } from '../core/changes/change-feed.js';
-import { tagsOfToken } from '../events/tags.js';
+import { tagsOfToken } from '../tokens/records/tags.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
-import { checkTokenClaims, introspectionClaims } from '../tokens/token-claims.js';
-import { type ActiveToken, TokenReader, type TokenState } from '../tokens/token-reader.js';
+import { checkTokenClaims, introspectionClaims } from '../tokens/reading/token-claims.js';
+import { type ActiveToken, TokenReader, type TokenState } from '../tokens/reading/token-reader.js';
 import { versionOf } from './lease-terms.js';
 
 const LEASE_MS = 4000;

@@ -5,7 +5,7 @@ import { ChangeStreams } from '../events/change-streams.js';
 import { ChangesController } from '../events/changes.controller.js';
 import { EventStore } from '../core/changes/event.store.js';
 import { ReplicaNotices } from '../core/changes/replica-notices.js';
-import { KeysModule } from '../keys/keys.module.js';
+import { KeysModule } from '../tokens/keys/keys.module.js';
 import { TokensModule } from '../tokens/tokens.module.js';
 import { CheckAnswers } from './check-answers.js';
 import { CheckTokenController } from './check-token.controller.js';

@@ -7,7 +7,7 @@ import { ClientDirectory } from '../directory/clients/client-directory.js';
 import { assertAccess } from '../oauth/client-auth/client-rules.js';
 import { assertionIn, badClientCredentials, type SentCredentials } from '../oauth/client-auth/presented-credentials.js';
 import { ChangeFeed } from '../core/changes/change-feed.js';
-import { tagOf } from '../events/tags.js';
+import { tagOf } from '../tokens/records/tags.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 
 /** There are few of these, so their leases can be short: a secret changed in SQL stops working within a second. */

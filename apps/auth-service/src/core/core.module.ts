@@ -2,8 +2,8 @@ import { type DynamicModule, Module, type OnApplicationShutdown } from '@nestjs/
 import { AuditTrail } from './audit/audit-trail.js';
 import { Database } from './database/database.js';
 import { ChangeLog } from './changes/change-log.js';
-import { type Extension, EXTENSION } from '../extension/extension.js';
-import { ExtraClaims } from '../extension/extra-claims.js';
+import { type Extension, EXTENSION } from '../tokens/extension/extension.js';
+import { ExtraClaims } from '../tokens/extension/extra-claims.js';
 import { PublicUrls } from './http/public-urls.js';
 import { UsedOnceStore } from './secrets/used-once.store.js';
 import { PasswordHasher } from './secrets/password-hasher.js';

@@ -8,8 +8,8 @@ import { PublicUrls } from '../core/http/public-urls.js';
 import { sha256 } from '../core/secrets/digest.js';
 import type { SignedIn } from '../sessions/session.js';
 import { type AuthSettings, InjectSettings, isGrantOn } from '../settings.js';
-import { TokenIssuer } from '../tokens/token-issuer.js';
-import { idOfOwnToken, newTokenValue, tokenIdOf } from '../tokens/token-value.js';
+import { TokenIssuer } from '../tokens/issuing/token-issuer.js';
+import { idOfOwnToken, newTokenValue, tokenIdOf } from '../tokens/records/token-value.js';
 import { DeviceStore } from './device.store.js';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';

@@ -11,7 +11,7 @@ import { Body, Controller, Get, Headers, Ip, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { versionOf } from '../checks/lease-terms.js';
 import { TokenCheckers } from '../checks/token-checkers.js';
-import { TokenReader } from '../tokens/token-reader.js';
+import { TokenReader } from '../tokens/reading/token-reader.js';
 import { ChangeStreams } from './change-streams.js';
 
 const TOKEN_ID = /^[\w-]{1,64}$/;

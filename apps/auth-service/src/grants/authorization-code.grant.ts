@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 
 import { sha256 } from '../core/secrets/digest.js';
 
-import { type ActiveToken, TokenReader } from '../tokens/token-reader.js';
+import { type ActiveToken, TokenReader } from '../tokens/reading/token-reader.js';
 import { CodeRedemption } from './code-redemption.js';
 import type { Grant, TokenRequest } from './grant.js';
 

@@ -1,6 +1,6 @@
 import { resolveScope, type TokenResponse, unauthorizedClient } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { TokenIssuer } from '../tokens/token-issuer.js';
+import { TokenIssuer } from '../tokens/issuing/token-issuer.js';
 import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
 
 /** RFC 6749 §4.4. */

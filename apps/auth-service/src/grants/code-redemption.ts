@@ -2,10 +2,10 @@ import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { clientActor } from '../core/audit/audit-event.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
-import { IdTokens } from '../openid/id-tokens.js';
-import { TokenIssuer } from '../tokens/token-issuer.js';
-import type { ActiveToken } from '../tokens/token-reader.js';
-import { TokenStore } from '../tokens/token.store.js';
+import { IdTokens } from '../tokens/issuing/id-tokens.js';
+import { TokenIssuer } from '../tokens/issuing/token-issuer.js';
+import type { ActiveToken } from '../tokens/reading/token-reader.js';
+import { TokenStore } from '../tokens/records/token.store.js';
 import { issuanceFor, type TokenRequest } from './grant.js';
 
 /** The last step for an authorization code and a device code alike. */

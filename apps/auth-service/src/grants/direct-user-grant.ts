@@ -1,7 +1,7 @@
 import { assertScopeNotEmpty, resolveScope, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type AuthSettings, InjectSettings } from '../settings.js';
-import { TokenIssuer } from '../tokens/token-issuer.js';
+import { TokenIssuer } from '../tokens/issuing/token-issuer.js';
 import type { User } from '../directory/users/user.js';
 import { scopeForUser } from '../directory/users/user-scope.js';
 import { issuanceFor, type TokenRequest } from './grant.js';

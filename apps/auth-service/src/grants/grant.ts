@@ -1,7 +1,7 @@
 import type { Parameters } from '@nest-uaa/platform';
 import type { TokenResponse } from '@nest-uaa/protocol';
 import type { AuthenticatedClient } from '../directory/clients/client.js';
-import type { Issuance } from '../tokens/token-minter.js';
+import type { Issuance } from '../tokens/issuing/token-minter.js';
 
 /** A token request whose client is known, and is allowed this grant type and this scope. */
 export interface TokenRequest extends AuthenticatedClient {

@@ -2,9 +2,9 @@ import { assertScopeNotEmpty, invalidGrant, narrowScope, type TokenResponse } fr
 import { Injectable } from '@nestjs/common';
 import { clientActor } from '../core/audit/audit-event.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
-import { TokenIssuer } from '../tokens/token-issuer.js';
-import { TokenReader } from '../tokens/token-reader.js';
-import { TokenStore } from '../tokens/token.store.js';
+import { TokenIssuer } from '../tokens/issuing/token-issuer.js';
+import { TokenReader } from '../tokens/reading/token-reader.js';
+import { TokenStore } from '../tokens/records/token.store.js';
 import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
 
 /** RFC 6749 §6. */

@@ -2,8 +2,8 @@ import { sendJson } from '@nest-uaa/platform';
 import { Allow, CurrentCaller } from '@nest-uaa/resource-server';
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { ExtraClaims } from '../extension/extra-claims.js';
-import { LocalCaller } from '../tokens/local-token.validator.js';
+import { ExtraClaims } from '../tokens/extension/extra-claims.js';
+import { LocalCaller } from '../tokens/reading/local-token.validator.js';
 
 /** OpenID Connect Core §5.3, which asks for both methods. */
 @Controller('userinfo')

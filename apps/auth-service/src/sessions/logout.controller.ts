@@ -5,7 +5,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { isRegisteredUri, withParameters } from '../directory/clients/redirect-uri.js';
 import { ClientDirectory } from '../directory/clients/client-directory.js';
 import { PublicUrls } from '../core/http/public-urls.js';
-import { type IdTokenHint, IdTokens } from '../openid/id-tokens.js';
+import { type IdTokenHint, IdTokens } from '../tokens/issuing/id-tokens.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
 import { FormTokens, staleForm } from './form-tokens.js';

@@ -3,7 +3,7 @@ import { Database } from '../core/database/database.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../core/sql/paging.js';
 import { insertRows } from '../core/sql/sql.js';
 import type { Change } from '../core/changes/change-log.js';
-import { deleteAuthorizations } from '../tokens/token.store.js';
+import { deleteAuthorizations } from '../tokens/records/token.store.js';
 import type { AccountMark } from '../directory/users/user.js';
 import type { Session } from './session.js';
 

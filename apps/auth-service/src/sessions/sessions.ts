@@ -6,7 +6,7 @@ import { AuditTrail } from '../core/audit/audit-trail.js';
 import { ChangeLog } from '../core/changes/change-log.js';
 import { randomText, sha256 } from '../core/secrets/digest.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
-import { newRecordId } from '../tokens/token-value.js';
+import { newRecordId } from '../tokens/records/token-value.js';
 import { markOf, type User } from '../directory/users/user.js';
 import { UserStore } from '../directory/users/user.store.js';
 import { BrowserCookies } from './browser-cookies.js';

@@ -1,10 +1,10 @@
 import { Clock, describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { withoutReservedClaims } from '../extension/extra-claims.js';
-import { JwtCodec } from '../keys/jwt-codec.js';
+import { withoutReservedClaims } from '../tokens/extension/extra-claims.js';
+import { JwtCodec } from '../tokens/keys/jwt-codec.js';
 import { sha256 } from '../core/secrets/digest.js';
-import type { FoundToken, StoredToken } from '../tokens/token.js';
+import type { FoundToken, StoredToken } from '../tokens/records/token.js';
 import { markOf, type User } from '../directory/users/user.js';
 import { UserStore } from '../directory/users/user.store.js';
 import { AdoptionStore } from './adoption.store.js';

@@ -1,18 +1,18 @@
 import { Module } from '@nestjs/common';
 import { ClientsModule } from '../directory/clients/clients.module.js';
-import { KeysModule } from '../keys/keys.module.js';
-import { IdTokens } from '../openid/id-tokens.js';
+import { KeysModule } from './keys/keys.module.js';
+import { IdTokens } from './issuing/id-tokens.js';
 import { AdoptionStore } from '../spring/adoption.store.js';
 import { SpringIndexStore } from '../spring/spring-index.store.js';
 import { SpringTablesStore } from '../spring/spring-tables.store.js';
 import { SpringTokens } from '../spring/spring-tokens.js';
 import { UsersModule } from '../directory/users/users.module.js';
-import { LocalTokenValidator } from './local-token.validator.js';
-import { TokenStore } from './token.store.js';
-import { TokenIssuer } from './token-issuer.js';
-import { TokenMinter } from './token-minter.js';
-import { TokenReader } from './token-reader.js';
-import { TokenRevoker } from './token-revoker.js';
+import { LocalTokenValidator } from './reading/local-token.validator.js';
+import { TokenStore } from './records/token.store.js';
+import { TokenIssuer } from './issuing/token-issuer.js';
+import { TokenMinter } from './issuing/token-minter.js';
+import { TokenReader } from './reading/token-reader.js';
+import { TokenRevoker } from './reading/token-revoker.js';
 
 const providers = [
   TokenStore,

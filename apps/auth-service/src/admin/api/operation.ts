@@ -12,7 +12,7 @@ import {
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { type Actor, clientActor, userActor } from '../../core/audit/audit-event.js';
-import { LocalCaller } from '../../tokens/local-token.validator.js';
+import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { ADMIN_ROLE, ADMIN_SCOPE } from '../input.js';
 
 export interface OperationDescription {

@@ -4,7 +4,7 @@ import { Database } from '../../core/database/database.js';
 import { exactly, insertRows, selectIn } from '../../core/sql/sql.js';
 import { withLowerCaseKeys } from '../../core/sql/table-columns.js';
 import type { Change } from '../../core/changes/change-log.js';
-import { tagOf } from '../../events/tags.js';
+import { tagOf } from '../../tokens/records/tags.js';
 import { blankClientRow, clientFromRow, type ClientRow } from './client-row.js';
 import type { Client } from './client.js';
 

@@ -2,8 +2,8 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { onExistingKey, type Sql } from '../../core/sql/sql.js';
 import type { Change } from '../../core/changes/change-log.js';
-import { tagOf } from '../../events/tags.js';
-import { deleteAuthorizations } from '../../tokens/token.store.js';
+import { tagOf } from '../../tokens/records/tags.js';
+import { deleteAuthorizations } from '../../tokens/records/token.store.js';
 import { UserTables } from './user-tables.js';
 
 /** The state of an account, for which Spring's tables have no place. */

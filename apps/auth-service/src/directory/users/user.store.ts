@@ -5,7 +5,7 @@ import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { Database } from '../../core/database/database.js';
 import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import type { Change } from '../../core/changes/change-log.js';
-import { tagOf } from '../../events/tags.js';
+import { tagOf } from '../../tokens/records/tags.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
 import type { User } from './user.js';

@@ -2,7 +2,7 @@ import { Clock, SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { createLocalJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyOptions } from 'jose';
 import { PublicUrls } from '../../core/http/public-urls.js';
-import { unverifiedClaims } from '../../keys/jwt-codec.js';
+import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
 import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';

@@ -1,12 +1,12 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings, isGrantOn } from '../settings.js';
-import { markOf, type User } from '../directory/users/user.js';
-import type { Authorization, AuthorizationDetails } from './token.js';
-import { TokenStore } from './token.store.js';
+import { type AuthSettings, InjectSettings, isGrantOn } from '../../settings.js';
+import { markOf, type User } from '../../directory/users/user.js';
+import type { Authorization, AuthorizationDetails } from '../records/token.js';
+import { TokenStore } from '../records/token.store.js';
 import { type Issuance, type MintedToken, TokenMinter } from './token-minter.js';
-import type { ActiveToken } from './token-reader.js';
-import { newRecordId } from './token-value.js';
+import type { ActiveToken } from '../reading/token-reader.js';
+import { newRecordId } from '../records/token-value.js';
 
 /** How long a spent code is remembered, so that its replay can still revoke what it bought. */
 const SPENT_CODE_KEPT_MS = 24 * 3600 * 1000;

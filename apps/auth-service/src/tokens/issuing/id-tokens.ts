@@ -1,10 +1,10 @@
 import { Clock, epochSeconds } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { ExtraClaims } from '../extension/extra-claims.js';
-import { PublicUrls } from '../core/http/public-urls.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
-import type { ActiveToken } from '../tokens/token-reader.js';
+import type { ActiveToken } from '../reading/token-reader.js';
 
 const LIFETIME_SECONDS = 3600;
 

@@ -1,4 +1,4 @@
-import type { AccountMark } from '../directory/users/user.js';
+import type { AccountMark } from '../../directory/users/user.js';
 
 export type TokenKind = 'access' | 'refresh' | 'code' | 'device';
 

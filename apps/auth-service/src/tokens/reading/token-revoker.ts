@@ -1,11 +1,11 @@
 import { unauthorizedClient } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuditEvent, clientActor } from '../core/audit/audit-event.js';
-import { AuditTrail } from '../core/audit/audit-trail.js';
-import type { Client } from '../directory/clients/client.js';
+import { type AuditEvent, clientActor } from '../../core/audit/audit-event.js';
+import { AuditTrail } from '../../core/audit/audit-trail.js';
+import type { Client } from '../../directory/clients/client.js';
 import { TokenReader } from './token-reader.js';
-import type { FoundToken } from './token.js';
-import { TokenStore } from './token.store.js';
+import type { FoundToken } from '../records/token.js';
+import { TokenStore } from '../records/token.store.js';
 
 /** RFC 7009. */
 @Injectable()

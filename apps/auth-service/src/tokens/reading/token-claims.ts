@@ -1,8 +1,8 @@
 import { epochSeconds } from '@nest-uaa/protocol';
-import type { Client } from '../directory/clients/client.js';
+import type { Client } from '../../directory/clients/client.js';
 import type { Claims } from '../keys/jwt-codec.js';
-import { authoritiesOf, type User } from '../directory/users/user.js';
-import type { StoredToken } from './token.js';
+import { authoritiesOf, type User } from '../../directory/users/user.js';
+import type { StoredToken } from '../records/token.js';
 
 export interface DescribedToken {
   readonly token: StoredToken;

@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
-import type { Client } from '../directory/clients/client.js';
+import type { Client } from '../../directory/clients/client.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
-import { PublicUrls } from '../core/http/public-urls.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
-import { type AuthSettings, InjectSettings } from '../settings.js';
-import type { User } from '../directory/users/user.js';
-import type { StoredToken, TokenKind } from './token.js';
-import { jwtClaims } from './token-claims.js';
-import { idOfOwnToken, newRecordId, newTokenValue } from './token-value.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import type { User } from '../../directory/users/user.js';
+import type { StoredToken, TokenKind } from '../records/token.js';
+import { jwtClaims } from '../reading/token-claims.js';
+import { idOfOwnToken, newRecordId, newTokenValue } from '../records/token-value.js';
 
 /** Whom a token is for, and what for. */
 export interface Issuance {

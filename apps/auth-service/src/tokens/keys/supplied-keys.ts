@@ -1,6 +1,6 @@
 import { createSecretKey } from 'node:crypto';
 import { OperatorError } from '@nest-uaa/platform';
-import type { AuthSettings } from '../settings.js';
+import type { AuthSettings } from '../../settings.js';
 import {
   type JwtAlgorithm,
   type KeyPair,

@@ -1,4 +1,4 @@
-import type { FoundToken } from '../tokens/token.js';
+import type { FoundToken } from './token.js';
 
 /** What a change names, and what a cached answer depends on. A tag is ASCII without spaces. */
 export const tagOf = {

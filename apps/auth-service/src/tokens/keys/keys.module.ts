@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { AUTH_SETTINGS } from '../settings.js';
+import { AUTH_SETTINGS } from '../../settings.js';
 import { GeneratedKeys } from './generated-keys.js';
 import { JwtCodec } from './jwt-codec.js';
 import { KeyStore } from './key.store.js';

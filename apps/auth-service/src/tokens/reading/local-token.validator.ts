@@ -1,7 +1,7 @@
 import { invalidToken } from '@nest-uaa/protocol';
 import { Caller, TokenValidator } from '@nest-uaa/resource-server';
 import { Injectable } from '@nestjs/common';
-import { TokenStore } from './token.store.js';
+import { TokenStore } from '../records/token.store.js';
 import { type ActiveToken, TokenReader } from './token-reader.js';
 import { tokenAuthorities } from './token-claims.js';
 

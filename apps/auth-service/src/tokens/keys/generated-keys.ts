@@ -1,7 +1,7 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings } from '../settings.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
 import { type KeyRow, KeyStore } from './key.store.js';
 import { isSealed, seal, unseal } from './key-seal.js';
 import { type KeyPair, keyPairFrom, type KeyPairAlgorithm, newPrivateKeyPem } from './signing-key.js';

@@ -3,11 +3,11 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ClientAuthenticator } from '../oauth/client-auth/client-authenticator.js';
-import { ClientDirectory } from '../directory/clients/client-directory.js';
-import { assertAccess } from '../oauth/client-auth/client-rules.js';
-import { type AuthSettings, InjectSettings } from '../settings.js';
-import { KeyRing } from './key-ring.js';
+import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { assertAccess } from '../client-auth/client-rules.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { KeyRing } from '../../tokens/keys/key-ring.js';
 
 const JAVA_NAMES = { RS256: 'SHA256withRSA', ES256: 'SHA256withECDSA' };
 

@@ -1,16 +1,16 @@
 import { Batcher } from '@nest-uaa/platform';
 import { clientMayUseScope, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Client } from '../directory/clients/client.js';
-import { ClientDirectory } from '../directory/clients/client-directory.js';
-import { type AuthSettings, InjectSettings } from '../settings.js';
-import { SpringTokens } from '../spring/spring-tokens.js';
-import { isSameAccount, type User } from '../directory/users/user.js';
-import { UserStore } from '../directory/users/user.store.js';
-import { scopeForUser } from '../directory/users/user-scope.js';
-import { type FoundToken, hasExpired, type StoredToken, type TokenKind } from './token.js';
-import { TokenStore } from './token.store.js';
-import { foreignTokenIdOf, tokenIdOf } from './token-value.js';
+import type { Client } from '../../directory/clients/client.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { SpringTokens } from '../../spring/spring-tokens.js';
+import { isSameAccount, type User } from '../../directory/users/user.js';
+import { UserStore } from '../../directory/users/user.store.js';
+import { scopeForUser } from '../../directory/users/user-scope.js';
+import { type FoundToken, hasExpired, type StoredToken, type TokenKind } from '../records/token.js';
+import { TokenStore } from '../records/token.store.js';
+import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
 
 /** A token with its user and client as they are now, not as they were when it was issued. */
 export interface ActiveToken extends FoundToken {

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../core/database/database.js';
-import { failedWith } from '../core/sql/database-error.js';
-import { insertRows } from '../core/sql/sql.js';
+import { Database } from '../../core/database/database.js';
+import { failedWith } from '../../core/sql/database-error.js';
+import { insertRows } from '../../core/sql/sql.js';
 import type { KeyPairAlgorithm } from './signing-key.js';
 
 export interface KeyRow {
