@@ -5,7 +5,7 @@ import { AuditTrail } from '../core/audit/audit-trail.js';
 import { ApprovalStore } from '../authorize/approval.store.js';
 import { mapPage, type Page, type PageRequest } from '../core/sql/paging.js';
 import { notFound } from '../core/http/refusals.js';
-import { SessionStore } from '../sessions/session.store.js';
+import { SessionStore } from '../sign-in/sessions/session.store.js';
 import { revocationOf } from '../tokens/reading/token-revoker.js';
 import { TokenStore } from '../tokens/records/token.store.js';
 import { markOf, type User } from '../directory/users/user.js';

@@ -2,7 +2,7 @@ import { Module } from '@nestjs/common';
 import { ApprovalStore } from '../authorize/approval.store.js';
 import { ClientsModule } from '../directory/clients/clients.module.js';
 import { KeysModule } from '../tokens/keys/keys.module.js';
-import { SessionStore } from '../sessions/session.store.js';
+import { SessionStore } from '../sign-in/sessions/session.store.js';
 import { TokenStore } from '../tokens/records/token.store.js';
 import { UserListingStore } from '../directory/users/user-listing.store.js';
 import { UsersModule } from '../directory/users/users.module.js';

@@ -11,7 +11,7 @@ import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../directory/clients/client-directory.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { IdTokens } from '../tokens/issuing/id-tokens.js';
-import type { SignedIn } from '../sessions/session.js';
+import type { SignedIn } from '../sign-in/sessions/session.js';
 import { type AuthSettings, InjectSettings } from '../settings.js';
 import { TokenIssuer, type UserIssuance } from '../tokens/issuing/token-issuer.js';
 import { scopeForUser } from '../directory/users/user-scope.js';

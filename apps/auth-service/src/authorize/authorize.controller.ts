@@ -5,11 +5,11 @@ import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { displayName } from '../directory/clients/client.js';
 import { PublicUrls } from '../core/http/public-urls.js';
-import { PageController } from '../pages/page-controller.js';
-import { Pages } from '../pages/pages.js';
-import { FormTokens, staleForm } from '../sessions/form-tokens.js';
-import { LoginDetour } from '../sessions/login-detour.js';
-import { Sessions } from '../sessions/sessions.js';
+import { PageController } from '../sign-in/pages/page-controller.js';
+import { Pages } from '../sign-in/pages/pages.js';
+import { FormTokens, staleForm } from '../sign-in/sessions/form-tokens.js';
+import { LoginDetour } from '../sign-in/sessions/login-detour.js';
+import { Sessions } from '../sign-in/sessions/sessions.js';
 import { AuthorizationFlow, type NextStep } from './authorization-flow.js';
 import { Consent } from './consent.js';
 

@@ -6,7 +6,7 @@ import { ClientDirectory } from '../directory/clients/client-directory.js';
 import { assertMayUseGrant } from '../oauth/client-auth/client-rules.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { sha256 } from '../core/secrets/digest.js';
-import type { SignedIn } from '../sessions/session.js';
+import type { SignedIn } from '../sign-in/sessions/session.js';
 import { type AuthSettings, InjectSettings, isGrantOn } from '../settings.js';
 import { TokenIssuer } from '../tokens/issuing/token-issuer.js';
 import { idOfOwnToken, newTokenValue, tokenIdOf } from '../tokens/records/token-value.js';

@@ -1,9 +1,9 @@
 import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { PageController } from '../../pages/page-controller.js';
-import { done, type Visit } from '../../pages/signed-in-pages.js';
-import { type Columns, shortTime } from '../../pages/table.js';
+import { PageController } from '../../sign-in/pages/page-controller.js';
+import { done, type Visit } from '../../manage/pages/signed-in-pages.js';
+import { type Columns, shortTime } from '../../manage/pages/table.js';
 import { ClientAdmin } from '../client-admin.js';
 import type { ClientView } from '../views.js';
 import { changesIn, clientForm } from './client-form.js';

@@ -1,9 +1,9 @@
 import { All, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { AUDIT_TYPES } from '../../core/audit/audit-event.js';
-import { PageController } from '../../pages/page-controller.js';
-import { done } from '../../pages/signed-in-pages.js';
-import { type Columns, shortTime, table } from '../../pages/table.js';
+import { PageController } from '../../sign-in/pages/page-controller.js';
+import { done } from '../../manage/pages/signed-in-pages.js';
+import { type Columns, shortTime, table } from '../../manage/pages/table.js';
 import { AuditReader } from '../audit-reader.js';
 import { KeyAdmin } from '../key-admin.js';
 import type { HourView, KeyView } from '../views.js';

@@ -1,9 +1,9 @@
 import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { PageController } from '../../pages/page-controller.js';
-import { done, type Visit } from '../../pages/signed-in-pages.js';
-import { browserName, type Columns, shortTime, table } from '../../pages/table.js';
+import { PageController } from '../../sign-in/pages/page-controller.js';
+import { done, type Visit } from '../../manage/pages/signed-in-pages.js';
+import { browserName, type Columns, shortTime, table } from '../../manage/pages/table.js';
 import { UsersService } from '../../directory/users/users.service.js';
 import { AccessAdmin } from '../access-admin.js';
 import { UserDirectory } from '../user-directory.js';

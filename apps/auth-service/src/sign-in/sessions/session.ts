@@ -1,4 +1,4 @@
-import type { User } from '../directory/users/user.js';
+import type { User } from '../../directory/users/user.js';
 
 /** A sign-in in one browser. Only the hash of its cookie is stored. */
 export interface Session {

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { parseCookie, type SerializeOptions, stringifySetCookie } from 'cookie';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { PublicUrls } from '../core/http/public-urls.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
 
 /** The sign-in; the key for forms before sign-in; and where to go on from a bare `/login`. */
 export type CookieName = 'uaa_session' | 'uaa_csrf' | 'uaa_return';

@@ -2,17 +2,17 @@ import { Parameters } from '@nest-uaa/platform';
 import { OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ADMIN_ROLE } from '../admin/input.js';
-import { ClientDirectory } from '../directory/clients/client-directory.js';
-import { displayName } from '../directory/clients/client.js';
-import { PublicUrls } from '../core/http/public-urls.js';
+import { ADMIN_ROLE } from '../../admin/input.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { displayName } from '../../directory/clients/client.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
-import { UserAuthenticator } from '../sign-in/passwords/user-authenticator.js';
-import { authoritiesOf } from '../directory/users/user.js';
-import { FormTokens } from './form-tokens.js';
-import { LoginDetour } from './login-detour.js';
-import { Sessions } from './sessions.js';
+import { UserAuthenticator } from '../passwords/user-authenticator.js';
+import { authoritiesOf } from '../../directory/users/user.js';
+import { FormTokens } from '../sessions/form-tokens.js';
+import { LoginDetour } from '../sessions/login-detour.js';
+import { Sessions } from '../sessions/sessions.js';
 
 interface LoginForm {
   readonly destination: string | undefined;

@@ -2,15 +2,15 @@ import { type PageView, Parameters } from '@nest-uaa/platform';
 import { accessDenied, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { type Actor, userActor } from '../core/audit/audit-event.js';
-import { PublicUrls } from '../core/http/public-urls.js';
-import { FormTokens, staleForm } from '../sessions/form-tokens.js';
-import { LoginDetour } from '../sessions/login-detour.js';
-import type { SignedIn } from '../sessions/session.js';
-import { Sessions } from '../sessions/sessions.js';
-import { type AuthSettings, InjectSettings } from '../settings.js';
-import { authoritiesOf } from '../directory/users/user.js';
-import { Pages } from './pages.js';
+import { type Actor, userActor } from '../../core/audit/audit-event.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
+import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
+import type { SignedIn } from '../../sign-in/sessions/session.js';
+import { Sessions } from '../../sign-in/sessions/sessions.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { authoritiesOf } from '../../directory/users/user.js';
+import { Pages } from '../../sign-in/pages/pages.js';
 
 /** One request of a signed-in user to the console or the account page. */
 export interface Visit extends SignedIn {

@@ -4,7 +4,7 @@ import { accessDenied, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { randomText } from '../core/secrets/digest.js';
+import { randomText } from '../../core/secrets/digest.js';
 import { BrowserCookies } from './browser-cookies.js';
 
 export interface FormContent {

@@ -5,8 +5,8 @@ import { OperatorError, type PageOptions, PageRenderer, type PageView } from '@n
 import type { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { PublicUrls } from '../core/http/public-urls.js';
-import { type AuthSettings, InjectSettings } from '../settings.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
 
 const OWN_FOLDER = fileURLToPath(new URL('../../pages', import.meta.url));
 

@@ -1,7 +1,7 @@
 import { Parameters } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { PublicUrls } from '../core/http/public-urls.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
 import { BrowserCookies } from './browser-cookies.js';
 
 /** A path of ours with an optional query. It is always put after the public URL, so it cannot lead elsewhere. */

@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { UsersModule } from '../directory/users/users.module.js';
+import { UsersModule } from '../../directory/users/users.module.js';
 import { BrowserCookies } from './browser-cookies.js';
 import { FormTokens } from './form-tokens.js';
 import { LoginDetour } from './login-detour.js';
