@@ -21,7 +21,7 @@ import { JWT_ALGORITHMS } from './tokens/keys/signing-key.js';
 import { UNMARKED_FORMATS } from './core/secrets/stored-secret.js';
 import { MAPPABLE_NAMES } from './directory/users/user-tables.js';
 import { clientsSchema, lifetimeSeconds } from './directory/clients/client-settings.js';
-import { HTTP_SETTINGS } from './settings/http-settings.js';
+import { HTTP_SETTINGS } from './oauth/http/http-settings.js';
 
 const YEAR_SECONDS = 365 * 86_400;
 const attempts = integer(1, 1_000_000_000);

@@ -3,7 +3,7 @@ import { CHANGES_PATH } from '@nest-uaa/protocol';
 import { AuthServiceModule } from './auth-service.module.js';
 import { openDatabase } from './core/database/open-database.js';
 import { type Extension, loadExtension } from './tokens/extension/extension.js';
-import { configureHttp, httpOptions } from './http/configure-http.js';
+import { configureHttp, httpOptions } from './oauth/http/configure-http.js';
 import { loadAuthSettings } from './settings.js';
 
 export interface AuthServiceOptions extends StartOptions {

@@ -2,7 +2,7 @@ import { Clock, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../core/audit/audit-event.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
-import { ApprovalStore } from '../authorize/approval.store.js';
+import { ApprovalStore } from '../oauth/consent/approval.store.js';
 import { mapPage, type Page, type PageRequest } from '../core/sql/paging.js';
 import { notFound } from '../core/http/refusals.js';
 import { SessionStore } from '../sign-in/sessions/session.store.js';

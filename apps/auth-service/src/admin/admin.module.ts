@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { ApprovalStore } from '../authorize/approval.store.js';
+import { ApprovalStore } from '../oauth/consent/approval.store.js';
 import { ClientsModule } from '../directory/clients/clients.module.js';
 import { KeysModule } from '../tokens/keys/keys.module.js';
 import { SessionStore } from '../sign-in/sessions/session.store.js';

@@ -4,7 +4,7 @@ import { additionalInformation, clientFromRow, type ClientRow } from '../directo
 import { GRANTS_BARRED_WHEN_STRICT } from '../oauth/client-auth/client-rules.js';
 import type { Database } from '../core/database/database.js';
 import { columnsOf, withLowerCaseKeys } from '../core/sql/table-columns.js';
-import { DEVICE_GRANT } from '../device/device-flow.js';
+import { DEVICE_GRANT } from '../oauth/device/device-flow.js';
 import { parseStoredSecret } from '../core/secrets/stored-secret.js';
 import type { AuthSettings } from '../settings.js';
 import type { ClientReport, Notes } from './report.js';

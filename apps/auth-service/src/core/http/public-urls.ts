@@ -1,7 +1,7 @@
 import { ServiceAddress } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { pathOf } from '../../http/endpoint-paths.js';
+import { pathOf } from '../../oauth/http/endpoint-paths.js';
 
 /** Every address that we hand out. None depends on the request's `Host`. */
 @Injectable()

@@ -3,7 +3,7 @@ import { accessDenied, challenge, Clock } from '@nest-uaa/protocol';
 import { CurrentCaller } from '@nest-uaa/resource-server';
 import { Controller, Get, Ip, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { grantLease, wantsLease } from '../../checks/lease-terms.js';
+import { grantLease, wantsLease } from './lease-terms.js';
 import { type AuthSettings, InjectSettings } from '../../settings.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { currentUserView } from './current-user-view.js';

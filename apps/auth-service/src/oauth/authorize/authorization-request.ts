@@ -1,0 +1,113 @@
+import type { Parameters } from '@nest-uaa/platform';
+import { invalidRequest, OAuthError, parseScope, resolveScope } from '@nest-uaa/protocol';
+import type { Client } from '../../directory/clients/client.js';
+import { assertMayUseGrant, assertWellFormedIfStrict } from '../client-auth/client-rules.js';
+import { type AuthSettings, isGrantOn } from '../../settings.js';
+import type { ResponseMode } from '../../directory/clients/redirect-uri.js';
+
+/** It must fit in the login page's address and in a form's token. */
+const MAX_REQUEST_LENGTH = 5000;
+const PROMPTS = ['none', 'login', 'consent', 'select_account'];
+const GRANT_OF_RESPONSE = new Map([
+  ['code', 'authorization_code'],
+  ['token', 'implicit'],
+]);
+
+/** What survives a visit to the login or consent page. `prompt`, `max_age` and the hint are met by then. */
+const LASTING_PARAMETERS = [
+  'response_type',
+  'client_id',
+  'redirect_uri',
+  'scope',
+  'state',
+  'response_mode',
+  'nonce',
+  'code_challenge',
+  'code_challenge_method',
+  'dpop_jkt',
+];
+
+/** Where an answer can safely be sent. */
+export interface ResponseTarget {
+  readonly client: Client;
+  readonly redirectUri: string;
+  readonly mode: ResponseMode;
+  readonly state: string | undefined;
+}
+
+export interface AuthorizationRequest extends ResponseTarget {
+  readonly grantType: string;
+  readonly scope: readonly string[];
+  readonly prompts: readonly string[];
+  readonly maxAgeSeconds: number | undefined;
+  readonly idTokenHint: string | undefined;
+  readonly lasting: Readonly<Record<string, string>>;
+}
+
+export function responseModeOf(parameters: Parameters): ResponseMode {
+  const hasToken = parameters.get('response_type')?.split(' ').includes('token');
+  return hasToken || parameters.get('response_mode') === 'fragment' ? 'fragment' : 'query';
+}
+
+/** RFC 6749 §4.1.1 and §4.2.1, and OpenID Connect Core §3.1.2.1. A failure here goes back to the client. */
+export function parseAuthorizationRequest(
+  target: ResponseTarget,
+  parameters: Parameters,
+  settings: AuthSettings,
+): AuthorizationRequest {
+  const { client, mode } = target;
+  assertWellFormedIfStrict(client, parameters);
+  const grantType = GRANT_OF_RESPONSE.get(parameters.get('response_type') ?? '');
+  if (grantType === undefined || !isGrantOn(settings, grantType)) {
+    throw new OAuthError(400, 'unsupported_response_type', 'Unsupported response types');
+  }
+  assertMayUseGrant(client, grantType);
+  if (grantType === 'implicit' && client.requiresDpop)
+    throw invalidRequest('The implicit flow cannot bind a token to a key');
+  if ((parameters.get('response_mode') ?? mode) !== mode) throw invalidRequest('Unsupported response_mode');
+  for (const name of ['request', 'request_uri']) {
+    if (parameters.get(name) !== undefined)
+      throw new OAuthError(400, `${name}_not_supported`, `${name} is not supported`);
+  }
+  const scope = resolveScope(parseScope(parameters.get('scope')), client.scopes);
+  if (grantType === 'authorization_code') assertCodeChallenge(client, parameters);
+
+  const lasting = parameters.pick(LASTING_PARAMETERS);
+  if (new URLSearchParams(lasting).toString().length > MAX_REQUEST_LENGTH) {
+    throw invalidRequest(`The request is longer than ${MAX_REQUEST_LENGTH} characters`);
+  }
+  const idTokenHint = parameters.get('id_token_hint');
+  return {
+    ...target,
+    grantType,
+    scope,
+    lasting,
+    idTokenHint,
+    prompts: promptsIn(parameters),
+    maxAgeSeconds: maxAgeIn(parameters),
+  };
+}
+
+/** RFC 7636 §4.3, where a missing method means `plain`. */
+function assertCodeChallenge(client: Client, parameters: Parameters): void {
+  const [challenge, method] = [parameters.get('code_challenge'), parameters.get('code_challenge_method')];
+  if (challenge === undefined && method === undefined && client.profile === 'spring') return;
+  if (challenge === undefined) throw invalidRequest('code_challenge is required');
+  if (method !== 'S256') throw invalidRequest('code_challenge_method must be S256');
+  if (!/^[\w-]{43}$/.test(challenge))
+    throw invalidRequest('code_challenge must be a SHA-256 hash in base64url, without padding');
+}
+
+function promptsIn(parameters: Parameters): string[] {
+  const prompts = parameters.get('prompt')?.split(' ').filter(Boolean) ?? [];
+  if (!prompts.every((prompt) => PROMPTS.includes(prompt))) throw invalidRequest('Unsupported prompt');
+  if (prompts.includes('none') && prompts.length > 1) throw invalidRequest('prompt=none must stand alone');
+  return prompts;
+}
+
+function maxAgeIn(parameters: Parameters): number | undefined {
+  const maxAge = parameters.get('max_age');
+  if (maxAge !== undefined && !/^\d{1,10}$/.test(maxAge))
+    throw invalidRequest('max_age must be a number of seconds');
+  return maxAge === undefined ? undefined : Number(maxAge);
+}

@@ -1,0 +1,87 @@
+import { Clock } from '@nest-uaa/protocol';
+import { type Answer, LeasedCache } from '@nest-uaa/resource-server/cache';
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { ChangeFeed } from '../../core/changes/change-feed.js';
+import { tagsOfToken } from '../../tokens/records/tags.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { checkTokenClaims, introspectionClaims } from '../../tokens/reading/token-claims.js';
+import { type ActiveToken, TokenReader, type TokenState } from '../../tokens/reading/token-reader.js';
+import { versionOf } from './lease-terms.js';
+
+const LEASE_MS = 4000;
+const IDLE_MS = 10_000;
+
+export type Dialect = 'check_token' | 'introspect';
+export type Inactive = Exclude<TokenState, ActiveToken>['status'] | 'bound';
+
+interface ReadyAnswer {
+  readonly id: string;
+  readonly version: string;
+  readonly json: string;
+}
+
+/** The JSON for recently checked access tokens, ready to send. Only active tokens are kept, so junk takes no room. */
+@Injectable()
+export class CheckAnswers implements OnModuleDestroy {
+  private readonly caches: Readonly<Record<Dialect, LeasedCache<ReadyAnswer | Inactive>>>;
+
+  constructor(
+    @InjectSettings() private readonly settings: AuthSettings,
+    private readonly reader: TokenReader,
+    private readonly urls: PublicUrls,
+    private readonly clock: Clock,
+    private readonly feed: ChangeFeed,
+  ) {
+    this.caches = { check_token: this.cacheFor('check_token'), introspect: this.cacheFor('introspect') };
+  }
+
+  get counts(): readonly { hits: number; misses: number }[] {
+    return Object.values(this.caches).map((cache) => cache.counts);
+  }
+
+  onModuleDestroy(): void {
+    for (const cache of Object.values(this.caches)) cache.stop();
+  }
+
+  cached(dialect: Dialect, token: string): ReadyAnswer | Inactive | Promise<ReadyAnswer | Inactive> {
+    return this.caches[dialect].peek(token) ?? this.caches[dialect].get(token);
+  }
+
+  json(dialect: Dialect, active: ActiveToken): string {
+    return JSON.stringify(
+      dialect === 'check_token' ? checkTokenClaims(active) : introspectionClaims(active, this.urls.issuer),
+    );
+  }
+
+  private cacheFor(dialect: Dialect): LeasedCache<ReadyAnswer | Inactive> {
+    const cache = new LeasedCache<ReadyAnswer | Inactive>({
+      clock: this.clock,
+      maxEntries: this.settings.cacheSize,
+      leaseMs: LEASE_MS,
+      idleMs: IDLE_MS,
+      renewUnread: false,
+      load: (token) => this.load(dialect, token),
+      renew: async (entries) => {
+        const kept = entries.map(({ value }) => value as ReadyAnswer);
+        const states = await this.reader.readEach(kept.map(({ id }) => id));
+        return states.map((state, index) =>
+          state.status === 'active' && versionOf(state) === kept[index]?.version ? kept[index] : undefined,
+        );
+      },
+    });
+    this.feed.changes.subscribe((tags) => cache.invalidate(tags));
+    return cache;
+  }
+
+  private async load(dialect: Dialect, token: string): Promise<Answer<ReadyAnswer | Inactive>> {
+    const askedAt = this.clock.now();
+    const state = await this.reader.read(token, 'access');
+    if (state.status !== 'active') return { value: state.status, tags: [], lifeMs: 0 };
+    // A caller of check_token that asks for no lease is not our guard, and would pass the token without a proof.
+    if (dialect === 'check_token' && state.token.details.boundKey)
+      return { value: 'bound', tags: [], lifeMs: 0 };
+    const value = { id: state.token.id, version: versionOf(state), json: this.json(dialect, state) };
+    return { value, tags: tagsOfToken(state), lifeMs: (state.token.expiresAt ?? Infinity) - askedAt };
+  }
+}

@@ -1,0 +1,36 @@
+import { LEASE_HEADER, type LeaseTerms } from '@nest-uaa/protocol';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { tagsOfToken } from '../../tokens/records/tags.js';
+import { sha256 } from '../../core/secrets/digest.js';
+import { tokenAuthorities } from '../../tokens/reading/token-claims.js';
+import type { ActiveToken } from '../../tokens/reading/token-reader.js';
+
+/** Covers all that can change in an answer about a token. */
+export function versionOf(active: ActiveToken): string {
+  const { user, client, scope } = active;
+  const parts = [
+    user?.username,
+    tokenAuthorities(active),
+    scope,
+    client.resourceIds,
+    client.authorities,
+    client.profile,
+  ];
+  return sha256(JSON.stringify(parts)).slice(0, 16);
+}
+
+/** Such a caller caches the answer itself, so it must not get one that is already some seconds old. */
+export function wantsLease(request: FastifyRequest): boolean {
+  return request.headers[LEASE_HEADER] !== undefined;
+}
+
+export function grantLease(reply: FastifyReply, active: ActiveToken, now: number): void {
+  const { id, expiresAt } = active.token;
+  const terms: LeaseTerms = {
+    id,
+    version: versionOf(active),
+    tags: tagsOfToken(active),
+    expiresInMs: expiresAt === null ? undefined : expiresAt - now,
+  };
+  reply.header(LEASE_HEADER, JSON.stringify(terms));
+}

@@ -1,0 +1,77 @@
+import { Clock } from '@nest-uaa/protocol';
+import { LeasedCache } from '@nest-uaa/resource-server/cache';
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import type { AuthenticatedClient } from '../../directory/clients/client.js';
+import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { assertAccess } from '../client-auth/client-rules.js';
+import { assertionIn, badClientCredentials, type SentCredentials } from '../client-auth/presented-credentials.js';
+import { ChangeFeed } from '../../core/changes/change-feed.js';
+import { tagOf } from '../../tokens/records/tags.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+
+/** There are few of these, so their leases can be short: a secret changed in SQL stops working within a second. */
+const LEASE_MS = 1000;
+
+/** Admits the clients that may check tokens. Credentials that passed a moment ago cost no hash and no query. */
+@Injectable()
+export class TokenCheckers implements OnModuleDestroy {
+  private readonly admitted: LeasedCache<AuthenticatedClient>;
+
+  constructor(
+    @InjectSettings() private readonly settings: AuthSettings,
+    private readonly authenticator: ClientAuthenticator,
+    private readonly directory: ClientDirectory,
+    feed: ChangeFeed,
+    clock: Clock,
+  ) {
+    this.admitted = new LeasedCache({
+      clock,
+      maxEntries: 2000,
+      leaseMs: LEASE_MS,
+      idleMs: 30_000,
+      renewUnread: true,
+      load: async (key) => {
+        const caller = await this.verify(key);
+        return { value: caller, tags: [tagOf.client(caller.client.clientId)], lifeMs: Infinity };
+      },
+      renew: (entries) => Promise.all(entries.map(({ key }) => this.verify(key).catch(() => undefined))),
+    });
+    feed.changes.subscribe((tags) => this.admitted.invalidate(tags));
+  }
+
+  onModuleDestroy(): void {
+    this.admitted.stop();
+  }
+
+  admit(sent: SentCredentials): AuthenticatedClient | Promise<AuthenticatedClient> {
+    // An assertion is good only once, so it is never remembered.
+    if (assertionIn(sent) !== undefined)
+      return this.authenticator.verify(sent).then((caller) => this.allowed(caller));
+    const { address, authorization = '', clientId = '', clientSecret = '' } = sent;
+    // Neither a header nor a parameter can hold a NUL.
+    const key = `${address}\0${authorization}\0${clientId}\0${clientSecret}`;
+    return this.admitted.peek(key) ?? this.admitted.get(key);
+  }
+
+  /** For a connection that stays open. */
+  async readmit(sent: SentCredentials, { client }: AuthenticatedClient): Promise<AuthenticatedClient> {
+    if (assertionIn(sent) === undefined) return this.admit(sent);
+    const current = await this.directory.find(client.clientId);
+    if (!current || JSON.stringify(current.publicKeys) !== JSON.stringify(client.publicKeys))
+      throw badClientCredentials('Basic');
+    return this.allowed({ client: current, isConfidential: true });
+  }
+
+  private async verify(key: string): Promise<AuthenticatedClient> {
+    const [address = '', authorization, clientId, clientSecret] = key
+      .split('\0')
+      .map((part) => part || undefined);
+    return this.allowed(await this.authenticator.verify({ address, authorization, clientId, clientSecret }));
+  }
+
+  private allowed(caller: AuthenticatedClient): AuthenticatedClient {
+    assertAccess(this.settings.checkTokenAccess, caller, 'check tokens');
+    return caller;
+  }
+}

@@ -1,0 +1,124 @@
+import { Clock, invalidGrant, OAuthError, resolveScope } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { customAlphabet } from 'nanoid';
+import type { Client } from '../../directory/clients/client.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { assertMayUseGrant } from '../client-auth/client-rules.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { sha256 } from '../../core/secrets/digest.js';
+import type { SignedIn } from '../../sign-in/sessions/session.js';
+import { type AuthSettings, InjectSettings, isGrantOn } from '../../settings.js';
+import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import { idOfOwnToken, newTokenValue, tokenIdOf } from '../../tokens/records/token-value.js';
+import { DeviceStore } from './device.store.js';
+
+export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
+
+const INTERVAL_SECONDS = 5;
+/** A poll that was on time can still arrive a little early. */
+const EARLIEST_POLL_MS = 4000;
+/** No vowels and no digits, so a code spells nothing and is hard to misread (RFC 8628 §6.1). */
+const randomLetters = customAlphabet('BCDFGHJKLMNPQRSTVWXZ', 8);
+
+export interface WaitingDevice {
+  readonly id: string;
+  readonly userCode: string;
+  readonly client: Client;
+  readonly scope: readonly string[];
+  readonly expiresAt: number;
+}
+
+/** RFC 8628. */
+@Injectable()
+export class DeviceFlow {
+  constructor(
+    @InjectSettings() private readonly settings: AuthSettings,
+    private readonly store: DeviceStore,
+    private readonly clients: ClientDirectory,
+    private readonly issuer: TokenIssuer,
+    private readonly urls: PublicUrls,
+    private readonly clock: Clock,
+  ) {}
+
+  async begin(client: Client, requestedScope: readonly string[]): Promise<object> {
+    if (!isGrantOn(this.settings, DEVICE_GRANT))
+      throw new OAuthError(400, 'unsupported_grant_type', 'Unsupported grant type');
+    assertMayUseGrant(client, DEVICE_GRANT);
+    const [now, letters] = [this.clock.now(), randomLetters()];
+    const deviceCode = newTokenValue(now);
+    await this.store.add({
+      id: idOfOwnToken(deviceCode, deviceCode),
+      user_code_hash: sha256(letters),
+      client_id: client.clientId,
+      scope: resolveScope(requestedScope, client.scopes).join(' '),
+      status: 'pending',
+      polled_at: 0,
+      expires_at: now + this.settings.deviceCodeSeconds * 1000,
+    });
+    return {
+      device_code: deviceCode,
+      user_code: withDash(letters),
+      verification_uri: this.urls.absolute('/device'),
+      verification_uri_complete: this.urls.absolute(`/device?user_code=${withDash(letters)}`),
+      expires_in: this.settings.deviceCodeSeconds,
+      interval: INTERVAL_SECONDS,
+    };
+  }
+
+  /** Case, dashes and spaces do not matter. */
+  async waitingFor(typed: string): Promise<WaitingDevice | undefined> {
+    const letters = typed.toUpperCase().replace(/[^A-Z]/g, '');
+    const row = await this.store.find('user_code_hash', sha256(letters));
+    const client =
+      row?.status === 'pending' &&
+      row.expires_at > this.clock.now() &&
+      (await this.clients.find(row.client_id));
+    return client
+      ? {
+          id: row.id,
+          userCode: withDash(letters),
+          client,
+          scope: row.scope.split(' '),
+          expiresAt: row.expires_at,
+        }
+      : undefined;
+  }
+
+  /** With no approved scope it is a denial. False when someone else has already answered. */
+  async answer(
+    { id, client, expiresAt }: WaitingDevice,
+    { user, session }: SignedIn,
+    scope: readonly string[],
+  ): Promise<boolean> {
+    if (!(await this.store.decide(id, scope.length > 0 ? 'approved' : 'denied'))) return false;
+    if (scope.length === 0) return true;
+    // No session id: a television must not be signed out with the phone that approved it.
+    const issuance = {
+      client,
+      user,
+      scope,
+      parameters: { grant_type: DEVICE_GRANT },
+      signIn: { authenticatedAt: session.authenticatedAt },
+    };
+    await this.issuer.approveDevice(issuance, id, expiresAt);
+    await this.store.delete(id);
+    return true;
+  }
+
+  /** Why a device code is not, or not yet, good for tokens (§3.5). Nothing when it may just have been approved. */
+  async whyWaiting(deviceCode: string, client: Client): Promise<OAuthError | undefined> {
+    const row = await this.store.find('id', tokenIdOf(deviceCode) ?? '');
+    if (!row) return undefined;
+    if (row.client_id !== client.clientId) return invalidGrant('Invalid device code');
+    const now = this.clock.now();
+    if (row.expires_at <= now) return new OAuthError(400, 'expired_token', 'The device code has expired');
+    if (row.status === 'denied') return new OAuthError(400, 'access_denied', 'User denied access');
+    await this.store.notePoll(row.id, now);
+    if (now - row.polled_at < EARLIEST_POLL_MS) return new OAuthError(400, 'slow_down', 'Poll less often');
+    return new OAuthError(400, 'authorization_pending', 'The user has not answered yet');
+  }
+}
+
+function withDash(letters: string): string {
+  return `${letters.slice(0, 4)}-${letters.slice(4)}`;
+}

@@ -1,0 +1,97 @@
+import { Parameters } from '@nest-uaa/platform';
+import { Get, Post, Req, Res } from '@nestjs/common';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { Consent } from '../consent/consent.js';
+import { displayName } from '../../directory/clients/client.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { PageController } from '../../sign-in/pages/page-controller.js';
+import { Pages } from '../../sign-in/pages/pages.js';
+import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
+import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
+import type { SignedIn } from '../../sign-in/sessions/session.js';
+import { Sessions } from '../../sign-in/sessions/sessions.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { Throttle } from '../../core/throttle/throttle.js';
+import { scopeForUser } from '../../directory/users/user-scope.js';
+import { DeviceFlow } from './device-flow.js';
+
+const TITLE = 'Connect a device';
+
+@PageController('device')
+export class DevicePageController {
+  constructor(
+    @InjectSettings() private readonly settings: AuthSettings,
+    private readonly flow: DeviceFlow,
+    private readonly consent: Consent,
+    private readonly throttle: Throttle,
+    private readonly sessions: Sessions,
+    private readonly detour: LoginDetour,
+    private readonly forms: FormTokens,
+    private readonly pages: Pages,
+    private readonly urls: PublicUrls,
+  ) {}
+
+  @Get()
+  async entry(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
+    const typed = Parameters.of(request).get('user_code')?.slice(0, 20);
+    const signedIn = await this.sessions.current(request);
+    if (signedIn) this.askForCode(reply, signedIn, typed);
+    else this.detour.begin(reply, typed ? `/device?user_code=${encodeURIComponent(typed)}` : '/device');
+  }
+
+  /** The user is always asked, whatever was approved before: the code may be a stranger's (RFC 8628 §5.4). */
+  @Post()
+  async submit(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
+    const form = Parameters.of(request);
+    const signedIn = await this.sessions.current(request);
+    const content = this.forms.read(request, signedIn?.session.formKey);
+    if (!signedIn || !content) throw staleForm();
+    const isAnswer = content.form === 'device-consent';
+    const typed = (isAnswer ? content.about : form.get('user_code')) ?? '';
+    const device = await this.throttle.guess({ kind: 'device', name: signedIn.user.id }, request.ip, () =>
+      this.flow.waitingFor(typed),
+    );
+    if (device) {
+      const { user, session } = signedIn;
+      const question = {
+        user,
+        client: device.client,
+        scope: scopeForUser(device.scope, user, this.settings),
+      };
+      const view = { title: TITLE, clientName: displayName(device.client), username: user.username };
+      if (!isAnswer) {
+        const csrf = this.forms.create(session.formKey, { form: 'device-consent', about: device.userCode });
+        this.pages.send(reply, 'device-consent', {
+          ...view,
+          csrf,
+          userCode: device.userCode,
+          scopes: this.consent.choices(question.scope),
+          action: this.urls.link('/device'),
+        });
+        return;
+      }
+      const approved = await this.consent.record(question, form);
+      if (await this.flow.answer(device, signedIn, approved)) {
+        this.pages.send(reply, 'device-done', { ...view, isApproved: approved.length > 0 });
+        return;
+      }
+    }
+    this.askForCode(reply, signedIn, typed, 'That code is wrong, used or expired.');
+  }
+
+  private askForCode(
+    reply: FastifyReply,
+    { session }: SignedIn,
+    userCode: string | undefined,
+    error?: string,
+  ): void {
+    const view = {
+      title: TITLE,
+      userCode,
+      error,
+      action: this.urls.link('/device'),
+      csrf: this.forms.create(session.formKey, { form: 'device' }),
+    };
+    this.pages.send(reply, 'device', view, { status: error ? 400 : 200 });
+  }
+}

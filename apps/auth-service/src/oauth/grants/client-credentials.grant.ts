@@ -1,0 +1,20 @@
+import { resolveScope, type TokenResponse, unauthorizedClient } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
+
+/** RFC 6749 §4.4. */
+@Injectable()
+export class ClientCredentialsGrant implements Grant {
+  readonly type = 'client_credentials';
+
+  constructor(private readonly issuer: TokenIssuer) {}
+
+  grant(request: TokenRequest): Promise<TokenResponse> {
+    const { client } = request;
+    if (!request.isConfidential)
+      throw unauthorizedClient('A client without a secret may not use client_credentials');
+    const scope = resolveScope(request.requestedScope, client.scopes);
+    return this.issuer.issueToClient(issuanceFor(request, scope));
+  }
+}

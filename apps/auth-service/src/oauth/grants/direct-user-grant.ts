@@ -1,0 +1,26 @@
+import { assertScopeNotEmpty, resolveScope, type TokenResponse } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import type { User } from '../../directory/users/user.js';
+import { scopeForUser } from '../../directory/users/user-scope.js';
+import { issuanceFor, type TokenRequest } from './grant.js';
+
+/** The last step of every grant that identifies the user right at the token endpoint. */
+@Injectable()
+export class DirectUserGrant {
+  constructor(
+    @InjectSettings() private readonly settings: AuthSettings,
+    private readonly issuer: TokenIssuer,
+  ) {}
+
+  issue(request: TokenRequest, user: User): Promise<TokenResponse> {
+    const scope = scopeForUser(
+      resolveScope(request.requestedScope, request.client.scopes),
+      user,
+      this.settings,
+    );
+    assertScopeNotEmpty(scope);
+    return this.issuer.issueToUser({ ...issuanceFor(request, scope), user });
+  }
+}

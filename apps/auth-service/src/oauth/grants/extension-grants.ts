@@ -1,0 +1,36 @@
+import { invalidGrant } from '@nest-uaa/protocol';
+import { Inject, Injectable } from '@nestjs/common';
+import { type CustomGrantRequest, type Extension, EXTENSION } from '../../tokens/extension/extension.js';
+import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
+import { DirectUserGrant } from './direct-user-grant.js';
+import type { Grant, TokenRequest } from './grant.js';
+
+/** The operator's own grant types (RFC 6749 §4.5). */
+@Injectable()
+export class ExtensionGrants {
+  constructor(
+    @Inject(EXTENSION) private readonly extension: Extension,
+    private readonly users: UserAuthenticator,
+    private readonly direct: DirectUserGrant,
+  ) {}
+
+  all(): Grant[] {
+    return Object.entries(this.extension.grants ?? {}).map(([type, decide]) => ({
+      type,
+      grant: async (request) => decide(this.viewOf(request)),
+    }));
+  }
+
+  private viewOf(request: TokenRequest): CustomGrantRequest {
+    return {
+      clientId: request.client.clientId,
+      isConfidential: request.isConfidential,
+      require: (name) => request.parameters.require(name),
+      get: (name) => request.parameters.get(name),
+      issueFor: async (username) => this.direct.issue(request, await this.users.vouchedFor(username)),
+      refuse: (description) => {
+        throw invalidGrant(description);
+      },
+    };
+  }
+}

@@ -1,0 +1,57 @@
+import { assertScopeNotEmpty, invalidGrant, narrowScope, type TokenResponse } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { clientActor } from '../../core/audit/audit-event.js';
+import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import { TokenReader } from '../../tokens/reading/token-reader.js';
+import { TokenStore } from '../../tokens/records/token.store.js';
+import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
+
+/** RFC 6749 §6. */
+@Injectable()
+export class RefreshTokenGrant implements Grant {
+  readonly type = 'refresh_token';
+
+  constructor(
+    private readonly reader: TokenReader,
+    private readonly store: TokenStore,
+    private readonly issuer: TokenIssuer,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  async grant(request: TokenRequest): Promise<TokenResponse> {
+    const { client } = request;
+    const value = request.parameters.require('refresh_token');
+    const refresh = await this.reader.read(value, 'refresh');
+    if (refresh.status === 'unknown') throw invalidGrant('Invalid refresh token');
+    if (refresh.token.clientId !== client.clientId) throw invalidGrant('Wrong client for this refresh token');
+    if (refresh.status === 'expired') {
+      await this.store.deleteToken(refresh.token);
+      throw invalidGrant('Invalid refresh token (expired)');
+    }
+    if (refresh.status !== 'active') throw invalidGrant('Invalid refresh token');
+
+    const { boundKey = request.provenKey } = refresh.token.details;
+    if (boundKey !== request.provenKey) throw invalidGrant('The refresh token is bound to another key');
+
+    const scope = narrowScope(request.requestedScope, refresh.scope);
+    assertScopeNotEmpty(scope);
+    const issuance = { ...issuanceFor(request, scope), user: refresh.user };
+    // A token that has rotated once stays spent, even if its client leaves the strict profile.
+    if (client.profile === 'spring' && refresh.token.usedAt === null)
+      return this.issuer.refresh(refresh, value, issuance);
+
+    const response = await this.issuer.rotate(refresh, issuance);
+    if (response) return response;
+    // Two parties hold this token, and there is no telling which is the thief (RFC 9700 §4.14.2).
+    const event = {
+      type: 'refresh_reused',
+      username: refresh.user?.username,
+      clientId: client.clientId,
+    } as const;
+    await this.audit.change(clientActor(client, request.address), event, (change) =>
+      this.store.revoke(change, refresh.token),
+    );
+    throw invalidGrant('The refresh token was used before, so its whole chain is revoked');
+  }
+}

@@ -1,0 +1,34 @@
+import type { HttpOptions } from '@nest-uaa/platform';
+import { accessDenied } from '@nest-uaa/protocol';
+import type { INestApplication } from '@nestjs/common';
+import type { FastifyInstance, onRequestHookHandler } from 'fastify';
+import type { AuthSettings } from '../../settings.js';
+import { Cors } from './cors.js';
+import { pathRewriter } from './endpoint-paths.js';
+
+export function httpOptions(settings: AuthSettings): HttpOptions {
+  const { trustedProxies } = settings;
+  // A name of 255 characters, each of four bytes, percent-encoded.
+  const routerOptions = { maxParamLength: 255 * 12 };
+  return {
+    routerOptions,
+    rewriteUrl: pathRewriter(settings),
+    trustProxy: trustedProxies.length > 0 && trustedProxies,
+  };
+}
+
+export function configureHttp(fastify: FastifyInstance, app: INestApplication, settings: AuthSettings): void {
+  if (settings.httpsOnly) fastify.addHook('onRequest', httpsOnly(settings.contextPath));
+  fastify.addHook('onRequest', app.get(Cors).hook);
+}
+
+/** Refuses rather than redirects: whatever came over plain HTTP is already exposed, and its sender should know. */
+function httpsOnly(contextPath: string): onRequestHookHandler {
+  return (request, reply, done) => {
+    if (request.protocol === 'https') reply.header('strict-transport-security', 'max-age=31536000');
+    const isProbe = request.routeOptions.url?.startsWith(`${contextPath}/actuator/`) ?? false;
+    done(
+      request.protocol === 'https' || isProbe ? undefined : accessDenied('This server accepts only HTTPS'),
+    );
+  };
+}

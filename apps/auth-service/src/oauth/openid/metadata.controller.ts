@@ -1,0 +1,84 @@
+import { sendJson } from '@nest-uaa/platform';
+import { SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
+import { Public } from '@nest-uaa/resource-server';
+import { Controller, Get, Res } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { DEVICE_GRANT } from '../device/device-flow.js';
+import { TokenEndpoint } from '../grants/token-endpoint.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+
+const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt'];
+
+/** OpenID Connect Discovery and RFC 8414. It lists only what works with the current settings. */
+@Public()
+@Controller('.well-known')
+export class MetadataController {
+  constructor(
+    @InjectSettings() private readonly settings: AuthSettings,
+    private readonly tokenEndpoint: TokenEndpoint,
+    private readonly urls: PublicUrls,
+  ) {}
+
+  @Get(['openid-configuration', 'oauth-authorization-server'])
+  metadata(@Res() reply: FastifyReply): void {
+    const { grantTypes } = this.tokenEndpoint;
+    const [hasCode, hasImplicit] = [
+      grantTypes.includes('authorization_code'),
+      grantTypes.includes('implicit'),
+    ];
+    sendJson(reply, {
+      issuer: this.urls.issuer,
+      jwks_uri: this.urls.absolute('/.well-known/jwks.json'),
+      token_endpoint: this.urls.absolute('/oauth/token'),
+      token_endpoint_auth_methods_supported: [...PROVING_METHODS, 'none'],
+      revocation_endpoint: this.urls.absolute('/oauth/revoke'),
+      revocation_endpoint_auth_methods_supported: [...PROVING_METHODS, 'none'],
+      token_endpoint_auth_signing_alg_values_supported: SIGNATURE_ALGORITHMS,
+      revocation_endpoint_auth_signing_alg_values_supported: SIGNATURE_ALGORITHMS,
+      dpop_signing_alg_values_supported: SIGNATURE_ALGORITHMS,
+      device_authorization_endpoint: grantTypes.includes(DEVICE_GRANT)
+        ? this.urls.absolute('/oauth/device_authorization')
+        : undefined,
+      grant_types_supported: grantTypes,
+      response_types_supported: [...(hasCode ? ['code'] : []), ...(hasImplicit ? ['token'] : [])],
+      ...(!this.settings.checkTokenAccess.includes('nobody') && {
+        introspection_endpoint: this.urls.absolute('/oauth/introspect'),
+        introspection_endpoint_auth_methods_supported: PROVING_METHODS,
+        introspection_endpoint_auth_signing_alg_values_supported: SIGNATURE_ALGORITHMS,
+        // Tells a guard in jwt mode that it can learn of revocations here.
+        uaa_check_token_endpoint: this.urls.absolute('/oauth/check_token'),
+      }),
+      ...((hasCode || hasImplicit) && {
+        authorization_endpoint: this.urls.absolute('/oauth/authorize'),
+        response_modes_supported: hasCode ? ['query', 'fragment'] : ['fragment'],
+        authorization_response_iss_parameter_supported: true,
+      }),
+      ...(hasCode && this.openIdMetadata()),
+    });
+  }
+
+  private openIdMetadata(): object {
+    return {
+      userinfo_endpoint: this.urls.absolute('/userinfo'),
+      end_session_endpoint: this.urls.absolute('/logout'),
+      code_challenge_methods_supported: ['S256'],
+      scopes_supported: ['openid', 'profile', 'offline_access'],
+      subject_types_supported: ['public'],
+      id_token_signing_alg_values_supported: ['RS256'],
+      claims_supported: [
+        'iss',
+        'sub',
+        'aud',
+        'exp',
+        'iat',
+        'auth_time',
+        'nonce',
+        'sid',
+        'preferred_username',
+      ],
+      prompt_values_supported: ['none', 'login', 'consent', 'select_account'],
+      request_uri_parameter_supported: false,
+    };
+  }
+}
