@@ -42,7 +42,7 @@ import { LoginController } from './sign-in/login/login.controller.js';
 import { LogoutController } from './oauth/openid/logout.controller.js';
 import { SessionsModule } from './sign-in/sessions/sessions.module.js';
 import type { AuthSettings } from './settings.js';
-import { SpringTokens } from './spring/spring-tokens.js';
+import { SpringTokens } from './spring/adoption/spring-tokens.js';
 import { Sweeper } from './sweeper.js';
 import { CurrentUserController } from './oauth/checks/current-user.controller.js';
 import { LocalTokenValidator } from './tokens/reading/local-token.validator.js';

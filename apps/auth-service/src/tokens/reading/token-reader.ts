@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import type { Client } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { SpringTokens } from '../../spring/spring-tokens.js';
+import { SpringTokens } from '../../spring/adoption/spring-tokens.js';
 import { isSameAccount, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';

@@ -6,7 +6,7 @@ import { type Filter, type Page, type PageRequest, selectPage, throughIndex } fr
 import { exactly, executeIn, insertRows } from '../../core/sql/sql.js';
 import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { tagOf } from './tags.js';
-import { accessMark, clientMark } from '../../spring/spring-marks.js';
+import { accessMark, clientMark } from '../../spring/adoption/spring-marks.js';
 import { deleteAuthorizations } from './token.store.js';
 import type { User } from '../../directory/users/user.js';
 

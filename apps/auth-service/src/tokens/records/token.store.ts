@@ -5,7 +5,7 @@ import { Database } from '../../core/database/database.js';
 import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { tagOf } from './tags.js';
-import { markSpringFamilies } from '../../spring/spring-marks.js';
+import { markSpringFamilies } from '../../spring/adoption/spring-marks.js';
 import type { FoundToken, StoredToken } from './token.js';
 import { foundTokenFrom, type JoinedRow, SELECT_JOINED, tokenRow } from './token-rows.js';
 import { timePrefix } from './token-value.js';

@@ -4,7 +4,7 @@ import { type Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Logger } from '@nestjs/common';
 import type { IndexEntry, SpringIndexStore } from './spring-index.store.js';
 import { SPRING_TABLES, type SpringTablesStore, type TableState } from './spring-tables.store.js';
-import type { SpringKind, SpringRow } from './spring-token.js';
+import type { SpringKind, SpringRow } from '../formats/spring-token.js';
 
 const WATCH_INTERVAL_MS = 2000;
 const INDEX_BATCH_SIZE = 1000;

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../core/database/database.js';
-import { insertRows, selectIn } from '../core/sql/sql.js';
+import { Database } from '../../core/database/database.js';
+import { insertRows, selectIn } from '../../core/sql/sql.js';
 import { SPRING_TABLES } from './spring-tables.store.js';
-import type { SpringKind } from './spring-token.js';
+import type { SpringKind } from '../formats/spring-token.js';
 
 export interface IndexEntry {
   readonly token_id: string;

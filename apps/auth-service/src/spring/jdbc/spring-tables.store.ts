@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../core/database/database.js';
-import { DatabaseError } from '../core/sql/database-error.js';
-import { placeholders, selectIn } from '../core/sql/sql.js';
-import { MAX_BLOB_BYTES } from './java-stream.js';
-import type { SpringKind, SpringRow } from './spring-token.js';
+import { Database } from '../../core/database/database.js';
+import { DatabaseError } from '../../core/sql/database-error.js';
+import { placeholders, selectIn } from '../../core/sql/sql.js';
+import { MAX_BLOB_BYTES } from '../formats/java-stream.js';
+import type { SpringKind, SpringRow } from '../formats/spring-token.js';
 
 export const SPRING_TABLES: Readonly<Record<SpringKind, string>> = {
   access: 'oauth_access_token',

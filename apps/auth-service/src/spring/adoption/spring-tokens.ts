@@ -1,17 +1,17 @@
 import { Clock, describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { withoutReservedClaims } from '../tokens/extension/extra-claims.js';
-import { JwtCodec } from '../tokens/keys/jwt-codec.js';
-import { sha256 } from '../core/secrets/digest.js';
-import type { FoundToken, StoredToken } from '../tokens/records/token.js';
-import { markOf, type User } from '../directory/users/user.js';
-import { UserStore } from '../directory/users/user.store.js';
+import { withoutReservedClaims } from '../../tokens/extension/extra-claims.js';
+import { JwtCodec } from '../../tokens/keys/jwt-codec.js';
+import { sha256 } from '../../core/secrets/digest.js';
+import type { FoundToken, StoredToken } from '../../tokens/records/token.js';
+import { markOf, type User } from '../../directory/users/user.js';
+import { UserStore } from '../../directory/users/user.store.js';
 import { AdoptionStore } from './adoption.store.js';
-import { SpringIndexStore } from './spring-index.store.js';
+import { SpringIndexStore } from '../jdbc/spring-index.store.js';
 import { springAuthorizationId } from './spring-marks.js';
-import { SpringTable } from './spring-table.js';
-import { SpringTablesStore } from './spring-tables.store.js';
+import { SpringTable } from '../jdbc/spring-table.js';
+import { SpringTablesStore } from '../jdbc/spring-tables.store.js';
 import {
   type SpringKind,
   type SpringPrincipal,
@@ -19,7 +19,7 @@ import {
   springTokenId,
   tokenFromJwt,
   tokenFromRow,
-} from './spring-token.js';
+} from '../formats/spring-token.js';
 
 interface Origin {
   readonly issuedAfter: number;
