@@ -2,7 +2,7 @@ import { Parameters } from '@nest-uaa/platform';
 import { OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ADMIN_ROLE } from '../../admin/input.js';
+import { ADMIN_ROLE } from '../../manage/admin/input.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { displayName } from '../../directory/clients/client.js';
 import { PublicUrls } from '../../core/http/public-urls.js';

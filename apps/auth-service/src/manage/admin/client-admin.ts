@@ -1,0 +1,213 @@
+import { Clock, invalidRequest } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
+import type { Actor, AuditEvent } from '../../core/audit/audit-event.js';
+import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import {
+  blankClientRow,
+  clientFromRow,
+  type ClientRow,
+  type StoredPreviousSecret,
+} from '../../directory/clients/client-row.js';
+import { type Client, DEFAULT_GRANT_TYPES } from '../../directory/clients/client.js';
+import { ClientStore } from '../../directory/clients/client.store.js';
+import { failedWith } from '../../core/sql/database-error.js';
+import { mapPage, type Page, pageOf, type PageRequest } from '../../core/sql/paging.js';
+import { conflict, notFound } from '../../core/http/refusals.js';
+import { randomText, sha256 } from '../../core/secrets/digest.js';
+import { PasswordHasher } from '../../core/secrets/password-hasher.js';
+import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { Throttle } from '../../core/throttle/throttle.js';
+import { invalidField } from '../../directory/users/user-fields.js';
+import { AccessStore } from '../../tokens/records/access.store.js';
+import {
+  assertCoherent,
+  clientChanges,
+  type ClientChanges,
+  fieldsOf,
+  newClient,
+  withChanges,
+  withInformation,
+} from './client-fields.js';
+import { parsed } from './input.js';
+import { type ClientView, type ClientWithSecret, isoTime } from './views.js';
+
+export const rotation = z.strictObject({
+  overlapSeconds: z
+    .int()
+    .min(0)
+    .max(31_536_000)
+    .default(86_400)
+    .describe('How long the old secret keeps working'),
+});
+
+@Injectable()
+export class ClientAdmin {
+  constructor(
+    @InjectSettings() private readonly settings: AuthSettings,
+    private readonly directory: ClientDirectory,
+    private readonly store: ClientStore,
+    private readonly access: AccessStore,
+    private readonly hasher: PasswordHasher,
+    private readonly throttle: Throttle,
+    private readonly audit: AuditTrail,
+    private readonly clock: Clock,
+  ) {}
+
+  async list(request: PageRequest): Promise<Page<ClientView>> {
+    const page = pageOf(await this.directory.all(), ({ clientId }) => clientId, request);
+    const stored = await this.store.findMany(page.items.map(({ clientId }) => clientId));
+    return mapPage(page, (client) => this.viewOf(client, stored.has(client.clientId)));
+  }
+
+  async get(clientId: string): Promise<ClientView> {
+    const client = await this.directory.find(clientId);
+    if (!client) throw notFound('client', clientId);
+    return this.viewOf(client, (await this.store.findMany([clientId])).has(clientId));
+  }
+
+  async add(actor: Actor, input: unknown): Promise<ClientWithSecret> {
+    const { clientId, public: isPublic = false, ...fields } = parsed(newClient, input);
+    // To Spring, a client with no scope may ask for any.
+    if (!fields.scopes?.length) throw invalidField('scopes', 'is required');
+    const taken = conflict(`There is already a client named ${JSON.stringify(clientId)}`);
+    if (await this.directory.find(clientId)) throw taken;
+    // Also for a client with keys: Spring would take a row without a secret for a public client.
+    const secret = isPublic ? undefined : randomText();
+    const grantTypes =
+      isPublic || fields.redirectUris?.length ? [...DEFAULT_GRANT_TYPES] : ['client_credentials'];
+    const row = withChanges(blankClientRow(clientId, secret ? await this.hashOf(secret) : null), {
+      ...fields,
+      profile: fields.profile ?? 'strict',
+      grantTypes: fields.grantTypes ?? grantTypes,
+    });
+    const client = clientFromRow(row);
+    assertCoherent(client, isPublic && !client.publicKeys);
+    // A client of this name that was deleted in SQL may have left tokens behind.
+    await this.access.revokeAllOfClient(clientId);
+    const detail = describe({ ...fields, profile: client.profile });
+    await this.audit
+      .change(actor, { type: 'client_added', clientId, detail }, (change) => this.store.insert(change, row))
+      .catch((error: unknown) => {
+        throw failedWith(error, 'duplicate') ? taken : unfitAsRefusal(error);
+      });
+    return { ...this.viewOf(client, true), secret: client.publicKeys ? null : (secret ?? null) };
+  }
+
+  edit(actor: Actor, clientId: string, input: unknown): Promise<ClientView> {
+    const changes = parsed(clientChanges, input);
+    return this.update(actor, { type: 'client_changed', clientId, detail: describe(changes) }, (row) => {
+      const changed = withChanges(row, changes);
+      const [before, after] = [clientFromRow(row), clientFromRow(changed)];
+      if (before.scopes.length > 0 && after.scopes.length === 0)
+        throw invalidField('scopes', 'must not be empty, which would allow any scope');
+      if (before.publicKeys && this.isPublic(after))
+        throw invalidField(
+          'publicKeys',
+          'is all that this client proves itself with; rotate its secret first',
+        );
+      // An inherited row may break these rules already, which must not block an unrelated edit.
+      if (changes.profile ?? changes.grantTypes ?? changes.redirectUris)
+        assertCoherent(after, this.isPublic(after));
+      return changed;
+    });
+  }
+
+  async rotateSecret(actor: Actor, clientId: string, input: unknown): Promise<ClientWithSecret> {
+    const { overlapSeconds } = parsed(rotation, input);
+    const secret = randomText();
+    const hash = await this.hashOf(secret);
+    const view = await this.update(
+      actor,
+      { type: 'secret_rotated', clientId, detail: `overlap ${overlapSeconds} s` },
+      async (row) => {
+        if (this.isPublic(clientFromRow(row))) throw conflict('A public client has no secret to rotate');
+        const old = parseStoredSecret(row.client_secret ?? undefined, this.settings.unmarkedSecrets);
+        const previous: StoredPreviousSecret = {
+          secret: old.kind === 'plain' ? await this.hasher.hash(old.text) : (row.client_secret ?? ''),
+          expires_at: this.clock.now() + overlapSeconds * 1000,
+          successor: sha256(hash),
+        };
+        return withInformation(
+          { ...row, client_secret: hash },
+          { previous_secret: overlapSeconds > 0 && old.kind !== 'none' ? previous : null },
+        );
+      },
+    );
+    return { ...view, secret };
+  }
+
+  async delete(actor: Actor, clientId: string): Promise<void> {
+    await this.assertStored(clientId);
+    await this.audit.change(actor, { type: 'client_deleted', clientId }, (change) =>
+      this.store.delete(change, clientId),
+    );
+    await this.access.revokeAllOfClient(clientId);
+  }
+
+  private async update(
+    actor: Actor,
+    event: AuditEvent & { clientId: string },
+    alter: (row: ClientRow) => ClientRow | Promise<ClientRow>,
+  ): Promise<ClientView> {
+    const { clientId } = event;
+    await this.assertStored(clientId);
+    await this.audit
+      .change(actor, event, async (change) => {
+        const row = await this.store.lock(change, clientId);
+        if (!row) throw notFound('client', clientId);
+        await this.store.update(change, await alter(row));
+        await this.throttle.unlock(change, { kind: 'secret', name: clientId });
+      })
+      .catch((error: unknown) => {
+        throw unfitAsRefusal(error);
+      });
+    return this.get(clientId);
+  }
+
+  private async assertStored(clientId: string): Promise<void> {
+    if ((await this.get(clientId)).source !== 'database')
+      throw conflict(`${clientId} comes from the server's settings; change it there`);
+  }
+
+  private async hashOf(secret: string): Promise<string> {
+    return (await this.store.hashPrefix()) + (await this.hasher.hash(secret));
+  }
+
+  private isPublic(client: Client): boolean {
+    return (
+      !client.publicKeys && parseStoredSecret(client.secret, this.settings.unmarkedSecrets).kind === 'none'
+    );
+  }
+
+  private viewOf(client: Client, hasRow: boolean): ClientView {
+    const { clientId, previousSecret } = client;
+    return {
+      clientId,
+      source:
+        hasRow && !this.settings.clients.some((each) => each.clientId === clientId) ? 'database' : 'settings',
+      authentication: client.publicKeys ? 'key' : this.isPublic(client) ? 'none' : 'secret',
+      previousSecretExpiresAt:
+        previousSecret && previousSecret.expiresAt > this.clock.now()
+          ? isoTime(previousSecret.expiresAt)
+          : null,
+      ...fieldsOf(client),
+    };
+  }
+}
+
+function describe(changes: ClientChanges): string {
+  return Object.entries({ ...changes, publicKeys: changes.publicKeys && changes.publicKeys.length })
+    .flatMap(([field, value]) => (value === undefined ? [] : `${field}=${String(value ?? '')}`))
+    .join('; ');
+}
+
+function unfitAsRefusal(error: unknown): unknown {
+  return failedWith(error, 'unfit-text')
+    ? invalidRequest(
+        'A value does not fit oauth_client_details, whose lists hold 256 characters as Spring made them',
+      )
+    : error;
+}

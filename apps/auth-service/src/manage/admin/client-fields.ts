@@ -1,0 +1,150 @@
+import { z } from 'zod';
+import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
+import { additionalInformation, type ClientRow } from '../../directory/clients/client-row.js';
+import { GRANTS_BARRED_WHEN_STRICT } from '../../oauth/client-auth/client-rules.js';
+import { type Client, PROFILES, TOKEN_FORMATS } from '../../directory/clients/client.js';
+import { publicJwkOf } from '../../directory/clients/public-keys.js';
+import { conflict } from '../../core/http/refusals.js';
+import { invalidField } from '../../directory/users/user-fields.js';
+import { plainText } from './input.js';
+
+// Spring's columns hold lists with commas between the items.
+const words = z
+  .array(plainText.regex(/^[^\s,]+$/, 'must not be empty, or contain spaces or commas'))
+  .max(100);
+const uris = z
+  .array(
+    plainText
+      .regex(/^[^\s,]+$/, 'must not contain spaces or commas')
+      .refine(isUsableRedirectUri, 'must be an absolute URI without a fragment'),
+  )
+  .max(100);
+const seconds = z
+  .int()
+  .min(-1)
+  .max(2_147_483_647)
+  .nullable()
+  .describe('Null takes the default; 0 never expires');
+
+/** What an operator may set on a client. */
+export const clientFields = z.strictObject({
+  name: plainText.max(200).nullable(),
+  profile: z.enum(PROFILES),
+  grantTypes: words.min(1),
+  scopes: words,
+  authorities: words,
+  resourceIds: words,
+  redirectUris: uris,
+  postLogoutRedirectUris: uris,
+  allowedOrigins: uris,
+  autoApprove: words,
+  accessTokenSeconds: seconds,
+  refreshTokenSeconds: seconds,
+  tokenFormat: z.enum(TOKEN_FORMATS).nullable(),
+  requiresDpop: z.boolean(),
+  publicKeys: z
+    .array(z.union([z.string(), z.record(z.string(), z.unknown())]))
+    .max(10)
+    .nullable()
+    .describe('For private_key_jwt: JWKs or PEM'),
+});
+
+export const clientChanges = clientFields.partial();
+
+export const newClient = clientChanges.extend({
+  clientId: z.string().regex(/^[\w@][\w.@-]{0,127}$/, 'must be up to 128 letters, digits and . _ @ -'),
+  public: z.boolean().optional().describe('A browser or mobile app, which gets no secret'),
+});
+
+export type ClientFields = z.infer<typeof clientFields>;
+export type ClientChanges = z.infer<typeof clientChanges>;
+
+export function fieldsOf(client: Client): ClientFields {
+  return {
+    name: client.name ?? null,
+    profile: client.profile,
+    grantTypes: [...client.grantTypes],
+    scopes: [...client.scopes],
+    authorities: [...client.authorities],
+    resourceIds: [...client.resourceIds],
+    redirectUris: [...client.redirectUris],
+    postLogoutRedirectUris: [...client.postLogoutRedirectUris],
+    allowedOrigins: [...client.allowedOrigins],
+    autoApprove: [...client.autoApprove],
+    accessTokenSeconds: client.accessTokenSeconds ?? null,
+    refreshTokenSeconds: client.refreshTokenSeconds ?? null,
+    tokenFormat: client.tokenFormat ?? null,
+    requiresDpop: client.requiresDpop ?? false,
+    publicKeys: client.publicKeys?.map((key) => ({ ...key })) ?? null,
+  };
+}
+
+const COLUMNS = {
+  grantTypes: 'authorized_grant_types',
+  scopes: 'scope',
+  authorities: 'authorities',
+  resourceIds: 'resource_ids',
+  redirectUris: 'web_server_redirect_uri',
+  autoApprove: 'autoapprove',
+  accessTokenSeconds: 'access_token_validity',
+  refreshTokenSeconds: 'refresh_token_validity',
+} as const;
+
+/** The row with these changes. What else `additional_information` holds belongs to the application, and stays. */
+export function withChanges(row: ClientRow, changes: ClientChanges): ClientRow {
+  const columns = Object.entries(COLUMNS).flatMap(([field, column]) => {
+    const value = changes[field as keyof typeof COLUMNS];
+    return value === undefined
+      ? []
+      : [[column, Array.isArray(value) ? value.join(',') || null : value] as const];
+  });
+  return withInformation(
+    { ...row, ...Object.fromEntries(columns) },
+    {
+      name: changes.name,
+      profile: changes.profile,
+      token_format: changes.tokenFormat,
+      post_logout_redirect_uris: changes.postLogoutRedirectUris,
+      allowed_origins: changes.allowedOrigins,
+      dpop_bound_access_tokens: changes.requiresDpop,
+      jwks: changes.publicKeys && { keys: changes.publicKeys.map(validPublicKey) },
+    },
+  );
+}
+
+/** Null removes a member, and undefined leaves it. */
+export function withInformation(row: ClientRow, members: Readonly<Record<string, unknown>>): ClientRow {
+  const given = Object.entries(members).filter(([, value]) => value !== undefined);
+  if (given.length === 0) return row;
+  const present = additionalInformation(row);
+  if (!present)
+    throw conflict(
+      "This client's additional_information is not a JSON object, and would be lost; correct it first",
+    );
+  const merged = {
+    ...present,
+    ...Object.fromEntries(given.map(([key, value]) => [key, value ?? undefined])),
+  };
+  return { ...row, additional_information: JSON.stringify(merged) };
+}
+
+/** Refuses a client that could not work as it is described. */
+export function assertCoherent(client: Client, isPublic: boolean): void {
+  const { grantTypes, profile } = client;
+  const barred = grantTypes.find((type) => GRANTS_BARRED_WHEN_STRICT.includes(type));
+  if (profile === 'strict' && barred)
+    throw invalidField(
+      'grantTypes',
+      `has ${barred}, which the strict profile does not allow; drop it or use the spring profile`,
+    );
+  if (isPublic && grantTypes.includes('client_credentials'))
+    throw invalidField('grantTypes', 'has client_credentials, which needs a secret');
+  if (profile === 'strict' && grantTypes.includes('authorization_code') && client.redirectUris.length === 0)
+    throw invalidField('redirectUris', 'is required for the authorization_code grant');
+}
+
+function validPublicKey(key: unknown): object {
+  const jwk = publicJwkOf(key);
+  if (!jwk) throw invalidField('publicKeys', 'must hold public keys, as PEM or JWKs');
+  return jwk;
+}

@@ -1,0 +1,95 @@
+import { z } from 'zod';
+import { authoritiesOf, type User } from '../../directory/users/user.js';
+import { clientFields } from './client-fields.js';
+
+// What the front ends show. The schemas also describe the REST API in its OpenAPI document.
+
+const time = z.iso.datetime();
+const texts = z.array(z.string());
+const optionalText = z.string().nullable();
+
+export const userSummary = z.object({
+  id: z.string(),
+  username: z.string(),
+  enabled: z.boolean(),
+  roles: texts,
+});
+export const userDetails = userSummary.extend({
+  locked: z.boolean().describe('Some address has guessed too often'),
+});
+
+export const clientView = z.object({
+  clientId: z.string(),
+  source: z.enum(['database', 'settings']).describe('A client from the settings cannot be changed here'),
+  authentication: z.enum(['secret', 'key', 'none']),
+  previousSecretExpiresAt: time.nullable(),
+  ...clientFields.shape,
+});
+export const clientWithSecret = clientView.extend({ secret: optionalText.describe('Shown only this once') });
+
+export const tokenView = z.object({
+  id: z.string().describe('Names the token, and cannot be used as one'),
+  kind: z.string(),
+  clientId: z.string(),
+  username: optionalText,
+  scopes: texts,
+  issuedAt: time,
+  expiresAt: time.nullable(),
+});
+export const sessionView = z.object({
+  id: z.string(),
+  address: z.string(),
+  userAgent: z.string(),
+  signedInAt: time,
+  expiresAt: time,
+});
+export const approvalView = z.object({
+  username: z.string(),
+  clientId: z.string(),
+  scope: z.string(),
+  approved: z.boolean(),
+  expiresAt: time,
+});
+export const keyView = z.object({
+  kid: z.string(),
+  algorithm: z.string(),
+  state: z.string(),
+  createdAt: time.nullable(),
+});
+export const auditView = z.object({
+  id: z.string(),
+  at: time,
+  type: z.string(),
+  actor: optionalText,
+  address: optionalText,
+  username: optionalText,
+  clientId: optionalText,
+  detail: optionalText,
+});
+export const hourView = z.object({ hour: time, logins: z.int(), failures: z.int() });
+
+export type UserSummary = z.infer<typeof userSummary>;
+export type UserDetails = z.infer<typeof userDetails>;
+export type ClientView = z.infer<typeof clientView>;
+export type ClientWithSecret = z.infer<typeof clientWithSecret>;
+export type TokenView = z.infer<typeof tokenView>;
+export type SessionView = z.infer<typeof sessionView>;
+export type ApprovalView = z.infer<typeof approvalView>;
+export type KeyView = z.infer<typeof keyView>;
+export type AuditView = z.infer<typeof auditView>;
+export type HourView = z.infer<typeof hourView>;
+
+export function pageView(item: z.ZodType): z.ZodType {
+  return z.object({
+    items: z.array(item),
+    next: optionalText.describe('Send it as `after` for the next page'),
+  });
+}
+
+export function isoTime(epochMillis: number): string {
+  return new Date(epochMillis).toISOString();
+}
+
+export function summaryOf(user: User): UserSummary {
+  return { id: user.id, username: user.username, enabled: user.isEnabled, roles: authoritiesOf(user) };
+}

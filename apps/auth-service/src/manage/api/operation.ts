@@ -1,0 +1,71 @@
+import { accessDenied } from '@nest-uaa/protocol';
+import { Allow, Authorities, callerOf, Scopes } from '@nest-uaa/resource-server';
+import {
+  applyDecorators,
+  Controller,
+  createParamDecorator,
+  type ExecutionContext,
+  HttpCode,
+  RequestMapping,
+  RequestMethod,
+} from '@nestjs/common';
+import type { FastifyRequest } from 'fastify';
+import { z } from 'zod';
+import { type Actor, clientActor, userActor } from '../../core/audit/audit-event.js';
+import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
+import { ADMIN_ROLE, ADMIN_SCOPE } from '../admin/input.js';
+
+export interface OperationDescription {
+  readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+  /** Under `/admin`. */
+  readonly path: string;
+  readonly summary: string;
+  readonly query?: z.ZodObject;
+  readonly body?: z.ZodType;
+  /** None means 204. */
+  readonly answer?: z.ZodType;
+  readonly status?: number;
+}
+
+/** Every route that `@Operation` has declared, so that the OpenAPI document cannot miss one. */
+export const ADMIN_OPERATIONS: OperationDescription[] = [];
+
+export function statusOf({ status, answer }: OperationDescription): number {
+  return status ?? (answer ? 200 : 204);
+}
+
+export function Operation(
+  method: OperationDescription['method'],
+  path: string,
+  summary: string,
+  shapes: Omit<OperationDescription, 'method' | 'path' | 'summary'> = {},
+): MethodDecorator {
+  const operation = { method, path, summary, ...shapes };
+  ADMIN_OPERATIONS.push(operation);
+  return applyDecorators(
+    RequestMapping({ method: RequestMethod[method], path }),
+    HttpCode(statusOf(operation)),
+  );
+}
+
+/** The client must list the scope itself: one that may ask for any must not borrow an administrator's rights. */
+export function AdminController(): ClassDecorator {
+  return applyDecorators(
+    Controller('admin'),
+    Scopes(ADMIN_SCOPE),
+    Authorities(ADMIN_ROLE),
+    Allow((_caller, context) => {
+      const caller = callerOf(context);
+      return caller instanceof LocalCaller && caller.active.client.scopes.includes(ADMIN_SCOPE);
+    }),
+  );
+}
+
+export const CurrentActor = createParamDecorator((_data: unknown, context: ExecutionContext): Actor => {
+  const caller = callerOf(context);
+  if (!caller) throw accessDenied();
+  const { ip } = context.switchToHttp().getRequest<FastifyRequest>();
+  return caller.username === undefined
+    ? clientActor(caller, ip)
+    : userActor({ username: caller.username }, ip);
+});

@@ -1,0 +1,59 @@
+import { Parameters } from '@nest-uaa/platform';
+import { TOKEN_FORMATS } from '../../directory/clients/client.js';
+import type { ClientFields } from '../admin/client-fields.js';
+
+interface FormField {
+  readonly label: string;
+  readonly kind: 'text' | 'list' | 'number';
+  readonly hint?: string;
+  readonly choices?: readonly string[];
+}
+
+const FIELDS: Partial<Record<keyof ClientFields, FormField>> = {
+  name: { label: 'Name shown to users', kind: 'text' },
+  profile: { label: 'Profile', kind: 'text', choices: ['strict', 'spring'] },
+  scopes: { label: 'Scopes', kind: 'list', hint: 'read write' },
+  grantTypes: { label: 'Grant types', kind: 'list', hint: 'authorization_code refresh_token' },
+  redirectUris: { label: 'Redirect URIs', kind: 'list', hint: 'https://app.example/callback' },
+  postLogoutRedirectUris: { label: 'URIs after sign-out', kind: 'list' },
+  authorities: { label: 'Authorities', kind: 'list' },
+  resourceIds: { label: 'Resource ids', kind: 'list' },
+  autoApprove: { label: 'Scopes that need no consent', kind: 'list' },
+  allowedOrigins: { label: 'More CORS origins', kind: 'list' },
+  accessTokenSeconds: { label: 'Access token seconds', kind: 'number', hint: 'default' },
+  refreshTokenSeconds: { label: 'Refresh token seconds', kind: 'number', hint: 'default' },
+  tokenFormat: { label: 'Token format', kind: 'text', choices: ['', ...TOKEN_FORMATS] },
+};
+
+/** The fields to show. What was just typed wins, so that a refused form loses nothing. */
+export function clientForm(parameters: Parameters, client: Partial<ClientFields> = {}): object[] {
+  const wasPosted = ['add', 'save'].includes(parameters.get('action') ?? '');
+  return Object.entries(FIELDS).map(([key, { label, hint = '', choices }]) => {
+    const value = wasPosted ? (parameters.get(key) ?? '') : asText(client[key as keyof ClientFields]);
+    const options = choices?.map((choice) => ({
+      choice,
+      caption: choice || 'default',
+      isChosen: choice === value,
+    }));
+    return { key, label, hint, value, isSelect: options !== undefined, options };
+  });
+}
+
+/** Those fields of the posted form that differ from the client as it is. */
+export function changesIn(
+  parameters: Parameters,
+  client: Partial<ClientFields> = {},
+): Record<string, unknown> {
+  const changes: Record<string, unknown> = {};
+  for (const [key, { kind }] of Object.entries(FIELDS)) {
+    const typed = parameters.get(key)?.trim() ?? '';
+    if (typed === asText(client[key as keyof ClientFields])) continue;
+    if (kind === 'list') changes[key] = typed.split(/[\s,]+/).filter(Boolean);
+    else changes[key] = typed === '' ? null : kind === 'number' ? Number(typed) : typed;
+  }
+  return changes;
+}
+
+function asText(value: unknown): string {
+  return [value ?? []].flat().map(String).join(' ');
+}

@@ -1,0 +1,99 @@
+import { type PageView, Parameters } from '@nest-uaa/platform';
+import { All, Res } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { PageController } from '../../sign-in/pages/page-controller.js';
+import { done, type Visit } from '../pages/signed-in-pages.js';
+import { type Columns, shortTime } from '../pages/table.js';
+import { ClientAdmin } from '../admin/client-admin.js';
+import type { ClientView } from '../admin/views.js';
+import { changesIn, clientForm } from './client-form.js';
+import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
+
+@PageController('console')
+export class ConsoleClientsController {
+  constructor(
+    private readonly views: ConsoleViews,
+    private readonly clients: ClientAdmin,
+  ) {}
+
+  @All('clients')
+  list(@Res() reply: FastifyReply): Promise<void> {
+    const columns: Columns<ClientView> = {
+      Client: ({ clientId }) => this.views.client(clientId),
+      Profile: ({ profile }) => ({ text: profile, tone: profile === 'strict' ? 'good' : 'plain' }),
+      Grants: ({ grantTypes }) => grantTypes.map((type) => type.replace(/.*:/, '')).join(', '),
+      Scopes: ({ scopes }) => scopes.join(' ') || 'any',
+      From: ({ source }) => source,
+    };
+    let isAdded = false;
+    return this.views.serve(reply, '/clients', {
+      template: 'console-clients',
+      view: async (visit) => {
+        const typed = isAdded ? new Parameters({}) : visit.parameters;
+        return {
+          title: 'Clients',
+          clients: this.views.table(
+            visit,
+            await this.clients.list(pageRequest(visit)),
+            columns,
+            'No clients yet.',
+          ),
+          typed: typed.pick(['newId', 'public']),
+          fields: clientForm(typed),
+        };
+      },
+      actions: {
+        add: async ({ actor, parameters }) => {
+          const input = {
+            ...changesIn(parameters),
+            clientId: parameters.get('newId'),
+            public: parameters.get('public') !== undefined,
+          };
+          const { clientId, secret } = await this.clients.add(actor, input);
+          isAdded = true;
+          return { notice: `${clientId} is added.`, secret };
+        },
+      },
+    });
+  }
+
+  @All('client')
+  client(@Res() reply: FastifyReply): Promise<void> {
+    const id = Parameters.of(reply.request).get('id') ?? '';
+    return this.views.serve(reply, '/clients', {
+      template: 'console-client',
+      view: (visit) => this.view(visit, id),
+      actions: {
+        ...this.views.holdingActions({ clientId: id }),
+        save: async ({ actor, parameters }) =>
+          done(
+            this.clients.edit(actor, id, changesIn(parameters, await this.clients.get(id))),
+            'The client is saved.',
+          ),
+        rotate: async ({ actor, parameters }) => {
+          const { secret } = await this.clients.rotateSecret(actor, id, {
+            overlapSeconds: Math.round(Number(parameters.require('hours')) * 3600),
+          });
+          return { notice: 'The secret is rotated.', secret };
+        },
+        delete: async ({ actor, parameters }) => {
+          parameters.require('confirm', 'Tick the box to confirm.');
+          await this.clients.delete(actor, id);
+          return { route: consoleRoute('/clients') };
+        },
+      },
+    });
+  }
+
+  private async view(visit: Visit, clientId: string): Promise<PageView> {
+    const client = await this.clients.get(clientId);
+    return {
+      title: clientId,
+      isStored: client.source === 'database',
+      hasSecret: client.authentication !== 'none',
+      overlapEnds: client.previousSecretExpiresAt && shortTime(client.previousSecretExpiresAt),
+      fields: clientForm(visit.parameters, client),
+      ...(await this.views.holdings(visit, { clientId })),
+    };
+  }
+}

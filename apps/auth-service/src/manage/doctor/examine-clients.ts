@@ -1,0 +1,130 @@
+import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
+import type { Client } from '../../directory/clients/client.js';
+import { additionalInformation, clientFromRow, type ClientRow } from '../../directory/clients/client-row.js';
+import { GRANTS_BARRED_WHEN_STRICT } from '../../oauth/client-auth/client-rules.js';
+import type { Database } from '../../core/database/database.js';
+import { columnsOf, withLowerCaseKeys } from '../../core/sql/table-columns.js';
+import { DEVICE_GRANT } from '../../oauth/device/device-flow.js';
+import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
+import type { AuthSettings } from '../../settings.js';
+import type { ClientReport, Notes } from './report.js';
+
+const BUILT_IN_GRANTS = [
+  'authorization_code',
+  'client_credentials',
+  'implicit',
+  'password',
+  'refresh_token',
+  DEVICE_GRANT,
+];
+
+export async function examineClients(
+  database: Database,
+  settings: AuthSettings,
+  notes: Notes,
+): Promise<ClientReport[]> {
+  const hasTable = (await columnsOf(database, 'oauth_client_details')).length > 0;
+  const rows = hasTable
+    ? (await database.select<ClientRow>('SELECT * FROM oauth_client_details')).map(withLowerCaseKeys)
+    : [];
+  for (const row of rows) {
+    const more = additionalInformation(row);
+    if (!more)
+      notes.add(
+        'warning',
+        'bad-additional-information',
+        'additional_information is not a JSON object, and is ignored',
+        row.client_id,
+      );
+    else if ('profile' in more && !/^\s*(spring|strict)\s*$/i.test(String(more.profile))) {
+      notes.add(
+        'warning',
+        'unknown-profile',
+        'The profile is neither spring nor strict, and counts as spring',
+        row.client_id,
+      );
+    }
+  }
+  const clients = [
+    ...new Map(
+      [...rows.map(clientFromRow), ...settings.clients].map((client) => [client.clientId, client]),
+    ).values(),
+  ];
+  notes.count('clients', clients.length);
+  return clients.map((client) => {
+    examineClient(client, settings, notes);
+    const profile = settings.forceStrict ? 'strict' : client.profile;
+    return { clientId: client.clientId, profile, obstacles: obstaclesToStrict(client, profile, settings) };
+  });
+}
+
+function examineClient(
+  { clientId, secret, publicKeys, grantTypes, redirectUris, scopes, accessTokenSeconds }: Client,
+  settings: AuthSettings,
+  notes: Notes,
+): void {
+  const warn = (code: string, message: string): void => notes.add('warning', code, message, clientId);
+  const stored = parseStoredSecret(secret, settings.unmarkedSecrets);
+  if (stored.kind === 'unsupported')
+    notes.add(
+      'blocker',
+      'unsupported-secret',
+      `Client secrets are in an unsupported or damaged format, ${stored.format}`,
+      clientId,
+    );
+  if (stored.kind === 'plain')
+    warn('plain-secret', 'Clients have a plain secret; store a bcrypt hash instead');
+  if (stored.kind === 'plain' && /^([\da-f]{32}|[\da-f]{40}|[\da-f]{64}|[\da-f]{80})$/i.test(secret ?? '')) {
+    warn(
+      'secret-may-be-hash',
+      'Plain secrets look like digests; if they are, name their format in UAA_UNMARKED_SECRETS',
+    );
+  }
+  if (stored.kind === 'none' && !publicKeys && grantTypes.includes('client_credentials'))
+    warn('public-client-credentials', 'Clients without a secret lose client_credentials');
+  if (usesBrowser(grantTypes) && redirectUris.length === 0)
+    warn('no-redirect-uri', 'Clients with no redirect URI cannot use the browser flows; register one');
+  if (!redirectUris.every(isUsableRedirectUri))
+    warn('bad-redirect-uri', 'Redirect URIs that are relative or have a fragment never match');
+  if (redirectUris.some((uri) => /^http:\/\/(?!(127\.0\.0\.1|\[::1\]|localhost)[:/])/.test(uri)))
+    warn('http-redirect-uri', 'Redirect URIs use plain HTTP');
+  if (scopes.length === 0) warn('any-scope', 'Clients with no scopes may ask for any');
+  const seconds = accessTokenSeconds ?? settings.accessTokenSeconds;
+  if (seconds <= 0 || seconds > 30 * 86_400)
+    warn('long-lived-tokens', 'Access tokens last more than 30 days');
+  for (const type of settings.extension ? [] : grantTypes.filter((each) => !BUILT_IN_GRANTS.includes(each))) {
+    warn(
+      'unknown-grant',
+      `The grant type ${JSON.stringify(type)} is not built in; add it with UAA_EXTENSION`,
+    );
+  }
+}
+
+function usesBrowser(grantTypes: readonly string[]): boolean {
+  return grantTypes.includes('authorization_code') || grantTypes.includes('implicit');
+}
+
+function obstaclesToStrict(
+  { grantTypes, redirectUris, tokenFormat }: Client,
+  profile: string,
+  settings: AuthSettings,
+): string[] {
+  const stored = [
+    ...grantTypes
+      .filter((type) => GRANTS_BARRED_WHEN_STRICT.includes(type))
+      .map((type) => `uses the ${type} grant; move it to the code flow`),
+    ...(usesBrowser(grantTypes) && redirectUris.length === 0 ? ['needs a registered redirect URI'] : []),
+  ];
+  if (profile === 'strict') return stored;
+  // How a client behaves cannot be seen in the database, so these are for its owner to confirm.
+  return [
+    ...stored,
+    ...(grantTypes.includes('authorization_code')
+      ? ['must send PKCE (S256) and its exact redirect URI']
+      : []),
+    ...(grantTypes.includes('refresh_token') ? ['must keep the new refresh token from each refresh'] : []),
+    ...((tokenFormat ?? settings.tokenFormat) === 'jwt'
+      ? ['gets at+jwt tokens, which Spring resource servers cannot parse']
+      : []),
+  ];
+}

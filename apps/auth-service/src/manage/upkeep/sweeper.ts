@@ -1,0 +1,75 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Repeater } from '@nest-uaa/platform';
+import { Clock } from '@nest-uaa/protocol';
+import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { Database } from '../../core/database/database.js';
+import { deleteExpiredRows } from '../../core/sql/expiring-rows.js';
+import { EventStore } from '../../core/changes/event.store.js';
+import { GeneratedKeys } from '../../tokens/keys/generated-keys.js';
+import { KeyStore } from '../../tokens/keys/key.store.js';
+import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { TokenStore } from '../../tokens/records/token.store.js';
+
+const EXPIRING_TABLES = ['uaa_session', 'uaa_device', 'uaa_used_once', 'uaa_throttle'];
+const BATCH_SIZE = 500;
+const PAUSE_MS = 20;
+/** Leaves time for a request that read the token just before it expired, and for clocks that differ. */
+const EXPIRED_KEPT_MS = 30_000;
+const EVENTS_KEPT_MS = 60_000;
+/** An expired ID token may still come back as a logout hint. */
+const RETIRED_KEYS_KEPT_MS = 30 * 86_400_000;
+const KEY_CHECK_INTERVAL_MS = 3_600_000;
+
+/** Deletes what has expired, in batches small enough that no request waits behind one. */
+@Injectable()
+export class Sweeper implements OnModuleInit, OnModuleDestroy {
+  private readonly repeater: Repeater;
+  private keysCheckedAt = -Infinity;
+
+  constructor(
+    @InjectSettings() private readonly settings: AuthSettings,
+    private readonly tokens: TokenStore,
+    private readonly database: Database,
+    private readonly events: EventStore,
+    private readonly audit: AuditTrail,
+    private readonly keys: GeneratedKeys,
+    private readonly keyStore: KeyStore,
+    private readonly clock: Clock,
+  ) {
+    this.repeater = new Repeater('Sweeper', settings.sweepSeconds * 1000, () => this.sweep());
+  }
+
+  onModuleInit(): void {
+    this.repeater.start();
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.repeater.stop();
+  }
+
+  private async sweep(): Promise<void> {
+    const now = this.clock.now();
+    const jobs = [
+      () => this.tokens.deleteExpired(now - EXPIRED_KEPT_MS, BATCH_SIZE),
+      ...EXPIRING_TABLES.map(
+        (table) => () => deleteExpiredRows(this.database, table, now - EXPIRED_KEPT_MS, BATCH_SIZE),
+      ),
+      () => this.events.deleteOlderThan(now - EVENTS_KEPT_MS, BATCH_SIZE),
+      () => this.audit.deleteOlderThan(now - this.settings.auditDays * 86_400_000, BATCH_SIZE),
+    ];
+    for (const deleteBatch of jobs)
+      while (!this.repeater.stopped && (await deleteBatch()) === BATCH_SIZE) await sleep(PAUSE_MS);
+    if (now - this.keysCheckedAt > KEY_CHECK_INTERVAL_MS) await this.sweepKeys(now);
+  }
+
+  private async sweepKeys(now: number): Promise<void> {
+    this.keysCheckedAt = now;
+    for (const key of await this.keys.read()) {
+      const { retiredAt = Infinity } = key;
+      if (now - retiredAt < RETIRED_KEYS_KEPT_MS) continue;
+      if (!(await this.tokens.hasAccessTokenFrom(retiredAt + EXPIRED_KEPT_MS)))
+        await this.keyStore.deleteUpTo(key);
+    }
+  }
+}
