@@ -1,0 +1,111 @@
+import { text } from 'node:stream/consumers';
+import { describeEachDatabase } from '@nest-uaa/test-support';
+import bcrypt from 'bcrypt';
+import iconv from 'iconv-lite';
+import { administrationOf, TESTER } from '../support/admin.js';
+import { PASSWORD, startUaa } from '../support/services.js';
+
+const CLEAN = 'username,password,roles\nzoë,pass-wörd,ROLE_A ROLE_B\n"lee, jr",€uro-pass,\n';
+const SEMICOLONS = 'username;password;roles\r\nzoë;pass-wörd;ROLE_A,ROLE_B\r\nlee, jr;€uro-pass;\r\n';
+
+describeEachDatabase('users in bulk', (dialect) => {
+  async function start() {
+    const uaa = await startUaa(dialect);
+    const admin = await administrationOf(uaa);
+    return {
+      uaa,
+      admin,
+      load: (file: string | Buffer, options = {}) => admin.userImport.run(TESTER, Buffer.from(file), options),
+      users: async () =>
+        (await admin.directory.search(undefined, { limit: 100 })).items.map(
+          ({ username, roles, enabled }) => [username, roles.join(' '), enabled],
+        ),
+    };
+  }
+
+  it('reads a file however a spreadsheet saved it', async () => {
+    const { uaa, admin, load, users } = await start();
+    const files: Record<string, [string | Buffer, object?]> = {
+      clean: [CLEAN],
+      bom: [`\ufeff${CLEAN}`],
+      'UTF-16LE with tabs': [iconv.encode(SEMICOLONS.replaceAll(';', '\t'), 'utf16le', { addBOM: true })],
+      'UTF-16BE without a mark': [iconv.encode(CLEAN, 'utf16be')],
+      'code page': [iconv.encode(SEMICOLONS, 'windows-1252'), { encoding: 'windows-1252' }],
+      'old Mac': [CLEAN.replaceAll('\n', '\r')],
+      decomposed: [CLEAN.replace('zoë', 'zoë'.normalize('NFD'))],
+      'title, case and empty rows': [
+        `sep=;\nStaff "2026";;\n;;\n${SEMICOLONS.replace('username;password;roles', '"User Name"; PASSWORD ;Roles;')};;\n\n`,
+      ],
+    };
+    for (const [name, [file, options]] of Object.entries(files)) {
+      expect([name, await load(file, options)]).toEqual([name, { users: 2, problems: [] }]);
+      expect(await users()).toEqual([
+        ['lee, jr', '', true],
+        ['zoë', 'ROLE_A ROLE_B', true],
+      ]);
+      expect([
+        (await uaa.login('zoë', 'pass-wörd')).status,
+        (await uaa.login('lee, jr', '€uro-pass')).status,
+      ]).toEqual([200, 200]);
+      for (const username of ['zoë', 'lee, jr']) await admin.users.delete(TESTER, username);
+    }
+  });
+
+  it('names the cause when it cannot read a file', async () => {
+    const { load } = await start();
+    const causes: [string | Buffer, RegExp][] = [
+      [iconv.encode(CLEAN, 'windows-1252'), /Line 2 is not valid UTF-8.*--encoding/],
+      [Buffer.from('504b03041400', 'hex'), /workbook/],
+      ['', /no header row/],
+      ['username,pasword\na,b', /Line 1.*did you mean "password"/],
+      ['username,password\n', /no users/],
+      [
+        'username,password\nann,secret-one\nbob,"secret-two\ncy,secret',
+        /^Line 3: a quote is opened and never closed$/,
+      ],
+    ];
+    for (const [file, cause] of causes) await expect(load(file)).rejects.toThrow(cause);
+  });
+
+  it('names each faulty line and changes nothing, as does a dry run', async () => {
+    const { uaa, load, users } = await start();
+    await uaa.register('taken');
+    const file =
+      'Title\nusername,password\nann,long-enough\n\nTAKEN,long-enough\n"two\nlines",long-enough\nbob,short\nÁnn,long-enough\ncy,long,enough\ndi,$2a$10$cut\ned, padded-cell\n';
+    expect((await load(file)).problems.map(({ line, message }) => `${line} ${message.slice(0, 28)}`)).toEqual(
+      [
+        '5 username is already taken',
+        '6 username must not contain co',
+        '8 password must have at least ',
+        '9 username repeats the one on ',
+        '10 it has a cell under no headi',
+        '11 password is a damaged hash, ',
+        '12 password starts or ends with',
+      ],
+    );
+    expect(await load(CLEAN, { dryRun: true })).toEqual({ users: 2, problems: [] });
+    expect(await users()).toEqual([['taken', '', true]]);
+  });
+
+  it('rolls everything back when the database fails late', async () => {
+    const { uaa, load, users } = await start();
+    await uaa.db.run('DROP TABLE uaa_audit');
+    await expect(load(CLEAN)).rejects.toThrow('database');
+    expect(await users()).toEqual([]);
+  });
+
+  it('exports cells that stay text, and imports them back whole', async () => {
+    const [from, to] = [await start(), await start()];
+    const hash = bcrypt.hashSync(PASSWORD, 4);
+    await from.load(
+      `username,password,roles,enabled\n=1+1,${hash},@role,\n007,{bcrypt}${hash},,no\n''-x,${PASSWORD},,\no'neil,${PASSWORD},,\n`,
+    );
+    const plain = await text(from.admin.userExport.run(TESTER));
+    expect(plain.replace('\ufeff', '')).toBe(
+      "username,roles,enabled\r\n'=1+1,'@role,true\r\n'007,,false\r\n''-x,,true\r\no'neil,,true\r\n",
+    );
+    await to.load(await text(from.admin.userExport.run(TESTER, { withHashes: true })));
+    expect(await to.users()).toEqual(await from.users());
+    expect((await to.uaa.login('=1+1')).status).toBe(200);
+  });
+});

@@ -1,0 +1,156 @@
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { SETTINGS as AUTH } from '@nest-uaa/auth-service';
+import { loadSettings } from '@nest-uaa/platform';
+import { SETTINGS as REGISTRY } from '@nest-uaa/registry';
+import { SETTINGS as HI } from '@nest-uaa/service-hi';
+import {
+  createDatabase,
+  describeWith,
+  freePort,
+  ownMariaDb,
+  ownRedis,
+  temporaryFolder,
+} from '@nest-uaa/test-support';
+import { validate } from 'dockerfile-utils';
+import { parse, parseAllDocuments } from 'yaml';
+import { ROOT, runCommand, startProcess } from '../support/command.js';
+import { buildStages } from '../support/dockerfile.js';
+import type { Variables } from '../support/services.js';
+import { cleanCheckout, INSTALL_LIMIT_MS, shell } from '../support/shell.js';
+import { passWalkthrough } from '../support/walkthrough.js';
+
+const read = (...path: string[]) => readFileSync(join(...path), 'utf8');
+
+async function initialized(cwd = temporaryFolder()) {
+  await runCommand(['init'], { cwd });
+  return Object.fromEntries(
+    read(cwd, '.env')
+      .trim()
+      .split('\n')
+      .map((line) => line.split('=')),
+  );
+}
+
+describe('the deployment files', () => {
+  it('get private secrets from init, which never replaces one', async () => {
+    const cwd = temporaryFolder();
+    const secrets = await initialized(cwd);
+    expect(statSync(join(cwd, '.env')).mode & 0o077).toBe(0);
+    expect(await initialized(cwd)).toEqual(secrets);
+    expect((await initialized()).CLIENT_SECRET).not.toBe(secrets.CLIENT_SECRET);
+  });
+
+  it('include a valid Dockerfile', () => {
+    expect(validate(read(ROOT, 'Dockerfile'))).toEqual([]);
+  });
+
+  it("include manifests that fit Kubernetes' schemas, with settings that the services accept", async () => {
+    const documents = parse(read(ROOT, 'deploy/kustomization.yaml')).resources.flatMap((file: string) =>
+      parseAllDocuments(read(ROOT, 'deploy', file)).map((each) => each.toJS()),
+    );
+    // Jest's own loader would pick the package's ES modules.
+    const load = createRequire(__filename);
+    for (const document of documents)
+      new (load(`kubernetes-models/${document.apiVersion}/${document.kind}`)[document.kind])(
+        document,
+      ).validate();
+
+    const [secrets, config] = [await initialized(), documents.find(({ kind }) => kind === 'ConfigMap').data];
+    for (const [name, definitions] of Object.entries({
+      'auth-service': AUTH,
+      'service-hi': HI,
+      registry: REGISTRY,
+    })) {
+      const { spec } = documents.find(
+        ({ kind, metadata }) => kind === 'Deployment' && metadata.name === name,
+      );
+      const env: Variables = {};
+      for (const { name: variable, value, valueFrom: from } of spec.template.spec.containers[0].env) {
+        env[variable] =
+          value?.replace(/\$\((\w+)\)/g, (_, other) => env[other]) ??
+          (from.fieldRef
+            ? '10.0.0.5'
+            : (secrets[from.secretKeyRef?.key] ?? config[from.configMapKeyRef?.key]));
+        expect(`${variable}=${env[variable]}`).not.toContain('undefined');
+      }
+      expect(loadSettings(definitions, env)).toMatchObject({
+        shutdownDelaySeconds: 5,
+        metricsToken: secrets.METRICS_TOKEN,
+      });
+    }
+  });
+});
+
+describeWith(
+  'installs',
+  'compose',
+  'mariadbd',
+  'redis',
+)('the containers, without an engine,', () => {
+  it(
+    "pass the walkthrough from the Dockerfile's output, with the compose file's environment",
+    async () => {
+      const context = await cleanCheckout();
+      await expect(shell('docker-compose config', context)).rejects.toThrow('run nest-uaa init');
+      const stages = await buildStages(context);
+      const secrets = await initialized(context);
+      const { services } = parse(await shell('docker-compose config', context));
+
+      const mariadb = await ownMariaDb();
+      const {
+        MARIADB_DATABASE: database,
+        MARIADB_USER: user,
+        MARIADB_PASSWORD: password,
+      } = services.mariadb.environment;
+      await (
+        await createDatabase('mysql', mariadb.url)
+      ).run(
+        `CREATE DATABASE ${database}; GRANT ALL ON ${database}.* TO ${user}@localhost IDENTIFIED BY '${password}'`,
+      );
+      const redis = await ownRedis(services.redis.command.slice(1));
+      await redis.start();
+      const ports = {
+        3306: mariadb.port,
+        6379: redis.port,
+        8761: await freePort(),
+        5000: await freePort(),
+        8762: await freePort(),
+      };
+      const onLoopback = (text: string) =>
+        text.replace(/[a-z\d.-]+:(3306|6379|8761|5000|8762)\b/g, (_, port) => `127.0.0.1:${ports[port]}`);
+
+      const inContainer = (name: string, args?: string[]) => {
+        const { root, WORKDIR, ENV, USER, ENTRYPOINT, CMD } = stages[services[name].build.target];
+        expect(USER).toMatch(/^[1-9]/);
+        expect(existsSync(join(root, WORKDIR, 'node_modules/typescript'))).toBe(false);
+        const PORT = String(ports[/(\d+)\/tcp$/.exec(services[name].ports[0])![1]]);
+        const env = {
+          ...ENV,
+          ...JSON.parse(onLoopback(JSON.stringify(services[name].environment))),
+          HOST: '127.0.0.1',
+          PORT,
+        };
+        return startProcess(ENTRYPOINT![0], [...ENTRYPOINT!.slice(1), ...(args ?? CMD!)], {
+          cwd: join(root, WORKDIR),
+          env,
+        });
+      };
+      for (const name of ['registry', 'auth-service', 'service-hi']) {
+        const [, program, ...args] = services[name].healthcheck.test;
+        const health = async () => (await startProcess(program, args.map(onLoopback)).finished).code;
+        expect(await health()).not.toBe(0);
+        await inContainer(name).waitFor(/is listening/);
+        expect(await health()).toBe(0);
+      }
+      await passWalkthrough(
+        onLoopback('http://hi:8762'),
+        onLoopback('http://auth:5000/uaa'),
+        secrets.CLIENT_SECRET,
+        (args) => inContainer('auth-service', args).finished,
+      );
+    },
+    INSTALL_LIMIT_MS,
+  );
+});

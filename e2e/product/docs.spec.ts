@@ -1,0 +1,75 @@
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+  existsSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { SETTINGS as AUTH } from '@nest-uaa/auth-service';
+import { SETTINGS as REGISTRY } from '@nest-uaa/registry';
+import { SETTINGS as HI } from '@nest-uaa/service-hi';
+import { later } from '@nest-uaa/test-support';
+import { ROOT, startProcess } from '../support/command.js';
+
+const PAGES = [...readdirSync(ROOT), ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter(
+  (name) => name.endsWith('.md'),
+);
+const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
+
+describe('the documentation', () => {
+  it('lists every setting', () => {
+    const variables = [AUTH, HI, REGISTRY].flatMap(Object.values).flatMap(({ variable }) => variable ?? []);
+    const reference = read('docs/settings.md');
+    expect([...variables, ...Object.keys(AUTH)].filter((name) => !reference.includes(`\`${name}\``))).toEqual(
+      [],
+    );
+  });
+
+  it('links only to files and headings that exist', () => {
+    const broken = PAGES.flatMap((page) =>
+      [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(([link, path, anchor]) => {
+        const target = path ? join(dirname(page), path) : page;
+        if (!existsSync(join(ROOT, target))) return [`${page}: ${link}`];
+        const anchors = () =>
+          [...read(target).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+            title
+              .toLowerCase()
+              .replace(/[^\w -]/g, '')
+              .replaceAll(' ', '-'),
+          );
+        return anchor && !anchors().includes(anchor) ? [`${page}: ${link}`] : [];
+      }),
+    );
+    expect(broken).toEqual([]);
+  });
+
+  it('has snippets that compile against the built packages', async () => {
+    const cache = join(ROOT, 'node_modules/.cache');
+    mkdirSync(cache, { recursive: true });
+    const folder = mkdtempSync(join(cache, 'snippets-'));
+    later(() => rmSync(folder, { recursive: true }));
+    const files = PAGES.flatMap((page) =>
+      [...read(page).matchAll(/^```ts\n([^]*?)^```/gm)].map(([, code], index) => {
+        const file = `${page.replace(/\W/g, '-')}-${index}.mts`;
+        writeFileSync(join(folder, file), code);
+        return file;
+      }),
+    );
+    const compilerOptions = {
+      strict: true,
+      noEmit: true,
+      module: 'nodenext',
+      experimentalDecorators: true,
+      skipLibCheck: true,
+      types: ['node'],
+    };
+    writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+    const compiler = startProcess(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc')], {
+      cwd: folder,
+    });
+    expect(await compiler.finished).toMatchObject({ code: 0, stdout: '' });
+  });
+});
