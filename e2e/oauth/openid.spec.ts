@@ -80,7 +80,7 @@ describeWith('authlib')("Python's Authlib", () => {
     const { id } = await webClient(uaa, {
       authorized_grant_types: 'authorization_code,implicit,refresh_token,password,client_credentials',
     });
-    const args = [join(__dirname, 'support/authlib_client.py'), uaa.url, id, user.username, PASSWORD];
+    const args = [join(__dirname, '../support/authlib_client.py'), uaa.url, id, user.username, PASSWORD];
     const { stdout, stderr } = await startProcess(tools.authlib!, args, {
       env: { AUTHLIB_INSECURE_TRANSPORT: '1' },
     }).finished;

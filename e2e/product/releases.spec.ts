@@ -9,7 +9,7 @@ import { recordRelease } from '../support/release-fixture.js';
 import { startUaa } from '../support/services.js';
 import { answerIn } from '../support/user-agent.js';
 
-const FIXTURES = join(__dirname, 'fixtures/releases');
+const FIXTURES = join(__dirname, '../fixtures/releases');
 const { RECORD_RELEASE } = process.env;
 
 describeEachDatabase('a database made by a release', (dialect) => {

@@ -8,7 +8,7 @@ import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { type AuthSettings, InjectSettings } from '../../settings.js';
 
-const OWN_FOLDER = fileURLToPath(new URL('../../pages', import.meta.url));
+const OWN_FOLDER = fileURLToPath(new URL('../../../pages', import.meta.url));
 
 /** Our pages, with the operator's name, logo and templates. */
 @Injectable()
