@@ -1,3 +1,4 @@
+import { TypeOrmTokenStore, UserTokenEntity } from '@nest-uaa/oauth-client/typeorm';
 import {
   CurrentUser,
   LoginModule,
@@ -6,7 +7,6 @@ import {
   WebLogin,
   type WebUser,
 } from '@nest-uaa/oauth-client/web';
-import { TypeOrmTokenStore, UserTokenEntity } from '@nest-uaa/oauth-client/typeorm';
 import {
   call,
   createDatabase,

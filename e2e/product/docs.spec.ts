@@ -1,11 +1,11 @@
 import {
+  existsSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
   readFileSync,
   rmSync,
   writeFileSync,
-  existsSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SETTINGS as AUTH } from '@nest-uaa/auth-service';

@@ -1,6 +1,6 @@
 import { get } from 'node:http';
-import { gunzipSync } from 'node:zlib';
 import { buffer } from 'node:stream/consumers';
+import { gunzipSync } from 'node:zlib';
 import {
   call,
   describeWith,

@@ -11,12 +11,12 @@ import {
 } from '@nest-uaa/test-support';
 import { Logger } from '@nestjs/common';
 import { decodeProtectedHeader, jwtVerify, SignJWT } from 'jose';
-import { exchanges, recording } from './recordings.js';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { runCommand } from '../support/command.js';
 import { PASSWORD, startHi, startUaa, type Uaa } from '../support/services.js';
 import { indexed, restoredDump, springIssues, TOKEN_TABLES } from '../support/spring-database.js';
 import { UserAgent } from '../support/user-agent.js';
+import { exchanges, recording } from './recordings.js';
 
 const NO_DEMO = { UAA_DEMO: 'false' };
 const statuses = (uaa: Uaa, ...tokens: string[]) =>

@@ -2,18 +2,20 @@ import { type Environment, ServiceAddress } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Global, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { CoreModule } from './core/core.module.js';
+import { openDatabase, type OpenOptions } from './core/database/open-database.js';
+import { UsersService } from './directory/users/users.service.js';
 import { AccessAdmin } from './manage/admin/access-admin.js';
 import { AdminModule } from './manage/admin/admin.module.js';
 import { AuditReader } from './manage/admin/audit-reader.js';
 import { ClientAdmin } from './manage/admin/client-admin.js';
-import { UserExport } from './manage/csv/user-export.js';
-import { UserImport } from './manage/csv/user-import.js';
 import { KeyAdmin } from './manage/admin/key-admin.js';
 import { UserDirectory } from './manage/admin/user-directory.js';
-import { CoreModule } from './core/core.module.js';
-import { openDatabase, type OpenOptions } from './core/database/open-database.js';
+import { UserExport } from './manage/csv/user-export.js';
+import { UserImport } from './manage/csv/user-import.js';
+import { examineInstallation } from './manage/doctor/doctor.js';
+import type { DoctorReport, Progress } from './manage/doctor/report.js';
 import { loadAuthSettings } from './settings.js';
-import { UsersService } from './directory/users/users.service.js';
 
 /** The application services without a server, for the command line. */
 export interface Administration {
@@ -64,4 +66,8 @@ export async function openAdministration(
     databaseName: database.name,
     close: () => app.close(),
   };
+}
+
+export function runDoctor(env: Environment, progress: Progress = () => undefined): Promise<DoctorReport> {
+  return examineInstallation(() => loadAuthSettings(env), progress);
 }

@@ -1,10 +1,9 @@
 export type { Actor } from './core/audit/audit-event.js';
 export type { Page, PageRequest } from './core/sql/paging.js';
 
-export { type Administration, openAdministration } from './administration.js';
+export { type Administration, openAdministration, runDoctor } from './administration.js';
 export { mysqlSchemaScript } from './core/database/schema-script.js';
 export { DEMO_SERVICE_CREDENTIALS } from './directory/clients/demo-clients.js';
-export { runDoctor } from './manage/doctor/doctor.js';
 export type { DoctorReport } from './manage/doctor/report.js';
 export { SETTINGS } from './settings.js';
 export type { ClaimsContext, CustomGrantRequest, Extension } from './tokens/extension/extension.js';

@@ -2,9 +2,9 @@ import { HealthCheck, type RunningService, type StartOptions, startService } fro
 import { CHANGES_PATH } from '@nest-uaa/protocol';
 import { AuthServiceModule } from './auth-service.module.js';
 import { openDatabase } from './core/database/open-database.js';
-import { type Extension, loadExtension } from './tokens/extension/extension.js';
 import { configureHttp, httpOptions } from './oauth/http/configure-http.js';
 import { loadAuthSettings } from './settings.js';
+import { type Extension, loadExtension } from './tokens/extension/extension.js';
 
 export interface AuthServiceOptions extends StartOptions {
   /** Takes the place of the module that `UAA_EXTENSION` names. */

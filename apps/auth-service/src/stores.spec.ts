@@ -7,17 +7,17 @@ import {
   sleep,
   times,
 } from '@nest-uaa/test-support';
-import { ClientStore } from './directory/clients/client.store.js';
 import { ChangeLog } from './core/changes/change-log.js';
-import type { StoredToken } from './tokens/records/token.js';
-import { TokenStore } from './tokens/records/token.store.js';
-import { markOf } from './directory/users/user.js';
-import { RoleStore } from './directory/users/role.store.js';
-import { UserStore } from './directory/users/user.store.js';
-import { UserTables } from './directory/users/user-tables.js';
-import { lookalikeKey } from './directory/users/username.js';
 import type { Database } from './core/database/database.js';
 import { openDatabase } from './core/database/open-database.js';
+import { ClientStore } from './directory/clients/client.store.js';
+import { RoleStore } from './directory/users/role.store.js';
+import { markOf } from './directory/users/user.js';
+import { UserTables } from './directory/users/user-tables.js';
+import { UserStore } from './directory/users/user.store.js';
+import { lookalikeKey } from './directory/users/username.js';
+import type { StoredToken } from './tokens/records/token.js';
+import { TokenStore } from './tokens/records/token.store.js';
 
 async function open(databaseUrl: string) {
   const database = await openDatabase({ databaseUrl, databasePoolSize: 5, databaseTimeoutMs: 10_000 });

@@ -1,13 +1,14 @@
 import { type DynamicModule, Module, type OnApplicationShutdown } from '@nestjs/common';
-import { AuditTrail } from './audit/audit-trail.js';
-import { Database } from './database/database.js';
-import { ChangeLog } from './changes/change-log.js';
 import { type Extension, EXTENSION } from '../tokens/extension/extension.js';
 import { ExtraClaims } from '../tokens/extension/extra-claims.js';
+import { AuditTrail } from './audit/audit-trail.js';
+import { ChangeLog } from './changes/change-log.js';
+import { Database } from './database/database.js';
 import { PublicUrls } from './http/public-urls.js';
-import { UsedOnceStore } from './secrets/used-once.store.js';
 import { PasswordHasher } from './secrets/password-hasher.js';
-import { AUTH_SETTINGS, type AuthSettings } from '../settings.js';
+import { UsedOnceStore } from './secrets/used-once.store.js';
+import type { CoreSettings } from './settings/core-settings.js';
+import { AUTH_SETTINGS } from './settings/inject-settings.js';
 import { CounterStore } from './throttle/counter.store.js';
 import { Throttle } from './throttle/throttle.js';
 
@@ -16,7 +17,7 @@ import { Throttle } from './throttle/throttle.js';
 export class CoreModule implements OnApplicationShutdown {
   constructor(private readonly database: Database) {}
 
-  static forRoot(settings: AuthSettings, database: Database, extension: Extension): DynamicModule {
+  static forRoot(settings: CoreSettings, database: Database, extension: Extension): DynamicModule {
     const providers = [
       { provide: AUTH_SETTINGS, useValue: settings },
       { provide: Database, useValue: database },

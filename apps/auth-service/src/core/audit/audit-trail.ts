@@ -1,11 +1,11 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { type Change, ChangeLog } from '../changes/change-log.js';
 import { Database } from '../database/database.js';
 import { deleteExpiredRows } from '../sql/expiring-rows.js';
 import { type Filter, type Page, type PageRequest, selectPage, throughIndex } from '../sql/paging.js';
 import { insertRows } from '../sql/sql.js';
-import { type Change, ChangeLog } from '../changes/change-log.js';
 import type { Actor, AuditEvent } from './audit-event.js';
 
 export interface AuditRow {

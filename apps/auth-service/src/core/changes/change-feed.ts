@@ -2,7 +2,8 @@ import { Repeater } from '@nest-uaa/platform';
 import { Clock, EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { Subject } from 'rxjs';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import type { CoreSettings } from '../settings/core-settings.js';
+import { InjectSettings } from '../settings/inject-settings.js';
 import { ChangeLog } from './change-log.js';
 import { type ChangeEvent, EventStore } from './event.store.js';
 
@@ -25,7 +26,7 @@ export class ChangeFeed implements OnModuleInit, OnModuleDestroy {
   private polledAt = -Infinity;
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: CoreSettings,
     private readonly store: EventStore,
     private readonly clock: Clock,
     log: ChangeLog,

@@ -1,7 +1,8 @@
 import { redisOptions, Repeater } from '@nest-uaa/platform';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import type { ClientRedis, ServerRedis } from '@nestjs/microservices';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import type { CoreSettings } from '../settings/core-settings.js';
+import { InjectSettings } from '../settings/inject-settings.js';
 import { ChangeFeed } from './change-feed.js';
 import { ChangeLog } from './change-log.js';
 
@@ -16,7 +17,7 @@ export class ReplicaNotices implements OnModuleInit, OnModuleDestroy {
   private link: { listener: ServerRedis; sender: ClientRedis } | undefined;
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: CoreSettings,
     private readonly feed: ChangeFeed,
     private readonly log: ChangeLog,
   ) {}

@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
 import * as mysql from 'mysql2';
 import { DataSource, type QueryResult, type QueryRunner } from 'typeorm';
-import { type Connection, Database } from './database.js';
-import { DatabaseError } from '../sql/database-error.js';
-import type { MysqlTarget } from './database-url.js';
 import { MIGRATION_OPTIONS } from '../migrations/index.js';
+import { DatabaseError } from '../sql/database-error.js';
 import type { SqlValue, WriteResult } from '../sql/sql.js';
+import { type Connection, Database } from './database.js';
+import type { MysqlTarget } from './database-url.js';
 
 const MAX_WAITING_FOR_CONNECTION = 2000;
 const SCHEMA_LOCK = "CONCAT('nest-uaa:', LEFT(DATABASE(), 55))";

@@ -2,8 +2,8 @@ import { appendFileSync, existsSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { OperatorError } from '@nest-uaa/platform';
 import { MigrationExecutor } from 'typeorm';
-import type { Database } from './database.js';
 import { DatabaseError } from '../sql/database-error.js';
+import type { Database } from './database.js';
 import { type DatabaseAddress, IN_MEMORY, parseDatabaseUrl, type SqliteTarget } from './database-url.js';
 
 export interface DatabaseSettings extends DatabaseAddress {

@@ -1,12 +1,12 @@
 import Libsql from 'libsql';
 import pLimit from 'p-limit';
 import { DataSource, type QueryResult, type QueryRunner } from 'typeorm';
-import { type Connection, Database, inTransaction } from './database.js';
+import { MIGRATION_OPTIONS } from '../migrations/index.js';
 import { DatabaseError } from '../sql/database-error.js';
+import type { SqlValue, WriteResult } from '../sql/sql.js';
+import { type Connection, Database, inTransaction } from './database.js';
 import type { SqliteTarget } from './database-url.js';
 import { adaptLibsql } from './libsql-adapter.js';
-import { MIGRATION_OPTIONS } from '../migrations/index.js';
-import type { SqlValue, WriteResult } from '../sql/sql.js';
 
 /** SQLite waits for a lock by blocking the event loop, so it waits briefly and we retry. */
 const BUSY_TIMEOUT_MS = 10;

@@ -1,13 +1,18 @@
 import { ServiceAddress } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { pathOf } from '../../oauth/http/endpoint-paths.js';
+import type { CoreSettings } from '../settings/core-settings.js';
+import { InjectSettings } from '../settings/inject-settings.js';
+
+export interface UrlSettings extends Pick<CoreSettings, 'contextPath' | 'publicUrl'> {
+  /** Where the operator has moved routes, by their usual path. */
+  readonly paths: Readonly<Record<string, string>>;
+}
 
 /** Every address that we hand out. None depends on the request's `Host`. */
 @Injectable()
 export class PublicUrls {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: UrlSettings,
     private readonly address: ServiceAddress,
   ) {}
 
@@ -29,4 +34,9 @@ export class PublicUrls {
     const path = pathOf(route);
     return (this.settings.paths[path] ?? path) + route.slice(path.length);
   }
+}
+
+export function pathOf(url: string): string {
+  const query = url.indexOf('?');
+  return query < 0 ? url : url.slice(0, query);
 }

@@ -4,7 +4,8 @@ import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import bcrypt from 'bcrypt';
 import pLimit from 'p-limit';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import type { CoreSettings } from '../settings/core-settings.js';
+import { InjectSettings } from '../settings/inject-settings.js';
 import type { StoredSecret } from './stored-secret.js';
 
 export const BCRYPT_MAX_BYTES = 72;
@@ -22,7 +23,7 @@ export class PasswordHasher {
   private readonly cost: number;
   private readonly decoy: string;
 
-  constructor(@InjectSettings() settings: Pick<AuthSettings, 'bcryptCost'>) {
+  constructor(@InjectSettings() settings: Pick<CoreSettings, 'bcryptCost'>) {
     this.cost = settings.bcryptCost;
     this.decoy = this.salt() + '.'.repeat(31);
   }

@@ -1,8 +1,8 @@
 import type { ReplayStore } from '@nest-uaa/resource-server/dpop';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { insertRows } from '../sql/sql.js';
 import { failedWith } from '../sql/database-error.js';
+import { insertRows } from '../sql/sql.js';
 
 /** The ids of DPoP proofs and client assertions, shared by all replicas. */
 @Injectable()

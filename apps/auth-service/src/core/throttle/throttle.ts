@@ -1,10 +1,11 @@
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import ipaddr from 'ipaddr.js';
-import type { Sql } from '../sql/sql.js';
-import { sha256 } from '../secrets/digest.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
 import { signInForm } from '../../directory/users/username.js';
+import { sha256 } from '../secrets/digest.js';
+import type { CoreSettings } from '../settings/core-settings.js';
+import { InjectSettings } from '../settings/inject-settings.js';
+import type { Sql } from '../sql/sql.js';
 import { type Counter, CounterStore } from './counter.store.js';
 
 export interface GuessTarget {
@@ -35,7 +36,7 @@ export class Throttle {
   private readonly windowMs: number;
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: CoreSettings,
     private readonly counters: CounterStore,
     private readonly clock: Clock,
   ) {

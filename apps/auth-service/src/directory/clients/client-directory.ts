@@ -1,11 +1,17 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { Client } from './client.js';
 import { ClientStore } from './client.store.js';
 import { DEMO_CLIENTS } from './demo-clients.js';
 
 const POSSIBLE_CLIENT_ID = /^\P{Cc}{1,256}$/u;
+
+interface ClientSources {
+  readonly clients: readonly Client[];
+  readonly demo: boolean;
+  readonly forceStrict: boolean;
+}
 
 /** Finds a client in the settings file, else in the database, else among the demo's. */
 @Injectable()
@@ -15,7 +21,7 @@ export class ClientDirectory {
   private readonly lookups = new Batcher((clientIds: string[]) => this.findEach(clientIds));
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: ClientSources,
     private readonly store: ClientStore,
   ) {
     this.fromFile = byId(settings.clients.map((client) => this.withProfile(client)));

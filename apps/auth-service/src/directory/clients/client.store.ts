@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { noRowsIfUnfit } from '../../core/sql/database-error.js';
+import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
+import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { exactly, insertRows, selectIn } from '../../core/sql/sql.js';
 import { withLowerCaseKeys } from '../../core/sql/table-columns.js';
-import type { Change } from '../../core/changes/change-log.js';
 import { tagOf } from '../../tokens/records/tags.js';
-import { blankClientRow, clientFromRow, type ClientRow } from './client-row.js';
 import type { Client } from './client.js';
+import { blankClientRow, clientFromRow, type ClientRow } from './client-row.js';
 
 @Injectable()
 export class ClientStore {

@@ -3,6 +3,9 @@ import type { JWK } from 'jose';
 /** What Spring assumes when a client names no grant types. */
 export const DEFAULT_GRANT_TYPES: readonly string[] = ['authorization_code', 'refresh_token'];
 
+/** RFC 9700 §2.4 and §2.1.2. */
+export const GRANTS_BARRED_WHEN_STRICT: readonly string[] = ['password', 'implicit'];
+
 export const PROFILES = ['spring', 'strict'] as const;
 export const TOKEN_FORMATS = ['opaque', 'jwt'] as const;
 

@@ -1,9 +1,9 @@
 import { Module } from '@nestjs/common';
-import { ClientStore } from './client.store.js';
 import { ClientAssertions } from '../../oauth/client-auth/client-assertions.js';
 import { ClientAuthenticator } from '../../oauth/client-auth/client-authenticator.js';
-import { ClientDirectory } from './client-directory.js';
 import { ClientSecrets } from '../../oauth/client-auth/client-secrets.js';
+import { ClientDirectory } from './client-directory.js';
+import { ClientStore } from './client.store.js';
 
 @Module({
   providers: [ClientStore, ClientDirectory, ClientSecrets, ClientAssertions, ClientAuthenticator],

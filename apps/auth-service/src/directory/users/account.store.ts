@@ -1,7 +1,7 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { onExistingKey, type Sql } from '../../core/sql/sql.js';
 import type { Change } from '../../core/changes/change-log.js';
+import { onExistingKey, type Sql } from '../../core/sql/sql.js';
 import { tagOf } from '../../tokens/records/tags.js';
 import { deleteAuthorizations } from '../../tokens/records/token.store.js';
 import { UserTables } from './user-tables.js';

@@ -1,7 +1,7 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { exactly, insertRows } from '../../core/sql/sql.js';
 import type { Change } from '../../core/changes/change-log.js';
+import { exactly, insertRows } from '../../core/sql/sql.js';
 import { tagOf } from '../../tokens/records/tags.js';
 import { UserTables } from './user-tables.js';
 import { UserStore } from './user.store.js';

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
-import { UserTables } from './user-tables.js';
 import type { User } from './user.js';
+import { UserTables } from './user-tables.js';
 import { UserStore } from './user.store.js';
 
 @Injectable()

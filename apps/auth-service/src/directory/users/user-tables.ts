@@ -1,19 +1,6 @@
 import type { Sql, SqlValue } from '../../core/sql/sql.js';
 import { type Column, columnsOf } from '../../core/sql/table-columns.js';
-
-export const MAPPABLE_NAMES = [
-  'user',
-  'user.id',
-  'user.username',
-  'user.password',
-  'user.enabled',
-  'role',
-  'role.id',
-  'role.name',
-  'user_role',
-  'user_role.user_id',
-  'user_role.role_id',
-] as const;
+import { MAPPABLE_NAMES } from '../settings/directory-settings.js';
 
 type Name = (typeof MAPPABLE_NAMES)[number];
 

@@ -1,14 +1,14 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { noRowsIfUnfit } from '../../core/sql/database-error.js';
-import { Database } from '../../core/database/database.js';
-import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import type { Change } from '../../core/changes/change-log.js';
+import { Database } from '../../core/database/database.js';
+import { noRowsIfUnfit } from '../../core/sql/database-error.js';
+import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import { tagOf } from '../../tokens/records/tags.js';
+import type { User } from './user.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
-import type { User } from './user.js';
 import { lookalikeKey, signInForm } from './username.js';
 
 export interface UserToAdd {

@@ -2,16 +2,17 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Actor, AuditEvent } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
-import { failedWith } from '../../core/sql/database-error.js';
 import type { Change } from '../../core/changes/change-log.js';
 import { conflict, notFound } from '../../core/http/refusals.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { failedWith } from '../../core/sql/database-error.js';
 import { Throttle } from '../../core/throttle/throttle.js';
+import type { DirectorySettings } from '../settings/directory-settings.js';
 import { AccountStore } from './account.store.js';
 import { RoleStore } from './role.store.js';
-import { invalidField, validPassword, validRoleName, validUsername } from './user-fields.js';
 import type { User } from './user.js';
+import { invalidField, validPassword, validRoleName, validUsername } from './user-fields.js';
 import { UserStore } from './user.store.js';
 
 export interface NewUser {
@@ -23,7 +24,7 @@ export interface NewUser {
 @Injectable()
 export class UsersService {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: DirectorySettings,
     private readonly store: UserStore,
     private readonly roles: RoleStore,
     private readonly accounts: AccountStore,

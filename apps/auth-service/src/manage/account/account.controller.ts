@@ -2,23 +2,24 @@ import type { PageView } from '@nest-uaa/platform';
 import { invalidRequest } from '@nest-uaa/protocol';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { AccessAdmin } from '../admin/access-admin.js';
-import { ADMIN_ROLE } from '../admin/input.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { displayName } from '../../directory/clients/client.js';
-import { PageController } from '../../sign-in/pages/page-controller.js';
-import { done, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
-import { browserName, shortTime, table } from '../pages/table.js';
-import { Sessions } from '../../sign-in/sessions/sessions.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { authoritiesOf } from '../../directory/users/user.js';
 import { UsersService } from '../../directory/users/users.service.js';
+import { PageController } from '../../sign-in/pages/page-controller.js';
+import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
+import { Sessions } from '../../sign-in/sessions/sessions.js';
+import { AccessAdmin } from '../admin/access-admin.js';
+import { ADMIN_ROLE } from '../admin/input.js';
+import { done, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
+import { browserName, shortTime, table } from '../pages/table.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 
 @PageController('account')
 export class AccountController {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: ManageSettings,
     private readonly pages: SignedInPages,
     private readonly users: UsersService,
     private readonly authenticator: UserAuthenticator,

@@ -3,6 +3,15 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import type { Actor, AuditEvent } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { conflict, notFound } from '../../core/http/refusals.js';
+import { randomText, sha256 } from '../../core/secrets/digest.js';
+import { PasswordHasher } from '../../core/secrets/password-hasher.js';
+import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { failedWith } from '../../core/sql/database-error.js';
+import { mapPage, type Page, pageOf, type PageRequest } from '../../core/sql/paging.js';
+import { Throttle } from '../../core/throttle/throttle.js';
+import { type Client, DEFAULT_GRANT_TYPES } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import {
   blankClientRow,
@@ -10,18 +19,10 @@ import {
   type ClientRow,
   type StoredPreviousSecret,
 } from '../../directory/clients/client-row.js';
-import { type Client, DEFAULT_GRANT_TYPES } from '../../directory/clients/client.js';
 import { ClientStore } from '../../directory/clients/client.store.js';
-import { failedWith } from '../../core/sql/database-error.js';
-import { mapPage, type Page, pageOf, type PageRequest } from '../../core/sql/paging.js';
-import { conflict, notFound } from '../../core/http/refusals.js';
-import { randomText, sha256 } from '../../core/secrets/digest.js';
-import { PasswordHasher } from '../../core/secrets/password-hasher.js';
-import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { Throttle } from '../../core/throttle/throttle.js';
 import { invalidField } from '../../directory/users/user-fields.js';
 import { AccessStore } from '../../tokens/records/access.store.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 import {
   assertCoherent,
   clientChanges,
@@ -46,7 +47,7 @@ export const rotation = z.strictObject({
 @Injectable()
 export class ClientAdmin {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: ManageSettings,
     private readonly directory: ClientDirectory,
     private readonly store: ClientStore,
     private readonly access: AccessStore,

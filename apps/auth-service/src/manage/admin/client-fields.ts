@@ -1,10 +1,14 @@
 import { z } from 'zod';
-import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
-import { additionalInformation, type ClientRow } from '../../directory/clients/client-row.js';
-import { GRANTS_BARRED_WHEN_STRICT } from '../../oauth/client-auth/client-rules.js';
-import { type Client, PROFILES, TOKEN_FORMATS } from '../../directory/clients/client.js';
-import { publicJwkOf } from '../../directory/clients/public-keys.js';
 import { conflict } from '../../core/http/refusals.js';
+import {
+  type Client,
+  GRANTS_BARRED_WHEN_STRICT,
+  PROFILES,
+  TOKEN_FORMATS,
+} from '../../directory/clients/client.js';
+import { additionalInformation, type ClientRow } from '../../directory/clients/client-row.js';
+import { publicJwkOf } from '../../directory/clients/public-keys.js';
+import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
 import { plainText } from './input.js';
 

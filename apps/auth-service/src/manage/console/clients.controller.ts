@@ -2,10 +2,10 @@ import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PageController } from '../../sign-in/pages/page-controller.js';
-import { done, type Visit } from '../pages/signed-in-pages.js';
-import { type Columns, shortTime } from '../pages/table.js';
 import { ClientAdmin } from '../admin/client-admin.js';
 import type { ClientView } from '../admin/views.js';
+import { done, type Visit } from '../pages/signed-in-pages.js';
+import { type Columns, shortTime } from '../pages/table.js';
 import { changesIn, clientForm } from './client-form.js';
 import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
 

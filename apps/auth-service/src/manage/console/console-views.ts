@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { Page, PageRequest } from '../../core/sql/paging.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
-import { done, type SignedInPage, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
-import { type Cell, type Columns, shortTime, table } from '../pages/table.js';
+import type { Page, PageRequest } from '../../core/sql/paging.js';
 import { AccessAdmin, type Holder } from '../admin/access-admin.js';
 import { ADMIN_ROLE } from '../admin/input.js';
 import type { ApprovalView, AuditView, TokenView } from '../admin/views.js';
+import { done, type SignedInPage, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
+import { type Cell, type Columns, shortTime, table } from '../pages/table.js';
 
 const SECTIONS = {
   '': 'Overview',

@@ -2,11 +2,11 @@ import { All, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { AUDIT_TYPES } from '../../core/audit/audit-event.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
-import { done } from '../pages/signed-in-pages.js';
-import { type Columns, shortTime, table } from '../pages/table.js';
 import { AuditReader } from '../admin/audit-reader.js';
 import { KeyAdmin } from '../admin/key-admin.js';
 import type { HourView, KeyView } from '../admin/views.js';
+import { done } from '../pages/signed-in-pages.js';
+import { type Columns, shortTime, table } from '../pages/table.js';
 import { ConsoleViews, pageRequest } from './console-views.js';
 
 @PageController('console')

@@ -1,13 +1,13 @@
 import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { PageController } from '../../sign-in/pages/page-controller.js';
-import { done, type Visit } from '../pages/signed-in-pages.js';
-import { browserName, type Columns, shortTime, table } from '../pages/table.js';
 import { UsersService } from '../../directory/users/users.service.js';
+import { PageController } from '../../sign-in/pages/page-controller.js';
 import { AccessAdmin } from '../admin/access-admin.js';
 import { UserDirectory } from '../admin/user-directory.js';
 import type { SessionView, UserSummary } from '../admin/views.js';
+import { done, type Visit } from '../pages/signed-in-pages.js';
+import { browserName, type Columns, shortTime, table } from '../pages/table.js';
 import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
 
 @PageController('console')

@@ -1,7 +1,12 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
-import type { AuthSettings } from '../../settings.js';
-import { invalidField, validPassword, validRoleName, validUsername } from '../../directory/users/user-fields.js';
+import {
+  invalidField,
+  validPassword,
+  validRoleName,
+  validUsername,
+} from '../../directory/users/user-fields.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 import { fromTextCell } from './cells.js';
 import type { CsvRow } from './read-rows.js';
 
@@ -16,7 +21,7 @@ export interface ImportedUser {
 }
 
 /** Throws a 400 that names the field, and never quotes a password. */
-export function importedUser({ line, cells, fault }: CsvRow, settings: AuthSettings): ImportedUser {
+export function importedUser({ line, cells, fault }: CsvRow, settings: ManageSettings): ImportedUser {
   if (fault) throw invalidRequest(fault);
   const enabled = cells.enabled?.trim() ?? '';
   if (!/^(true|false|yes|no|y|n|1|0|)$/i.test(enabled))
@@ -35,7 +40,7 @@ export function importedUser({ line, cells, fault }: CsvRow, settings: AuthSetti
 
 function passwordIn(
   { password, password_hash: hashCell }: CsvRow['cells'],
-  settings: AuthSettings,
+  settings: ManageSettings,
 ): Pick<ImportedUser, 'password' | 'passwordHash'> {
   const hash = fromTextCell(hashCell?.trim() ?? '');
   if (password && hash) throw invalidField('password', 'and password_hash cannot both be filled');

@@ -2,8 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { stringify } from 'csv-stringify/sync';
 import type { Actor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
-import { UserListingStore } from '../../directory/users/user-listing.store.js';
 import { authoritiesOf } from '../../directory/users/user.js';
+import { UserListingStore } from '../../directory/users/user-listing.store.js';
 import { asTextCell } from './cells.js';
 
 @Injectable()

@@ -2,17 +2,18 @@ import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
-import { failedWith } from '../../core/sql/database-error.js';
-import { chunksOf } from '../../core/sql/sql.js';
 import type { Change } from '../../core/changes/change-log.js';
 import { conflict } from '../../core/http/refusals.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { failedWith } from '../../core/sql/database-error.js';
+import { chunksOf } from '../../core/sql/sql.js';
 import { AccountStore } from '../../directory/users/account.store.js';
 import { RoleStore } from '../../directory/users/role.store.js';
 import { invalidField } from '../../directory/users/user-fields.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { lookalikeKey } from '../../directory/users/username.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 import { decodeCsv } from './decode.js';
 import { importedUser, type ImportedUser } from './imported-user.js';
 import { type CsvRow, readRows } from './read-rows.js';
@@ -40,7 +41,7 @@ const HASHED_AT_ONCE = 20;
 @Injectable()
 export class UserImport {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: ManageSettings,
     private readonly store: UserStore,
     private readonly roles: RoleStore,
     private readonly accounts: AccountStore,

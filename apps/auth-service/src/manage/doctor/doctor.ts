@@ -1,28 +1,28 @@
-import { type Environment, OperatorError } from '@nest-uaa/platform';
+import { OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
 import type { Database } from '../../core/database/database.js';
 import { connectDatabase } from '../../core/database/open-database.js';
 import { columnsOf } from '../../core/sql/table-columns.js';
-import { KeyStore } from '../../tokens/keys/key.store.js';
 import { isSealed, unseal } from '../../tokens/keys/key-seal.js';
+import { KeyStore } from '../../tokens/keys/key.store.js';
 import { isWeak } from '../../tokens/keys/signing-key.js';
 import { loadSuppliedKeys } from '../../tokens/keys/supplied-keys.js';
-import { type AuthSettings, loadAuthSettings } from '../../settings.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 import { examineClients } from './examine-clients.js';
 import { examineSpringTokens, rowCount } from './examine-tokens.js';
 import { examineUsers } from './examine-users.js';
 import { type ClientReport, type DoctorReport, Notes, type Progress } from './report.js';
 
 /** Looks at the settings and the database as the server would find them. It runs no migration and writes nothing. */
-export async function runDoctor(
-  env: Environment,
-  progress: Progress = () => undefined,
+export async function examineInstallation(
+  readSettings: () => ManageSettings,
+  progress: Progress,
 ): Promise<DoctorReport> {
   const notes = new Notes();
   let database: Database | undefined;
   let clients: ClientReport[] = [];
   try {
-    const settings = loadAuthSettings(env);
+    const settings = readSettings();
     await examineSettings(settings, notes);
     database = await connectDatabase(
       { ...settings, databaseTimeoutMs: Math.max(settings.databaseTimeoutMs, 60_000) },
@@ -45,7 +45,7 @@ export async function runDoctor(
 
 async function examineDatabase(
   database: Database,
-  settings: AuthSettings,
+  settings: ManageSettings,
   notes: Notes,
   progress: Progress,
 ): Promise<ClientReport[]> {
@@ -71,13 +71,13 @@ async function examineDatabase(
 }
 
 /** The first start will create its tables, so their absence is no fault. */
-async function isNew(database: Database, { userTables }: AuthSettings): Promise<boolean> {
+async function isNew(database: Database, { userTables }: ManageSettings): Promise<boolean> {
   for (const table of ['user', 'oauth_client_details', 'oauth_access_token'])
     if ((await columnsOf(database, table)).length > 0) return false;
   return Object.keys(userTables).length === 0;
 }
 
-async function examineSettings(settings: AuthSettings, notes: Notes): Promise<void> {
+async function examineSettings(settings: ManageSettings, notes: Notes): Promise<void> {
   if (settings.demo)
     notes.add('warning', 'demo-clients', 'UAA_DEMO is on, and the secret of its clients is public');
   if (!settings.publicUrl?.startsWith('https:'))

@@ -1,12 +1,11 @@
-import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
-import type { Client } from '../../directory/clients/client.js';
-import { additionalInformation, clientFromRow, type ClientRow } from '../../directory/clients/client-row.js';
-import { GRANTS_BARRED_WHEN_STRICT } from '../../oauth/client-auth/client-rules.js';
 import type { Database } from '../../core/database/database.js';
-import { columnsOf, withLowerCaseKeys } from '../../core/sql/table-columns.js';
-import { DEVICE_GRANT } from '../../oauth/device/device-flow.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
-import type { AuthSettings } from '../../settings.js';
+import { columnsOf, withLowerCaseKeys } from '../../core/sql/table-columns.js';
+import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../../directory/clients/client.js';
+import { additionalInformation, clientFromRow, type ClientRow } from '../../directory/clients/client-row.js';
+import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
+import { DEVICE_GRANT } from '../../oauth/device/device-flow.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 import type { ClientReport, Notes } from './report.js';
 
 const BUILT_IN_GRANTS = [
@@ -20,7 +19,7 @@ const BUILT_IN_GRANTS = [
 
 export async function examineClients(
   database: Database,
-  settings: AuthSettings,
+  settings: ManageSettings,
   notes: Notes,
 ): Promise<ClientReport[]> {
   const hasTable = (await columnsOf(database, 'oauth_client_details')).length > 0;
@@ -60,7 +59,7 @@ export async function examineClients(
 
 function examineClient(
   { clientId, secret, publicKeys, grantTypes, redirectUris, scopes, accessTokenSeconds }: Client,
-  settings: AuthSettings,
+  settings: ManageSettings,
   notes: Notes,
 ): void {
   const warn = (code: string, message: string): void => notes.add('warning', code, message, clientId);
@@ -107,7 +106,7 @@ function usesBrowser(grantTypes: readonly string[]): boolean {
 function obstaclesToStrict(
   { grantTypes, redirectUris, tokenFormat }: Client,
   profile: string,
-  settings: AuthSettings,
+  settings: ManageSettings,
 ): string[] {
   const stored = [
     ...grantTypes

@@ -1,9 +1,9 @@
 import { describeError } from '@nest-uaa/protocol';
 import type { Database } from '../../core/database/database.js';
 import { columnsOf } from '../../core/sql/table-columns.js';
-import { SPRING_TABLES, SpringTablesStore } from '../../spring/jdbc/spring-tables.store.js';
-import { type SpringKind, type SpringToken, tokenFromRow } from '../../spring/formats/spring-token.js';
 import { lookalikeKey } from '../../directory/users/username.js';
+import { type SpringKind, type SpringToken, tokenFromRow } from '../../spring/formats/spring-token.js';
+import { SPRING_TABLES, SpringTablesStore } from '../../spring/jdbc/spring-tables.store.js';
 import type { Notes, Progress } from './report.js';
 
 export interface Owners {

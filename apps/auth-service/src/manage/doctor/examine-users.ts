@@ -1,9 +1,9 @@
 import type { Database } from '../../core/database/database.js';
-import { columnsOf } from '../../core/sql/table-columns.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
-import type { AuthSettings } from '../../settings.js';
+import { columnsOf } from '../../core/sql/table-columns.js';
 import { UserTables } from '../../directory/users/user-tables.js';
 import { lookalikeKey } from '../../directory/users/username.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 import type { Notes, Progress } from './report.js';
 
 const FAST_HASHES = /^\{(MD5|SHA-1|SHA-256|sha256|ldap)\}$/;
@@ -11,7 +11,7 @@ const FAST_HASHES = /^\{(MD5|SHA-1|SHA-256|sha256|ldap)\}$/;
 /** Returns the key of every username. */
 export async function examineUsers(
   database: Database,
-  settings: AuthSettings,
+  settings: ManageSettings,
   notes: Notes,
   progress: Progress,
 ): Promise<Set<string>> {
@@ -69,7 +69,7 @@ export async function examineUsers(
 function examinePassword(
   username: string,
   password: string | null,
-  settings: AuthSettings,
+  settings: ManageSettings,
   notes: Notes,
 ): void {
   const stored = parseStoredSecret(password ?? undefined, settings.unmarkedPasswords);

@@ -2,9 +2,9 @@ import { VERSION } from '@nest-uaa/platform';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get } from '@nestjs/common';
 import { z } from 'zod';
-import { ADMIN_OPERATIONS, type OperationDescription, statusOf } from '../api/operation.js';
-import { ADMIN_ROLE, ADMIN_SCOPE } from '../admin/input.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { ADMIN_ROLE, ADMIN_SCOPE } from '../admin/input.js';
+import { ADMIN_OPERATIONS, type OperationDescription, statusOf } from '../api/operation.js';
 import { OAUTH_OPERATIONS, type OAuthOperation } from './oauth-operations.js';
 import { jsonSchema, queryParameters, requestBody, responses } from './schemas.js';
 

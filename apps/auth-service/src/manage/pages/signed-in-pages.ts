@@ -4,13 +4,14 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type Actor, userActor } from '../../core/audit/audit-event.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { authoritiesOf } from '../../directory/users/user.js';
+import { Pages } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
 import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { authoritiesOf } from '../../directory/users/user.js';
-import { Pages } from '../../sign-in/pages/pages.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 
 /** One request of a signed-in user to the console or the account page. */
 export interface Visit extends SignedIn {
@@ -38,7 +39,7 @@ export interface SignedInPage {
 @Injectable()
 export class SignedInPages {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: ManageSettings,
     private readonly sessions: Sessions,
     private readonly detour: LoginDetour,
     private readonly forms: FormTokens,

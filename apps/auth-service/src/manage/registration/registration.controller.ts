@@ -4,15 +4,16 @@ import { Caller, CurrentCaller } from '@nest-uaa/resource-server';
 import { Body, Controller, Post, Query, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { clientActor } from '../../core/audit/audit-event.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { viewOf } from '../../directory/users/user.js';
 import { type NewUser, UsersService } from '../../directory/users/users.service.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 
 @Controller('users')
 export class RegistrationController {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: ManageSettings,
     private readonly users: UsersService,
     private readonly throttle: Throttle,
   ) {}

@@ -3,13 +3,14 @@ import { Repeater } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
-import { Database } from '../../core/database/database.js';
-import { deleteExpiredRows } from '../../core/sql/expiring-rows.js';
 import { EventStore } from '../../core/changes/event.store.js';
+import { Database } from '../../core/database/database.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { deleteExpiredRows } from '../../core/sql/expiring-rows.js';
 import { GeneratedKeys } from '../../tokens/keys/generated-keys.js';
 import { KeyStore } from '../../tokens/keys/key.store.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
 
 const EXPIRING_TABLES = ['uaa_session', 'uaa_device', 'uaa_used_once', 'uaa_throttle'];
 const BATCH_SIZE = 500;
@@ -28,7 +29,7 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
   private keysCheckedAt = -Infinity;
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: ManageSettings,
     private readonly tokens: TokenStore,
     private readonly database: Database,
     private readonly events: EventStore,

@@ -8,21 +8,22 @@ import {
   parseScope,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
-import { IdTokens } from '../../tokens/issuing/id-tokens.js';
-import type { SignedIn } from '../../sign-in/sessions/session.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { TokenIssuer, type UserIssuance } from '../../tokens/issuing/token-issuer.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { resolveRedirectUri, withParameters } from '../../directory/clients/redirect-uri.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
+import type { SignedIn } from '../../sign-in/sessions/session.js';
+import { IdTokens } from '../../tokens/issuing/id-tokens.js';
+import { TokenIssuer, type UserIssuance } from '../../tokens/issuing/token-issuer.js';
+import { Consent, type ConsentQuestion } from '../consent/consent.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import {
   type AuthorizationRequest,
   parseAuthorizationRequest,
   responseModeOf,
   type ResponseTarget,
 } from './authorization-request.js';
-import { Consent, type ConsentQuestion } from '../consent/consent.js';
-import { resolveRedirectUri, withParameters } from '../../directory/clients/redirect-uri.js';
 
 export type NextStep =
   | { readonly step: 'redirect'; readonly location: string }
@@ -38,7 +39,7 @@ export type NextStep =
 @Injectable()
 export class AuthorizationFlow {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly clients: ClientDirectory,
     private readonly consent: Consent,
     private readonly issuer: TokenIssuer,

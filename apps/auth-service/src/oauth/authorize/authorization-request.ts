@@ -1,9 +1,10 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { invalidRequest, OAuthError, parseScope, resolveScope } from '@nest-uaa/protocol';
 import type { Client } from '../../directory/clients/client.js';
-import { assertMayUseGrant, assertWellFormedIfStrict } from '../client-auth/client-rules.js';
-import { type AuthSettings, isGrantOn } from '../../settings.js';
 import type { ResponseMode } from '../../directory/clients/redirect-uri.js';
+import { isGrantOn } from '../../directory/settings/directory-settings.js';
+import { assertMayUseGrant, assertWellFormedIfStrict } from '../client-auth/client-rules.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** It must fit in the login page's address and in a form's token. */
 const MAX_REQUEST_LENGTH = 5000;
@@ -53,7 +54,7 @@ export function responseModeOf(parameters: Parameters): ResponseMode {
 export function parseAuthorizationRequest(
   target: ResponseTarget,
   parameters: Parameters,
-  settings: AuthSettings,
+  settings: OAuthSettings,
 ): AuthorizationRequest {
   const { client, mode } = target;
   assertWellFormedIfStrict(client, parameters);

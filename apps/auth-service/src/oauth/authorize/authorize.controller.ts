@@ -3,15 +3,15 @@ import { Parameters } from '@nest-uaa/platform';
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { displayName } from '../../directory/clients/client.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { displayName } from '../../directory/clients/client.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
 import { Pages } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
 import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
-import { AuthorizationFlow, type NextStep } from './authorization-flow.js';
 import { Consent } from '../consent/consent.js';
+import { AuthorizationFlow, type NextStep } from './authorization-flow.js';
 
 const NO_REQUEST = 'Cannot approve uninitialized authorization request.';
 

@@ -9,10 +9,10 @@ import {
 import { Public } from '@nest-uaa/resource-server';
 import { Body, Controller, Get, Headers, Ip, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { versionOf } from './lease-terms.js';
-import { TokenCheckers } from './token-checkers.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { ChangeStreams } from './change-streams.js';
+import { versionOf } from './lease-terms.js';
+import { TokenCheckers } from './token-checkers.js';
 
 const TOKEN_ID = /^[\w-]{1,64}$/;
 

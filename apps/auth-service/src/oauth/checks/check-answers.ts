@@ -2,11 +2,12 @@ import { Clock } from '@nest-uaa/protocol';
 import { type Answer, LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { ChangeFeed } from '../../core/changes/change-feed.js';
-import { tagsOfToken } from '../../tokens/records/tags.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { checkTokenClaims, introspectionClaims } from '../../tokens/reading/token-claims.js';
 import { type ActiveToken, TokenReader, type TokenState } from '../../tokens/reading/token-reader.js';
+import { tagsOfToken } from '../../tokens/records/tags.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { versionOf } from './lease-terms.js';
 
 const LEASE_MS = 4000;
@@ -27,7 +28,7 @@ export class CheckAnswers implements OnModuleDestroy {
   private readonly caches: Readonly<Record<Dialect, LeasedCache<ReadyAnswer | Inactive>>>;
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly reader: TokenReader,
     private readonly urls: PublicUrls,
     private readonly clock: Clock,

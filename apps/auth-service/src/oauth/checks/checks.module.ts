@@ -1,12 +1,12 @@
 import { Module } from '@nestjs/common';
-import { ClientsModule } from '../../directory/clients/clients.module.js';
 import { ChangeFeed } from '../../core/changes/change-feed.js';
-import { ChangeStreams } from './change-streams.js';
-import { ChangesController } from './changes.controller.js';
 import { EventStore } from '../../core/changes/event.store.js';
 import { ReplicaNotices } from '../../core/changes/replica-notices.js';
+import { ClientsModule } from '../../directory/clients/clients.module.js';
 import { KeysModule } from '../../tokens/keys/keys.module.js';
 import { TokensModule } from '../../tokens/tokens.module.js';
+import { ChangeStreams } from './change-streams.js';
+import { ChangesController } from './changes.controller.js';
 import { CheckAnswers } from './check-answers.js';
 import { CheckTokenController } from './check-token.controller.js';
 import { TokenCheckers } from './token-checkers.js';

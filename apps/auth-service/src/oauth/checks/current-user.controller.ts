@@ -3,15 +3,16 @@ import { accessDenied, challenge, Clock } from '@nest-uaa/protocol';
 import { CurrentCaller } from '@nest-uaa/resource-server';
 import { Controller, Get, Ip, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { grantLease, wantsLease } from './lease-terms.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { currentUserView } from './current-user-view.js';
+import { grantLease, wantsLease } from './lease-terms.js';
 
 @Controller('users')
 export class CurrentUserController {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly clock: Clock,
   ) {}
 

@@ -1,9 +1,9 @@
 import { LEASE_HEADER, type LeaseTerms } from '@nest-uaa/protocol';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { tagsOfToken } from '../../tokens/records/tags.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { tokenAuthorities } from '../../tokens/reading/token-claims.js';
 import type { ActiveToken } from '../../tokens/reading/token-reader.js';
+import { tagsOfToken } from '../../tokens/records/tags.js';
 
 /** Covers all that can change in an answer about a token. */
 export function versionOf(active: ActiveToken): string {

@@ -1,14 +1,19 @@
 import { Clock } from '@nest-uaa/protocol';
 import { LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import type { AuthenticatedClient } from '../../directory/clients/client.js';
-import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { assertAccess } from '../client-auth/client-rules.js';
-import { assertionIn, badClientCredentials, type SentCredentials } from '../client-auth/presented-credentials.js';
 import { ChangeFeed } from '../../core/changes/change-feed.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import type { AuthenticatedClient } from '../../directory/clients/client.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { tagOf } from '../../tokens/records/tags.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
+import { assertAccess } from '../client-auth/client-rules.js';
+import {
+  assertionIn,
+  badClientCredentials,
+  type SentCredentials,
+} from '../client-auth/presented-credentials.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** There are few of these, so their leases can be short: a secret changed in SQL stops working within a second. */
 const LEASE_MS = 1000;
@@ -19,7 +24,7 @@ export class TokenCheckers implements OnModuleDestroy {
   private readonly admitted: LeasedCache<AuthenticatedClient>;
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly authenticator: ClientAuthenticator,
     private readonly directory: ClientDirectory,
     feed: ChangeFeed,

@@ -2,11 +2,11 @@ import { Clock, SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { createLocalJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyOptions } from 'jose';
 import { PublicUrls } from '../../core/http/public-urls.js';
-import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
-import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
 import { sha256 } from '../../core/secrets/digest.js';
+import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
 import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
 import { badClientCredentials } from './presented-credentials.js';
 
 const CLOCK_TOLERANCE_SECONDS = 30;

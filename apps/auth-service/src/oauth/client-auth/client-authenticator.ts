@@ -3,8 +3,8 @@ import { challenge, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import type { AuthenticatedClient } from '../../directory/clients/client.js';
-import { ClientAssertions } from './client-assertions.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { ClientAssertions } from './client-assertions.js';
 import { assertWellFormedIfStrict } from './client-rules.js';
 import { ClientSecrets } from './client-secrets.js';
 import {

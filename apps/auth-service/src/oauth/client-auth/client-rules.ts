@@ -1,10 +1,11 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { accessDenied, invalidRequest, unauthorizedClient } from '@nest-uaa/protocol';
-import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';
+import {
+  type AuthenticatedClient,
+  type Client,
+  GRANTS_BARRED_WHEN_STRICT,
+} from '../../directory/clients/client.js';
 import { badClientCredentials } from './presented-credentials.js';
-
-/** RFC 9700 §2.4 and §2.1.2. */
-export const GRANTS_BARRED_WHEN_STRICT: readonly string[] = ['password', 'implicit'];
 
 const CREDENTIALS = [
   'client_secret',

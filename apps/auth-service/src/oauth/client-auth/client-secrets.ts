@@ -4,9 +4,10 @@ import { LRUCache } from 'lru-cache';
 import { sha256 } from '../../core/secrets/digest.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 const REMEMBERED_SECRETS = 10_000;
 
@@ -22,7 +23,7 @@ export class ClientSecrets {
   private readonly reported = new Set<string>();
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
     private readonly clock: Clock,

@@ -8,7 +8,6 @@ import {
   JWT_ASSERTION_TYPE,
   OAuthError,
 } from '@nest-uaa/protocol';
-
 import type { FastifyRequest } from 'fastify';
 
 const REALM = 'oauth2/client';

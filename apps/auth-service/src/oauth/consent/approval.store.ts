@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { Database } from '../../core/database/database.js';
+import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
 import { exactly, insertRows, selectIn } from '../../core/sql/sql.js';
 

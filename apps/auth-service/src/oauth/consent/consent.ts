@@ -1,9 +1,10 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { Client } from '../../directory/clients/client.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
 import type { User } from '../../directory/users/user.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { ApprovalStore } from './approval.store.js';
 
 const STANDARD_SCOPES: Readonly<Record<string, string>> = {
@@ -24,7 +25,7 @@ export class Consent {
   private readonly descriptions: ReadonlyMap<string, string>;
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly store: ApprovalStore,
     private readonly clock: Clock,
   ) {

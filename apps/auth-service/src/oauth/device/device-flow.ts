@@ -1,15 +1,17 @@
 import { Clock, invalidGrant, OAuthError, resolveScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
-import type { Client } from '../../directory/clients/client.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { assertMayUseGrant } from '../client-auth/client-rules.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { sha256 } from '../../core/secrets/digest.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import type { Client } from '../../directory/clients/client.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
-import { type AuthSettings, InjectSettings, isGrantOn } from '../../settings.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { idOfOwnToken, newTokenValue, tokenIdOf } from '../../tokens/records/token-value.js';
+import { assertMayUseGrant } from '../client-auth/client-rules.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DeviceStore } from './device.store.js';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
@@ -32,7 +34,7 @@ export interface WaitingDevice {
 @Injectable()
 export class DeviceFlow {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly store: DeviceStore,
     private readonly clients: ClientDirectory,
     private readonly issuer: TokenIssuer,

@@ -1,18 +1,19 @@
 import { Parameters } from '@nest-uaa/platform';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { Consent } from '../consent/consent.js';
-import { displayName } from '../../directory/clients/client.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { Throttle } from '../../core/throttle/throttle.js';
+import { displayName } from '../../directory/clients/client.js';
+import { scopeForUser } from '../../directory/users/user-scope.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
 import { Pages } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
 import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { Throttle } from '../../core/throttle/throttle.js';
-import { scopeForUser } from '../../directory/users/user-scope.js';
+import { Consent } from '../consent/consent.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DeviceFlow } from './device-flow.js';
 
 const TITLE = 'Connect a device';
@@ -20,7 +21,7 @@ const TITLE = 'Connect a device';
 @PageController('device')
 export class DevicePageController {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly flow: DeviceFlow,
     private readonly consent: Consent,
     private readonly throttle: Throttle,

@@ -1,9 +1,7 @@
 import { sameSecret } from '@nest-uaa/platform';
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-
 import { sha256 } from '../../core/secrets/digest.js';
-
 import { type ActiveToken, TokenReader } from '../../tokens/reading/token-reader.js';
 import { CodeRedemption } from './code-redemption.js';
 import type { Grant, TokenRequest } from './grant.js';

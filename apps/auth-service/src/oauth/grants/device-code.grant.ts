@@ -1,7 +1,7 @@
 import { invalidGrant, OAuthError, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { DEVICE_GRANT, DeviceFlow } from '../device/device-flow.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
+import { DEVICE_GRANT, DeviceFlow } from '../device/device-flow.js';
 import { CodeRedemption } from './code-redemption.js';
 import type { Grant, TokenRequest } from './grant.js';
 

@@ -1,16 +1,17 @@
 import { assertScopeNotEmpty, resolveScope, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { User } from '../../directory/users/user.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
+import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { issuanceFor, type TokenRequest } from './grant.js';
 
 /** The last step of every grant that identifies the user right at the token endpoint. */
 @Injectable()
 export class DirectUserGrant {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly issuer: TokenIssuer,
   ) {}
 

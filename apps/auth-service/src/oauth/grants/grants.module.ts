@@ -1,10 +1,9 @@
 import { Module } from '@nestjs/common';
 import { ClientsModule } from '../../directory/clients/clients.module.js';
-import { DeviceStore } from '../device/device.store.js';
-import { DeviceFlow } from '../device/device-flow.js';
-import { TokenBinding } from './token-binding.js';
-import { TokensModule } from '../../tokens/tokens.module.js';
 import { UsersModule } from '../../directory/users/users.module.js';
+import { TokensModule } from '../../tokens/tokens.module.js';
+import { DeviceFlow } from '../device/device-flow.js';
+import { DeviceStore } from '../device/device.store.js';
 import { AuthorizationCodeGrant } from './authorization-code.grant.js';
 import { ClientCredentialsGrant } from './client-credentials.grant.js';
 import { CodeRedemption } from './code-redemption.js';
@@ -14,6 +13,7 @@ import { ExtensionGrants } from './extension-grants.js';
 import { type Grant, GRANTS } from './grant.js';
 import { PasswordGrant } from './password.grant.js';
 import { RefreshTokenGrant } from './refresh-token.grant.js';
+import { TokenBinding } from './token-binding.js';
 import { TokenEndpoint } from './token-endpoint.js';
 
 const BUILT_IN_GRANTS = [

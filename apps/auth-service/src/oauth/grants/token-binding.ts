@@ -1,9 +1,9 @@
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { verifyProof } from '@nest-uaa/resource-server/dpop';
 import { Injectable } from '@nestjs/common';
-import type { Client } from '../../directory/clients/client.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
+import type { Client } from '../../directory/clients/client.js';
 
 /** DPoP at the token endpoint (RFC 9449 §5). */
 @Injectable()

@@ -7,8 +7,10 @@ import {
   type TokenResponse,
 } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
-import { type AuthSettings, InjectSettings, isGrantOn } from '../../settings.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { type Grant, GRANTS, type TokenRequest } from './grant.js';
 
 /** The checks that all grants share, in Spring's order. */
@@ -18,7 +20,7 @@ export class TokenEndpoint {
   readonly grantTypes: readonly string[];
   private readonly grants: ReadonlyMap<string, Grant>;
 
-  constructor(@InjectSettings() settings: AuthSettings, @Inject(GRANTS) grants: readonly Grant[]) {
+  constructor(@InjectSettings() settings: OAuthSettings, @Inject(GRANTS) grants: readonly Grant[]) {
     const known = [...new Set([...grants.map(({ type }) => type), 'implicit'])];
     const unknown = settings.grantTypes?.find((type) => !known.includes(type));
     if (unknown)

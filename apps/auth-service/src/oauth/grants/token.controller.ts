@@ -3,8 +3,8 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { requirePost } from '../../core/http/require-post.js';
+import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { TokenBinding } from './token-binding.js';
 import { TokenEndpoint } from './token-endpoint.js';
 

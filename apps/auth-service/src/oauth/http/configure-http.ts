@@ -2,11 +2,11 @@ import type { HttpOptions } from '@nest-uaa/platform';
 import { accessDenied } from '@nest-uaa/protocol';
 import type { INestApplication } from '@nestjs/common';
 import type { FastifyInstance, onRequestHookHandler } from 'fastify';
-import type { AuthSettings } from '../../settings.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { Cors } from './cors.js';
 import { pathRewriter } from './endpoint-paths.js';
 
-export function httpOptions(settings: AuthSettings): HttpOptions {
+export function httpOptions(settings: OAuthSettings): HttpOptions {
   const { trustedProxies } = settings;
   // A name of 255 characters, each of four bytes, percent-encoded.
   const routerOptions = { maxParamLength: 255 * 12 };
@@ -17,7 +17,11 @@ export function httpOptions(settings: AuthSettings): HttpOptions {
   };
 }
 
-export function configureHttp(fastify: FastifyInstance, app: INestApplication, settings: AuthSettings): void {
+export function configureHttp(
+  fastify: FastifyInstance,
+  app: INestApplication,
+  settings: OAuthSettings,
+): void {
   if (settings.httpsOnly) fastify.addHook('onRequest', httpsOnly(settings.contextPath));
   fastify.addHook('onRequest', app.get(Cors).hook);
 }

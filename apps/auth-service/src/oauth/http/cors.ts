@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify';
 import { LRUCache } from 'lru-cache';
+import { pathOf } from '../../core/http/public-urls.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { pathOf } from './endpoint-paths.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** What a single-page app calls. None of these reads a cookie. */
 const OPEN_TO_SCRIPTS = [
@@ -24,7 +25,7 @@ export class Cors {
   private readonly registered: LRUCache<'origins', Set<string>>;
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     directory: ClientDirectory,
   ) {
     this.paths = new Set(OPEN_TO_SCRIPTS.map((path) => settings.contextPath + path));

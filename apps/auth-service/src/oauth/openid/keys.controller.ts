@@ -3,11 +3,12 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { assertAccess } from '../client-auth/client-rules.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
 import { KeyRing } from '../../tokens/keys/key-ring.js';
+import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
+import { assertAccess } from '../client-auth/client-rules.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 const JAVA_NAMES = { RS256: 'SHA256withRSA', ES256: 'SHA256withECDSA' };
 
@@ -15,7 +16,7 @@ const JAVA_NAMES = { RS256: 'SHA256withRSA', ES256: 'SHA256withECDSA' };
 @Controller()
 export class KeysController {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly clients: ClientAuthenticator,
     private readonly directory: ClientDirectory,
     private readonly keys: KeyRing,

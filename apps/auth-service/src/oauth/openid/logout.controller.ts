@@ -2,14 +2,14 @@ import { Parameters } from '@nest-uaa/platform';
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { isRegisteredUri, withParameters } from '../../directory/clients/redirect-uri.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
-import { type IdTokenHint, IdTokens } from '../../tokens/issuing/id-tokens.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { isRegisteredUri, withParameters } from '../../directory/clients/redirect-uri.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
 import { Pages } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
+import { type IdTokenHint, IdTokens } from '../../tokens/issuing/id-tokens.js';
 
 const CLIENT_PARAMETERS = ['id_token_hint', 'client_id', 'post_logout_redirect_uri', 'state'];
 

@@ -3,10 +3,11 @@ import { SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { DEVICE_GRANT } from '../device/device-flow.js';
 import { TokenEndpoint } from '../grants/token-endpoint.js';
-import { PublicUrls } from '../../core/http/public-urls.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt'];
 
@@ -15,7 +16,7 @@ const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_k
 @Controller('.well-known')
 export class MetadataController {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly tokenEndpoint: TokenEndpoint,
     private readonly urls: PublicUrls,
   ) {}

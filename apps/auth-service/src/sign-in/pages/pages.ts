@@ -6,7 +6,8 @@ import type { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import type { SignInSettings } from '../settings/sign-in-settings.js';
 
 const OWN_FOLDER = fileURLToPath(new URL('../../../pages', import.meta.url));
 
@@ -17,7 +18,7 @@ export class Pages {
   private readonly logo: URL | string = 'logo.svg';
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: SignInSettings,
     private readonly urls: PublicUrls,
   ) {
     const { templates, logo } = settings;

@@ -4,10 +4,11 @@ import { userActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import type { User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
+import type { SignInSettings } from '../settings/sign-in-settings.js';
 
 export interface LoginOrigin {
   readonly address: string;
@@ -20,7 +21,7 @@ export class UserAuthenticator {
   private readonly logger = new Logger('Users');
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: SignInSettings,
     private readonly store: UserStore,
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,

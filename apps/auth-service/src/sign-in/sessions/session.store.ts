@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
+import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
 import { insertRows } from '../../core/sql/sql.js';
-import type { Change } from '../../core/changes/change-log.js';
-import { deleteAuthorizations } from '../../tokens/records/token.store.js';
 import type { AccountMark } from '../../directory/users/user.js';
+import { deleteAuthorizations } from '../../tokens/records/token.store.js';
 import type { Session } from './session.js';
 
 const SELECT_SESSIONS = `SELECT id, cookie_hash AS cookieHash, form_key AS formKey, user_id AS userId,

@@ -5,10 +5,11 @@ import { userActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { ChangeLog } from '../../core/changes/change-log.js';
 import { randomText, sha256 } from '../../core/secrets/digest.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { newRecordId } from '../../tokens/records/token-value.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { markOf, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
+import { newRecordId } from '../../tokens/records/token-value.js';
+import type { SignInSettings } from '../settings/sign-in-settings.js';
 import { BrowserCookies } from './browser-cookies.js';
 import type { Session, SignedIn } from './session.js';
 import { SessionStore } from './session.store.js';
@@ -16,7 +17,7 @@ import { SessionStore } from './session.store.js';
 @Injectable()
 export class Sessions {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: SignInSettings,
     private readonly store: SessionStore,
     private readonly users: UserStore,
     private readonly cookies: BrowserCookies,

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { failedWith } from '../../core/sql/database-error.js';
 import { Database } from '../../core/database/database.js';
+import { failedWith } from '../../core/sql/database-error.js';
 import { insertRows, type Sql } from '../../core/sql/sql.js';
-import { authorizationRow, tokenRow } from '../../tokens/records/token-rows.js';
 import type { FoundToken } from '../../tokens/records/token.js';
+import { authorizationRow, tokenRow } from '../../tokens/records/token-rows.js';
 import { accessMark, clientMark, marksAmong } from './spring-marks.js';
 
 export interface Adoption extends FoundToken {

@@ -1,7 +1,6 @@
 // Spring's rows cannot be deleted, so what became of each token here is remembered in uaa_spring_mark.
-import { insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
-
 import { sha256 } from '../../core/secrets/digest.js';
+import { insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 
 const FAMILY_PREFIX = 'S';
 

@@ -1,17 +1,12 @@
 import { Clock, describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { withoutReservedClaims } from '../../tokens/extension/extra-claims.js';
-import { JwtCodec } from '../../tokens/keys/jwt-codec.js';
 import { sha256 } from '../../core/secrets/digest.js';
-import type { FoundToken, StoredToken } from '../../tokens/records/token.js';
 import { markOf, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
-import { AdoptionStore } from './adoption.store.js';
-import { SpringIndexStore } from '../jdbc/spring-index.store.js';
-import { springAuthorizationId } from './spring-marks.js';
-import { SpringTable } from '../jdbc/spring-table.js';
-import { SpringTablesStore } from '../jdbc/spring-tables.store.js';
+import { withoutReservedClaims } from '../../tokens/extension/extra-claims.js';
+import { JwtCodec } from '../../tokens/keys/jwt-codec.js';
+import type { FoundToken, StoredToken } from '../../tokens/records/token.js';
 import {
   type SpringKind,
   type SpringPrincipal,
@@ -20,6 +15,11 @@ import {
   tokenFromJwt,
   tokenFromRow,
 } from '../formats/spring-token.js';
+import { SpringIndexStore } from '../jdbc/spring-index.store.js';
+import { SpringTable } from '../jdbc/spring-table.js';
+import { SpringTablesStore } from '../jdbc/spring-tables.store.js';
+import { AdoptionStore } from './adoption.store.js';
+import { springAuthorizationId } from './spring-marks.js';
 
 interface Origin {
   readonly issuedAfter: number;

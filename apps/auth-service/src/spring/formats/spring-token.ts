@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
-import type { Claims } from '../../tokens/keys/jwt-codec.js';
 import { sha256 } from '../../core/secrets/digest.js';
+import type { Claims } from '../../tokens/keys/jwt-codec.js';
 import { JavaObject, type JavaValue, readJavaStream } from './java-stream.js';
 import { epochMillisOf, fieldOf, plainEntriesOf, stringsOf, unboxed } from './java-values.js';
 

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { insertRows, selectIn } from '../../core/sql/sql.js';
-import { SPRING_TABLES } from './spring-tables.store.js';
 import type { SpringKind } from '../formats/spring-token.js';
+import { SPRING_TABLES } from './spring-tables.store.js';
 
 export interface IndexEntry {
   readonly token_id: string;

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Batcher, Repeater } from '@nest-uaa/platform';
 import { type Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Logger } from '@nestjs/common';
+import type { SpringKind, SpringRow } from '../formats/spring-token.js';
 import type { IndexEntry, SpringIndexStore } from './spring-index.store.js';
 import { SPRING_TABLES, type SpringTablesStore, type TableState } from './spring-tables.store.js';
-import type { SpringKind, SpringRow } from '../formats/spring-token.js';
 
 const WATCH_INTERVAL_MS = 2000;
 const INDEX_BATCH_SIZE = 1000;

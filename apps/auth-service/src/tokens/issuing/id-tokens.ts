@@ -1,7 +1,7 @@
 import { Clock, epochSeconds } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { ExtraClaims } from '../extension/extra-claims.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { ExtraClaims } from '../extension/extra-claims.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
 import type { ActiveToken } from '../reading/token-reader.js';

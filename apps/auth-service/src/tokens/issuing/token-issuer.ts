@@ -1,12 +1,14 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings, isGrantOn } from '../../settings.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import { markOf, type User } from '../../directory/users/user.js';
-import type { Authorization, AuthorizationDetails } from '../records/token.js';
-import { TokenStore } from '../records/token.store.js';
-import { type Issuance, type MintedToken, TokenMinter } from './token-minter.js';
 import type { ActiveToken } from '../reading/token-reader.js';
+import type { Authorization, AuthorizationDetails } from '../records/token.js';
 import { newRecordId } from '../records/token-value.js';
+import { TokenStore } from '../records/token.store.js';
+import type { TokenSettings } from '../settings/token-settings.js';
+import { type Issuance, type MintedToken, TokenMinter } from './token-minter.js';
 
 /** How long a spent code is remembered, so that its replay can still revoke what it bought. */
 const SPENT_CODE_KEPT_MS = 24 * 3600 * 1000;
@@ -21,7 +23,7 @@ export interface UserIssuance extends Issuance {
 @Injectable()
 export class TokenIssuer {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: TokenSettings,
     private readonly minter: TokenMinter,
     private readonly store: TokenStore,
     private readonly clock: Clock,

@@ -1,14 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import type { Client } from '../../directory/clients/client.js';
-import { ExtraClaims } from '../extension/extra-claims.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import type { Client } from '../../directory/clients/client.js';
+import type { User } from '../../directory/users/user.js';
+import { ExtraClaims } from '../extension/extra-claims.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import type { User } from '../../directory/users/user.js';
-import type { StoredToken, TokenKind } from '../records/token.js';
 import { jwtClaims } from '../reading/token-claims.js';
+import type { StoredToken, TokenKind } from '../records/token.js';
 import { idOfOwnToken, newRecordId, newTokenValue } from '../records/token-value.js';
+import type { TokenSettings } from '../settings/token-settings.js';
 
 /** Whom a token is for, and what for. */
 export interface Issuance {
@@ -31,7 +32,7 @@ export interface MintedToken {
 @Injectable()
 export class TokenMinter {
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: TokenSettings,
     private readonly keys: KeyRing,
     private readonly codec: JwtCodec,
     private readonly extraClaims: ExtraClaims,

@@ -1,10 +1,11 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { type KeyRow, KeyStore } from './key.store.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import type { TokenSettings } from '../settings/token-settings.js';
 import { isSealed, seal, unseal } from './key-seal.js';
-import { type KeyPair, keyPairFrom, type KeyPairAlgorithm, newPrivateKeyPem } from './signing-key.js';
+import { type KeyRow, KeyStore } from './key.store.js';
+import { type KeyPair, type KeyPairAlgorithm, keyPairFrom, newPrivateKeyPem } from './signing-key.js';
 
 export interface GeneratedKey extends KeyPair {
   readonly state: 'next' | 'signing' | 'retired';
@@ -26,7 +27,7 @@ export class GeneratedKeys {
   });
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: TokenSettings,
     private readonly store: KeyStore,
     private readonly clock: Clock,
   ) {}

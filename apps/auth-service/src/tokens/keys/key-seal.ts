@@ -1,5 +1,5 @@
 import { OperatorError } from '@nest-uaa/platform';
-import { CompactEncrypt, compactDecrypt } from 'jose';
+import { compactDecrypt, CompactEncrypt } from 'jose';
 
 const KEY_WRAP = 'PBES2-HS256+A128KW';
 const ITERATIONS = 100_000;

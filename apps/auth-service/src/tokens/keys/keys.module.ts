@@ -1,9 +1,9 @@
 import { Module } from '@nestjs/common';
-import { AUTH_SETTINGS } from '../../settings.js';
+import { AUTH_SETTINGS } from '../../core/settings/inject-settings.js';
 import { GeneratedKeys } from './generated-keys.js';
 import { JwtCodec } from './jwt-codec.js';
-import { KeyStore } from './key.store.js';
 import { KeyRing } from './key-ring.js';
+import { KeyStore } from './key.store.js';
 import { loadSuppliedKeys, SUPPLIED_KEYS } from './supplied-keys.js';
 
 const providers = [

@@ -2,8 +2,8 @@ import { createPrivateKey, createPublicKey, generateKeyPair, type KeyObject } fr
 import { promisify } from 'node:util';
 import { OperatorError, readTextFile } from '@nest-uaa/platform';
 import { calculateJwkThumbprint, type JWK } from 'jose';
+import { JWT_ALGORITHMS } from '../settings/token-settings.js';
 
-export const JWT_ALGORITHMS = ['RS256', 'ES256', 'HS256'] as const;
 export type JwtAlgorithm = (typeof JWT_ALGORITHMS)[number];
 export type KeyPairAlgorithm = Exclude<JwtAlgorithm, 'HS256'>;
 

@@ -1,6 +1,6 @@
 import { createSecretKey } from 'node:crypto';
 import { OperatorError } from '@nest-uaa/platform';
-import type { AuthSettings } from '../../settings.js';
+import type { TokenSettings } from '../settings/token-settings.js';
 import {
   type JwtAlgorithm,
   type KeyPair,
@@ -28,7 +28,7 @@ export async function loadSuppliedKeys({
   jwtSecret,
   jwtOtherKeys,
   jwtAlgorithm,
-}: AuthSettings): Promise<SuppliedKeys> {
+}: TokenSettings): Promise<SuppliedKeys> {
   const pair = jwtKey === undefined ? undefined : await readKeySetting(jwtKey, 'UAA_JWT_KEY', keyPairFrom);
   const secret: SharedSecret | undefined =
     jwtSecret === undefined

@@ -2,8 +2,8 @@ import { invalidToken } from '@nest-uaa/protocol';
 import { Caller, TokenValidator } from '@nest-uaa/resource-server';
 import { Injectable } from '@nestjs/common';
 import { TokenStore } from '../records/token.store.js';
-import { type ActiveToken, TokenReader } from './token-reader.js';
 import { tokenAuthorities } from './token-claims.js';
+import { type ActiveToken, TokenReader } from './token-reader.js';
 
 /** The caller of one of auth-service's own protected routes. */
 export class LocalCaller extends Caller {

@@ -1,7 +1,7 @@
 import { epochSeconds } from '@nest-uaa/protocol';
 import type { Client } from '../../directory/clients/client.js';
-import type { Claims } from '../keys/jwt-codec.js';
 import { authoritiesOf, type User } from '../../directory/users/user.js';
+import type { Claims } from '../keys/jwt-codec.js';
 import type { StoredToken } from '../records/token.js';
 
 export interface DescribedToken {

@@ -1,16 +1,17 @@
 import { Batcher } from '@nest-uaa/platform';
 import { clientMayUseScope, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { Client } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { type AuthSettings, InjectSettings } from '../../settings.js';
-import { SpringTokens } from '../../spring/adoption/spring-tokens.js';
 import { isSameAccount, type User } from '../../directory/users/user.js';
-import { UserStore } from '../../directory/users/user.store.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
+import { UserStore } from '../../directory/users/user.store.js';
+import { SpringTokens } from '../../spring/adoption/spring-tokens.js';
 import { type FoundToken, hasExpired, type StoredToken, type TokenKind } from '../records/token.js';
-import { TokenStore } from '../records/token.store.js';
 import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
+import { TokenStore } from '../records/token.store.js';
+import type { TokenSettings } from '../settings/token-settings.js';
 
 /** A token with its user and client as they are now, not as they were when it was issued. */
 export interface ActiveToken extends FoundToken {
@@ -33,7 +34,7 @@ export class TokenReader {
   private readonly lookups = new Batcher((ids: string[]) => this.readEach(ids));
 
   constructor(
-    @InjectSettings() private readonly settings: AuthSettings,
+    @InjectSettings() private readonly settings: TokenSettings,
     private readonly tokens: TokenStore,
     private readonly users: UserStore,
     private readonly clients: ClientDirectory,

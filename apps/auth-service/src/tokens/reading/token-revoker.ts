@@ -3,9 +3,9 @@ import { Injectable } from '@nestjs/common';
 import { type AuditEvent, clientActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import type { Client } from '../../directory/clients/client.js';
-import { TokenReader } from './token-reader.js';
 import type { FoundToken } from '../records/token.js';
 import { TokenStore } from '../records/token.store.js';
+import { TokenReader } from './token-reader.js';
 
 /** RFC 7009. */
 @Injectable()

@@ -1,14 +1,14 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { noRowsIfUnfit } from '../../core/sql/database-error.js';
+import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
+import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage, throughIndex } from '../../core/sql/paging.js';
 import { exactly, executeIn, insertRows } from '../../core/sql/sql.js';
-import { type Change, ChangeLog } from '../../core/changes/change-log.js';
-import { tagOf } from './tags.js';
-import { accessMark, clientMark } from '../../spring/adoption/spring-marks.js';
-import { deleteAuthorizations } from './token.store.js';
 import type { User } from '../../directory/users/user.js';
+import { accessMark, clientMark } from '../../spring/adoption/spring-marks.js';
+import { tagOf } from './tags.js';
+import { deleteAuthorizations } from './token.store.js';
 
 export interface ListedToken {
   readonly id: string;

@@ -1,5 +1,5 @@
-import { unverifiedClaims } from '../keys/jwt-codec.js';
 import { randomText, sha256 } from '../../core/secrets/digest.js';
+import { unverifiedClaims } from '../keys/jwt-codec.js';
 
 // Tokens and their ids start with the time of issue. New rows then land at the end of the primary key,
 // and the tokens in use share a few pages, however large the table grows.

@@ -1,7 +1,7 @@
-import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import type { Change } from '../../core/changes/change-log.js';
-import { tagOf } from './tags.js';
+import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import { markSpringFamilies } from '../../spring/adoption/spring-marks.js';
+import { tagOf } from './tags.js';
 import type { Authorization, StoredToken } from './token.js';
 import { authorizationRow, tokenRow } from './token-rows.js';
 

@@ -1,11 +1,11 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
-import { type Change, ChangeLog } from '../../core/changes/change-log.js';
-import { tagOf } from './tags.js';
 import { markSpringFamilies } from '../../spring/adoption/spring-marks.js';
+import { tagOf } from './tags.js';
 import type { FoundToken, StoredToken } from './token.js';
 import { foundTokenFrom, type JoinedRow, SELECT_JOINED, tokenRow } from './token-rows.js';
 import { timePrefix } from './token-value.js';

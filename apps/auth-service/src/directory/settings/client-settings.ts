@@ -1,10 +1,10 @@
 import { flag, integer, listOf, oneOf, section, text } from '@nest-uaa/platform';
 import type { JWK } from 'jose';
 import { z } from 'zod';
-import { isUsableRedirectUri } from './redirect-uri.js';
-import { type Client, DEFAULT_GRANT_TYPES, PROFILES, TOKEN_FORMATS } from './client.js';
-import { publicJwkOf } from './public-keys.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
+import { type Client, DEFAULT_GRANT_TYPES, PROFILES, TOKEN_FORMATS } from '../clients/client.js';
+import { publicJwkOf } from '../clients/public-keys.js';
+import { isUsableRedirectUri } from '../clients/redirect-uri.js';
 
 /** Zero or less means that the token never expires, as in Spring. */
 export const lifetimeSeconds = integer(-1, 2_147_483_647);

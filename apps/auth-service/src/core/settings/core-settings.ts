@@ -1,0 +1,63 @@
+import {
+  discoverySettings,
+  flag,
+  integer,
+  listOf,
+  OperatorError,
+  proxyAddress,
+  redisSettings,
+  serviceSettings,
+  type SettingsOf,
+  text,
+  url,
+} from '@nest-uaa/platform';
+
+const PATH = /^(\/[\w.~-]+)*\/?$/;
+
+const contextPath = text()
+  .regex(PATH, 'must be a path such as /uaa, or / for none')
+  .transform((path) => path.replace(/\/$/, ''));
+
+const publicUrl = url('http', 'https')
+  .refine((value) => !/[?#@;\s]/.test(value), 'must have no query, fragment or credentials')
+  .transform((value) => new URL(value).href.replace(/\/$/, ''));
+
+const attempts = integer(1, 1_000_000_000);
+
+export const CORE_SETTINGS = {
+  ...serviceSettings(5000),
+  ...discoverySettings,
+  ...redisSettings,
+  contextPath: { variable: 'UAA_CONTEXT_PATH', schema: contextPath.default('/uaa') },
+  publicUrl: { variable: 'UAA_PUBLIC_URL', schema: publicUrl.optional() },
+  httpsOnly: { variable: 'UAA_HTTPS_ONLY', schema: flag().default(false) },
+  trustedProxies: { variable: 'UAA_TRUSTED_PROXIES', schema: listOf(proxyAddress()).default([]) },
+  databaseUrl: { variable: 'DATABASE_URL', schema: text().default('sqlite:data/uaa.db') },
+  databaseUser: { variable: 'DATABASE_USER', schema: text().optional() },
+  databasePassword: { variable: 'DATABASE_PASSWORD', schema: text().optional() },
+  databasePoolSize: { variable: 'DATABASE_POOL_SIZE', schema: integer(2, 500).default(10) },
+  databaseTimeoutMs: { variable: 'DATABASE_TIMEOUT_MS', schema: integer(100, 600_000).default(3000) },
+  eventPollMs: { variable: 'UAA_EVENT_POLL_MS', schema: integer(10, 60_000).default(100) },
+  registrationLimit: { variable: 'UAA_REGISTRATION_LIMIT', schema: attempts.default(300) },
+  guessLimit: { variable: 'UAA_GUESS_LIMIT', schema: attempts.default(10) },
+  secretGuessLimit: { variable: 'UAA_SECRET_GUESS_LIMIT', schema: attempts.default(20) },
+  sprayLimit: { variable: 'UAA_SPRAY_LIMIT', schema: attempts.default(500) },
+  throttleSeconds: { variable: 'UAA_THROTTLE_SECONDS', schema: integer(1, 86_400).default(300) },
+  auditDays: { variable: 'UAA_AUDIT_DAYS', schema: integer(1, 36_500).default(90) },
+  bcryptCost: { variable: 'UAA_BCRYPT_COST', schema: integer(4, 16).default(10) },
+  keySecret: {
+    variable: 'UAA_KEY_SECRET',
+    schema: text().min(16, 'must have at least 16 characters').optional(),
+  },
+};
+
+export type CoreSettings = SettingsOf<typeof CORE_SETTINGS>;
+
+export function assertCoreSettingsAgree({ httpsOnly, publicUrl, trustedProxies }: CoreSettings): void {
+  if (httpsOnly && !(publicUrl?.startsWith('https:') && trustedProxies.length > 0)) {
+    throw new OperatorError(
+      'UAA_HTTPS_ONLY needs a proxy that ends TLS',
+      'Set UAA_TRUSTED_PROXIES to its address, and UAA_PUBLIC_URL to an https:// address',
+    );
+  }
+}

@@ -1,0 +1,12 @@
+import { integer, listOf, type SettingsOf, text } from '@nest-uaa/platform';
+import type { OAuthSettings } from '../../oauth/settings/oauth-settings.js';
+
+export const MANAGE_SETTINGS = {
+  registrationClients: {
+    variable: 'UAA_REGISTRATION_CLIENTS',
+    schema: listOf(text()).default(['service-hi']),
+  },
+  sweepSeconds: { variable: 'UAA_SWEEP_SECONDS', schema: integer(1, 86_400).default(10) },
+};
+
+export type ManageSettings = OAuthSettings & SettingsOf<typeof MANAGE_SETTINGS>;

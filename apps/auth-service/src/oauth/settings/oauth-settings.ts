@@ -1,0 +1,56 @@
+import { integer, listOf, mapOf, type SettingsOf, text, url } from '@nest-uaa/platform';
+import { type SignInSettings, YEAR_SECONDS } from '../../sign-in/settings/sign-in-settings.js';
+
+const REMAPPABLE_PATHS: readonly string[] = [
+  '/oauth/token',
+  '/oauth/authorize',
+  '/oauth/confirm_access',
+  '/oauth/error',
+  '/oauth/check_token',
+  '/oauth/token_key',
+  '/oauth/introspect',
+  '/oauth/revoke',
+  '/oauth/device_authorization',
+  '/device',
+  '/users/current',
+  '/userinfo',
+  '/login',
+  '/logout',
+];
+
+const origin = url('http', 'https').transform((value) => new URL(value).origin);
+
+const paths = mapOf(text().regex(/^(\/[\w.~-]+)+$/, 'must be a path such as /token'))
+  .refine(
+    (map) => Object.keys(map).every((path) => REMAPPABLE_PATHS.includes(path)),
+    `can move only ${REMAPPABLE_PATHS.join(', ')}`,
+  )
+  .refine(
+    (map) => new Set(REMAPPABLE_PATHS.map((path) => map[path] ?? path)).size === REMAPPABLE_PATHS.length,
+    'gives two endpoints the same path',
+  );
+
+/** Who may call an endpoint: a keyword, or client ids and `authority:NAME` entries. */
+const access = listOf(text());
+
+export const OAUTH_SETTINGS = {
+  paths: { variable: 'UAA_PATHS', schema: paths.default({}) },
+  corsOrigins: { variable: 'UAA_CORS_ORIGINS', schema: listOf(origin).default([]) },
+  checkTokenAccess: {
+    variable: 'UAA_CHECK_TOKEN_ACCESS',
+    schema: access
+      .refine((rule) => !rule.includes('anyone'), 'cannot be "anyone" (RFC 7662 §2.1)')
+      .default(['authenticated']),
+  },
+  tokenKeyAccess: { variable: 'UAA_TOKEN_KEY_ACCESS', schema: access.default(['anyone']) },
+  cacheSize: { variable: 'UAA_CACHE_SIZE', schema: integer(1, 10_000_000).default(20_000) },
+  resourceId: { variable: 'UAA_RESOURCE_ID', schema: text().default('oauth2-resource') },
+  deviceCodeSeconds: { variable: 'UAA_DEVICE_CODE_SECONDS', schema: integer(1, 1800).default(600) },
+  approvalSeconds: {
+    variable: 'UAA_APPROVAL_SECONDS',
+    schema: integer(0, 10 * YEAR_SECONDS).default(2_592_000),
+  },
+  scopeDescriptions: { schema: mapOf(text()).default({}) },
+};
+
+export type OAuthSettings = SignInSettings & SettingsOf<typeof OAUTH_SETTINGS>;

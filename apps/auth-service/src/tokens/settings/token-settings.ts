@@ -1,0 +1,21 @@
+import { integer, listOf, oneOf, type SettingsOf, text } from '@nest-uaa/platform';
+import { TOKEN_FORMATS } from '../../directory/clients/client.js';
+import { lifetimeSeconds } from '../../directory/settings/client-settings.js';
+import type { DirectorySettings } from '../../directory/settings/directory-settings.js';
+
+export const JWT_ALGORITHMS = ['RS256', 'ES256', 'HS256'] as const;
+
+export const TOKEN_SETTINGS = {
+  accessTokenSeconds: { variable: 'UAA_ACCESS_TOKEN_SECONDS', schema: lifetimeSeconds.default(43_200) },
+  refreshTokenSeconds: { variable: 'UAA_REFRESH_TOKEN_SECONDS', schema: lifetimeSeconds.default(2_592_000) },
+  refreshGraceSeconds: { variable: 'UAA_REFRESH_GRACE_SECONDS', schema: integer(0, 3600).default(30) },
+  codeSeconds: { variable: 'UAA_CODE_SECONDS', schema: integer(1, 600).default(120) },
+  tokenFormat: { variable: 'UAA_TOKEN_FORMAT', schema: oneOf(TOKEN_FORMATS).default('opaque') },
+  jwtAlgorithm: { variable: 'UAA_JWT_ALGORITHM', schema: oneOf(JWT_ALGORITHMS).optional() },
+  jwtKey: { variable: 'UAA_JWT_KEY', schema: text().optional() },
+  jwtOtherKeys: { variable: 'UAA_JWT_OTHER_KEYS', schema: listOf(text()).default([]) },
+  jwtSecret: { variable: 'UAA_JWT_SECRET', schema: text().optional() },
+  extension: { variable: 'UAA_EXTENSION', schema: text().optional() },
+};
+
+export type TokenSettings = DirectorySettings & SettingsOf<typeof TOKEN_SETTINGS>;
