@@ -6,16 +6,17 @@ import { CoreModule } from './core/core.module.js';
 import { openDatabase, type OpenOptions } from './core/database/open-database.js';
 import { UsersService } from './directory/users/users.service.js';
 import { AccessAdmin } from './manage/admin/access-admin.js';
-import { AdminModule } from './manage/admin/admin.module.js';
 import { AuditReader } from './manage/admin/audit-reader.js';
 import { ClientAdmin } from './manage/admin/client-admin.js';
 import { KeyAdmin } from './manage/admin/key-admin.js';
 import { UserDirectory } from './manage/admin/user-directory.js';
+import { AdminModule } from './manage/admin.module.js';
 import { UserExport } from './manage/csv/user-export.js';
 import { UserImport } from './manage/csv/user-import.js';
 import { examineInstallation } from './manage/doctor/doctor.js';
 import type { DoctorReport, Progress } from './manage/doctor/report.js';
 import { loadAuthSettings } from './settings.js';
+import { ExtensionModule } from './tokens/extension/extension.module.js';
 
 /** The application services without a server, for the command line. */
 export interface Administration {
@@ -46,7 +47,7 @@ export async function openAdministration(
   const app = await NestFactory.createApplicationContext(
     {
       module: AdministrationModule,
-      imports: [CoreModule.forRoot(settings, database, {})],
+      imports: [CoreModule.forRoot(settings, database), ExtensionModule.forRoot({})],
       providers: [{ provide: ServiceAddress, useValue: address }],
     },
     { logger: false, abortOnError: false },

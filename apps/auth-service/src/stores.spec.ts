@@ -12,10 +12,13 @@ import type { Database } from './core/database/database.js';
 import { openDatabase } from './core/database/open-database.js';
 import { ClientStore } from './directory/clients/client.store.js';
 import { RoleStore } from './directory/users/role.store.js';
+import { SignIns } from './directory/users/sign-ins.js';
 import { markOf } from './directory/users/user.js';
 import { UserTables } from './directory/users/user-tables.js';
 import { UserStore } from './directory/users/user.store.js';
 import { lookalikeKey } from './directory/users/username.js';
+import { AuthorizationStore } from './tokens/records/authorization.store.js';
+import { ForeignTokens } from './tokens/records/foreign-tokens.js';
 import type { StoredToken } from './tokens/records/token.js';
 import { TokenStore } from './tokens/records/token.store.js';
 
@@ -45,12 +48,15 @@ function storeSuite(url: () => Promise<string>) {
   let users: UserStore;
   let roles: RoleStore;
   let tokens: TokenStore;
+  let newTokenStore: () => TokenStore;
   beforeAll(async () => {
     database = await open(await url());
     log = new ChangeLog(database, new Clock());
-    users = new UserStore(database, new UserTables(), new Clock());
+    const [signIns, foreign] = [new SignIns(), new ForeignTokens()];
+    newTokenStore = () => new TokenStore(database, log, new AuthorizationStore(foreign, signIns), foreign);
+    users = new UserStore(database, new UserTables(), signIns, new Clock());
     roles = new RoleStore(new UserTables(), users, new Clock());
-    tokens = new TokenStore(database, log, new Clock());
+    tokens = newTokenStore();
   });
 
   it('keeps overlapping transactions apart', async () => {
@@ -127,7 +133,7 @@ function storeSuite(url: () => Promise<string>) {
   it('lets one of many racing stores spend a token, and others only within the grace time', async () => {
     await tokens.save({ at: 1, tokens: [token('once')] });
     const spend = (at: number, graceMs: number, id = 'once') =>
-      new TokenStore(database, log, new Clock()).save({ at, tokens: [], spends: { id, graceMs } });
+      newTokenStore().save({ at, tokens: [], spends: { id, graceMs } });
     expect((await times(8, () => spend(100, 0))).filter(Boolean)).toHaveLength(1);
     // The last is a replica whose clock is behind.
     expect([

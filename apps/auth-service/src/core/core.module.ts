@@ -1,8 +1,7 @@
 import { type DynamicModule, Module, type OnApplicationShutdown } from '@nestjs/common';
-import { type Extension, EXTENSION } from '../tokens/extension/extension.js';
-import { ExtraClaims } from '../tokens/extension/extra-claims.js';
 import { AuditTrail } from './audit/audit-trail.js';
 import { ChangeLog } from './changes/change-log.js';
+import { EventStore } from './changes/event.store.js';
 import { Database } from './database/database.js';
 import { PublicUrls } from './http/public-urls.js';
 import { PasswordHasher } from './secrets/password-hasher.js';
@@ -12,21 +11,21 @@ import { AUTH_SETTINGS } from './settings/inject-settings.js';
 import { CounterStore } from './throttle/counter.store.js';
 import { Throttle } from './throttle/throttle.js';
 
-/** What every feature needs. */
+/** What every wing needs. It knows nothing of OAuth. */
 @Module({})
 export class CoreModule implements OnApplicationShutdown {
   constructor(private readonly database: Database) {}
 
-  static forRoot(settings: CoreSettings, database: Database, extension: Extension): DynamicModule {
+  static forRoot(settings: CoreSettings, database: Database): DynamicModule {
     const providers = [
       { provide: AUTH_SETTINGS, useValue: settings },
       { provide: Database, useValue: database },
-      { provide: EXTENSION, useValue: extension },
+
       AuditTrail,
       CounterStore,
       Throttle,
       ChangeLog,
-      ExtraClaims,
+      EventStore,
       PasswordHasher,
       PublicUrls,
       UsedOnceStore,

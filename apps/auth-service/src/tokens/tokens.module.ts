@@ -1,32 +1,42 @@
 import { Module } from '@nestjs/common';
-import { ClientsModule } from '../directory/clients/clients.module.js';
-import { UsersModule } from '../directory/users/users.module.js';
-import { AdoptionStore } from '../spring/adoption/adoption.store.js';
-import { SpringTokens } from '../spring/adoption/spring-tokens.js';
-import { SpringIndexStore } from '../spring/jdbc/spring-index.store.js';
-import { SpringTablesStore } from '../spring/jdbc/spring-tables.store.js';
+import { AUTH_SETTINGS } from '../core/settings/inject-settings.js';
+import { DirectoryModule } from '../directory/directory.module.js';
+import { ExtraClaims } from './extension/extra-claims.js';
 import { IdTokens } from './issuing/id-tokens.js';
 import { TokenIssuer } from './issuing/token-issuer.js';
 import { TokenMinter } from './issuing/token-minter.js';
-import { KeysModule } from './keys/keys.module.js';
+import { GeneratedKeys } from './keys/generated-keys.js';
+import { JwtCodec } from './keys/jwt-codec.js';
+import { KeyRing } from './keys/key-ring.js';
+import { KeyStore } from './keys/key.store.js';
+import { loadSuppliedKeys, SUPPLIED_KEYS } from './keys/supplied-keys.js';
 import { LocalTokenValidator } from './reading/local-token.validator.js';
 import { TokenReader } from './reading/token-reader.js';
 import { TokenRevoker } from './reading/token-revoker.js';
+import { AccessStore } from './records/access.store.js';
+import { AuthorizationStore } from './records/authorization.store.js';
+import { ForeignTokens } from './records/foreign-tokens.js';
 import { TokenStore } from './records/token.store.js';
 
 const providers = [
+  { provide: SUPPLIED_KEYS, inject: [AUTH_SETTINGS], useFactory: loadSuppliedKeys },
+  KeyStore,
+  GeneratedKeys,
+  KeyRing,
+  JwtCodec,
+  ExtraClaims,
+  ForeignTokens,
+  AuthorizationStore,
   TokenStore,
+  AccessStore,
   TokenReader,
+  TokenRevoker,
+  LocalTokenValidator,
   TokenMinter,
   TokenIssuer,
-  TokenRevoker,
   IdTokens,
-  LocalTokenValidator,
-  SpringTablesStore,
-  SpringIndexStore,
-  AdoptionStore,
-  SpringTokens,
 ];
 
-@Module({ imports: [ClientsModule, UsersModule, KeysModule], providers, exports: providers })
+/** Keys, and minting, storing, reading and revoking tokens. */
+@Module({ imports: [DirectoryModule], providers, exports: providers })
 export class TokensModule {}

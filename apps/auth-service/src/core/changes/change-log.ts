@@ -6,6 +6,7 @@ import { chunksOf, insertRows, type Sql } from '../sql/sql.js';
 
 /** A transaction that says what it changes. */
 export interface Change extends Sql {
+  /** Cached answers that depend on one of these are dropped. A tag is ASCII without spaces. */
   announce(tags: readonly string[]): void;
 }
 

@@ -1,7 +1,6 @@
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import ipaddr from 'ipaddr.js';
-import { signInForm } from '../../directory/users/username.js';
 import { sha256 } from '../secrets/digest.js';
 import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
@@ -112,7 +111,7 @@ export class Throttle {
 }
 
 function targetId({ kind, name }: GuessTarget): string {
-  return sha256(`${kind}\0${kind === 'password' ? signInForm(name) : name}`);
+  return sha256(`${kind}\0${name}`);
 }
 
 function counterIds(target: GuessTarget, address: string): CounterIds {

@@ -4,8 +4,7 @@ import { Database } from '../../core/database/database.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { exactly, insertRows, selectIn } from '../../core/sql/sql.js';
 import { withLowerCaseKeys } from '../../core/sql/table-columns.js';
-import { tagOf } from '../../tokens/records/tags.js';
-import type { Client } from './client.js';
+import { type Client, clientTag } from './client.js';
 import { blankClientRow, clientFromRow, type ClientRow } from './client-row.js';
 
 @Injectable()
@@ -33,7 +32,7 @@ export class ClientStore {
   async insert(change: Change, row: ClientRow): Promise<void> {
     await insertRows(change, 'oauth_client_details', [row]);
     await deleteApprovals(change, row.client_id);
-    change.announce([tagOf.client(row.client_id)]);
+    change.announce([clientTag(row.client_id)]);
   }
 
   async update(change: Change, row: ClientRow): Promise<void> {
@@ -43,7 +42,7 @@ export class ClientStore {
       `UPDATE oauth_client_details SET ${columns.map((column) => `${column} = ?`).join(', ')} WHERE ${exactly(change, 'client_id')}`,
       [...columns.map((column) => row[column]), id, id],
     );
-    change.announce([tagOf.client(id)]);
+    change.announce([clientTag(id)]);
   }
 
   async delete(change: Change, clientId: string): Promise<void> {
@@ -52,7 +51,7 @@ export class ClientStore {
       clientId,
     ]);
     await deleteApprovals(change, clientId);
-    change.announce([tagOf.client(clientId)]);
+    change.announce([clientTag(clientId)]);
   }
 
   /** `{bcrypt}`, unless the table holds bare bcrypt: Spring's plain `BCryptPasswordEncoder` reads no prefix. */

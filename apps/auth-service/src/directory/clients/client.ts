@@ -39,6 +39,10 @@ export interface Client {
   readonly publicKeys?: readonly JWK[] | undefined;
 }
 
+export function clientTag(id: string): string {
+  return `c:${encodeURIComponent(id)}`;
+}
+
 export function displayName({ name, clientId }: Client): string {
   return name ?? clientId;
 }

@@ -2,8 +2,8 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { onExistingKey, type Sql } from '../../core/sql/sql.js';
-import { tagOf } from '../../tokens/records/tags.js';
-import { deleteAuthorizations } from '../../tokens/records/token.store.js';
+import { SignIns } from './sign-ins.js';
+import { userTag } from './user.js';
 import { UserTables } from './user-tables.js';
 
 /** The state of an account, for which Spring's tables have no place. */
@@ -11,7 +11,7 @@ import { UserTables } from './user-tables.js';
 export class AccountStore {
   constructor(
     private readonly tables: UserTables,
-
+    private readonly signIns: SignIns,
     private readonly clock: Clock,
   ) {}
 
@@ -25,7 +25,7 @@ export class AccountStore {
       const sql = this.tables.sql('UPDATE {user} SET {user.enabled} = ? WHERE {user.id} = ?');
       await change.execute(sql, [await this.tables.flagValue(change, column, !isDisabled), userId]);
     }
-    change.announce([tagOf.user(userId)]);
+    change.announce([userTag(userId)]);
   }
 
   async setPasswordHash(change: Change, userId: string, hash: string): Promise<void> {
@@ -37,18 +37,8 @@ export class AccountStore {
   }
 
   async endAllSignIns(change: Change, userId: string): Promise<void> {
-    const now = this.clock.now();
-    const rows = await change.select<{ id: string }>('SELECT id FROM uaa_authorization WHERE user_id = ?', [
-      userId,
-    ]);
-    await deleteAuthorizations(
-      change,
-      rows.map(({ id }) => id),
-      now,
-    );
-    await change.execute('DELETE FROM uaa_session WHERE user_id = ?', [userId]);
-    await setAccountColumn(change, userId, 'signed_out_at', now);
-    change.announce([tagOf.user(userId)]);
+    await this.signIns.endAllOf(change, [userId]);
+    await setAccountColumn(change, userId, 'signed_out_at', this.clock.now());
   }
 }
 

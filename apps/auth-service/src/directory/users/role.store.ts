@@ -2,7 +2,7 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { exactly, insertRows } from '../../core/sql/sql.js';
-import { tagOf } from '../../tokens/records/tags.js';
+import { userTag } from './user.js';
 import { UserTables } from './user-tables.js';
 import { UserStore } from './user.store.js';
 
@@ -11,7 +11,6 @@ export class RoleStore {
   constructor(
     private readonly tables: UserTables,
     private readonly users: UserStore,
-
     private readonly clock: Clock,
   ) {}
 
@@ -20,7 +19,7 @@ export class RoleStore {
     const user = (await this.users.findMany([userId], change)).get(userId);
     if (!user || user.roles.some(({ name }) => name === roleName)) return false;
     await this.link(change, roleName, [userId]);
-    change.announce([tagOf.user(userId)]);
+    change.announce([userTag(userId)]);
     return true;
   }
 
@@ -32,7 +31,7 @@ export class RoleStore {
     let affected = 0;
     for (const roleId of await this.idsOf(change, roleName))
       affected += (await change.execute(sql, [userId, roleId])).affected;
-    change.announce([tagOf.user(userId)]);
+    change.announce([userTag(userId)]);
     return affected > 0;
   }
 

@@ -5,7 +5,7 @@ import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
-import { tagOf } from '../../tokens/records/tags.js';
+import { SignIns } from './sign-ins.js';
 import type { User } from './user.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
@@ -24,7 +24,7 @@ export class UserStore implements OnModuleInit {
   constructor(
     private readonly database: Database,
     private readonly tables: UserTables,
-
+    private readonly signIns: SignIns,
     private readonly clock: Clock,
   ) {
     this.selectById = selectUsers(tables) + tables.sql(' WHERE u.{user.id} IN (?)');
@@ -147,15 +147,14 @@ export class UserStore implements OnModuleInit {
 
   private async forget(change: Change, users: readonly User[]): Promise<void> {
     const ids = users.map(({ id }) => id);
-    for (const table of ['uaa_authorization', 'uaa_session', 'uaa_account'])
-      await executeIn(change, `DELETE FROM ${table} WHERE user_id IN (?)`, ids);
+    await this.signIns.endAllOf(change, ids);
+    await executeIn(change, 'DELETE FROM uaa_account WHERE user_id IN (?)', ids);
     await executeIn(change, this.tables.sql('DELETE FROM {user_role} WHERE {user_role.user_id} IN (?)'), ids);
     await executeIn(
       change,
       'DELETE FROM oauth_approvals WHERE userId IN (?)',
       users.map(({ username }) => username),
     ).catch(noRowsIfUnfit);
-    change.announce(ids.map(tagOf.user));
   }
 
   /** Everyone whom the table's own collation, or our index of names, finds for these names. */

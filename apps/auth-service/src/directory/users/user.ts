@@ -1,6 +1,8 @@
 import type { GrantedAuthority } from '@nest-uaa/protocol';
 import { sha256 } from '../../core/secrets/digest.js';
 
+export const ADMIN_ROLE = 'ROLE_UAA_ADMIN';
+
 export interface Role {
   readonly id: string;
   readonly name: string;
@@ -47,6 +49,10 @@ export function isSameAccount(mark: AccountMark, user: User): boolean {
     mark.userId === user.id &&
     (mark.username === user.username || mark.passwordMark === markOf(user).passwordMark)
   );
+}
+
+export function userTag(id: string): string {
+  return `u:${encodeURIComponent(id)}`;
 }
 
 export function authoritiesOf(user: User): string[] {

@@ -1,4 +1,5 @@
 import { sha256 } from '../../core/secrets/digest.js';
+import type { GuessTarget } from '../../core/throttle/throttle.js';
 
 /** Two names sign in to the same account when they differ only in case or Unicode normalization. */
 export function signInForm(username: string): string {
@@ -19,4 +20,9 @@ export function lookalikeKey(username: string): string {
     .replace(/[\u0300-\u036f]|\u200c|\u200d|[\ufe00-\ufe0f]/g, '')
     .toUpperCase();
   return sha256(folded);
+}
+
+/** All spellings of a name share one count of wrong passwords. */
+export function passwordTarget(username: string): GuessTarget {
+  return { kind: 'password', name: signInForm(username) };
 }

@@ -14,6 +14,7 @@ import { RoleStore } from './role.store.js';
 import type { User } from './user.js';
 import { invalidField, validPassword, validRoleName, validUsername } from './user-fields.js';
 import { UserStore } from './user.store.js';
+import { passwordTarget } from './username.js';
 
 export interface NewUser {
   readonly username?: unknown;
@@ -105,7 +106,7 @@ export class UsersService {
 
   unlock(actor: Actor, username: string): Promise<void> {
     return this.change(actor, username, { type: 'user_unlocked' }, (change, user) =>
-      this.throttle.unlock(change, { kind: 'password', name: user.username }),
+      this.throttle.unlock(change, passwordTarget(user.username)),
     );
   }
 
@@ -114,7 +115,7 @@ export class UsersService {
     const passwordHash = await this.hashOf(password);
     return this.change(actor, username, { type: 'password_changed' }, async (change, user) => {
       await this.accounts.setPasswordHash(change, user.id, passwordHash);
-      await this.throttle.unlock(change, { kind: 'password', name: user.username });
+      await this.throttle.unlock(change, passwordTarget(user.username));
       return { ...user, passwordHash };
     });
   }

@@ -10,6 +10,7 @@ import { ApprovalStore } from '../../oauth/consent/approval.store.js';
 import { SessionStore } from '../../sign-in/sessions/session.store.js';
 import { revocationOf } from '../../tokens/reading/token-revoker.js';
 import { AccessStore } from '../../tokens/records/access.store.js';
+import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import { ClientAdmin } from './client-admin.js';
 import { type ApprovalView, isoTime, type SessionView, type TokenView } from './views.js';
@@ -28,6 +29,7 @@ export class AccessAdmin {
     private readonly clients: ClientAdmin,
     private readonly store: AccessStore,
     private readonly tokenStore: TokenStore,
+    private readonly authorizations: AuthorizationStore,
     private readonly sessionStore: SessionStore,
     private readonly approvalStore: ApprovalStore,
     private readonly audit: AuditTrail,
@@ -88,7 +90,7 @@ export class AccessAdmin {
     const existed =
       /^[\w-]+$/.test(id) &&
       (await this.audit.change(actor, { type: 'session_ended', username: user.username }, (change) =>
-        this.sessionStore.end(change, { id, userId: user.id }, this.clock.now()),
+        this.sessionStore.end(change, { id, userId: user.id }),
       ));
     if (!existed) throw notFound('session', id);
   }
@@ -122,7 +124,10 @@ export class AccessAdmin {
     await this.audit.change(
       actor,
       { type: 'access_withdrawn', username: user.username, clientId },
-      (change) => this.store.withdraw(change, user, clientId),
+      async (change) => {
+        await this.authorizations.endAtClient(change, user.id, clientId);
+        await this.approvalStore.delete(change, user.username, clientId);
+      },
     );
   }
 }

@@ -4,7 +4,6 @@ import { z } from 'zod';
 import { invalidField } from '../../directory/users/user-fields.js';
 
 export const ADMIN_SCOPE = 'uaa.admin';
-export const ADMIN_ROLE = 'ROLE_UAA_ADMIN';
 
 export const plainText = z
   .string()

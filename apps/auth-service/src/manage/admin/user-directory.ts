@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { mapPage, type Page, type PageRequest } from '../../core/sql/paging.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { UserListingStore } from '../../directory/users/user-listing.store.js';
+import { passwordTarget } from '../../directory/users/username.js';
 import { UsersService } from '../../directory/users/users.service.js';
 import { summaryOf, type UserDetails, type UserSummary } from './views.js';
 
@@ -22,7 +23,7 @@ export class UserDirectory {
     const user = await this.users.named(username);
     return {
       ...summaryOf(user),
-      locked: await this.throttle.isLocked({ kind: 'password', name: user.username }),
+      locked: await this.throttle.isLocked(passwordTarget(user.username)),
     };
   }
 }

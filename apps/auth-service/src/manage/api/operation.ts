@@ -12,8 +12,9 @@ import {
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { type Actor, clientActor, userActor } from '../../core/audit/audit-event.js';
+import { ADMIN_ROLE } from '../../directory/users/user.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
-import { ADMIN_ROLE, ADMIN_SCOPE } from '../admin/input.js';
+import { ADMIN_SCOPE } from '../admin/input.js';
 
 export interface OperationDescription {
   readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';

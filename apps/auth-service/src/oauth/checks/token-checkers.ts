@@ -3,9 +3,8 @@ import { LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { ChangeFeed } from '../../core/changes/change-feed.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import type { AuthenticatedClient } from '../../directory/clients/client.js';
+import { type AuthenticatedClient, clientTag } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { tagOf } from '../../tokens/records/tags.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertAccess } from '../client-auth/client-rules.js';
 import {
@@ -38,7 +37,7 @@ export class TokenCheckers implements OnModuleDestroy {
       renewUnread: true,
       load: async (key) => {
         const caller = await this.verify(key);
-        return { value: caller, tags: [tagOf.client(caller.client.clientId)], lifeMs: Infinity };
+        return { value: caller, tags: [clientTag(caller.client.clientId)], lifeMs: Infinity };
       },
       renew: (entries) => Promise.all(entries.map(({ key }) => this.verify(key).catch(() => undefined))),
     });

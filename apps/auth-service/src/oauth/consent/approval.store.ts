@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
-import { exactly, insertRows, selectIn } from '../../core/sql/sql.js';
+import { exactly, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 
 export interface Approval {
   readonly clientId: string;
@@ -66,6 +66,11 @@ export class ApprovalStore {
       (row) => (username ?? row.userId) === row.userId && (clientId ?? row.clientId) === row.clientId,
     );
     return { items: exact.map(approvalFrom), next: users.next };
+  }
+
+  async delete(db: Sql, username: string, clientId: string): Promise<void> {
+    const sql = `DELETE FROM oauth_approvals WHERE ${exactly(db, 'userId')} AND ${exactly(db, 'clientId')}`;
+    await db.execute(sql, [username, username, clientId, clientId]).catch(noRowsIfUnfit);
   }
 
   /** A name that the table cannot hold is not remembered, so that user is asked each time. */

@@ -8,6 +8,7 @@ import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import type { User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
+import { passwordTarget } from '../../directory/users/username.js';
 import type { SignInSettings } from '../settings/sign-in-settings.js';
 
 export interface LoginOrigin {
@@ -31,7 +32,7 @@ export class UserAuthenticator {
   /** An unknown user gets the answer, and takes the time, of a wrong password. */
   async authenticate(username: string, password: string, { address, clientId }: LoginOrigin): Promise<User> {
     const named = await this.store.findByName(username);
-    const user = await this.throttle.guess({ kind: 'password', name: username }, address, () =>
+    const user = await this.throttle.guess(passwordTarget(username), address, () =>
       this.verified(named, password),
     );
     if (user?.isEnabled) {
@@ -50,7 +51,7 @@ export class UserAuthenticator {
   /** For a user who is signed in and must give their password again. */
   async confirms(user: User, password: string, address: string): Promise<boolean> {
     return (
-      (await this.throttle.guess({ kind: 'password', name: user.username }, address, () =>
+      (await this.throttle.guess(passwordTarget(user.username), address, () =>
         this.verified(user, password),
       )) !== undefined
     );

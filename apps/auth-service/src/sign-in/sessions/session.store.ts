@@ -2,9 +2,10 @@ import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
-import { insertRows } from '../../core/sql/sql.js';
+import { executeIn, insertRows } from '../../core/sql/sql.js';
+import { type SignInKeeper, SignIns } from '../../directory/users/sign-ins.js';
 import type { AccountMark } from '../../directory/users/user.js';
-import { deleteAuthorizations } from '../../tokens/records/token.store.js';
+import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import type { Session } from './session.js';
 
 const SELECT_SESSIONS = `SELECT id, cookie_hash AS cookieHash, form_key AS formKey, user_id AS userId,
@@ -12,8 +13,14 @@ const SELECT_SESSIONS = `SELECT id, cookie_hash AS cookieHash, form_key AS formK
   expires_at AS expiresAt FROM uaa_session`;
 
 @Injectable()
-export class SessionStore {
-  constructor(private readonly database: Database) {}
+export class SessionStore implements SignInKeeper {
+  constructor(
+    private readonly database: Database,
+    private readonly authorizations: AuthorizationStore,
+    signIns: SignIns,
+  ) {
+    signIns.add(this);
+  }
 
   async findByCookie(cookieHash: string): Promise<Session | undefined> {
     return (await this.database.select<Session>(`${SELECT_SESSIONS} WHERE cookie_hash = ?`, [cookieHash]))[0];
@@ -53,17 +60,13 @@ export class SessionStore {
     });
   }
 
+  async endAllOf(change: Change, userIds: readonly string[]): Promise<void> {
+    await executeIn(change, 'DELETE FROM uaa_session WHERE user_id IN (?)', userIds);
+  }
+
   /** Ends the session and the tokens that were issued through it. False when there is none. */
-  async end(change: Change, { id, userId }: Pick<Session, 'id' | 'userId'>, now: number): Promise<boolean> {
-    const issued = await change.select<{ id: string }>(
-      'SELECT id FROM uaa_authorization WHERE user_id = ? AND session_id = ?',
-      [userId, id],
-    );
-    await deleteAuthorizations(
-      change,
-      issued.map((row) => row.id),
-      now,
-    );
+  async end(change: Change, { id, userId }: Pick<Session, 'id' | 'userId'>): Promise<boolean> {
+    await this.authorizations.endOfSession(change, userId, id);
     return (
       (await change.execute('DELETE FROM uaa_session WHERE id = ? AND user_id = ?', [id, userId])).affected >
       0

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
-import { UsersModule } from '../../directory/users/users.module.js';
+import { DirectoryModule } from '../../directory/directory.module.js';
+import { TokensModule } from '../../tokens/tokens.module.js';
 import { BrowserCookies } from './browser-cookies.js';
 import { FormTokens } from './form-tokens.js';
 import { LoginDetour } from './login-detour.js';
@@ -8,5 +9,6 @@ import { Sessions } from './sessions.js';
 
 const providers = [SessionStore, Sessions, BrowserCookies, FormTokens, LoginDetour];
 
-@Module({ imports: [UsersModule], providers, exports: providers })
+/** Apart from the pages, because the command ends sessions too. */
+@Module({ imports: [DirectoryModule, TokensModule], providers, exports: providers })
 export class SessionsModule {}

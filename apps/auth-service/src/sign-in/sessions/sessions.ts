@@ -39,8 +39,7 @@ export class Sessions {
   async start(request: FastifyRequest, reply: FastifyReply, user: User): Promise<void> {
     const previous = await this.stored(request);
     const own = previous?.userId === user.id ? previous : undefined;
-    if (previous && !own)
-      await this.log.transaction((change) => this.store.end(change, previous, this.clock.now()));
+    if (previous && !own) await this.log.transaction((change) => this.store.end(change, previous));
     await this.renew(reply, own, user);
   }
 
@@ -67,7 +66,7 @@ export class Sessions {
     await this.audit.change(
       userActor(user, reply.request.ip),
       { type: 'logout', username: user.username },
-      (change) => this.store.end(change, session, this.clock.now()),
+      (change) => this.store.end(change, session),
     );
     this.cookies.clear(reply, 'uaa_session');
   }

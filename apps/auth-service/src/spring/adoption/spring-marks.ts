@@ -1,6 +1,7 @@
 // Spring's rows cannot be deleted, so what became of each token here is remembered in uaa_spring_mark.
 import { sha256 } from '../../core/secrets/digest.js';
 import { insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
+import type { Ending } from '../../tokens/records/foreign-tokens.js';
 
 const FAMILY_PREFIX = 'S';
 
@@ -9,17 +10,17 @@ export function springAuthorizationId(family: string): string {
   return FAMILY_PREFIX + family;
 }
 
-/** Notes the fate of those authorizations that came from Spring, for their tokens that have not been seen yet. */
-export async function markSpringFamilies(
-  db: Sql,
-  fate: 'revoked' | 'replaced',
-  authorizationIds: readonly string[],
-  now: number,
-): Promise<void> {
-  const rows = authorizationIds
-    .filter((id) => id.startsWith(FAMILY_PREFIX))
-    .map((id) => ({ id: `${fate} ${id}`, marked_at: now }));
-  await insertRows(db, 'uaa_spring_mark', rows, 'REPLACE');
+/** Notes an ending for the tokens that have not been seen yet. */
+export function markEnding(db: Sql, ending: Ending, now: number): Promise<void> {
+  const rows = marksOf(ending).map((id) => ({ id, marked_at: now }));
+  return insertRows(db, 'uaa_spring_mark', rows, 'REPLACE');
+}
+
+function marksOf(ending: Ending): string[] {
+  if (ending.of === 'client') return [clientMark(ending.clientId)];
+  if (ending.of === 'user at client') return [accessMark(ending.userId, ending.clientId)];
+  const fate = ending.of === 'authorizations' ? 'revoked' : 'replaced';
+  return ending.authorizationIds.filter((id) => id.startsWith(FAMILY_PREFIX)).map((id) => `${fate} ${id}`);
 }
 
 /** The mark of a client all of whose tokens were revoked. */

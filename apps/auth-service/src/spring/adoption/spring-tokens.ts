@@ -2,11 +2,13 @@ import { Clock, describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { sha256 } from '../../core/secrets/digest.js';
+import type { Sql } from '../../core/sql/sql.js';
 import { markOf, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { withoutReservedClaims } from '../../tokens/extension/extra-claims.js';
 import { JwtCodec } from '../../tokens/keys/jwt-codec.js';
-import type { FoundToken, StoredToken } from '../../tokens/records/token.js';
+import { type Ending, ForeignTokens, type ForeignTokenSource } from '../../tokens/records/foreign-tokens.js';
+import type { FoundToken, StoredToken, TokenDetails } from '../../tokens/records/token.js';
 import {
   type SpringKind,
   type SpringPrincipal,
@@ -19,16 +21,21 @@ import { SpringIndexStore } from '../jdbc/spring-index.store.js';
 import { SpringTable } from '../jdbc/spring-table.js';
 import { SpringTablesStore } from '../jdbc/spring-tables.store.js';
 import { AdoptionStore } from './adoption.store.js';
-import { springAuthorizationId } from './spring-marks.js';
+import { markEnding, springAuthorizationId } from './spring-marks.js';
 
 interface Origin {
   readonly issuedAfter: number;
   readonly row?: { readonly key: string; readonly tokenId: string } | undefined;
 }
 
+interface AdoptedDetails extends TokenDetails {
+  /** The audience that Spring gave, and the row that must go on holding the token. */
+  readonly spring?: { readonly audience: readonly string[]; readonly row?: Origin['row'] };
+}
+
 /** Takes over a token that Spring issued, the first time it is presented. From then on it is one of ours. */
 @Injectable()
-export class SpringTokens implements OnModuleInit, OnModuleDestroy {
+export class SpringTokens implements ForeignTokenSource, OnModuleInit, OnModuleDestroy {
   private readonly logger = new Logger('Spring');
   private readonly tables: Readonly<Record<SpringKind, SpringTable>>;
   /** Rows that were found and led nowhere, so that retrying them costs no scan and no log line. */
@@ -41,7 +48,9 @@ export class SpringTokens implements OnModuleInit, OnModuleDestroy {
     private readonly users: UserStore,
     private readonly codec: JwtCodec,
     private readonly clock: Clock,
+    foreign: ForeignTokens,
   ) {
+    foreign.add(this);
     this.tables = {
       access: new SpringTable('access', rows, index, clock),
       refresh: new SpringTable('refresh', rows, index, clock),
@@ -61,7 +70,6 @@ export class SpringTokens implements OnModuleInit, OnModuleDestroy {
     for (const table of Object.values(this.tables)) table.stop();
   }
 
-  /** Returns whether there may now be a stored token with this id. */
   async adopt(value: string, id: string, kinds: readonly SpringKind[]): Promise<boolean> {
     const claims = this.codec.claimsSignedBySuppliedKey(value);
     const fromJwt = claims && tokenFromJwt(claims);
@@ -74,14 +82,23 @@ export class SpringTokens implements OnModuleInit, OnModuleDestroy {
     return false;
   }
 
-  /** Those of the adopted access tokens that Spring has since deleted or replaced. */
-  async endedInSpring(found: readonly FoundToken[]): Promise<StoredToken[]> {
-    const rowKeys = found.flatMap(({ token }) => token.details.spring?.row?.key ?? []);
-    const present = rowKeys.length > 0 ? await this.rows.tokenIdsAt(rowKeys) : undefined;
-    if (!present) return [];
-    return found
-      .map(({ token }) => token)
-      .filter(({ details }) => details.spring?.row && !present.has(details.spring.row.tokenId));
+  /** Spring deletes or replaces the row of an access token. */
+  async endedAtSource(found: readonly FoundToken[]): Promise<StoredToken[]> {
+    const adopted = found.flatMap(({ token }) => {
+      const row = springDetails(token)?.row;
+      return row ? [{ token, row }] : [];
+    });
+    if (adopted.length === 0) return [];
+    const present = await this.rows.tokenIdsAt(adopted.map(({ row }) => row.key));
+    return present ? adopted.filter(({ row }) => !present.has(row.tokenId)).map(({ token }) => token) : [];
+  }
+
+  audienceOf(token: StoredToken): readonly string[] | undefined {
+    return springDetails(token)?.audience;
+  }
+
+  note(db: Sql, ending: Ending): Promise<void> {
+    return markEnding(db, ending, this.clock.now());
   }
 
   private async adoptRow(kind: SpringKind, value: string, id: string): Promise<boolean> {
@@ -119,7 +136,7 @@ export class SpringTokens implements OnModuleInit, OnModuleDestroy {
       details: { parameters },
       createdAt: now,
     };
-    const token: StoredToken = {
+    const token: StoredToken & { details: AdoptedDetails } = {
       id,
       kind,
       authorizationId: authorization?.id ?? null,
@@ -155,4 +172,8 @@ export class SpringTokens implements OnModuleInit, OnModuleDestroy {
       ? user
       : undefined;
   }
+}
+
+function springDetails({ details }: { readonly details: AdoptedDetails }): AdoptedDetails['spring'] {
+  return details.spring;
 }

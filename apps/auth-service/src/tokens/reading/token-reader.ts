@@ -7,8 +7,8 @@ import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { isSameAccount, type User } from '../../directory/users/user.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
 import { UserStore } from '../../directory/users/user.store.js';
-import { SpringTokens } from '../../spring/adoption/spring-tokens.js';
-import { type FoundToken, hasExpired, type StoredToken, type TokenKind } from '../records/token.js';
+import { ForeignTokens } from '../records/foreign-tokens.js';
+import { type FoundToken, hasExpired, type TokenKind } from '../records/token.js';
 import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
 import { TokenStore } from '../records/token.store.js';
 import type { TokenSettings } from '../settings/token-settings.js';
@@ -25,7 +25,7 @@ export interface ActiveToken extends FoundToken {
 export type TokenState =
   | ActiveToken
   | { readonly status: 'unknown' }
-  | { readonly status: 'expired' | 'client-gone' | 'user-gone'; readonly token: StoredToken };
+  | (FoundToken & { readonly status: 'expired' | 'client-gone' | 'user-gone' });
 
 const UNKNOWN: TokenState = { status: 'unknown' };
 
@@ -38,7 +38,7 @@ export class TokenReader {
     private readonly tokens: TokenStore,
     private readonly users: UserStore,
     private readonly clients: ClientDirectory,
-    private readonly spring: SpringTokens,
+    private readonly foreign: ForeignTokens,
     private readonly clock: Clock,
   ) {}
 
@@ -52,7 +52,7 @@ export class TokenReader {
   /** By id, straight from the database; one state for each id, in order. */
   async readEach(ids: readonly string[]): Promise<TokenState[]> {
     const found = await this.tokens.findMany([...new Set(ids)]);
-    for (const ended of await this.spring.endedInSpring([...found.values()])) {
+    for (const ended of await this.foreign.endedAtSource([...found.values()])) {
       found.delete(ended.id);
       await this.tokens.deleteToken(ended);
     }
@@ -70,11 +70,11 @@ export class TokenReader {
   }
 
   private async readForeign(value: string, kinds: readonly TokenKind[]): Promise<TokenState> {
-    const springKinds = kinds.filter((kind) => kind === 'access' || kind === 'refresh');
+    const foreignKinds = kinds.filter((kind) => kind === 'access' || kind === 'refresh');
     const id = foreignTokenIdOf(value);
-    if (id === undefined || springKinds.length === 0) return UNKNOWN;
+    if (id === undefined || foreignKinds.length === 0) return UNKNOWN;
     const state = await this.lookups.add(id);
-    return state.status === 'unknown' && (await this.spring.adopt(value, id, springKinds))
+    return state.status === 'unknown' && (await this.foreign.adopt(value, id, foreignKinds))
       ? this.lookups.add(id)
       : state;
   }
@@ -84,19 +84,19 @@ export class TokenReader {
     client: Client | undefined,
     users: ReadonlyMap<string, User>,
   ): TokenState {
-    if (hasExpired(token, this.clock.now())) return { status: 'expired', token };
-    if (!client) return { status: 'client-gone', token };
+    if (hasExpired(token, this.clock.now())) return { status: 'expired', token, authorization };
+    if (!client) return { status: 'client-gone', token, authorization };
     const user = authorization && users.get(authorization.account.userId);
     if (authorization && !(user?.isEnabled && isSameAccount(authorization.account, user)))
-      return { status: 'user-gone', token };
-    const { spring } = token.details;
-    // Spring's tokens keep the scope and audience that it gave them.
-    if (spring)
+      return { status: 'user-gone', token, authorization };
+    const audience = this.foreign.audienceOf(token);
+    // An adopted token keeps the scope and audience that its issuer gave it.
+    if (audience)
       return {
         status: 'active',
         token,
         authorization,
-        client: { ...client, resourceIds: spring.audience },
+        client: { ...client, resourceIds: audience },
         user,
         scope: token.scope,
       };

@@ -23,11 +23,10 @@ export class TokenRevoker {
     const { token } = state;
     if (token.clientId !== client.clientId)
       throw unauthorizedClient('The token was issued to another client');
-    const found = (await this.store.findMany([token.id])).get(token.id);
-    if (found)
-      await this.audit.change(clientActor(client, address), revocationOf(found), (change) =>
-        this.store.revoke(change, token),
-      );
+
+    await this.audit.change(clientActor(client, address), revocationOf(state), (change) =>
+      this.store.revoke(change, token),
+    );
   }
 }
 

@@ -1,14 +1,12 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type Change, ChangeLog } from '../../core/changes/change-log.js';
+import { ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
-import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage, throughIndex } from '../../core/sql/paging.js';
-import { exactly, executeIn, insertRows } from '../../core/sql/sql.js';
-import type { User } from '../../directory/users/user.js';
-import { accessMark, clientMark } from '../../spring/adoption/spring-marks.js';
-import { tagOf } from './tags.js';
-import { deleteAuthorizations } from './token.store.js';
+import { executeIn } from '../../core/sql/sql.js';
+import { clientTag } from '../../directory/clients/client.js';
+import { AuthorizationStore } from './authorization.store.js';
+import { ForeignTokens } from './foreign-tokens.js';
 
 export interface ListedToken {
   readonly id: string;
@@ -22,12 +20,14 @@ export interface ListedToken {
 
 const BATCH_SIZE = 1000;
 
-/** Tokens and approvals by who holds them. */
+/** Tokens by who holds them. */
 @Injectable()
 export class AccessStore {
   constructor(
     private readonly database: Database,
     private readonly log: ChangeLog,
+    private readonly authorizations: AuthorizationStore,
+    private readonly foreign: ForeignTokens,
     private readonly clock: Clock,
   ) {}
 
@@ -63,41 +63,10 @@ export class AccessStore {
     return rows.map((row) => row.client_id);
   }
 
-  /** Ends what a user has given to one client: its tokens and its approvals. */
-  async withdraw(change: Change, user: User, clientId: string): Promise<void> {
-    const now = this.clock.now();
-    await insertRows(
-      change,
-      'uaa_spring_mark',
-      [{ id: accessMark(user.id, clientId), marked_at: now }],
-      'REPLACE',
-    );
-    const rows = await change.select<{ id: string }>(
-      'SELECT id FROM uaa_authorization WHERE user_id = ? AND client_id = ?',
-      [user.id, clientId],
-    );
-    await deleteAuthorizations(
-      change,
-      rows.map(({ id }) => id),
-      now,
-    );
-    await change
-      .execute(
-        `DELETE FROM oauth_approvals WHERE ${exactly(change, 'userId')} AND ${exactly(change, 'clientId')}`,
-        [user.username, user.username, clientId, clientId],
-      )
-      .catch(noRowsIfUnfit);
-  }
-
   /** In batches, since a client may hold millions. */
   async revokeAllOfClient(clientId: string): Promise<void> {
     const now = this.clock.now();
-    await insertRows(
-      this.database,
-      'uaa_spring_mark',
-      [{ id: clientMark(clientId), marked_at: now }],
-      'REPLACE',
-    );
+    await this.foreign.note(this.database, { of: 'client', clientId });
     const sql = `SELECT id, authorization_id FROM uaa_token WHERE client_id = ? AND issued_at <= ? LIMIT ${BATCH_SIZE}`;
     for (let count = BATCH_SIZE; count === BATCH_SIZE;) {
       count = await this.log.transaction(async (change) => {
@@ -105,17 +74,15 @@ export class AccessStore {
           clientId,
           now,
         ]);
-        await deleteAuthorizations(
-          change,
-          [...new Set(rows.flatMap((row) => row.authorization_id ?? []))],
-          now,
-        );
+        await this.authorizations.end(change, [
+          ...new Set(rows.flatMap((row) => row.authorization_id ?? [])),
+        ]);
         await executeIn(
           change,
           'DELETE FROM uaa_token WHERE id IN (?)',
           rows.map(({ id }) => id),
         );
-        change.announce([tagOf.client(clientId)]);
+        change.announce([clientTag(clientId)]);
         return rows.length;
       });
     }

@@ -1,16 +1,19 @@
+import { clientTag } from '../../directory/clients/client.js';
+import { userTag } from '../../directory/users/user.js';
 import type { FoundToken } from './token.js';
 
-/** What a change names, and what a cached answer depends on. A tag is ASCII without spaces. */
-export const tagOf = {
-  token: (id: string): string => `t:${id}`,
-  authorization: (id: string): string => `a:${id}`,
-  user: (id: string): string => `u:${encodeURIComponent(id)}`,
-  client: (id: string): string => `c:${encodeURIComponent(id)}`,
-};
+export function tokenTag(id: string): string {
+  return `t:${id}`;
+}
 
+export function authorizationTag(id: string): string {
+  return `a:${id}`;
+}
+
+/** What a cached answer about the token depends on. */
 export function tagsOfToken({ token, authorization }: FoundToken): string[] {
-  const own = [tagOf.token(token.id), tagOf.client(token.clientId)];
+  const own = [tokenTag(token.id), clientTag(token.clientId)];
   return authorization
-    ? own.concat(tagOf.authorization(authorization.id), tagOf.user(authorization.account.userId))
+    ? own.concat(authorizationTag(authorization.id), userTag(authorization.account.userId))
     : own;
 }

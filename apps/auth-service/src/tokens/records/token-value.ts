@@ -31,7 +31,7 @@ export function looksLikeJwt(value: string): boolean {
   return value.startsWith('eyJ') && value.includes('.');
 }
 
-/** The id under which a token of Spring's is stored once it has been seen. Nothing for text too odd to be one. */
+/** The id under which a token issued elsewhere is stored once it has been seen. Nothing for text too odd to be one. */
 export function foreignTokenIdOf(value: string): string | undefined {
   return /^[\x21-\x7e]{16,}$/.test(value) ? `S${sha256(value)}` : undefined;
 }

@@ -1,7 +1,7 @@
 import type { Change } from '../../core/changes/change-log.js';
 import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
-import { markSpringFamilies } from '../../spring/adoption/spring-marks.js';
-import { tagOf } from './tags.js';
+import type { ForeignTokens } from './foreign-tokens.js';
+import { tokenTag } from './tags.js';
 import type { Authorization, StoredToken } from './token.js';
 import { authorizationRow, tokenRow } from './token-rows.js';
 
@@ -25,10 +25,14 @@ export interface TokenWrite {
 }
 
 /** Applies many writes in a fixed number of statements. Returns, for each, whether it was accepted. */
-export async function applyWrites(transaction: Change, writes: readonly TokenWrite[]): Promise<boolean[]> {
+export async function applyWrites(
+  transaction: Change,
+  writes: readonly TokenWrite[],
+  foreign: ForeignTokens,
+): Promise<boolean[]> {
   const verdicts = await spend(transaction, writes);
   const accepted = writes.filter((_write, index) => verdicts[index]);
-  await deleteReplaced(transaction, accepted);
+  await deleteReplaced(transaction, accepted, foreign);
   const authorizations = accepted.flatMap(({ newAuthorization }) => newAuthorization ?? []);
   await insertRows(transaction, 'uaa_authorization', authorizations.map(authorizationRow));
   await insertRows(
@@ -77,14 +81,18 @@ async function spend(transaction: Sql, writes: readonly TokenWrite[]): Promise<b
   return verdicts;
 }
 
-async function deleteReplaced(transaction: Change, writes: readonly TokenWrite[]): Promise<void> {
+async function deleteReplaced(
+  transaction: Change,
+  writes: readonly TokenWrite[],
+  foreign: ForeignTokens,
+): Promise<void> {
   const authorizationIds = [...new Set(writes.flatMap(({ replaces }) => replaces ?? []))];
   const families = new Set(
     writes.flatMap(({ tokens, replaces, spends }) =>
       replaces || spends ? (tokens[0]?.authorizationId ?? []) : [],
     ),
   );
-  await markSpringFamilies(transaction, 'replaced', [...families], latest(writes));
+  await foreign.note(transaction, { of: 'their access tokens', authorizationIds: [...families] });
   const replaced = await selectIn<{ id: string }>(
     transaction,
     'SELECT id FROM uaa_token WHERE authorization_id IN (?) AND replaceable_at <= ?',
@@ -96,7 +104,7 @@ async function deleteReplaced(transaction: Change, writes: readonly TokenWrite[]
     'DELETE FROM uaa_token WHERE id IN (?)',
     replaced.map(({ id }) => id),
   );
-  transaction.announce(replaced.map(({ id }) => tagOf.token(id)));
+  transaction.announce(replaced.map(({ id }) => tokenTag(id)));
 }
 
 function latest(writes: readonly TokenWrite[]): number {

@@ -1,11 +1,11 @@
 import { Batcher } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
-import { markSpringFamilies } from '../../spring/adoption/spring-marks.js';
-import { tagOf } from './tags.js';
+import { AuthorizationStore } from './authorization.store.js';
+import { ForeignTokens } from './foreign-tokens.js';
+import { tokenTag } from './tags.js';
 import type { FoundToken, StoredToken } from './token.js';
 import { foundTokenFrom, type JoinedRow, SELECT_JOINED, tokenRow } from './token-rows.js';
 import { timePrefix } from './token-value.js';
@@ -18,7 +18,8 @@ export class TokenStore {
   constructor(
     private readonly database: Database,
     private readonly log: ChangeLog,
-    private readonly clock: Clock,
+    private readonly authorizations: AuthorizationStore,
+    private readonly foreign: ForeignTokens,
   ) {}
 
   async findMany(ids: readonly string[]): Promise<Map<string, FoundToken>> {
@@ -39,7 +40,7 @@ export class TokenStore {
   revoke(change: Change, token: StoredToken): Promise<void> {
     return token.kind === 'access' || token.authorizationId === null
       ? deleteOne(change, token)
-      : deleteAuthorizations(change, [token.authorizationId], this.clock.now());
+      : this.authorizations.end(change, [token.authorizationId]);
   }
 
   /** Returns how many it deleted. An authorization goes with its last token. */
@@ -73,7 +74,7 @@ export class TokenStore {
     const isOneInsert = writes.every(
       (write) => write.tokens.length === 1 && !write.newAuthorization && !write.spends && !write.replaces,
     );
-    if (!isOneInsert) return this.log.transaction((change) => applyWrites(change, writes));
+    if (!isOneInsert) return this.log.transaction((change) => applyWrites(change, writes, this.foreign));
     // Clients' own tokens need a single statement, which saves the two trips that begin and commit.
     await insertRows(
       this.database,
@@ -84,20 +85,8 @@ export class TokenStore {
   }
 }
 
-/** A refresh under way may still add a token, but without its authorization that one is never valid. */
-export async function deleteAuthorizations(
-  transaction: Change,
-  ids: readonly string[],
-  now: number,
-): Promise<void> {
-  transaction.announce(ids.map(tagOf.authorization));
-  await markSpringFamilies(transaction, 'revoked', ids, now);
-  await executeIn(transaction, 'DELETE FROM uaa_token WHERE authorization_id IN (?)', ids);
-  await executeIn(transaction, 'DELETE FROM uaa_authorization WHERE id IN (?)', ids);
-}
-
 async function deleteOne(change: Change, { id, authorizationId }: StoredToken): Promise<void> {
-  change.announce([tagOf.token(id)]);
+  change.announce([tokenTag(id)]);
   await change.execute('DELETE FROM uaa_token WHERE id = ?', [id]);
   await deleteIfEmpty(change, authorizationId === null ? [] : [authorizationId]);
 }

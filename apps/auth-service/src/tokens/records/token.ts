@@ -25,14 +25,11 @@ export interface Authorization {
   readonly createdAt: number;
 }
 
+/** The source of an adopted token may add members of its own. */
 export interface TokenDetails {
   /** The parameters of the request that bought this token, unless its authorization has them. */
   readonly parameters?: Readonly<Record<string, string>>;
-  /** Present for a token that Spring issued: the audience it gave, and the row that must go on holding it. */
-  readonly spring?: {
-    readonly audience: readonly string[];
-    readonly row?: { readonly key: string; readonly tokenId: string } | undefined;
-  };
+
   /** The thumbprint of the key that it is bound to (RFC 9449). */
   readonly boundKey?: string | undefined;
   /** Present for a JWT. */

@@ -1,0 +1,32 @@
+import { Module } from '@nestjs/common';
+import { AUTH_SETTINGS } from '../core/settings/inject-settings.js';
+import { ClientDirectory } from './clients/client-directory.js';
+import { ClientStore } from './clients/client.store.js';
+import type { DirectorySettings } from './settings/directory-settings.js';
+import { AccountStore } from './users/account.store.js';
+import { RoleStore } from './users/role.store.js';
+import { SignIns } from './users/sign-ins.js';
+import { UserListingStore } from './users/user-listing.store.js';
+import { UserTables } from './users/user-tables.js';
+import { UserStore } from './users/user.store.js';
+import { UsersService } from './users/users.service.js';
+
+const providers = [
+  {
+    provide: UserTables,
+    inject: [AUTH_SETTINGS],
+    useFactory: ({ userTables }: DirectorySettings) => new UserTables(userTables),
+  },
+  SignIns,
+  UserStore,
+  UserListingStore,
+  RoleStore,
+  AccountStore,
+  UsersService,
+  ClientStore,
+  ClientDirectory,
+];
+
+/** Who exists: users, their roles, and clients. */
+@Module({ providers, exports: providers })
+export class DirectoryModule {}

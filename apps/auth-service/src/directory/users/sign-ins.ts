@@ -1,0 +1,23 @@
+import { Injectable } from '@nestjs/common';
+import type { Change } from '../../core/changes/change-log.js';
+import { userTag } from './user.js';
+
+/** Keeps something that a user got by signing in, such as tokens or sessions. */
+export interface SignInKeeper {
+  endAllOf(change: Change, userIds: readonly string[]): Promise<void>;
+}
+
+/** The port through which an account's sign-ins end. Later wings add their keepers as they are made. */
+@Injectable()
+export class SignIns {
+  private readonly keepers: SignInKeeper[] = [];
+
+  add(keeper: SignInKeeper): void {
+    this.keepers.push(keeper);
+  }
+
+  async endAllOf(change: Change, userIds: readonly string[]): Promise<void> {
+    for (const keeper of this.keepers) await keeper.endAllOf(change, userIds);
+    change.announce(userIds.map(userTag));
+  }
+}

@@ -1,0 +1,23 @@
+import { Module } from '@nestjs/common';
+import { DirectoryModule } from '../directory/directory.module.js';
+import { ApprovalStore } from '../oauth/consent/approval.store.js';
+import { SessionsModule } from '../sign-in/sessions/sessions.module.js';
+import { SpringModule } from '../spring/spring.module.js';
+import { TokensModule } from '../tokens/tokens.module.js';
+import { AccessAdmin } from './admin/access-admin.js';
+import { AuditReader } from './admin/audit-reader.js';
+import { ClientAdmin } from './admin/client-admin.js';
+import { KeyAdmin } from './admin/key-admin.js';
+import { UserDirectory } from './admin/user-directory.js';
+import { UserExport } from './csv/user-export.js';
+import { UserImport } from './csv/user-import.js';
+
+const providers = [UserDirectory, UserImport, UserExport, ClientAdmin, AccessAdmin, KeyAdmin, AuditReader];
+
+/** The services behind the REST API, the console and the command, with every wing that has something to end. */
+@Module({
+  imports: [DirectoryModule, TokensModule, SessionsModule, SpringModule],
+  providers: [...providers, ApprovalStore],
+  exports: providers,
+})
+export class AdminModule {}

@@ -1,0 +1,37 @@
+import { Module } from '@nestjs/common';
+import { DirectoryModule } from '../directory/directory.module.js';
+import { SignInModule } from '../sign-in/sign-in.module.js';
+import { TokensModule } from '../tokens/tokens.module.js';
+import { AccountController } from './account/account.controller.js';
+import { AdminModule } from './admin.module.js';
+import { AdminAccessController } from './api/access.controller.js';
+import { AdminClientsController } from './api/clients.controller.js';
+import { AdminServerController } from './api/server.controller.js';
+import { AdminUsersController } from './api/users.controller.js';
+import { ConsoleClientsController } from './console/clients.controller.js';
+import { ConsoleViews } from './console/console-views.js';
+import { ConsoleOverviewController } from './console/overview.controller.js';
+import { ConsoleUsersController } from './console/users.controller.js';
+import { OpenApiController } from './openapi/openapi.controller.js';
+import { SignedInPages } from './pages/signed-in-pages.js';
+import { RegistrationController } from './registration/registration.controller.js';
+import { Sweeper } from './upkeep/sweeper.js';
+
+/** The admin API, the console, the account page, registration and upkeep. */
+@Module({
+  imports: [DirectoryModule, TokensModule, SignInModule, AdminModule],
+  controllers: [
+    RegistrationController,
+    AccountController,
+    AdminUsersController,
+    AdminClientsController,
+    AdminAccessController,
+    AdminServerController,
+    ConsoleOverviewController,
+    ConsoleUsersController,
+    ConsoleClientsController,
+    OpenApiController,
+  ],
+  providers: [SignedInPages, ConsoleViews, Sweeper],
+})
+export class ManageModule {}

@@ -1,0 +1,96 @@
+import { Metrics } from '@nest-uaa/platform';
+import { Clock } from '@nest-uaa/protocol';
+import { ResourceServerModule } from '@nest-uaa/resource-server';
+import { Module } from '@nestjs/common';
+import { ChangeFeedModule } from '../core/changes/change-feed.module.js';
+import { PublicUrls } from '../core/http/public-urls.js';
+import { UsedOnceStore } from '../core/secrets/used-once.store.js';
+import { AUTH_SETTINGS } from '../core/settings/inject-settings.js';
+import { DirectoryModule } from '../directory/directory.module.js';
+import { SignInModule } from '../sign-in/sign-in.module.js';
+import { LocalTokenValidator } from '../tokens/reading/local-token.validator.js';
+import { TokensModule } from '../tokens/tokens.module.js';
+import { AuthorizationFlow } from './authorize/authorization-flow.js';
+import { AuthorizeController } from './authorize/authorize.controller.js';
+import { ChangeStreams } from './checks/change-streams.js';
+import { ChangesController } from './checks/changes.controller.js';
+import { CheckAnswers } from './checks/check-answers.js';
+import { CheckTokenController } from './checks/check-token.controller.js';
+import { CurrentUserController } from './checks/current-user.controller.js';
+import { TokenCheckers } from './checks/token-checkers.js';
+import { ClientAssertions } from './client-auth/client-assertions.js';
+import { ClientAuthenticator } from './client-auth/client-authenticator.js';
+import { ClientSecrets } from './client-auth/client-secrets.js';
+import { ApprovalStore } from './consent/approval.store.js';
+import { Consent } from './consent/consent.js';
+import { DeviceAuthorizationController } from './device/device-authorization.controller.js';
+import { DeviceFlow } from './device/device-flow.js';
+import { DevicePageController } from './device/device-page.controller.js';
+import { DeviceStore } from './device/device.store.js';
+import { GRANT_PROVIDERS } from './grants/grant-providers.js';
+import { TokenController } from './grants/token.controller.js';
+import { Cors } from './http/cors.js';
+import { KeysController } from './openid/keys.controller.js';
+import { LogoutController } from './openid/logout.controller.js';
+import { MetadataController } from './openid/metadata.controller.js';
+import { UserinfoController } from './openid/userinfo.controller.js';
+import { RevokeController } from './revocation/revoke.controller.js';
+import type { OAuthSettings } from './settings/oauth-settings.js';
+
+/** auth-service guards its own routes with the library that any resource server uses. */
+const ownGuard = ResourceServerModule.forRootAsync({
+  imports: [TokensModule],
+  inject: [AUTH_SETTINGS, LocalTokenValidator, UsedOnceStore, Clock, PublicUrls],
+  useFactory: (
+    settings: OAuthSettings,
+    validation: LocalTokenValidator,
+    replayStore: UsedOnceStore,
+    clock: Clock,
+    urls: PublicUrls,
+  ) => ({
+    validation,
+    replayStore,
+    clock,
+    realm: settings.resourceId,
+    publicUrl: (path) => urls.issuer + path.slice(settings.contextPath.length),
+  }),
+});
+
+/** The endpoints of OAuth and OpenID Connect. */
+@Module({
+  imports: [ChangeFeedModule, DirectoryModule, TokensModule, SignInModule, ownGuard],
+  controllers: [
+    TokenController,
+    RevokeController,
+    AuthorizeController,
+    DeviceAuthorizationController,
+    DevicePageController,
+    CheckTokenController,
+    ChangesController,
+    CurrentUserController,
+    KeysController,
+    MetadataController,
+    UserinfoController,
+    LogoutController,
+  ],
+  providers: [
+    ClientSecrets,
+    ClientAssertions,
+    ClientAuthenticator,
+    ...GRANT_PROVIDERS,
+    ApprovalStore,
+    Consent,
+    AuthorizationFlow,
+    DeviceStore,
+    DeviceFlow,
+    TokenCheckers,
+    CheckAnswers,
+    ChangeStreams,
+    Cors,
+  ],
+})
+export class OAuthModule {
+  constructor(metrics: Metrics, answers: CheckAnswers) {
+    metrics.watchCache(() => answers.counts);
+  }
+}
