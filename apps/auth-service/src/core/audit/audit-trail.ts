@@ -87,10 +87,8 @@ export class AuditTrail {
   }
 
   loginsByHour(since: number): Promise<HourCount[]> {
-    const [divided, index] =
-      this.database.dialect === 'mysql'
-        ? ['DIV', 'USE INDEX (uaa_audit_time)']
-        : ['/', 'INDEXED BY uaa_audit_time'];
+    const divided = this.database.dialect === 'mysql' ? 'DIV' : '/';
+    const index = throughIndex(this.database, 'uaa_audit_time', { onSqlite: true });
     return this.database.select<HourCount>(
       `SELECT created_at ${divided} ${HOUR_MS} AS hour, type, COUNT(*) AS count FROM uaa_audit ${index}
         WHERE created_at >= ? AND type IN ('login', 'login_failed') GROUP BY 1, 2`,

@@ -28,8 +28,9 @@ export class PasswordHasher {
     this.decoy = this.salt() + '.'.repeat(31);
   }
 
-  hash(secret: string): Promise<string> {
-    return this.queue(() => bcrypt.hash(secret, this.salt()));
+  /** `prefix` is the `{id}` that the table's other hashes have, if any. */
+  async hash(secret: string, prefix = ''): Promise<string> {
+    return prefix + (await this.queue(() => bcrypt.hash(secret, this.salt())));
   }
 
   async matches(presented: string, stored: StoredSecret): Promise<boolean> {

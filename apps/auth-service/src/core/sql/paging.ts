@@ -45,9 +45,11 @@ export async function selectPage<Row>(
   return { items: rows.slice(0, limit), next: last === undefined ? null : keyOf(last) };
 }
 
-/** Left to itself, MariaDB reaches a late page by reading all the rows before it. */
-export function throughIndex({ dialect }: Sql, index: string | undefined): string {
-  return dialect === 'mysql' && index ? `FORCE INDEX (${index})` : '';
+/** Left to itself, MariaDB reaches a late page by reading all the rows before it. SQLite seldom needs telling. */
+export function throughIndex({ dialect }: Sql, index: string | undefined, { onSqlite = false } = {}): string {
+  if (!index) return '';
+  if (dialect === 'mysql') return `FORCE INDEX (${index})`;
+  return onSqlite ? `INDEXED BY ${index}` : '';
 }
 
 /** For a short list that is already in memory. */

@@ -133,7 +133,7 @@ export class UsersService {
 
   private async hashOf(password: unknown): Promise<string> {
     const valid = validPassword(password, this.settings.passwordMinLength);
-    return (await this.store.hashPrefix()) + (await this.hasher.hash(valid));
+    return this.hasher.hash(valid, await this.store.hashPrefix());
   }
 
   private async change<Result>(

@@ -174,7 +174,7 @@ export class ClientAdmin {
   }
 
   private async hashOf(secret: string): Promise<string> {
-    return (await this.store.hashPrefix()) + (await this.hasher.hash(secret));
+    return this.hasher.hash(secret, await this.store.hashPrefix());
   }
 
   private isPublic(client: Client): boolean {

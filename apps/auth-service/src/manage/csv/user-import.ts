@@ -98,7 +98,7 @@ export class UserImport {
       const hashing = chunk.map(async (user) =>
         user.password === undefined
           ? user
-          : { ...user, passwordHash: prefix + (await this.hasher.hash(user.password)) },
+          : { ...user, passwordHash: await this.hasher.hash(user.password, prefix) },
       );
       done.push(...(await Promise.all(hashing)));
       onProgress('Hashing', done.length, users.length);
