@@ -3,11 +3,14 @@ import nx from '@nx/eslint-plugin';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import { wingsRule } from './tools/wings-rule.js';
 
 // Only specs can import type:test: it is never built, so tsc refuses it in source.
 const BASE = ['type:protocol', 'type:test'];
 const LIBS = [...BASE, 'type:lib', 'type:platform'];
 const DATABASE_PACKAGES = ['typeorm', 'mysql2', 'libsql'];
+
+const WINGS = ['core', 'directory', 'tokens', 'sign-in', 'oauth', 'spring', 'manage'];
 
 const depConstraints = [
   { sourceTag: 'type:protocol', onlyDependOnLibsWithTags: [], allowedExternalImports: ['fast-check'] },
@@ -44,6 +47,14 @@ export default defineConfig(
       // Nest declares its option bags as classes.
       '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+    },
+  },
+  {
+    files: ['apps/auth-service/src/**/*.ts'],
+    ignores: ['**/*.spec.ts'],
+    plugins: { local: { rules: { wings: wingsRule } } },
+    rules: {
+      'local/wings': ['error', { root: `${import.meta.dirname}/apps/auth-service/src`, wings: WINGS }],
     },
   },
   { files: ['**/pages/assets/*.js'], languageOptions: { globals: globals.browser } },

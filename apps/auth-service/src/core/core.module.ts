@@ -20,7 +20,6 @@ export class CoreModule implements OnApplicationShutdown {
     const providers = [
       { provide: AUTH_SETTINGS, useValue: settings },
       { provide: Database, useValue: database },
-
       AuditTrail,
       CounterStore,
       Throttle,

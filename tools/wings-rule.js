@@ -1,0 +1,93 @@
+// An ESLint rule: a wing imports only from the wings before it, and no folder imports one that imports it.
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
+import ts from 'typescript';
+
+/** Relative imports of every form, each with its target as a list of names under the root. */
+function importsIn(root, file, text) {
+  return ts
+    .preProcessFile(text)
+    .importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
+    .map(({ fileName, pos }) => ({ pos, target: namesOf(root, join(dirname(file), fileName)) }));
+}
+
+function namesOf(root, file) {
+  return relative(root, file).split(sep);
+}
+
+/** The two neighbours that an import joins: folders side by side, or a folder and its parent's own files. */
+function stepOf(from, to) {
+  const [source, target] = [from.slice(0, -1), to.slice(0, -1)];
+  let depth = 0;
+  while (depth < source.length && source[depth] === target[depth]) depth++;
+  return [source, target].map(
+    (folder) => `${folder.slice(0, depth + 1).join('/') || '.'}/${folder.length > depth ? '' : '*'}`,
+  );
+}
+
+function stepsUnder(root) {
+  const steps = new Map();
+  for (const name of readdirSync(root, { recursive: true })) {
+    if (!name.endsWith('.ts') || name.endsWith('.spec.ts')) continue;
+    const file = join(root, name);
+    for (const { target } of importsIn(root, file, readFileSync(file, 'utf8'))) {
+      const [from, to] = stepOf(namesOf(root, file), target);
+      steps.set(from, (steps.get(from) ?? new Set()).add(to));
+    }
+  }
+  return steps;
+}
+
+function wayBetween(steps, from, to) {
+  const ways = new Map([[from, [from]]]);
+  for (const [folder, way] of ways)
+    for (const next of steps.get(folder) ?? []) if (!ways.has(next)) ways.set(next, [...way, next]);
+  return ways.get(to);
+}
+
+/** One run of ESLint reads the tree once; an editor, which stays open, soon reads it again. */
+const GRAPH_KEPT_MS = 5000;
+let graph;
+
+function recentStepsUnder(root) {
+  if (graph?.root !== root || Date.now() - graph.readAt > GRAPH_KEPT_MS)
+    graph = { root, steps: stepsUnder(root), readAt: Date.now() };
+  return graph.steps;
+}
+
+export const wingsRule = {
+  meta: {
+    type: 'problem',
+    schema: [{ type: 'object', required: ['root', 'wings'] }],
+    messages: {
+      stray: '{{folder}}/ is not a wing. Put it in one of {{wings}}.',
+      later: '{{from}}/ may import only from the wings before it, and {{to}} is not in one.',
+      circle: 'These folders import each other: {{way}}.',
+    },
+  },
+  create: (context) => ({
+    Program(node) {
+      const [{ root, wings }] = context.options;
+      const own = namesOf(root, context.filename);
+      // The root's own files compose the wings, and so come after them all.
+      const rankOf = (names) => (names.length === 1 ? wings.length : wings.indexOf(names[0]));
+      if (rankOf(own) < 0)
+        return context.report({
+          node,
+          messageId: 'stray',
+          data: { folder: own[0], wings: wings.join(', ') },
+        });
+
+      for (const { pos, target } of importsIn(root, context.filename, context.sourceCode.text)) {
+        const loc = context.sourceCode.getLocFromIndex(pos);
+        const [from, to] = stepOf(own, target);
+        if (rankOf(target) > rankOf(own)) {
+          context.report({ loc, messageId: 'later', data: { from: own[0], to: target.join('/') } });
+        } else if (from !== to && own[0] === target[0]) {
+          const way = wayBetween(recentStepsUnder(root), to, from);
+          if (way) context.report({ loc, messageId: 'circle', data: { way: [from, ...way].join(' → ') } });
+        }
+      }
+    },
+  }),
+};
