@@ -1,3 +1,3 @@
 import { ensureBuilt } from './ensure-built.js';
 
-ensureBuilt();
+ensureBuilt({ forDevelopment: true });

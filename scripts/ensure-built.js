@@ -6,58 +6,77 @@ import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
-const BUNDLE = 'dist/cli.js';
+const BUNDLE = join(root, 'dist/cli.js');
+const TSC = join(root, 'node_modules/typescript/bin/tsc');
+const QUIETLY = ['--no-audit', '--ignore-scripts', '--loglevel=error'];
 
-/** Installs and builds a checkout, each only when it is out of date. Standard output stays the command's own. */
-export function ensureBuilt() {
+/**
+ * Installs and builds a checkout, each only when it is out of date. Running needs neither the development tools nor
+ * type declarations, so `forDevelopment` adds those. Standard output stays the command's own.
+ */
+export function ensureBuilt({ forDevelopment = false } = {}) {
   const isCheckout = existsSync(join(root, 'tsconfig.json'));
   if (!isCheckout) return;
   // npm installs before it runs "prepare", but writes its record of that only afterwards.
-  const isInstalling = process.env.npm_lifecycle_event === 'prepare';
-  if (!isInstalling && modified('node_modules/.package-lock.json') < modified('package-lock.json')) {
-    run('Installing dependencies', 'npm', [
-      'ci',
-      '--include=dev',
-      '--no-audit',
-      '--ignore-scripts',
-      '--loglevel=error',
-    ]);
-  }
+  if (process.env.npm_lifecycle_event !== 'prepare') install(forDevelopment);
   if (isStale()) {
     const startedAt = new Date();
-    run('Compiling', process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '--build']);
-    run('Bundling', process.execPath, [join(root, 'scripts/bundle.js')]);
-    utimesSync(join(root, BUNDLE), startedAt, startedAt);
+    run('Compiling', process.execPath, [join(root, 'tools/compile.js')]);
+    run('Bundling', process.execPath, [join(root, 'tools/bundle.js')]);
+    utimesSync(BUNDLE, startedAt, startedAt);
   }
+  if (forDevelopment && existsSync(TSC))
+    run('Writing declarations', process.execPath, [TSC, '--build', '--noCheck']);
 }
 
-function projects() {
+export function projects() {
   return ['apps', 'libs']
-    .flatMap((group) => readdirSync(join(root, group)).map((name) => join(group, name)))
-    .filter((project) => existsSync(join(root, project, 'tsconfig.json')));
+    .flatMap((group) => readdirSync(join(root, group)).map((name) => join(root, group, name)))
+    .filter((project) => existsSync(join(project, 'tsconfig.json')));
+}
+
+/** Relative to the project's `src`. */
+export function sourcesOf(project) {
+  return readdirSync(join(project, 'src'), { recursive: true }).filter(
+    (file) => file.endsWith('.ts') && !file.endsWith('.spec.ts'),
+  );
+}
+
+function install(forDevelopment) {
+  const hasTools = existsSync(TSC);
+  if (modified(join(root, 'node_modules/.package-lock.json')) < modified(join(root, 'package-lock.json'))) {
+    run('Installing dependencies', 'npm', [
+      'ci',
+      forDevelopment || hasTools ? '--include=dev' : '--omit=dev',
+      ...QUIETLY,
+    ]);
+  } else if (forDevelopment && !hasTools) {
+    // Not "npm ci", which would empty node_modules under a demo that is running.
+    run('Installing the development tools', 'npm', ['install', '--no-save', '--include=dev', ...QUIETLY]);
+  }
 }
 
 function isStale() {
   const sources = projects().flatMap((project) =>
-    readdirSync(join(root, project, 'src'), { recursive: true })
-      .filter((file) => file.endsWith('.ts') && !file.endsWith('.spec.ts'))
-      .map((file) => join(project, 'src', file)),
+    sourcesOf(project).map((file) => join(project, 'src', file)),
   );
   const builtAt = modified(BUNDLE);
-  const isChanged = [...sources, 'tsconfig.base.json', 'package-lock.json'].some(
-    (file) => modified(file) > builtAt,
-  );
-  return isChanged || projects().some((project) => !existsSync(join(root, project, 'dist')));
+  const isChanged = [...sources, join(root, 'package-lock.json')].some((file) => modified(file) > builtAt);
+  return isChanged || projects().some((project) => !existsSync(join(project, 'dist/index.js')));
 }
 
 function modified(file) {
-  return statSync(join(root, file), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  return statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 }
 
 function run(activity, command, args) {
   console.error(`${activity}…`);
   const shell = command === 'npm' && process.platform === 'win32';
-  const { status } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], shell });
+  // "npm pack -w" would otherwise hand its choice of workspaces down to our install.
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^npm_config_(workspaces?|dry_run)$/.test(name)),
+  );
+  const { status } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], shell, env });
   if (status === 0) return;
   console.error(`nest-uaa: ${activity} failed. Mend what is reported above, then try again.`);
   process.exit(1);

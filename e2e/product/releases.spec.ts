@@ -61,8 +61,9 @@ describe('this release', () => {
   });
 
   it("has the libraries' API that is on record", async () => {
-    expect(
-      await startProcess(process.execPath, [join(ROOT, 'scripts/api-record.js')]).finished,
-    ).toMatchObject({ code: 0, stderr: '' });
+    expect(await startProcess(process.execPath, [join(ROOT, 'tools/api-record.js')]).finished).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
   });
 });

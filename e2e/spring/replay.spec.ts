@@ -23,10 +23,14 @@ const BEFORE: Record<string, (uaa: Uaa) => unknown> = {
 
 describeWith('recordings')("Spring's recorded exchanges", () => {
   it('are all replayed, and leave no listed difference unused', () => {
+    expect(ALL.length).toBeGreaterThan(0);
     expect(new Set(IN_ORDER)).toEqual(new Set(ALL));
     const used = new Set(ALL.flatMap(differencesFor));
     expect(DIFFERENCES.filter((difference) => !used.has(difference))).toEqual([]);
   });
+
+  // Without recordings there are no exchanges, and Jest refuses a block that has hooks but no tests.
+  if (ALL.length === 0) return;
 
   describeEachDatabase('replayed', (dialect) => {
     const player = new Player();

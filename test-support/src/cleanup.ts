@@ -1,8 +1,10 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 type Cleanup = () => unknown;
+
+const IN_MEMORY = '/dev/shm';
 
 const ofFile: Cleanup[] = [];
 let ofTest: Cleanup[] | undefined;
@@ -26,8 +28,14 @@ export function later(cleanup: Cleanup) {
   (ofTest ?? ofFile).push(cleanup);
 }
 
-export function temporaryFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'nest-uaa-'));
+/** For databases: where the system has a folder in memory with room, no commit waits for a disk. */
+export function dataFolder() {
+  const memory = existsSync(IN_MEMORY) ? statfsSync(IN_MEMORY) : undefined;
+  return temporaryFolder(memory && memory.bavail * memory.bsize > 2 ** 30 ? IN_MEMORY : undefined);
+}
+
+export function temporaryFolder(parent = tmpdir()) {
+  const folder = mkdtempSync(join(parent, 'nest-uaa-'));
   later(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import Libsql from 'libsql';
 import { createConnection } from 'mysql2/promise';
-import { later, temporaryFolder } from './cleanup.js';
+import { dataFolder, later } from './cleanup.js';
 import { describeWith, tools } from './tools.js';
 
 export type TestDialect = 'sqlite' | 'mysql';
@@ -21,7 +21,7 @@ export function describeEachDatabase(title: string, suite: (dialect: TestDialect
 }
 
 export async function createDatabase(dialect: TestDialect, server = tools.mysql): Promise<TestDatabase> {
-  return dialect === 'sqlite' ? sqliteAt(join(temporaryFolder(), 'uaa.db')) : createMysql(server!);
+  return dialect === 'sqlite' ? sqliteAt(join(dataFolder(), 'uaa.db')) : createMysql(server!);
 }
 
 export function sqliteAt(path: string): TestDatabase {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { userInfo } from 'node:os';
 import { promisify } from 'node:util';
-import { later, temporaryFolder } from './cleanup.js';
+import { dataFolder, later, temporaryFolder } from './cleanup.js';
 import { freePort } from './http.js';
 import { eventually } from './time.js';
 import { tools } from './tools.js';
@@ -41,7 +41,7 @@ export async function ownRedis(moreArgs: string[] = []) {
 }
 
 export async function ownMariaDb() {
-  const [port, folder] = [await freePort(), temporaryFolder()];
+  const [port, folder] = [await freePort(), dataFolder()];
   const common = ['--no-defaults', `--datadir=${folder}/data`, `--user=${userInfo().username}`];
   await promisify(execFile)('mariadb-install-db', [
     ...common,

@@ -1,8 +1,9 @@
-// Bundles tsc's output into dist/. Node needs seconds to load the two thousand files one by one.
+// Bundles the compiled projects into dist/. Node needs seconds to load the two thousand files one by one.
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { OPTIONAL_PACKAGES } from './optional-packages.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const outdir = join(root, 'dist');
@@ -24,10 +25,6 @@ const keepOwnAddress = {
   },
 };
 
-/** What Nest and TypeORM load on demand, for features that we do not use. */
-const UNUSED = `@fastify/multipart @fastify/static @fastify/view @grpc/* @nats-io/* @nestjs/platform-express @nestjs/websockets
-  amqp-connection-manager amqplib class-transformer class-validator expo-sqlite kafkajs mqtt react-native-sqlite-storage`;
-
 rmSync(outdir, { recursive: true, force: true });
 const { metafile } = await build({
   absWorkingDir: root,
@@ -44,7 +41,7 @@ const { metafile } = await build({
   legalComments: 'none',
   logLevel: 'error',
   // The package's own dependencies are the native addons.
-  external: [...Object.keys(manifest.dependencies), ...UNUSED.split(/\s+/)],
+  external: [...Object.keys(manifest.dependencies), ...OPTIONAL_PACKAGES],
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
   },
