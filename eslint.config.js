@@ -57,6 +57,8 @@ export default defineConfig(
       'local/wings': ['error', { root: `${import.meta.dirname}/apps/auth-service/src`, wings: WINGS }],
     },
   },
+  // The build and test tooling runs before anything is built, so it imports its own files by path.
+  { files: ['*.config.js', '{tools,test-support}/*.js'], rules: { '@nx/enforce-module-boundaries': 'off' } },
   { files: ['**/pages/assets/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['**/*.spec.ts', 'e2e/**/*.ts', 'test-support/**/*.ts'],

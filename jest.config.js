@@ -7,10 +7,13 @@ export default {
   testMatch: ['**/*.spec.ts'],
   transform: { '\\.ts$': ['@swc/jest', swcOptions('commonjs')] },
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1', ...bundleDependencies() },
+  testEnvironment: './test-support/environment.js',
   testEnvironmentOptions: { customExportConditions: ['@nest-uaa/source', 'node'] },
+
   globalSetup: './test-support/find-tools.js',
+  reporters: ['./test-support/skip-reporter.js', 'default'],
   testTimeout: 60_000,
   // More than there are cores, because suites spend much of their time waiting for servers.
-  maxWorkers: Math.min(8, availableParallelism() + 2),
+  maxWorkers: Math.min(8, availableParallelism() + 1),
   workerIdleMemoryLimit: '1500MB',
 };

@@ -58,9 +58,12 @@ export function bundleDependencies() {
       bundle: true,
       platform: 'node',
       format: 'cjs',
+
+      minifyWhitespace: true,
+      lineLimit: 200,
       legalComments: 'none',
       supported: { 'dynamic-import': false },
-      define: { 'import.meta.url': '__filename' },
+      define: { 'import.meta.url': '__filename', __dirname: JSON.stringify(folder) },
       external: [
         ...LOADED_AS_THEY_ARE,
         ...OPTIONAL_PACKAGES.filter((name) => !existsSync(join(ROOT, 'node_modules', name))),
@@ -68,7 +71,10 @@ export function bundleDependencies() {
       logLevel: 'error',
     });
     for (const name of names)
-      writeFileSync(stubOf(name), `module.exports = require('./bundle.cjs')['${name}']();`);
+      writeFileSync(
+        stubOf(name),
+        `module.exports = loadDependencies(__dirname + '/bundle.cjs', require)['${name}']();`,
+      );
   }
   return Object.fromEntries(names.map((name) => [`^${name}$`, stubOf(name)]));
 }

@@ -29,12 +29,21 @@ const TOOLS = {
   prometheus: { remedy: 'install prometheus', find: () => onPath('prometheus')[0] },
   chromium: {
     remedy: 'install Chromium or set TEST_CHROMIUM',
-    find: () => process.env.TEST_CHROMIUM ?? onPath('chromium', 'chromium-browser', 'google-chrome')[0],
+    // The headless shell is the same engine for a third of the CPU.
+    find: () =>
+      process.env.TEST_CHROMIUM ??
+      onPath('chromium-headless-shell', 'chromium', 'chromium-browser', 'google-chrome')[0],
   },
   authlib: {
     remedy: 'install python3-authlib and python3-requests',
     find: () =>
-      onPath('python3').find((python) => spawnSync(python, ['-c', 'import authlib, requests']).status === 0),
+      onPath('python3').find(
+        (python) =>
+          spawnSync(python, [
+            '-c',
+            'from importlib.util import find_spec as has; assert has("authlib") and has("requests")',
+          ]).status === 0,
+      ),
   },
   compose: { remedy: 'install docker-compose', find: () => onPath('docker-compose')[0] },
   installs: {
@@ -57,7 +66,7 @@ export default async function findTools() {
     found[name] = await find();
     if (found[name]) continue;
     if (process.env.TEST_REQUIRE_ALL) throw new Error(`The tests need ${name}: ${remedy}.`);
-    console.warn(`\nWARNING: SKIPPING every test that needs ${name}. To run them, ${remedy}.`);
+    console.warn(`WARNING: SKIPPING every test that needs ${name}. To run them, ${remedy}.`);
   }
   process.env.TEST_TOOLS = JSON.stringify(found);
 }

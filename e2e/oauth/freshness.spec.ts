@@ -1,3 +1,4 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { CachingValidator, TokenValidator } from '@nest-uaa/resource-server';
 import {
   call,
@@ -16,13 +17,19 @@ import {
 } from '@nest-uaa/test-support';
 import bcrypt from 'bcrypt';
 import { createConnection } from 'mysql2/promise';
+import { administrationOf, TESTER } from '../support/admin.js';
 import { runCommand } from '../support/command.js';
 import { startHi, startUaa, type Uaa, type Variables } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
 
 const MODES = ['check_token', 'user_info', 'introspect', 'jwt'];
-const JWT = { UAA_TOKEN_FORMAT: 'jwt' };
+// One key for all these servers, because making a pair takes longer than most of the tests.
+const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+const JWT = {
+  UAA_TOKEN_FORMAT: 'jwt',
+  UAA_JWT_KEY: privateKey.export({ type: 'pkcs8', format: 'pem' }).toString(),
+};
 const STREAM = /GET \S+changes$/;
 const CHECKS = /check_token|introspect|current/;
 
@@ -46,8 +53,8 @@ describeEachDatabase('a cached answer', (dialect) => {
     async (TOKEN_VALIDATION) => {
       const near = await startUaa(dialect, JWT);
       const far = await startUaa(near.db, JWT);
-      const command = (...args: string[]) =>
-        runCommand(['user', ...args], { env: { DATABASE_URL: near.db.url } });
+      // What the command opens: its changes reach the servers only through the database.
+      const { users } = await administrationOf(near);
       const [early, here, there, admin] = await times(4, () => near.newUser());
       await near.db.run(
         `INSERT INTO role VALUES (1, 'ROLE_ADMIN'); INSERT INTO user_role VALUES (${admin.id}, 1)`,
@@ -71,9 +78,9 @@ describeEachDatabase('a cached answer', (dialect) => {
       await browser.submit(await browser.visit(`${near.url}/logout`));
       await guard.becomes(signedIn, 401);
       expect(await guard.status(admin.access, '/hello')).toBe(200);
-      await command('revoke', admin.username, 'ROLE_ADMIN');
+      await users.revokeRole(TESTER, admin.username, 'ROLE_ADMIN');
       await guard.becomes(admin.access, 403, '/hello');
-      await command('disable', admin.username);
+      await users.setEnabled(TESTER, admin.username, false);
       await guard.becomes(admin.access, 401);
 
       const checks = guard.proxy.count(CHECKS);
@@ -243,7 +250,7 @@ describeEachDatabase('auth-service', (dialect) => {
   });
 
   it('deletes what has expired, and nothing else', async () => {
-    const uaa = await startUaa(dialect, { ...JWT, UAA_SWEEP_SECONDS: '1' });
+    const uaa = await startUaa(dialect, { UAA_TOKEN_FORMAT: 'jwt', UAA_SWEEP_SECONDS: '1' });
     await uaa.addClient({ client_id: 'forever', client_secret: 's', access_token_validity: 0 });
     const [user, forever] = [await uaa.newUser(), await uaa.clientToken('forever:s')];
     await (await webClient(uaa)).code(user.username);
