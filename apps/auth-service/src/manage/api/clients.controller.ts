@@ -4,7 +4,13 @@ import type { Page } from '../../core/sql/paging.js';
 import { ClientAdmin, rotation } from '../admin/client-admin.js';
 import { clientChanges, newClient } from '../admin/client-fields.js';
 import { pageQuery, parsed } from '../admin/input.js';
-import { clientView, type ClientView, clientWithSecret, type ClientWithSecret, pageView } from '../admin/views.js';
+import {
+  clientView,
+  type ClientView,
+  clientWithSecret,
+  type ClientWithSecret,
+  pageView,
+} from '../admin/views.js';
 import { AdminController, CurrentActor, Operation } from './operation.js';
 
 @AdminController()

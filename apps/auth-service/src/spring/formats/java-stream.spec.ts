@@ -4,7 +4,9 @@ import fc from 'fast-check';
 import { readJavaStream } from './java-stream.js';
 import { stringsOf } from './java-values.js';
 
-const BLOBS = JSON.parse(readFileSync(join(__dirname, '../../../../../e2e/fixtures/java-blobs.json'), 'utf8'));
+const BLOBS = JSON.parse(
+  readFileSync(join(__dirname, '../../../../../e2e/fixtures/java-blobs.json'), 'utf8'),
+);
 const blob = (name: string) => Buffer.from(BLOBS[name], 'base64');
 const stream = (hex: string) => Buffer.from(`aced0005${hex.replaceAll(' ', '')}`, 'hex');
 const CLASS_A = '72 0001 41 0000000000000000 02 0000 78';
