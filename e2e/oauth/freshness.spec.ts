@@ -89,7 +89,8 @@ describeEachDatabase('a cached answer', (dialect) => {
   );
 
   it('is renewed in bulk, which also finds edits made in SQL', async () => {
-    const uaa = await startUaa(dialect);
+    // No poll, which could repeat the events of the set-up after the guard has cached its tokens.
+    const uaa = await startUaa(dialect, { UAA_EVENT_POLL_MS: '60000' });
     await uaa.addClient({ client_id: 'narrowed', client_secret: 's' });
     const [kept, deleted] = await times(2, () => uaa.newUser());
     const narrowed = await uaa.clientToken('narrowed:s');
