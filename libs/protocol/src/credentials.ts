@@ -28,3 +28,9 @@ export function bearerTokenInPayload(payload: unknown): string | undefined {
 
 /** On `POST /users`: the address of the person for whom an open registration form is asking. */
 export const REGISTRANT_HEADER = 'x-registrant-address';
+
+/** On a password grant that a backend relays: the address of the person who typed the password. */
+export const USER_ADDRESS_HEADER = 'x-user-address';
+
+/** No token is longer, and whatever takes tokens takes any up to this length. */
+export const MAX_TOKEN_LENGTH = 65_536;

@@ -116,6 +116,7 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
     });
     const versions = answer.body?.versions;
     if (answer.status !== 200 || !Array.isArray(versions)) throw this.uaa.unusable(url, answer);
+    this.stream.expectSupport();
     return tokens.map((token, index) =>
       token.lease && versions[index] === token.lease.version ? token : undefined,
     );

@@ -57,7 +57,9 @@ export async function verifyProof(
     throw refusal('is for another request');
   if (!(Math.abs(now - iat * 1000) <= TOLERANCE_MS))
     throw refusal("is too old or too new; check the sender's clock");
-  const thumbprint = await calculateJwkThumbprint(protectedHeader.jwk ?? {});
+  const thumbprint = await calculateJwkThumbprint(protectedHeader.jwk ?? {}).catch(() => {
+    throw refusal('has a malformed key');
+  });
   if (bound && ath !== hash('sha256', bound.token, 'base64url')) throw refusal('is for another token');
   if (bound && thumbprint !== bound.thumbprint) throw refusal('is by another key');
   if (typeof jti !== 'string' || jti === '') throw refusal('has no jti');

@@ -5,6 +5,7 @@ import {
   dpopTokenIn,
   invalidRequest,
   invalidToken,
+  MAX_TOKEN_LENGTH,
   OAuthError,
   REQUEST_ID_HEADER,
   requestIdIn,
@@ -19,7 +20,7 @@ import { TokenValidator } from '../validators/token-validator.js';
 import { rememberCaller } from './current-caller.js';
 
 /** Printable ASCII, of a length that no real token exceeds. Anything else is refused without asking. */
-const PLAUSIBLE_TOKEN = /^[\x21-\x7e]{1,8192}$/;
+const PLAUSIBLE_TOKEN = new RegExp(`^[!-~]{1,${MAX_TOKEN_LENGTH}}$`);
 const FORM_TYPE = /^application\/x-www-form-urlencoded/i;
 
 interface TokenFields {

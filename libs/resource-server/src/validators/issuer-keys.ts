@@ -1,11 +1,13 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import { invalidToken } from '@nest-uaa/protocol';
-import { createRemoteJWKSet, customFetch, errors, type JWSHeaderParameters, type KeyInput } from 'jose';
+import { Clock } from '@nest-uaa/protocol';
+import { createLocalJWKSet, errors, type JSONWebKeySet, type JWSHeaderParameters, type KeyInput } from 'jose';
 import type { ResourceServerOptions } from '../options.js';
-import { textIn } from './claims.js';
-import { once, type ServerMetadata } from './server-metadata.js';
+import { objectIn, textIn } from './claims.js';
+import { LastKnown } from './last-known.js';
+import type { ServerDescription } from './server-metadata.js';
 import { misconfigured, type UaaConnection } from './uaa-connection.js';
 
+const KEYS_KEPT_MS = 600_000;
 /** An unknown key id causes a new download, but junk tokens cause at most one a second. */
 const REFETCH_COOLDOWN_MS = 1000;
 
@@ -14,11 +16,11 @@ type KeyFinder = (header: JWSHeaderParameters) => Promise<KeyInput[]>;
 /** The keys that may have signed a token: configured ones, else the server's JWKS, else Spring's `token_key`. */
 export class IssuerKeys {
   private readonly configuredKey: KeyObject | undefined;
-  private readonly published = once(() => this.findPublished());
+  /** By the address of the JWKS, or nothing for `token_key`. */
+  private readonly published = new Map<string | undefined, LastKnown<KeyFinder>>();
 
   constructor(
     private readonly uaa: UaaConnection,
-    private readonly metadata: ServerMetadata | undefined,
     private readonly options: ResourceServerOptions,
   ) {
     try {
@@ -29,17 +31,31 @@ export class IssuerKeys {
     }
   }
 
-  async candidatesFor(header: JWSHeaderParameters): Promise<KeyInput[]> {
+  async candidatesFor(
+    header: JWSHeaderParameters,
+    server: ServerDescription | undefined,
+  ): Promise<KeyInput[]> {
     const { jwtSecret, validationUrl } = this.options;
     // Never a public key as an HMAC secret, whatever the header claims.
     if (header.alg === 'HS256') return jwtSecret ? [Buffer.from(jwtSecret)] : [];
     if (this.configuredKey) return [this.configuredKey];
-    return this.metadata || validationUrl ? (await this.published())(header) : [];
+    if (!server && !validationUrl) return [];
+    const keys = this.keysAt(validationUrl ?? server?.endpoint('jwks_uri'));
+    const known = await (await keys.get(() => KEYS_KEPT_MS))(header);
+    return known.length > 0 ? known : (await keys.fresh(REFETCH_COOLDOWN_MS))(header);
   }
 
-  private async findPublished(): Promise<KeyFinder> {
-    const jwksUrl = this.options.validationUrl ?? (await this.metadata?.endpoint('jwks_uri'));
-    if (jwksUrl !== undefined) return this.fromJwks(jwksUrl);
+  private keysAt(jwksUrl: string | undefined): LastKnown<KeyFinder> {
+    const keys =
+      this.published.get(jwksUrl) ??
+      new LastKnown(this.options.clock ?? new Clock(), () =>
+        jwksUrl === undefined ? this.loadTokenKey() : this.loadJwks(jwksUrl),
+      );
+    this.published.set(jwksUrl, keys);
+    return keys;
+  }
+
+  private async loadTokenKey(): Promise<KeyFinder> {
     const url = this.uaa.urlOf('/oauth/token_key');
     const answer = await this.uaa.ask(url, {
       headers: this.uaa.credentials.exist ? { authorization: await this.uaa.credentials.header() } : {},
@@ -52,25 +68,21 @@ export class IssuerKeys {
     }
   }
 
-  private fromJwks(url: string): KeyFinder {
-    const find = createRemoteJWKSet(new URL(url), {
-      cooldownDuration: REFETCH_COOLDOWN_MS,
-      [customFetch]: async () => {
-        const answer = await this.uaa.ask(url);
-        if (answer.status !== 200 || !Array.isArray(answer.body?.keys)) throw this.uaa.unusable(url, answer);
-        return Response.json(answer.body);
-      },
-    });
+  private async loadJwks(url: string): Promise<KeyFinder> {
+    const answer = await this.uaa.ask(url);
+    const keys: unknown = answer.body?.keys;
+    if (answer.status !== 200 || !Array.isArray(keys) || keys.length === 0)
+      throw this.uaa.unusable(url, answer);
+    const find = createLocalJWKSet({ keys: keys.map((key) => ({ ...objectIn(key) })) } as JSONWebKeySet);
     return async (header) => {
       try {
         return [await find(header)];
       } catch (error) {
-        if (!(error instanceof errors.JWKSMultipleMatchingKeys))
-          throw error instanceof errors.JOSEError ? invalidToken() : error;
         // Spring's tokens name no key.
-        const keys: KeyInput[] = [];
-        for await (const key of error) keys.push(key);
-        return keys;
+        const candidates: KeyInput[] = [];
+        if (error instanceof errors.JWKSMultipleMatchingKeys)
+          for await (const key of error) candidates.push(key);
+        return candidates;
       }
     };
   }

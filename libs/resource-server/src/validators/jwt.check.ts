@@ -1,10 +1,17 @@
 import { Clock, invalidToken } from '@nest-uaa/protocol';
-import { decodeProtectedHeader, errors, type JWSHeaderParameters, jwtVerify } from 'jose';
+import {
+  decodeJwt,
+  decodeProtectedHeader,
+  errors,
+  type JWSHeaderParameters,
+  jwtVerify,
+  type KeyInput,
+} from 'jose';
 import type { ResourceServerOptions } from '../options.js';
 import { CheckTokenCheck } from './check-token.check.js';
 import { type Claims, clientIdIn, factsFromClaims, textIn } from './claims.js';
 import { IssuerKeys } from './issuer-keys.js';
-import type { ServerMetadata } from './server-metadata.js';
+import type { ServerDescription, ServerMetadata } from './server-metadata.js';
 import type { CheckedToken, TokenCheck } from './token-check.js';
 import { misconfigured, type UaaConnection } from './uaa-connection.js';
 
@@ -39,20 +46,30 @@ export class JwtCheck implements TokenCheck {
     const hasKeys = Boolean(validationUrl ?? jwtSecret ?? jwtPublicKey);
     if (validationUrl && !issuer && !uaaUrl) throw misconfigured('needs issuer beside the address of a JWKS');
     this.metadata = uaaUrl || !hasKeys ? uaa.metadata : undefined;
-    this.keys = new IssuerKeys(uaa, this.metadata, options);
+    this.keys = new IssuerKeys(uaa, options);
     this.clock = options.clock ?? new Clock();
   }
 
   async check(token: string, requestId?: string): Promise<CheckedToken> {
     const header = headerOf(token);
-    const claims = await this.verify(token, header);
-    const checkUrl = await this.checkUrl();
-    const issuer = this.options.issuer ?? (await this.metadata?.issuer());
+    const isNestUaas = looksLikeNestUaas(token);
+    const server = await this.describeServer(isNestUaas);
+    const claims = await this.verify(token, await this.keys.candidatesFor(header, server));
+    const checkUrl =
+      this.options.jwtOffline || !this.uaa.credentials.exist
+        ? undefined
+        : server?.endpoint('uaa_check_token_endpoint');
+    const issuer = this.options.issuer ?? server?.issuer;
     // The JWTs of the Spring server that nest-uaa replaced name no issuer, but it can vouch for them.
     const isFromIssuer =
       issuer === undefined || claims.iss === issuer || (claims.iss === undefined && checkUrl !== undefined);
     if (!isFromIssuer || !isAccessToken(header, claims)) throw invalidToken();
-    if (checkUrl === undefined) return { facts: factsFromClaims(claims) };
+    if (checkUrl === undefined) {
+      // Nothing else would ever end it (RFC 9068 §2.2).
+      if (typeOf(header) === 'at+jwt' && claims.exp === undefined) throw invalidToken();
+      if (!this.options.jwtOffline) this.warnOfSignatureAlone(isNestUaas);
+      return { facts: factsFromClaims(claims) };
+    }
     const { facts, lease } = await new CheckTokenCheck(this.uaa, checkUrl).check(token, requestId);
     return {
       facts: { ...facts, subject: textIn(claims.sub), claims: { ...claims, ...facts.claims } },
@@ -60,13 +77,34 @@ export class JwtCheck implements TokenCheck {
     };
   }
 
-  private async checkUrl(): Promise<string | undefined> {
-    if (this.options.jwtOffline || !this.uaa.credentials.exist) return undefined;
-    return this.metadata?.endpoint('uaa_check_token_endpoint');
+  /** Where nest-uaa should be asked and cannot be found, that is an outage, and no reason to trust a signature. */
+  private async describeServer(isNestUaas: boolean): Promise<ServerDescription | undefined> {
+    const { metadata, uaa, options } = this;
+    if (!metadata) return undefined;
+    if (options.jwtOffline) {
+      const hasAllItNeeds =
+        options.issuer && (options.jwtPublicKey ?? options.jwtSecret ?? options.validationUrl);
+      return metadata.current().catch((error: unknown) => {
+        if (!hasAllItNeeds) throw error;
+        return undefined;
+      });
+    }
+    if (!isNestUaas || !uaa.credentials.exist) return metadata.current();
+    const server = await metadata.expected();
+    if (server.issuer === undefined)
+      throw uaa.outage(`${uaa.urlOf('')} has no discovery document, though nest-uaa has one`);
+    return server;
   }
 
-  private async verify(token: string, header: JWSHeaderParameters): Promise<Claims> {
-    for (const key of await this.keys.candidatesFor(header)) {
+  private warnOfSignatureAlone(isNestUaas: boolean): void {
+    const remedy = isNestUaas
+      ? 'Give this service uaaUrl and credentials that may check tokens, or set jwtOffline if that is meant'
+      : 'The server offers no way to ask; set jwtOffline if that is expected';
+    this.uaa.warnOnce(`JWTs pass on their signature alone, so a revoked one is not refused. ${remedy}`);
+  }
+
+  private async verify(token: string, candidates: readonly KeyInput[]): Promise<Claims> {
+    for (const key of candidates) {
       try {
         return (
           await jwtVerify(token, key, { algorithms: ALGORITHMS, currentDate: new Date(this.clock.now()) })
@@ -89,10 +127,24 @@ function headerOf(token: string): JWSHeaderParameters {
   throw invalidToken();
 }
 
+function typeOf({ typ }: JWSHeaderParameters): string {
+  return (textIn(typ) ?? 'jwt').toLowerCase().replace('application/', '');
+}
+
+/** By the form of its `jti`. A forger gains nothing by it: such a token is only checked more. */
+function looksLikeNestUaas(token: string): boolean {
+  try {
+    const { iss, jti } = decodeJwt(token);
+    return typeof iss === 'string' && typeof jti === 'string' && /^0[0-9a-z]{8}[\w-]{16}$/.test(jti);
+  } catch {
+    return false;
+  }
+}
+
 /** The same key signs ID tokens, and Spring's refresh tokens (`ati`). */
 function isAccessToken(header: JWSHeaderParameters, claims: Claims): boolean {
   if ('ati' in claims) return false;
-  const type = (textIn(header.typ) ?? 'jwt').toLowerCase().replace('application/', '');
+  const type = typeOf(header);
   if (type === 'at+jwt') return true;
   const statedUse = textIn(claims.typ) ?? textIn(claims.token_use) ?? 'access';
   const grantsScope = 'scope' in claims || 'scp' in claims;

@@ -1,4 +1,6 @@
+import type { Clock } from '@nest-uaa/protocol';
 import { type Claims, textIn } from './claims.js';
+import { LastKnown } from './last-known.js';
 import type { UaaAnswer } from './transport.js';
 
 interface Server {
@@ -7,42 +9,60 @@ interface Server {
   unusable(url: string, answer: UaaAnswer): Error;
 }
 
-/** Shares one attempt among all callers, and keeps its result. After a failure the next call tries again. */
-export function once<Result>(attempt: () => Promise<Result>): () => Promise<Result> {
-  let pending: Promise<Result> | undefined;
-  return () =>
-    (pending ??= attempt().catch((error: unknown) => {
-      pending = undefined;
-      throw error;
-    }));
-}
+const DOCUMENT_KEPT_MS = 600_000;
+/** Spring has no document, but an ingress answers the same during a deploy. */
+const ABSENCE_KEPT_MS = 1000;
 
-/** The server's discovery document. Spring has none, which reads as an empty one. */
-export class ServerMetadata {
-  private readonly base: string;
-  private readonly document = once(() => this.load());
+/** What a server says of itself. Spring says nothing, and has no issuer and no endpoints here. */
+export class ServerDescription {
+  readonly issuer: string | undefined;
 
-  constructor(private readonly uaa: Server) {
-    this.base = uaa.urlOf('');
-  }
-
-  async issuer(): Promise<string | undefined> {
-    return textIn((await this.document()).issuer);
+  constructor(
+    private readonly base: string,
+    private readonly document: Claims,
+  ) {
+    this.issuer = textIn(document.issuer);
   }
 
   /** An endpoint under the issuer is called under our own address for the server, which may be an internal one. */
-  async endpoint(name: string): Promise<string | undefined> {
-    const url = textIn((await this.document())[name]);
-    const issuer = (await this.issuer())?.replace(/\/+$/, '');
+  endpoint(name: string): string | undefined {
+    const url = textIn(this.document[name]);
+    const issuer = this.issuer?.replace(/\/+$/, '');
     return issuer && url?.startsWith(`${issuer}/`) ? this.base + url.slice(issuer.length) : url;
   }
+}
 
-  private async load(): Promise<Claims> {
+/** The server's discovery document. */
+export class ServerMetadata {
+  private readonly base: string;
+  private readonly description: LastKnown<ServerDescription>;
+
+  constructor(
+    private readonly uaa: Server,
+    clock: Clock,
+  ) {
+    this.base = uaa.urlOf('');
+    this.description = new LastKnown(clock, (last) => this.load(last));
+  }
+
+  current(): Promise<ServerDescription> {
+    return this.description.get(({ issuer }) => (issuer === undefined ? ABSENCE_KEPT_MS : DOCUMENT_KEPT_MS));
+  }
+
+  /** For when there is reason to think that the server has a document. An absence is asked about again at once. */
+  async expected(): Promise<ServerDescription> {
+    const known = await this.current();
+    return known.issuer === undefined ? this.description.fresh(0) : known;
+  }
+
+  private async load(last: ServerDescription | undefined): Promise<ServerDescription> {
     const url = `${this.base}/.well-known/openid-configuration`;
     const answer = await this.uaa.ask(url);
-    if (answer.status === 200 && answer.body) return answer.body;
-    // Spring answers an unknown path with 404, 401 or its login page.
-    if ([302, 401, 403, 404].includes(answer.status)) return {};
+    if (answer.status === 200 && answer.body && textIn(answer.body.issuer))
+      return new ServerDescription(this.base, answer.body);
+    // Spring answers an unknown path with 404, 401 or its login page. A server that had a document is not Spring.
+    if ([302, 401, 403, 404].includes(answer.status) && last?.issuer === undefined)
+      return new ServerDescription(this.base, {});
     throw this.uaa.unusable(url, answer);
   }
 }

@@ -1,4 +1,4 @@
-import { describeError, type OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { Clock, describeError, type OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Logger } from '@nestjs/common';
 import type { ResourceServerOptions } from '../options.js';
 import { OwnCredentials } from './own-credentials.js';
@@ -24,6 +24,7 @@ export function misconfigured(problem: string): TypeError {
 /** Calls the authorization server. Whatever keeps it from answering becomes a 503. */
 export class UaaConnection {
   private readonly logger = new Logger('ResourceServer');
+  private readonly warnings = new Set<string>();
   private lastOutageLog = -Infinity;
 
   private readonly transport: Transport;
@@ -34,12 +35,12 @@ export class UaaConnection {
     this.transport = options.fetch ? fetchTransport(options.fetch) : nodeTransport();
     this.credentials = new OwnCredentials(
       options,
-      async () => options.issuer ?? (await this.metadata.issuer()) ?? this.urlOf(''),
+      async () => options.issuer ?? (await this.metadata.current()).issuer ?? this.urlOf(''),
     );
   }
 
   get metadata(): ServerMetadata {
-    return (this.discovered ??= new ServerMetadata(this));
+    return (this.discovered ??= new ServerMetadata(this, this.options.clock ?? new Clock()));
   }
 
   urlOf(path: string): string {
@@ -87,7 +88,13 @@ export class UaaConnection {
     return this.outage(`${url} gave an unusable answer (status ${status})${advice}`);
   }
 
-  private outage(reason: string): OAuthError {
+  /** For a step down that the operator should know of. */
+  warnOnce(message: string): void {
+    if (!this.warnings.has(message)) this.logger.warn(message);
+    this.warnings.add(message);
+  }
+
+  outage(reason: string): OAuthError {
     if (performance.now() - this.lastOutageLog > OUTAGE_LOG_INTERVAL_MS) {
       this.lastOutageLog = performance.now();
       this.logger.warn(reason);

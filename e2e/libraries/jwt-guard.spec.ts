@@ -1,0 +1,94 @@
+import { call, eventually, later, type MockAnswer, mockServer, TestClock } from '@nest-uaa/test-support';
+import { Logger } from '@nestjs/common';
+import { SignJWT } from 'jose';
+import { startHi, startUaa, type Uaa } from '../support/services.js';
+
+let uaa: Uaa;
+beforeAll(async () => {
+  uaa = await startUaa('sqlite', { UAA_TOKEN_FORMAT: 'jwt' });
+});
+
+/** Passes requests on to auth-service, except those that `answer` takes for itself. */
+async function ingress() {
+  const state = { answer: (_url: string): MockAnswer | undefined => undefined };
+  const { url } = await mockServer(async ({ method, url: path, headers, body }) => {
+    if (path.endsWith('/changes')) return { status: 404 };
+    const forwarded = {
+      authorization: headers.authorization ?? '',
+      'content-type': headers['content-type'] ?? 'text/plain',
+    };
+    const own = state.answer(path);
+    if (own) return own;
+    const answer = await call(uaa.url + path, { method, headers: forwarded, body: body || undefined });
+    return { status: answer.status, body: answer.body };
+  });
+  return { url, state };
+}
+
+it.each<MockAnswer>([{ status: 404 }, { status: 401 }, { status: 302 }, { body: { status: 'deploying' } }])(
+  'does not trust signatures alone while, or after, discovery answers %j',
+  async (answer) => {
+    const [revoked, good, { url, state }] = [
+      await uaa.clientToken(),
+      await uaa.clientToken(),
+      await ingress(),
+    ];
+    await uaa.revoke(revoked);
+    state.answer = (path) => (path.includes('openid-configuration') ? answer : undefined);
+    const hi = await startHi(url, { TOKEN_VALIDATION: 'jwt' });
+    expect((await hi.get('/hi', revoked)).status).toBe(503);
+    state.answer = () => undefined;
+    expect([(await hi.get('/hi', revoked)).status, (await hi.get('/hi', good)).status]).toEqual([401, 200]);
+  },
+);
+
+it('keeps what discovery said when it later answers 404', async () => {
+  const [clock, token, { url, state }] = [new TestClock(), await uaa.clientToken(), await ingress()];
+  const hi = await startHi(url, { TOKEN_VALIDATION: 'jwt' }, clock);
+  expect((await hi.get('/hi', token)).status).toBe(200);
+  state.answer = (path) => (path.includes('.well-known') ? { status: 404 } : undefined);
+  await uaa.revoke(token);
+  clock.advance(601);
+  expect([
+    (await hi.get('/hi', token)).status,
+    (await hi.get('/hi', await uaa.clientToken())).status,
+  ]).toEqual([401, 200]);
+});
+
+it.each<MockAnswer>(['drop', { status: 404 }, { body: { keys: [] } }])(
+  'with jwtOffline keeps the last known keys through %j, and drops a withdrawn one afterwards',
+  async (answer) => {
+    const [clock, token, { url, state }] = [new TestClock(), await uaa.clientToken(), await ingress()];
+    const hi = await startHi(url, { TOKEN_VALIDATION: 'jwt', JWT_OFFLINE: 'true' }, clock);
+    expect((await hi.get('/hi', token)).status).toBe(200);
+    state.answer = () => answer;
+    for (const seconds of [601, 5, 6000]) {
+      clock.advance(seconds);
+      expect((await hi.get('/hi', token)).status).toBe(200);
+    }
+    const { keys } = (await call(`${uaa.url}/.well-known/jwks.json`)).body;
+    state.answer = (path) => (path.includes('jwks') ? { body: { keys: keys.slice(1) } } : undefined);
+    await eventually(async () => {
+      clock.advance(5);
+      expect((await hi.get('/hi', token)).status).toBe(401);
+    });
+  },
+);
+
+it('says so when it has only a signature to go by, and then refuses an at+jwt that never expires', async () => {
+  const [spring, JWT_SECRET] = [await mockServer(() => ({ status: 404 })), 'x'.repeat(32)];
+  const hi = await startHi(spring.url, { TOKEN_VALIDATION: 'jwt', JWT_SECRET });
+  const warn = jest.spyOn(Logger.prototype, 'warn');
+  later(() => warn.mockRestore());
+  const status = async (typ: string) =>
+    (
+      await hi.get(
+        '/hi',
+        await new SignJWT({ client_id: 'c', scope: 'a' })
+          .setProtectedHeader({ alg: 'HS256', typ })
+          .sign(Buffer.from(JWT_SECRET)),
+      )
+    ).status;
+  expect([await status('JWT'), await status('at+jwt')]).toEqual([200, 401]);
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('on their signature alone')]]);
+});
