@@ -1,5 +1,10 @@
 import { createPrivateKey, randomUUID } from 'node:crypto';
-import { basicAuthorization, describeError, JWT_ASSERTION_TYPE } from '@nest-uaa/protocol';
+import {
+  basicAuthorization,
+  describeError,
+  JWT_ASSERTION_TYPE,
+  USER_ADDRESS_HEADER,
+} from '@nest-uaa/protocol';
 import { SignJWT } from 'jose';
 import type { DpopKey } from './dpop-key.js';
 import { TokenRequestError } from './token-source.js';
@@ -28,6 +33,11 @@ export interface TokenEndpointOptions extends ClientOptions {
   readonly tokenUrl: string;
 }
 
+export interface TokenCall extends TokenEndpointOptions {
+  /** For a password grant: where the person who typed it is. */
+  readonly userAddress?: string | undefined;
+}
+
 export interface IssuedToken {
   readonly value: string;
   readonly isBound: boolean;
@@ -40,7 +50,7 @@ export interface IssuedToken {
 
 /** Tolerates what providers do besides the RFC: a form for JSON, `expires`, numbers as text, errors with status 200. */
 export async function requestToken(
-  options: TokenEndpointOptions,
+  options: TokenCall,
   grant: Record<string, string>,
   key?: DpopKey,
 ): Promise<IssuedToken> {
@@ -66,7 +76,7 @@ export async function requestToken(
 }
 
 export async function postAsClient(
-  options: TokenEndpointOptions,
+  options: TokenCall,
   url: string,
   form: Record<string, string>,
   key?: DpopKey,
@@ -76,6 +86,7 @@ export async function postAsClient(
   ): Promise<{ status: number; answer: Record<string, unknown> }> => {
     const [headers, body] = [new Headers({ accept: 'application/json' }), new URLSearchParams(form)];
     await authenticate(options, headers, body);
+    if (options.userAddress) headers.set(USER_ADDRESS_HEADER, options.userAddress);
     if (key) headers.set('dpop', await key.proof('POST', url));
     const signal = AbortSignal.timeout(options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
     // A redirect would carry the secret to an address that nobody configured.

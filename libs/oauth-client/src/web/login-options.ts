@@ -17,6 +17,8 @@ export interface LoginOptions extends ClientOptions {
   readonly origins?: readonly string[];
   /** In memory by default, which a restart empties and replicas do not share. */
   readonly store?: UserTokenStore;
+  /** For `signInWithPassword`: passes on the user's address. auth-service must name this client in `UAA_RELAY_CLIENTS`. */
+  readonly relayAddress?: boolean;
   /** How long a login lasts; 43200 by default. */
   readonly sessionSeconds?: number;
   readonly clock?: Clock;

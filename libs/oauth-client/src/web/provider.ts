@@ -89,8 +89,8 @@ export class Provider {
     }
   }
 
-  async grant(form: Record<string, string>, key?: DpopKey): Promise<IssuedToken> {
-    return requestToken(await this.asClient(), form, key);
+  async grant(form: Record<string, string>, key?: DpopKey, userAddress?: string): Promise<IssuedToken> {
+    return requestToken({ ...(await this.asClient()), userAddress }, form, key);
   }
 
   async revoke(token: string): Promise<void> {

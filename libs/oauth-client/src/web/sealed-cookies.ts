@@ -8,6 +8,7 @@ import type { LoginOptions } from './login-options.js';
 export interface WebRequest {
   readonly method: string;
   readonly originalUrl: string;
+  readonly ip?: string | undefined;
   readonly headers: { readonly cookie?: string; readonly origin?: string };
 }
 

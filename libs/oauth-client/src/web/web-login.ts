@@ -112,6 +112,7 @@ export class WebLogin {
       const token = await this.provider.grant(
         { grant_type: 'password', username, password, scope: this.provider.scope },
         key,
+        this.options.relayAddress ? request.ip : undefined,
       );
       await this.start(request, response, token, { username }, key);
       return true;
