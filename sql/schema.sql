@@ -199,3 +199,17 @@ CREATE TABLE IF NOT EXISTS uaa_throttle (
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1797724800007, 'AuditTables1797724800007' FROM DUAL
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'AuditTables1797724800007');
+
+CREATE TABLE IF NOT EXISTS uaa_generation (
+  id varchar(400) NOT NULL PRIMARY KEY,
+  generation bigint NOT NULL,
+  advanced_at bigint NOT NULL
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+CREATE TABLE IF NOT EXISTS uaa_first_audience (
+  client_id varchar(256) NOT NULL PRIMARY KEY,
+  audience text NOT NULL
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1797724800008, 'GenerationTables1797724800008' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'GenerationTables1797724800008');

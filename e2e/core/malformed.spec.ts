@@ -50,17 +50,31 @@ const members = (names: string[]) =>
 const jwt = fc
   .tuple(members(['alg', 'typ', 'kid', 'jwk', 'crit']), members(['iss', 'sub', 'aud', 'jti', 'exp', 'sid']))
   .map(([header, claims]) => `${encoded(header)}.${encoded(claims)}.c2ln`);
+/** Half a character, or a whole one just where a round limit would cut it in two. */
+const brokenUnicode = fc
+  .tuple(
+    fc.constantFrom(0, 1, 15, 19, 39, 63, 127, 254, 255),
+    fc.constantFrom('😀', '\ud83d', '\ude00', '\ude00\ud83d', '\uffff'),
+  )
+  .map(([length, end]) => 'a'.repeat(length) + end);
 const value = fc.oneof(
   fc.constantFrom(...KNOWN),
   fc.constantFrom(...ODD),
   fc.string({ unit: 'binary' }),
+  brokenUnicode,
   jwt,
 );
 const escaped = value.map((text) => new URLSearchParams({ '': text }).toString().slice(1));
 const form = fc
-  .array(fc.tuple(fc.constantFrom(...NAMES), fc.oneof(escaped, escaped, fc.constantFrom('%', '%c3%28'))), {
-    maxLength: 8,
-  })
+  .array(
+    fc.tuple(
+      fc.constantFrom(...NAMES),
+      fc.oneof(escaped, escaped, fc.constantFrom('%', '%c3%28', '%ed%a0%bd', '%f0%9f%98')),
+    ),
+    {
+      maxLength: 8,
+    },
+  )
   .map((pairs) => pairs.map((pair) => pair.join('=')).join('&'));
 const xml = fc
   .array(
@@ -87,7 +101,15 @@ const json = fc.oneof(
   value,
 );
 const body = fc.oneof(
-  { weight: 2, arbitrary: fc.tuple(fc.constant('application/x-www-form-urlencoded'), form) },
+  {
+    weight: 2,
+    arbitrary: fc.tuple(
+      fc
+        .constantFrom('', '', '; charset=ISO-8859-1', '; charset=x')
+        .map((label) => `application/x-www-form-urlencoded${label}`),
+      form,
+    ),
+  },
   fc.tuple(fc.constant('application/json'), json),
   fc.tuple(fc.constantFrom('application/xml', 'multipart/form-data', ';', 'text/plain; charset=x'), xml),
 );

@@ -51,6 +51,24 @@ describeEachDatabase('users in bulk', (dialect) => {
     }
   });
 
+  it('never takes a hash in the password column for the password', async () => {
+    const { uaa, load } = await start();
+    const digest = '5f4dcc3b5aa765d61d8327deb882cf99';
+    const hashes = [
+      '$P$Babcdefgh',
+      digest,
+      `${digest}:salt`,
+      'X03MO1qnZdYdgyfeuILPmQ==',
+      `sha1$salt$${digest}`,
+    ];
+    const { problems } = await load(
+      `username,password\n${hashes.map((hash, index) => `u${index},${hash}`).join('\n')}`,
+    );
+    expect(problems.map(({ message }) => message)).toEqual(hashes.map(() => expect.stringContaining('hash')));
+    await load(`username,password\nmeant,{noop}${digest}`);
+    expect((await uaa.login('meant', digest)).status).toBe(200);
+  });
+
   it('names the cause when it cannot read a file', async () => {
     const { load } = await start();
     const causes: [string | Buffer, RegExp][] = [

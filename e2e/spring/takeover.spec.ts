@@ -161,7 +161,9 @@ describeWith('mysql')('beside a running Spring server', () => {
       };
       for (const { body } of await times(4, () => uaa.check(access))) expect(body).toEqual(expected);
       expect((await call(`${uaa.url}/users/current`, { bearer: access })).text).not.toContain('hunter2');
-      expect((await uaa.refresh(refresh, APP)).body.scope.split(' ').sort()).toEqual(['read', 'write']);
+      const { body: renewed } = await uaa.refresh(refresh, APP);
+      expect(renewed.scope.split(' ').sort()).toEqual(['read', 'write']);
+      expect((await uaa.check(renewed.access_token)).body.aud).toEqual(expected.aud);
     }
     expect((await uaa.check((await springIssues(db, 'client')).access)).body).not.toHaveProperty('user_name');
   });

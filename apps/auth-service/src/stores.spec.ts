@@ -125,15 +125,15 @@ function storeSuite(url: () => Promise<string>) {
     const saved = Array.from({ length: 1200 }, (_, index) =>
       token(index % 2 ? `id${index - 1}` : `ID${index}`),
     );
-    await Promise.all(saved.map((each) => tokens.save({ at: 1, tokens: [each] })));
+    await Promise.all(saved.map((each) => tokens.save({ grounds: [], at: 1, tokens: [each] })));
     const found = await tokens.findMany(saved.map(({ id }) => id));
     expect(saved.map(({ id }) => found.get(id)?.token)).toEqual(saved);
   });
 
   it('lets one of many racing stores spend a token, and others only within the grace time', async () => {
-    await tokens.save({ at: 1, tokens: [token('once')] });
+    await tokens.save({ grounds: [], at: 1, tokens: [token('once')] });
     const spend = (at: number, graceMs: number, id = 'once') =>
-      newTokenStore().save({ at, tokens: [], spends: { id, graceMs } });
+      newTokenStore().save({ grounds: [], at, tokens: [], spends: { id, graceMs } });
     expect((await times(8, () => spend(100, 0))).filter(Boolean)).toHaveLength(1);
     // The last is a replica whose clock is behind.
     expect([
@@ -145,8 +145,10 @@ function storeSuite(url: () => Promise<string>) {
   });
 
   it('saves all of a write or none of it', async () => {
-    await tokens.save({ at: 1, tokens: [token('taken')] });
-    await expect(tokens.save({ at: 1, tokens: [token('new'), token('taken')] })).rejects.toMatchObject({
+    await tokens.save({ grounds: [], at: 1, tokens: [token('taken')] });
+    await expect(
+      tokens.save({ grounds: [], at: 1, tokens: [token('new'), token('taken')] }),
+    ).rejects.toMatchObject({
       status: 503,
     });
     expect((await tokens.findMany(['new'])).size).toBe(0);
@@ -164,12 +166,17 @@ function storeSuite(url: () => Promise<string>) {
       details: { parameters: {} },
       createdAt: 1,
     };
-    await tokens.save({ at: 1, newAuthorization, tokens: [token('first', { authorizationId: 'a1' })] });
+    await tokens.save({
+      grounds: [],
+      at: 1,
+      newAuthorization,
+      tokens: [token('first', { authorizationId: 'a1' })],
+    });
     expect((await tokens.findMany(['first'])).get('first')?.authorization).toEqual(newAuthorization);
     await log.transaction((change) =>
       tokens.revoke(change, token('first', { authorizationId: 'a1', kind: 'refresh' })),
     );
-    await tokens.save({ at: 2, tokens: [token('late', { authorizationId: 'a1' })] });
+    await tokens.save({ grounds: [], at: 2, tokens: [token('late', { authorizationId: 'a1' })] });
     expect((await tokens.findMany(['first', 'late'])).size).toBe(0);
   });
 }

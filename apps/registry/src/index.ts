@@ -1,4 +1,5 @@
 import { type RunningService, type StartOptions, startService } from '@nest-uaa/platform';
+import { Clock } from '@nest-uaa/protocol';
 import { requireCredentials } from './basic-authentication.js';
 import { RegistryModule } from './registry.module.js';
 import { loadRegistrySettings } from './settings.js';
@@ -15,8 +16,11 @@ export async function startRegistry(options: StartOptions = {}): Promise<Running
       name: 'registry',
       module: RegistryModule.forRoot(settings),
       settings,
-      http: { routerOptions: ROUTER_OPTIONS },
-      configure: (fastify) => requireCredentials(fastify, settings),
+      http: {
+        routerOptions: ROUTER_OPTIONS,
+        trustProxy: settings.trustedProxies.length > 0 && settings.trustedProxies,
+      },
+      configure: (fastify, app) => requireCredentials(fastify, settings, app.get(Clock)),
     },
     options,
   );

@@ -1,9 +1,9 @@
-import { bearerTokenIn, OAuthError, PUBLIC_ROUTE } from '@nest-uaa/protocol';
+import { bearerTokenIn, Clock, OAuthError, PUBLIC_ROUTE } from '@nest-uaa/protocol';
 import { Controller, Get, Res, SetMetadata } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import { SecretGate } from './guessing/secret-gate.js';
 import { sendJson } from './http/replies.js';
 import { Metrics } from './metrics.js';
-import { sameSecret } from './same-secret.js';
 import { ServiceAddress } from './service-address.js';
 import { VERSION } from './version.js';
 
@@ -17,11 +17,16 @@ export class HealthCheck {
 @Controller('actuator')
 @SetMetadata(PUBLIC_ROUTE, true)
 export class ActuatorController {
+  private readonly metricsGate: SecretGate | undefined;
+
   constructor(
     private readonly address: ServiceAddress,
     private readonly check: HealthCheck,
     private readonly metrics: Metrics,
-  ) {}
+    clock: Clock,
+  ) {
+    this.metricsGate = metrics.token === undefined ? undefined : new SecretGate(metrics.token, clock);
+  }
 
   @Get(['health', 'health/readiness'])
   async readiness(@Res() reply: FastifyReply): Promise<void> {
@@ -42,9 +47,9 @@ export class ActuatorController {
 
   @Get('prometheus')
   async prometheus(@Res() reply: FastifyReply): Promise<void> {
-    const { token, registry } = this.metrics;
-    if (token === undefined) throw new OAuthError(404, 'not_found', 'Metrics are off; set METRICS_TOKEN');
-    if (!sameSecret(bearerTokenIn(reply.request.headers.authorization) ?? '', token))
+    const [{ registry }, { headers, ip }] = [this.metrics, reply.request];
+    if (!this.metricsGate) throw new OAuthError(404, 'not_found', 'Metrics are off; set METRICS_TOKEN');
+    if (!this.metricsGate.admits(bearerTokenIn(headers.authorization), ip))
       throw new OAuthError(401, 'unauthorized', 'Send the metrics token', {
         headers: { 'www-authenticate': 'Bearer realm="metrics"' },
       });

@@ -4,7 +4,10 @@ export { type PageOptions, PageRenderer, type PageView } from './pages/page-rend
 export { sendJson } from './http/replies.js';
 export { toOAuthError } from './http/error.filter.js';
 export { Parameters } from './http/parameters.js';
-export { Batcher } from './batcher.js';
+export { Batcher, halvesOf } from './batcher.js';
+export { Regulars } from './guessing/regulars.js';
+export { SecretGate } from './guessing/secret-gate.js';
+export { sourceOf, tooManyRequests } from './guessing/source.js';
 export { sameSecret } from './same-secret.js';
 export { configureLogging } from './logging.js';
 export { Metrics } from './metrics.js';

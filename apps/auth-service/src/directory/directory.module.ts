@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { AUTH_SETTINGS } from '../core/settings/inject-settings.js';
 import { ClientDirectory } from './clients/client-directory.js';
+import { ClientKinds } from './clients/client-kinds.js';
 import { ClientStore } from './clients/client.store.js';
 import type { DirectorySettings } from './settings/directory-settings.js';
 import { AccountStore } from './users/account.store.js';
@@ -25,6 +26,7 @@ const providers = [
   UsersService,
   ClientStore,
   ClientDirectory,
+  ClientKinds,
 ];
 
 /** Who exists: users, their roles, and clients. */

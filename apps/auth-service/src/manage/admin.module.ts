@@ -1,12 +1,14 @@
 import { Module } from '@nestjs/common';
 import { DirectoryModule } from '../directory/directory.module.js';
 import { ApprovalStore } from '../oauth/consent/approval.store.js';
+import { DeviceStore } from '../oauth/device/device.store.js';
 import { SessionsModule } from '../sign-in/sessions/sessions.module.js';
 import { SpringModule } from '../spring/spring.module.js';
 import { TokensModule } from '../tokens/tokens.module.js';
 import { AccessAdmin } from './admin/access-admin.js';
 import { AuditReader } from './admin/audit-reader.js';
 import { ClientAdmin } from './admin/client-admin.js';
+import { ClientRevoker } from './admin/client-revoker.js';
 import { KeyAdmin } from './admin/key-admin.js';
 import { UserDirectory } from './admin/user-directory.js';
 import { UserExport } from './csv/user-export.js';
@@ -17,7 +19,7 @@ const providers = [UserDirectory, UserImport, UserExport, ClientAdmin, AccessAdm
 /** The services behind the REST API, the console and the command, with every wing that has something to end. */
 @Module({
   imports: [DirectoryModule, TokensModule, SessionsModule, SpringModule],
-  providers: [...providers, ApprovalStore],
+  providers: [...providers, ClientRevoker, ApprovalStore, DeviceStore],
   exports: providers,
 })
 export class AdminModule {}

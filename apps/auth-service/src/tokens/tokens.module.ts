@@ -15,6 +15,7 @@ import { TokenReader } from './reading/token-reader.js';
 import { TokenRevoker } from './reading/token-revoker.js';
 import { AccessStore } from './records/access.store.js';
 import { AuthorizationStore } from './records/authorization.store.js';
+import { FirstAudienceStore } from './records/first-audience.store.js';
 import { ForeignTokens } from './records/foreign-tokens.js';
 import { TokenStore } from './records/token.store.js';
 
@@ -29,6 +30,7 @@ const providers = [
   AuthorizationStore,
   TokenStore,
   AccessStore,
+  FirstAudienceStore,
   TokenReader,
   TokenRevoker,
   LocalTokenValidator,

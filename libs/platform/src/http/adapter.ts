@@ -1,9 +1,10 @@
 import { parse as parseForm } from 'node:querystring';
-import { invalidRequest, REQUEST_ID_HEADER } from '@nest-uaa/protocol';
+import { invalidRequest, OAuthError, REQUEST_ID_HEADER } from '@nest-uaa/protocol';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifyServerOptions } from 'fastify';
 import { HealthCheck } from '../actuator.controller.js';
 import type { ServiceSettings } from '../settings/service-settings.js';
+import { parseFormBody } from './form-body.js';
 import { sendError } from './replies.js';
 import { requestIdOf } from './request-watch.js';
 
@@ -61,7 +62,15 @@ function addBodyParsers(fastify: FastifyInstance): void {
   fastify.addContentTypeParser<Buffer>(
     'application/x-www-form-urlencoded',
     asBuffer,
-    (_request, body, done) => done(null, parseForm(body.toString())),
+    (request, body, done) => {
+      const form = parseFormBody(body, request.headers['content-type']);
+      done(
+        form
+          ? null
+          : new OAuthError(415, 'invalid_request', "The form's charset is not supported; send UTF-8"),
+        form,
+      );
+    },
   );
   fastify.addContentTypeParser<Buffer>('application/json', asBuffer, (request, body, done) => {
     if (body.length === 0) {

@@ -1,8 +1,10 @@
 import { type ParsedUrlQuery, stringify } from 'node:querystring';
-import { invalidRequest } from '@nest-uaa/protocol';
+import { invalidRequest, MAX_TOKEN_LENGTH } from '@nest-uaa/protocol';
 import type { FastifyRequest } from 'fastify';
 
 const MAX_VALUE_LENGTH = 8192;
+/** These carry back what we issued, which may be longer. */
+const ISSUED_BY_US = ['token', 'access_token', 'refresh_token', 'id_token_hint', '_csrf'];
 const FORM_TYPE = /^application\/x-www-form-urlencoded/i;
 
 /** A request's parameters as a servlet sees them: query and form body merged, and the first value wins. */
@@ -24,7 +26,8 @@ export class Parameters {
     const value = Array.isArray(values) ? values[0] : values;
     if (!value) return undefined;
     if (value.length > MAX_VALUE_LENGTH) {
-      throw invalidRequest(`${name} is longer than ${MAX_VALUE_LENGTH} characters`);
+      const maxLength = ISSUED_BY_US.includes(name) ? MAX_TOKEN_LENGTH : MAX_VALUE_LENGTH;
+      if (value.length > maxLength) throw invalidRequest(`${name} is longer than ${maxLength} characters`);
     }
     if (value.includes('\0')) throw invalidRequest(`${name} contains a NUL character`);
     return value;

@@ -1,3 +1,5 @@
+import type { Sql } from '../sql/sql.js';
+
 export const AUDIT_TYPES = [
   'login',
   'login_failed',
@@ -29,6 +31,8 @@ export const AUDIT_TYPES = [
 export interface Actor {
   readonly name?: string | undefined;
   readonly address?: string | undefined;
+  /** Throws unless what let them in still holds, and keeps it so until this transaction commits. */
+  readonly assertEntitled?: (transaction: Sql) => Promise<void>;
 }
 
 export interface AuditEvent {

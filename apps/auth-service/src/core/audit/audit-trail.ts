@@ -3,7 +3,8 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type Change, ChangeLog } from '../changes/change-log.js';
 import { Database } from '../database/database.js';
-import { deleteExpiredRows } from '../sql/expiring-rows.js';
+import { deleteExpiredRows } from '../database/expiring-rows.js';
+import { mayBeOneItem } from '../sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage, throughIndex } from '../sql/paging.js';
 import { insertRows } from '../sql/sql.js';
 import type { Actor, AuditEvent } from './audit-event.js';
@@ -36,10 +37,13 @@ export const HOUR_MS = 3_600_000;
 
 @Injectable()
 export class AuditTrail {
-  private readonly writes = new Batcher(async (rows: Omit<AuditRow, 'id'>[]) => {
-    await insertRows(this.database, 'uaa_audit', rows);
-    return rows.map(() => undefined);
-  });
+  private readonly writes = new Batcher(
+    async (rows: Omit<AuditRow, 'id'>[]) => {
+      await insertRows(this.database, 'uaa_audit', rows);
+      return rows.map(() => undefined);
+    },
+    { mayBeOneItem },
+  );
 
   constructor(
     private readonly database: Database,
@@ -58,10 +62,16 @@ export class AuditTrail {
     work: (change: Change) => Promise<Result>,
   ): Promise<Result> {
     return this.log.transaction(async (change) => {
+      await actor.assertEntitled?.(change);
       const result = await work(change);
       if (result !== false) await insertRows(change, 'uaa_audit', [this.rowOf(actor, event)]);
       return result;
     });
+  }
+
+  /** For a change that takes several transactions of its own, and is recorded apart. */
+  async assertEntitled({ assertEntitled }: Actor): Promise<void> {
+    if (assertEntitled) await this.database.transaction(assertEntitled);
   }
 
   /** Newest first. */
@@ -115,5 +125,5 @@ export class AuditTrail {
 
 /** One overlong value must not fail the rows that share its statement. */
 function cut(text: string | undefined, length: number): string | null {
-  return text === undefined ? null : Array.from(text).slice(0, length).join('');
+  return text === undefined ? null : Array.from(text.toWellFormed()).slice(0, length).join('');
 }

@@ -1,7 +1,7 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Subject } from 'rxjs';
-import { Database } from '../database/database.js';
+import { Database, type WorkOptions } from '../database/database.js';
 import { chunksOf, insertRows, type Sql } from '../sql/sql.js';
 
 /** A transaction that says what it changes. */
@@ -21,7 +21,10 @@ export class ChangeLog {
     private readonly clock: Clock,
   ) {}
 
-  async transaction<Result>(work: (change: Change) => Promise<Result>): Promise<Result> {
+  async transaction<Result>(
+    work: (change: Change) => Promise<Result>,
+    options?: WorkOptions,
+  ): Promise<Result> {
     let announced: (readonly string[])[] = [];
     const result = await this.database.transaction(async (transaction) => {
       announced = [];
@@ -38,7 +41,7 @@ export class ChangeLog {
       }));
       await insertRows(transaction, 'uaa_event', rows);
       return outcome;
-    });
+    }, options);
     const tags = announced.flat();
     if (tags.length > 0) this.committed.next(tags);
     return result;

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { executeIn, selectIn } from '../sql/sql.js';
+import { deleteFrom, executeIn, selectIn } from '../sql/sql.js';
 
 export interface ChangeEvent {
   readonly id: number;
@@ -35,6 +35,8 @@ export class EventStore {
       `SELECT id, created_at FROM uaa_event ORDER BY id LIMIT ${limit + 1}`,
     );
     const ids = oldest.slice(0, -1).flatMap((event) => (event.created_at < time ? event.id : []));
-    return executeIn(this.database, 'DELETE FROM uaa_event WHERE id IN (?)', ids);
+    return this.database.exceptLocked(ids, (transaction, some) =>
+      executeIn(transaction, `${deleteFrom(transaction, 'uaa_event')} WHERE id IN (?)`, some),
+    );
   }
 }

@@ -1,9 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { halvesOf } from '@nest-uaa/platform';
 import type { DataSource, QueryRunner } from 'typeorm';
 import { failedWith } from '../sql/database-error.js';
 import type { Dialect, Sql, SqlValue, WriteResult } from '../sql/sql.js';
 
 const MAX_RETRY_PAUSE_MS = 20;
+const MAX_LOCKED_PAUSE_MS = 250;
+
+export interface WorkOptions {
+  /** Fails as `locked` rather than wait for a row. For work that others are queued behind. */
+  readonly isImpatient?: boolean;
+}
 
 /** One connection, held by one piece of work at a time. */
 export interface Connection extends Sql {
@@ -28,14 +35,49 @@ export abstract class Database implements Sql {
     return this.retrying(() => this.withConnection((connection) => connection.select<Row>(sql, values)));
   }
 
-  abstract execute(sql: string, values?: readonly SqlValue[]): Promise<WriteResult>;
+  abstract execute(sql: string, values?: readonly SqlValue[], options?: WorkOptions): Promise<WriteResult>;
 
   /** For a query over a whole table: it may take as long as it needs, and its rows are not held in memory. */
   abstract stream<Row>(sql: string, values?: readonly SqlValue[]): AsyncIterable<Row>;
 
   /** Resolves after the commit. The work may run again after a deadlock, and must use only the `Sql` it is given. */
-  transaction<Result>(work: (transaction: Sql) => Promise<Result>): Promise<Result> {
-    return this.retrying(() => this.withConnection((connection) => inTransaction(connection, work)));
+  transaction<Result>(
+    work: (transaction: Sql) => Promise<Result>,
+    options: WorkOptions = {},
+  ): Promise<Result> {
+    return this.retrying(
+      () => this.withConnection((connection) => inTransaction(connection, work), options),
+      options,
+    );
+  }
+
+  /** Repeats impatient work until its rows are free. In between it holds neither a connection nor a lock. */
+  async whileLocked<Result>(attempt: () => Promise<Result>): Promise<Result> {
+    const deadline = performance.now() + this.timeoutMs;
+    for (let pauseMs = 4; ; pauseMs = Math.min(2 * pauseMs, MAX_LOCKED_PAUSE_MS)) {
+      await sleep(pauseMs * (0.5 + Math.random() / 2));
+      try {
+        return await attempt();
+      } catch (error) {
+        if (!failedWith(error, 'locked') || performance.now() > deadline) throw error;
+      }
+    }
+  }
+
+  /** For upkeep, which can come back for a row that is locked now. Returns how many items it did. */
+  async exceptLocked<Item>(
+    items: readonly Item[],
+    work: (transaction: Sql, items: readonly Item[]) => Promise<unknown>,
+  ): Promise<number> {
+    if (items.length === 0) return 0;
+    try {
+      await this.transaction((transaction) => work(transaction, items), { isImpatient: true });
+      return items.length;
+    } catch (error) {
+      if (!failedWith(error, 'locked')) throw error;
+      const [first, second] = items.length === 1 ? [[], []] : halvesOf(items);
+      return (await this.exceptLocked(first, work)) + (await this.exceptLocked(second, work));
+    }
   }
 
   /** Runs schema changes while no other instance may, with no time limit on a statement. */
@@ -54,18 +96,20 @@ export abstract class Database implements Sql {
 
   protected abstract withConnection<Result>(
     work: (connection: Connection) => Promise<Result>,
+    options?: WorkOptions,
   ): Promise<Result>;
 
   protected async retrying<Result>(
     attempt: () => Promise<Result>,
-    limitMs = this.timeoutMs,
+    { isImpatient = false, limitMs = this.timeoutMs } = {},
   ): Promise<Result> {
     const deadline = performance.now() + limitMs;
     for (;;) {
       try {
         return await attempt();
       } catch (error) {
-        if (!failedWith(error, 'contention') || performance.now() > deadline) throw error;
+        const mayPass = failedWith(error, 'contention') || (failedWith(error, 'locked') && !isImpatient);
+        if (!mayPass || performance.now() > deadline) throw error;
         await sleep(Math.random() * MAX_RETRY_PAUSE_MS);
       }
     }

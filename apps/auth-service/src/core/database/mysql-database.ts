@@ -4,7 +4,7 @@ import { DataSource, type QueryResult, type QueryRunner } from 'typeorm';
 import { MIGRATION_OPTIONS } from '../migrations/index.js';
 import { DatabaseError } from '../sql/database-error.js';
 import type { SqlValue, WriteResult } from '../sql/sql.js';
-import { type Connection, Database } from './database.js';
+import { type Connection, Database, type WorkOptions } from './database.js';
 import type { MysqlTarget } from './database-url.js';
 
 const MAX_WAITING_FOR_CONNECTION = 2000;
@@ -16,9 +16,14 @@ const SESSION_SETUP = [
   "SET NAMES utf8mb4, SESSION sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', time_zone = '+00:00', autocommit = 1",
   // MySQL 8 would otherwise tell us for a day that Spring's token tables have not changed. MariaDB skips this.
   'SET SESSION net_write_timeout = 600 /*!80000 , information_schema_stats_expiry = 0 */',
+  // Work that waits for a row is undone and tried again, so that it does not hold its own locks for long.
+  'SET SESSION innodb_lock_wait_timeout = 1',
   // No gap locks, so that unrelated inserts never wait for each other.
   'SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED',
 ];
+
+/** Only MariaDB reads this. MySQL has no wait shorter than the second set above. */
+const WITHOUT_WAITING = '/*M! SET STATEMENT innodb_lock_wait_timeout = 0 FOR */ ';
 
 export class MysqlDatabase extends Database {
   readonly dialect = 'mysql';
@@ -43,8 +48,11 @@ export class MysqlDatabase extends Database {
     super(target.name, dataSource, timeoutMs);
   }
 
-  execute(sql: string, values?: readonly SqlValue[]): Promise<WriteResult> {
-    return this.retrying(() => this.withConnection((connection) => connection.execute(sql, values)));
+  execute(sql: string, values?: readonly SqlValue[], options?: WorkOptions): Promise<WriteResult> {
+    return this.retrying(
+      () => this.withConnection((connection) => connection.execute(sql, values), options),
+      options,
+    );
   }
 
   async *stream<Row>(sql: string, values: readonly SqlValue[] = []): AsyncIterable<Row> {
@@ -87,8 +95,10 @@ export class MysqlDatabase extends Database {
 
   protected async withConnection<Result>(
     work: (connection: MysqlConnection) => Promise<Result>,
+    { isImpatient = false }: WorkOptions = {},
   ): Promise<Result> {
     const connection = await this.acquire();
+    connection.isImpatient = isImpatient;
     try {
       return await work(connection);
     } finally {
@@ -117,6 +127,7 @@ export class MysqlDatabase extends Database {
 
 class MysqlConnection implements Connection {
   readonly dialect = 'mysql';
+  isImpatient = false;
 
   constructor(
     readonly runner: QueryRunner,
@@ -125,11 +136,12 @@ class MysqlConnection implements Connection {
   ) {}
 
   async select<Row>(sql: string, values?: readonly SqlValue[]): Promise<Row[]> {
-    return (await this.run(sql, values)).records as Row[];
+    return (await this.run(this.worded(sql), values)).records as Row[];
   }
 
   async execute(sql: string, values?: readonly SqlValue[]): Promise<WriteResult> {
-    const { affectedRows, insertId } = (await this.run(sql, values)).raw as mysql.ResultSetHeader;
+    const { affectedRows, insertId } = (await this.run(this.worded(sql), values))
+      .raw as mysql.ResultSetHeader;
     return { affected: affectedRows, insertId: String(insertId) };
   }
 
@@ -143,6 +155,10 @@ class MysqlConnection implements Connection {
 
   async rollback(): Promise<void> {
     await this.run('ROLLBACK').catch(() => this.socket.destroy());
+  }
+
+  private worded(sql: string): string {
+    return this.isImpatient ? WITHOUT_WAITING + sql : sql;
   }
 
   private run(sql: string, values: readonly SqlValue[] = []): Promise<QueryResult> {

@@ -43,7 +43,7 @@ export class SqliteDatabase extends Database {
       await connection.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL');
       await inTransaction(connection, () => work(connection.runner));
     };
-    await this.retrying(() => this.withConnection(migrate), SCHEMA_LOCK_MS);
+    await this.retrying(() => this.withConnection(migrate), { limitMs: SCHEMA_LOCK_MS });
   }
 
   override close(): Promise<void> {

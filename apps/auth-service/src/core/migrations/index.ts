@@ -5,6 +5,7 @@ import { EventTables } from './004-event-tables.js';
 import { TakeoverTables } from './005-takeover-tables.js';
 import { ProofTables } from './006-proof-tables.js';
 import { AuditTables } from './007-audit-tables.js';
+import { GenerationTables } from './008-generation-tables.js';
 
 /** Append only: a released migration is never edited. */
 export const MIGRATIONS = [
@@ -15,6 +16,7 @@ export const MIGRATIONS = [
   TakeoverTables,
   ProofTables,
   AuditTables,
+  GenerationTables,
 ];
 
 export const MIGRATION_OPTIONS = { migrations: MIGRATIONS, migrationsTableName: 'uaa_migration' };

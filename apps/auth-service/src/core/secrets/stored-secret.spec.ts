@@ -45,3 +45,28 @@ it.each([
 ])('names the format of %s, which it cannot use', (stored, format) => {
   expect(parseStoredSecret(stored, 'noop')).toEqual({ kind: 'unsupported', format });
 });
+
+it.each([
+  '$P$Babcdefgh1234567890123456789012',
+  '$H$9abcdefgh1234567890123456789012',
+  '$S$Dabcdefgh1234567890123456789012345678901234567890123',
+  '$apr1$saltsalt$abcdefghijklmnopqrstuv',
+  '$sha1$40000$saltsalt$abcdefghijklmnopqrstuvwxyz01',
+  'pbkdf2_sha256$600000$salt$abcdefghijklmnopqrstuvwxyz0123456789ABCDEFG=',
+  'bcrypt_sha256$$2b$12$dXJ3SW6G7P50lGmMkkmwe.20cQQubK3.HZWzG3YB1tlRy.fqvM/BG',
+  'scrypt:32768:8:1$salt$0123456789abcdef0123456789abcdef',
+  '*2470C0C06DEE42FD1618BB99005ADCA2EC9D1E19',
+  `AQAAAAEAACcQ${'a'.repeat(70)}==`,
+])("never takes another system's hash, %s, for the secret itself", async (stored) => {
+  expect([parseStoredSecret(stored, 'noop').kind, await matches(stored, `{noop}${stored}`)]).toEqual([
+    'unsupported',
+    true,
+  ]);
+});
+
+it.each(['$ecret$123', 'pa$$word', 'sha1$hort', '*star', 'md5sum', 'U$A'])(
+  'takes %s for plain text',
+  (stored) => {
+    expect(parseStoredSecret(stored, 'noop').kind).toBe('plain');
+  },
+);

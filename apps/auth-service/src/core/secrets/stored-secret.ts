@@ -12,7 +12,21 @@ export const UNMARKED_FORMATS = ['bcrypt', 'noop', ...SPRING_ENCODERS.keys()] as
 
 const BCRYPT = /^\$2[aby]?\$(0[4-9]|1\d|20)\$[./A-Za-z0-9]{53}$/;
 const SPRING_PREFIX = /^\s*\{([\w@.-]{1,64})\}(.*)$/s;
-const CRYPT_PREFIX = /^\s*\$(\d[a-z]?|argon2\w*|scrypt|pbkdf2[\w-]*|[0-9a-f]{5,6}|y)\$/;
+/** The start of a hash of crypt(3), PHP, Drupal, Django, Werkzeug, PostgreSQL, MySQL or ASP.NET. */
+const HASH_MARKERS = [
+  /^\$(\d[a-z]?|argon2\w*|scrypt|pbkdf2[\w-]*|[0-9a-f]{5,6}|y|[PHS]|apr1)\$/,
+  /^\$[\w,=-]{1,24}\$(?=\S*\$[\w./+=-]{20,}$)/,
+  /^(pbkdf2|scrypt|argon2|bcrypt|crypt|(unsalted_)?(md5|sha\d+)|SCRAM-SHA-\d+)[\w:]*\$(?=\S*[\w./+=-]{13}$)/,
+  /^U(?=\$S\$)|^\*(?=[0-9A-F]{40}$)|^md5(?=[0-9a-f]{32}$)|^AQAAAA(?=[\w+/]{70,}=*$)/,
+];
+/** Unmarked, in hex or base64, perhaps with a salt after a colon. */
+const BARE_DIGEST =
+  /^(([\da-f]{8}){4,}(:\S+)?|[A-Za-z\d+/]{22}==|[A-Za-z\d+/]{27}=|[A-Za-z\d+/]{43}=|[A-Za-z\d+/]{86}==)$/i;
+
+/** Random client secrets look like this too, so only the caller can say what it means. */
+export function looksLikeDigest(text: string): boolean {
+  return BARE_DIGEST.test(text.trim());
+}
 
 /** Anything that looks like a hash is treated as one, so a stored hash never passes as the secret itself. */
 export function parseStoredSecret(stored: string | undefined, unmarked: string): StoredSecret {
@@ -26,7 +40,10 @@ export function parseStoredSecret(stored: string | undefined, unmarked: string):
   const verify = SPRING_ENCODERS.get(id ?? unmarked)?.(encoded.trim());
   if (verify) return { kind: 'other', format: `{${id ?? unmarked}}`, verify };
 
-  const marker = id === undefined ? CRYPT_PREFIX.exec(stored)?.[0].trim() : `{${id}}`;
+  const marker =
+    id === undefined
+      ? HASH_MARKERS.map((pattern) => pattern.exec(stored.trim())?.[0]).find(Boolean)
+      : `{${id}}`;
   if (marker === undefined && unmarked === 'noop') return { kind: 'plain', text: stored };
   return { kind: 'unsupported', format: marker ?? 'no {id} prefix' };
 }

@@ -5,6 +5,8 @@ export type Failure =
   | 'duplicate'
   /** Another transaction was in the way; trying again may work. */
   | 'contention'
+  /** A row that the work needs is held by another transaction. */
+  | 'locked'
   /** The text does not fit the column's character set or length. */
   | 'unfit-text'
   /** A foreign key of the application's keeps the row. */
@@ -18,6 +20,7 @@ const FAILURES: Readonly<Record<string, Failure>> = {
   ER_ROW_IS_REFERENCED_2: 'referenced',
   SQLITE_CONSTRAINT_FOREIGNKEY: 'referenced',
   ER_LOCK_DEADLOCK: 'contention',
+  ER_LOCK_WAIT_TIMEOUT: 'locked',
   ER_CHECKREAD: 'contention',
   SQLITE_BUSY: 'contention',
   SQLITE_BUSY_RECOVERY: 'contention',
@@ -29,6 +32,9 @@ const FAILURES: Readonly<Record<string, Failure>> = {
   ER_TRUNCATED_WRONG_VALUE_FOR_FIELD: 'unfit-text',
   ER_DATA_TOO_LONG: 'unfit-text',
 };
+
+const REFUSES_EVERYONE =
+  /ACCESS_DENIED|BAD_DB|BUSY|CON_COUNT|FULL|IOERR|KILLED|MISUSE|NO_SUCH_TABLE|OPTION_PREVENTS|READONLY|SHUTDOWN/;
 
 /** Unless a store handles it, a database failure reaches the caller as a 503. It keeps no SQL and no values. */
 export class DatabaseError extends OAuthError {
@@ -57,6 +63,12 @@ export class DatabaseError extends OAuthError {
 
 export function failedWith(error: unknown, failure: Failure): boolean {
   return error instanceof DatabaseError && error.failure === failure;
+}
+
+/** For a batch: false when the database gave no answer, or can serve nobody. */
+export function mayBeOneItem(error: unknown): boolean {
+  if (!(error instanceof DatabaseError)) return true;
+  return /^(ER|SQLITE)_/.test(error.driverCode) && !REFUSES_EVERYONE.test(error.driverCode);
 }
 
 /** For a lookup: text that a column cannot hold is in none of its rows. */

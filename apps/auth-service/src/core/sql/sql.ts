@@ -71,15 +71,47 @@ export async function insertRows(
   verb: 'INSERT' | 'INSERT IGNORE' | 'REPLACE' = 'INSERT',
 ): Promise<void> {
   const command = verb === 'INSERT IGNORE' && db.dialect === 'sqlite' ? 'INSERT OR IGNORE' : verb;
-  const columns = Object.keys(rows[0] ?? {});
   for (const chunk of chunksOf(rows)) {
-    const tuples = Array<string>(chunk.length).fill(`(${placeholders(columns.length)})`);
-    const values: SqlValue[] = [];
-    for (const row of chunk) values.push(...(Object.values(row) as SqlValue[]));
-    await db.execute(`${command} INTO ${table} (${columns.join(', ')}) VALUES ${tuples.join(', ')}`, values);
+    const { sql, values } = insertStatement(table, chunk, command);
+    await db.execute(sql, values);
   }
+}
+
+export function insertStatement(
+  table: string,
+  rows: readonly object[],
+  command = 'INSERT',
+): { sql: string; values: SqlValue[] } {
+  const columns = Object.keys(rows[0] ?? {});
+  const tuples = Array<string>(rows.length).fill(`(${placeholders(columns.length)})`);
+  const values: SqlValue[] = [];
+  for (const row of rows) values.push(...(Object.values(row) as SqlValue[]));
+  return { sql: `${command} INTO ${table} (${columns.join(', ')}) VALUES ${tuples.join(', ')}`, values };
 }
 
 function expand(sql: string, list: readonly SqlValue[]): string {
   return sql.replace('(?)', `(${placeholders(list.length)})`);
+}
+
+/** Ends a SELECT whose rows must stay as they are until the commit. SQLite has one writer at a time anyway. */
+export function lockedFor({ dialect }: Sql, use: 'reading' | 'writing'): string {
+  if (dialect !== 'mysql') return '';
+  return use === 'reading' ? 'LOCK IN SHARE MODE' : 'FOR UPDATE';
+}
+
+/** Milliseconds since the epoch by the database's clock, the only one that all replicas and the command share. */
+export async function databaseTime(db: Sql): Promise<number> {
+  const seconds = db.dialect === 'mysql' ? 'UNIX_TIMESTAMP(NOW(3))' : "unixepoch('subsec')";
+  const [row] = await db.select<{ seconds: number | string }>(`SELECT ${seconds} AS seconds`);
+  return Math.round(Number(row?.seconds) * 1000);
+}
+
+/** Names a table in a statement that locks. MySQL would read a small one whole, and wait for rows that it does not want. */
+export function byIndex({ dialect }: Sql, table: string, index = 'PRIMARY'): string {
+  return dialect === 'mysql' ? `${table} FORCE INDEX (${index})` : table;
+}
+
+/** The start of a DELETE that touches only the rows which that index leads to. */
+export function deleteFrom(db: Sql, table: string, index?: string): string {
+  return `DELETE ${db.dialect === 'mysql' ? `${table} ` : ''}FROM ${byIndex(db, table, index)}`;
 }

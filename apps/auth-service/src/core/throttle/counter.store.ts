@@ -1,7 +1,7 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { onExistingKey, selectIn, type Sql } from '../sql/sql.js';
+import { executeIn, onExistingKey, selectIn, type Sql } from '../sql/sql.js';
 
 export interface Counter {
   readonly hits: number;
@@ -17,31 +17,50 @@ export class CounterStore {
   ) {}
 
   /** Those that are running. */
-  async read(ids: readonly string[]): Promise<Map<string, Counter>> {
+  async read(ids: readonly string[], db: Sql = this.database): Promise<Map<string, Counter>> {
     const sql =
-      'SELECT id, hits, expires_at AS expiresAt FROM uaa_throttle WHERE id IN (?) AND expires_at > ?';
-    const rows = await selectIn<Counter & { id: string }>(this.database, sql, ids, [this.clock.now()]);
+      'SELECT id, hits, expires_at AS expiresAt FROM uaa_throttle WHERE id IN (?) AND hits > 0 AND expires_at > ?';
+    const rows = await selectIn<Counter & { id: string }>(db, sql, ids, [this.clock.now()]);
     return new Map(rows.map((row) => [row.id, row]));
   }
 
-  /** `subject` groups the counters that `clear` ends together. */
-  async hit(id: string, subject: string, windowMs: number): Promise<void> {
+  /** Adds one to each counter, and returns them as that leaves them. `subject` groups those that `clear` ends together. */
+  hit(ids: readonly string[], subject: string, windowMs: number): Promise<Map<string, Counter>> {
     const now = this.clock.now();
-    const onConflict = onExistingKey(this.database, 'id');
-    await this.database.execute(
-      `INSERT INTO uaa_throttle (id, subject, hits, expires_at) VALUES (?, ?, 1, ?) ${onConflict}
-        hits = CASE WHEN expires_at > ? THEN hits + 1 ELSE 1 END,
-        expires_at = CASE WHEN expires_at > ? THEN expires_at ELSE ? END`,
-      [id, subject, now + windowMs, now, now, now + windowMs],
+    return this.database.transaction(async (transaction) => {
+      await transaction.execute(
+        `INSERT INTO uaa_throttle (id, subject, hits, expires_at) VALUES ${ids.map(() => '(?, ?, 1, ?)').join(', ')}
+          ${onExistingKey(transaction, 'id')}
+          hits = CASE WHEN expires_at > ? THEN hits + 1 ELSE 1 END,
+          expires_at = CASE WHEN expires_at > ? THEN expires_at ELSE ? END`,
+        [...ids.flatMap((id) => [id, subject, now + windowMs]), now, now, now + windowMs],
+      );
+      return this.read(ids, transaction);
+    });
+  }
+
+  async takeBack(ids: readonly string[]): Promise<void> {
+    await executeIn(
+      this.database,
+      'UPDATE uaa_throttle SET hits = hits - 1 WHERE hits > 0 AND id IN (?)',
+      ids,
     );
   }
 
-  /** The most hits that one source has on the subject. */
-  async highest(subject: string): Promise<number> {
+  /** Makes a counter run from now, as a plain mark. */
+  async keep(id: string, forMs: number): Promise<void> {
+    const expiresAt = this.clock.now() + forMs;
+    await this.database.execute(
+      `INSERT INTO uaa_throttle (id, subject, hits, expires_at) VALUES (?, '', 1, ?) ${onExistingKey(this.database, 'id')} expires_at = ?`,
+      [id, expiresAt, expiresAt],
+    );
+  }
+
+  /** The running counters of a subject. */
+  ofSubject(subject: string): Promise<(Counter & { id: string })[]> {
     const sql =
-      'SELECT MAX(hits) AS hits FROM uaa_throttle WHERE subject = ? AND id <> subject AND expires_at > ?';
-    const [row] = await this.database.select<{ hits: number | null }>(sql, [subject, this.clock.now()]);
-    return row?.hits ?? 0;
+      'SELECT id, hits, expires_at AS expiresAt FROM uaa_throttle WHERE subject = ? AND expires_at > ?';
+    return this.database.select(sql, [subject, this.clock.now()]);
   }
 
   async delete(id: string): Promise<void> {

@@ -1,38 +1,45 @@
-import { Clock, OAuthError } from '@nest-uaa/protocol';
+import { sourceOf, tooManyRequests } from '@nest-uaa/platform';
+import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import ipaddr from 'ipaddr.js';
-import { sha256 } from '../secrets/digest.js';
+import { randomText, sha256 } from '../secrets/digest.js';
 import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import type { Sql } from '../sql/sql.js';
+import { type CounterIds, counterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
 import { type Counter, CounterStore } from './counter.store.js';
+import { Turns } from './turns.js';
 
-export interface GuessTarget {
-  readonly kind: 'password' | 'secret' | 'device';
-  /** Whose password or secret it is; for a device code, who is typing it. */
-  readonly name: string;
+export interface GuessOrigin {
+  readonly address: string;
+  /** A browser's lasting secret. One that has had this target right is counted apart from others at its address. */
+  readonly browser?: string | undefined;
 }
 
-interface CounterIds {
-  /** Failures on this target from this source. */
-  readonly pair: string;
-  /** Failures on this target from anywhere. */
-  readonly target: string;
-  /** Targets on which this source has failed. */
-  readonly source: string;
-  /** Present when this source has had this target right before. */
-  readonly familiar: string;
+type Counters = ReadonlyMap<string, Counter>;
+
+interface Guess<Result> {
+  readonly target: GuessTarget;
+  readonly ids: CounterIds;
+  /** Returns nothing for a wrong guess. */
+  readonly check: () => Promise<Result | undefined>;
 }
 
-/** A target that has failed this many times the limit, from all sources together, is under attack. */
-const ATTACK_FACTOR = 5;
+/** This many times the limit is an attack, whether from all sources together or from one that is also often right. */
+export const ATTACK_FACTOR = 5;
 const TRIES_UNDER_ATTACK = 2;
 const FAMILIAR_MS = 30 * 86_400_000;
+export const KNOWN_BROWSER_MS = 365 * 86_400_000;
 
-/** Limits guessing. It blocks sources, never a whole account, so that a stranger cannot lock its owner out. */
+/**
+ * Limits guessing. It blocks sources, never a whole account, so that a stranger cannot lock its owner out.
+ *
+ * Different guesses from one source take turns, and once one has failed, each is counted before it is judged.
+ * Right answers are all alike and follow no failure, so they wait for nothing and write nothing.
+ */
 @Injectable()
 export class Throttle {
   private readonly windowMs: number;
+  private readonly turns = new Turns();
 
   constructor(
     @InjectSettings() private readonly settings: CoreSettings,
@@ -42,49 +49,108 @@ export class Throttle {
     this.windowMs = settings.throttleSeconds * 1000;
   }
 
-  /** Runs `check`, which returns nothing for a wrong guess, unless this address has had too many of those. */
+  /** Runs `check` on what was `sent`, unless this source has been wrong too often. It returns nothing for a wrong guess. */
   async guess<Result>(
     target: GuessTarget,
-    address: string,
+    { address, browser }: GuessOrigin,
+    sent: string,
     check: () => Promise<Result | undefined>,
   ): Promise<Result | undefined> {
-    const ids = counterIds(target, address);
-    await this.assertOpen(target, ids);
-    const result = await check();
-    // Again, or guesses sent all at once would all be answered before the first was counted.
-    const counters = await this.assertOpen(target, ids);
-    if (result === undefined) {
-      await this.counters.hit(ids.pair, ids.target, this.windowMs);
-      await this.counters.hit(ids.target, ids.target, this.windowMs);
-      if (!counters.has(ids.pair)) await this.counters.hit(ids.source, '', this.windowMs);
-      return undefined;
-    }
-    // Anyone can get a valid device code, so a right one forgives nothing.
-    if (target.kind === 'device') return result;
-    if (counters.has(ids.pair)) await this.counters.delete(ids.pair);
-    if (!counters.has(ids.familiar)) await this.counters.hit(ids.familiar, '', FAMILIAR_MS);
+    const ofBrowser = browser === undefined ? undefined : counterIds(target, `browser ${browser}`);
+    const mark = ofBrowser && (await this.counters.read([ofBrowser.familiar])).get(ofBrowser.familiar);
+    const ids = ofBrowser && mark ? ofBrowser : counterIds(target, sourceOf(address));
+    const result = await this.turns.take(ids.pair, sha256(sent), () => this.judge({ target, ids, check }));
+    if (result !== undefined && ofBrowser) await this.remember(ofBrowser.familiar, mark, KNOWN_BROWSER_MS);
     return result;
   }
 
   async countRegistration(address: string): Promise<void> {
     const id = sha256(`registration\0${sourceOf(address)}`);
-    await this.counters.hit(id, '', this.windowMs);
-    const counter = (await this.counters.read([id])).get(id);
+    const counter = (await this.counters.hit([id], '', this.windowMs)).get(id);
     if (counter && counter.hits > this.settings.registrationLimit)
-      throw this.refusal('Too many registrations', counter);
+      throw tooManyRequests('Too many registrations', counter.expiresAt - this.clock.now());
   }
 
-  /** Whether some address is kept from trying this target. */
+  /** Whether some source is kept from trying this target. */
   async isLocked(target: GuessTarget): Promise<boolean> {
-    return (await this.counters.highest(targetId(target))) >= this.limitFor(target);
+    const [subject, limit] = [targetId(target), this.limitFor(target)];
+    return (await this.counters.ofSubject(subject)).some(
+      ({ id, hits }) => id !== subject && hits >= (isPairInAll(id) ? limit * ATTACK_FACTOR : limit),
+    );
   }
 
   unlock(db: Sql, target: GuessTarget): Promise<void> {
     return this.counters.clear(db, targetId(target));
   }
 
-  private async assertOpen(target: GuessTarget, ids: CounterIds): Promise<Map<string, Counter>> {
-    const counters = await this.counters.read([ids.pair, ids.target, ids.source, ids.familiar]);
+  private async judge<Result>(guess: Guess<Result>): Promise<Result | undefined> {
+    const { pair } = guess.ids;
+    if ((await this.countersIfOpen(guess)).has(pair)) {
+      // One at a time, or right answers in flight would fill the count. The first of those clears it for the rest.
+      const counted = await this.turns.take(`counted ${pair}`, randomText(), async () => {
+        const counters = await this.countersIfOpen(guess);
+        return counters.has(pair) ? { result: await this.countThenJudge(guess, counters) } : undefined;
+      });
+      if (counted) return counted.result;
+    }
+    return this.judgeThenCount(guess);
+  }
+
+  /** Guesses at other replicas may have used up the limit meanwhile, and then this verdict is not told. */
+  private async judgeThenCount<Result>(guess: Guess<Result>): Promise<Result | undefined> {
+    const result = await guess.check();
+    const counters = await this.countersIfOpen(guess);
+    if (result === undefined) await this.count(guess, counters);
+    else await this.welcome(guess, counters);
+    return result;
+  }
+
+  private async countThenJudge<Result>(
+    guess: Guess<Result>,
+    counters: Counters,
+  ): Promise<Result | undefined> {
+    await this.count(guess, counters);
+    const result = await guess.check().catch(async (error: unknown) => {
+      await this.counters.takeBack(failureIds(guess));
+      throw error;
+    });
+    if (result === undefined) return undefined;
+    await this.counters.takeBack(failureIds(guess));
+    await this.welcome(guess, counters);
+    return result;
+  }
+
+  /** Refuses a guess for which the limits, as they stood just before it, had no room. */
+  private async count(guess: Guess<unknown>, earlier: Counters): Promise<void> {
+    const { ids } = guess;
+    const counted = await this.counters.hit(failureIds(guess), ids.target, this.windowMs);
+    const isFirst = counted.get(ids.pairInAll)?.hits === 1;
+    const sprayed = isFirst ? await this.counters.hit([ids.source], '', this.windowMs) : [];
+    const justBefore = [...counted, ...sprayed].map(
+      ([id, counter]) => [id, { ...counter, hits: counter.hits - 1 }] as const,
+    );
+    this.assertOpen(guess, new Map([...earlier, ...justBefore]));
+  }
+
+  private async welcome({ target, ids }: Guess<unknown>, counters: Counters): Promise<void> {
+    // Anyone can get a valid device code, so a right one forgives nothing.
+    if (target.kind === 'device') return;
+    if (counters.has(ids.pair)) await this.counters.delete(ids.pair);
+    await this.remember(ids.familiar, counters.get(ids.familiar), FAMILIAR_MS);
+  }
+
+  /** Written again only when half its time is gone. */
+  private async remember(id: string, mark: Counter | undefined, forMs: number): Promise<void> {
+    if (!mark || mark.expiresAt - this.clock.now() < forMs / 2) await this.counters.keep(id, forMs);
+  }
+
+  private async countersIfOpen(guess: Guess<unknown>): Promise<Counters> {
+    const counters = await this.counters.read([...failureIds(guess), guess.ids.source, guess.ids.familiar]);
+    this.assertOpen(guess, counters);
+    return counters;
+  }
+
+  private assertOpen({ target, ids }: Guess<unknown>, counters: Counters): void {
     const reached = (id: string, limit: number): Counter | undefined => {
       const counter = counters.get(id);
       return counter && counter.hits >= limit ? counter : undefined;
@@ -93,41 +159,18 @@ export class Throttle {
     const forStrangers =
       reached(ids.source, this.settings.sprayLimit) ??
       (reached(ids.target, limit * ATTACK_FACTOR) && reached(ids.pair, TRIES_UNDER_ATTACK));
-    const block = reached(ids.pair, limit) ?? (counters.has(ids.familiar) ? undefined : forStrangers);
-    if (block) throw this.refusal('Too many failed attempts', block);
-    return counters;
+    const block =
+      reached(ids.pair, limit) ??
+      reached(ids.pairInAll, limit * ATTACK_FACTOR) ??
+      (counters.has(ids.familiar) ? undefined : forStrangers);
+    if (block) throw tooManyRequests('Too many failed attempts', block.expiresAt - this.clock.now());
   }
 
   private limitFor({ kind }: GuessTarget): number {
     return kind === 'secret' ? this.settings.secretGuessLimit : this.settings.guessLimit;
   }
-
-  private refusal(reason: string, { expiresAt }: Counter): OAuthError {
-    const seconds = Math.max(1, Math.ceil((expiresAt - this.clock.now()) / 1000));
-    return new OAuthError(429, 'too_many_requests', `${reason}. Try again in ${seconds} seconds.`, {
-      headers: { 'retry-after': String(seconds) },
-    });
-  }
 }
 
-function targetId({ kind, name }: GuessTarget): string {
-  return sha256(`${kind}\0${name}`);
-}
-
-function counterIds(target: GuessTarget, address: string): CounterIds {
-  const [id, source] = [targetId(target), sourceOf(address)];
-  return {
-    pair: sha256(`pair\0${id}\0${source}`),
-    target: id,
-    source: sha256(`source\0${target.kind}\0${source}`),
-    familiar: sha256(`familiar\0${id}\0${source}`),
-  };
-}
-
-/** One subscriber holds a whole IPv6 /64. A port that a proxy appended is dropped. */
-function sourceOf(address: string): string {
-  const bare = /^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/.exec(address)?.slice(1).join('') ?? address;
-  if (!ipaddr.isValid(bare)) return bare;
-  const parsed = ipaddr.process(bare);
-  return parsed instanceof ipaddr.IPv6 ? parsed.parts.slice(0, 4).join(':') : parsed.toString();
+function failureIds({ ids }: Guess<unknown>): string[] {
+  return [ids.target, ids.pair, ids.pairInAll];
 }

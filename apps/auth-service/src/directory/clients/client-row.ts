@@ -44,7 +44,7 @@ export function blankClientRow(clientId: string, secret: string | null): ClientR
 
 export function clientFromRow(row: ClientRow): Client {
   const grantTypes = splitCommas(row.authorized_grant_types);
-  const more = additionalInformation(row) ?? {};
+  const more = additionalInformation(row) ?? protectionsNamedIn(row.additional_information ?? '');
   return {
     clientId: row.client_id,
     secret: row.client_secret ?? undefined,
@@ -61,7 +61,7 @@ export function clientFromRow(row: ClientRow): Client {
     tokenFormat: TOKEN_FORMATS.find((format) => format === textIn(more.token_format)?.toLowerCase()),
     postLogoutRedirectUris: listIn(more.post_logout_redirect_uris),
     allowedOrigins: listIn(more.allowed_origins),
-    requiresDpop: String(more.dpop_bound_access_tokens) === 'true',
+    requiresDpop: isOn(more.dpop_bound_access_tokens),
     // Checked when an assertion is, because parsing keys here would slow every token request.
     publicKeys: more.jwks === undefined ? undefined : keysIn(more.jwks),
     previousSecret: previousSecretIn(more.previous_secret, row),
@@ -76,6 +76,19 @@ export function additionalInformation(row: ClientRow): Record<string, unknown> |
   } catch {
     return undefined;
   }
+}
+
+/** A slip of the hand in the JSON must not turn off what it asks for, nor make a client with keys a public one. */
+function protectionsNamedIn(damaged: string): Record<string, unknown> {
+  return {
+    profile: /profile\W+strict/i.test(damaged) ? 'strict' : undefined,
+    dpop_bound_access_tokens: /dpop_bound_access_tokens\W+(true|yes|1)/i.test(damaged),
+    jwks: /\bjwks\W+keys\b/.test(damaged) ? {} : undefined,
+  };
+}
+
+function isOn(value: unknown): boolean {
+  return value === true || value === 1 || /^(true|yes|1)$/i.test(textIn(value) ?? '');
 }
 
 function keysIn(jwks: unknown): JWK[] {

@@ -1,20 +1,43 @@
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
+import {
+  advanceGeneration,
+  generationOfRow,
+  lockGeneration,
+  readGenerations,
+} from '../../core/grounds/generations.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
-import { exactly, insertRows, selectIn } from '../../core/sql/sql.js';
+import { exactly, insertRows, lockedFor, selectIn, type Sql } from '../../core/sql/sql.js';
 import { withLowerCaseKeys } from '../../core/sql/table-columns.js';
-import { type Client, clientTag } from './client.js';
+import { type Client, CLIENT, clientGround, clientTag, type CurrentClient } from './client.js';
 import { blankClientRow, clientFromRow, type ClientRow } from './client-row.js';
+
+type CurrentRow = ClientRow & { readonly uaa_generation: number };
 
 @Injectable()
 export class ClientStore {
   constructor(private readonly database: Database) {}
 
   /** Keyed by the stored id, so that a lookup in the result is exact whatever the column's collation. */
-  async findMany(clientIds: readonly string[]): Promise<Map<string, Client>> {
-    const rows = (await this.rowsOf(clientIds)).map(withLowerCaseKeys);
-    return new Map(rows.map((row) => [row.client_id, clientFromRow(row)]));
+  async findMany(clientIds: readonly string[], db: Sql = this.database): Promise<Map<string, CurrentClient>> {
+    const rows = (await this.rowsOf(db, clientIds)).map(withLowerCaseKeys);
+    return new Map(
+      rows.map((row) => [row.client_id, { ...clientFromRow(row), generation: row.uaa_generation }]),
+    );
+  }
+
+  /** For clients that have no row. One for each id, in order. */
+  generationsOf(clientIds: readonly string[]): Promise<number[]> {
+    return readGenerations(
+      this.database,
+      clientIds.map((clientId) => clientGround({ clientId }).id),
+    );
+  }
+
+  /** Turns away the requests that are under way on the strength of the client as it was. */
+  advance(change: Change, clientId: string): Promise<void> {
+    return advanceGeneration(change, clientGround({ clientId }).id);
   }
 
   async all(): Promise<Client[]> {
@@ -25,7 +48,8 @@ export class ClientStore {
 
   /** Holds the row until the commit, so that two edits cannot undo each other. */
   async lock(change: Change, clientId: string): Promise<ClientRow | undefined> {
-    const sql = `SELECT * FROM oauth_client_details WHERE ${exactly(change, 'client_id')} ${change.dialect === 'mysql' ? 'FOR UPDATE' : ''}`;
+    await lockGeneration(change, clientGround({ clientId }).id);
+    const sql = `SELECT * FROM oauth_client_details WHERE ${exactly(change, 'client_id')} ${lockedFor(change, 'writing')}`;
     return (await change.select<ClientRow>(sql, [clientId, clientId])).map(withLowerCaseKeys)[0];
   }
 
@@ -62,18 +86,19 @@ export class ClientStore {
     return bare.length > 0 ? '' : '{bcrypt}';
   }
 
-  private async rowsOf(clientIds: readonly string[]): Promise<ClientRow[]> {
+  private async rowsOf(db: Sql, clientIds: readonly string[]): Promise<CurrentRow[]> {
+    const generation = generationOfRow(db, CLIENT, 'c.client_id');
     try {
-      return await selectIn<ClientRow>(
-        this.database,
-        'SELECT * FROM oauth_client_details WHERE client_id IN (?)',
+      return await selectIn<CurrentRow>(
+        db,
+        `SELECT c.*, ${generation} AS uaa_generation FROM oauth_client_details c WHERE client_id IN (?)`,
         clientIds,
       );
     } catch (error) {
-      const rows: ClientRow[] = noRowsIfUnfit(error);
+      const rows: CurrentRow[] = noRowsIfUnfit(error);
       // One id outside the table's character set fails the whole query, and must not hide the others.
       if (clientIds.length > 1)
-        for (const clientId of clientIds) rows.push(...(await this.rowsOf([clientId])));
+        for (const clientId of clientIds) rows.push(...(await this.rowsOf(db, [clientId])));
       return rows;
     }
   }

@@ -1,4 +1,7 @@
+import { challenge, OAuthError } from '@nest-uaa/protocol';
 import type { JWK } from 'jose';
+import { generationId, GENERATIONS } from '../../core/grounds/generations.js';
+import type { Ground } from '../../core/grounds/grounds.js';
 
 /** What Spring assumes when a client names no grant types. */
 export const DEFAULT_GRANT_TYPES: readonly string[] = ['authorization_code', 'refresh_token'];
@@ -40,15 +43,41 @@ export interface Client {
 }
 
 export function clientTag(id: string): string {
-  return `c:${encodeURIComponent(id)}`;
+  return `c:${encodeURIComponent(id.toWellFormed())}`;
 }
 
 export function displayName({ name, clientId }: Client): string {
   return name ?? clientId;
 }
 
+/** A client with the generation that it had when its secret and keys were read. */
+export interface CurrentClient extends Client {
+  readonly generation: number;
+}
+
+export const CLIENT = 'client';
+
+/** Revoking all its tokens, deleting it, or taking a secret or key from it takes this away. */
+export function clientGround({
+  clientId,
+  generation,
+}: {
+  readonly clientId: string;
+  readonly generation?: number;
+}): Ground {
+  return {
+    table: GENERATIONS,
+    id: generationId(CLIENT, clientId),
+    generation,
+    refusal: () =>
+      new OAuthError(401, 'invalid_client', 'The client was revoked while this request was under way', {
+        headers: { 'www-authenticate': challenge('Basic', { realm: 'oauth2/client' }) },
+      }),
+  };
+}
+
 export interface AuthenticatedClient {
-  readonly client: Client;
+  readonly client: CurrentClient;
   /** Whether it proved its identity. A public client only states it. */
   readonly isConfidential: boolean;
 }

@@ -26,6 +26,21 @@ export function isRegisteredUri(uri: string, registered: readonly string[]): boo
   return isUsableRedirectUri(uri) && registered.some((each) => withoutPort(each) === withoutPort(uri));
 }
 
+/** A private scheme, or a loopback port of the request's own choosing. */
+export function isOpenToAnyApp(uri: string, registered: readonly string[]): boolean {
+  const { protocol, origin } = new URL(uri);
+  return (
+    !/^https?:$/.test(protocol) ||
+    !registered.some((each) => URL.canParse(each) && new URL(each).origin === origin)
+  );
+}
+
+/** A code sent there could be read on its way (RFC 9700 §2.6). */
+export function isUnencrypted(uri: string): boolean {
+  const url = URL.canParse(uri) ? new URL(uri) : undefined;
+  return url?.protocol === 'http:' && !/^(127(\.\d+){3}|\[::1\]|localhost)$/.test(url.hostname);
+}
+
 /** Where the answer goes. A failure here is shown to the user, and never redirected (RFC 6749 §4.1.2.1). */
 export function resolveRedirectUri(client: Client, requested: string | undefined): string {
   const { redirectUris: registered } = client;

@@ -1,9 +1,10 @@
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
-import { onExistingKey, type Sql } from '../../core/sql/sql.js';
+import { advanceGeneration } from '../../core/grounds/generations.js';
+import { databaseTime, onExistingKey, type Sql } from '../../core/sql/sql.js';
 import { SignIns } from './sign-ins.js';
 import { userTag } from './user.js';
+import { accountGround } from './user-grounds.js';
 import { UserTables } from './user-tables.js';
 
 /** The state of an account, for which Spring's tables have no place. */
@@ -12,7 +13,6 @@ export class AccountStore {
   constructor(
     private readonly tables: UserTables,
     private readonly signIns: SignIns,
-    private readonly clock: Clock,
   ) {}
 
   /** Disabling also signs the user out, so that enabling them again revives nothing. */
@@ -29,16 +29,17 @@ export class AccountStore {
   }
 
   async setPasswordHash(change: Change, userId: string, hash: string): Promise<void> {
+    await this.endAllSignIns(change, userId);
     await change.execute(this.tables.sql('UPDATE {user} SET {user.password} = ? WHERE {user.id} = ?'), [
       hash,
       userId,
     ]);
-    await this.endAllSignIns(change, userId);
   }
 
   async endAllSignIns(change: Change, userId: string): Promise<void> {
+    await advanceGeneration(change, accountGround({ id: userId }).id);
     await this.signIns.endAllOf(change, [userId]);
-    await setAccountColumn(change, userId, 'signed_out_at', this.clock.now());
+    await setAccountColumn(change, userId, 'signed_out_at', await databaseTime(change));
   }
 }
 

@@ -1,8 +1,10 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
+import { generationId, lockGeneration } from '../../core/grounds/generations.js';
 import { exactly, insertRows } from '../../core/sql/sql.js';
 import { userTag } from './user.js';
+import { accountGround } from './user-grounds.js';
 import { UserTables } from './user-tables.js';
 import { UserStore } from './user.store.js';
 
@@ -16,6 +18,7 @@ export class RoleStore {
 
   /** Creates the role if need be. Returns false when the user already has it. */
   async grant(change: Change, userId: string, roleName: string): Promise<boolean> {
+    await lockRolesOf(change, userId);
     const user = (await this.users.findMany([userId], change)).get(userId);
     if (!user || user.roles.some(({ name }) => name === roleName)) return false;
     await this.link(change, roleName, [userId]);
@@ -25,6 +28,7 @@ export class RoleStore {
 
   /** Returns false when the user does not have the role. */
   async revoke(change: Change, userId: string, roleName: string): Promise<boolean> {
+    await lockRolesOf(change, userId);
     const sql = this.tables.sql(
       'DELETE FROM {user_role} WHERE {user_role.user_id} = ? AND {user_role.role_id} = ?',
     );
@@ -38,7 +42,10 @@ export class RoleStore {
   /** Gives the role to users who do not have it yet. */
   async link(change: Change, roleName: string, userIds: readonly string[]): Promise<void> {
     const now = this.clock.now();
-    if ((await this.idsOf(change, roleName)).length === 0) {
+    const isMissing = async (): Promise<boolean> => (await this.idsOf(change, roleName)).length === 0;
+    // The table has no unique key, so those who would create a role take turns, and look again.
+    if (await isMissing()) await lockGeneration(change, generationId('role', roleName));
+    if (await isMissing()) {
       await insertRows(change, this.tables.sql('{role}'), [
         await this.tables.completed(change, 'role', { 'role.name': roleName }, now),
       ]);
@@ -66,4 +73,9 @@ export class RoleStore {
     );
     return (await change.select<{ id: number | string }>(sql, [name, name])).map(({ id }) => String(id));
   }
+}
+
+/** Against another change of these roles, and against work that rests on them. */
+function lockRolesOf(change: Change, id: string): Promise<void> {
+  return lockGeneration(change, accountGround({ id }).id);
 }

@@ -3,10 +3,13 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
+import { readGenerations } from '../../core/grounds/generations.js';
+import type { Ground } from '../../core/grounds/grounds.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
-import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
+import { databaseTime, executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import { SignIns } from './sign-ins.js';
 import type { User } from './user.js';
+import { accessGround } from './user-grounds.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
 import { lookalikeKey, signInForm } from './username.js';
@@ -27,8 +30,8 @@ export class UserStore implements OnModuleInit {
     private readonly signIns: SignIns,
     private readonly clock: Clock,
   ) {
-    this.selectById = selectUsers(tables) + tables.sql(' WHERE u.{user.id} IN (?)');
-    this.selectByName = selectUsers(tables) + tables.sql(' WHERE u.{user.username} IN (?)');
+    this.selectById = selectUsers(database, tables) + tables.sql(' WHERE u.{user.id} IN (?)');
+    this.selectByName = selectUsers(database, tables) + tables.sql(' WHERE u.{user.username} IN (?)');
   }
 
   get isKeyedByName(): boolean {
@@ -46,6 +49,12 @@ export class UserStore implements OnModuleInit {
 
   async findMany(ids: readonly string[], db: Sql = this.database): Promise<Map<string, User>> {
     return usersFrom(await selectIn<UserRow>(db, this.selectById, ids), this.tables);
+  }
+
+  /** Take it before looking at what the user has proved or approved. */
+  async accessGroundOf(userId: string, clientId: string): Promise<Ground> {
+    const [generation] = await readGenerations(this.database, [accessGround(userId, clientId).id]);
+    return accessGround(userId, clientId, generation);
   }
 
   /** The exact name wins. Otherwise case is ignored, provided that leaves only one user. */
@@ -112,10 +121,11 @@ export class UserStore implements OnModuleInit {
     );
     // An id or a name may have been someone's before, and nothing of theirs may pass on.
     await this.forget(change, added);
+    const createdAt = await databaseTime(change);
     await insertRows(
       change,
       'uaa_account',
-      added.map(({ id }) => ({ user_id: id, created_at: now })),
+      added.map(({ id }) => ({ user_id: id, created_at: createdAt })),
     );
     return added;
   }

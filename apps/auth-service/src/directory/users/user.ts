@@ -15,6 +15,8 @@ export interface User {
   readonly passwordHash: string | undefined;
   readonly isEnabled: boolean;
   readonly roles: readonly Role[];
+  /** How often the account has been signed out everywhere, read together with the password. */
+  readonly generation: number;
 }
 
 /** Ties a token to an account, in a way that an id given out a second time does not satisfy. */
@@ -52,7 +54,7 @@ export function isSameAccount(mark: AccountMark, user: User): boolean {
 }
 
 export function userTag(id: string): string {
-  return `u:${encodeURIComponent(id)}`;
+  return `u:${encodeURIComponent(id.toWellFormed())}`;
 }
 
 export function authoritiesOf(user: User): string[] {

@@ -1,5 +1,5 @@
 import { sha256 } from '../../core/secrets/digest.js';
-import type { GuessTarget } from '../../core/throttle/throttle.js';
+import type { GuessTarget } from '../../core/throttle/counter-ids.js';
 
 /** Two names sign in to the same account when they differ only in case or Unicode normalization. */
 export function signInForm(username: string): string {

@@ -116,7 +116,9 @@ export class UsersService {
     return this.change(actor, username, { type: 'password_changed' }, async (change, user) => {
       await this.accounts.setPasswordHash(change, user.id, passwordHash);
       await this.throttle.unlock(change, passwordTarget(user.username));
-      return { ...user, passwordHash };
+      const changed = (await this.store.findMany([user.id], change)).get(user.id);
+      if (!changed) throw notFound('user', username);
+      return changed;
     });
   }
 

@@ -9,6 +9,7 @@ import { ADMIN_ROLE, authoritiesOf } from '../../directory/users/user.js';
 import { UsersService } from '../../directory/users/users.service.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
 import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
+import { BrowserCookies } from '../../sign-in/sessions/browser-cookies.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
 import { AccessAdmin } from '../admin/access-admin.js';
 import { done, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
@@ -23,6 +24,7 @@ export class AccountController {
     private readonly users: UsersService,
     private readonly authenticator: UserAuthenticator,
     private readonly sessions: Sessions,
+    private readonly cookies: BrowserCookies,
     private readonly access: AccessAdmin,
     private readonly clients: ClientDirectory,
   ) {}
@@ -55,7 +57,8 @@ export class AccountController {
   ): Promise<void> {
     const password = parameters.get('password');
     if (password !== parameters.get('again')) throw invalidRequest('The two new passwords differ.');
-    if (!(await this.authenticator.confirms(user, parameters.get('current') ?? '', reply.request.ip)))
+    const origin = { address: reply.request.ip, browser: this.cookies.get(reply.request, 'uaa_browser') };
+    if (!(await this.authenticator.confirms(user, parameters.get('current') ?? '', origin)))
       throw invalidRequest('The current password is wrong.');
     await this.sessions.renew(reply, session, await this.users.setPassword(actor, user.username, password));
   }

@@ -13,6 +13,7 @@ import { AccessStore } from '../../tokens/records/access.store.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import { ClientAdmin } from './client-admin.js';
+import { ClientRevoker } from './client-revoker.js';
 import { type ApprovalView, isoTime, type SessionView, type TokenView } from './views.js';
 
 /** A user, a client, or what the one has given to the other. */
@@ -27,6 +28,7 @@ export class AccessAdmin {
   constructor(
     private readonly users: UsersService,
     private readonly clients: ClientAdmin,
+    private readonly revoker: ClientRevoker,
     private readonly store: AccessStore,
     private readonly tokenStore: TokenStore,
     private readonly authorizations: AuthorizationStore,
@@ -66,8 +68,7 @@ export class AccessAdmin {
     if (username !== undefined)
       return clientId ? this.withdraw(actor, holder) : this.users.signOutEverywhere(actor, username);
     await this.clients.get(clientId);
-    await this.audit.record(actor, { type: 'token_revoked', clientId, detail: 'all' });
-    await this.store.revokeAllOfClient(clientId);
+    await this.revoker.revokeAll(actor, { type: 'token_revoked', clientId, detail: 'all' });
   }
 
   async sessions(username: string, request: PageRequest): Promise<Page<SessionView>> {

@@ -13,6 +13,7 @@ import { mapPage, type Page, pageOf, type PageRequest } from '../../core/sql/pag
 import { Throttle } from '../../core/throttle/throttle.js';
 import { type Client, DEFAULT_GRANT_TYPES } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { ClientKinds } from '../../directory/clients/client-kinds.js';
 import {
   blankClientRow,
   clientFromRow,
@@ -20,8 +21,8 @@ import {
   type StoredPreviousSecret,
 } from '../../directory/clients/client-row.js';
 import { ClientStore } from '../../directory/clients/client.store.js';
+import { isUnencrypted } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
-import { AccessStore } from '../../tokens/records/access.store.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import {
   assertCoherent,
@@ -32,6 +33,7 @@ import {
   withChanges,
   withInformation,
 } from './client-fields.js';
+import { ClientRevoker } from './client-revoker.js';
 import { parsed } from './input.js';
 import { type ClientView, type ClientWithSecret, isoTime } from './views.js';
 
@@ -50,7 +52,8 @@ export class ClientAdmin {
     @InjectSettings() private readonly settings: ManageSettings,
     private readonly directory: ClientDirectory,
     private readonly store: ClientStore,
-    private readonly access: AccessStore,
+    private readonly kinds: ClientKinds,
+    private readonly revoker: ClientRevoker,
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
     private readonly audit: AuditTrail,
@@ -86,8 +89,8 @@ export class ClientAdmin {
     });
     const client = clientFromRow(row);
     assertCoherent(client, isPublic && !client.publicKeys);
-    // A client of this name that was deleted in SQL may have left tokens behind.
-    await this.access.revokeAllOfClient(clientId);
+    this.assertEncrypted(client);
+    await this.revoker.clearName(clientId);
     const detail = describe({ ...fields, profile: client.profile });
     await this.audit
       .change(actor, { type: 'client_added', clientId, detail }, (change) => this.store.insert(change, row))
@@ -99,21 +102,27 @@ export class ClientAdmin {
 
   edit(actor: Actor, clientId: string, input: unknown): Promise<ClientView> {
     const changes = parsed(clientChanges, input);
-    return this.update(actor, { type: 'client_changed', clientId, detail: describe(changes) }, (row) => {
-      const changed = withChanges(row, changes);
-      const [before, after] = [clientFromRow(row), clientFromRow(changed)];
-      if (before.scopes.length > 0 && after.scopes.length === 0)
-        throw invalidField('scopes', 'must not be empty, which would allow any scope');
-      if (before.publicKeys && this.isPublic(after))
-        throw invalidField(
-          'publicKeys',
-          'is all that this client proves itself with; rotate its secret first',
-        );
-      // An inherited row may break these rules already, which must not block an unrelated edit.
-      if (changes.profile ?? changes.grantTypes ?? changes.redirectUris)
-        assertCoherent(after, this.isPublic(after));
-      return changed;
-    });
+    return this.update(
+      actor,
+      { type: 'client_changed', clientId, detail: describe(changes) },
+      async (row) => {
+        const changed = withChanges(row, changes);
+        const [before, after] = [clientFromRow(row), clientFromRow(changed)];
+        if (before.scopes.length > 0 && after.scopes.length === 0)
+          throw invalidField('scopes', 'must not be empty, which would allow any scope');
+        if (before.publicKeys && (await this.kinds.isPublic(after)))
+          throw invalidField(
+            'publicKeys',
+            'is all that this client proves itself with; rotate its secret first',
+          );
+        // An inherited row may break these rules already, which must not block an unrelated edit.
+        if (changes.profile ?? changes.grantTypes ?? changes.redirectUris)
+          assertCoherent(after, await this.kinds.isPublic(after));
+        if (changes.profile ?? changes.redirectUris ?? changes.postLogoutRedirectUris)
+          this.assertEncrypted(after);
+        return changed;
+      },
+    );
   }
 
   async rotateSecret(actor: Actor, clientId: string, input: unknown): Promise<ClientWithSecret> {
@@ -124,7 +133,7 @@ export class ClientAdmin {
       actor,
       { type: 'secret_rotated', clientId, detail: `overlap ${overlapSeconds} s` },
       async (row) => {
-        if (this.isPublic(clientFromRow(row))) throw conflict('A public client has no secret to rotate');
+        if (this.hasNoSecret(clientFromRow(row))) throw conflict('A public client has no secret to rotate');
         const old = parseStoredSecret(row.client_secret ?? undefined, this.settings.unmarkedSecrets);
         const previous: StoredPreviousSecret = {
           secret: old.kind === 'plain' ? await this.hasher.hash(old.text) : (row.client_secret ?? ''),
@@ -142,10 +151,9 @@ export class ClientAdmin {
 
   async delete(actor: Actor, clientId: string): Promise<void> {
     await this.assertStored(clientId);
-    await this.audit.change(actor, { type: 'client_deleted', clientId }, (change) =>
+    await this.revoker.revokeAll(actor, { type: 'client_deleted', clientId }, (change) =>
       this.store.delete(change, clientId),
     );
-    await this.access.revokeAllOfClient(clientId);
   }
 
   private async update(
@@ -159,7 +167,10 @@ export class ClientAdmin {
       .change(actor, event, async (change) => {
         const row = await this.store.lock(change, clientId);
         if (!row) throw notFound('client', clientId);
-        await this.store.update(change, await alter(row));
+        const altered = await alter(row);
+        if (losesCredential(clientFromRow(row), clientFromRow(altered)))
+          await this.store.advance(change, clientId);
+        await this.store.update(change, altered);
         await this.throttle.unlock(change, { kind: 'secret', name: clientId });
       })
       .catch((error: unknown) => {
@@ -177,7 +188,19 @@ export class ClientAdmin {
     return this.hasher.hash(secret, await this.store.hashPrefix());
   }
 
-  private isPublic(client: Client): boolean {
+  private assertEncrypted(client: Client): void {
+    if (client.profile !== 'strict' && !this.settings.forceStrict) return;
+    for (const field of ['redirectUris', 'postLogoutRedirectUris'] as const) {
+      const plain = client[field].find(isUnencrypted);
+      if (plain)
+        throw invalidField(
+          field,
+          `has ${plain}, but the strict profile allows http:// only on 127.0.0.1, [::1] and localhost`,
+        );
+    }
+  }
+
+  private hasNoSecret(client: Client): boolean {
     return (
       !client.publicKeys && parseStoredSecret(client.secret, this.settings.unmarkedSecrets).kind === 'none'
     );
@@ -189,7 +212,7 @@ export class ClientAdmin {
       clientId,
       source:
         hasRow && !this.settings.clients.some((each) => each.clientId === clientId) ? 'database' : 'settings',
-      authentication: client.publicKeys ? 'key' : this.isPublic(client) ? 'none' : 'secret',
+      authentication: client.publicKeys ? 'key' : this.hasNoSecret(client) ? 'none' : 'secret',
       previousSecretExpiresAt:
         previousSecret && previousSecret.expiresAt > this.clock.now()
           ? isoTime(previousSecret.expiresAt)
@@ -197,6 +220,15 @@ export class ClientAdmin {
       ...fieldsOf(client),
     };
   }
+}
+
+/** Whether some way of proving itself that the client had ends with this change. */
+function losesCredential(before: Client, after: Client): boolean {
+  const kept = after.publicKeys?.map((key) => JSON.stringify(key));
+  const losesKey = before.publicKeys
+    ? before.publicKeys.some((key) => !kept?.includes(JSON.stringify(key)))
+    : kept !== undefined;
+  return losesKey || (before.secret !== after.secret && !after.previousSecret);
 }
 
 function describe(changes: ClientChanges): string {

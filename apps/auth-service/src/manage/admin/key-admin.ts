@@ -19,6 +19,7 @@ export class KeyAdmin {
   }
 
   async rotate(actor: Actor, { discardOld = false } = {}): Promise<KeyView[]> {
+    await this.audit.assertEntitled(actor);
     await this.keys.rotate({ discardOld });
     await this.audit.record(actor, {
       type: 'keys_rotated',

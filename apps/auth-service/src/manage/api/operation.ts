@@ -1,5 +1,5 @@
 import { accessDenied } from '@nest-uaa/protocol';
-import { Allow, Authorities, callerOf, Scopes } from '@nest-uaa/resource-server';
+import { Allow, Authorities, type Caller, callerOf, Scopes } from '@nest-uaa/resource-server';
 import {
   applyDecorators,
   Controller,
@@ -8,11 +8,13 @@ import {
   HttpCode,
   RequestMapping,
   RequestMethod,
+  UseGuards,
 } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { type Actor, clientActor, userActor } from '../../core/audit/audit-event.js';
 import { ADMIN_ROLE } from '../../directory/users/user.js';
+import { OwnAudienceGuard } from '../../oauth/checks/own-audience.guard.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { ADMIN_SCOPE } from '../admin/input.js';
 
@@ -49,24 +51,36 @@ export function Operation(
   );
 }
 
-/** The client must list the scope itself: one that may ask for any must not borrow an administrator's rights. */
 export function AdminController(): ClassDecorator {
   return applyDecorators(
     Controller('admin'),
     Scopes(ADMIN_SCOPE),
     Authorities(ADMIN_ROLE),
-    Allow((_caller, context) => {
-      const caller = callerOf(context);
-      return caller instanceof LocalCaller && caller.active.client.scopes.includes(ADMIN_SCOPE);
-    }),
+    Allow((_caller, context) => isAdministrator(callerOf(context))),
+    UseGuards(OwnAudienceGuard),
   );
 }
 
 export const CurrentActor = createParamDecorator((_data: unknown, context: ExecutionContext): Actor => {
   const caller = callerOf(context);
-  if (!caller) throw accessDenied();
+  if (!(caller instanceof LocalCaller)) throw accessDenied();
   const { ip } = context.switchToHttp().getRequest<FastifyRequest>();
-  return caller.username === undefined
-    ? clientActor(caller, ip)
-    : userActor({ username: caller.username }, ip);
+  return {
+    ...(caller.username === undefined
+      ? clientActor(caller, ip)
+      : userActor({ username: caller.username }, ip)),
+    assertEntitled: async (transaction) => {
+      if (!isAdministrator(await caller.heldIn(transaction))) throw accessDenied();
+    },
+  };
 });
+
+/** The client must list the scope itself: one that may ask for any must not borrow an administrator's rights. */
+function isAdministrator(caller: Caller | undefined): boolean {
+  return (
+    caller instanceof LocalCaller &&
+    caller.hasScope(ADMIN_SCOPE) &&
+    caller.hasAuthority(ADMIN_ROLE) &&
+    caller.active.client.scopes.includes(ADMIN_SCOPE)
+  );
+}

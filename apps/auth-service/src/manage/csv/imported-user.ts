@@ -1,5 +1,5 @@
 import { invalidRequest } from '@nest-uaa/protocol';
-import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
+import { looksLikeDigest, parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import {
   invalidField,
   validPassword,
@@ -56,6 +56,11 @@ function passwordIn(
     );
   if (stored.kind === 'bcrypt' || stored.kind === 'other')
     return { password: undefined, passwordHash: hash || (password ?? '').trim() };
+  if (looksLikeDigest(password ?? ''))
+    throw invalidField(
+      'password',
+      'looks like a hash; put it in password_hash with its {id} before it, or put {noop} before a real password',
+    );
   // There is no telling whether such a space pads the cell or belongs to the password.
   if (password !== password?.trim())
     throw invalidField('password', 'starts or ends with a space; remove it, or give a hash');

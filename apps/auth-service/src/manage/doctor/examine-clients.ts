@@ -3,7 +3,7 @@ import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { columnsOf, withLowerCaseKeys } from '../../core/sql/table-columns.js';
 import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../../directory/clients/client.js';
 import { additionalInformation, clientFromRow, type ClientRow } from '../../directory/clients/client-row.js';
-import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
+import { isUnencrypted, isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
 import { DEVICE_GRANT } from '../../oauth/device/device-flow.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import type { ClientReport, Notes } from './report.js';
@@ -32,7 +32,7 @@ export async function examineClients(
       notes.add(
         'warning',
         'bad-additional-information',
-        'additional_information is not a JSON object, and is ignored',
+        'additional_information is not a JSON object; a protection that it names counts as on, and the rest is ignored',
         row.client_id,
       );
     else if ('profile' in more && !/^\s*(spring|strict)\s*$/i.test(String(more.profile))) {
@@ -85,8 +85,7 @@ function examineClient(
     warn('no-redirect-uri', 'Clients with no redirect URI cannot use the browser flows; register one');
   if (!redirectUris.every(isUsableRedirectUri))
     warn('bad-redirect-uri', 'Redirect URIs that are relative or have a fragment never match');
-  if (redirectUris.some((uri) => /^http:\/\/(?!(127\.0\.0\.1|\[::1\]|localhost)[:/])/.test(uri)))
-    warn('http-redirect-uri', 'Redirect URIs use plain HTTP');
+  if (redirectUris.some(isUnencrypted)) warn('http-redirect-uri', 'Redirect URIs use plain HTTP');
   if (scopes.length === 0) warn('any-scope', 'Clients with no scopes may ask for any');
   const seconds = accessTokenSeconds ?? settings.accessTokenSeconds;
   if (seconds <= 0 || seconds > 30 * 86_400)
@@ -113,6 +112,7 @@ function obstaclesToStrict(
       .filter((type) => GRANTS_BARRED_WHEN_STRICT.includes(type))
       .map((type) => `uses the ${type} grant; move it to the code flow`),
     ...(usesBrowser(grantTypes) && redirectUris.length === 0 ? ['needs a registered redirect URI'] : []),
+    ...(redirectUris.some(isUnencrypted) ? ['needs https:// in its redirect URIs'] : []),
   ];
   if (profile === 'strict') return stored;
   // How a client behaves cannot be seen in the database, so these are for its owner to confirm.

@@ -5,7 +5,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type Actor, userActor } from '../../core/audit/audit-event.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { authoritiesOf } from '../../directory/users/user.js';
+import { authoritiesOf, type User } from '../../directory/users/user.js';
 import { Pages } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
 import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
@@ -56,10 +56,14 @@ export class SignedInPages {
       return;
     }
     const { user, session } = signedIn;
-    if (page.role && !authoritiesOf(user).includes(page.role))
-      throw accessDenied(`This page needs the role ${page.role}`);
+    assertRole(user, page);
 
-    const visit = { ...signedIn, actor: userActor(user, request.ip), parameters: Parameters.of(request) };
+    const actor: Actor = {
+      ...userActor(user, request.ip),
+      assertEntitled: async (transaction) =>
+        assertRole(await this.sessions.hold(transaction, signedIn), page),
+    };
+    const visit = { ...signedIn, actor, parameters: Parameters.of(request) };
     const outcome = request.method === 'POST' ? await this.act(request, visit, page) : {};
     const isRefused = outcome instanceof OAuthError;
     if (!isRefused && outcome.route) return void reply.redirect(this.urls.link(outcome.route), 303);
@@ -90,10 +94,15 @@ export class SignedInPages {
     try {
       return await action(visit, visit.parameters.get('target') ?? '');
     } catch (error) {
-      if (error instanceof OAuthError && error.status < 500) return error;
+      // Someone who has just lost their sign-in or role is not shown the page either.
+      if (error instanceof OAuthError && error.status < 500 && error.status !== 403) return error;
       throw error;
     }
   }
+}
+
+function assertRole(user: User, { role }: SignedInPage): void {
+  if (role && !authoritiesOf(user).includes(role)) throw accessDenied(`This page needs the role ${role}`);
 }
 
 /** The outcome of work that only needs to be confirmed. */

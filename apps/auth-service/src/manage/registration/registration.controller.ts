@@ -1,13 +1,15 @@
 import { sendJson } from '@nest-uaa/platform';
 import { accessDenied, REGISTRANT_HEADER } from '@nest-uaa/protocol';
-import { Caller, CurrentCaller } from '@nest-uaa/resource-server';
+import { CurrentCaller } from '@nest-uaa/resource-server';
 import { Body, Controller, Post, Query, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { clientActor } from '../../core/audit/audit-event.js';
+import { type Actor, clientActor } from '../../core/audit/audit-event.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { viewOf } from '../../directory/users/user.js';
 import { type NewUser, UsersService } from '../../directory/users/users.service.js';
+import { wrongAudience } from '../../oauth/checks/own-audience.guard.js';
+import type { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 
 @Controller('users')
@@ -21,7 +23,7 @@ export class RegistrationController {
   /** Only the name and the password are read, so no caller can choose an id or a role. */
   @Post()
   async register(
-    @CurrentCaller() caller: Caller,
+    @CurrentCaller() caller: LocalCaller,
     @Query() query: NewUser,
     @Body() body: NewUser | null | undefined,
     @Res() reply: FastifyReply,
@@ -32,11 +34,19 @@ export class RegistrationController {
         'Only a client named in UAA_REGISTRATION_CLIENTS may register users, with its own token',
       );
     }
+    // A token for the client's own service alone has been shown to nobody else.
+    const { resourceId } = this.settings;
+    if (!caller.isMeantFor(resourceId) && caller.audience.some((id) => id !== caller.clientId))
+      throw wrongAudience(resourceId);
     // A client that lets anyone register says who is asking, so that the limit holds across all replicas.
     const { headers, ip } = reply.request;
     const registrant = headers[REGISTRANT_HEADER]?.toString();
     if (registrant) await this.throttle.countRegistration(registrant);
-    const user = await this.users.add(clientActor(caller, registrant ?? ip), {
+    const actor: Actor = {
+      ...clientActor(caller, registrant ?? ip),
+      assertEntitled: async (transaction) => void (await caller.heldIn(transaction)),
+    };
+    const user = await this.users.add(actor, {
       username: query.username ?? body?.username,
       password: query.password ?? body?.password,
     });

@@ -5,8 +5,8 @@ import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/com
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { EventStore } from '../../core/changes/event.store.js';
 import { Database } from '../../core/database/database.js';
+import { deleteExpiredRows } from '../../core/database/expiring-rows.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { deleteExpiredRows } from '../../core/sql/expiring-rows.js';
 import { GeneratedKeys } from '../../tokens/keys/generated-keys.js';
 import { KeyStore } from '../../tokens/keys/key.store.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
@@ -59,9 +59,16 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
       () => this.events.deleteOlderThan(now - EVENTS_KEPT_MS, BATCH_SIZE),
       () => this.audit.deleteOlderThan(now - this.settings.auditDays * 86_400_000, BATCH_SIZE),
     ];
-    for (const deleteBatch of jobs)
-      while (!this.repeater.stopped && (await deleteBatch()) === BATCH_SIZE) await sleep(PAUSE_MS);
+    const failures: unknown[] = [];
+    // Trouble with one table must not let the others grow.
+    for (const job of jobs) await this.drain(job).catch((error: unknown) => failures.push(error));
+    if (failures.length > 0) throw failures[0];
     if (now - this.keysCheckedAt > KEY_CHECK_INTERVAL_MS) await this.sweepKeys(now);
+  }
+
+  /** A batch comes back a little short when some of its rows are locked. */
+  private async drain(deleteBatch: () => Promise<number>): Promise<void> {
+    while (!this.repeater.stopped && (await deleteBatch()) > BATCH_SIZE / 2) await sleep(PAUSE_MS);
   }
 
   private async sweepKeys(now: number): Promise<void> {

@@ -11,8 +11,8 @@ import { Injectable } from '@nestjs/common';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { resolveRedirectUri, withParameters } from '../../directory/clients/redirect-uri.js';
-import { scopeForUser } from '../../directory/users/user-scope.js';
+import { ClientKinds } from '../../directory/clients/client-kinds.js';
+import { isOpenToAnyApp, resolveRedirectUri, withParameters } from '../../directory/clients/redirect-uri.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer, type UserIssuance } from '../../tokens/issuing/token-issuer.js';
@@ -27,7 +27,7 @@ import {
 
 export type NextStep =
   | { readonly step: 'redirect'; readonly location: string }
-  | { readonly step: 'login'; readonly request: AuthorizationRequest }
+  | { readonly step: 'login'; readonly request: AuthorizationRequest; readonly userId: string | undefined }
   | {
       readonly step: 'consent';
       readonly request: AuthorizationRequest;
@@ -41,6 +41,7 @@ export class AuthorizationFlow {
   constructor(
     @InjectSettings() private readonly settings: OAuthSettings,
     private readonly clients: ClientDirectory,
+    private readonly kinds: ClientKinds,
     private readonly consent: Consent,
     private readonly issuer: TokenIssuer,
     private readonly idTokens: IdTokens,
@@ -51,13 +52,23 @@ export class AuthorizationFlow {
   begin(parameters: Parameters, signedIn: SignedIn | undefined): Promise<NextStep> {
     return this.withRequest(parameters, async (request) => {
       const isSilent = request.prompts.includes('none');
-      if (!signedIn || (await this.needsNewLogin(request, signedIn))) {
+      const userId = await this.userIdInHint(request);
+      if (
+        !signedIn ||
+        this.needsNewLogin(request, signedIn) ||
+        (userId ?? signedIn.user.id) !== signedIn.user.id
+      ) {
         if (isSilent) throw new OAuthError(400, 'login_required', 'The user must sign in');
-        return { step: 'login', request };
+        return { step: 'login', request, userId: userId ?? request.hintedUserId };
       }
-      const question = this.questionFor(request, signedIn);
-      if (!request.prompts.includes('consent') && (await this.consent.isGiven(question)))
-        return this.grant(request, signedIn, question.scope);
+      // OpenID Connect Core §3.1.2.2.
+      if ((request.hintedUserId ?? signedIn.user.id) !== signedIn.user.id)
+        throw new OAuthError(400, 'login_required', 'The user who signed in is not the one in id_token_hint');
+
+      const question = await this.questionFor(request, signedIn);
+      const mustAsk = request.prompts.includes('consent') || (await this.mayBeImpostor(request));
+      if (!mustAsk && (await this.consent.isGiven(question)))
+        return this.grant(request, signedIn, question, question.scope);
       if (isSilent) throw new OAuthError(400, 'consent_required', 'The user must give consent');
       return { step: 'consent', request, signedIn, scope: question.scope };
     });
@@ -66,9 +77,10 @@ export class AuthorizationFlow {
   /** The request is checked afresh, since its client may have changed while the page was open. */
   answerConsent(parameters: Parameters, signedIn: SignedIn, form: Parameters): Promise<NextStep> {
     return this.withRequest(parameters, async (request) => {
-      const approved = await this.consent.record(this.questionFor(request, signedIn), form);
+      const question = await this.questionFor(request, signedIn);
+      const approved = await this.consent.record(question, form);
       if (approved.length === 0) throw accessDenied('User denied access');
-      return this.grant(request, signedIn, approved);
+      return this.grant(request, signedIn, question, approved);
     });
   }
 
@@ -85,31 +97,48 @@ export class AuthorizationFlow {
       return await decide(parseAuthorizationRequest(target, parameters, this.settings));
     } catch (error) {
       if (!(error instanceof OAuthError) || error.status >= 500) throw error;
-      return this.redirect(target, error.body);
+      // A lost ground is worded for the token endpoint, whose codes are not this one's (RFC 6749 §4.1.2.1).
+      const isLostGround = ['invalid_grant', 'invalid_client'].includes(error.code);
+      return this.redirect(target, (isLostGround ? accessDenied(error.message) : error).body);
     }
   }
 
-  private async needsNewLogin(
-    { prompts, maxAgeSeconds = Infinity, idTokenHint }: AuthorizationRequest,
+  private needsNewLogin(
+    { prompts, maxAgeSeconds = Infinity }: AuthorizationRequest,
     { session }: SignedIn,
-  ): Promise<boolean> {
+  ): boolean {
     if (prompts.includes('login') || prompts.includes('select_account')) return true;
-    if (this.clock.now() - session.authenticatedAt >= maxAgeSeconds * 1000) return true;
-    if (idTokenHint === undefined) return false;
-    const hint = await this.idTokens.readHint(idTokenHint);
-    if (!hint) throw invalidRequest('id_token_hint is not an ID token of this server');
-    return hint.userId !== session.userId;
+    return this.clock.now() - session.authenticatedAt >= maxAgeSeconds * 1000;
   }
 
-  private questionFor(request: AuthorizationRequest, { user }: SignedIn): ConsentQuestion {
-    const scope = scopeForUser(request.scope, user, this.settings);
-    assertScopeNotEmpty(scope);
-    return { user, client: request.client, scope };
+  private async userIdInHint({ idTokenHint }: AuthorizationRequest): Promise<string | undefined> {
+    if (idTokenHint === undefined) return undefined;
+    const hint = await this.idTokens.readHint(idTokenHint);
+    if (!hint) throw invalidRequest('id_token_hint is not an ID token of this server');
+    return hint.userId;
+  }
+
+  /** Any app on the device can name such a client and take its answer, so the user must see it (RFC 8252 §8.6). */
+  private async mayBeImpostor({ client, redirectUri, grantType }: AuthorizationRequest): Promise<boolean> {
+    return (
+      isOpenToAnyApp(redirectUri, client.redirectUris) &&
+      (grantType === 'implicit' || (await this.kinds.isPublic(client)))
+    );
+  }
+
+  private async questionFor(
+    { client, scope }: AuthorizationRequest,
+    signedIn: SignedIn,
+  ): Promise<ConsentQuestion> {
+    const question = await this.consent.question(signedIn, client, scope);
+    assertScopeNotEmpty(question.scope);
+    return question;
   }
 
   private async grant(
     request: AuthorizationRequest,
     { user, session }: SignedIn,
+    question: ConsentQuestion,
     scope: readonly string[],
   ): Promise<NextStep> {
     const { client, redirectUri, grantType, lasting } = request;
@@ -118,6 +147,7 @@ export class AuthorizationFlow {
       client,
       user,
       scope,
+      grounds: question.grounds,
       parameters: { ...shown, grant_type: grantType },
       signIn: {
         sessionId: session.id,
@@ -126,6 +156,7 @@ export class AuthorizationFlow {
         nonce,
         codeChallenge,
         dpopKey,
+        declined: await this.consent.declined(question, scope),
       },
     };
     if (grantType === 'authorization_code')

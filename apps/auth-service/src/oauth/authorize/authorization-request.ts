@@ -1,6 +1,6 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { invalidRequest, OAuthError, parseScope, resolveScope } from '@nest-uaa/protocol';
-import type { Client } from '../../directory/clients/client.js';
+import type { Client, CurrentClient } from '../../directory/clients/client.js';
 import type { ResponseMode } from '../../directory/clients/redirect-uri.js';
 import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import { assertMayUseGrant, assertWellFormedIfStrict } from '../client-auth/client-rules.js';
@@ -14,7 +14,7 @@ const GRANT_OF_RESPONSE = new Map([
   ['token', 'implicit'],
 ]);
 
-/** What survives a visit to the login or consent page. `prompt`, `max_age` and the hint are met by then. */
+/** What survives a visit to the login or consent page. `prompt` and `max_age` are met by then. */
 const LASTING_PARAMETERS = [
   'response_type',
   'client_id',
@@ -28,9 +28,12 @@ const LASTING_PARAMETERS = [
   'dpop_jkt',
 ];
 
+/** Takes the place of `id_token_hint` on the way back from the login page, where another user may have signed in. */
+export const HINTED_USER = 'hinted_user';
+
 /** Where an answer can safely be sent. */
 export interface ResponseTarget {
-  readonly client: Client;
+  readonly client: CurrentClient;
   readonly redirectUri: string;
   readonly mode: ResponseMode;
   readonly state: string | undefined;
@@ -42,6 +45,8 @@ export interface AuthorizationRequest extends ResponseTarget {
   readonly prompts: readonly string[];
   readonly maxAgeSeconds: number | undefined;
   readonly idTokenHint: string | undefined;
+  /** The user whom the hint named, in a request that has been to the login page. */
+  readonly hintedUserId: string | undefined;
   readonly lasting: Readonly<Record<string, string>>;
 }
 
@@ -70,7 +75,10 @@ export function parseAuthorizationRequest(
     if (parameters.get(name) !== undefined)
       throw new OAuthError(400, `${name}_not_supported`, `${name} is not supported`);
   }
-  const scope = resolveScope(parseScope(parameters.get('scope')), client.scopes);
+  // Only the code flow can give offline access (OpenID Connect Core §11).
+  const scope = resolveScope(parseScope(parameters.get('scope')), client.scopes).filter(
+    (each) => each !== 'offline_access' || grantType === 'authorization_code',
+  );
   if (grantType === 'authorization_code') assertCodeChallenge(client, parameters);
 
   const lasting = parameters.pick(LASTING_PARAMETERS);
@@ -84,6 +92,7 @@ export function parseAuthorizationRequest(
     scope,
     lasting,
     idTokenHint,
+    hintedUserId: parameters.get(HINTED_USER),
     prompts: promptsIn(parameters),
     maxAgeSeconds: maxAgeIn(parameters),
   };

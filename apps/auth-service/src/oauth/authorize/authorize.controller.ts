@@ -12,6 +12,7 @@ import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
 import { Consent } from '../consent/consent.js';
 import { AuthorizationFlow, type NextStep } from './authorization-flow.js';
+import { HINTED_USER } from './authorization-request.js';
 
 const NO_REQUEST = 'Cannot approve uninitialized authorization request.';
 
@@ -73,7 +74,8 @@ export class AuthorizeController {
     const query = new URLSearchParams(lasting).toString();
     if (next.step === 'login') {
       const prompt = prompts.includes('consent') ? '&prompt=consent' : '';
-      this.detour.begin(reply, `/oauth/authorize?${query}${prompt}`, { again: isSignedIn });
+      const hint = next.userId === undefined ? '' : `&${HINTED_USER}=${encodeURIComponent(next.userId)}`;
+      this.detour.begin(reply, `/oauth/authorize?${query}${prompt}${hint}`, { again: isSignedIn });
       return;
     }
     const { protocol, host } = new URL(redirectUri);

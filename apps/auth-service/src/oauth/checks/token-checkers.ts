@@ -7,6 +7,7 @@ import { type AuthenticatedClient, clientTag } from '../../directory/clients/cli
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertAccess } from '../client-auth/client-rules.js';
+import { ClientSecrets } from '../client-auth/client-secrets.js';
 import {
   assertionIn,
   badClientCredentials,
@@ -26,6 +27,7 @@ export class TokenCheckers implements OnModuleDestroy {
     @InjectSettings() private readonly settings: OAuthSettings,
     private readonly authenticator: ClientAuthenticator,
     private readonly directory: ClientDirectory,
+    secrets: ClientSecrets,
     feed: ChangeFeed,
     clock: Clock,
   ) {
@@ -42,6 +44,7 @@ export class TokenCheckers implements OnModuleDestroy {
       renew: (entries) => Promise.all(entries.map(({ key }) => this.verify(key).catch(() => undefined))),
     });
     feed.changes.subscribe((tags) => this.admitted.invalidate(tags));
+    secrets.doubted.subscribe((clientId) => this.admitted.invalidate([clientTag(clientId)]));
   }
 
   onModuleDestroy(): void {

@@ -1,12 +1,14 @@
+import { Regulars } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
+import { Subject } from 'rxjs';
 import { sha256 } from '../../core/secrets/digest.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Throttle } from '../../core/throttle/throttle.js';
-import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';
+import { ATTACK_FACTOR, Throttle } from '../../core/throttle/throttle.js';
+import type { AuthenticatedClient, Client, CurrentClient } from '../../directory/clients/client.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 const REMEMBERED_SECRETS = 10_000;
@@ -17,8 +19,9 @@ export class ClientSecrets {
   private readonly logger = new Logger('Clients');
   /** By stored hash and presented secret together, so a changed secret finds nothing here. */
   private readonly proven = new LRUCache<string, true>({ max: REMEMBERED_SECRETS });
-  /** With the address too. Only these skip the throttle, so a blocked guesser is never told of a hit. */
-  private readonly admitted = new LRUCache<string, true>({ max: REMEMBERED_SECRETS });
+  private readonly regulars: Regulars;
+  /** The id of a client whose secret must not be taken on trust any longer, because someone beside it is guessing. */
+  readonly doubted = new Subject<string>();
   private readonly checking = new Map<string, Promise<boolean>>();
   private readonly reported = new Set<string>();
 
@@ -27,11 +30,16 @@ export class ClientSecrets {
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
     private readonly clock: Clock,
-  ) {}
+  ) {
+    this.regulars = new Regulars(clock, {
+      otherSecrets: ATTACK_FACTOR * settings.secretGuessLimit,
+      windowMs: settings.throttleSeconds * 1000,
+    });
+  }
 
   /** Succeeds when any of the readings is the client's secret. */
   async verify(
-    client: Client,
+    client: CurrentClient,
     readings: readonly string[],
     address: string,
   ): Promise<AuthenticatedClient | undefined> {
@@ -49,17 +57,35 @@ export class ClientSecrets {
       previousSecret && previousSecret.expiresAt > this.clock.now()
         ? [current, previousSecret.secret]
         : [current];
-    const admissionKey = (reading: string): string => sha256([address, ...valid, reading].join('\n'));
-    let secret = readings.find((reading) => this.admitted.get(admissionKey(reading)));
-    if (secret === undefined) {
-      secret = await this.throttle.guess({ kind: 'secret', name: client.clientId }, address, () =>
-        this.firstMatch(valid, readings),
-      );
-      if (secret !== undefined) this.admitted.set(admissionKey(secret), true);
-    }
+    const secret = await this.rightReading(client.clientId, valid, readings, address);
+    if (secret === undefined) return undefined;
     // The hash of an empty secret is how Spring set-ups with a hashing encoder mark a public client.
     // To bcrypt, NUL characters are that same empty secret.
-    return secret === undefined ? undefined : { client, isConfidential: /^[^\0]/.test(secret) };
+    const isConfidential = /^[^\0]/.test(secret);
+    return isConfidential || !client.publicKeys ? { client, isConfidential } : undefined;
+  }
+
+  private async rightReading(
+    clientId: string,
+    valid: readonly string[],
+    readings: readonly string[],
+    address: string,
+  ): Promise<string | undefined> {
+    // With the stored secrets, so that a change of those ends the favour.
+    const source = [address, clientId, ...valid].join('\n');
+    for (const reading of readings) {
+      const verdict = this.regulars.judge(source, sha256(reading));
+      if (verdict === 'admitted') return reading;
+      if (verdict === 'lost') this.doubted.next(clientId);
+    }
+    const secret = await this.throttle.guess(
+      { kind: 'secret', name: clientId },
+      { address },
+      readings.join('\n'),
+      () => this.firstMatch(valid, readings),
+    );
+    if (secret !== undefined) this.regulars.admit(source, sha256(secret));
+    return secret;
   }
 
   private async firstMatch(

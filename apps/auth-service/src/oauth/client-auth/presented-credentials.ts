@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { unescape } from 'node:querystring';
 import type { Parameters } from '@nest-uaa/platform';
 import {
@@ -62,7 +63,9 @@ export function badClientCredentials(
 /** Spring's clients send id and secret raw; RFC 6749 §2.3.1 has them form-encoded. Both are tried. */
 export function basicCredentials({ authorization }: SentCredentials): PresentedCredentials | undefined {
   if (!authorization || !/^basic(\s|$)/i.test(authorization)) return undefined;
-  const text = Buffer.from(authorization.slice('basic'.length), 'base64').toString();
+  const bytes = Buffer.from(authorization.slice('basic'.length), 'base64');
+  // Old Java clients write Basic in ISO-8859-1 (RFC 7617 §2.1).
+  const text = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
   const colon = text.indexOf(':');
   if (colon < 0) throw badClientCredentials('Basic');
   const raw = { clientId: text.slice(0, colon), clientSecret: text.slice(colon + 1) };

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
+import { assertGrounds, type Ground } from '../../core/grounds/grounds.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
 import { exactly, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
@@ -74,7 +75,12 @@ export class ApprovalStore {
   }
 
   /** A name that the table cannot hold is not remembered, so that user is asked each time. */
-  async save(username: string, approvals: readonly Approval[], now: number): Promise<void> {
+  async save(
+    username: string,
+    approvals: readonly Approval[],
+    now: number,
+    grounds: readonly Ground[],
+  ): Promise<void> {
     const sameRow = ['userId', 'clientId', 'scope']
       .map((column) => exactly(this.database, column))
       .join(' AND ');
@@ -88,6 +94,7 @@ export class ApprovalStore {
     }));
     await this.database
       .transaction(async (transaction) => {
+        await assertGrounds(transaction, grounds);
         for (const { clientId, scope } of approvals) {
           await transaction.execute(`DELETE FROM oauth_approvals WHERE ${sameRow}`, [
             username,

@@ -1,11 +1,15 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { Ground } from '../../core/grounds/grounds.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import type { Client } from '../../directory/clients/client.js';
+import { type Client, clientGround, type CurrentClient } from '../../directory/clients/client.js';
 import type { User } from '../../directory/users/user.js';
+import { scopeForUser } from '../../directory/users/user-scope.js';
+import { UserStore } from '../../directory/users/user.store.js';
+import { sessionGrounds, type SignedIn } from '../../sign-in/sessions/session.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
-import { ApprovalStore } from './approval.store.js';
+import { type Approval, ApprovalStore } from './approval.store.js';
 
 const STANDARD_SCOPES: Readonly<Record<string, string>> = {
   openid: 'Know who you are',
@@ -17,6 +21,8 @@ export interface ConsentQuestion {
   readonly user: User;
   readonly client: Client;
   readonly scope: readonly string[];
+  /** What an answer, and whatever is issued on it, rests on. */
+  readonly grounds: readonly Ground[];
 }
 
 /** Consent for each scope, as Spring's `ApprovalStoreUserApprovalHandler` keeps it. */
@@ -27,22 +33,47 @@ export class Consent {
   constructor(
     @InjectSettings() private readonly settings: OAuthSettings,
     private readonly store: ApprovalStore,
+    private readonly users: UserStore,
     private readonly clock: Clock,
   ) {
     this.descriptions = new Map(Object.entries({ ...STANDARD_SCOPES, ...settings.scopeDescriptions }));
   }
 
+  /** About those of the scopes that this user may have. */
+  async question(
+    signedIn: SignedIn,
+    client: CurrentClient,
+    scope: readonly string[],
+  ): Promise<ConsentQuestion> {
+    const { user } = signedIn;
+    const grounds = [
+      ...sessionGrounds(signedIn),
+      clientGround(client),
+      await this.users.accessGroundOf(user.id, client.clientId),
+    ];
+    return { user, client, grounds, scope: scopeForUser(scope, user, this.settings) };
+  }
+
   /** Whether every scope is auto-approved, or every one has a live approval. */
   async isGiven({ user, client, scope }: ConsentQuestion): Promise<boolean> {
     if (scope.every((each) => isAutoApproved(client, each))) return true;
-    const now = this.clock.now();
-    const live = (await this.store.ofUser(user.username)).filter(
-      (each) => each.clientId === client.clientId && each.expiresAt > now,
-    );
+    const live = await this.liveAnswers(user, client);
     return scope.every((each) => {
       const answers = live.filter((approval) => approval.scope === each);
       return answers.length > 0 && answers.every(({ isApproved }) => isApproved);
     });
+  }
+
+  /** The scopes that the user has said no to, just now or before. They matter only for OpenID Connect's claims. */
+  async declined(
+    { user, client, scope }: ConsentQuestion,
+    approved: readonly string[],
+  ): Promise<string[] | undefined> {
+    if (!approved.includes('openid')) return undefined;
+    const earlier = (await this.liveAnswers(user, client)).flatMap((each) =>
+      each.isApproved ? [] : each.scope,
+    );
+    return [...new Set([...scope, ...earlier])].filter((each) => !approved.includes(each));
   }
 
   choices(scope: readonly string[]): { name: string; description: string | undefined }[] {
@@ -50,7 +81,7 @@ export class Consent {
   }
 
   /** Stores the user's answer on the consent form, and returns the scopes they approved. */
-  async record({ user, client, scope }: ConsentQuestion, form: Parameters): Promise<string[]> {
+  async record({ user, client, scope, grounds }: ConsentQuestion, form: Parameters): Promise<string[]> {
     const isDenied = form.get('deny') !== undefined || form.get('user_oauth_approval') === 'false';
     const approved = scope.filter(
       (each) => !isDenied && /^(true$|approve)/i.test(form.get(`scope.${each}`) ?? ''),
@@ -63,8 +94,15 @@ export class Consent {
       isApproved: approved.includes(each),
       expiresAt,
     }));
-    await this.store.save(user.username, answers, now);
+    await this.store.save(user.username, answers, now, grounds);
     return approved;
+  }
+
+  private async liveAnswers({ username }: User, { clientId }: Client): Promise<Approval[]> {
+    const now = this.clock.now();
+    return (await this.store.ofUser(username)).filter(
+      (each) => each.clientId === clientId && each.expiresAt > now,
+    );
   }
 }
 

@@ -4,13 +4,14 @@ import { customAlphabet } from 'nanoid';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import type { Client } from '../../directory/clients/client.js';
+import { type Client, clientGround, type CurrentClient } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { idOfOwnToken, newTokenValue, tokenIdOf } from '../../tokens/records/token-value.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
+import { Consent, type ConsentQuestion } from '../consent/consent.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DeviceStore } from './device.store.js';
 
@@ -25,7 +26,7 @@ const randomLetters = customAlphabet('BCDFGHJKLMNPQRSTVWXZ', 8);
 export interface WaitingDevice {
   readonly id: string;
   readonly userCode: string;
-  readonly client: Client;
+  readonly client: CurrentClient;
   readonly scope: readonly string[];
   readonly expiresAt: number;
 }
@@ -37,26 +38,30 @@ export class DeviceFlow {
     @InjectSettings() private readonly settings: OAuthSettings,
     private readonly store: DeviceStore,
     private readonly clients: ClientDirectory,
+    private readonly consent: Consent,
     private readonly issuer: TokenIssuer,
     private readonly urls: PublicUrls,
     private readonly clock: Clock,
   ) {}
 
-  async begin(client: Client, requestedScope: readonly string[]): Promise<object> {
+  async begin(client: CurrentClient, requestedScope: readonly string[]): Promise<object> {
     if (!isGrantOn(this.settings, DEVICE_GRANT))
       throw new OAuthError(400, 'unsupported_grant_type', 'Unsupported grant type');
     assertMayUseGrant(client, DEVICE_GRANT);
     const [now, letters] = [this.clock.now(), randomLetters()];
     const deviceCode = newTokenValue(now);
-    await this.store.add({
-      id: idOfOwnToken(deviceCode, deviceCode),
-      user_code_hash: sha256(letters),
-      client_id: client.clientId,
-      scope: resolveScope(requestedScope, client.scopes).join(' '),
-      status: 'pending',
-      polled_at: 0,
-      expires_at: now + this.settings.deviceCodeSeconds * 1000,
-    });
+    await this.store.add(
+      {
+        id: idOfOwnToken(deviceCode, deviceCode),
+        user_code_hash: sha256(letters),
+        client_id: client.clientId,
+        scope: resolveScope(requestedScope, client.scopes).join(' '),
+        status: 'pending',
+        polled_at: 0,
+        expires_at: now + this.settings.deviceCodeSeconds * 1000,
+      },
+      [clientGround(client)],
+    );
     return {
       device_code: deviceCode,
       user_code: withDash(letters),
@@ -90,8 +95,10 @@ export class DeviceFlow {
   async answer(
     { id, client, expiresAt }: WaitingDevice,
     { user, session }: SignedIn,
+    question: ConsentQuestion,
     scope: readonly string[],
   ): Promise<boolean> {
+    const declined = await this.consent.declined(question, scope);
     if (!(await this.store.decide(id, scope.length > 0 ? 'approved' : 'denied'))) return false;
     if (scope.length === 0) return true;
     // No session id: a television must not be signed out with the phone that approved it.
@@ -99,10 +106,14 @@ export class DeviceFlow {
       client,
       user,
       scope,
+      grounds: question.grounds,
       parameters: { grant_type: DEVICE_GRANT },
-      signIn: { authenticatedAt: session.authenticatedAt },
+      signIn: { authenticatedAt: session.authenticatedAt, declined },
     };
-    await this.issuer.approveDevice(issuance, id, expiresAt);
+    await this.issuer.approveDevice(issuance, id, expiresAt).catch(async (error: unknown) => {
+      await this.store.reopen(id);
+      throw error;
+    });
     await this.store.delete(id);
     return true;
   }

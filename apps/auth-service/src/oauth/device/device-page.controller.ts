@@ -2,10 +2,8 @@ import { Parameters } from '@nest-uaa/platform';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { displayName } from '../../directory/clients/client.js';
-import { scopeForUser } from '../../directory/users/user-scope.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
 import { Pages } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
@@ -13,7 +11,6 @@ import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
 import { Consent } from '../consent/consent.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DeviceFlow } from './device-flow.js';
 
 const TITLE = 'Connect a device';
@@ -21,7 +18,6 @@ const TITLE = 'Connect a device';
 @PageController('device')
 export class DevicePageController {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly flow: DeviceFlow,
     private readonly consent: Consent,
     private readonly throttle: Throttle,
@@ -34,7 +30,7 @@ export class DevicePageController {
 
   @Get()
   async entry(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
-    const typed = Parameters.of(request).get('user_code')?.slice(0, 20);
+    const typed = Parameters.of(request).get('user_code')?.slice(0, 20).toWellFormed();
     const signedIn = await this.sessions.current(request);
     if (signedIn) this.askForCode(reply, signedIn, typed);
     else this.detour.begin(reply, typed ? `/device?user_code=${encodeURIComponent(typed)}` : '/device');
@@ -49,16 +45,15 @@ export class DevicePageController {
     if (!signedIn || !content) throw staleForm();
     const isAnswer = content.form === 'device-consent';
     const typed = (isAnswer ? content.about : form.get('user_code')) ?? '';
-    const device = await this.throttle.guess({ kind: 'device', name: signedIn.user.id }, request.ip, () =>
-      this.flow.waitingFor(typed),
+    const device = await this.throttle.guess(
+      { kind: 'device', name: signedIn.user.id },
+      { address: request.ip },
+      typed,
+      () => this.flow.waitingFor(typed),
     );
     if (device) {
       const { user, session } = signedIn;
-      const question = {
-        user,
-        client: device.client,
-        scope: scopeForUser(device.scope, user, this.settings),
-      };
+      const question = await this.consent.question(signedIn, device.client, device.scope);
       const view = { title: TITLE, clientName: displayName(device.client), username: user.username };
       if (!isAnswer) {
         const csrf = this.forms.create(session.formKey, { form: 'device-consent', about: device.userCode });
@@ -72,7 +67,7 @@ export class DevicePageController {
         return;
       }
       const approved = await this.consent.record(question, form);
-      if (await this.flow.answer(device, signedIn, approved)) {
+      if (await this.flow.answer(device, signedIn, question, approved)) {
         this.pages.send(reply, 'device-done', { ...view, isApproved: approved.length > 0 });
         return;
       }

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
-import { insertRows } from '../../core/sql/sql.js';
+import { assertGrounds, type Ground } from '../../core/grounds/grounds.js';
+import { insertRows, type Sql } from '../../core/sql/sql.js';
 
 export interface DeviceRow {
   /** The id of the device code, and of the token that it becomes when the user approves. */
@@ -17,8 +18,11 @@ export interface DeviceRow {
 export class DeviceStore {
   constructor(private readonly database: Database) {}
 
-  add(row: DeviceRow): Promise<void> {
-    return insertRows(this.database, 'uaa_device', [row]);
+  add(row: DeviceRow, grounds: readonly Ground[]): Promise<void> {
+    return this.database.transaction(async (transaction) => {
+      await assertGrounds(transaction, grounds);
+      await insertRows(transaction, 'uaa_device', [row]);
+    });
   }
 
   async find(column: 'id' | 'user_code_hash', value: string): Promise<DeviceRow | undefined> {
@@ -41,6 +45,15 @@ export class DeviceStore {
         ])
       ).affected > 0
     );
+  }
+
+  /** For an approval that could not be completed. */
+  async reopen(id: string): Promise<void> {
+    await this.database.execute("UPDATE uaa_device SET status = 'pending' WHERE id = ?", [id]);
+  }
+
+  async deleteOfClient(db: Sql, clientId: string): Promise<void> {
+    await db.execute('DELETE FROM uaa_device WHERE client_id = ?', [clientId]);
   }
 
   async delete(id: string): Promise<void> {

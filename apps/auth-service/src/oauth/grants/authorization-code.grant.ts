@@ -26,7 +26,12 @@ export class AuthorizationCodeGrant implements Grant {
       'code',
     );
     if (code.status !== 'active') throw invalidGrant(INVALID_CODE);
-    return this.redemption.redeem(code, request, faultIn(code, request), INVALID_CODE);
+    const fault = faultIn(code, request);
+    if (fault === undefined) return this.redemption.redeem(code, request, INVALID_CODE);
+    if (code.token.usedAt !== null) throw invalidGrant(INVALID_CODE);
+    // Another client has no try to lose.
+    if (code.token.clientId === request.client.clientId) await this.redemption.discard(code, request, fault);
+    throw invalidGrant(fault);
   }
 }
 
@@ -34,7 +39,7 @@ function faultIn(
   { token, authorization }: ActiveToken,
   { client, parameters, provenKey }: TokenRequest,
 ): string | undefined {
-  if (token.usedAt !== null || !authorization) return INVALID_CODE;
+  if (!authorization) return INVALID_CODE;
   if (token.clientId !== client.clientId) return 'Client ID mismatch';
   const { redirectUri, codeChallenge, dpopKey = provenKey, parameters: first } = authorization.details;
   if (dpopKey !== provenKey) return 'The code is bound to another key';

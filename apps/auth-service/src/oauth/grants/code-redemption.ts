@@ -1,12 +1,13 @@
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { clientActor } from '../../core/audit/audit-event.js';
+import { type AuditEvent, clientActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
+import type { Change } from '../../core/changes/change-log.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import type { ActiveToken } from '../../tokens/reading/token-reader.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
-import { issuanceFor, type TokenRequest } from './grant.js';
+import { issuanceFrom, type TokenRequest } from './grant.js';
 
 /** The last step for an authorization code and a device code alike. */
 @Injectable()
@@ -18,31 +19,36 @@ export class CodeRedemption {
     private readonly audit: AuditTrail,
   ) {}
 
-  /** A code has one try, and its replay revokes what it bought (RFC 6749 §4.1.2). */
-  async redeem(
-    code: ActiveToken,
-    request: TokenRequest,
-    fault: string | undefined,
-    whenSpent: string,
-  ): Promise<TokenResponse> {
-    if (fault === undefined) {
+  /** For a request that is right in every way. If the code is spent, that revokes what it bought (RFC 6749 §4.1.2). */
+  async redeem(code: ActiveToken, request: TokenRequest, whenSpent: string): Promise<TokenResponse> {
+    if (code.token.usedAt === null) {
       const idToken = await this.idTokens.issueFor(code);
-      const response = await this.issuer.exchangeCode(code, {
-        ...issuanceFor(request, code.scope),
-        user: code.user,
-      });
+      const response = await this.issuer.exchangeCode(code, issuanceFrom(code, request, code.scope));
       if (response) return { ...response, id_token: idToken };
     }
-    const isReplay = fault === undefined || code.token.usedAt !== null;
-    const event = {
-      type: isReplay ? 'code_reused' : 'token_revoked',
-      username: code.user?.username,
-      clientId: code.token.clientId,
-      detail: fault,
-    } as const;
-    await this.audit.change(clientActor(request.client, request.address), event, (change) =>
+    await this.record(code, request, { type: 'code_reused' }, (change) =>
       this.store.revoke(change, code.token),
     );
-    throw invalidGrant(fault ?? whenSpent);
+    throw invalidGrant(whenSpent);
+  }
+
+  /** A code has one try. A wrong one revokes nothing, or anyone who saw a spent code could end its tokens. */
+  async discard(code: ActiveToken, request: TokenRequest, fault: string): Promise<void> {
+    await this.record(code, request, { type: 'token_revoked', detail: fault }, (change) =>
+      this.store.discardUnspent(change, code.token),
+    );
+  }
+
+  private record(
+    { user, token }: ActiveToken,
+    { client, address }: TokenRequest,
+    event: AuditEvent,
+    work: (change: Change) => Promise<unknown>,
+  ): Promise<unknown> {
+    return this.audit.change(
+      clientActor(client, address),
+      { ...event, username: user?.username, clientId: token.clientId },
+      work,
+    );
   }
 }

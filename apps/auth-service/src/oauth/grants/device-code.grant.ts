@@ -26,6 +26,6 @@ export class DeviceCodeGrant implements Grant {
     if (code.status === 'expired') throw new OAuthError(400, 'expired_token', 'The device code has expired');
     if (code.status !== 'active' || code.token.clientId !== request.client.clientId)
       throw invalidGrant(INVALID_CODE);
-    return this.redemption.redeem(code, request, undefined, INVALID_CODE);
+    return this.redemption.redeem(code, request, INVALID_CODE);
   }
 }

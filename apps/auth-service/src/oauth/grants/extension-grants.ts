@@ -17,17 +17,18 @@ export class ExtensionGrants {
   all(): Grant[] {
     return Object.entries(this.extension.grants ?? {}).map(([type, decide]) => ({
       type,
-      grant: async (request) => decide(this.viewOf(request)),
+      grant: async (request) => decide(this.viewOf(request, await this.users.now())),
     }));
   }
 
-  private viewOf(request: TokenRequest): CustomGrantRequest {
+  private viewOf(request: TokenRequest, startedAt: number): CustomGrantRequest {
     return {
       clientId: request.client.clientId,
       isConfidential: request.isConfidential,
       require: (name) => request.parameters.require(name),
       get: (name) => request.parameters.get(name),
-      issueFor: async (username) => this.direct.issue(request, await this.users.vouchedFor(username)),
+      issueFor: async (username) =>
+        this.direct.issue(request, await this.users.vouchedFor(username, request.client.clientId, startedAt)),
       refuse: (description) => {
         throw invalidGrant(description);
       },

@@ -1,12 +1,18 @@
 import type { Parameters } from '@nest-uaa/platform';
-import type { TokenResponse } from '@nest-uaa/protocol';
-import type { AuthenticatedClient } from '../../directory/clients/client.js';
+import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
+import type { Ground } from '../../core/grounds/grounds.js';
+import { type AuthenticatedClient, clientGround } from '../../directory/clients/client.js';
 import type { Issuance } from '../../tokens/issuing/token-minter.js';
+import type { ActiveToken } from '../../tokens/reading/token-reader.js';
+import { commonAudience, NOWHERE } from '../../tokens/records/audience.js';
+import { authorizationGround } from '../../tokens/records/authorization.store.js';
 
 /** A token request whose client is known, and is allowed this grant type and this scope. */
 export interface TokenRequest extends AuthenticatedClient {
   readonly parameters: Parameters;
   readonly address: string;
+  /** What the client says is its user's address. */
+  readonly relayedAddress: string | undefined;
   /** Empty when none was asked for. */
   readonly requestedScope: readonly string[];
   /** The thumbprint of the DPoP key that the request proved to hold. */
@@ -27,7 +33,26 @@ const SHOWN_PARAMETERS = ['grant_type', 'client_id', 'username', 'scope'];
 export function issuanceFor(
   { client, parameters, provenKey, isConfidential }: TokenRequest,
   scope: readonly string[],
+  userGrounds: readonly Ground[] = [],
 ): Issuance {
   const binding = provenKey === undefined ? undefined : { key: provenKey, includesRefresh: !isConfidential };
-  return { client, scope, binding, parameters: parameters.pick(SHOWN_PARAMETERS) };
+  const grounds = [clientGround(client), ...userGrounds];
+  return { client, scope, binding, grounds, parameters: parameters.pick(SHOWN_PARAMETERS) };
+}
+
+/** For tokens that a code or a refresh token pays for. They are good at no more services than that one is. */
+export function issuanceFrom(paying: ActiveToken, request: TokenRequest, scope: readonly string[]): Issuance {
+  const common = commonAudience(paying.client.resourceIds, request.client.resourceIds);
+  const isLost = common.includes(NOWHERE);
+  // The server that we took over from would go on giving what it first gave, and a takeover logs nobody out.
+  if (isLost && !paying.isAudienceInherited)
+    throw invalidGrant('The client no longer has any of the resource ids that were granted');
+  const resourceIds = isLost ? paying.client.resourceIds : common;
+  const grounds = paying.authorization ? [authorizationGround(paying.authorization.id)] : [];
+  return {
+    ...issuanceFor(request, scope, grounds),
+    client: { ...request.client, resourceIds },
+    isAudienceInherited: isLost || undefined,
+    user: paying.user,
+  };
 }

@@ -1,6 +1,9 @@
-import type { TokenResponse } from '@nest-uaa/protocol';
+import { isIP } from 'node:net';
+import { invalidRequest, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DirectUserGrant } from './direct-user-grant.js';
 import type { Grant, TokenRequest } from './grant.js';
 
@@ -10,6 +13,7 @@ export class PasswordGrant implements Grant {
   readonly type = 'password';
 
   constructor(
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly users: UserAuthenticator,
     private readonly direct: DirectUserGrant,
   ) {}
@@ -19,8 +23,19 @@ export class PasswordGrant implements Grant {
     const user = await this.users.authenticate(
       parameters.require('username'),
       parameters.require('password'),
-      { address: request.address, clientId: request.client.clientId },
+      { address: this.userAddress(request), clientId: request.client.clientId },
     );
     return this.direct.issue(request, user);
+  }
+
+  /** A client that could name any address would have no limit on guessing, so the operator must list it. */
+  private userAddress({ address, relayedAddress, client, isConfidential }: TokenRequest): string {
+    if (relayedAddress === undefined) return address;
+    if (!isConfidential || !this.settings.relayClients.includes(client.clientId))
+      throw invalidRequest(
+        'Only a client that has a secret or key, and is named in UAA_RELAY_CLIENTS, may send X-User-Address',
+      );
+    if (!isIP(relayedAddress)) throw invalidRequest('X-User-Address must be one IP address');
+    return relayedAddress;
   }
 }

@@ -5,7 +5,7 @@ import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
-import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
+import { type Grant, issuanceFrom, type TokenRequest } from './grant.js';
 
 /** RFC 6749 §6. */
 @Injectable()
@@ -26,7 +26,7 @@ export class RefreshTokenGrant implements Grant {
     if (refresh.status === 'unknown') throw invalidGrant('Invalid refresh token');
     if (refresh.token.clientId !== client.clientId) throw invalidGrant('Wrong client for this refresh token');
     if (refresh.status === 'expired') {
-      await this.store.deleteToken(refresh.token);
+      await this.store.tidyAway(refresh.token);
       throw invalidGrant('Invalid refresh token (expired)');
     }
     if (refresh.status !== 'active') throw invalidGrant('Invalid refresh token');
@@ -36,7 +36,7 @@ export class RefreshTokenGrant implements Grant {
 
     const scope = narrowScope(request.requestedScope, refresh.scope);
     assertScopeNotEmpty(scope);
-    const issuance = { ...issuanceFor(request, scope), user: refresh.user };
+    const issuance = issuanceFrom(refresh, request, scope);
     // A token that has rotated once stays spent, even if its client leaves the strict profile.
     if (client.profile === 'spring' && refresh.token.usedAt === null)
       return this.issuer.refresh(refresh, value, issuance);

@@ -1,5 +1,5 @@
 import { Metrics, Parameters, sendJson } from '@nest-uaa/platform';
-import { OAuthError } from '@nest-uaa/protocol';
+import { OAuthError, USER_ADDRESS_HEADER } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
@@ -32,7 +32,11 @@ export class TokenController {
       const caller = await this.clients.authenticate(request, parameters);
       requirePost(request);
       const provenKey = await this.binding.keyFor(caller.client, request.headers.dpop);
-      sendJson(reply, await this.endpoint.grant({ ...caller, parameters, provenKey, address: request.ip }));
+      const relayedAddress = request.headers[USER_ADDRESS_HEADER]?.toString();
+      sendJson(
+        reply,
+        await this.endpoint.grant({ ...caller, parameters, provenKey, address: request.ip, relayedAddress }),
+      );
       this.count(parameters, 'issued');
     } catch (error) {
       this.count(parameters, error instanceof OAuthError ? error.code : 'server_error');

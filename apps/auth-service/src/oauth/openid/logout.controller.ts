@@ -32,17 +32,21 @@ export class LogoutController {
     const destination = await this.destination(parameters, hint);
     const signedIn = await this.sessions.current(request);
     // Any site can link here, so only an ID token of this very session spares the question.
-    if (signedIn && hint?.sessionId !== signedIn.session.id) {
+    if (signedIn && hint?.session?.id !== signedIn.session.id) {
       this.pages.send(reply, 'logout', {
         title: 'Sign out',
         username: signedIn.user.username,
         action: this.urls.link('/logout'),
         home: this.urls.link('/'),
-        csrf: this.forms.create(signedIn.session.formKey, { form: 'logout', about: destination }),
+        csrf: this.forms.create(signedIn.session.formKey, {
+          form: 'logout',
+          about: destination,
+          ends: hint?.session,
+        }),
       });
       return;
     }
-    if (signedIn) await this.sessions.end(reply, signedIn);
+    await this.sessions.end(reply, hint?.session);
     this.leave(reply, destination);
   }
 
@@ -53,9 +57,10 @@ export class LogoutController {
     if (fromClient.size > 0)
       return void reply.redirect(this.urls.absolute(`/logout?${fromClient.toString()}`), 303);
     const signedIn = await this.sessions.current(request);
-    const content = this.forms.read(request, signedIn?.session.formKey);
+    const last = await this.sessions.last(request);
+    const content = this.forms.read(request, last && 'formKey' in last ? last.formKey : undefined);
     if (signedIn && !content) throw staleForm();
-    if (signedIn) await this.sessions.end(reply, signedIn);
+    await this.sessions.end(reply, content?.ends);
     this.leave(reply, content?.form === 'logout' ? content.about : undefined);
   }
 

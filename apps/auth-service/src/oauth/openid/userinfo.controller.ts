@@ -4,6 +4,7 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { ExtraClaims } from '../../tokens/extension/extra-claims.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
+import { profileClaims } from '../../tokens/reading/token-claims.js';
 
 /** OpenID Connect Core §5.3, which asks for both methods. */
 @Controller('userinfo')
@@ -14,7 +15,7 @@ export class UserinfoController {
   @Get()
   async get(@CurrentCaller() { active }: LocalCaller, @Res() reply: FastifyReply): Promise<void> {
     const extra = await this.extraClaims.for('userinfo', active);
-    sendJson(reply, { sub: active.user?.id, preferred_username: active.user?.username, ...extra });
+    sendJson(reply, { sub: active.user?.id, ...profileClaims(active), ...extra });
   }
 
   @Post()

@@ -43,6 +43,7 @@ export const OAUTH_SETTINGS = {
       .default(['authenticated']),
   },
   tokenKeyAccess: { variable: 'UAA_TOKEN_KEY_ACCESS', schema: access.default(['anyone']) },
+  relayClients: { variable: 'UAA_RELAY_CLIENTS', schema: listOf(text()).default([]) },
   cacheSize: { variable: 'UAA_CACHE_SIZE', schema: integer(1, 10_000_000).default(20_000) },
   resourceId: { variable: 'UAA_RESOURCE_ID', schema: text().default('oauth2-resource') },
   deviceCodeSeconds: { variable: 'UAA_DEVICE_CODE_SECONDS', schema: integer(1, 1800).default(600) },

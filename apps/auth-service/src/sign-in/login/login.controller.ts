@@ -3,12 +3,15 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { randomText } from '../../core/secrets/digest.js';
+import { KNOWN_BROWSER_MS } from '../../core/throttle/throttle.js';
 import { displayName } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { ADMIN_ROLE, authoritiesOf } from '../../directory/users/user.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
 import { UserAuthenticator } from '../passwords/user-authenticator.js';
+import { BrowserCookies } from '../sessions/browser-cookies.js';
 import { FormTokens } from '../sessions/form-tokens.js';
 import { LoginDetour } from '../sessions/login-detour.js';
 import { Sessions } from '../sessions/sessions.js';
@@ -25,6 +28,7 @@ export class LoginController {
     private readonly users: UserAuthenticator,
     private readonly clients: ClientDirectory,
     private readonly sessions: Sessions,
+    private readonly cookies: BrowserCookies,
     private readonly forms: FormTokens,
     private readonly detour: LoginDetour,
     private readonly pages: Pages,
@@ -67,12 +71,14 @@ export class LoginController {
     }
     const parameters = Parameters.of(request);
     try {
-      const user = await this.users.authenticate(
+      const browser = this.cookies.get(request, 'uaa_browser') ?? randomText();
+      const { user } = await this.users.authenticate(
         parameters.get('username') ?? '',
         parameters.get('password') ?? '',
-        { address: request.ip },
+        { address: request.ip, browser },
       );
       await this.sessions.start(request, reply, user);
+      this.cookies.set(reply, 'uaa_browser', browser, KNOWN_BROWSER_MS / 1000);
       this.detour.finish(reply, content.about);
     } catch (error) {
       if (error instanceof OAuthError && error.status === 429)

@@ -2,17 +2,27 @@ import { invalidGrant } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { userActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { Database } from '../../core/database/database.js';
+import { hasAdvancedSince } from '../../core/grounds/generations.js';
+import type { Ground } from '../../core/grounds/grounds.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Throttle } from '../../core/throttle/throttle.js';
-import type { User } from '../../directory/users/user.js';
+import { databaseTime } from '../../core/sql/sql.js';
+import { type GuessOrigin, Throttle } from '../../core/throttle/throttle.js';
+import { markOf, type User } from '../../directory/users/user.js';
+import { accountGround } from '../../directory/users/user-grounds.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { passwordTarget } from '../../directory/users/username.js';
 import type { SignInSettings } from '../settings/sign-in-settings.js';
 
-export interface LoginOrigin {
-  readonly address: string;
+/** A user who has just proved who they are, and what that proof rests on. */
+export interface ProvenUser {
+  readonly user: User;
+  readonly grounds: readonly Ground[];
+}
+
+export interface LoginOrigin extends GuessOrigin {
   /** Absent on our own pages. */
   readonly clientId?: string | undefined;
 }
@@ -23,6 +33,7 @@ export class UserAuthenticator {
 
   constructor(
     @InjectSettings() private readonly settings: SignInSettings,
+    private readonly database: Database,
     private readonly store: UserStore,
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
@@ -30,14 +41,15 @@ export class UserAuthenticator {
   ) {}
 
   /** An unknown user gets the answer, and takes the time, of a wrong password. */
-  async authenticate(username: string, password: string, { address, clientId }: LoginOrigin): Promise<User> {
+  async authenticate(username: string, password: string, origin: LoginOrigin): Promise<ProvenUser> {
+    const { address, clientId } = origin;
     const named = await this.store.findByName(username);
-    const user = await this.throttle.guess(passwordTarget(username), address, () =>
-      this.verified(named, password),
-    );
+    // Also for an unknown user, who must take as long.
+    const access = clientId === undefined ? [] : [await this.store.accessGroundOf(named?.id ?? '', clientId)];
+    const user = await this.guess(username, named, password, origin);
     if (user?.isEnabled) {
       await this.audit.record(userActor(user, address), { type: 'login', username: user.username, clientId });
-      return user;
+      return { user, grounds: [accountGround(user), ...access] };
     }
     const detail = user ? 'disabled' : named ? 'wrong password' : 'unknown user';
     await this.audit.record(
@@ -49,19 +61,36 @@ export class UserAuthenticator {
   }
 
   /** For a user who is signed in and must give their password again. */
-  async confirms(user: User, password: string, address: string): Promise<boolean> {
-    return (
-      (await this.throttle.guess(passwordTarget(user.username), address, () =>
-        this.verified(user, password),
-      )) !== undefined
-    );
+  async confirms(user: User, password: string, origin: GuessOrigin): Promise<boolean> {
+    return (await this.guess(user.username, user, password, origin)) !== undefined;
   }
 
-  /** For a grant that has identified the user in its own way. */
-  async vouchedFor(username: string): Promise<User> {
+  /** For `vouchedFor`, before the grant begins to identify its user. */
+  now(): Promise<number> {
+    return databaseTime(this.database);
+  }
+
+  /** For a grant that has identified the user in its own way. Nobody knew then whose generation to read, so a time stands in. */
+  async vouchedFor(username: string, clientId: string, startedAt: number): Promise<ProvenUser> {
     const user = await this.store.findByName(username);
     if (!user?.isEnabled) throw invalidGrant(user ? 'User is disabled' : 'Bad credentials');
-    return user;
+    const grounds = [accountGround(user), await this.store.accessGroundOf(user.id, clientId)];
+    for (const { id, refusal } of grounds)
+      if (await hasAdvancedSince(this.database, id, startedAt)) throw refusal();
+    return { user, grounds };
+  }
+
+  private guess(
+    username: string,
+    user: User | undefined,
+    password: string,
+    { address, browser }: GuessOrigin,
+  ): Promise<User | undefined> {
+    // A browser is known with one password, so whoever knew an earlier one has no extra tries at the next.
+    const origin = { address, browser: browser && `${browser} ${user ? markOf(user).passwordMark : ''}` };
+    return this.throttle.guess(passwordTarget(username), origin, password, () =>
+      this.verified(user, password),
+    );
   }
 
   private async verified(user: User | undefined, password: string): Promise<User | undefined> {

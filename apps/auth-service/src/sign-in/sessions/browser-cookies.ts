@@ -3,8 +3,8 @@ import { parseCookie, type SerializeOptions, stringifySetCookie } from 'cookie';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
 
-/** The sign-in; the key for forms before sign-in; and where to go on from a bare `/login`. */
-export type CookieName = 'uaa_session' | 'uaa_csrf' | 'uaa_return';
+/** The sign-in; the key for forms before sign-in; where to go on from a bare `/login`; and who the throttle knows. */
+export type CookieName = 'uaa_session' | 'uaa_csrf' | 'uaa_return' | 'uaa_browser';
 
 @Injectable()
 export class BrowserCookies {

@@ -4,15 +4,23 @@ import { accessDenied, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { z } from 'zod';
 import { randomText } from '../../core/secrets/digest.js';
 import { BrowserCookies } from './browser-cookies.js';
 
-export interface FormContent {
+const text = z.string().refine((value) => value.isWellFormed());
+
+/** A visitor knows the key of their own forms, so a good signature says nothing of the shape. */
+const formContent = z.object({
   /** Which form this is. */
-  readonly form: string;
+  form: text,
   /** What the form is about, such as the authorization request that it approves. */
-  readonly about?: string | undefined;
-}
+  about: text.optional(),
+  /** Another session that the form ends. */
+  ends: z.object({ id: text, userId: text }).optional(),
+});
+
+export type FormContent = z.infer<typeof formContent>;
 
 export function staleForm(): OAuthError {
   return accessDenied('The form has expired, or did not come from this site');
@@ -47,7 +55,7 @@ export class FormTokens {
     // A sibling subdomain can plant a cookie, but not this header.
     if (!key || !token || site === 'cross-site' || site === 'same-site') return undefined;
     try {
-      return this.jwt.verify<FormContent>(token, { secret: secretKey(key), algorithms: ['HS256'] });
+      return formContent.parse(this.jwt.verify(token, { secret: secretKey(key), algorithms: ['HS256'] }));
     } catch {
       return undefined;
     }

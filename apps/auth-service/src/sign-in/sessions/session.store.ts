@@ -1,12 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
+import { assertGrounds, type Ground } from '../../core/grounds/grounds.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
-import { executeIn, insertRows } from '../../core/sql/sql.js';
+import { deleteFrom, executeIn, insertRows } from '../../core/sql/sql.js';
 import { type SignInKeeper, SignIns } from '../../directory/users/sign-ins.js';
 import type { AccountMark } from '../../directory/users/user.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
-import type { Session } from './session.js';
+import type { Session, SessionKey } from './session.js';
 
 const SELECT_SESSIONS = `SELECT id, cookie_hash AS cookieHash, form_key AS formKey, user_id AS userId,
   password_mark AS passwordMark, address, user_agent AS userAgent, authenticated_at AS authenticatedAt,
@@ -41,8 +42,9 @@ export class SessionStore implements SignInKeeper {
   }
 
   /** Adds the session, or renews the one with its id. */
-  save(session: Session): Promise<void> {
+  save(session: Session, grounds: readonly Ground[]): Promise<void> {
     return this.database.transaction(async (transaction) => {
+      await assertGrounds(transaction, grounds);
       await transaction.execute('DELETE FROM uaa_session WHERE id = ?', [session.id]);
       await insertRows(transaction, 'uaa_session', [
         {
@@ -61,15 +63,20 @@ export class SessionStore implements SignInKeeper {
   }
 
   async endAllOf(change: Change, userIds: readonly string[]): Promise<void> {
-    await executeIn(change, 'DELETE FROM uaa_session WHERE user_id IN (?)', userIds);
+    await executeIn(
+      change,
+      `${deleteFrom(change, 'uaa_session', 'uaa_session_user')} WHERE user_id IN (?)`,
+      userIds,
+    );
   }
 
-  /** Ends the session and the tokens that were issued through it. False when there is none. */
-  async end(change: Change, { id, userId }: Pick<Session, 'id' | 'userId'>): Promise<boolean> {
-    await this.authorizations.endOfSession(change, userId, id);
-    return (
-      (await change.execute('DELETE FROM uaa_session WHERE id = ? AND user_id = ?', [id, userId])).affected >
-      0
-    );
+  /** Ends the session and the tokens that were issued through it, which may have outlived it. False if there was neither. */
+  async end(change: Change, { id, userId }: SessionKey): Promise<boolean> {
+    // First, because it is the ground of a code under way, which the next step then finds.
+    const { affected } = await change.execute('DELETE FROM uaa_session WHERE id = ? AND user_id = ?', [
+      id,
+      userId,
+    ]);
+    return (await this.authorizations.endOfSession(change, userId, id)) || affected > 0;
   }
 }

@@ -1,4 +1,7 @@
+import { OAuthError } from '@nest-uaa/protocol';
+import type { Ground } from '../../core/grounds/grounds.js';
 import type { User } from '../../directory/users/user.js';
+import { accountGround } from '../../directory/users/user-grounds.js';
 
 /** A sign-in in one browser. Only the hash of its cookie is stored. */
 export interface Session {
@@ -19,4 +22,18 @@ export interface Session {
 export interface SignedIn {
   readonly session: Session;
   readonly user: User;
+}
+
+export type SessionKey = Pick<Session, 'id' | 'userId'>;
+
+export function signedOut(): OAuthError {
+  return new OAuthError(403, 'login_required', 'You were signed out while this request was under way');
+}
+
+/** For whatever is written on the strength of this sign-in. */
+export function sessionGrounds({ session, user }: SignedIn): Ground[] {
+  return [
+    { ...accountGround(user), refusal: signedOut },
+    { table: 'uaa_session', id: session.id, refusal: signedOut },
+  ];
 }

@@ -4,14 +4,17 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { userActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { ChangeLog } from '../../core/changes/change-log.js';
+import { assertGrounds } from '../../core/grounds/grounds.js';
 import { randomText, sha256 } from '../../core/secrets/digest.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import type { Sql } from '../../core/sql/sql.js';
 import { markOf, type User } from '../../directory/users/user.js';
+import { accountGround } from '../../directory/users/user-grounds.js';
 import { UserStore } from '../../directory/users/user.store.js';
-import { newRecordId } from '../../tokens/records/token-value.js';
 import type { SignInSettings } from '../settings/sign-in-settings.js';
 import { BrowserCookies } from './browser-cookies.js';
-import type { Session, SignedIn } from './session.js';
+import { type Session, sessionGrounds, type SessionKey, type SignedIn, signedOut } from './session.js';
+import { handleIn, newCookie, newHandle } from './session-cookie.js';
 import { SessionStore } from './session.store.js';
 
 @Injectable()
@@ -30,44 +33,68 @@ export class Sessions {
     const session = await this.stored(request);
     if (!session || session.expiresAt <= this.clock.now()) return undefined;
     const user = (await this.users.findMany([session.userId])).get(session.userId);
-    return user?.isEnabled && markOf(user).passwordMark === session.passwordMark
-      ? { session, user }
-      : undefined;
+    return user && isOf(session, user) ? { session, user } : undefined;
+  }
+
+  /** The user as they are now, and as they stay until the transaction commits. */
+  async hold(transaction: Sql, signedIn: SignedIn): Promise<User> {
+    await assertGrounds(transaction, sessionGrounds(signedIn));
+    const { session } = signedIn;
+    const user = (await this.users.findMany([session.userId], transaction)).get(session.userId);
+    if (!user || !isOf(session, user)) throw signedOut();
+    return user;
+  }
+
+  /** The session that this browser has, or had last. */
+  async last(request: FastifyRequest): Promise<Session | SessionKey | undefined> {
+    return (await this.stored(request)) ?? handleIn(this.cookies.get(request, 'uaa_session'));
   }
 
   /** The cookie is new at every sign-in, so one that was planted beforehand is worth nothing. */
   async start(request: FastifyRequest, reply: FastifyReply, user: User): Promise<void> {
-    const previous = await this.stored(request);
+    const previous = await this.last(request);
     const own = previous?.userId === user.id ? previous : undefined;
     if (previous && !own) await this.log.transaction((change) => this.store.end(change, previous));
     await this.renew(reply, own, user);
   }
 
   /** Gives this browser a new cookie, for the session it had or for a new one. */
-  async renew(reply: FastifyReply, own: Session | undefined, user: User): Promise<void> {
+  async renew(reply: FastifyReply, own: Session | SessionKey | undefined, user: User): Promise<void> {
     const { request } = reply;
     const now = this.clock.now();
-    const cookie = randomText();
-    await this.store.save({
-      id: own?.id ?? newRecordId(now),
-      cookieHash: sha256(cookie),
-      formKey: own?.formKey ?? randomText(),
-      userId: user.id,
-      passwordMark: markOf(user).passwordMark,
-      address: request.ip.slice(0, 64),
-      userAgent: (request.headers['user-agent'] ?? '').slice(0, 255),
-      authenticatedAt: now,
-      expiresAt: now + this.settings.sessionSeconds * 1000,
-    });
+    const fresh = newHandle(user.id, now);
+    const sent = handleIn(this.cookies.get(request, 'uaa_session'));
+    const cookie = newCookie(own ? sent : fresh);
+    await this.store.save(
+      {
+        id: (own ?? fresh).id,
+        cookieHash: sha256(cookie),
+        formKey: own && 'formKey' in own ? own.formKey : randomText(),
+        userId: user.id,
+        passwordMark: markOf(user).passwordMark,
+        address: request.ip.slice(0, 64),
+        userAgent: (request.headers['user-agent'] ?? '').slice(0, 255),
+        authenticatedAt: now,
+        expiresAt: now + this.settings.sessionSeconds * 1000,
+      },
+      [accountGround(user)],
+    );
     this.cookies.set(reply, 'uaa_session', cookie);
   }
 
-  async end(reply: FastifyReply, { session, user }: SignedIn): Promise<void> {
-    await this.audit.change(
-      userActor(user, reply.request.ip),
-      { type: 'logout', username: user.username },
-      (change) => this.store.end(change, session),
-    );
+  /** Ends this browser's session, live or not, and the one that a client has named with an ID token. */
+  async end(reply: FastifyReply, named: SessionKey | undefined): Promise<void> {
+    const { request } = reply;
+    const keys = [await this.last(request), named].filter((key) => key !== undefined);
+    for (const key of keys) {
+      const user = (await this.users.findMany([key.userId])).get(key.userId);
+      if (!user) continue;
+      await this.audit.change(
+        userActor(user, request.ip),
+        { type: 'logout', username: user.username },
+        (change) => this.store.end(change, key),
+      );
+    }
     this.cookies.clear(reply, 'uaa_session');
   }
 
@@ -75,4 +102,8 @@ export class Sessions {
     const cookie = this.cookies.get(request, 'uaa_session');
     return cookie === undefined ? undefined : this.store.findByCookie(sha256(cookie));
   }
+}
+
+function isOf(session: Session, user: User): boolean {
+  return user.isEnabled && markOf(user).passwordMark === session.passwordMark;
 }

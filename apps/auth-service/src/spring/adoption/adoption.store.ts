@@ -1,14 +1,17 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
+import { type Ground, holdGrounds } from '../../core/grounds/grounds.js';
 import { failedWith } from '../../core/sql/database-error.js';
 import { insertRows, type Sql } from '../../core/sql/sql.js';
+import { clientGround } from '../../directory/clients/client.js';
+import { accessGround, accountGround } from '../../directory/users/user-grounds.js';
 import type { FoundToken } from '../../tokens/records/token.js';
 import { authorizationRow, tokenRow } from '../../tokens/records/token-rows.js';
 import { accessMark, clientMark, marksAmong } from './spring-marks.js';
 
 export interface Adoption extends FoundToken {
   readonly identity: string;
-  /** All that is known of when Spring issued it. */
+  /** All that is known of when Spring issued it, by the database's clock. */
   readonly issuedAfter: number;
   /** Whether the token names its user by id, and not just by name. */
   readonly namesAccount: boolean;
@@ -29,10 +32,12 @@ export class AdoptionStore {
     const { token, authorization, identity } = adoption;
     try {
       await this.database.transaction(async (transaction) => {
+        // This waits for an ending under way, whose mark the check below then sees.
+        await holdGrounds(transaction, [ownersOf(adoption)]);
         await insertRows(transaction, 'uaa_spring_mark', [
           { id: `adopted ${identity}`, marked_at: token.issuedAt },
         ]);
-        // First, because it waits for a revocation under way, whose mark the check below then sees.
+        // Likewise for a revocation of this very family.
         if (authorization)
           await insertRows(
             transaction,
@@ -51,6 +56,14 @@ export class AdoptionStore {
       throw error;
     }
   }
+}
+
+function ownersOf({ token: { clientId }, authorization }: Adoption): Ground[] {
+  const id = authorization?.account.userId;
+  return [
+    clientGround({ clientId }),
+    ...(id === undefined ? [] : [accountGround({ id }), accessGround(id, clientId)]),
+  ];
 }
 
 async function hasEnded(

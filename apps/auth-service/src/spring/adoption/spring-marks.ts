@@ -1,6 +1,6 @@
 // Spring's rows cannot be deleted, so what became of each token here is remembered in uaa_spring_mark.
 import { sha256 } from '../../core/secrets/digest.js';
-import { insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
+import { databaseTime, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import type { Ending } from '../../tokens/records/foreign-tokens.js';
 
 const FAMILY_PREFIX = 'S';
@@ -11,9 +11,16 @@ export function springAuthorizationId(family: string): string {
 }
 
 /** Notes an ending for the tokens that have not been seen yet. */
-export function markEnding(db: Sql, ending: Ending, now: number): Promise<void> {
-  const rows = marksOf(ending).map((id) => ({ id, marked_at: now }));
-  return insertRows(db, 'uaa_spring_mark', rows, 'REPLACE');
+export async function markEnding(db: Sql, ending: Ending): Promise<void> {
+  const ids = marksOf(ending);
+  if (ids.length === 0) return;
+  const now = await databaseTime(db);
+  await insertRows(
+    db,
+    'uaa_spring_mark',
+    ids.map((id) => ({ id, marked_at: now })),
+    'REPLACE',
+  );
 }
 
 function marksOf(ending: Ending): string[] {

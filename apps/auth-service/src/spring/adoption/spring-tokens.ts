@@ -52,8 +52,8 @@ export class SpringTokens implements ForeignTokenSource, OnModuleInit, OnModuleD
   ) {
     foreign.add(this);
     this.tables = {
-      access: new SpringTable('access', rows, index, clock),
-      refresh: new SpringTable('refresh', rows, index, clock),
+      access: new SpringTable('access', rows, index),
+      refresh: new SpringTable('refresh', rows, index),
     };
   }
 
@@ -98,7 +98,7 @@ export class SpringTokens implements ForeignTokenSource, OnModuleInit, OnModuleD
   }
 
   note(db: Sql, ending: Ending): Promise<void> {
-    return markEnding(db, ending, this.clock.now());
+    return markEnding(db, ending);
   }
 
   private async adoptRow(kind: SpringKind, value: string, id: string): Promise<boolean> {

@@ -108,7 +108,9 @@ function principalFrom(
 export function tokenFromJwt(claims: Claims): SpringToken | undefined {
   const { jti, ati, client_id: clientId, user_name: name, exp, scope, aud } = claims;
   if (typeof jti !== 'string' || typeof clientId !== 'string' || 'cnf' in claims) return undefined;
-  if (exp !== undefined && !Number.isSafeInteger(Number(exp) * 1000)) return undefined;
+  const isTime =
+    (typeof exp === 'number' || typeof exp === 'string') && Number.isSafeInteger(Number(exp) * 1000);
+  if (exp !== undefined && !isTime) return undefined;
   const list = (value: unknown): string[] =>
     [value].flat().flatMap((item) => (typeof item === 'string' ? item.split(' ') : []));
   return {

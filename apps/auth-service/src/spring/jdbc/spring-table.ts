@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Batcher, Repeater } from '@nest-uaa/platform';
-import { type Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Logger } from '@nestjs/common';
 import type { SpringKind, SpringRow } from '../formats/spring-token.js';
 import type { IndexEntry, SpringIndexStore } from './spring-index.store.js';
@@ -30,10 +30,9 @@ export class SpringTable {
   private readonly logger = new Logger('Spring');
   private readonly watcher = new Repeater('Spring', WATCH_INTERVAL_MS, () => this.watch());
   private readonly lookups = new Batcher((tokenIds: string[]) => this.lookUp(tokenIds));
-  private readonly scans = new Batcher(
-    (tokenIds: string[]) => this.scan(tokenIds),
-    () => sleep(Math.max(0, this.nextScanAt - performance.now())),
-  );
+  private readonly scans = new Batcher((tokenIds: string[]) => this.scan(tokenIds), {
+    pause: () => sleep(Math.max(0, this.nextScanAt - performance.now())),
+  });
   exists = false;
   /** The latest time at which the index is known to have held every token. */
   private completeAt = 0;
@@ -45,7 +44,6 @@ export class SpringTable {
     private readonly kind: SpringKind,
     private readonly tables: SpringTablesStore,
     private readonly index: SpringIndexStore,
-    private readonly clock: Clock,
   ) {}
 
   async look(): Promise<void> {
@@ -105,20 +103,20 @@ export class SpringTable {
     isComplete: boolean;
     completeAt: number;
     passedAt: number;
+    now: number;
   }> {
-    const now = this.clock.now();
+    const now = await this.tables.now();
     const state = await this.tables.stateOf(this.kind);
     this.exists = state !== undefined;
     const pass = state && (await this.index.lastPass(this.kind));
     const isComplete = !state || (state.version !== undefined && state.version === pass?.table_version);
     const passedAt = pass?.started_at ?? 0;
     this.completeAt = Math.max(this.completeAt, state && isComplete ? now : passedAt);
-    return { state, isComplete, completeAt: this.completeAt, passedAt };
+    return { state, isComplete, completeAt: this.completeAt, passedAt, now };
   }
 
   private async watch(): Promise<void> {
-    const startedAt = this.clock.now();
-    const { state, isComplete, completeAt, passedAt } = await this.survey();
+    const { state, isComplete, completeAt, passedAt, now: startedAt } = await this.survey();
     const isDue = !isComplete || startedAt - passedAt > PASS_AT_LEAST_EVERY_MS;
     if (!state || !isDue || performance.now() < this.nextPassAt) return;
 

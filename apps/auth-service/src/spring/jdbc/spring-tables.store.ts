@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { DatabaseError } from '../../core/sql/database-error.js';
-import { placeholders, selectIn } from '../../core/sql/sql.js';
+import { databaseTime, placeholders, selectIn } from '../../core/sql/sql.js';
 import { MAX_BLOB_BYTES } from '../formats/java-stream.js';
 import type { SpringKind, SpringRow } from '../formats/spring-token.js';
 
@@ -29,6 +29,11 @@ export interface TableState {
 @Injectable()
 export class SpringTablesStore {
   constructor(private readonly database: Database) {}
+
+  /** These times are compared with those of revocations, which other machines write. */
+  now(): Promise<number> {
+    return databaseTime(this.database);
+  }
 
   /** Nothing when there is no such table. */
   async stateOf(kind: SpringKind): Promise<TableState | undefined> {

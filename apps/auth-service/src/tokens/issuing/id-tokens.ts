@@ -4,6 +4,7 @@ import { PublicUrls } from '../../core/http/public-urls.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
+import { profileClaims } from '../reading/token-claims.js';
 import type { ActiveToken } from '../reading/token-reader.js';
 
 const LIFETIME_SECONDS = 3600;
@@ -14,7 +15,7 @@ const NOT_AN_ACCESS_TOKEN = { ati: 'id_token' };
 export interface IdTokenHint {
   readonly userId: string;
   readonly clientId: string;
-  readonly sessionId: unknown;
+  readonly session: { readonly id: string; readonly userId: string } | undefined;
 }
 
 /** OpenID Connect Core §2. */
@@ -35,7 +36,7 @@ export class IdTokens {
     const { nonce, authenticatedAt = authorization.createdAt, sessionId } = authorization.details;
     const iat = epochSeconds(this.clock.now());
     const claims = {
-      preferred_username: user.username,
+      ...profileClaims(code),
       ...(await this.extraClaims.for('id_token', code)),
       ...NOT_AN_ACCESS_TOKEN,
       iss: this.urls.issuer,
@@ -54,6 +55,13 @@ export class IdTokens {
   async readHint(idToken: string): Promise<IdTokenHint | undefined> {
     const claims = await this.codec.verifiedClaims(idToken);
     if (claims?.ati !== NOT_AN_ACCESS_TOKEN.ati || claims.iss !== this.urls.issuer) return undefined;
-    return { userId: String(claims.sub), clientId: String(claims.aud), sessionId: claims.sid };
+    const { sub: userId, aud: clientId, sid } = claims;
+    if (typeof userId !== 'string' || typeof clientId !== 'string' || !userId.isWellFormed())
+      return undefined;
+    return {
+      userId,
+      clientId,
+      session: typeof sid === 'string' && /^[\w-]+$/.test(sid) ? { id: sid, userId } : undefined,
+    };
   }
 }

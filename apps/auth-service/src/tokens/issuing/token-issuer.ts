@@ -32,7 +32,7 @@ export class TokenIssuer {
   async issueToClient(issuance: Issuance): Promise<TokenResponse> {
     const at = this.clock.now();
     const access = await this.minter.access(issuance, at, { details: { parameters: issuance.parameters } });
-    await this.store.save({ at, tokens: [access.stored] });
+    await this.store.save({ at, grounds: issuance.grounds, tokens: [access.stored] });
     return this.responseFor(access, undefined);
   }
 
@@ -40,7 +40,12 @@ export class TokenIssuer {
     const at = this.clock.now();
     const newAuthorization = authorizationFor(issuance, at);
     const [access, refresh] = await this.firstTokens(issuance, at, newAuthorization.id, withRefreshToken);
-    await this.store.save({ at, newAuthorization, tokens: records(access, refresh) });
+    await this.store.save({
+      at,
+      grounds: issuance.grounds,
+      newAuthorization,
+      tokens: records(access, refresh),
+    });
     return this.responseFor(access, refresh?.value);
   }
 
@@ -48,7 +53,7 @@ export class TokenIssuer {
     const at = this.clock.now();
     const newAuthorization = authorizationFor(issuance, at);
     const code = this.minter.opaque('code', issuance, at, { authorizationId: newAuthorization.id });
-    await this.store.save({ at, newAuthorization, tokens: [code.stored] });
+    await this.store.save({ at, grounds: issuance.grounds, newAuthorization, tokens: [code.stored] });
     return code.value;
   }
 
@@ -60,7 +65,7 @@ export class TokenIssuer {
       authorizationId: newAuthorization.id,
       expiresAt,
     });
-    await this.store.save({ at, newAuthorization, tokens: [{ ...stored, id }] });
+    await this.store.save({ at, grounds: issuance.grounds, newAuthorization, tokens: [{ ...stored, id }] });
   }
 
   /** Returns nothing when the code was spent in the meantime. */
@@ -68,7 +73,12 @@ export class TokenIssuer {
     const at = this.clock.now();
     const [access, refresh] = await this.firstTokens(issuance, at, token.authorizationId, true);
     const spends = { id: token.id, graceMs: 0, keepUntil: at + SPENT_CODE_KEPT_MS };
-    const isSaved = await this.store.save({ at, spends, tokens: records(access, refresh) });
+    const isSaved = await this.store.save({
+      at,
+      grounds: issuance.grounds,
+      spends,
+      tokens: records(access, refresh),
+    });
     return isSaved ? this.responseFor(access, refresh?.value) : undefined;
   }
 
@@ -76,7 +86,12 @@ export class TokenIssuer {
   async refresh({ token }: ActiveToken, refreshValue: string, issuance: Issuance): Promise<TokenResponse> {
     const at = this.clock.now();
     const access = await this.refreshedAccess(issuance, at, token.authorizationId);
-    await this.store.save({ at, tokens: [access.stored], replaces: token.authorizationId ?? undefined });
+    await this.store.save({
+      at,
+      grounds: issuance.grounds,
+      tokens: [access.stored],
+      replaces: token.authorizationId ?? undefined,
+    });
     return this.responseFor(access, refreshValue);
   }
 
@@ -87,7 +102,12 @@ export class TokenIssuer {
     const access = await this.refreshedAccess(issuance, at, authorizationId);
     const successor = this.minter.opaque('refresh', issuance, at, { authorizationId, scope, expiresAt });
     const spends = { id: token.id, graceMs: this.settings.refreshGraceSeconds * 1000 };
-    const isSaved = await this.store.save({ at, spends, tokens: records(access, successor) });
+    const isSaved = await this.store.save({
+      at,
+      grounds: issuance.grounds,
+      spends,
+      tokens: records(access, successor),
+    });
     return isSaved ? this.responseFor(access, successor.value) : undefined;
   }
 

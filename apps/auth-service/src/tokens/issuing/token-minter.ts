@@ -1,15 +1,20 @@
-import { Injectable } from '@nestjs/common';
+import { invalidRequest } from '@nest-uaa/protocol';
+import { Injectable, Logger } from '@nestjs/common';
+import type { Ground } from '../../core/grounds/grounds.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { Client } from '../../directory/clients/client.js';
 import type { User } from '../../directory/users/user.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
-import { JwtCodec } from '../keys/jwt-codec.js';
+import { type Claims, JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
 import { jwtClaims } from '../reading/token-claims.js';
 import type { StoredToken, TokenKind } from '../records/token.js';
 import { idOfOwnToken, newRecordId, newTokenValue } from '../records/token-value.js';
-import type { TokenSettings } from '../settings/token-settings.js';
+import { type TokenSettings, USUAL_ACCESS_SECONDS } from '../settings/token-settings.js';
+
+/** Three quarters of the headers that Node takes by default. */
+const MAX_JWT_LENGTH = 12_288;
 
 /** Whom a token is for, and what for. */
 export interface Issuance {
@@ -17,6 +22,9 @@ export interface Issuance {
   /** Absent for a client's own token. */
   readonly user?: User | undefined;
   readonly scope: readonly string[];
+  /** What the proofs of the client and the user rest on. Nothing is issued once one of them is lost. */
+  readonly grounds: readonly Ground[];
+  readonly isAudienceInherited?: true | undefined;
   /** Request parameters to remember; they must hold no secret. */
   readonly parameters: Readonly<Record<string, string>>;
   /** The DPoP key to bind the access token to, and the refresh token too for a public client (RFC 9449 §5). */
@@ -31,6 +39,8 @@ export interface MintedToken {
 /** Makes a token and its record. Nothing here is valid until it is stored. */
 @Injectable()
 export class TokenMinter {
+  private readonly logger = new Logger('Tokens');
+
   constructor(
     @InjectSettings() private readonly settings: TokenSettings,
     private readonly keys: KeyRing,
@@ -41,7 +51,7 @@ export class TokenMinter {
 
   opaque(
     kind: TokenKind,
-    { client, scope, binding }: Issuance,
+    { client, scope, binding, isAudienceInherited }: Issuance,
     at: number,
     fields: Partial<StoredToken>,
   ): MintedToken {
@@ -54,7 +64,11 @@ export class TokenMinter {
       authorizationId: fields.authorizationId ?? null,
       clientId: client.clientId,
       scope: fields.scope ?? scope,
-      details: fields.details ?? (binding?.includesRefresh ? { boundKey: binding.key } : {}),
+      details: {
+        ...(fields.details ?? (binding?.includesRefresh && { boundKey: binding.key })),
+        audience: client.resourceIds,
+        isAudienceInherited,
+      },
       issuedAt: at,
       expiresAt: fields.expiresAt === undefined ? ownExpiry : fields.expiresAt,
       replaceableAt: fields.replaceableAt ?? null,
@@ -77,14 +91,43 @@ export class TokenMinter {
     const minted = this.opaque('access', issuance, at, { authorizationId, replaceableAt, details });
     if (jti === undefined) return minted;
 
-    const claims = jwtClaims({ token: minted.stored, client, user, scope }, this.urls.issuer);
     // Spring's parser refuses any type but JWT, so that of RFC 9068 is for strict clients, and for bound tokens, which it must refuse.
-    const value = this.codec.sign(
-      claims,
-      await this.keys.accessTokenKey(),
-      client.profile === 'strict' || issuance.binding ? 'at+jwt' : 'JWT',
+    const type = client.profile === 'strict' || issuance.binding ? 'at+jwt' : 'JWT';
+    const expiresAt =
+      minted.stored.expiresAt ?? (type === 'at+jwt' ? at + this.lastingJwtSeconds() * 1000 : null);
+    const token = { ...minted.stored, expiresAt };
+    const value = await this.signed(
+      jwtClaims({ token, client, user, scope }, this.urls.issuer),
+      type,
+      client,
     );
-    return { value, stored: { ...minted.stored, id: idOfOwnToken(value, jti) } };
+    return { value, stored: { ...token, id: idOfOwnToken(value, jti) } };
+  }
+
+  /** A token must fit in a request's headers. Whoever checks it here learns its authorities all the same. */
+  private async signed(claims: Claims, type: string, { clientId }: Client): Promise<string> {
+    const key = await this.keys.accessTokenKey();
+    const maxLength = Math.min(
+      MAX_JWT_LENGTH,
+      0.75 * this.settings.headerLimitBytes,
+      0.75 * this.settings.bodyLimitBytes,
+    );
+    const whole = this.codec.sign(claims, key, type);
+    if (whole.length <= maxLength) return whole;
+    const shorter = this.codec.sign({ ...claims, authorities: undefined }, key, type);
+    if (shorter.length > maxLength)
+      throw invalidRequest(
+        `The JWT would be longer than ${maxLength} characters; ask for fewer scopes, or use opaque tokens`,
+      );
+    this.logger.warn(
+      `A JWT of client ${clientId} for subject ${String(claims.sub)} leaves out its authorities, which do not fit in a header`,
+    );
+    return shorter;
+  }
+
+  /** An `at+jwt` must expire (RFC 9068 §2.2), also where the client's tokens otherwise never do. */
+  private lastingJwtSeconds(): number {
+    return this.settings.accessTokenSeconds > 0 ? this.settings.accessTokenSeconds : USUAL_ACCESS_SECONDS;
   }
 
   private lifetimeSeconds(kind: TokenKind, client: Client): number {

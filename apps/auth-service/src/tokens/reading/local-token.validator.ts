@@ -1,6 +1,7 @@
 import { invalidToken } from '@nest-uaa/protocol';
 import { Caller, TokenValidator } from '@nest-uaa/resource-server';
 import { Injectable } from '@nestjs/common';
+import type { Sql } from '../../core/sql/sql.js';
 import { TokenStore } from '../records/token.store.js';
 import { tokenAuthorities } from './token-claims.js';
 import { type ActiveToken, TokenReader } from './token-reader.js';
@@ -10,6 +11,7 @@ export class LocalCaller extends Caller {
   constructor(
     value: string,
     readonly active: ActiveToken,
+    private readonly reader: TokenReader,
   ) {
     super(value, {
       clientId: active.client.clientId,
@@ -22,6 +24,13 @@ export class LocalCaller extends Caller {
       boundKey: active.token.details.boundKey,
       isStrict: active.client.profile === 'strict',
     });
+  }
+
+  /** The caller as they are now, and as they stay until the transaction commits. */
+  async heldIn(transaction: Sql): Promise<LocalCaller> {
+    const active = await this.reader.hold(transaction, this.active);
+    if (!active) throw invalidToken('The token ended while this request was under way');
+    return new LocalCaller(this.token, active, this.reader);
   }
 }
 
@@ -37,9 +46,9 @@ export class LocalTokenValidator extends TokenValidator {
 
   async validate(value: string): Promise<LocalCaller> {
     const state = await this.reader.read(value, 'access');
-    if (state.status === 'active') return new LocalCaller(value, state);
+    if (state.status === 'active') return new LocalCaller(value, state, this.reader);
     if (state.status !== 'expired') throw invalidToken();
-    await this.store.deleteToken(state.token);
+    await this.store.tidyAway(state.token);
     throw invalidToken('Access token expired');
   }
 }

@@ -1,12 +1,18 @@
 import { Batcher } from '@nest-uaa/platform';
-import { clientMayUseScope, Clock } from '@nest-uaa/protocol';
+import { clientMayUseScope, Clock, invalidToken } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { holdGrounds } from '../../core/grounds/grounds.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import type { Client } from '../../directory/clients/client.js';
+import { mayBeOneItem } from '../../core/sql/database-error.js';
+import type { Sql } from '../../core/sql/sql.js';
+import { type Client, clientGround } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { isSameAccount, type User } from '../../directory/users/user.js';
+import { accountGround } from '../../directory/users/user-grounds.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
 import { UserStore } from '../../directory/users/user.store.js';
+import { commonAudience } from '../records/audience.js';
+import { FirstAudienceStore } from '../records/first-audience.store.js';
 import { ForeignTokens } from '../records/foreign-tokens.js';
 import { type FoundToken, hasExpired, type TokenKind } from '../records/token.js';
 import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
@@ -16,7 +22,9 @@ import type { TokenSettings } from '../settings/token-settings.js';
 /** A token with its user and client as they are now, not as they were when it was issued. */
 export interface ActiveToken extends FoundToken {
   readonly status: 'active';
+  /** Its `resourceIds` are the token's: those it was issued for, less what the client has lost since. */
   readonly client: Client;
+  readonly isAudienceInherited?: true | undefined;
   readonly user: User | undefined;
   /** The token's scope, less what its client or user has lost since. */
   readonly scope: readonly string[];
@@ -31,7 +39,11 @@ const UNKNOWN: TokenState = { status: 'unknown' };
 
 @Injectable()
 export class TokenReader {
-  private readonly lookups = new Batcher((ids: string[]) => this.readEach(ids));
+  private readonly lookups = new Batcher((ids: string[]) => this.readStored(ids), { mayBeOneItem });
+  /** Apart, so that trouble at another server's store holds up only that server's tokens. */
+  private readonly sourceChecks = new Batcher((states: TokenState[]) => this.checkedAtSource(states), {
+    mayBeOneItem,
+  });
 
   constructor(
     @InjectSettings() private readonly settings: TokenSettings,
@@ -39,6 +51,7 @@ export class TokenReader {
     private readonly users: UserStore,
     private readonly clients: ClientDirectory,
     private readonly foreign: ForeignTokens,
+    private readonly firstAudiences: FirstAudienceStore,
     private readonly clock: Clock,
   ) {}
 
@@ -51,17 +64,42 @@ export class TokenReader {
 
   /** By id, straight from the database; one state for each id, in order. */
   async readEach(ids: readonly string[]): Promise<TokenState[]> {
-    const found = await this.tokens.findMany([...new Set(ids)]);
-    for (const ended of await this.foreign.endedAtSource([...found.values()])) {
-      found.delete(ended.id);
-      await this.tokens.deleteToken(ended);
-    }
+    return this.checkedAtSource(await this.readStored(ids));
+  }
+
+  /** The token as it is now, and as it stays until the transaction commits. Nothing if it has ended. */
+  async hold(transaction: Sql, { token, user, client }: ActiveToken): Promise<ActiveToken | undefined> {
+    const owners = [
+      clientGround({ clientId: client.clientId }),
+      ...(user ? [accountGround({ id: user.id })] : []),
+    ];
+    await holdGrounds(transaction, [
+      [...owners, { table: 'uaa_token', id: token.id, refusal: invalidToken }],
+    ]);
+    const [state] = await this.readStored([token.id], transaction);
+    return state?.status === 'active' ? state : undefined;
+  }
+
+  private async checkedAtSource(states: readonly TokenState[]): Promise<TokenState[]> {
+    const ended = await this.foreign.endedAtSource(states.filter((state) => state.status !== 'unknown'));
+    for (const token of ended) await this.tokens.tidyAway(token);
+    return states.map((state) =>
+      state.status !== 'unknown' && ended.includes(state.token) ? UNKNOWN : state,
+    );
+  }
+
+  private async readStored(ids: readonly string[], db?: Sql): Promise<TokenState[]> {
+    const found = await this.tokens.findMany([...new Set(ids)], db);
     const all = [...found.values()];
     const [users, clients] = await Promise.all([
-      this.users.findMany([
-        ...new Set(all.flatMap(({ authorization }) => authorization?.account.userId ?? [])),
-      ]),
-      this.clients.findEach(all.map(({ token }) => token.clientId)),
+      this.users.findMany(
+        [...new Set(all.flatMap(({ authorization }) => authorization?.account.userId ?? []))],
+        db,
+      ),
+      this.clients.findEach(
+        all.map(({ token }) => token.clientId),
+        db,
+      ),
     ]);
     const states = new Map(
       all.map((each, index) => [each.token.id, this.stateOf(each, clients[index], users)]),
@@ -74,9 +112,9 @@ export class TokenReader {
     const id = foreignTokenIdOf(value);
     if (id === undefined || foreignKinds.length === 0) return UNKNOWN;
     const state = await this.lookups.add(id);
-    return state.status === 'unknown' && (await this.foreign.adopt(value, id, foreignKinds))
-      ? this.lookups.add(id)
-      : state;
+    const isNew = state.status === 'unknown' && (await this.foreign.adopt(value, id, foreignKinds));
+    const stored = isNew ? await this.lookups.add(id) : state;
+    return stored.status === 'unknown' ? stored : this.sourceChecks.add(stored);
   }
 
   private stateOf(
@@ -97,15 +135,25 @@ export class TokenReader {
         token,
         authorization,
         client: { ...client, resourceIds: audience },
+        isAudienceInherited: true,
         user,
         scope: token.scope,
       };
     const clientScope = token.scope.filter((each) => clientMayUseScope(client.scopes, each));
+    const { audience: issuedFor = this.firstAudiences.of(client.clientId), isAudienceInherited } =
+      token.details;
     return {
       status: 'active',
       token,
       authorization,
-      client,
+      client:
+        issuedFor.length === 0
+          ? client
+          : {
+              ...client,
+              resourceIds: isAudienceInherited ? issuedFor : commonAudience(issuedFor, client.resourceIds),
+            },
+      isAudienceInherited,
       user,
       scope: scopeForUser(clientScope, user, this.settings),
     };

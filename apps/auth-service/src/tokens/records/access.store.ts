@@ -3,10 +3,9 @@ import { Injectable } from '@nestjs/common';
 import { ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { type Filter, type Page, type PageRequest, selectPage, throughIndex } from '../../core/sql/paging.js';
-import { executeIn } from '../../core/sql/sql.js';
+import { deleteFrom, executeIn } from '../../core/sql/sql.js';
 import { clientTag } from '../../directory/clients/client.js';
 import { AuthorizationStore } from './authorization.store.js';
-import { ForeignTokens } from './foreign-tokens.js';
 
 export interface ListedToken {
   readonly id: string;
@@ -27,7 +26,7 @@ export class AccessStore {
     private readonly database: Database,
     private readonly log: ChangeLog,
     private readonly authorizations: AuthorizationStore,
-    private readonly foreign: ForeignTokens,
+
     private readonly clock: Clock,
   ) {}
 
@@ -63,28 +62,27 @@ export class AccessStore {
     return rows.map((row) => row.client_id);
   }
 
-  /** In batches, since a client may hold millions. */
-  async revokeAllOfClient(clientId: string): Promise<void> {
-    const now = this.clock.now();
-    await this.foreign.note(this.database, { of: 'client', clientId });
-    const sql = `SELECT id, authorization_id FROM uaa_token WHERE client_id = ? AND issued_at <= ? LIMIT ${BATCH_SIZE}`;
-    for (let count = BATCH_SIZE; count === BATCH_SIZE;) {
-      count = await this.log.transaction(async (change) => {
-        const rows = await change.select<{ id: string; authorization_id: string | null }>(sql, [
-          clientId,
-          now,
-        ]);
+  /** In batches, since a client may hold millions. Advance its generation first, or a write under way is missed. */
+  async deleteAllOfClient(clientId: string): Promise<void> {
+    const sql = `SELECT id, authorization_id FROM uaa_token ${throughIndex(this.database, 'uaa_token_client')}
+      WHERE client_id = ? AND id > ? ORDER BY id LIMIT ${BATCH_SIZE}`;
+    for (let after: string | undefined = ''; after !== undefined;) {
+      const rows: { id: string; authorization_id: string | null }[] = await this.database.select(sql, [
+        clientId,
+        after,
+      ]);
+      await this.log.transaction(async (change) => {
         await this.authorizations.end(change, [
           ...new Set(rows.flatMap((row) => row.authorization_id ?? [])),
         ]);
         await executeIn(
           change,
-          'DELETE FROM uaa_token WHERE id IN (?)',
+          `${deleteFrom(change, 'uaa_token')} WHERE id IN (?)`,
           rows.map(({ id }) => id),
         );
         change.announce([clientTag(clientId)]);
-        return rows.length;
       });
+      after = rows[BATCH_SIZE - 1]?.id;
     }
   }
 }

@@ -1,11 +1,4 @@
-import type {
-  Authorization,
-  AuthorizationDetails,
-  FoundToken,
-  StoredToken,
-  TokenDetails,
-  TokenKind,
-} from './token.js';
+import type { Authorization, AuthorizationDetails, FoundToken, StoredToken, TokenKind } from './token.js';
 
 export interface TokenRow {
   readonly id: string;
@@ -80,7 +73,7 @@ export function authorizationFrom(row: AuthorizationRow): Authorization {
     clientId: row.client_id,
     account: { userId: row.user_id, username: row.username, passwordMark: row.password_mark },
     sessionId: row.session_id,
-    details: JSON.parse(row.details) as AuthorizationDetails,
+    details: objectIn(row.details) as AuthorizationDetails,
     createdAt: row.created_at,
   };
 }
@@ -94,7 +87,7 @@ export function foundTokenFrom(row: JoinedRow): FoundToken {
       authorizationId,
       clientId: row.client_id,
       scope: row.scope.split(' ').filter(Boolean),
-      details: JSON.parse(row.details) as TokenDetails,
+      details: objectIn(row.details),
       issuedAt: row.issued_at,
       expiresAt: row.expires_at,
       replaceableAt: row.replaceable_at,
@@ -105,4 +98,10 @@ export function foundTokenFrom(row: JoinedRow): FoundToken {
         ? undefined
         : authorizationFrom({ ...row, id: authorizationId, details: row.authorization_details }),
   };
+}
+
+function objectIn(json: string): object {
+  const value: unknown = JSON.parse(json);
+  if (typeof value !== 'object' || value === null) throw new TypeError('not an object');
+  return value;
 }

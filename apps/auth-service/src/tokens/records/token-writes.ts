@@ -1,5 +1,14 @@
 import type { Change } from '../../core/changes/change-log.js';
-import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
+import { type Ground, holdGrounds } from '../../core/grounds/grounds.js';
+import {
+  byIndex,
+  deleteFrom,
+  executeIn,
+  insertRows,
+  lockedFor,
+  selectIn,
+  type Sql,
+} from '../../core/sql/sql.js';
 import type { ForeignTokens } from './foreign-tokens.js';
 import { tokenTag } from './tags.js';
 import type { Authorization, StoredToken } from './token.js';
@@ -17,6 +26,8 @@ export interface Spending {
 export interface TokenWrite {
   readonly at: number;
   readonly tokens: readonly StoredToken[];
+  /** What the request's proofs rest on. */
+  readonly grounds: readonly Ground[];
   readonly newAuthorization?: Authorization | undefined;
   /** A token that pays for this write, which is refused if that is used up or gone. */
   readonly spends?: Spending | undefined;
@@ -24,14 +35,22 @@ export interface TokenWrite {
   readonly replaces?: string | undefined;
 }
 
-/** Applies many writes in a fixed number of statements. Returns, for each, whether it was accepted. */
+/** Whether the write was accepted, or else the ground that it has lost. */
+export type Verdict = boolean | Ground;
+
+/** Applies many writes in a fixed number of statements. */
 export async function applyWrites(
   transaction: Change,
   writes: readonly TokenWrite[],
   foreign: ForeignTokens,
-): Promise<boolean[]> {
-  const verdicts = await spend(transaction, writes);
-  const accepted = writes.filter((_write, index) => verdicts[index]);
+): Promise<Verdict[]> {
+  const lost = await holdGrounds(
+    transaction,
+    writes.map(({ grounds }) => grounds),
+  );
+  const grounded = writes.filter((_write, index) => !lost[index]);
+  const isPaid = await spend(transaction, grounded);
+  const accepted = grounded.filter((_write, index) => isPaid[index]);
   await deleteReplaced(transaction, accepted, foreign);
   const authorizations = accepted.flatMap(({ newAuthorization }) => newAuthorization ?? []);
   await insertRows(transaction, 'uaa_authorization', authorizations.map(authorizationRow));
@@ -40,16 +59,15 @@ export async function applyWrites(
     'uaa_token',
     accepted.flatMap(({ tokens }) => tokens.map(tokenRow)),
   );
-  return verdicts;
+  return writes.map((write, index) => lost[index] ?? accepted.includes(write));
 }
 
 /** The rows stay locked until the commit, so two replicas cannot both see a token as unused. */
 async function spend(transaction: Sql, writes: readonly TokenWrite[]): Promise<boolean[]> {
-  const lock = transaction.dialect === 'mysql' ? 'FOR UPDATE' : '';
   const ids = [...new Set(writes.flatMap(({ spends }) => spends?.id ?? []))];
   const rows = await selectIn<{ id: string; used_at: number | null }>(
     transaction,
-    `SELECT id, used_at FROM uaa_token WHERE id IN (?) ${lock}`,
+    `SELECT id, used_at FROM ${byIndex(transaction, 'uaa_token')} WHERE id IN (?) ${lockedFor(transaction, 'writing')}`,
     ids,
   );
   const usedAt = new Map(rows.map((row) => [row.id, row.used_at]));
@@ -66,7 +84,7 @@ async function spend(transaction: Sql, writes: readonly TokenWrite[]): Promise<b
   });
   await executeIn(
     transaction,
-    'UPDATE uaa_token SET used_at = ? WHERE id IN (?)',
+    `UPDATE ${byIndex(transaction, 'uaa_token')} SET used_at = ? WHERE id IN (?)`,
     firstUses.map(({ id }) => id),
     [now],
   );
@@ -74,7 +92,7 @@ async function spend(transaction: Sql, writes: readonly TokenWrite[]): Promise<b
   const keepUntil = Math.max(...kept.map((each) => each.keepUntil ?? 0));
   await executeIn(
     transaction,
-    'UPDATE uaa_token SET expires_at = ? WHERE id IN (?)',
+    `UPDATE ${byIndex(transaction, 'uaa_token')} SET expires_at = ? WHERE id IN (?)`,
     kept.map(({ id }) => id),
     [keepUntil],
   );
@@ -101,7 +119,7 @@ async function deleteReplaced(
   );
   await executeIn(
     transaction,
-    'DELETE FROM uaa_token WHERE id IN (?)',
+    `${deleteFrom(transaction, 'uaa_token')} WHERE id IN (?)`,
     replaced.map(({ id }) => id),
   );
   transaction.announce(replaced.map(({ id }) => tokenTag(id)));

@@ -1,19 +1,22 @@
 import { Batcher } from '@nest-uaa/platform';
-import { Injectable } from '@nestjs/common';
+import { Injectable, Logger } from '@nestjs/common';
 import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
-import { executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
+import { insertOnGrounds } from '../../core/grounds/grounds.js';
+import { failedWith, mayBeOneItem } from '../../core/sql/database-error.js';
+import { deleteFrom, executeIn, selectIn, type Sql } from '../../core/sql/sql.js';
 import { AuthorizationStore } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
 import { tokenTag } from './tags.js';
 import type { FoundToken, StoredToken } from './token.js';
 import { foundTokenFrom, type JoinedRow, SELECT_JOINED, tokenRow } from './token-rows.js';
 import { timePrefix } from './token-value.js';
-import { applyWrites, type TokenWrite } from './token-writes.js';
+import { applyWrites, type TokenWrite, type Verdict } from './token-writes.js';
 
 @Injectable()
 export class TokenStore {
-  private readonly writes = new Batcher((writes: TokenWrite[]) => this.commit(writes));
+  private readonly writes = new Batcher((writes: TokenWrite[]) => this.commit(writes), { mayBeOneItem });
+  private readonly logger = new Logger('Tokens');
 
   constructor(
     private readonly database: Database,
@@ -22,18 +25,45 @@ export class TokenStore {
     private readonly foreign: ForeignTokens,
   ) {}
 
-  async findMany(ids: readonly string[]): Promise<Map<string, FoundToken>> {
-    const rows = await selectIn<JoinedRow>(this.database, `${SELECT_JOINED} AND t.id IN (?)`, ids);
-    return new Map(rows.map((row) => [row.id, foundTokenFrom(row)]));
+  async findMany(ids: readonly string[], db: Sql = this.database): Promise<Map<string, FoundToken>> {
+    const found = new Map<string, FoundToken>();
+    for (const row of await selectIn<JoinedRow>(db, `${SELECT_JOINED} AND t.id IN (?)`, ids)) {
+      try {
+        found.set(row.id, foundTokenFrom(row));
+      } catch {
+        this.logger.warn(`The record of the token with id ${row.id} is damaged, so that token is refused`);
+      }
+    }
+    return found;
   }
 
-  /** Resolves after the commit, which it shares with the writes that arrive at the same time. False if refused. */
-  save(write: TokenWrite): Promise<boolean> {
-    return this.writes.add(write);
+  /**
+   * Resolves after the commit, which it shares with the writes that arrive at the same time. False when the token
+   * that it spends is used up. A write that must wait for a row does so alone.
+   */
+  async save(write: TokenWrite): Promise<boolean> {
+    const verdict = await this.writes.add(write).catch(async (error: unknown) => {
+      if (!failedWith(error, 'locked')) throw error;
+      return (await this.database.whileLocked(() => this.commit([write])))[0];
+    });
+    if (typeof verdict === 'object') throw verdict.refusal();
+    return verdict === true;
   }
 
-  deleteToken(token: StoredToken): Promise<void> {
-    return this.log.transaction((change) => deleteOne(change, token));
+  /** For a token that no longer works anyway, and so may stay while its row is locked. */
+  async tidyAway(token: StoredToken): Promise<void> {
+    await this.log
+      .transaction((change) => deleteOne(change, token), { isImpatient: true })
+      .catch((error: unknown) => {
+        if (!failedWith(error, 'locked')) throw error;
+      });
+  }
+
+  /** Ends a code that has not been spent. False when it has, and then what it bought stays. */
+  async discardUnspent(change: Change, { id, authorizationId }: StoredToken): Promise<boolean> {
+    const { affected } = await change.execute('DELETE FROM uaa_token WHERE id = ? AND used_at IS NULL', [id]);
+    await deleteIfEmpty(change, authorizationId === null ? [] : [authorizationId]);
+    return affected > 0;
   }
 
   /** An access token ends alone. Any other ends all that came from the same sign-in (RFC 7009 §2.1). */
@@ -49,19 +79,17 @@ export class TokenStore {
       `SELECT id, authorization_id FROM uaa_token WHERE expires_at < ? ORDER BY expires_at LIMIT ${limit}`,
       [before],
     );
-    if (rows.length === 0) return 0;
-    await this.database.transaction(async (transaction) => {
+    return this.database.exceptLocked(rows, async (transaction, some) => {
       await executeIn(
         transaction,
-        'DELETE FROM uaa_token WHERE id IN (?)',
-        rows.map(({ id }) => id),
+        `${deleteFrom(transaction, 'uaa_token')} WHERE id IN (?)`,
+        some.map(({ id }) => id),
       );
       await deleteIfEmpty(
         transaction,
-        rows.flatMap((row) => row.authorization_id ?? []),
+        some.flatMap((row) => row.authorization_id ?? []),
       );
     });
-    return rows.length;
   }
 
   /** Whether an access token issued before that time is still stored. */
@@ -70,18 +98,22 @@ export class TokenStore {
     return (await this.database.select(sql, [timePrefix(before)])).length > 0;
   }
 
-  private async commit(writes: readonly TokenWrite[]): Promise<boolean[]> {
+  private async commit(writes: readonly TokenWrite[]): Promise<Verdict[]> {
     const isOneInsert = writes.every(
       (write) => write.tokens.length === 1 && !write.newAuthorization && !write.spends && !write.replaces,
     );
-    if (!isOneInsert) return this.log.transaction((change) => applyWrites(change, writes, this.foreign));
-    // Clients' own tokens need a single statement, which saves the two trips that begin and commit.
-    await insertRows(
-      this.database,
-      'uaa_token',
-      writes.flatMap(({ tokens }) => tokens.map(tokenRow)),
-    );
-    return writes.map(() => true);
+    // Clients' own tokens need only a single statement.
+    const isInserted =
+      isOneInsert &&
+      (await insertOnGrounds(
+        this.database,
+        'uaa_token',
+        writes.flatMap(({ tokens }) => tokens.map(tokenRow)),
+        writes.flatMap(({ grounds }) => grounds),
+      ));
+    return isInserted
+      ? writes.map(() => true)
+      : this.log.transaction((change) => applyWrites(change, writes, this.foreign), { isImpatient: true });
   }
 }
 
@@ -94,7 +126,7 @@ async function deleteOne(change: Change, { id, authorizationId }: StoredToken): 
 async function deleteIfEmpty(transaction: Sql, authorizationIds: readonly string[]): Promise<void> {
   await executeIn(
     transaction,
-    `DELETE FROM uaa_authorization WHERE id IN (?)
+    `${deleteFrom(transaction, 'uaa_authorization')} WHERE id IN (?)
       AND NOT EXISTS (SELECT 1 FROM uaa_token t WHERE t.authorization_id = uaa_authorization.id)`,
     authorizationIds,
   );

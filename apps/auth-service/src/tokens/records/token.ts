@@ -10,6 +10,8 @@ export interface AuthorizationDetails {
   readonly nonce?: string | undefined;
   /** The key that the client announced with `dpop_jkt`. */
   readonly dpopKey?: string | undefined;
+  /** Scopes that the user has said no to. */
+  readonly declined?: readonly string[] | undefined;
   readonly sessionId?: string;
   readonly authenticatedAt?: number;
 }
@@ -30,6 +32,10 @@ export interface TokenDetails {
   /** The parameters of the request that bought this token, unless its authorization has them. */
   readonly parameters?: Readonly<Record<string, string>>;
 
+  /** The resource ids that it was issued for; none means any. */
+  readonly audience?: readonly string[];
+  /** The audience is one that another server gave, which its client's resource ids do not limit. */
+  readonly isAudienceInherited?: true | undefined;
   /** The thumbprint of the key that it is bound to (RFC 9449). */
   readonly boundKey?: string | undefined;
   /** Present for a JWT. */

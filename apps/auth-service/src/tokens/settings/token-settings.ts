@@ -5,8 +5,13 @@ import type { DirectorySettings } from '../../directory/settings/directory-setti
 
 export const JWT_ALGORITHMS = ['RS256', 'ES256', 'HS256'] as const;
 
+export const USUAL_ACCESS_SECONDS = 43_200;
+
 export const TOKEN_SETTINGS = {
-  accessTokenSeconds: { variable: 'UAA_ACCESS_TOKEN_SECONDS', schema: lifetimeSeconds.default(43_200) },
+  accessTokenSeconds: {
+    variable: 'UAA_ACCESS_TOKEN_SECONDS',
+    schema: lifetimeSeconds.default(USUAL_ACCESS_SECONDS),
+  },
   refreshTokenSeconds: { variable: 'UAA_REFRESH_TOKEN_SECONDS', schema: lifetimeSeconds.default(2_592_000) },
   refreshGraceSeconds: { variable: 'UAA_REFRESH_GRACE_SECONDS', schema: integer(0, 3600).default(30) },
   codeSeconds: { variable: 'UAA_CODE_SECONDS', schema: integer(1, 600).default(120) },

@@ -1,8 +1,9 @@
-import { executeIn, type Sql } from './sql.js';
+import { deleteFrom, executeIn } from '../sql/sql.js';
+import type { Database } from './database.js';
 
 /** For a table with `id` and a column of times. Returns how many rows it deleted. */
 export async function deleteExpiredRows(
-  db: Sql,
+  db: Database,
   table: string,
   before: number,
   limit: number,
@@ -11,10 +12,11 @@ export async function deleteExpiredRows(
   const rows = await db.select<{ id: string }>(`SELECT id FROM ${table} WHERE ${column} < ? LIMIT ${limit}`, [
     before,
   ]);
-  return executeIn(
-    db,
-    `DELETE FROM ${table} WHERE ${column} < ? AND id IN (?)`,
+  return db.exceptLocked(
     rows.map(({ id }) => id),
-    [before],
+    (transaction, ids) =>
+      executeIn(transaction, `${deleteFrom(transaction, table)} WHERE ${column} < ? AND id IN (?)`, ids, [
+        before,
+      ]),
   );
 }

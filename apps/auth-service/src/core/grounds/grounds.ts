@@ -1,0 +1,101 @@
+import type { OAuthError } from '@nest-uaa/protocol';
+import type { Database } from '../database/database.js';
+import { DatabaseError } from '../sql/database-error.js';
+import { byIndex, insertRows, insertStatement, lockedFor, selectIn, type Sql } from '../sql/sql.js';
+import { GENERATIONS } from './generations.js';
+
+/**
+ * A row on which a proof rests: the generation that was read with a password, say, or a session. The write that the
+ * proof pays for holds its grounds until it commits, and an ending changes them before it does anything else. So each
+ * write either is found by the ending or is refused, on any replica and by any clock.
+ */
+export interface Ground {
+  readonly table: string;
+  readonly id: string;
+  /** What a generation must still be. Without it the row only has to be there. */
+  readonly generation?: number | undefined;
+  /** The answer to a request that has lost this ground. */
+  readonly refusal: () => OAuthError;
+}
+
+/** Locks all the grounds until the commit. Returns, for each list, the first one that no longer holds. */
+export async function holdGrounds(
+  transaction: Sql,
+  lists: readonly (readonly Ground[])[],
+): Promise<(Ground | undefined)[]> {
+  const all = lists.flat();
+  const held = new Map<string, Map<string, number>>();
+  // Generations first, as an ending takes them.
+  for (const table of new Set([GENERATIONS, ...all.map((ground) => ground.table)])) {
+    const ids = new Set(all.flatMap((ground) => (ground.table === table ? ground.id : [])));
+    held.set(table, await lockRows(transaction, table, [...ids].sort()));
+  }
+  return lists.map((grounds) =>
+    grounds.find(({ table, id, generation }) => {
+      const current = held.get(table)?.get(id);
+      return current === undefined || current !== (generation ?? current);
+    }),
+  );
+}
+
+export async function assertGrounds(transaction: Sql, grounds: readonly Ground[]): Promise<void> {
+  const [lost] = await holdGrounds(transaction, [grounds]);
+  if (lost) throw lost.refusal();
+}
+
+/**
+ * Holds the grounds and inserts the rows in one statement, which saves the three other trips of a transaction.
+ * False when nothing was written, and `holdGrounds` must decide.
+ */
+export async function insertOnGrounds(
+  database: Database,
+  table: string,
+  rows: readonly object[],
+  grounds: readonly Ground[],
+): Promise<boolean> {
+  const expected = [...new Map(grounds.map((each) => [`${each.id}${each.generation ?? ''}`, each])).values()];
+  const fits = expected.every((each) => each.table === GENERATIONS && each.generation !== undefined);
+  if (database.dialect !== 'mysql' || expected.length === 0 || !fits) return false;
+
+  const matches = expected.map(() => '(id = ? AND generation = ?)').join(' OR ');
+  const holds = `(SELECT COUNT(*) FROM ${byIndex(database, GENERATIONS)} WHERE ${matches} ${lockedFor(database, 'reading')}) = ${expected.length}`;
+  const { sql, values } = insertStatement(table, rows);
+  try {
+    // The first value is a primary key, so making it NULL fails the whole statement.
+    await database.execute(
+      sql.replace('?', `IF(${holds}, ?, NULL)`),
+      [...expected.flatMap(({ id, generation = null }) => [id, generation]), ...values],
+      { isImpatient: true },
+    );
+    return true;
+  } catch (error) {
+    if (error instanceof DatabaseError && error.driverCode === 'ER_BAD_NULL_ERROR') return false;
+    throw error;
+  }
+}
+
+async function lockRows(
+  transaction: Sql,
+  table: string,
+  ids: readonly string[],
+): Promise<Map<string, number>> {
+  const sql = `SELECT id, ${table === GENERATIONS ? '' : '0 AS'} generation FROM ${byIndex(transaction, table)} WHERE id IN (?) ${lockedFor(transaction, 'reading')}`;
+  const rows = await selectIn<{ id: string; generation: number }>(transaction, sql, ids);
+  const held = new Map(rows.map(({ id, generation }) => [id, generation]));
+  if (table !== GENERATIONS || held.size === ids.length) return held;
+  // A row that is not there cannot be locked.
+  const missing = ids.filter((id) => !held.has(id));
+  await insertRows(
+    transaction,
+    table,
+    missing.map((id) => ({ id, generation: 0, advanced_at: 0 })),
+    'INSERT IGNORE',
+  );
+  for (const { id, generation } of await selectIn<{ id: string; generation: number }>(
+    transaction,
+    sql,
+    missing,
+  ))
+    held.set(id, generation);
+  return held;
+}

@@ -1,0 +1,20 @@
+import type { Dialect } from '../sql/sql.js';
+import { ownTable, SqlMigration } from './sql-migration.js';
+
+export class GenerationTables extends SqlMigration {
+  readonly name = 'GenerationTables1797724800008';
+
+  statements(dialect: Dialect): string[] {
+    return [
+      ...ownTable(dialect, 'uaa_generation', [
+        'id varchar(400) NOT NULL PRIMARY KEY',
+        'generation bigint NOT NULL',
+        'advanced_at bigint NOT NULL',
+      ]),
+      ...ownTable(dialect, 'uaa_first_audience', [
+        'client_id varchar(256) NOT NULL PRIMARY KEY',
+        'audience text NOT NULL',
+      ]),
+    ];
+  }
+}

@@ -1,0 +1,31 @@
+import { randomText } from '../../core/secrets/digest.js';
+import { idOfOwnToken, newTokenValue } from '../../tokens/records/token-value.js';
+import type { SessionKey } from './session.js';
+
+// The cookie is HANDLE.USER.SECRET. Its hash finds the session. The handle stays the same over sign-ins, and gives the
+// session's id; so a browser can still sign out, and end its tokens, after the session has expired and been deleted.
+
+const COOKIE = /^([\w-]{52})\.([\w-]{1,344})\.[\w-]+$/;
+
+export interface CookieHandle extends SessionKey {
+  readonly handle: string;
+}
+
+export function newHandle(userId: string, now: number): CookieHandle {
+  return handleOf(newTokenValue(now), userId);
+}
+
+export function handleIn(cookie: string | undefined): CookieHandle | undefined {
+  const [, handle, user] = COOKIE.exec(cookie ?? '') ?? [];
+  return handle && user ? handleOf(handle, Buffer.from(user, 'base64url').toString()) : undefined;
+}
+
+/** A session of release 0.1.0 has no handle. */
+export function newCookie(handle: CookieHandle | undefined): string {
+  const start = handle ? [handle.handle, Buffer.from(handle.userId).toString('base64url')] : [];
+  return [...start, randomText()].join('.');
+}
+
+function handleOf(handle: string, userId: string): CookieHandle {
+  return { handle, userId, id: idOfOwnToken(handle, handle) };
+}

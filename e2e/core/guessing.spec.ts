@@ -1,0 +1,147 @@
+import { type Answer, call, describeEachDatabase, later, times } from '@nest-uaa/test-support';
+import bcrypt from 'bcrypt';
+import {
+  PASSWORD,
+  SERVICE_HI,
+  startEureka,
+  startUaa,
+  type Uaa,
+  type Variables,
+} from '../support/services.js';
+import { UserAgent } from '../support/user-agent.js';
+
+function tally(answers: Answer[]) {
+  const counts: Record<number, number> = {};
+  for (const { status } of answers) counts[status] = (counts[status] ?? 0) + 1;
+  return counts;
+}
+
+describeEachDatabase('guessing in parallel', (dialect) => {
+  const env = { UAA_TRUSTED_PROXIES: 'loopback', UAA_RELAY_CLIENTS: 'service-hi,browser' };
+  let replicas: Uaa[];
+  beforeAll(async () => {
+    const first = await startUaa(dialect, env);
+    replicas = [first, await startUaa(first.db, env, { clock: first.clock })];
+  });
+  const form = { grant_type: 'client_credentials' };
+
+  it.each(['different', 'equal'])('gets 20 verdicts on %s secrets from two replicas', async (kind) => {
+    await replicas[0].addClient({ client_id: kind, client_secret: 'right' });
+    const answers = await times(150, (index) =>
+      replicas[index % 2].token(form, `${kind}:wrong${kind === 'equal' ? '' : index}`),
+    );
+    expect(tally(answers)).toEqual({ 401: 20, 429: 130 });
+  });
+
+  it('has no more passwords hashed than the limit, and no more device codes judged', async () => {
+    const [uaa] = replicas;
+    const [{ username }, browser] = [await uaa.newUser(), new UserAgent()];
+    const page = await browser.complete(`${uaa.url}/device`, username);
+    expect(
+      tally(await times(50, (index) => browser.submit(page, { user_code: 'B'.repeat(index + 1) }))),
+    ).toEqual({ 400: 10, 429: 40 });
+    const compare = jest.spyOn(bcrypt, 'compare');
+    later(() => compare.mockRestore());
+    expect(tally(await times(50, (index) => uaa.login(username, `wrong${index}`)))).toEqual({
+      400: 10,
+      429: 40,
+    });
+    expect(compare).toHaveBeenCalledTimes(10);
+  });
+
+  it('refuses no right answer, also after a typing mistake, and writes nothing for one otherwise', async () => {
+    const { username } = await replicas[0].newUser();
+    const counters = () => replicas[0].db.select('SELECT * FROM uaa_throttle ORDER BY id');
+    const before = await counters();
+    expect(tally(await times(40, (index) => replicas[index % 2].login(username)))).toEqual({ 200: 40 });
+    expect(await counters()).toEqual(before);
+    await replicas[0].login(username, 'wrong');
+    expect(tally(await times(40, (index) => replicas[index % 2].login(username)))).toEqual({ 200: 40 });
+  });
+
+  it("keeps a client working beside some wrong secrets, but not beside a guesser's endless ones", async () => {
+    const [uaa] = replicas;
+    await uaa.addClient({ client_id: 'regular', client_secret: 'right' });
+    const asClient = async () => [
+      (await uaa.token(form, 'regular:right')).status,
+      (await uaa.check('x', 'regular:right')).status,
+    ];
+    expect(await asClient()).toEqual([200, 400]);
+    await times(120, () => uaa.token(form, 'regular:outdated'));
+    expect(await asClient()).toEqual([200, 400]);
+    await times(100, (index) => uaa.token(form, `regular:wrong${index}`));
+    expect(await asClient()).toEqual([429, 429]);
+    uaa.clock.advance(301);
+    expect(await asClient()).toEqual([200, 400]);
+  });
+
+  it("does not let the owner's sign-ins give a guesser at the same address tries without end", async () => {
+    const [uaa] = replicas;
+    const { username } = await uaa.newUser();
+    const answers: Answer[] = [];
+    for (let round = 0; round < 7; round++) {
+      answers.push(...(await times(9, (index) => uaa.login(username, `wrong${index}`))));
+      await uaa.login(username);
+    }
+    expect(tally(answers)[400]).toBe(50);
+  });
+
+  it("counts by the user's address where a listed backend relays it", async () => {
+    const { username } = await replicas[0].newUser();
+    await replicas[0].addClient({ client_id: 'unlisted', client_secret: 's' });
+    const relay = (address: string, password: string, basic = SERVICE_HI) =>
+      call(`${replicas[0].url}/oauth/token`, {
+        basic,
+        form: { grant_type: 'password', username, password },
+        headers: { 'x-user-address': address },
+      });
+    await times(10, (index) => relay('192.0.2.1', `wrong${index}`));
+    expect([
+      (await relay('192.0.2.1', PASSWORD)).status,
+      (await relay('192.0.2.2', PASSWORD)).status,
+    ]).toEqual([429, 200]);
+    for (const refused of [
+      await relay('192.0.2.3', PASSWORD, 'unlisted:s'),
+      await relay('192.0.2.3', PASSWORD, 'browser:'),
+      await relay('elsewhere', PASSWORD),
+    ])
+      expect(refused.body.error_description).toContain('X-User-Address');
+  });
+
+  it("lets a browser that has signed in before past a stranger's block, within a limit of its own", async () => {
+    const [uaa] = replicas;
+    const [victim, other] = [await uaa.newUser(), await uaa.newUser()];
+    const [known, stranger] = [new UserAgent(), new UserAgent()];
+    const attempt = async (browser: UserAgent, username: string, password?: string) =>
+      browser.signIn(await browser.visit(`${uaa.url}/login`), username, password);
+    await attempt(known, victim.username);
+    await attempt(stranger, other.username);
+    await times(10, (index) => attempt(stranger, victim.username, `wrong${index}`));
+    expect((await attempt(stranger, victim.username)).status).toBe(429);
+    expect((await attempt(known, victim.username)).text).toContain('Signed in');
+    expect((await attempt(stranger, victim.username)).status).toBe(429);
+    expect(tally(await times(12, (index) => attempt(known, victim.username, `wrong${index}`)))).toEqual({
+      200: 10,
+      429: 2,
+    });
+  });
+});
+
+it.each([
+  ["the registry's password", '/eureka/apps', (secret: string) => ({ basic: `eureka:${secret}` })],
+  ['the metrics token', '/actuator/prometheus', (secret: string) => ({ bearer: secret })],
+])('guessing at %s is limited for each address', async (_name, path, credentials) => {
+  const env: Variables = { REGISTRY_PASSWORD: 'right', METRICS_TOKEN: 'right', TRUSTED_PROXIES: 'loopback' };
+  const { url, clock } = await startEureka(env);
+  const ask = (address: string, secret?: string) =>
+    call(url + path, { ...(secret && credentials(secret)), headers: { 'x-forwarded-for': address } });
+  expect(tally(await times(25, () => ask('192.0.2.1')))).toEqual({ 401: 25 });
+  expect(tally(await times(50, (index) => ask('192.0.2.1', `wrong${index}`)))).toEqual({ 401: 20, 429: 30 });
+  expect(await ask('192.0.2.1', 'right')).toMatchObject({
+    status: 429,
+    headers: { 'retry-after': expect.any(String) },
+  });
+  expect((await ask('192.0.2.2', 'right')).status).toBe(200);
+  clock.advance(301);
+  expect((await ask('192.0.2.1', 'right')).status).toBe(200);
+});

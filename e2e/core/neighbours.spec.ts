@@ -1,0 +1,71 @@
+import { describeEachDatabase, describeWith, eventually, later, times } from '@nest-uaa/test-support';
+import { createConnection } from 'mysql2/promise';
+import { startUaa, type Uaa } from '../support/services.js';
+
+describeWith('mysql')('on MariaDB, with a row locked in SQL', () => {
+  async function lock(uaa: Uaa, sql: string) {
+    const connection = await createConnection({ uri: uaa.db.url, multipleStatements: true });
+    later(() => connection.destroy());
+    await connection.query(`SET TRANSACTION ISOLATION LEVEL READ COMMITTED; BEGIN; ${sql}`);
+    return () => connection.query('COMMIT');
+  }
+
+  it("only that row's request waits, and it goes through when the row is free", async () => {
+    const uaa = await startUaa('mysql', { DATABASE_TIMEOUT_MS: '30000' });
+    const [stuck, other] = [await uaa.newUser(), await uaa.newUser()];
+    const ids = await uaa.db.select(
+      `SELECT t.id FROM uaa_token t JOIN uaa_authorization a ON a.id = t.authorization_id WHERE a.user_id = '${stuck.id}'`,
+    );
+    const release = await lock(
+      uaa,
+      `SELECT 1 FROM uaa_token FORCE INDEX (PRIMARY) WHERE id IN (${ids.map(({ id }) => `'${id}'`)}) FOR UPDATE`,
+    );
+    let answered = 0;
+    // More of them than there are connections.
+    const waiting = times(15, () => uaa.refresh(stuck.refresh).finally(() => answered++));
+    for (let wave = 0; wave < 2; wave++) {
+      const others = await times(25, (index) =>
+        index % 5 ? uaa.token({ grant_type: 'client_credentials' }) : uaa.refresh(other.refresh),
+      );
+      expect(others.map(({ status }) => status)).toEqual(Array(25).fill(200));
+    }
+    expect(answered).toBe(0);
+    await release();
+    expect((await waiting).map(({ status }) => status)).toEqual(Array(15).fill(200));
+  });
+
+  it("a client's single-statement write waits for an ending that has not committed, and is then refused", async () => {
+    const uaa = await startUaa('mysql', { DATABASE_TIMEOUT_MS: '30000' });
+    await uaa.addClient({ client_id: 'other', client_secret: 's' });
+    await uaa.clientToken();
+    const commit = await lock(
+      uaa,
+      "UPDATE uaa_generation SET generation = 9 WHERE id = 'client(service-hi)'",
+    );
+    const waiting = uaa.token({ grant_type: 'client_credentials' });
+    for (let round = 0; round < 5; round++)
+      expect(await uaa.clientToken('other:s')).toEqual(expect.any(String));
+    await commit();
+    expect((await waiting).body.error).toBe('invalid_client');
+  });
+
+  it('the sweep deletes the other expired rows', async () => {
+    const uaa = await startUaa('mysql', { UAA_SWEEP_SECONDS: '1' });
+    await times(9, () => uaa.clientToken());
+    const [, , , { id }] = await uaa.db.select('SELECT id FROM uaa_token');
+    await lock(uaa, `SELECT 1 FROM uaa_token WHERE id = '${id}' FOR UPDATE`);
+    uaa.clock.advance(86_400);
+    await eventually(async () => expect(await uaa.db.select('SELECT id FROM uaa_token')).toEqual([{ id }]));
+  });
+});
+
+describeEachDatabase('among tokens that are checked together', (dialect) => {
+  it('a damaged record fails alone', async () => {
+    const uaa = await startUaa(dialect);
+    const tokens = await times(10, () => uaa.clientToken());
+    const [{ id }] = await uaa.db.select('SELECT id FROM uaa_token');
+    await uaa.db.run(`UPDATE uaa_token SET details = '{' WHERE id = '${id}'`);
+    const answers = await Promise.all(tokens.map((token) => uaa.check(token)));
+    expect(answers.map(({ status }) => status).sort()).toEqual([...Array(9).fill(200), 400]);
+  });
+});
