@@ -10,7 +10,7 @@ beforeAll(async () => {
 
 /** Passes requests on to auth-service, except those that `answer` takes for itself. */
 async function ingress() {
-  const state = { answer: (_url: string): MockAnswer | undefined => undefined };
+  const state: { answer: (url: string) => MockAnswer | undefined } = { answer: () => undefined };
   const { url } = await mockServer(async ({ method, url: path, headers, body }) => {
     if (path.endsWith('/changes')) return { status: 404 };
     const forwarded = {

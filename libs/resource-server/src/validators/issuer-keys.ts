@@ -1,6 +1,6 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { Clock } from '@nest-uaa/protocol';
-import { createLocalJWKSet, errors, type JSONWebKeySet, type JWSHeaderParameters, type KeyInput } from 'jose';
+import { createLocalJWKSet, errors, type JWSHeaderParameters, type KeyInput } from 'jose';
 import type { ResourceServerOptions } from '../options.js';
 import { objectIn, textIn } from './claims.js';
 import { LastKnown } from './last-known.js';
@@ -73,7 +73,7 @@ export class IssuerKeys {
     const keys: unknown = answer.body?.keys;
     if (answer.status !== 200 || !Array.isArray(keys) || keys.length === 0)
       throw this.uaa.unusable(url, answer);
-    const find = createLocalJWKSet({ keys: keys.map((key) => ({ ...objectIn(key) })) } as JSONWebKeySet);
+    const find = createLocalJWKSet({ keys: keys.map((key) => ({ ...objectIn(key) })) });
     return async (header) => {
       try {
         return [await find(header)];

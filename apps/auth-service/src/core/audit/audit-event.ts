@@ -32,7 +32,7 @@ export interface Actor {
   readonly name?: string | undefined;
   readonly address?: string | undefined;
   /** Throws unless what let them in still holds, and keeps it so until this transaction commits. */
-  readonly assertEntitled?: (transaction: Sql) => Promise<void>;
+  readonly assertEntitled?: (transaction: Sql) => Promise<unknown>;
 }
 
 export interface AuditEvent {

@@ -44,7 +44,7 @@ export class RegistrationController {
     if (registrant) await this.throttle.countRegistration(registrant);
     const actor: Actor = {
       ...clientActor(caller, registrant ?? ip),
-      assertEntitled: async (transaction) => void (await caller.heldIn(transaction)),
+      assertEntitled: (transaction) => caller.heldIn(transaction),
     };
     const user = await this.users.add(actor, {
       username: query.username ?? body?.username,
