@@ -20,7 +20,7 @@ export class IntrospectCheck implements TokenCheck {
   async check(token: string, requestId?: string): Promise<CheckedToken> {
     const url =
       this.options.validationUrl ??
-      (await this.metadata?.current())?.endpoint('introspection_endpoint') ??
+      (await this.metadata?.endpoint('introspection_endpoint')) ??
       this.uaa.urlOf('/oauth/introspect');
     const { headers, form } = await this.uaa.credentials.standard();
     const answer = await this.uaa.ask(url, {

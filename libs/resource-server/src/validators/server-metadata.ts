@@ -1,4 +1,4 @@
-import type { Clock } from '@nest-uaa/protocol';
+import { Clock } from '@nest-uaa/protocol';
 import { type Claims, textIn } from './claims.js';
 import { LastKnown } from './last-known.js';
 import type { UaaAnswer } from './transport.js';
@@ -39,7 +39,7 @@ export class ServerMetadata {
 
   constructor(
     private readonly uaa: Server,
-    clock: Clock,
+    clock = new Clock(),
   ) {
     this.base = uaa.urlOf('');
     this.description = new LastKnown(clock, (last) => this.load(last));
@@ -47,6 +47,14 @@ export class ServerMetadata {
 
   current(): Promise<ServerDescription> {
     return this.description.get(({ issuer }) => (issuer === undefined ? ABSENCE_KEPT_MS : DOCUMENT_KEPT_MS));
+  }
+
+  async issuer(): Promise<string | undefined> {
+    return (await this.current()).issuer;
+  }
+
+  async endpoint(name: string): Promise<string | undefined> {
+    return (await this.current()).endpoint(name);
   }
 
   /** For when there is reason to think that the server has a document. An absence is asked about again at once. */

@@ -1,4 +1,4 @@
-import { Clock, describeError, type OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { describeError, type OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Logger } from '@nestjs/common';
 import type { ResourceServerOptions } from '../options.js';
 import { OwnCredentials } from './own-credentials.js';
@@ -35,12 +35,12 @@ export class UaaConnection {
     this.transport = options.fetch ? fetchTransport(options.fetch) : nodeTransport();
     this.credentials = new OwnCredentials(
       options,
-      async () => options.issuer ?? (await this.metadata.current()).issuer ?? this.urlOf(''),
+      async () => options.issuer ?? (await this.metadata.issuer()) ?? this.urlOf(''),
     );
   }
 
   get metadata(): ServerMetadata {
-    return (this.discovered ??= new ServerMetadata(this, this.options.clock ?? new Clock()));
+    return (this.discovered ??= new ServerMetadata(this, this.options.clock));
   }
 
   urlOf(path: string): string {
