@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { bearerTokenIn, bearerTokenInPayload } from '@nest-uaa/protocol';
+import { ADMITTED_CALLER, bearerTokenIn, bearerTokenInPayload } from '@nest-uaa/protocol';
 import {
   type CallHandler,
   type ExecutionContext,
@@ -43,7 +43,10 @@ export class RelayInterceptor implements NestInterceptor {
 }
 
 function tokenOf(context: ExecutionContext): string | undefined {
-  if (context.getType() !== 'http') return bearerTokenInPayload(context.getArgByIndex(0));
+  if (context.getType() !== 'http') {
+    const caller = Reflect.get(context.getArgs(), ADMITTED_CALLER) as { token: string } | undefined;
+    return caller?.token ?? bearerTokenInPayload(context.getArgByIndex(0));
+  }
   const { user, headers } = context.switchToHttp().getRequest<IncomingRequest>();
   return typeof user?.token === 'string' ? user.token : bearerTokenIn(headers.authorization);
 }

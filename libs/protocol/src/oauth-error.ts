@@ -12,6 +12,8 @@ export interface OAuthErrorOptions {
   readonly cause?: unknown;
 }
 
+const BRAND = Symbol.for('nest-uaa.OAuthError');
+
 /** A refusal in the form of RFC 6749 §5.2. Its message goes to the caller, so it never holds a credential. */
 export class OAuthError extends Error {
   override readonly name: string = 'OAuthError';
@@ -28,7 +30,15 @@ export class OAuthError extends Error {
     this.body = { error: code, error_description: description, ...options.extras };
     this.headers = options.headers ?? {};
   }
+
+  /** Each packed library has its own copy of this class, and must know the others' errors. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (this !== OAuthError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    return typeof value === 'object' && value !== null && BRAND in value;
+  }
 }
+
+Object.defineProperty(OAuthError.prototype, BRAND, { value: true });
 
 /** A `WWW-Authenticate` value. Characters that RFC 6750 §3 forbids in a parameter become `?`. */
 export function challenge(scheme: string, parameters: Readonly<Record<string, string>>): string {

@@ -30,6 +30,10 @@ export interface ResourceServerOptions {
   readonly jwtPublicKey?: string | undefined;
   /** For `jwt`: trust the signature alone. The service then outlives an outage, but sees no revocation. */
   readonly jwtOffline?: boolean;
+  /** For `jwt`: how far ahead of ours the issuer's clock may be, in `nbf` and `iat`; 60 by default. */
+  readonly clockToleranceSeconds?: number;
+  /** Where another issuer puts a caller's roles: `realm_access.roles`, or that path as a list. */
+  readonly rolesClaim?: string | readonly string[];
   /** How many tokens to keep answers for; 50000 by default, and 0 to ask every time. */
   readonly cacheSize?: number;
   /** For `introspect`: accept answers without `token_type`. Several servers describe refresh tokens that way. */
@@ -40,12 +44,14 @@ export interface ResourceServerOptions {
   readonly realm?: string;
   /** Whether `?access_token=` is accepted; true by default, as in Spring. */
   readonly allowQueryToken?: boolean;
-  /** Finds the token of a microservice message; by default in the payload's `access_token` or `authorization`. */
+  /** Finds the token of a microservice message; by default in its headers, else in its payload. */
   readonly messageToken?: (context: ExecutionContext) => string | undefined;
   /** How long to wait for the authorization server; 3000 by default. */
   readonly timeoutMs?: number;
   /** Makes the calls to the authorization server, in place of Node's HTTP client. */
   readonly fetch?: typeof fetch;
+  /** Takes the warnings; Nest's logger by default, or the console in a plain app. */
+  readonly logger?: { warn(message: string): unknown };
   readonly clock?: Clock;
 }
 

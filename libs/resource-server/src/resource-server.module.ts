@@ -1,8 +1,10 @@
-import { type DynamicModule, Module } from '@nestjs/common';
+import { type DynamicModule, Logger, Module } from '@nestjs/common';
 import { APP_GUARD, DiscoveryModule } from '@nestjs/core';
+import { Admission } from './access/admission.js';
 import { AccessGuard } from './guard/access.guard.js';
 import { BearerAuthenticator } from './guard/bearer-authenticator.js';
-import { HybridAppProtection } from './guard/hybrid-app-protection.js';
+import { HandlerProtection } from './guard/handler-protection.js';
+import { StreamEnding } from './guard/stream-ending.js';
 import {
   RESOURCE_SERVER_OPTIONS,
   type ResourceServerAsyncOptions,
@@ -11,7 +13,7 @@ import {
 import { createValidator } from './validators/create-validator.js';
 import { TokenValidator } from './validators/token-validator.js';
 
-/** Import it once: every route and message handler then needs a valid token, unless it is `@Public()`. */
+/** Import it once: every route, resolver, gateway and message handler then needs a valid token, unless it is `@Public()`. */
 @Module({})
 export class ResourceServerModule {
   static forRoot(options: ResourceServerOptions): DynamicModule {
@@ -25,10 +27,22 @@ export class ResourceServerModule {
       imports: [DiscoveryModule, ...imports],
       providers: [
         { provide: RESOURCE_SERVER_OPTIONS, inject, useFactory },
-        { provide: TokenValidator, inject: [RESOURCE_SERVER_OPTIONS], useFactory: createValidator },
+        {
+          provide: TokenValidator,
+          inject: [RESOURCE_SERVER_OPTIONS],
+          useFactory: (options: ResourceServerOptions) =>
+            createValidator({ logger: new Logger('ResourceServer'), ...options }),
+        },
+        {
+          provide: Admission,
+          inject: [RESOURCE_SERVER_OPTIONS, TokenValidator],
+          useFactory: (options: ResourceServerOptions, validator: TokenValidator) =>
+            new Admission(options, validator),
+        },
         BearerAuthenticator,
         AccessGuard,
-        HybridAppProtection,
+        StreamEnding,
+        HandlerProtection,
         { provide: APP_GUARD, useExisting: AccessGuard },
       ],
       exports: [TokenValidator],

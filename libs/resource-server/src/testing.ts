@@ -35,8 +35,15 @@ export class TestTokens extends TokenValidator {
     return { authorization: `Bearer ${this.tokenFor(description)}` };
   }
 
+  /** From now on the token is refused, and the connections that it opened are closed. */
+  revoke(token: string): void {
+    this.callers.delete(token);
+  }
+
   validate(token: string): Promise<Caller> {
     const caller = this.callers.get(token);
-    return caller ? Promise.resolve(caller) : Promise.reject(invalidToken());
+    return caller && (caller.expiresAt ?? Infinity) > Date.now()
+      ? Promise.resolve(caller)
+      : Promise.reject(invalidToken());
   }
 }

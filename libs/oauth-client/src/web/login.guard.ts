@@ -11,6 +11,7 @@ import {
   SetMetadata,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
+import { isPageRequest } from './page-request.js';
 import type { WebRequest, WebResponse } from './sealed-cookies.js';
 import { LoginRequiredError, WebLogin, type WebUser } from './web-login.js';
 
@@ -56,7 +57,7 @@ export class LoginRedirectFilter implements ExceptionFilter {
   async catch(error: LoginRequiredError, host: ArgumentsHost): Promise<void> {
     const [request, response] = host.getArgs<[WebRequest, WebResponse]>();
     const { httpAdapter } = this.adapterHost;
-    if (!isRead(request)) return void httpAdapter.reply(response, error.getResponse(), 401);
+    if (!isPageRequest(request)) return void httpAdapter.reply(response, error.getResponse(), 401);
     await this.login.begin(request, response).then(
       (url) => void httpAdapter.redirect(response, 302, url),
       () =>

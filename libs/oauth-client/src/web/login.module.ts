@@ -11,11 +11,13 @@ import {
   Post,
   Redirect,
   Req,
+  RequestMethod,
   Res,
+  VERSION_NEUTRAL,
 } from '@nestjs/common';
-import { APP_FILTER, APP_GUARD } from '@nestjs/core';
-import { LoginGuard, LoginRedirectFilter, NoLogin } from './login.guard.js';
+import { APP_FILTER, APP_GUARD, ApplicationConfig } from '@nestjs/core';
 import { CALLBACK_PATH, type LoginOptions } from './login-options.js';
+import { LoginGuard, LoginRedirectFilter, NoLogin } from './login.guard.js';
 import type { WebRequest, WebResponse } from './sealed-cookies.js';
 import { WebLogin } from './web-login.js';
 
@@ -24,8 +26,10 @@ export interface LoginAsyncOptions extends Pick<ModuleMetadata, 'imports'> {
   readonly useFactory: FactoryProvider<LoginOptions>['useFactory'];
 }
 
+const LOGOUT_PATH = '/logout';
+
 @NoLogin()
-@Controller()
+@Controller({ version: VERSION_NEUTRAL })
 class LoginController {
   constructor(private readonly login: WebLogin) {}
 
@@ -44,7 +48,7 @@ class LoginController {
     }
   }
 
-  @Post('logout')
+  @Post(LOGOUT_PATH)
   @Redirect(undefined, 303)
   async logout(
     @Req() request: WebRequest,
@@ -59,6 +63,23 @@ class LoginController {
 /** Spring's `@EnableOAuth2Sso`: every route needs a signed-in user, unless it is `@NoLogin()`. */
 @Module({ controllers: [LoginController] })
 export class LoginModule {
+  constructor(
+    private readonly config: ApplicationConfig,
+    private readonly login: WebLogin,
+  ) {}
+
+  /** Our two routes are right under `appUrl`, whether or not that includes the global prefix. Nest calls this before routing. */
+  configure(): void {
+    const prefix = this.config.getGlobalPrefix().replace(/^\/|\/$/g, '');
+    if (prefix === '' || this.login.basePath.endsWith(`/${prefix}`)) return;
+    const options = this.config.getGlobalPrefixOptions();
+    const own = [
+      { path: CALLBACK_PATH, requestMethod: RequestMethod.GET },
+      { path: LOGOUT_PATH, requestMethod: RequestMethod.POST },
+    ].map((route) => ({ ...route, pathRegex: new RegExp(`^${route.path}$`) }));
+    this.config.setGlobalPrefixOptions({ ...options, exclude: [...(options.exclude ?? []), ...own] });
+  }
+
   static forRoot(options: LoginOptions): DynamicModule {
     return LoginModule.forRootAsync({ useFactory: () => options });
   }

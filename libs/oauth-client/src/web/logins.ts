@@ -18,11 +18,18 @@ export class LoginRequiredError extends UnauthorizedException {
   }
 }
 
+export interface Arrival {
+  readonly state: string;
+  readonly returnTo: string;
+}
+
 export interface Login {
   readonly claims: Claims;
   readonly idToken: string | undefined;
   readonly dpopKey: JWK | undefined;
   readonly endsAt: number;
+  /** Where the sign-in led, and its `state`, which the Back button brings to the callback once more. */
+  readonly arrival?: Arrival | undefined;
   readonly accessToken: string;
   readonly isBound: boolean;
   readonly refreshToken: string | undefined;
@@ -51,6 +58,7 @@ export class Logins {
     claims: Claims,
     key: DpopKey | undefined,
     seconds: number,
+    arrival?: Arrival,
   ): Promise<string> {
     const cookie = randomBytes(32).toString('base64url');
     const [id, endsAt] = [Logins.idOf(cookie), this.clock.now() + seconds * 1000];
@@ -60,6 +68,7 @@ export class Logins {
       idToken: token.idToken,
       dpopKey: await key?.export(),
       endsAt,
+      arrival,
     };
     await this.store.add(id, await this.sealing.seal(id, login, endsAt), endsAt);
     return cookie;

@@ -5,7 +5,7 @@ import { OAuthClient } from '../oauth-client.js';
 import type { IssuedToken } from '../token-endpoint.js';
 import { TokenRequestError } from '../token-source.js';
 import type { LoginOptions } from './login-options.js';
-import { Logins } from './logins.js';
+import { type Arrival, Logins } from './logins.js';
 import { type Claims, type PendingLogin, Provider } from './provider.js';
 import { SealedCookies, type WebRequest, type WebResponse } from './sealed-cookies.js';
 import { MemoryTokenStore } from './user-token-store.js';
@@ -29,6 +29,8 @@ export interface WebUser {
 /** Signs users in to a server-side web app. Methods that return an address expect a redirect to it. */
 export class WebLogin {
   readonly origin: string;
+  /** The path of `appUrl`, without a slash at its end. */
+  readonly basePath: string;
   private readonly options: LoginOptions;
   private readonly clock: Clock;
   private readonly provider: Provider;
@@ -38,6 +40,7 @@ export class WebLogin {
   constructor(options: LoginOptions) {
     this.options = { ...options, appUrl: options.appUrl.replace(/\/+$/, '') };
     this.origin = new URL(options.appUrl).origin;
+    this.basePath = new URL(options.appUrl).pathname.replace(/\/+$/, '');
     this.clock = options.clock ?? new Clock();
     this.provider = new Provider(this.options);
     this.cookies = new SealedCookies(this.options, this.clock);
@@ -92,11 +95,16 @@ export class WebLogin {
     const state = query.get('state') ?? '';
     const pending = (await this.cookies.open(state, this.cookies.read(request).get(state))) as
       (PendingLogin & { returnTo: string }) | undefined;
-    if (!pending) throw invalidRequest('This sign-in was not started here, or has expired');
+    if (!pending) {
+      // Someone who is signed in has come back through their history. The code is not looked at.
+      const login = await this.logins.find(this.loginId(request));
+      if (!login) throw invalidRequest('This sign-in was not started here, or has expired');
+      return login.arrival?.state === state ? login.arrival.returnTo : `${this.options.appUrl}/`;
+    }
     this.cookies.write(response, state, '', 0);
     const key = await this.newKey();
     const { token, claims } = await this.provider.finishLogin(query, pending, key);
-    await this.start(request, response, token, claims, key);
+    await this.start(request, response, token, claims, key, { state, returnTo: pending.returnTo });
     return pending.returnTo;
   }
 
@@ -143,12 +151,13 @@ export class WebLogin {
     token: IssuedToken,
     claims: Claims,
     key?: DpopKey,
+    arrival?: Arrival,
   ): Promise<void> {
     await this.logins.delete(this.loginId(request));
     this.cookies.write(
       response,
       SESSION,
-      await this.logins.create(token, claims, key, this.options.sessionSeconds ?? 43_200),
+      await this.logins.create(token, claims, key, this.options.sessionSeconds ?? 43_200, arrival),
     );
   }
 

@@ -8,9 +8,15 @@ export type AccessPredicate = (caller: Caller, context: ExecutionContext) => boo
 /** The refusal, or nothing when the caller may go on. */
 export type Verdict = OAuthError | undefined;
 /** A plain rule answers at once and has no effects, so the guard may try it ahead of time. */
-export type PlainRule = (caller: Caller) => Verdict;
-export type AccessRule =
-  PlainRule | { readonly ask: (caller: Caller, context: ExecutionContext) => Promise<Verdict> };
+export type PlainRule = ((caller: Caller) => Verdict) & { readonly needs?: Needs };
+export type AccessRule = PlainRule | { readonly ask: (caller: Caller, context: unknown) => Promise<Verdict> };
+
+/** What a rule asks for, to show in API documents. */
+export interface Needs {
+  readonly allScopes?: readonly string[];
+  readonly anyScope?: readonly string[];
+  readonly anyAuthority?: readonly string[];
+}
 
 export class WrongAudienceError extends OAuthError {
   constructor(resourceId: string) {
@@ -27,12 +33,43 @@ export function audienceRule(resourceId: string): AccessRule {
   return (caller) => (caller.isMeantFor(resourceId) ? undefined : new WrongAudienceError(resourceId));
 }
 
+export function authorityRule(anyAuthority: readonly string[]): AccessRule {
+  const rule: PlainRule = (caller) => (caller.hasAnyAuthority(...anyAuthority) ? undefined : accessDenied());
+  return Object.assign(rule, { needs: { anyAuthority } });
+}
+
+export function allScopesRule(allScopes: readonly string[]): AccessRule {
+  const rule: PlainRule = (caller) =>
+    allScopes.every((scope) => caller.hasScope(scope)) ? undefined : insufficientScope(allScopes);
+  return Object.assign(rule, { needs: { allScopes } });
+}
+
+export function anyScopeRule(anyScope: readonly string[]): AccessRule {
+  const rule: PlainRule = (caller) =>
+    caller.hasAnyScope(...anyScope) ? undefined : insufficientScope(anyScope);
+  return Object.assign(rule, { needs: { anyScope } });
+}
+
+export async function firstRefusal(
+  rules: readonly AccessRule[],
+  caller: Caller,
+  context: unknown,
+): Promise<Verdict> {
+  for (const rule of rules) {
+    const refusal = typeof rule === 'function' ? rule(caller) : await rule.ask(caller, context);
+    if (refusal) return refusal;
+  }
+  return undefined;
+}
+
 /** As in Spring, a predicate that fails after a failed scope test reports `insufficient_scope`. */
-export function predicateRule(predicate: AccessPredicate): AccessRule {
+export function predicateRule(
+  predicate: (caller: Caller, context: never) => boolean | Promise<boolean>,
+): AccessRule {
   return {
     ask: async (caller, context) => {
       const watched = new ScopeWatchingCaller(caller.token, caller);
-      const answer: unknown = await predicate(watched, context);
+      const answer: unknown = await predicate(watched, context as never);
       if (answer === true) return undefined;
       return watched.missing.length > 0 ? insufficientScope(watched.missing) : accessDenied();
     },

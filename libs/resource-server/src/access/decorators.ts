@@ -1,8 +1,14 @@
-import { accessDenied, PUBLIC_ROUTE } from '@nest-uaa/protocol';
+import { PUBLIC_ROUTE } from '@nest-uaa/protocol';
 import { SetMetadata } from '@nestjs/common';
 import { roleAuthority } from '../caller.js';
-import { type AccessPredicate, insufficientScope, predicateRule } from './access-rule.js';
-import { addRule } from './route-policy.js';
+import {
+  type AccessPredicate,
+  allScopesRule,
+  anyScopeRule,
+  authorityRule,
+  predicateRule,
+} from './access-rule.js';
+import { addRule, OPTIONAL_AUTH } from './route-policy.js';
 
 type AccessDecorator = ClassDecorator & MethodDecorator;
 type OneOrMore = [string, ...string[]];
@@ -12,6 +18,11 @@ export function Public(): AccessDecorator {
   return SetMetadata(PUBLIC_ROUTE, true);
 }
 
+/** Lets guests in, and gives a caller when there is a token. A bad token is still refused. */
+export function OptionalAuth(): AccessDecorator {
+  return SetMetadata(OPTIONAL_AUTH, true);
+}
+
 /** The caller needs **one** of these roles. `ADMIN` and `ROLE_ADMIN` mean the same. */
 export function Roles(...roles: OneOrMore): AccessDecorator {
   return Authorities(...(roles.map(roleAuthority) as OneOrMore));
@@ -19,19 +30,17 @@ export function Roles(...roles: OneOrMore): AccessDecorator {
 
 /** The caller needs **one** of these authorities, spelled exactly. */
 export function Authorities(...authorities: OneOrMore): AccessDecorator {
-  return addRule((caller) => (caller.hasAnyAuthority(...authorities) ? undefined : accessDenied()));
+  return addRule(authorityRule(authorities));
 }
 
 /** The token needs **all** of these scopes. */
 export function Scopes(...scopes: OneOrMore): AccessDecorator {
-  return addRule((caller) =>
-    scopes.every((scope) => caller.hasScope(scope)) ? undefined : insufficientScope(scopes),
-  );
+  return addRule(allScopesRule(scopes));
 }
 
 /** The token needs **one** of these scopes. */
 export function AnyScope(...scopes: OneOrMore): AccessDecorator {
-  return addRule((caller) => (caller.hasAnyScope(...scopes) ? undefined : insufficientScope(scopes)));
+  return addRule(anyScopeRule(scopes));
 }
 
 /** Any other rule: `@Allow((caller) => caller.isUser() && caller.hasScope('read'))`. */

@@ -24,6 +24,7 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
   /** Apart from the good tokens, so that junk cannot push them out. */
   private readonly refused = new LRUCache<string, OAuthError>(REFUSALS_KEPT);
   private readonly rechecks = new LRUCache<string, number>(RECHECKS_KEPT);
+  private readonly listeners: (() => void)[] = [];
   private readonly stream: ChangeStream | undefined;
 
   constructor(
@@ -66,6 +67,16 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
     return checked && new Caller(token, checked.facts);
   }
 
+  /** What is cached for the token. It is the same object for as long as nothing has changed. */
+  factsOf(token: string): TokenFacts | undefined {
+    return this.accepted.peek(token, false)?.facts;
+  }
+
+  /** The listener runs after each change has dropped its entries. */
+  onChange(listener: () => void): void {
+    this.listeners.push(listener);
+  }
+
   async validate(token: string, requestId?: string): Promise<Caller> {
     const refusal = this.refused.get(token);
     if (refusal) throw refusal;
@@ -87,6 +98,7 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
   private drop(tags: readonly string[]): void {
     this.accepted.invalidate(tags);
     if (this.refused.size > 0) this.refused.clear();
+    for (const listener of this.listeners) listener();
   }
 
   private async load(token: string, requestId: string | undefined): Promise<Answer<CheckedToken>> {

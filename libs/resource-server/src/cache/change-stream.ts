@@ -1,5 +1,4 @@
 import { CHANGES_PATH, describeError, EVERYTHING, HEARTBEAT_MS } from '@nest-uaa/protocol';
-import { Logger } from '@nestjs/common';
 import { createParser } from 'eventsource-parser';
 import type { UaaConnection } from '../validators/uaa-connection.js';
 
@@ -10,7 +9,6 @@ const UNSUPPORTED_RETRY_MS = 300_000;
 
 /** Follows auth-service's stream of changes, and reconnects for as long as it takes. */
 export class ChangeStream {
-  private readonly logger = new Logger('ResourceServer');
   private connection: AbortController | undefined;
   private retry: NodeJS.Timeout | undefined;
   private isUnsupported = false;
@@ -50,7 +48,7 @@ export class ChangeStream {
       await this.read(connection.signal, silence);
     } catch (error) {
       if (this.isReady && !this.isStopped)
-        this.logger.warn(`Lost the stream of changes (${describeError(error)}); reconnecting`);
+        this.uaa.logger.warn(`Lost the stream of changes (${describeError(error)}); reconnecting`);
     }
     clearTimeout(silence);
     connection.abort();

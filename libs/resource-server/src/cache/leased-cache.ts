@@ -68,12 +68,12 @@ export class LeasedCache<Value> {
   }
 
   /** The value, if it can be had without waiting. */
-  peek(key: string): Value | undefined {
+  peek(key: string, isCounted = true): Value | undefined {
     const entry = this.entries.get(key);
     const now = this.options.clock.elapsed();
     if (!entry || !this.isFresh(entry, now)) return undefined;
     entry.readAt = now;
-    this.counts.hits++;
+    if (isCounted) this.counts.hits++;
     return entry.value;
   }
 

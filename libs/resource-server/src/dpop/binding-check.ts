@@ -1,22 +1,18 @@
 import { Clock, dpopTokenIn, invalidToken, NEEDS_PROOF } from '@nest-uaa/protocol';
-import type { ExecutionContext } from '@nestjs/common';
 import type { Caller } from '../caller.js';
 import type { ResourceServerOptions } from '../options.js';
 import { MemoryReplayStore, type ReplayStore, verifyProof } from './proof.js';
 
 /** What Express's request and Fastify's have in common. */
-interface HttpRequest {
+export interface HttpRequest {
   readonly method: string;
   readonly protocol: string;
   readonly originalUrl: string;
   readonly headers: { readonly authorization?: string; readonly host?: string; readonly dpop?: unknown };
 }
 
-export function usesDpopScheme(context: ExecutionContext): boolean {
-  return (
-    context.getType() === 'http' &&
-    dpopTokenIn(context.getArgByIndex<HttpRequest>(0).headers.authorization) !== undefined
-  );
+export function usesDpopScheme(request: HttpRequest | undefined): request is HttpRequest {
+  return dpopTokenIn(request?.headers.authorization) !== undefined;
 }
 
 /** RFC 9449 §7: a bound token passes only with a fresh proof, and only a bound token passes as DPoP. */
@@ -29,13 +25,14 @@ export class BindingCheck {
     this.replays = options.replayStore ?? new MemoryReplayStore(this.clock);
   }
 
-  async assertHolds({ token, boundKey }: Caller, context: ExecutionContext): Promise<void> {
-    if (!usesDpopScheme(context)) {
+  /** Only an HTTP request can carry a proof. */
+  async assertHolds({ token, boundKey }: Caller, request: HttpRequest | undefined): Promise<void> {
+    if (!usesDpopScheme(request)) {
       if (boundKey !== undefined) throw invalidToken(NEEDS_PROOF);
       return;
     }
     if (boundKey === undefined) throw invalidToken('The token is not bound to a key');
-    const { method, protocol, originalUrl, headers } = context.getArgByIndex<HttpRequest>(0);
+    const { method, protocol, originalUrl, headers } = request;
     const { publicUrl = `${protocol}://${headers.host ?? ''}` } = this.options;
     const url =
       typeof publicUrl === 'function' ? publicUrl(originalUrl) : publicUrl.replace(/\/$/, '') + originalUrl;

@@ -1,102 +1,91 @@
-import { accessDenied, OAuthError } from '@nest-uaa/protocol';
-import { type CanActivate, type ExecutionContext, Inject, Injectable } from '@nestjs/common';
-import { type AccessRule, audienceRule, type Verdict } from '../access/access-rule.js';
+import { ADMITTED_CALLER, OAuthError } from '@nest-uaa/protocol';
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import { firstRefusal } from '../access/access-rule.js';
+import { Admission } from '../access/admission.js';
+import type { BearerRequest } from '../access/bearer-request.js';
 import { policyOf, type RoutePolicy } from '../access/route-policy.js';
-import { CachingValidator } from '../cache/caching.validator.js';
 import type { Caller } from '../caller.js';
-import { BindingCheck } from '../dpop/binding-check.js';
-import { RESOURCE_SERVER_OPTIONS, type ResourceServerOptions } from '../options.js';
-import { TokenValidator } from '../validators/token-validator.js';
+import { kindOf } from '../nest/handlers.js';
+import { sessionOf } from '../sockets/socket-session.js';
+import { transportOf } from '../transports/index.js';
+import type { Presented } from '../transports/transport.js';
 import { BearerAuthenticator } from './bearer-authenticator.js';
-import { callerOf, rememberCaller } from './current-caller.js';
-import { toException } from './refusals.js';
+import { rememberCaller } from './current-caller.js';
 
-/** The global guard: authenticates the caller, then applies the route's rules. */
+/** The global guard: authenticates the caller, then applies the handler's rules. */
 @Injectable()
 export class AccessGuard implements CanActivate {
   private readonly policies = new WeakMap<object, WeakMap<object, RoutePolicy>>();
-  private readonly globalRules: readonly AccessRule[];
-  private readonly realm: string;
-  private readonly binding: BindingCheck;
-  private readonly cache: CachingValidator | undefined;
+  /** The fields of a GraphQL request share one check of its token, since a DPoP proof is good only once. */
+  private readonly identified = new WeakMap<object, Promise<Caller>>();
 
   constructor(
-    @Inject(RESOURCE_SERVER_OPTIONS) options: ResourceServerOptions,
+    private readonly admission: Admission,
     private readonly authenticator: BearerAuthenticator,
-    validator: TokenValidator,
-  ) {
-    this.cache = validator instanceof CachingValidator ? validator : undefined;
-    this.binding = new BindingCheck(options);
-    this.globalRules = options.resourceId ? [audienceRule(options.resourceId)] : [];
-    this.realm = options.realm ?? options.resourceId ?? 'oauth2-resource';
-  }
+  ) {}
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
     const policy = this.policyFor(context.getClass(), context.getHandler());
-    return (
-      policy.isPublic || this.admitsFromCache(context, policy.rules) || this.admit(context, policy.rules)
-    );
+    if (policy.isPublic) return true;
+    // Outside HTTP the guard may be asked twice: as the global one, and as the class's own.
+    if (context.getType() !== 'http')
+      return ADMITTED_CALLER in context.getArgs() || this.admit(context, policy);
+    const caller = this.admission.fromCache(context.getArgByIndex<BearerRequest>(0), policy);
+    if (caller) rememberCaller(context, caller);
+    return caller !== undefined || this.admit(context, policy);
   }
 
-  /** The usual call, decided without a promise. Anything else, refusals included, takes the full way. */
-  private admitsFromCache(context: ExecutionContext, rules: readonly AccessRule[]): boolean {
-    const token = this.cache && this.authenticator.soleHeaderToken(context);
-    const caller = token === undefined ? undefined : this.cache?.cached(token);
-    if (
-      !caller ||
-      caller.boundKey !== undefined ||
-      !rules.every((rule) => typeof rule === 'function' && !rule(caller))
-    )
-      return false;
-    rememberCaller(context, caller);
-    return true;
-  }
-
-  private async admit(context: ExecutionContext, rules: readonly AccessRule[]): Promise<true> {
-    try {
-      const caller = await this.authenticate(context);
-      await this.binding.assertHolds(caller, context);
-      let refusal = await firstRefusal(rules, caller, context);
-      if (refusal && this.cache?.forgetBeforeDenial(caller.token)) {
-        const current = await this.authenticate(context);
-        if (JSON.stringify(current) !== JSON.stringify(caller))
-          refusal = await firstRefusal(rules, current, context);
-      }
-      if (refusal) throw refusal;
-      return true;
-    } catch (error) {
-      throw error instanceof OAuthError ? await toException(error, context, this.realm) : error;
-    }
-  }
-
-  private async authenticate(context: ExecutionContext): Promise<Caller> {
-    await this.authenticator.canActivate(context);
-    const caller = callerOf(context);
-    if (!caller) throw accessDenied();
+  async identify({ request, http }: Presented): Promise<Caller> {
+    const caller = await this.authenticator.authenticate(request);
+    await this.admission.binding.assertHolds(caller, http);
     return caller;
   }
 
   /** Keyed by class too, because subclasses share an inherited handler. */
-  private policyFor(controller: object, handler: object): RoutePolicy {
+  policyFor(controller: object, handler: object): RoutePolicy {
     let ofController = this.policies.get(controller);
     if (!ofController) this.policies.set(controller, (ofController = new WeakMap()));
     let policy = ofController.get(handler);
     if (!policy) {
-      const { isPublic, rules } = policyOf(controller, handler);
-      ofController.set(handler, (policy = { isPublic, rules: [...this.globalRules, ...rules] }));
+      const own = policyOf(controller, handler);
+      const followsItsQuery = kindOf(handler) === 'field' && own.rules.length === 0 && !own.isOptional;
+      ofController.set(
+        handler,
+        (policy = this.admission.complete(followsItsQuery ? { ...own, isPublic: true } : own)),
+      );
     }
     return policy;
   }
-}
 
-async function firstRefusal(
-  rules: readonly AccessRule[],
-  caller: Caller,
-  context: ExecutionContext,
-): Promise<Verdict> {
-  for (const rule of rules) {
-    const refusal = typeof rule === 'function' ? rule(caller) : await rule.ask(caller, context);
-    if (refusal) return refusal;
+  private async admit(context: ExecutionContext, policy: RoutePolicy): Promise<true> {
+    const transport = transportOf(context);
+    try {
+      const presented = transport.presented(context, this.admission.options);
+      const caller = await this.admission.admit(
+        {
+          context,
+          identify: () => this.identifyOnce(presented),
+          remember: (each) => rememberCaller(context, each),
+        },
+        policy,
+      );
+      if (caller) Reflect.set(context.getArgs(), ADMITTED_CALLER, caller);
+      if (caller && context.getType() === 'ws')
+        sessionOf(context.getArgByIndex<object>(0))?.rests(context.getHandler(), caller, (now) =>
+          firstRefusal(policy.rules, now, context),
+        );
+      return true;
+    } catch (error) {
+      throw error instanceof OAuthError
+        ? await transport.exceptionFor(error, context, this.admission.realm)
+        : error;
+    }
   }
-  return undefined;
+
+  private identifyOnce(presented: Presented): Promise<Caller> {
+    if (!presented.http) return this.identify(presented);
+    const caller = this.identified.get(presented.http) ?? this.identify(presented);
+    this.identified.set(presented.http, caller);
+    return caller;
+  }
 }

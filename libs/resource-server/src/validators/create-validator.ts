@@ -1,9 +1,10 @@
-import { Caller } from '../caller.js';
 import { CachingValidator } from '../cache/caching.validator.js';
+import { Caller } from '../caller.js';
 import { type ResourceServerOptions, VALIDATION_MODES, type ValidationMode } from '../options.js';
 import { CheckTokenCheck } from './check-token.check.js';
 import { IntrospectCheck } from './introspect.check.js';
 import { JwtCheck } from './jwt.check.js';
+import { withRoles } from './roles-claim.js';
 import type { TokenCheck } from './token-check.js';
 import type { TokenValidator } from './token-validator.js';
 import { misconfigured, UaaConnection } from './uaa-connection.js';
@@ -11,9 +12,12 @@ import { UserInfoCheck } from './user-info.check.js';
 
 export function createValidator(options: ResourceServerOptions): TokenValidator {
   const { validation = 'check_token' } = options;
-  if (typeof validation === 'object') return validation;
+  if (typeof validation === 'object') {
+    if (options.rolesClaim) throw misconfigured('cannot apply rolesClaim to a validator of your own');
+    return validation;
+  }
   const uaa = new UaaConnection(options);
-  const check = checkFor(validation, uaa, options);
+  const check = withRoles(checkFor(validation, uaa, options), options.rolesClaim);
   if (options.cacheSize !== 0) return new CachingValidator(check, uaa, options);
   return { validate: async (token) => new Caller(token, (await check.check(token)).facts) };
 }

@@ -1,4 +1,4 @@
-import { Clock, invalidToken } from '@nest-uaa/protocol';
+import { Clock, invalidToken, type OAuthError } from '@nest-uaa/protocol';
 import {
   decodeJwt,
   decodeProtectedHeader,
@@ -37,6 +37,7 @@ export class JwtCheck implements TokenCheck {
   private readonly metadata: ServerMetadata | undefined;
   private readonly keys: IssuerKeys;
   private readonly clock: Clock;
+  private readonly toleranceSeconds: number;
 
   constructor(
     private readonly uaa: UaaConnection,
@@ -48,6 +49,8 @@ export class JwtCheck implements TokenCheck {
     this.metadata = uaaUrl || !hasKeys ? uaa.metadata : undefined;
     this.keys = new IssuerKeys(uaa, options);
     this.clock = options.clock ?? new Clock();
+    this.toleranceSeconds = options.clockToleranceSeconds ?? 60;
+    if (!(this.toleranceSeconds >= 0)) throw misconfigured('needs 0 or more as clockToleranceSeconds');
   }
 
   async check(token: string, requestId?: string): Promise<CheckedToken> {
@@ -67,6 +70,8 @@ export class JwtCheck implements TokenCheck {
     if (checkUrl === undefined) {
       // Nothing else would ever end it (RFC 9068 §2.2).
       if (typeOf(header) === 'at+jwt' && claims.exp === undefined) throw invalidToken();
+      if (Number(claims.iat) > this.clock.now() / 1000 + this.toleranceSeconds)
+        throw invalidToken('The token was issued in the future');
       if (!this.options.jwtOffline) this.warnOfSignatureAlone(isNestUaas);
       return { facts: factsFromClaims(claims) };
     }
@@ -104,17 +109,30 @@ export class JwtCheck implements TokenCheck {
   }
 
   private async verify(token: string, candidates: readonly KeyInput[]): Promise<Claims> {
+    const now = this.clock.now();
+    let payload: (Claims & { exp?: number }) | undefined;
     for (const key of candidates) {
       try {
-        return (
-          await jwtVerify(token, key, { algorithms: ALGORITHMS, currentDate: new Date(this.clock.now()) })
-        ).payload;
+        const options = {
+          algorithms: ALGORITHMS,
+          currentDate: new Date(now),
+          clockTolerance: this.toleranceSeconds,
+        };
+        payload = (await jwtVerify(token, key, options)).payload;
+        break;
       } catch (error) {
-        if (error instanceof errors.JWTExpired) throw invalidToken('Access token expired');
+        if (error instanceof errors.JWTExpired) throw expired();
       }
     }
+    // The tolerance is for a token's start. Its end is exact.
+    if (payload?.exp !== undefined && payload.exp * 1000 <= now) throw expired();
+    if (payload) return payload;
     throw invalidToken();
   }
+}
+
+function expired(): OAuthError {
+  return invalidToken('Access token expired');
 }
 
 function headerOf(token: string): JWSHeaderParameters {

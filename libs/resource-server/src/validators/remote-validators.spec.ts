@@ -1,9 +1,6 @@
 import { type MockAnswer, mockServer } from '@nest-uaa/test-support';
-import { Logger } from '@nestjs/common';
 import type { ValidationMode } from '../options.js';
 import { createValidator } from './create-validator.js';
-
-Logger.overrideLogger(false);
 
 async function validate(validation: ValidationMode, answer: MockAnswer) {
   const { url } = await mockServer(() => answer);
@@ -15,6 +12,7 @@ async function validate(validation: ValidationMode, answer: MockAnswer) {
     validation,
     timeoutMs,
     cacheSize: 0,
+    logger: { warn: () => undefined },
   }).validate('token');
 }
 

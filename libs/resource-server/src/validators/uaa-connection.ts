@@ -1,5 +1,4 @@
 import { describeError, type OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
-import { Logger } from '@nestjs/common';
 import type { ResourceServerOptions } from '../options.js';
 import { OwnCredentials } from './own-credentials.js';
 import { ServerMetadata } from './server-metadata.js';
@@ -23,7 +22,7 @@ export function misconfigured(problem: string): TypeError {
 
 /** Calls the authorization server. Whatever keeps it from answering becomes a 503. */
 export class UaaConnection {
-  private readonly logger = new Logger('ResourceServer');
+  readonly logger: NonNullable<ResourceServerOptions['logger']>;
   private readonly warnings = new Set<string>();
   private lastOutageLog = -Infinity;
 
@@ -32,6 +31,7 @@ export class UaaConnection {
   readonly credentials: OwnCredentials;
 
   constructor(private readonly options: ResourceServerOptions) {
+    this.logger = options.logger ?? console;
     this.transport = options.fetch ? fetchTransport(options.fetch) : nodeTransport();
     this.credentials = new OwnCredentials(
       options,

@@ -3,6 +3,7 @@ import type { JWK } from 'jose';
 import { z } from 'zod';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { type Client, DEFAULT_GRANT_TYPES, PROFILES, TOKEN_FORMATS } from '../clients/client.js';
+import { isOrigin, ORIGIN_FORM } from '../clients/origins.js';
 import { publicJwkOf } from '../clients/public-keys.js';
 import { isUsableRedirectUri } from '../clients/redirect-uri.js';
 
@@ -27,7 +28,7 @@ const client = section({
   authorities: words.default([]),
   redirectUris: uris.default([]),
   postLogoutRedirectUris: uris.default([]),
-  allowedOrigins: uris.default([]),
+  allowedOrigins: listOf(text().refine(isOrigin, ORIGIN_FORM)).default([]),
   name: text().optional(),
   requiresDpop: flag().optional(),
   publicKeys: listOf(

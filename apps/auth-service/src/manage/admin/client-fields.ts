@@ -7,6 +7,7 @@ import {
   TOKEN_FORMATS,
 } from '../../directory/clients/client.js';
 import { additionalInformation, type ClientRow } from '../../directory/clients/client-row.js';
+import { isOrigin, ORIGIN_FORM } from '../../directory/clients/origins.js';
 import { publicJwkOf } from '../../directory/clients/public-keys.js';
 import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
@@ -40,7 +41,7 @@ export const clientFields = z.strictObject({
   resourceIds: words,
   redirectUris: uris,
   postLogoutRedirectUris: uris,
-  allowedOrigins: uris,
+  allowedOrigins: z.array(plainText.refine(isOrigin, ORIGIN_FORM)).max(100),
   autoApprove: words,
   accessTokenSeconds: seconds,
   refreshTokenSeconds: seconds,

@@ -3,6 +3,7 @@ import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { columnsOf, withLowerCaseKeys } from '../../core/sql/table-columns.js';
 import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../../directory/clients/client.js';
 import { additionalInformation, clientFromRow, type ClientRow } from '../../directory/clients/client-row.js';
+import { isOrigin, ORIGIN_FORM } from '../../directory/clients/origins.js';
 import { isUnencrypted, isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
 import { DEVICE_GRANT } from '../../oauth/device/device-flow.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
@@ -58,7 +59,16 @@ export async function examineClients(
 }
 
 function examineClient(
-  { clientId, secret, publicKeys, grantTypes, redirectUris, scopes, accessTokenSeconds }: Client,
+  {
+    clientId,
+    secret,
+    publicKeys,
+    grantTypes,
+    redirectUris,
+    allowedOrigins,
+    scopes,
+    accessTokenSeconds,
+  }: Client,
   settings: ManageSettings,
   notes: Notes,
 ): void {
@@ -86,6 +96,8 @@ function examineClient(
   if (!redirectUris.every(isUsableRedirectUri))
     warn('bad-redirect-uri', 'Redirect URIs that are relative or have a fragment never match');
   if (redirectUris.some(isUnencrypted)) warn('http-redirect-uri', 'Redirect URIs use plain HTTP');
+  if (!allowedOrigins.every(isOrigin))
+    warn('bad-origin', `An allowed origin never matches; it ${ORIGIN_FORM}`);
   if (scopes.length === 0) warn('any-scope', 'Clients with no scopes may ask for any');
   const seconds = accessTokenSeconds ?? settings.accessTokenSeconds;
   if (seconds <= 0 || seconds > 30 * 86_400)

@@ -39,7 +39,7 @@ export class RefreshTokenGrant implements Grant {
     const issuance = issuanceFrom(refresh, request, scope);
     // A token that has rotated once stays spent, even if its client leaves the strict profile.
     if (client.profile === 'spring' && refresh.token.usedAt === null)
-      return this.issuer.refresh(refresh, value, issuance);
+      return this.issuer.refresh(refresh, value, issuance, request.parameters.get('overlap') === 'true');
 
     const response = await this.issuer.rotate(refresh, issuance);
     if (response) return response;

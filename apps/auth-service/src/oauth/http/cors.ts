@@ -4,12 +4,14 @@ import { LRUCache } from 'lru-cache';
 import { pathOf } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { isAmong, originOf } from '../../directory/clients/origins.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** What a single-page app calls. None of these reads a cookie. */
 const OPEN_TO_SCRIPTS = [
   '/oauth/token',
   '/oauth/revoke',
+  '/oauth/device_authorization',
   '/userinfo',
   '/users/current',
   '/.well-known/openid-configuration',
@@ -22,13 +24,12 @@ const ORIGINS_KEPT_MS = 1000;
 @Injectable()
 export class Cors {
   private readonly paths: ReadonlySet<string>;
+  private readonly configured: ReadonlySet<string>;
   private readonly registered: LRUCache<'origins', Set<string>>;
 
-  constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
-    directory: ClientDirectory,
-  ) {
+  constructor(@InjectSettings() settings: OAuthSettings, directory: ClientDirectory) {
     this.paths = new Set(OPEN_TO_SCRIPTS.map((path) => settings.contextPath + path));
+    this.configured = new Set(settings.corsOrigins);
     this.registered = new LRUCache({
       max: 1,
       ttl: ORIGINS_KEPT_MS,
@@ -37,14 +38,10 @@ export class Cors {
       noDeleteOnFetchRejection: true,
       fetchMethod: async () => {
         const addresses = (await directory.all()).flatMap((client) => [
-          ...client.redirectUris,
+          ...client.redirectUris.filter((uri) => !uri.includes('*')),
           ...client.allowedOrigins,
         ]);
-        return new Set(
-          addresses
-            .filter((each) => /^https?:/.test(each) && URL.canParse(each))
-            .map((each) => new URL(each).origin),
-        );
+        return new Set(addresses.flatMap((each) => originOf(each) ?? []));
       },
     });
   }
@@ -60,7 +57,8 @@ export class Cors {
 
   private async answer(origin: string, request: FastifyRequest, reply: FastifyReply): Promise<boolean> {
     const isAllowed =
-      this.settings.corsOrigins.includes(origin) || (await this.registered.fetch('origins'))?.has(origin);
+      isAmong(this.configured, origin) ||
+      isAmong((await this.registered.fetch('origins')) ?? new Set(), origin);
     reply.header('vary', 'Origin');
     if (isAllowed) {
       reply.header('access-control-allow-origin', origin);
@@ -69,7 +67,10 @@ export class Cors {
     if (request.method !== 'OPTIONS') return false;
     if (isAllowed) {
       reply.header('access-control-allow-methods', 'GET, POST');
-      reply.header('access-control-allow-headers', 'Authorization, Content-Type, DPoP');
+      reply.header(
+        'access-control-allow-headers',
+        'Authorization, Content-Type, DPoP, X-Requested-With, X-Request-Id',
+      );
       reply.header('access-control-max-age', '600');
     }
     void reply.code(204).send();

@@ -1,4 +1,5 @@
-import { integer, listOf, mapOf, type SettingsOf, text, url } from '@nest-uaa/platform';
+import { integer, listOf, mapOf, type SettingsOf, text } from '@nest-uaa/platform';
+import { isOrigin, ORIGIN_FORM, originOf } from '../../directory/clients/origins.js';
 import { type SignInSettings, YEAR_SECONDS } from '../../sign-in/settings/sign-in-settings.js';
 
 const REMAPPABLE_PATHS: readonly string[] = [
@@ -18,7 +19,10 @@ const REMAPPABLE_PATHS: readonly string[] = [
   '/logout',
 ];
 
-const origin = url('http', 'https').transform((value) => new URL(value).origin);
+const origin = text()
+  .trim()
+  .refine(isOrigin, ORIGIN_FORM)
+  .transform((value) => originOf(value) ?? value);
 
 const paths = mapOf(text().regex(/^(\/[\w.~-]+)+$/, 'must be a path such as /token'))
   .refine(

@@ -82,8 +82,13 @@ export class TokenIssuer {
     return isSaved ? this.responseFor(access, refresh?.value) : undefined;
   }
 
-  /** As in Spring, the refresh token stays as it is and the access token it replaces ends. */
-  async refresh({ token }: ActiveToken, refreshValue: string, issuance: Issuance): Promise<TokenResponse> {
+  /** As in Spring, the refresh token stays as it is and the access token it replaces ends: now, or after the grace time. */
+  async refresh(
+    { token }: ActiveToken,
+    refreshValue: string,
+    issuance: Issuance,
+    overlaps: boolean,
+  ): Promise<TokenResponse> {
     const at = this.clock.now();
     const access = await this.refreshedAccess(issuance, at, token.authorizationId);
     await this.store.save({
@@ -91,6 +96,7 @@ export class TokenIssuer {
       grounds: issuance.grounds,
       tokens: [access.stored],
       replaces: token.authorizationId ?? undefined,
+      overlapsUntil: overlaps ? at + this.settings.refreshGraceSeconds * 1000 : undefined,
     });
     return this.responseFor(access, refreshValue);
   }

@@ -10,7 +10,7 @@ import {
   type Sql,
 } from '../../core/sql/sql.js';
 import type { ForeignTokens } from './foreign-tokens.js';
-import { tokenTag } from './tags.js';
+import { authorizationTag, tokenTag } from './tags.js';
 import type { Authorization, StoredToken } from './token.js';
 import { authorizationRow, tokenRow } from './token-rows.js';
 
@@ -33,6 +33,8 @@ export interface TokenWrite {
   readonly spends?: Spending | undefined;
   /** The authorization whose replaceable access tokens end now. */
   readonly replaces?: string | undefined;
+  /** Lets those tokens live until then at the latest, instead. */
+  readonly overlapsUntil?: number | undefined;
 }
 
 /** Whether the write was accepted, or else the ground that it has lost. */
@@ -52,6 +54,7 @@ export async function applyWrites(
   const isPaid = await spend(transaction, grounded);
   const accepted = grounded.filter((_write, index) => isPaid[index]);
   await deleteReplaced(transaction, accepted, foreign);
+  for (const write of accepted) await shortenReplaced(transaction, write);
   const authorizations = accepted.flatMap(({ newAuthorization }) => newAuthorization ?? []);
   await insertRows(transaction, 'uaa_authorization', authorizations.map(authorizationRow));
   await insertRows(
@@ -104,7 +107,11 @@ async function deleteReplaced(
   writes: readonly TokenWrite[],
   foreign: ForeignTokens,
 ): Promise<void> {
-  const authorizationIds = [...new Set(writes.flatMap(({ replaces }) => replaces ?? []))];
+  const authorizationIds = [
+    ...new Set(
+      writes.flatMap(({ replaces, overlapsUntil }) => (overlapsUntil === undefined ? (replaces ?? []) : [])),
+    ),
+  ];
   const families = new Set(
     writes.flatMap(({ tokens, replaces, spends }) =>
       replaces || spends ? (tokens[0]?.authorizationId ?? []) : [],
@@ -123,6 +130,19 @@ async function deleteReplaced(
     replaced.map(({ id }) => id),
   );
   transaction.announce(replaced.map(({ id }) => tokenTag(id)));
+}
+
+async function shortenReplaced(
+  transaction: Change,
+  { replaces, overlapsUntil, at }: TokenWrite,
+): Promise<void> {
+  if (replaces === undefined || overlapsUntil === undefined) return;
+  await transaction.execute(
+    `UPDATE ${byIndex(transaction, 'uaa_token', 'uaa_token_authorization')} SET expires_at = ?
+      WHERE authorization_id = ? AND replaceable_at <= ? AND (expires_at IS NULL OR expires_at > ?)`,
+    [overlapsUntil, replaces, at, overlapsUntil],
+  );
+  transaction.announce([authorizationTag(replaces)]);
 }
 
 function latest(writes: readonly TokenWrite[]): number {

@@ -1,0 +1,22 @@
+export const ORIGIN_FORM =
+  'must be an origin, such as https://app.example, https://*.example.com or capacitor://localhost';
+
+/** As a browser writes it in `Origin`. Nothing for an address that no page can have. */
+export function originOf(address: string): string | undefined {
+  if (!URL.canParse(address)) return undefined;
+  const { protocol, host } = new URL(address);
+  return /^(\*\.)?[^*%]+$/.test(host) ? `${protocol}//${host}`.toLowerCase() : undefined;
+}
+
+export function isOrigin(address: string): boolean {
+  return originOf(address) !== undefined;
+}
+
+/** `https://*.example.com` stands for every name under it. */
+export function isAmong(origins: ReadonlySet<string>, origin: string): boolean {
+  const [, scheme = '', host = ''] = /^([^/]+\/\/)([^/*]+)$/.exec(origin.toLowerCase()) ?? [];
+  const labels = host.split('.');
+  return labels.some((_label, index) =>
+    origins.has(scheme + (index === 0 ? host : ['*', ...labels.slice(index)].join('.'))),
+  );
+}

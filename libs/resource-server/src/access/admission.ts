@@ -1,0 +1,77 @@
+import { CachingValidator } from '../cache/caching.validator.js';
+import type { Caller } from '../caller.js';
+import { BindingCheck } from '../dpop/binding-check.js';
+import type { ResourceServerOptions } from '../options.js';
+import type { TokenValidator } from '../validators/token-validator.js';
+import { type AccessRule, audienceRule, firstRefusal } from './access-rule.js';
+import { type BearerRequest, NoTokenError, soleHeaderToken } from './bearer-request.js';
+import type { RoutePolicy } from './route-policy.js';
+import { TokenWatches } from './token-watches.js';
+
+/** One call, as the rules need it. */
+export interface Call {
+  /** Finds and checks its token. */
+  readonly identify: () => Promise<Caller>;
+  /** Told of the caller before any rule is asked. */
+  readonly remember: (caller: Caller) => void;
+  /** What a predicate gets beside the caller. */
+  readonly context: unknown;
+}
+
+/** Decides who may do what, for Nest's transports and for plain apps alike. */
+export class Admission {
+  readonly realm: string;
+  readonly binding: BindingCheck;
+  readonly watches: TokenWatches;
+  private readonly globalRules: readonly AccessRule[];
+  private readonly cache: CachingValidator | undefined;
+
+  constructor(
+    readonly options: ResourceServerOptions,
+    private readonly validator: TokenValidator,
+  ) {
+    this.cache = validator instanceof CachingValidator ? validator : undefined;
+    this.binding = new BindingCheck(options);
+    this.watches = new TokenWatches(validator, options.clock);
+    this.globalRules = options.resourceId ? [audienceRule(options.resourceId)] : [];
+    this.realm = options.realm ?? options.resourceId ?? 'oauth2-resource';
+  }
+
+  /** With the rules that hold for the whole service. */
+  complete(policy: RoutePolicy): RoutePolicy {
+    return { ...policy, rules: [...this.globalRules, ...policy.rules] };
+  }
+
+  /** The usual call, decided without a promise. Anything else, refusals included, takes the full way. */
+  fromCache(request: BearerRequest, { rules }: RoutePolicy): Caller | undefined {
+    const token = this.cache && soleHeaderToken(request);
+    const caller = token === undefined ? undefined : this.cache?.cached(token);
+    return caller &&
+      caller.boundKey === undefined &&
+      rules.every((rule) => typeof rule === 'function' && !rule(caller))
+      ? caller
+      : undefined;
+  }
+
+  /** Nothing for a guest whom the policy lets in. */
+  async admit(
+    { identify, remember, context }: Call,
+    { isOptional, rules }: RoutePolicy,
+  ): Promise<Caller | undefined> {
+    let caller = await identify().catch((error: unknown) => {
+      if (!(isOptional && error instanceof NoTokenError)) throw error;
+    });
+    if (!caller) return undefined;
+    remember(caller);
+    let refusal = await firstRefusal(rules, caller, context);
+    if (refusal && this.cache?.forgetBeforeDenial(caller.token)) {
+      const current = await this.validator.validate(caller.token);
+      remember(current);
+      if (JSON.stringify(current) !== JSON.stringify(caller))
+        refusal = await firstRefusal(rules, current, context);
+      caller = current;
+    }
+    if (refusal) throw refusal;
+    return caller;
+  }
+}

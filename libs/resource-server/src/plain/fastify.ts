@@ -1,0 +1,53 @@
+import type { FastifyPluginCallback, FastifyRequest } from 'fastify';
+import fastifyPlugin from 'fastify-plugin';
+import type { Caller } from '../caller.js';
+import type { ResourceServerOptions } from '../options.js';
+import { type Access, PlainGuard, type PlainPolicy } from './plain-guard.js';
+
+export { Caller } from '../caller.js';
+export type { Access } from './plain-guard.js';
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    caller?: Caller | undefined;
+  }
+  interface FastifyContextConfig {
+    access?: Access<FastifyRequest>;
+  }
+}
+
+const NO_RULES = {};
+
+const plugin: FastifyPluginCallback<ResourceServerOptions> = (fastify, options, done) => {
+  let guard: PlainGuard;
+  try {
+    guard = new PlainGuard(options);
+  } catch (error) {
+    return done(error as Error);
+  }
+  const policies = new WeakMap<object, PlainPolicy>();
+  const policyOf = (access: Access<FastifyRequest> = NO_RULES): PlainPolicy => {
+    const policy = policies.get(access) ?? guard.policyOf(access);
+    policies.set(access, policy);
+    return policy;
+  };
+  fastify.decorateRequest('caller', undefined);
+  // So that a wrong rule stops the start.
+  fastify.addHook('onRoute', ({ config }) => void policyOf(config?.access));
+  // After the body is read, since a form may hold the token.
+  fastify.addHook('preValidation', async (request, reply) => {
+    const refusal = await guard.check(
+      request as never,
+      reply.raw,
+      policyOf(request.routeOptions.config.access),
+    );
+    return refusal && reply.code(refusal.status).headers(refusal.headers).send(refusal.body);
+  });
+  fastify.addHook('onClose', () => guard.close());
+  done();
+};
+
+/** Every route of the scope that registers it then needs a valid token, and whatever its `config.access` adds. */
+export const resourceServer: FastifyPluginCallback<ResourceServerOptions> = fastifyPlugin(plugin, {
+  name: '@nest-uaa/resource-server',
+});

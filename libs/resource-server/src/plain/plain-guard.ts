@@ -1,0 +1,161 @@
+import type { ServerResponse } from 'node:http';
+import { OAuthError } from '@nest-uaa/protocol';
+import passport from 'passport';
+import { Strategy } from 'passport-http-bearer';
+import {
+  allScopesRule,
+  anyScopeRule,
+  authorityRule,
+  firstRefusal,
+  predicateRule,
+  type Verdict,
+} from '../access/access-rule.js';
+import { Admission } from '../access/admission.js';
+import { type BearerRequest, fromHttp, nothingFound, validateFound } from '../access/bearer-request.js';
+import { refusalHeaders } from '../access/http-refusal.js';
+import type { RoutePolicy } from '../access/route-policy.js';
+import { CachingValidator } from '../cache/caching.validator.js';
+import { type Caller, roleAuthority } from '../caller.js';
+import type { HttpRequest } from '../dpop/binding-check.js';
+import type { ResourceServerOptions } from '../options.js';
+import { createValidator } from '../validators/create-validator.js';
+import type { TokenValidator } from '../validators/token-validator.js';
+
+/** What a route asks of its callers. All that is given must hold. */
+export interface Access<Request> {
+  /** One of these; `ROLE_` is optional. */
+  readonly roles?: readonly string[];
+  /** One of these, spelled exactly. */
+  readonly authorities?: readonly string[];
+  /** All of these. */
+  readonly scopes?: readonly string[];
+  /** One of these. */
+  readonly anyScope?: readonly string[];
+  readonly allow?: (caller: Caller, request: Request) => boolean | Promise<boolean>;
+  /** Lets guests in, and gives a caller when there is a token. */
+  readonly optional?: boolean;
+  /** Lets anyone in, and ignores a token. */
+  readonly public?: boolean;
+  /** Closes the answer when the token ends. A request that accepts `text/event-stream` needs no telling. */
+  readonly stream?: boolean;
+}
+
+export interface PlainPolicy extends RoutePolicy {
+  readonly isStream: boolean;
+}
+
+export interface Refusal {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: object;
+}
+
+type PlainRequest = BearerRequest &
+  HttpRequest & { readonly headers: { readonly accept?: string }; caller?: Caller | undefined };
+
+const KEYS = ['roles', 'authorities', 'scopes', 'anyScope', 'allow', 'optional', 'public', 'stream'];
+
+/** The guard for an app without Nest, on the same validators and cache. */
+export class PlainGuard {
+  private readonly validator: TokenValidator;
+  private readonly admission: Admission;
+  private readonly strategy: Strategy<never>;
+  /** A request may pass several middlewares, and its DPoP proof is good only once. */
+  private readonly identified = new WeakMap<object, Promise<Caller>>();
+
+  constructor(options: ResourceServerOptions) {
+    this.validator = createValidator(options);
+    this.admission = new Admission(options, this.validator);
+    const verify = (
+      request: BearerRequest,
+      token: unknown,
+      done: (error: unknown, caller?: Caller) => void,
+    ): void => {
+      validateFound(this.validator, request, token).then((caller) => done(null, caller), done);
+    };
+    this.strategy = new Strategy({ passReqToCallback: true }, verify as never);
+    if (this.validator instanceof CachingValidator) this.validator.onApplicationBootstrap();
+  }
+
+  close(): void {
+    if (this.validator instanceof CachingValidator) this.validator.onModuleDestroy();
+  }
+
+  /** Throws for anything that it could not enforce, such as a misspelt key. */
+  policyOf(access: Access<never>): PlainPolicy {
+    const { roles, authorities, scopes, anyScope, allow, optional = false, stream = false } = access;
+    for (const [key, value] of Object.entries(access)) {
+      if (!KEYS.includes(key))
+        throw new TypeError(`An access rule has the unknown key "${key}"; the keys are ${KEYS.join(', ')}`);
+      const isList = KEYS.indexOf(key) < KEYS.indexOf('allow');
+      const isRight = isList
+        ? Array.isArray(value) && value.length > 0
+        : typeof value === (key === 'allow' ? 'function' : 'boolean');
+      if (!isRight) throw new TypeError(`An access rule has no usable value for "${key}"`);
+    }
+    const rules = [
+      roles && authorityRule(roles.map(roleAuthority)),
+      authorities && authorityRule(authorities),
+      scopes && allScopesRule(scopes),
+      anyScope && anyScopeRule(anyScope),
+      allow && predicateRule(allow),
+    ].filter((rule) => rule !== undefined);
+    if (rules.length > 0 && (optional || access.public))
+      throw new TypeError('An access rule cannot both let guests in and ask something of the caller');
+    return {
+      ...this.admission.complete({ isPublic: access.public ?? false, isOptional: optional, rules }),
+      isStream: stream,
+    };
+  }
+
+  /** Sets `request.caller`, or returns the answer to send. */
+  async check(
+    request: PlainRequest,
+    response: ServerResponse,
+    policy: PlainPolicy,
+  ): Promise<Refusal | undefined> {
+    if (policy.isPublic) return undefined;
+    const { admission } = this;
+    try {
+      const call = {
+        context: request,
+        identify: () => this.identifyOnce(request),
+        remember: () => undefined,
+      };
+      const caller = (request.caller =
+        admission.fromCache(request, policy) ?? (await admission.admit(call, policy)));
+      const isStream = policy.isStream || request.headers.accept?.includes('text/event-stream');
+      if (caller && isStream && !response.destroyed) {
+        const judge = (now: Caller): Promise<Verdict> => firstRefusal(policy.rules, now, request);
+        response.once('close', admission.watches.add({ caller, judge, end: () => response.destroy() }));
+      }
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof OAuthError)) throw error;
+      return {
+        status: error.status,
+        headers: refusalHeaders(error, admission.realm, request),
+        body: error.body,
+      };
+    }
+  }
+
+  private identifyOnce(request: PlainRequest): Promise<Caller> {
+    const caller = this.identified.get(request) ?? this.identify(request);
+    this.identified.set(request, caller);
+    return caller;
+  }
+
+  private async identify(request: PlainRequest): Promise<Caller> {
+    const caller = await new Promise<Caller>((resolve, reject) => {
+      const done = (error: Error | null, found: Caller | false, _info: unknown, status?: number): void =>
+        found ? resolve(found) : reject(error ?? nothingFound(status));
+      const middleware = passport.authenticate(this.strategy, { session: false }, done) as (
+        ...args: unknown[]
+      ) => void;
+      middleware(fromHttp(request, this.admission.options), {}, reject);
+    });
+    await this.admission.binding.assertHolds(caller, request);
+    return caller;
+  }
+}
