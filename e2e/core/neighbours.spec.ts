@@ -1,5 +1,7 @@
 import { describeEachDatabase, describeWith, eventually, later, times } from '@nest-uaa/test-support';
 import { createConnection } from 'mysql2/promise';
+import { adminApi } from '../support/admin.js';
+import { Gate } from '../support/interleaving.js';
 import { startUaa, type Uaa } from '../support/services.js';
 
 describeWith('mysql')('on MariaDB, with a row locked in SQL', () => {
@@ -47,6 +49,52 @@ describeWith('mysql')('on MariaDB, with a row locked in SQL', () => {
       expect(await uaa.clientToken('other:s')).toEqual(expect.any(String));
     await commit();
     expect((await waiting).body.error).toBe('invalid_client');
+  });
+
+  it('revocations that wait for it leave connections for everyone else', async () => {
+    const uaa = await startUaa('mysql', { DATABASE_TIMEOUT_MS: '30000' });
+    const token = await uaa.clientToken();
+    const release = await lock(uaa, 'SELECT 1 FROM uaa_token FOR UPDATE');
+    const waiting = times(50, () => uaa.revoke(token));
+    const sql =
+      "SELECT 1 FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND INFO LIKE 'DELETE%' AND TIME_MS > 200";
+    await eventually(async () => expect(await uaa.db.select(sql)).not.toEqual([]));
+    expect((await uaa.db.select(sql)).length).toBeLessThan(5);
+    expect((await uaa.token({ grant_type: 'client_credentials' })).status).toBe(200);
+    await release();
+    expect((await waiting).map(({ status }) => status)).toEqual(Array(50).fill(200));
+  });
+
+  it("revoking a client's tokens ends all the others, and says that it has not finished", async () => {
+    const uaa = await startUaa('mysql', { DATABASE_TIMEOUT_MS: '1500' });
+    const admin = await adminApi(uaa);
+    await uaa.addClient({ client_id: 'many', client_secret: 's' });
+    await times(10, () => uaa.clientToken('many:s'));
+    const left = () => uaa.db.select("SELECT id FROM uaa_token WHERE client_id = 'many'");
+    const [, , { id }] = await left();
+    await lock(uaa, `SELECT 1 FROM uaa_token WHERE id = '${id}' FOR UPDATE`);
+    expect((await admin('DELETE', 'tokens?clientId=many')).status).toBe(503);
+    expect(await left()).toEqual([{ id }]);
+  });
+
+  it("an extension's grant that began while a sign-out had not committed is refused", async () => {
+    const gate = new Gate();
+    const grants = {
+      vouched: (request) => gate.pass().then(() => request.issueFor(request.require('username'))),
+    };
+    const uaa = await startUaa('mysql', {}, { extension: { grants } });
+    await uaa.addClient({ client_id: 'own', client_secret: 's', authorized_grant_types: 'vouched' });
+    const { id, username } = await uaa.newUser();
+    const ask = () => uaa.token({ grant_type: 'vouched', username }, 'own:s');
+    const commit = await lock(
+      uaa,
+      `UPDATE uaa_generation SET generation = 9, advanced_at = UNIX_TIMESTAMP() * 1000 - 1 WHERE id = 'account(${id})'`,
+    );
+    const { releases, answers } = await gate.hold([ask]);
+    await commit();
+    releases[0]();
+    expect((await answers)[0].body.error).toBe('invalid_grant');
+    expect((await ask()).status).toBe(200);
   });
 
   it('the sweep deletes the other expired rows', async () => {

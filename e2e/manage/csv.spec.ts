@@ -60,12 +60,18 @@ describeEachDatabase('users in bulk', (dialect) => {
       `${digest}:salt`,
       'X03MO1qnZdYdgyfeuILPmQ==',
       `sha1$salt$${digest}`,
+      `sha256:${digest}`,
+      `!$2b$04$${'aB./'.repeat(13)}x`,
+      `1000:salt:${'aZ+9'.repeat(8)}`,
+      `PBKDF2$sha256$901$salt$${'aZ+9'.repeat(8)}`,
+      'aZ+9'.repeat(17),
+      'aZ+9'.repeat(11).slice(1),
     ];
     const { problems } = await load(
       `username,password\n${hashes.map((hash, index) => `u${index},${hash}`).join('\n')}`,
     );
     expect(problems.map(({ message }) => message)).toEqual(hashes.map(() => expect.stringContaining('hash')));
-    await load(`username,password\nmeant,{noop}${digest}`);
+    await load(`username,password\nmeant,{noop}${digest}\ngenerated,${'aZk9'.repeat(8)}`);
     expect((await uaa.login('meant', digest)).status).toBe(200);
   });
 

@@ -218,11 +218,15 @@ describe('a client with keys is never a public one', () => {
       call(`${uaa.url}/oauth/token`, { form: { client_id: client.id, ...form } });
     const { refresh_token } = (await withIdAlone({ grant_type: 'password', username, password: PASSWORD }))
       .body;
+    expect((await admin('POST', `clients/${client.id}/secret`, {})).status).toBe(409);
     await admin('PATCH', `clients/${client.id}`, { publicKeys: [jwk] });
     expect((await withIdAlone({ grant_type: 'refresh_token', refresh_token })).status).toBe(401);
     expect((await admin('PATCH', `clients/${client.id}`, { publicKeys: null })).body.field).toBe(
       'publicKeys',
     );
+    await admin('POST', `clients/${client.id}/secret`, {});
+    expect((await admin('PATCH', `clients/${client.id}`, { publicKeys: null })).status).toBe(200);
+    expect((await withIdAlone({ grant_type: 'refresh_token', refresh_token })).status).toBe(401);
   });
 
   it('though its JSON is damaged', async () => {

@@ -23,6 +23,8 @@ export interface Connection extends Sql {
 /** The only way to the database: it gives each transaction a connection of its own, and bounds every wait. */
 export abstract class Database implements Sql {
   abstract readonly dialect: Dialect;
+  /** How many more connections may stand in the database's queue for a row. */
+  protected freeWaitingPlaces = Infinity;
 
   constructor(
     /** Says which database this is, without its credentials. */
@@ -45,17 +47,14 @@ export abstract class Database implements Sql {
     work: (transaction: Sql) => Promise<Result>,
     options: WorkOptions = {},
   ): Promise<Result> {
-    return this.retrying(
-      () => this.withConnection((connection) => inTransaction(connection, work), options),
-      options,
-    );
+    return this.writing((connection) => inTransaction(connection, work), options);
   }
 
   /** Repeats impatient work until its rows are free. In between it holds neither a connection nor a lock. */
   async whileLocked<Result>(attempt: () => Promise<Result>): Promise<Result> {
     const deadline = performance.now() + this.timeoutMs;
-    for (let pauseMs = 4; ; pauseMs = Math.min(2 * pauseMs, MAX_LOCKED_PAUSE_MS)) {
-      await sleep(pauseMs * (0.5 + Math.random() / 2));
+    for (let tries = 0; ; tries++) {
+      await sleep(lockedPauseMs(tries));
       try {
         return await attempt();
       } catch (error) {
@@ -69,15 +68,9 @@ export abstract class Database implements Sql {
     items: readonly Item[],
     work: (transaction: Sql, items: readonly Item[]) => Promise<unknown>,
   ): Promise<number> {
-    if (items.length === 0) return 0;
-    try {
-      await this.transaction((transaction) => work(transaction, items), { isImpatient: true });
-      return items.length;
-    } catch (error) {
-      if (!failedWith(error, 'locked')) throw error;
-      const [first, second] = items.length === 1 ? [[], []] : halvesOf(items);
-      return (await this.exceptLocked(first, work)) + (await this.exceptLocked(second, work));
-    }
+    const attempt = (some: readonly Item[]): Promise<unknown> =>
+      this.transaction((transaction) => work(transaction, some), { isImpatient: true });
+    return items.length - (await lockedAmong(items, attempt)).length;
   }
 
   /** Runs schema changes while no other instance may, with no time limit on a statement. */
@@ -99,18 +92,38 @@ export abstract class Database implements Sql {
     options?: WorkOptions,
   ): Promise<Result>;
 
+  /** Work that finds no waiting place waits between tries instead, so that a locked row cannot take the whole pool. */
+  protected async writing<Result>(
+    work: (connection: Connection) => Promise<Result>,
+    options: WorkOptions = {},
+  ): Promise<Result> {
+    const impatiently = (): Promise<Result> => this.withConnection(work, { isImpatient: true });
+    if (options.isImpatient) return this.retrying(impatiently, options);
+    return this.retrying(async () => {
+      if (this.freeWaitingPlaces === 0) return impatiently();
+      this.freeWaitingPlaces--;
+      try {
+        return await this.withConnection(work);
+      } finally {
+        this.freeWaitingPlaces++;
+      }
+    });
+  }
+
   protected async retrying<Result>(
     attempt: () => Promise<Result>,
     { isImpatient = false, limitMs = this.timeoutMs } = {},
   ): Promise<Result> {
     const deadline = performance.now() + limitMs;
-    for (;;) {
+    for (let lockedTries = 0; ;) {
       try {
         return await attempt();
       } catch (error) {
         const mayPass = failedWith(error, 'contention') || (failedWith(error, 'locked') && !isImpatient);
         if (!mayPass || performance.now() > deadline) throw error;
-        await sleep(Math.random() * MAX_RETRY_PAUSE_MS);
+        await sleep(
+          failedWith(error, 'locked') ? lockedPauseMs(lockedTries++) : Math.random() * MAX_RETRY_PAUSE_MS,
+        );
       }
     }
   }
@@ -129,4 +142,24 @@ export async function inTransaction<Result>(
     await connection.rollback();
     throw error;
   }
+}
+
+/** Does impatient work for every item whose rows are free, and returns the others. */
+export async function lockedAmong<Item>(
+  items: readonly Item[],
+  attempt: (items: readonly Item[]) => Promise<unknown>,
+): Promise<readonly Item[]> {
+  try {
+    if (items.length > 0) await attempt(items);
+    return [];
+  } catch (error) {
+    if (!failedWith(error, 'locked')) throw error;
+    if (items.length === 1) return items;
+    const [first, second] = halvesOf(items);
+    return [...(await lockedAmong(first, attempt)), ...(await lockedAmong(second, attempt))];
+  }
+}
+
+function lockedPauseMs(tries: number): number {
+  return Math.min(4 * 2 ** tries, MAX_LOCKED_PAUSE_MS) * (0.5 + Math.random() / 2);
 }

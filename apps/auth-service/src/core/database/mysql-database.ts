@@ -46,13 +46,11 @@ export class MysqlDatabase extends Database {
       extra: { queueLimit: MAX_WAITING_FOR_CONNECTION, enableKeepAlive: true },
     });
     super(target.name, dataSource, timeoutMs);
+    this.freeWaitingPlaces = Math.ceil(poolSize / 3);
   }
 
   execute(sql: string, values?: readonly SqlValue[], options?: WorkOptions): Promise<WriteResult> {
-    return this.retrying(
-      () => this.withConnection((connection) => connection.execute(sql, values), options),
-      options,
-    );
+    return this.writing((connection) => connection.execute(sql, values), options);
   }
 
   async *stream<Row>(sql: string, values: readonly SqlValue[] = []): AsyncIterable<Row> {

@@ -4,6 +4,7 @@ import { databaseTime, onExistingKey, selectIn, type Sql } from '../sql/sql.js';
 // A missing row counts as 0.
 
 export const GENERATIONS = 'uaa_generation';
+const LONGEST_ENDING_MS = 5 * 60_000;
 
 /** The bracket keeps MySQL from ignoring spaces at the end of a name. */
 export function generationId(kind: string, name: string): string {
@@ -27,10 +28,28 @@ export async function readGenerations(db: Sql, ids: readonly string[]): Promise<
   return ids.map((id) => found.get(id) ?? 0);
 }
 
-/** `time` is by `databaseTime`. */
-export async function hasAdvancedSince(db: Sql, id: string, time: number): Promise<boolean> {
-  const sql = `SELECT 1 FROM ${GENERATIONS} WHERE id = ? AND advanced_at > ?`;
-  return (await db.select(sql, [id, time])).length > 0;
+/** What was committed at one moment, for a caller who does not know yet which generation it will need. */
+export interface GenerationSnapshot {
+  readonly since: number;
+  /** Only those that were raised after `since`. */
+  readonly recent: ReadonlyMap<string, number>;
+}
+
+export async function snapshotGenerations(db: Sql): Promise<GenerationSnapshot> {
+  // A row is stamped before its commit, so the stamp alone cannot say whether an ending had happened yet.
+  const since = (await databaseTime(db)) - LONGEST_ENDING_MS;
+  const sql = `SELECT id, generation FROM ${GENERATIONS} WHERE advanced_at > ?`;
+  const rows = await db.select<{ id: string; generation: number }>(sql, [since]);
+  return { since, recent: new Map(rows.map(({ id, generation }) => [id, generation])) };
+}
+
+export async function hasAdvancedSince(
+  db: Sql,
+  id: string,
+  { since, recent }: GenerationSnapshot,
+): Promise<boolean> {
+  const sql = `SELECT 1 FROM ${GENERATIONS} WHERE id = ? AND advanced_at > ? AND generation <> ?`;
+  return (await db.select(sql, [id, since, recent.get(id) ?? 0])).length > 0;
 }
 
 /**

@@ -6,11 +6,12 @@ export class GenerationTables extends SqlMigration {
 
   statements(dialect: Dialect): string[] {
     return [
-      ...ownTable(dialect, 'uaa_generation', [
-        'id varchar(400) NOT NULL PRIMARY KEY',
-        'generation bigint NOT NULL',
-        'advanced_at bigint NOT NULL',
-      ]),
+      ...ownTable(
+        dialect,
+        'uaa_generation',
+        ['id varchar(400) NOT NULL PRIMARY KEY', 'generation bigint NOT NULL', 'advanced_at bigint NOT NULL'],
+        { advanced: 'advanced_at' },
+      ),
       ...ownTable(dialect, 'uaa_first_audience', [
         'client_id varchar(256) NOT NULL PRIMARY KEY',
         'audience text NOT NULL',

@@ -19,13 +19,17 @@ const HASH_MARKERS = [
   /^(pbkdf2|scrypt|argon2|bcrypt|crypt|(unsalted_)?(md5|sha\d+)|SCRAM-SHA-\d+)[\w:]*\$(?=\S*[\w./+=-]{13}$)/,
   /^U(?=\$S\$)|^\*(?=[0-9A-F]{40}$)|^md5(?=[0-9a-f]{32}$)|^AQAAAA(?=[\w+/]{70,}=*$)/,
 ];
-/** Unmarked, in hex or base64, perhaps with a salt after a colon. */
-const BARE_DIGEST =
-  /^(([\da-f]{8}){4,}(:\S+)?|[A-Za-z\d+/]{22}==|[A-Za-z\d+/]{27}=|[A-Za-z\d+/]{43}=|[A-Za-z\d+/]{86}==)$/i;
+/** 128 bits or more in hex, or in base64 that is padded or has a digest's length. */
+const DIGEST =
+  /^(([\da-f]{8}){4,}|[a-z\d+/]{22,}==?|[a-z\d+/]{43}|[a-z\d+/]{64}|[a-z\d+/]{68}|[a-z\d+/]{86})$/i;
+/** A cost or a count of rounds, and then a salt and a hash. */
+const WITH_ROUNDS = /(^|[:$])\d+[:$]\S*[\w./+=-]{22}$/;
 
 /** Random client secrets look like this too, so only the caller can say what it means. */
 export function looksLikeDigest(text: string): boolean {
-  return BARE_DIGEST.test(text.trim());
+  // A leading `!` locks an account in a shadow file.
+  const value = text.trim().replace(/^!+/, '');
+  return WITH_ROUNDS.test(value) || value.split(/[:$]/).some((part) => DIGEST.test(part));
 }
 
 /** Anything that looks like a hash is treated as one, so a stored hash never passes as the secret itself. */

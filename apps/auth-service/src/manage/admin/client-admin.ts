@@ -133,16 +133,18 @@ export class ClientAdmin {
       actor,
       { type: 'secret_rotated', clientId, detail: `overlap ${overlapSeconds} s` },
       async (row) => {
-        if (this.hasNoSecret(clientFromRow(row))) throw conflict('A public client has no secret to rotate');
+        if (await this.kinds.isPublic(clientFromRow(row)))
+          throw conflict('A public client has no secret to rotate');
         const old = parseStoredSecret(row.client_secret ?? undefined, this.settings.unmarkedSecrets);
         const previous: StoredPreviousSecret = {
           secret: old.kind === 'plain' ? await this.hasher.hash(old.text) : (row.client_secret ?? ''),
           expires_at: this.clock.now() + overlapSeconds * 1000,
           successor: sha256(hash),
         };
+        const wasSecret = old.kind !== 'none' && !(await this.hasher.matches('', old));
         return withInformation(
           { ...row, client_secret: hash },
-          { previous_secret: overlapSeconds > 0 && old.kind !== 'none' ? previous : null },
+          { previous_secret: overlapSeconds > 0 && wasSecret ? previous : null },
         );
       },
     );

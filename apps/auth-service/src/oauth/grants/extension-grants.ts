@@ -1,5 +1,6 @@
 import { invalidGrant } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
+import type { GenerationSnapshot } from '../../core/grounds/generations.js';
 import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
 import { type CustomGrantRequest, type Extension, EXTENSION } from '../../tokens/extension/extension.js';
 import { DirectUserGrant } from './direct-user-grant.js';
@@ -17,18 +18,18 @@ export class ExtensionGrants {
   all(): Grant[] {
     return Object.entries(this.extension.grants ?? {}).map(([type, decide]) => ({
       type,
-      grant: async (request) => decide(this.viewOf(request, await this.users.now())),
+      grant: async (request) => decide(this.viewOf(request, await this.users.snapshot())),
     }));
   }
 
-  private viewOf(request: TokenRequest, startedAt: number): CustomGrantRequest {
+  private viewOf(request: TokenRequest, atStart: GenerationSnapshot): CustomGrantRequest {
     return {
       clientId: request.client.clientId,
       isConfidential: request.isConfidential,
       require: (name) => request.parameters.require(name),
       get: (name) => request.parameters.get(name),
       issueFor: async (username) =>
-        this.direct.issue(request, await this.users.vouchedFor(username, request.client.clientId, startedAt)),
+        this.direct.issue(request, await this.users.vouchedFor(username, request.client.clientId, atStart)),
       refuse: (description) => {
         throw invalidGrant(description);
       },

@@ -3,12 +3,15 @@ import { Injectable, Logger } from '@nestjs/common';
 import { userActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { Database } from '../../core/database/database.js';
-import { hasAdvancedSince } from '../../core/grounds/generations.js';
+import {
+  type GenerationSnapshot,
+  hasAdvancedSince,
+  snapshotGenerations,
+} from '../../core/grounds/generations.js';
 import type { Ground } from '../../core/grounds/grounds.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { databaseTime } from '../../core/sql/sql.js';
 import { type GuessOrigin, Throttle } from '../../core/throttle/throttle.js';
 import { markOf, type User } from '../../directory/users/user.js';
 import { accountGround } from '../../directory/users/user-grounds.js';
@@ -66,17 +69,17 @@ export class UserAuthenticator {
   }
 
   /** For `vouchedFor`, before the grant begins to identify its user. */
-  now(): Promise<number> {
-    return databaseTime(this.database);
+  snapshot(): Promise<GenerationSnapshot> {
+    return snapshotGenerations(this.database);
   }
 
-  /** For a grant that has identified the user in its own way. Nobody knew then whose generation to read, so a time stands in. */
-  async vouchedFor(username: string, clientId: string, startedAt: number): Promise<ProvenUser> {
+  /** For a grant that has identified the user in its own way. */
+  async vouchedFor(username: string, clientId: string, atStart: GenerationSnapshot): Promise<ProvenUser> {
     const user = await this.store.findByName(username);
     if (!user?.isEnabled) throw invalidGrant(user ? 'User is disabled' : 'Bad credentials');
     const grounds = [accountGround(user), await this.store.accessGroundOf(user.id, clientId)];
     for (const { id, refusal } of grounds)
-      if (await hasAdvancedSince(this.database, id, startedAt)) throw refusal();
+      if (await hasAdvancedSince(this.database, id, atStart)) throw refusal();
     return { user, grounds };
   }
 

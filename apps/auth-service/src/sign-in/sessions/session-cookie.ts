@@ -2,7 +2,7 @@ import { randomText } from '../../core/secrets/digest.js';
 import { idOfOwnToken, newTokenValue } from '../../tokens/records/token-value.js';
 import type { SessionKey } from './session.js';
 
-// The cookie is HANDLE.USER.SECRET. Its hash finds the session. The handle stays the same over sign-ins, and gives the
+// The cookie is HANDLE.USER.SECRET. Its hash finds the session. The handle lasts as long as the session or its tokens, and gives the
 // session's id; so a browser can still sign out, and end its tokens, after the session has expired and been deleted.
 
 const COOKIE = /^([\w-]{52})\.([\w-]{1,344})\.[\w-]+$/;

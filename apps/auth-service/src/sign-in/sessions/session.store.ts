@@ -3,7 +3,7 @@ import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { assertGrounds, type Ground } from '../../core/grounds/grounds.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
-import { deleteFrom, executeIn, insertRows } from '../../core/sql/sql.js';
+import { deleteFrom, executeIn, insertRows, lockedFor } from '../../core/sql/sql.js';
 import { type SignInKeeper, SignIns } from '../../directory/users/sign-ins.js';
 import type { AccountMark } from '../../directory/users/user.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
@@ -41,24 +41,29 @@ export class SessionStore implements SignInKeeper {
     );
   }
 
-  /** Adds the session, or renews the one with its id. */
-  save(session: Session, grounds: readonly Ground[]): Promise<void> {
+  add(session: Session, grounds: readonly Ground[]): Promise<void> {
     return this.database.transaction(async (transaction) => {
       await assertGrounds(transaction, grounds);
-      await transaction.execute('DELETE FROM uaa_session WHERE id = ?', [session.id]);
-      await insertRows(transaction, 'uaa_session', [
-        {
-          id: session.id,
-          cookie_hash: session.cookieHash,
-          form_key: session.formKey,
-          user_id: session.userId,
-          password_mark: session.passwordMark,
-          address: session.address,
-          user_agent: session.userAgent,
-          authenticated_at: session.authenticatedAt,
-          expires_at: session.expiresAt,
-        },
-      ]);
+      await insertRows(transaction, 'uaa_session', [rowOf(session)]);
+    });
+  }
+
+  /**
+   * Goes on with the session that has this id, or with its tokens if it has expired. False when neither is left: the
+   * id of an ended session must not come back, or its old cookie and the requests under way would count again.
+   */
+  renew(session: Session, grounds: readonly Ground[]): Promise<boolean> {
+    return this.database.transaction(async (transaction) => {
+      await assertGrounds(transaction, grounds);
+      const key = [session.id, session.userId];
+      const lock = lockedFor(transaction, 'writing');
+      const has = async (source: string): Promise<boolean> =>
+        (await transaction.select(`SELECT 1 FROM ${source} = ? AND user_id = ? LIMIT 1 ${lock}`, key))
+          .length > 0;
+      if (!(await has('uaa_session WHERE id')) && !(await has('uaa_authorization WHERE session_id')))
+        return false;
+      await insertRows(transaction, 'uaa_session', [rowOf(session)], 'REPLACE');
+      return true;
     });
   }
 
@@ -79,4 +84,18 @@ export class SessionStore implements SignInKeeper {
     ]);
     return (await this.authorizations.endOfSession(change, userId, id)) || affected > 0;
   }
+}
+
+function rowOf(session: Session): object {
+  return {
+    id: session.id,
+    cookie_hash: session.cookieHash,
+    form_key: session.formKey,
+    user_id: session.userId,
+    password_mark: session.passwordMark,
+    address: session.address,
+    user_agent: session.userAgent,
+    authenticated_at: session.authenticatedAt,
+    expires_at: session.expiresAt,
+  };
 }

@@ -62,23 +62,24 @@ export class Sessions {
   async renew(reply: FastifyReply, own: Session | SessionKey | undefined, user: User): Promise<void> {
     const { request } = reply;
     const now = this.clock.now();
-    const fresh = newHandle(user.id, now);
-    const sent = handleIn(this.cookies.get(request, 'uaa_session'));
-    const cookie = newCookie(own ? sent : fresh);
-    await this.store.save(
-      {
-        id: (own ?? fresh).id,
-        cookieHash: sha256(cookie),
-        formKey: own && 'formKey' in own ? own.formKey : randomText(),
-        userId: user.id,
-        passwordMark: markOf(user).passwordMark,
-        address: request.ip.slice(0, 64),
-        userAgent: (request.headers['user-agent'] ?? '').slice(0, 255),
-        authenticatedAt: now,
-        expiresAt: now + this.settings.sessionSeconds * 1000,
-      },
-      [accountGround(user)],
-    );
+    const sessionOf = (id: string, cookie: string): Session => ({
+      id,
+      cookieHash: sha256(cookie),
+      formKey: own && 'formKey' in own ? own.formKey : randomText(),
+      userId: user.id,
+      passwordMark: markOf(user).passwordMark,
+      address: request.ip.slice(0, 64),
+      userAgent: (request.headers['user-agent'] ?? '').slice(0, 255),
+      authenticatedAt: now,
+      expiresAt: now + this.settings.sessionSeconds * 1000,
+    });
+    const grounds = [accountGround(user)];
+    let cookie = newCookie(handleIn(this.cookies.get(request, 'uaa_session')));
+    if (!own || !(await this.store.renew(sessionOf(own.id, cookie), grounds))) {
+      const fresh = newHandle(user.id, now);
+      cookie = newCookie(fresh);
+      await this.store.add(sessionOf(fresh.id, cookie), grounds);
+    }
     this.cookies.set(reply, 'uaa_session', cookie);
   }
 

@@ -1,7 +1,7 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { ChangeLog } from '../../core/changes/change-log.js';
-import { Database } from '../../core/database/database.js';
+import { Database, lockedAmong, type WorkOptions } from '../../core/database/database.js';
 import { type Filter, type Page, type PageRequest, selectPage, throughIndex } from '../../core/sql/paging.js';
 import { deleteFrom, executeIn } from '../../core/sql/sql.js';
 import { clientTag } from '../../directory/clients/client.js';
@@ -15,6 +15,11 @@ export interface ListedToken {
   readonly scope: string;
   readonly issued_at: number;
   readonly expires_at: number | null;
+}
+
+interface HeldToken {
+  readonly id: string;
+  readonly authorization_id: string | null;
 }
 
 const BATCH_SIZE = 1000;
@@ -66,23 +71,25 @@ export class AccessStore {
   async deleteAllOfClient(clientId: string): Promise<void> {
     const sql = `SELECT id, authorization_id FROM uaa_token ${throughIndex(this.database, 'uaa_token_client')}
       WHERE client_id = ? AND id > ? ORDER BY id LIMIT ${BATCH_SIZE}`;
+    const locked: HeldToken[] = [];
     for (let after: string | undefined = ''; after !== undefined;) {
-      const rows: { id: string; authorization_id: string | null }[] = await this.database.select(sql, [
-        clientId,
-        after,
-      ]);
-      await this.log.transaction(async (change) => {
-        await this.authorizations.end(change, [
-          ...new Set(rows.flatMap((row) => row.authorization_id ?? [])),
-        ]);
-        await executeIn(
-          change,
-          `${deleteFrom(change, 'uaa_token')} WHERE id IN (?)`,
-          rows.map(({ id }) => id),
-        );
-        change.announce([clientTag(clientId)]);
-      });
+      const rows: HeldToken[] = await this.database.select(sql, [clientId, after]);
+      locked.push(...(await lockedAmong(rows, (some) => this.delete(clientId, some, { isImpatient: true }))));
       after = rows[BATCH_SIZE - 1]?.id;
     }
+    // Last, so that a row which stays locked fails the call but saves no other token.
+    await this.delete(clientId, locked);
+  }
+
+  private delete(clientId: string, rows: readonly HeldToken[], options?: WorkOptions): Promise<void> {
+    return this.log.transaction(async (change) => {
+      await this.authorizations.end(change, [...new Set(rows.flatMap((row) => row.authorization_id ?? []))]);
+      await executeIn(
+        change,
+        `${deleteFrom(change, 'uaa_token')} WHERE id IN (?)`,
+        rows.map(({ id }) => id),
+      );
+      change.announce([clientTag(clientId)]);
+    }, options);
   }
 }
