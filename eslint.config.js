@@ -25,7 +25,7 @@ const depConstraints = [
 ];
 
 export default defineConfig(
-  { ignores: ['**/dist/', '.nx/', 'coverage/', 'data/'] },
+  { ignores: ['**/dist/', 'libs/*/lib/', '.nx/', 'coverage/', 'data/'] },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },

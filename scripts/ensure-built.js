@@ -19,7 +19,8 @@ export function ensureBuilt({ forDevelopment = false } = {}) {
   if (!isCheckout) return;
   // npm installs before it runs "prepare", but writes its record of that only afterwards.
   if (process.env.npm_lifecycle_event !== 'prepare') install(forDevelopment);
-  if (isStale()) {
+  const wasStale = isStale();
+  if (wasStale) {
     const startedAt = new Date();
     run('Compiling', process.execPath, [join(root, 'tools/compile.js')]);
     run('Bundling', process.execPath, [join(root, 'tools/bundle.js')]);
@@ -27,6 +28,8 @@ export function ensureBuilt({ forDevelopment = false } = {}) {
   }
   if (forDevelopment && existsSync(TSC))
     run('Writing declarations', process.execPath, [TSC, '--build', '--noCheck']);
+  if (wasStale || forDevelopment)
+    run('Packaging the libraries', process.execPath, [join(root, 'tools/package-libraries.js')]);
 }
 
 export function projects() {

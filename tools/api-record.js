@@ -9,8 +9,13 @@ const printer = ts.createPrinter({ removeComments: true });
 /** The exports of each entry point, then every declaration of this library that they lead to. */
 function recordOf(folder) {
   const entries = Object.entries(JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')).exports);
-  const files = entries.map(([, { types }]) => resolve(folder, types));
-  const program = ts.createProgram(files, { module: ts.ModuleKind.NodeNext, noLib: true, types: [] });
+  const files = entries.map(([, entry]) => resolve(folder, (entry['@nest-uaa/workspace'] ?? entry).types));
+  const program = ts.createProgram(files, {
+    module: ts.ModuleKind.NodeNext,
+    customConditions: ['@nest-uaa/workspace'],
+    noLib: true,
+    types: [],
+  });
   const checker = program.getTypeChecker();
   const declarations = new Set();
   const follow = (symbol) => {

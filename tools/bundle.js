@@ -1,12 +1,14 @@
 // Bundles the compiled projects into dist/. Node needs seconds to load the two thousand files one by one.
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { licenseNotices } from './license-notices.js';
 import { OPTIONAL_PACKAGES } from './optional-packages.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const outdir = join(root, 'dist');
+const conditions = ['@nest-uaa/workspace'];
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 
 /** Our code finds its templates from import.meta.url, which must keep naming the file that it came from. */
@@ -31,6 +33,7 @@ const { metafile } = await build({
   entryPoints: { cli: 'apps/cli/dist/index.js' },
   outdir,
   bundle: true,
+  conditions,
   // One file, because splitting runs decorators before reflect-metadata. Names stay, for stack traces.
   minifyWhitespace: true,
   lineLimit: 200,
@@ -54,23 +57,13 @@ const forBrowsers = await build({
   entryPoints: { browser: 'libs/browser/dist/index.js' },
   outdir,
   bundle: true,
+  conditions,
   minify: true,
   format: 'esm',
   metafile: true,
 });
 
-const packages = new Set(
-  Object.keys({ ...metafile.inputs, ...forBrowsers.metafile.inputs }).flatMap(
-    (file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? [],
-  ),
+writeFileSync(
+  join(outdir, 'THIRD-PARTY-LICENSES.txt'),
+  licenseNotices(root, Object.keys({ ...metafile.inputs, ...forBrowsers.metafile.inputs })),
 );
-const notices = [...packages].sort().map((folder) => {
-  const { name, version, license } = JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8'));
-  const file = join(
-    root,
-    folder,
-    readdirSync(join(root, folder)).find((each) => /^licen[cs]e/i.test(each)) ?? 'LICENSE',
-  );
-  return `${name} ${version} (${license})\n\n${existsSync(file) ? readFileSync(file, 'utf8') : ''}`;
-});
-writeFileSync(join(outdir, 'THIRD-PARTY-LICENSES.txt'), notices.join(`\n${'-'.repeat(80)}\n`));

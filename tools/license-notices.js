@@ -1,0 +1,16 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+/** The licences of the packages that these bundled files come from. `files` are relative to `root`. */
+export function licenseNotices(root, files) {
+  const packages = new Set(
+    files.flatMap((file) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? []),
+  );
+  const notices = [...packages].sort().map((name) => {
+    const folder = join(root, name);
+    const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+    const file = join(folder, readdirSync(folder).find((each) => /^licen[cs]e/i.test(each)) ?? 'LICENSE');
+    return `${manifest.name} ${manifest.version} (${manifest.license})\n\n${existsSync(file) ? readFileSync(file, 'utf8') : ''}`;
+  });
+  return notices.join(`\n${'-'.repeat(80)}\n`);
+}
