@@ -12,8 +12,8 @@ const ROOT = join(import.meta.dirname, '..');
 const IMPORT = /(?:^(?:import|export) (?!type )[^;]*?from |^import |import\()'([^./'][^']*)'/gm;
 /** These hold native code, find files beside themselves, or are large and serve few suites. */
 const LOADED_AS_THEY_ARE =
-  `@nest-uaa/* @seriousme/* axe-core bcrypt dockerfile-utils esbuild eslint eureka-js-client libsql
-  playwright-core simple-oauth2 typescript`.split(/\s+/);
+  `@nest-uaa/* @grpc/* @nats-io/* @seriousme/* @swc/* amqplib axe-core bcrypt dockerfile-utils esbuild eslint eureka-js-client libsql
+  playwright-core simple-oauth2 socket.io-client typescript ws`.split(/\s+/);
 
 function importedPackages() {
   const folders = [
@@ -23,7 +23,8 @@ function importedPackages() {
   ];
   const names = folders.flatMap((folder) =>
     readdirSync(folder, { recursive: true })
-      .filter((file) => file.endsWith('.ts'))
+      // Fixtures run in processes of their own, and nothing in a suite loads the Swagger entry.
+      .filter((file) => file.endsWith('.ts') && !/^(fixtures|swagger)\b/.test(file))
       .flatMap((file) =>
         [...readFileSync(join(folder, file), 'utf8').matchAll(IMPORT)].map(([, name]) => name),
       ),

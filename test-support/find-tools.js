@@ -26,6 +26,12 @@ const TOOLS = {
     find: () => onPath('mariadb-install-db')[0] && onPath('mariadbd')[0],
   },
   redis: { remedy: 'install redis-server', find: () => onPath('redis-server')[0] },
+  nats: { remedy: 'install nats-server', find: () => onPath('nats-server')[0] },
+  rabbitmq: {
+    remedy: 'install rabbitmq-server',
+    // Debian's command of that name switches to the system's user and data.
+    find: () => ['/usr/lib/rabbitmq/bin/rabbitmq-server'].find(existsSync) ?? onPath('rabbitmq-server')[0],
+  },
   prometheus: { remedy: 'install prometheus', find: () => onPath('prometheus')[0] },
   chromium: {
     remedy: 'install Chromium or set TEST_CHROMIUM',

@@ -17,7 +17,7 @@ import {
   TestClock,
   times,
 } from '@nest-uaa/test-support';
-import { Body, Controller, Get, Post, Req, Res } from '@nestjs/common';
+import { Body, Controller, Get, type INestApplication, Post, Req, Res, VersioningType } from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
@@ -33,6 +33,7 @@ async function startApp(
   options: Partial<LoginOptions>,
   api = '',
   adapter: object = new FastifyAdapter(),
+  prepare = (_app: INestApplication): unknown => _app,
 ) {
   @Controller()
   class Pages {
@@ -69,6 +70,7 @@ async function startApp(
   }).compile();
   const app = module.createNestApplication(adapter as never, { logger: false, forceCloseConnections: true });
   later(() => app.close());
+  prepare(app);
   await app.listen(port, '127.0.0.1');
   return url;
 }
@@ -130,6 +132,50 @@ describe.each([
       await uaa.db.select('SELECT id FROM uaa_authorization'),
     ]).toEqual(['home of nobody', 401, []]);
   });
+
+  it('answers background requests with 401, which leaves the real login alone, and takes Back to the app', async () => {
+    const [url, browser] = [await appAt(uaa, options, adapter()), new UserAgent()];
+    const { location } = (await browser.visit(`${url}/me`)).headers;
+    const background = [
+      { 'sec-fetch-dest': 'empty' },
+      { accept: 'application/json' },
+      { 'x-requested-with': 'XMLHttpRequest' },
+      { 'user-agent': 'Mozilla/5.0', accept: '*/*' },
+      { accept: 'image/*' },
+    ];
+    for (const headers of background)
+      expect((await browser.call(`${url}/api`, { headers })).status).toBe(401);
+    const callback = (await browser.complete(location, 'alice')).headers.location;
+    for (let visit = 0; visit < 2; visit++)
+      expect(await browser.visit(callback)).toMatchObject({ url: `${url}/me`, text: 'hello alice' });
+  });
+
+  it.each(['', '/shop'])(
+    'works under a global prefix and URI versioning, with an appUrl that ends in "%s"',
+    async (path) => {
+      const [port, browser] = [await freePort(), new UserAgent()];
+      const appUrl = `http://127.0.0.1:${port}${path}`;
+      const client = await webClient(uaa, {
+        web_server_redirect_uri: `${appUrl}/login/callback`,
+        autoapprove: 'true',
+      });
+      const url = await startApp(
+        port,
+        { ...options, appUrl, issuer: uaa.url, clientId: client.id },
+        '',
+        adapter(),
+        (app) =>
+          app.setGlobalPrefix('shop').enableVersioning({ type: VersioningType.URI, defaultVersion: '1' }),
+      );
+      expect(await logIn(browser, `${url}/shop/v1/me`)).toMatchObject({
+        url: `${url}/shop/v1/me`,
+        text: 'hello alice',
+      });
+      expect(
+        (await browser.call(`${appUrl}/logout`, { method: 'POST', headers: { origin: url } })).status,
+      ).toBe(303);
+    },
+  );
 
   it('refuses a callback that this browser did not start, or that names another issuer, and stays on its own origin', async () => {
     const url = await appAt(uaa, options, adapter());

@@ -112,24 +112,39 @@ it('limits who may check tokens and read the key', async () => {
 });
 
 it('answers CORS for registered and configured origins only, and never on pages', async () => {
-  const uaa = await startUaa('sqlite', { UAA_CORS_ORIGINS: 'https://listed.test' });
+  const uaa = await startUaa('sqlite', { UAA_CORS_ORIGINS: 'https://listed.test,https://*.team.test' });
   await webClient(
     uaa,
     { web_server_redirect_uri: 'https://app.test/cb,my.app:/cb' },
-    { allowed_origins: ['https://extra.test'] },
+    { allowed_origins: ['https://extra.test', 'capacitor://localhost', 'HTTPS://Loud.test:443/'] },
   );
   const allows = async (origin: string, path = '/oauth/token', method = 'OPTIONS') =>
     (await call(uaa.url + path, { method, headers: { origin } })).headers['access-control-allow-origin'] ===
     origin;
-  for (const origin of ['https://app.test', 'https://listed.test', 'https://extra.test']) {
+  for (const origin of [
+    'https://app.test',
+    'https://listed.test',
+    'https://extra.test',
+    'https://a.team.test',
+    'capacitor://localhost',
+    'https://loud.test',
+  ]) {
     expect([
       await allows(origin),
       await allows(origin, '/userinfo', 'GET'),
       await allows(origin, '/login', 'GET'),
     ]).toEqual([true, true, false]);
   }
-  for (const origin of ['https://evil.test', 'http://app.test', 'https://app.test:444', 'null'])
+  for (const origin of [
+    'https://evil.test',
+    'http://app.test',
+    'https://app.test:444',
+    'null',
+    'https://evilteam.test',
+    'https://team.test',
+  ])
     expect(await allows(origin)).toBe(false);
+  await expect(startUaa('sqlite', { UAA_CORS_ORIGINS: '*' })).rejects.toThrow('must be an origin');
 });
 
 it("takes the operator's name, logo, templates and assets", async () => {

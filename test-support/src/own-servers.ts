@@ -1,5 +1,6 @@
 import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { userInfo } from 'node:os';
 import { promisify } from 'node:util';
@@ -9,7 +10,7 @@ import { eventually } from './time.js';
 import { tools } from './tools.js';
 
 /** A server of the test's own, which it may stop, freeze and start again. */
-function ownServer(program: string, args: string[], port: number) {
+function ownServer(program: string, args: string[], port: number, env = process.env) {
   let child: ChildProcess | undefined;
   const stop = async (signal: NodeJS.Signals = 'SIGKILL') => {
     const running = child;
@@ -23,12 +24,12 @@ function ownServer(program: string, args: string[], port: number) {
     freeze: () => child!.kill('SIGSTOP'),
     thaw: () => child!.kill('SIGCONT'),
     async start() {
-      child = spawn(program, args, { stdio: 'ignore' });
+      child = spawn(program, args, { stdio: 'ignore', env });
       await eventually(async () => {
         const socket = connect(port, '127.0.0.1');
         await once(socket, 'connect');
         socket.destroy();
-      });
+      }, 90_000);
     },
   };
 }
@@ -52,4 +53,39 @@ export async function ownMariaDb() {
   const server = ownServer(tools.mariadbd!, args, port);
   await server.start();
   return { ...server, url: `mysql://root@127.0.0.1:${port}` };
+}
+
+export async function ownNats() {
+  const port = await freePort();
+  await ownServer(tools.nats!, ['--addr', '127.0.0.1', '--port', String(port)], port).start();
+  return { url: `nats://127.0.0.1:${port}` };
+}
+
+export async function ownRabbitMq() {
+  const [port, namesPort, nodePort, folder] = [
+    await freePort(),
+    await freePort(),
+    await freePort(),
+    dataFolder(),
+  ];
+  // Erlang's name service, which would otherwise start by itself and stay.
+  await ownServer('epmd', ['-address', '127.0.0.1', '-port', String(namesPort)], namesPort).start();
+  writeFileSync(`${folder}/rabbitmq.conf`, `listeners.tcp.1 = 127.0.0.1:${port}\n`);
+  await ownServer(tools.rabbitmq!, [], port, {
+    PATH: process.env.PATH,
+    HOME: folder,
+    ERL_EPMD_PORT: String(namesPort),
+    RABBITMQ_NODENAME: `test${port}@localhost`,
+    RABBITMQ_DIST_PORT: String(nodePort),
+    RABBITMQ_CONFIG_FILE: `${folder}/rabbitmq.conf`,
+    RABBITMQ_CONF_ENV_FILE: `${folder}/none`,
+    RABBITMQ_ENABLED_PLUGINS_FILE: `${folder}/plugins`,
+    RABBITMQ_MNESIA_BASE: `${folder}/data`,
+    RABBITMQ_LOG_BASE: `${folder}/log`,
+    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS:
+      '-noinput -start_epmd false -kernel inet_dist_use_interface {127,0,0,1}',
+    // Makes the script become the server, so that ending the one ends the other.
+    RABBITMQ_ALLOW_INPUT: 'true',
+  }).start();
+  return { url: `amqp://guest:guest@127.0.0.1:${port}` };
 }

@@ -38,7 +38,7 @@ export const OAUTH_OPERATIONS: readonly OAuthOperation[] = [
     security: 'client',
     input: fields(
       'grant_type',
-      `scope username password code redirect_uri code_verifier refresh_token device_code ${CLIENT}`,
+      `scope username password code redirect_uri code_verifier refresh_token overlap device_code ${CLIENT}`,
     ),
     answer: fields('access_token token_type scope', 'refresh_token id_token jti').extend({
       expires_in: seconds,

@@ -1,0 +1,42 @@
+import { call, describeWith } from '@nest-uaa/test-support';
+import { useChromium } from '../support/chromium.js';
+import { PASSWORD } from '../support/services.js';
+import { checkEveryTransport } from './transports/every-transport.js';
+import { type Build, buildInWorkspace, startStage } from './transports/stage.js';
+
+let build: Build;
+beforeAll(() => {
+  build = buildInWorkspace();
+});
+
+checkEveryTransport(() => build);
+
+describeWith('chromium')("Swagger's page", () => {
+  const newBrowser = useChromium();
+
+  it('gets a token with its Authorize button, and calls a guarded route with it', async () => {
+    const [{ uaa, url }, { page }] = [await startStage(build, {}), await newBrowser()];
+    const additional_information = JSON.stringify({ allowed_origins: [url] });
+    await uaa.addClient({ client_id: 'swagger', client_secret: 's', additional_information });
+    const { username } = await uaa.newUser();
+    expect((await call(`${url}/me`)).status).toBe(401);
+
+    await page.goto(`${url}/docs`);
+    await page.getByRole('button', { name: 'Authorize', exact: true }).click();
+    const form = page.locator('.auth-container', { hasText: '(OAuth2, password)' });
+    const fields = {
+      'username:': username,
+      'password:': PASSWORD,
+      'client_id:': 'swagger',
+      'client_secret:': 's',
+    };
+    for (const [label, value] of Object.entries(fields))
+      await form.getByLabel(label, { exact: true }).fill(value);
+    await form.getByText('Authorize', { exact: true }).click();
+    await form.getByText('Logout').waitFor();
+    await form.getByText('Close').click();
+    await page.getByText('/me', { exact: true }).click();
+    for (const name of ['Try it out', 'Execute']) await page.getByRole('button', { name }).click();
+    expect(await page.locator('.live-responses-table .highlight-code').innerText()).toContain(username);
+  });
+});

@@ -1,0 +1,73 @@
+import { call, eventually, later } from '@nest-uaa/test-support';
+import { createClient } from 'graphql-ws';
+import { WebSocket } from 'ws';
+import { ENDINGS, type Stage } from './stage.js';
+
+export function checkGraphql(stage: () => Stage) {
+  async function ask(query: string, bearer?: string) {
+    const { data, errors = [] } = (await call(`${stage().url}/graphql`, { bearer, json: { query } })).body;
+    return { data, codes: errors.map(({ extensions }) => extensions?.code) };
+  }
+
+  function subscribe(token?: string) {
+    const client = createClient({
+      url: `${stage().url.replace('http', 'ws')}/graphql`,
+      webSocketImpl: WebSocket,
+      retryAttempts: 0,
+      connectionParams: token ? { authorization: `Bearer ${token}` } : {},
+    });
+    later(() => client.dispose());
+    const ticks: unknown[] = [];
+    const errors: unknown[] = [];
+    const ended = new Promise<string>((resolve) => {
+      const finish = (error?: unknown) =>
+        resolve(JSON.stringify([...errors, error, (error as CloseEvent)?.reason]));
+      client.subscribe(
+        { query: 'subscription { ticks }' },
+        {
+          next: (result) => (result.errors ? errors.push(result.errors) : ticks.push(result.data!.ticks)),
+          error: finish,
+          complete: finish,
+        },
+      );
+    });
+    return { ticks, ended };
+  }
+
+  it('queries and mutations need a token and their role', async () => {
+    const [user, admin] = [await stage().uaa.newUser(), await stage().admin()];
+    expect((await ask('{ me }')).codes).toEqual(['UNAUTHENTICATED']);
+    expect((await ask('{ me }', 'bad')).codes).toEqual(['UNAUTHENTICATED']);
+    expect((await ask('{ me greeting }', user.access)).data).toEqual({
+      me: user.username,
+      greeting: user.username,
+    });
+    expect((await ask('{ greeting }')).data).toEqual({ greeting: 'guest' });
+    expect((await ask('mutation { wipe }', user.access)).codes).toEqual(['FORBIDDEN']);
+    expect((await ask('mutation { wipe }', admin.access)).data).toEqual({ wipe: 'secret' });
+  });
+
+  it('a field under a public query keeps its own rule, and one without a rule follows the query', async () => {
+    const [user, admin] = [await stage().uaa.newUser(), await stage().admin()];
+    const query = '{ products { price margin } }';
+    const data = (margin: string | null) => ({ products: Array(2).fill({ price: 'cheap', margin }) });
+    expect(await ask(query)).toEqual({ data: data(null), codes: Array(2).fill('UNAUTHENTICATED') });
+    expect(await ask(query, user.access)).toEqual({ data: data(null), codes: Array(2).fill('FORBIDDEN') });
+    expect(await ask(query, admin.access)).toEqual({ data: data(`secret for ${admin.username}`), codes: [] });
+  });
+
+  it('a subscription needs a token and its role', async () => {
+    const [guest, user] = [subscribe(), subscribe((await stage().uaa.newUser()).access)];
+    expect(await guest.ended).toContain('UNAUTHENTICATED');
+    expect(await user.ended).toContain('FORBIDDEN');
+    expect([...guest.ticks, ...user.ticks]).toEqual([]);
+  });
+
+  it.each(ENDINGS)('a subscription ends when its token %s', async (how, status) => {
+    const { access, username, end } = await stage().doomed(how);
+    const { ticks, ended } = subscribe(access);
+    await eventually(() => expect(ticks).toContain(username));
+    await end();
+    expect(await ended).toContain(status === 401 ? 'UNAUTHENTICATED' : 'FORBIDDEN');
+  });
+}
