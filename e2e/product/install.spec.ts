@@ -37,7 +37,7 @@ describeWith('installs')('installing in an empty folder', () => {
     await installedDemo(`git+file://${repository}`);
   });
 
-  it("gives a new Nest app the libraries with their types and without the server, and the README's snippet protects it", async () => {
+  it("with protocol's tarball beside them, gives a new Nest app the libraries with their types and without the server, and the README's snippet protects it", async () => {
     const [cwd, uaa, port] = [temporaryFolder(), await startUaa(), await freePort()];
     await shell(
       `npm pack ${['protocol', 'resource-server', 'oauth-client', 'discovery', 'browser'].map((name) => `-w libs/${name}`).join(' ')} --pack-destination ${cwd}`,
