@@ -11,7 +11,8 @@ import { startUaa } from '../support/services.js';
 
 const ROUTES = { me: {}, admin: { roles: ['ADMIN'] }, greeting: { optional: true }, news: { public: true } };
 const optionsFor = (uaaUrl: string) => ({ uaaUrl, clientId: 'service-hi', clientSecret: '123456' });
-const stream = (response: ServerResponse) => void response.writeHead(200).write('data: first\n\n');
+const stream = (response: ServerResponse) =>
+  void response.writeHead(200, { 'Content-Type': 'text/event-stream' }).write('data: first\n\n');
 
 async function onExpress(uaaUrl: string) {
   const [guard, app] = [createGuard(optionsFor(uaaUrl)), express()];
@@ -70,7 +71,7 @@ describe.each([
     const uaa = await startUaa();
     const [url, token] = [await start(uaa.url), await uaa.clientToken()];
     const answer = await fetch(`${url}/ticks`, {
-      headers: { authorization: `Bearer ${token}`, accept: 'text/event-stream' },
+      headers: { authorization: `Bearer ${token}` },
     });
     const ended = expect(answer.text()).rejects.toThrow();
     expect(answer.status).toBe(200);

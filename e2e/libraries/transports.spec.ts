@@ -1,5 +1,6 @@
 import { call, describeWith } from '@nest-uaa/test-support';
 import { useChromium } from '../support/chromium.js';
+import { ROOT, startProcess } from '../support/command.js';
 import { PASSWORD } from '../support/services.js';
 import { checkEveryTransport } from './transports/every-transport.js';
 import { type Build, buildInWorkspace, startStage } from './transports/stage.js';
@@ -10,6 +11,23 @@ beforeAll(() => {
 });
 
 checkEveryTransport(() => build);
+
+const startWith = (name: string) =>
+  startProcess(process.execPath, [`${ROOT}/e2e/fixtures/start-with.js`, name]);
+
+it.each([
+  ['recovery', /rule on Chat cannot be enforced: connectionStateRecovery/],
+  ['property', /rule on Chat cannot be enforced: handleConnection is a property/],
+  ['type', /rule on Salary cannot be enforced: no guard runs for a GraphQL type/],
+])('does not start with the case "%s"', async (name, message) => {
+  expect(await startWith(name).finished).toMatchObject({ code: 1, stderr: expect.stringMatching(message) });
+});
+
+it('guards a root field that is written as a @ResolveField', async () => {
+  const [, url] = await startWith('root').waitFor(/listening on (\S+) /);
+  const { body } = await call(`${url}/graphql`, { json: { query: '{ wipe }' } });
+  expect(body).toMatchObject({ data: { wipe: null }, errors: [{ extensions: { code: 'UNAUTHENTICATED' } }] });
+});
 
 describeWith('chromium')("Swagger's page", () => {
   const newBrowser = useChromium();

@@ -144,7 +144,9 @@ it('answers CORS for registered and configured origins only, and never on pages'
     'https://team.test',
   ])
     expect(await allows(origin)).toBe(false);
-  await expect(startUaa('sqlite', { UAA_CORS_ORIGINS: '*' })).rejects.toThrow('must be an origin');
+  expect(await allows(`https://${'a.'.repeat(7000)}team.test`)).toBe(false);
+  for (const UAA_CORS_ORIGINS of ['*', 'https://*.com'])
+    await expect(startUaa('sqlite', { UAA_CORS_ORIGINS })).rejects.toThrow('must be an origin');
 });
 
 it("takes the operator's name, logo, templates and assets", async () => {

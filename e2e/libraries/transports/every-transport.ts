@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { describeWith, freePort, ownNats, ownRabbitMq } from '@nest-uaa/test-support';
 import type { Variables } from '../../support/services.js';
 import { checkGateways } from './gateway-checks.js';
-import { checkGraphql } from './graphql-checks.js';
+import { checkGraphql, checkSharedContext } from './graphql-checks.js';
 import { checkHttp, checkSwagger } from './http-checks.js';
 import { amqpSender, checkBroker, checkGrpc, natsSender } from './message-checks.js';
 import { type Build, type Stage, startStage } from './stage.js';
@@ -11,7 +11,7 @@ import { type Build, type Stage, startStage } from './stage.js';
 let rabbit: ReturnType<typeof ownRabbitMq> | undefined;
 
 /** The same checks for any build of the guarded app. */
-export function checkEveryTransport(build: () => Build) {
+export function checkEveryTransport(build: () => Build, nest = 12) {
   function staged(variables: () => Variables | Promise<Variables>) {
     let stage: Stage;
     beforeAll(async () => {
@@ -24,14 +24,21 @@ export function checkEveryTransport(build: () => Build) {
     const stage = staged(() => ({ GRAPHQL: 'apollo' }));
     checkHttp(stage);
     checkSwagger(stage);
-    checkGraphql(stage);
+    checkGraphql(stage, nest > 10);
   });
 
   describe('on Fastify with Mercurius', () => {
     const stage = staged(() => ({ PLATFORM: 'fastify', GRAPHQL: 'mercurius' }));
     checkHttp(stage);
-    checkGraphql(stage);
+    checkGraphql(stage, nest > 10);
   });
+
+  describe.each([
+    ['apollo', 'express'],
+    ['mercurius', 'fastify'],
+  ])('on %s with one context object', (GRAPHQL, PLATFORM) =>
+    checkSharedContext(staged(() => ({ GRAPHQL, PLATFORM, CONTEXT: 'shared' }))),
+  );
 
   describe.each(['socket.io', 'ws'])('on %s', (SOCKETS) =>
     checkGateways(

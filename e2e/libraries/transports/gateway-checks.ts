@@ -77,6 +77,18 @@ export function checkGateways(stage: () => Stage, kind: string) {
     await socket.closed;
   });
 
+  it('a socket is closed when it loses a role that a predicate needed for an earlier message', async () => {
+    const { access, username, end } = await stage().doomed('loses its role');
+    await stage().api('PUT', `users/${username}/roles/ROLE_STAFF`);
+    const socket = await open('/closed', access);
+    expect([await socket.ask('join', 'ADMIN'), await socket.ask('join', 'STAFF')]).toEqual([
+      'joined',
+      'joined',
+    ]);
+    await end();
+    await socket.closed;
+  });
+
   it("a socket outlives a refresh by handing in the new token, but takes nobody else's", async () => {
     const { uaa } = stage();
     const [user, other] = [await uaa.newUser(), await uaa.newUser()];

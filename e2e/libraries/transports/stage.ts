@@ -57,7 +57,7 @@ export async function startStage({ main, node = process.execPath }: Build, env: 
     };
     return { ...user, end };
   }
-  return { uaa, url, admin, doomed };
+  return { uaa, api, url, admin, doomed };
 }
 
 export type Stage = Awaited<ReturnType<typeof startStage>>;

@@ -11,11 +11,12 @@ import {
   Post,
   Redirect,
   Req,
-  RequestMethod,
+  InternalServerErrorException,
+  Logger,
   Res,
   VERSION_NEUTRAL,
 } from '@nestjs/common';
-import { APP_FILTER, APP_GUARD, ApplicationConfig } from '@nestjs/core';
+import { APP_FILTER, APP_GUARD, ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { CALLBACK_PATH, type LoginOptions } from './login-options.js';
 import { LoginGuard, LoginRedirectFilter, NoLogin } from './login.guard.js';
 import type { WebRequest, WebResponse } from './sealed-cookies.js';
@@ -66,18 +67,34 @@ export class LoginModule {
   constructor(
     private readonly config: ApplicationConfig,
     private readonly login: WebLogin,
+    private readonly host: HttpAdapterHost,
   ) {}
 
-  /** Our two routes are right under `appUrl`, whether or not that includes the global prefix. Nest calls this before routing. */
-  configure(): void {
+  /** Our two routes are right under `appUrl`. Where that lacks the global prefix, they are served without it too. */
+  onModuleInit(): void {
     const prefix = this.config.getGlobalPrefix().replace(/^\/|\/$/g, '');
     if (prefix === '' || this.login.basePath.endsWith(`/${prefix}`)) return;
-    const options = this.config.getGlobalPrefixOptions();
-    const own = [
-      { path: CALLBACK_PATH, requestMethod: RequestMethod.GET },
-      { path: LOGOUT_PATH, requestMethod: RequestMethod.POST },
-    ].map((route) => ({ ...route, pathRegex: new RegExp(`^${route.path}$`) }));
-    this.config.setGlobalPrefixOptions({ ...options, exclude: [...(options.exclude ?? []), ...own] });
+    const { httpAdapter } = this.host;
+    const controller = new LoginController(this.login);
+    const routes = [
+      ['get', CALLBACK_PATH, 'callback', 302],
+      ['post', LOGOUT_PATH, 'logout', 303],
+    ] as const;
+    // Not as exclusions from the prefix, which would also move the app's own routes of those names.
+    for (const [method, path, action, status] of routes) {
+      if (this.config.getGlobalPrefixOptions().exclude?.some(({ pathRegex }) => pathRegex.test(path)))
+        continue;
+      httpAdapter[method](path, (request: WebRequest, response: WebResponse) => {
+        controller[action](request, response).then(
+          ({ url }) => void httpAdapter.redirect(response, status, url),
+          (error: unknown) => {
+            if (!(error instanceof HttpException)) new Logger('Login').error(error);
+            const answer = error instanceof HttpException ? error : new InternalServerErrorException();
+            httpAdapter.reply(response, answer.getResponse(), answer.getStatus());
+          },
+        );
+      });
+    }
   }
 
   static forRoot(options: LoginOptions): DynamicModule {

@@ -29,7 +29,7 @@ export function insufficientScope(scopes: readonly string[]): OAuthError {
   return new OAuthError(403, 'insufficient_scope', 'Insufficient scope for this resource', { extras });
 }
 
-export function audienceRule(resourceId: string): AccessRule {
+export function audienceRule(resourceId: string): PlainRule {
   return (caller) => (caller.isMeantFor(resourceId) ? undefined : new WrongAudienceError(resourceId));
 }
 

@@ -3,7 +3,7 @@ import type { Caller } from '../caller.js';
 import { BindingCheck } from '../dpop/binding-check.js';
 import type { ResourceServerOptions } from '../options.js';
 import type { TokenValidator } from '../validators/token-validator.js';
-import { type AccessRule, audienceRule, firstRefusal } from './access-rule.js';
+import { audienceRule, firstRefusal, type PlainRule, WrongAudienceError } from './access-rule.js';
 import { type BearerRequest, NoTokenError, soleHeaderToken } from './bearer-request.js';
 import type { RoutePolicy } from './route-policy.js';
 import { TokenWatches } from './token-watches.js';
@@ -23,7 +23,7 @@ export class Admission {
   readonly realm: string;
   readonly binding: BindingCheck;
   readonly watches: TokenWatches;
-  private readonly globalRules: readonly AccessRule[];
+  private readonly globalRules: readonly PlainRule[];
   private readonly cache: CachingValidator | undefined;
 
   constructor(
@@ -40,6 +40,13 @@ export class Admission {
   /** With the rules that hold for the whole service. */
   complete(policy: RoutePolicy): RoutePolicy {
     return { ...policy, rules: [...this.globalRules, ...policy.rules] };
+  }
+
+  /** Throws for a token of another service. */
+  meantForUs(caller: Caller): Caller {
+    const { resourceId } = this.options;
+    if (resourceId && !caller.isMeantFor(resourceId)) throw new WrongAudienceError(resourceId);
+    return caller;
   }
 
   /** The usual call, decided without a promise. Anything else, refusals included, takes the full way. */
@@ -62,11 +69,14 @@ export class Admission {
       if (!(isOptional && error instanceof NoTokenError)) throw error;
     });
     if (!caller) return undefined;
-    remember(caller);
+    const rememberOurs = (each: Caller): void => {
+      if (this.globalRules.every((rule) => !rule(each))) remember(each);
+    };
+    rememberOurs(caller);
     let refusal = await firstRefusal(rules, caller, context);
     if (refusal && this.cache?.forgetBeforeDenial(caller.token)) {
       const current = await this.validator.validate(caller.token);
-      remember(current);
+      rememberOurs(current);
       if (JSON.stringify(current) !== JSON.stringify(caller))
         refusal = await firstRefusal(rules, current, context);
       caller = current;

@@ -39,6 +39,19 @@ export function restoreRules(prototype: object, key: string, handler: object): v
   if (all.size > rulesOf(handler).length) Reflect.defineMetadata(ACCESS_RULES, [...all], handler);
 }
 
+/** A handler that overrides another, and says nothing about access, keeps the rules of that one. */
+export function inheritRules(prototype: object, key: string, handler: object): void {
+  const saysNothing = (method: object): boolean => rulesOf(method).length === 0 && !openingOf(method);
+  if (!saysNothing(handler)) return;
+  for (let base = Reflect.getPrototypeOf(prototype); base; base = Reflect.getPrototypeOf(base)) {
+    const overridden: unknown = Reflect.getOwnPropertyDescriptor(base, key)?.value;
+    if (typeof overridden === 'function' && !saysNothing(overridden)) {
+      Reflect.defineMetadata(ACCESS_RULES, rulesOf(overridden), handler);
+      return;
+    }
+  }
+}
+
 /** `@Public()` or `@OptionalAuth()` on a method lifts its class's rules, but never a rule at its own level or below. */
 export function policyOf(controller: object, handler: object): RoutePolicy {
   const methodRules = rulesOf(handler);

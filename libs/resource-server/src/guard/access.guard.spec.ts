@@ -56,7 +56,9 @@ class LobbyController {
 }
 
 @Controller('annex')
-class AnnexController extends LobbyController {}
+class AnnexController extends LobbyController {
+  @Get('office') override office() {}
+}
 
 describe.each([
   ['Express', () => new ExpressAdapter()],
@@ -81,6 +83,8 @@ describe.each([
     call(url + path, { headers: caller && tokens.headersFor(caller) });
 
   it.each<[string, TestCaller | undefined, number]>([
+    ['/annex/office', {}, 403],
+    ['/annex/office', { roles: ['STAFF'] }, 200],
     ['/plain', undefined, 401],
     ['/plain', {}, 200],
     ['/plain', { audience: ['billing', 'orders'] }, 200],

@@ -5,19 +5,24 @@ import { Admission } from '../access/admission.js';
 import type { BearerRequest } from '../access/bearer-request.js';
 import { policyOf, type RoutePolicy } from '../access/route-policy.js';
 import type { Caller } from '../caller.js';
-import { kindOf } from '../nest/handlers.js';
+import { isNestedField } from '../nest/handlers.js';
 import { sessionOf } from '../sockets/socket-session.js';
 import { transportOf } from '../transports/index.js';
 import type { Presented } from '../transports/transport.js';
 import { BearerAuthenticator } from './bearer-authenticator.js';
 import { rememberCaller } from './current-caller.js';
 
+const SHARED_CHECK_MS = 500;
+
 /** The global guard: authenticates the caller, then applies the handler's rules. */
 @Injectable()
 export class AccessGuard implements CanActivate {
   private readonly policies = new WeakMap<object, WeakMap<object, RoutePolicy>>();
   /** The fields of a GraphQL request share one check of its token, since a DPoP proof is good only once. */
-  private readonly identified = new WeakMap<object, Promise<Caller>>();
+  private readonly identified = new WeakMap<
+    object,
+    { readonly caller: Promise<Caller>; readonly at: number }
+  >();
 
   constructor(
     private readonly admission: Admission,
@@ -48,7 +53,7 @@ export class AccessGuard implements CanActivate {
     let policy = ofController.get(handler);
     if (!policy) {
       const own = policyOf(controller, handler);
-      const followsItsQuery = kindOf(handler) === 'field' && own.rules.length === 0 && !own.isOptional;
+      const followsItsQuery = isNestedField(controller, handler) && own.rules.length === 0 && !own.isOptional;
       ofController.set(
         handler,
         (policy = this.admission.complete(followsItsQuery ? { ...own, isPublic: true } : own)),
@@ -70,10 +75,12 @@ export class AccessGuard implements CanActivate {
         policy,
       );
       if (caller) Reflect.set(context.getArgs(), ADMITTED_CALLER, caller);
-      if (caller && context.getType() === 'ws')
-        sessionOf(context.getArgByIndex<object>(0))?.rests(context.getHandler(), caller, (now) =>
-          firstRefusal(policy.rules, now, context),
-        );
+      if (caller && context.getType() === 'ws') {
+        const session = sessionOf(context.getArgByIndex<object>(0));
+        if (policy.rules.some((rule) => typeof rule !== 'function'))
+          session?.restsOnMessage(context.getHandler(), caller);
+        session?.rests(context.getHandler(), caller, (now) => firstRefusal(policy.rules, now, context));
+      }
       return true;
     } catch (error) {
       throw error instanceof OAuthError
@@ -84,8 +91,12 @@ export class AccessGuard implements CanActivate {
 
   private identifyOnce(presented: Presented): Promise<Caller> {
     if (!presented.http) return this.identify(presented);
-    const caller = this.identified.get(presented.http) ?? this.identify(presented);
-    this.identified.set(presented.http, caller);
+    const [earlier, at] = [this.identified.get(presented.http), performance.now()];
+    if (earlier && at - earlier.at < SHARED_CHECK_MS) return earlier.caller;
+    const caller =
+      earlier?.caller.then(() => this.authenticator.authenticate(presented.request)) ??
+      this.identify(presented);
+    this.identified.set(presented.http, { caller, at });
     return caller;
   }
 }

@@ -7,13 +7,14 @@ import {
 } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import { Admission } from '../access/admission.js';
-import { restoreRules, RULED_CLASSES, unenforceable } from '../access/route-policy.js';
-import { isEventHandler, isGateway, mayStream, methodsOf, ownMethod } from '../nest/handlers.js';
+import { inheritRules, restoreRules, RULED_CLASSES, unenforceable } from '../access/route-policy.js';
+import { isGateway, mayStream, methodsOf, ownMethod } from '../nest/handlers.js';
 import { PlainContext } from '../nest/plain-context.js';
 import { GatewayProtection } from '../sockets/gateway-protection.js';
-import { RefusedEventFilter } from '../transports/kafka-events.js';
+import { SettledRefusalFilter } from '../transports/settled-refusals.js';
 import { AccessGuard } from './access.guard.js';
 import { assertEnforceable, assertNotGraphqlType } from './enforceability.js';
+import { resolveOnlyIfSubscribed, separateContexts } from './graphql-gaps.js';
 import { StreamEnding } from './stream-ending.js';
 
 const GUARDS = '__guards__';
@@ -73,11 +74,14 @@ export class HandlerProtection implements CanActivate, OnModuleInit {
 
   private protect(type: Type): void {
     this.protectedTypes.add(type);
+    separateContexts(type);
     const methods = methodsOf(type);
     for (const { name, owner, handler, kind } of methods) {
       restoreRules(owner, name, handler);
+      if (kind) inheritRules(owner, name, handler);
       if (mayStream(handler)) putFirst(INTERCEPTORS, handler, this.streams);
-      if (isEventHandler(handler)) putLast(FILTERS, handler, new RefusedEventFilter());
+      if (kind === 'message') putLast(FILTERS, handler, new SettledRefusalFilter());
+      if (kind === 'operation') resolveOnlyIfSubscribed(handler);
       if (kind === 'field' || kind === 'reference') this.protectField(type, name);
     }
     if (isGateway(type)) this.gateways.protect(type);

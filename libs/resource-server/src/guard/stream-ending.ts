@@ -8,6 +8,7 @@ import { transportOf } from '../transports/index.js';
 import { objectIn } from '../validators/claims.js';
 import { AccessGuard } from './access.guard.js';
 import { callerOf } from './current-caller.js';
+import { noteSubscribed } from './graphql-gaps.js';
 
 /** Starts watching the call's token. Returns the function that stops it. */
 type Watch = (end: (refusal: OAuthError) => void) => () => void;
@@ -21,6 +22,7 @@ export class StreamEnding implements NestInterceptor {
   ) {}
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    if (context.getType<string>() === 'graphql') noteSubscribed(context.getArgByIndex(2));
     const caller = callerOf(context);
     if (!caller) return next.handle();
     const { rules } = this.guard.policyFor(context.getClass(), context.getHandler());
@@ -82,7 +84,7 @@ function endingIterator(
           },
           (error: unknown) => {
             stop();
-            if (!refused) reject(error as Error);
+            if (!refused) reject(error);
           },
         );
       });

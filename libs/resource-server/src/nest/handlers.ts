@@ -50,6 +50,13 @@ export function kindOf(handler: object): HandlerKind | undefined {
   return Object.entries(KINDS).find(([key]) => Reflect.getMetadata(key, handler) !== undefined)?.[1];
 }
 
+/** A `@ResolveField` of `Query` or `Mutation` has no query above it. */
+export function isNestedField(type: object, handler: object): boolean {
+  const parent = (Reflect.getMetadata('graphql:resolver_type', handler) ??
+    Reflect.getMetadata('graphql:resolver_type', type)) as string;
+  return kindOf(handler) === 'field' && !['Query', 'Mutation', 'Subscription'].includes(parent);
+}
+
 export function isGateway(type: object): boolean {
   return Reflect.hasMetadata('websockets:is_gateway', type);
 }

@@ -39,7 +39,10 @@ export function createGuard(options: ResourceServerOptions): ExpressGuard {
     const policy = guard.policyOf(access);
     return (request, response, next) => {
       guard.check(request as never, response, policy).then((refusal) => {
-        if (!refusal) return next();
+        if (!refusal) {
+          next();
+          return;
+        }
         response
           .writeHead(refusal.status, { ...refusal.headers, 'content-type': 'application/json' })
           .end(JSON.stringify(refusal.body));

@@ -23,7 +23,8 @@ const plugin: FastifyPluginCallback<ResourceServerOptions> = (fastify, options, 
   try {
     guard = new PlainGuard(options);
   } catch (error) {
-    return done(error as Error);
+    done(error as Error);
+    return;
   }
   const policies = new WeakMap<object, PlainPolicy>();
   const policyOf = (access: Access<FastifyRequest> = NO_RULES): PlainPolicy => {

@@ -36,7 +36,7 @@ export interface Access<Request> {
   readonly optional?: boolean;
   /** Lets anyone in, and ignores a token. */
   readonly public?: boolean;
-  /** Closes the answer when the token ends. A request that accepts `text/event-stream` needs no telling. */
+  /** Closes the answer when the token ends. An answer of the type `text/event-stream` needs no telling. */
   readonly stream?: boolean;
 }
 
@@ -50,8 +50,7 @@ export interface Refusal {
   readonly body: object;
 }
 
-type PlainRequest = BearerRequest &
-  HttpRequest & { readonly headers: { readonly accept?: string }; caller?: Caller | undefined };
+type PlainRequest = BearerRequest & HttpRequest & { caller?: Caller | undefined };
 
 const KEYS = ['roles', 'authorities', 'scopes', 'anyScope', 'allow', 'optional', 'public', 'stream'];
 
@@ -124,11 +123,14 @@ export class PlainGuard {
       };
       const caller = (request.caller =
         admission.fromCache(request, policy) ?? (await admission.admit(call, policy)));
-      const isStream = policy.isStream || request.headers.accept?.includes('text/event-stream');
-      if (caller && isStream && !response.destroyed) {
+      if (!caller) return undefined;
+      const watch = (): void => {
+        if (response.destroyed) return;
         const judge = (now: Caller): Promise<Verdict> => firstRefusal(policy.rules, now, request);
         response.once('close', admission.watches.add({ caller, judge, end: () => response.destroy() }));
-      }
+      };
+      if (policy.isStream) watch();
+      else onEventStream(response, watch);
       return undefined;
     } catch (error) {
       if (!(error instanceof OAuthError)) throw error;
@@ -158,4 +160,13 @@ export class PlainGuard {
     await this.admission.binding.assertHolds(caller, request);
     return caller;
   }
+}
+
+/** Node calls `writeHead` for every answer, and does not always keep the headers that it is given there. */
+function onEventStream(response: ServerResponse, listener: () => void): void {
+  const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => ServerResponse;
+  response.writeHead = (...args: unknown[]) => {
+    if (/text\/event-stream/i.test(JSON.stringify([response.getHeader('content-type'), args]))) listener();
+    return writeHead(...args);
+  };
 }

@@ -33,7 +33,9 @@ export class Door {
 
   /** `token` is what the client sent apart from the handshake's headers. It rejects only with an `OAuthError`. */
   async admit(handshake: BearerRequest, token: unknown, client: object): Promise<SocketSession> {
-    const session = new SocketSession(fromField(undefined), this.admission.watches, this.identify);
+    const session = new SocketSession(fromField(undefined), this.admission.watches, async (request) =>
+      this.admission.meantForUs(await this.identify(request)),
+    );
     if (this.gateways.every(({ isPublic }) => isPublic)) return session;
     const refusals: OAuthError[] = [];
     for (const gateway of this.gateways) {

@@ -6,7 +6,7 @@ import type { Caller } from '../caller.js';
 import { copyMetadata, methodsOf } from '../nest/handlers.js';
 import { objectIn } from '../validators/claims.js';
 import { Door, type Gateway } from './door.js';
-import { guardNamespace, ioNamespaceOf } from './socket-io.js';
+import { guardNamespace, ioNamespaceOf, recoversState } from './socket-io.js';
 import { sessionOf } from './socket-session.js';
 import { guardUpgrades, isWsServer } from './ws.js';
 
@@ -19,7 +19,7 @@ const protections = new WeakMap<object, GatewayProtection>();
 export class GatewayProtection {
   private readonly doors = new WeakMap<object, Door>();
   /** Nest calls `afterInit` from an observable, where an error would not stop the start. */
-  private readonly started = new Set<object>();
+
   private readonly faults = new Map<Type, string>();
 
   constructor(
@@ -47,14 +47,16 @@ export class GatewayProtection {
   faultOf(type: Type, instance: object): string | undefined {
     if (gatewayOf(type).isPublic) return undefined;
     const shadowed = ['afterInit', 'handleConnection'].find((name) => Object.hasOwn(instance, name));
-    return shadowed && !this.started.has(type)
-      ? `${shadowed} is a property; make it a method`
-      : this.faults.get(type);
+    return shadowed ? `${shadowed} is a property; make it a method` : this.faults.get(type);
   }
 
   private addToDoor(type: Type, server: unknown): void {
-    this.started.add(type);
     const namespace = ioNamespaceOf(server);
+    if (namespace && recoversState(namespace))
+      return void this.faults.set(
+        type,
+        'connectionStateRecovery sends missed events before any token is checked',
+      );
     const key = namespace ?? objectIn(server);
     let door = this.doors.get(key);
     if (!door) {

@@ -11,7 +11,7 @@ interface IoSocket extends EventEmitter {
 }
 
 interface IoNamespace extends EventEmitter {
-  readonly server: { readonly _opts?: { readonly connectionStateRecovery?: { skipMiddlewares?: boolean } } };
+  readonly server: { readonly _opts?: { readonly connectionStateRecovery?: object } };
   use(middleware: (socket: IoSocket, next: (error?: Error) => void) => void): unknown;
 }
 
@@ -21,11 +21,13 @@ export function ioNamespaceOf(server: unknown): IoNamespace | undefined {
     IoNamespace | undefined;
 }
 
+/** socket.io then sends the missed broadcasts, and restores the rooms, before any middleware has seen a token. */
+export function recoversState(namespace: IoNamespace): boolean {
+  return Boolean(namespace.server._opts?.connectionStateRecovery);
+}
+
 export function guardNamespace(namespace: IoNamespace, door: Door): void {
   const admitted = new WeakMap<IoSocket, SocketSession>();
-  // A socket that comes back after a break must show its token again.
-  const recovery = namespace.server._opts?.connectionStateRecovery;
-  if (recovery) recovery.skipMiddlewares = false;
 
   namespace.use((socket, next) => {
     door.admit(socket.handshake, socket.handshake.auth?.token, socket).then(

@@ -32,6 +32,7 @@ export class SocketSession {
   readonly shutOutOf = new Set<object>();
   /** By gateway or handler. What a handler did, such as joining a room, may last as long as the socket. */
   private readonly checks = new Map<object, Check>();
+  private readonly needed = { authorities: new Set<string>(), scopes: new Set<string>() };
   private close: ((refusal: OAuthError) => void) | undefined;
   private unwatch: (() => void) | undefined;
 
@@ -59,6 +60,13 @@ export class SocketSession {
     if (this.caller && !isNew) return;
     this.caller ??= caller;
     this.watch(this.caller.token === caller.token ? caller : this.caller);
+  }
+
+  /** Before `rests`, for a predicate. It keeps only the last message, so earlier ones rest on all that the caller had. */
+  restsOnMessage(handler: object, { authorities, scopes }: Caller): void {
+    if (!this.checks.has(handler)) return;
+    for (const authority of authorities) this.needed.authorities.add(authority);
+    for (const scope of scopes) this.needed.scopes.add(scope);
   }
 
   /** Returns the answer for the client. A token that is refused changes nothing. */
@@ -93,6 +101,10 @@ export class SocketSession {
   }
 
   private async judge(caller: Caller): Promise<Verdict> {
+    const keepsAll =
+      [...this.needed.authorities].every((each) => caller.hasAuthority(each)) &&
+      [...this.needed.scopes].every((each) => caller.hasScope(each));
+    if (!keepsAll) return accessDenied();
     for (const check of this.checks.values()) {
       const refusal = await check(caller);
       if (refusal) return refusal;

@@ -10,12 +10,14 @@ import type { Door } from './door.js';
 import { socketRefusal, type SocketSession, TOKEN_EVENT } from './socket-session.js';
 
 const TRY_AGAIN_LATER = 1013;
+const CLOSING_MS = 1000;
 const MAX_TOKEN_MESSAGE_BYTES = MAX_TOKEN_LENGTH + 100;
 
 interface WsClient extends EventEmitter {
   readonly readyState: number;
   send(text: string): void;
   close(code: number, reason: string): void;
+  terminate(): void;
 }
 
 export interface WsServer {
@@ -77,6 +79,8 @@ function attach(client: WsClient, session: SocketSession): void {
   session.open(client, (refusal) => {
     send('exception', socketRefusal(refusal));
     client.close(refusal.status < 500 ? 4000 + refusal.status : TRY_AGAIN_LATER, refusal.code);
+    // A client that ignores the close could otherwise go on sending for 30 seconds.
+    setTimeout(() => client.terminate(), CLOSING_MS).unref();
   });
   client.on('close', () => session.closed());
   // Before Nest 12 an exception is only emitted on this object, and never sent.

@@ -44,7 +44,7 @@ export const graphqlTransport: Transport = {
     if (field !== undefined || !http) return { request: fromField(field) };
     return {
       request: fromHttp(http, options),
-      http: http.headers.upgrade === 'websocket' ? undefined : http,
+      http: http.headers.upgrade?.toLowerCase() === 'websocket' ? undefined : http,
     };
   },
 

@@ -1,9 +1,10 @@
 import { bearerTokenIn, bearerTokenInPayload } from '@nest-uaa/protocol';
-import type { ExecutionContext } from '@nestjs/common';
+import { type ExecutionContext, Logger } from '@nestjs/common';
 import { fromField } from '../access/bearer-request.js';
+import { isEventHandler } from '../nest/handlers.js';
 import { objectIn } from '../validators/claims.js';
 import { failBareCall, grpcCallOf, grpcStatus, isBareCall } from './grpc.js';
-import { noteIfKafkaEvent } from './kafka-events.js';
+import { settle } from './settled-refusals.js';
 import { authorizationAmong, refusalBody, type Transport } from './transport.js';
 
 /** What the contexts of NATS, RabbitMQ, Kafka and MQTT offer. */
@@ -37,11 +38,19 @@ export const messageTransport: Transport = {
 
   async exceptionFor(refusal, context) {
     const isGrpc = grpcCallOf(context) !== undefined;
-    if (isGrpc && isBareCall(context)) failBareCall(context, refusal);
+
     // Loaded on demand: an app without message handlers need not install the package.
     const { RpcException } = await import('@nestjs/microservices');
     const exception = new RpcException({ ...refusalBody(refusal), ...(isGrpc && grpcStatus(refusal)) });
-    noteIfKafkaEvent(exception, refusal, context);
+    if (isGrpc && isBareCall(context)) {
+      failBareCall(context, refusal);
+      // On Nest 10 an exception from such a handler ends the process.
+      settle(exception);
+    } else if (refusal.status < 500 && isKafkaEvent(context)) {
+      // Kafka delivers a failed event again and again, which is right only in an outage.
+      new Logger('ResourceServer').warn(`Dropped a Kafka event: ${refusal.message}`);
+      settle(exception);
+    }
     return exception;
   },
 };
@@ -50,4 +59,8 @@ export const messageTransport: Transport = {
 function tokenInHeaders(context: ExecutionContext): string | undefined {
   const value = authorizationAmong(headersOf(context));
   return value?.includes(' ') ? bearerTokenIn(value) : value;
+}
+
+function isKafkaEvent(context: ExecutionContext): boolean {
+  return isEventHandler(context.getHandler()) && 'getPartition' in objectIn(context.getArgByIndex(1));
 }

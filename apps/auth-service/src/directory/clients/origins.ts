@@ -1,11 +1,16 @@
 export const ORIGIN_FORM =
   'must be an origin, such as https://app.example, https://*.example.com or capacitor://localhost';
 
+/** A host name has at most 253 characters (RFC 1035 §2.3.4). */
+const MAX_ORIGIN_LENGTH = 300;
+
 /** As a browser writes it in `Origin`. Nothing for an address that no page can have. */
 export function originOf(address: string): string | undefined {
   if (!URL.canParse(address)) return undefined;
   const { protocol, host } = new URL(address);
-  return /^(\*\.)?[^*%]+$/.test(host) ? `${protocol}//${host}`.toLowerCase() : undefined;
+  return /^(\*\.(?=[^.]+\.[^.]|localhost\b))?[^*%]+$/.test(host)
+    ? `${protocol}//${host}`.toLowerCase()
+    : undefined;
 }
 
 export function isOrigin(address: string): boolean {
@@ -14,6 +19,7 @@ export function isOrigin(address: string): boolean {
 
 /** `https://*.example.com` stands for every name under it. */
 export function isAmong(origins: ReadonlySet<string>, origin: string): boolean {
+  if (origin.length > MAX_ORIGIN_LENGTH) return false;
   const [, scheme = '', host = ''] = /^([^/]+\/\/)([^/*]+)$/.exec(origin.toLowerCase()) ?? [];
   const labels = host.split('.');
   return labels.some((_label, index) =>
