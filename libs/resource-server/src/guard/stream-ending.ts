@@ -84,7 +84,7 @@ function endingIterator(
           },
           (error: unknown) => {
             stop();
-            if (!refused) reject(error);
+            if (!refused) reject(error instanceof Error ? error : new Error(String(error)));
           },
         );
       });
