@@ -46,7 +46,8 @@ export function sourcesOf(project) {
 }
 
 function install(forDevelopment) {
-  const hasTools = existsSync(TSC);
+  // Not TypeScript, which running installs too, as an optional peer of Nest's packages.
+  const hasTools = existsSync(join(root, 'node_modules/jest'));
   if (modified(join(root, 'node_modules/.package-lock.json')) < modified(join(root, 'package-lock.json'))) {
     run('Installing dependencies', 'npm', [
       'ci',

@@ -23,6 +23,7 @@ async function code(folder, manifest, format) {
     outdir,
     bundle: true,
     splitting: true,
+    keepNames: true,
     format: 'esm',
     platform: 'node',
     conditions: [WORKSPACE],
@@ -79,5 +80,6 @@ for (const library of LIBRARIES) {
     ...(await code(folder, manifest, format)),
     ...declarations(folder, format),
   ]);
-  update(join(folder, 'lib'), (await Promise.all(copies)).flat());
+  const licence = [join(folder, 'lib/LICENSE'), readFileSync(join(root, 'LICENSE'), 'utf8')];
+  update(join(folder, 'lib'), [licence, ...(await Promise.all(copies)).flat()]);
 }
