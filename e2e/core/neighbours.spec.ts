@@ -58,9 +58,10 @@ describeWith('mysql')('on MariaDB, with a row locked in SQL', () => {
     const waiting = times(50, () => uaa.revoke(token));
     const sql =
       "SELECT 1 FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND INFO LIKE 'DELETE%' AND TIME_MS > 200";
-    await eventually(async () => expect(await uaa.db.select(sql)).not.toEqual([]));
-    expect((await uaa.db.select(sql)).length).toBeLessThan(5);
-    expect((await uaa.token({ grant_type: 'client_credentials' })).status).toBe(200);
+    await eventually(async () => expect((await uaa.db.select(sql)).length).toBeGreaterThan(4));
+    await eventually(async () => expect([1, 2, 3, 4]).toContain((await uaa.db.select(sql)).length));
+    const others = await times(25, () => uaa.token({ grant_type: 'client_credentials' }));
+    expect(others.map(({ status }) => status)).toEqual(Array(25).fill(200));
     await release();
     expect((await waiting).map(({ status }) => status)).toEqual(Array(50).fill(200));
   });

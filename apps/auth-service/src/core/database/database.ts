@@ -23,8 +23,6 @@ export interface Connection extends Sql {
 /** The only way to the database: it gives each transaction a connection of its own, and bounds every wait. */
 export abstract class Database implements Sql {
   abstract readonly dialect: Dialect;
-  /** How many more connections may stand in the database's queue for a row. */
-  protected freeWaitingPlaces = Infinity;
 
   constructor(
     /** Says which database this is, without its credentials. */
@@ -47,7 +45,10 @@ export abstract class Database implements Sql {
     work: (transaction: Sql) => Promise<Result>,
     options: WorkOptions = {},
   ): Promise<Result> {
-    return this.writing((connection) => inTransaction(connection, work), options);
+    return this.retrying(
+      () => this.withConnection((connection) => inTransaction(connection, work), options),
+      options,
+    );
   }
 
   /** Repeats impatient work until its rows are free. In between it holds neither a connection nor a lock. */
@@ -91,24 +92,6 @@ export abstract class Database implements Sql {
     work: (connection: Connection) => Promise<Result>,
     options?: WorkOptions,
   ): Promise<Result>;
-
-  /** Work that finds no waiting place waits between tries instead, so that a locked row cannot take the whole pool. */
-  protected async writing<Result>(
-    work: (connection: Connection) => Promise<Result>,
-    options: WorkOptions = {},
-  ): Promise<Result> {
-    const impatiently = (): Promise<Result> => this.withConnection(work, { isImpatient: true });
-    if (options.isImpatient) return this.retrying(impatiently, options);
-    return this.retrying(async () => {
-      if (this.freeWaitingPlaces === 0) return impatiently();
-      this.freeWaitingPlaces--;
-      try {
-        return await this.withConnection(work);
-      } finally {
-        this.freeWaitingPlaces++;
-      }
-    });
-  }
 
   protected async retrying<Result>(
     attempt: () => Promise<Result>,

@@ -2,12 +2,13 @@ import type { Readable } from 'node:stream';
 import * as mysql from 'mysql2';
 import { DataSource, type QueryResult, type QueryRunner } from 'typeorm';
 import { MIGRATION_OPTIONS } from '../migrations/index.js';
-import { DatabaseError } from '../sql/database-error.js';
+import { DatabaseError, failedWith } from '../sql/database-error.js';
 import type { SqlValue, WriteResult } from '../sql/sql.js';
 import { type Connection, Database, type WorkOptions } from './database.js';
 import type { MysqlTarget } from './database-url.js';
 
 const MAX_WAITING_FOR_CONNECTION = 2000;
+const STUCK_MS = 3000;
 const SCHEMA_LOCK = "CONCAT('nest-uaa:', LEFT(DATABASE(), 55))";
 const SCHEMA_LOCK_SECONDS = 120;
 
@@ -29,6 +30,10 @@ export class MysqlDatabase extends Database {
   readonly dialect = 'mysql';
   private readonly prepared = new WeakSet<mysql.PoolConnection>();
   private readonly streams = new Set<Readable>();
+  /** While a row is stuck, only so many connections may wait for a lock. Other work waits between tries, without one. */
+  private readonly waitingPlaces: number;
+  private readonly patient = new Set<MysqlConnection>();
+  private stuckUntil = 0;
 
   constructor(target: MysqlTarget, poolSize: number, timeoutMs: number) {
     const dataSource = new DataSource({
@@ -46,11 +51,14 @@ export class MysqlDatabase extends Database {
       extra: { queueLimit: MAX_WAITING_FOR_CONNECTION, enableKeepAlive: true },
     });
     super(target.name, dataSource, timeoutMs);
-    this.freeWaitingPlaces = Math.ceil(poolSize / 3);
+    this.waitingPlaces = Math.ceil(poolSize / 3);
   }
 
   execute(sql: string, values?: readonly SqlValue[], options?: WorkOptions): Promise<WriteResult> {
-    return this.writing((connection) => connection.execute(sql, values), options);
+    return this.retrying(
+      () => this.withConnection((connection) => connection.execute(sql, values), options),
+      options,
+    );
   }
 
   async *stream<Row>(sql: string, values: readonly SqlValue[] = []): AsyncIterable<Row> {
@@ -96,10 +104,17 @@ export class MysqlDatabase extends Database {
     { isImpatient = false }: WorkOptions = {},
   ): Promise<Result> {
     const connection = await this.acquire();
-    connection.isImpatient = isImpatient;
+    connection.isImpatient =
+      isImpatient || (this.patient.size >= this.waitingPlaces && performance.now() < this.stuckUntil);
+    if (!connection.isImpatient) this.patient.add(connection);
     try {
       return await work(connection);
+    } catch (error) {
+      if (!connection.isImpatient && failedWith(error, 'locked'))
+        this.stuckUntil = performance.now() + STUCK_MS;
+      throw error;
     } finally {
+      this.patient.delete(connection);
       await connection.runner.release();
     }
   }
