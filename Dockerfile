@@ -7,7 +7,8 @@ RUN npm ci --omit=dev --no-audit --ignore-scripts --loglevel=error && node bin/n
 RUN mkdir ../app && npm pack --silent --pack-destination .. \
   && tar -xzf ../nest-uaa-*.tgz -C ../app --strip-components=1 --exclude=package/docs \
   && rm -rf node_modules \
-  && npm ci --omit=dev --workspaces=false --no-audit --ignore-scripts --loglevel=error \
+  && npm pkg delete devDependencies workspaces scripts \
+  && npm install --no-audit --ignore-scripts --loglevel=error \
   && mv node_modules ../app/
 
 FROM node:22-bookworm-slim AS runtime

@@ -203,7 +203,8 @@ WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'AuditTables179772480
 CREATE TABLE IF NOT EXISTS uaa_generation (
   id varchar(400) NOT NULL PRIMARY KEY,
   generation bigint NOT NULL,
-  advanced_at bigint NOT NULL
+  advanced_at bigint NOT NULL,
+  KEY uaa_generation_advanced (advanced_at)
 ) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
 
 CREATE TABLE IF NOT EXISTS uaa_first_audience (
