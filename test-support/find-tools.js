@@ -30,7 +30,9 @@ const TOOLS = {
   rabbitmq: {
     remedy: 'install rabbitmq-server',
     // Debian's command of that name switches to the system's user and data.
-    find: () => ['/usr/lib/rabbitmq/bin/rabbitmq-server'].find(existsSync) ?? onPath('rabbitmq-server')[0],
+    find: () =>
+      onPath('epmd')[0] &&
+      (['/usr/lib/rabbitmq/bin/rabbitmq-server'].find(existsSync) ?? onPath('rabbitmq-server')[0]),
   },
   prometheus: { remedy: 'install prometheus', find: () => onPath('prometheus')[0] },
   chromium: {

@@ -56,6 +56,8 @@ export function checkGateways(stage: () => Stage, kind: string) {
 
   it('each message needs its role, also on a gateway with something public', async () => {
     const guest = await open('/open');
+    const token = await stage().uaa.clientToken('foreign:s');
+    expect(await guest.ask('uaa:token', { token })).toMatchObject({ statusCode: 403 });
     expect(await guest.ask('news')).toBe('news');
     expect(await guest.ask('admin')).toMatchObject({ statusCode: 401 });
     for (const path of ['/open', '/closed']) {

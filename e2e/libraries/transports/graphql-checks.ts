@@ -59,6 +59,15 @@ export function checkGraphql(stage: () => Stage, hasSocketCodes: boolean) {
     expect(await ask(query, admin.access)).toEqual({ data: data(`secret for ${admin.username}`), codes: [] });
   });
 
+  it("another service's token is no caller, even for a field without a rule", async () => {
+    const { data, codes } = await ask(
+      '{ products { margin buyer } }',
+      await stage().uaa.clientToken('foreign:s'),
+    );
+    expect([data.products[1], codes[0]]).toEqual([{ margin: null, buyer: 'guest' }, 'FORBIDDEN']);
+    expect((await ask('{ me }', await stage().uaa.clientToken('foreign:s'))).codes).toEqual(['FORBIDDEN']);
+  });
+
   it('a subscription that is posted like a query gives nothing', async () => {
     expect((await ask('subscription { ticks }')).data ?? null).toBeNull();
   });

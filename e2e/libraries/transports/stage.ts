@@ -41,6 +41,7 @@ export async function startStage({ main, node = process.execPath }: Build, env: 
   });
   const [, url] = await app.waitFor(/listening on (\S+) /);
   await uaa.addClient({ client_id: 'brief', client_secret: 's', access_token_validity: 3 });
+  await uaa.addClient({ client_id: 'foreign', client_secret: 's', resource_ids: 'another-service' });
   const changeRole = async (method: string, username: string) =>
     expect((await api(method, `users/${username}/roles/ROLE_ADMIN`)).status).toBeLessThan(300);
   async function admin(basic?: string) {
