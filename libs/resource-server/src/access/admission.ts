@@ -3,7 +3,7 @@ import type { Caller } from '../caller.js';
 import { BindingCheck } from '../dpop/binding-check.js';
 import type { ResourceServerOptions } from '../options.js';
 import type { TokenValidator } from '../validators/token-validator.js';
-import { audienceRule, firstRefusal, type PlainRule, WrongAudienceError } from './access-rule.js';
+import { audienceRule, firstRefusal, type PlainRule } from './access-rule.js';
 import { type BearerRequest, NoTokenError, soleHeaderToken } from './bearer-request.js';
 import type { RoutePolicy } from './route-policy.js';
 import { TokenWatches } from './token-watches.js';
@@ -23,7 +23,7 @@ export class Admission {
   readonly realm: string;
   readonly binding: BindingCheck;
   readonly watches: TokenWatches;
-  private readonly globalRules: readonly PlainRule[];
+  private readonly audienceRule: PlainRule | undefined;
   private readonly cache: CachingValidator | undefined;
 
   constructor(
@@ -33,19 +33,19 @@ export class Admission {
     this.cache = validator instanceof CachingValidator ? validator : undefined;
     this.binding = new BindingCheck(options);
     this.watches = new TokenWatches(validator, options.clock);
-    this.globalRules = options.resourceId ? [audienceRule(options.resourceId)] : [];
+    this.audienceRule = options.resourceId ? audienceRule(options.resourceId) : undefined;
     this.realm = options.realm ?? options.resourceId ?? 'oauth2-resource';
   }
 
-  /** With the rules that hold for the whole service. */
+  /** With the rule that holds for the whole service. */
   complete(policy: RoutePolicy): RoutePolicy {
-    return { ...policy, rules: [...this.globalRules, ...policy.rules] };
+    return this.audienceRule ? { ...policy, rules: [this.audienceRule, ...policy.rules] } : policy;
   }
 
   /** Throws for a token of another service. */
   meantForUs(caller: Caller): Caller {
-    const { resourceId } = this.options;
-    if (resourceId && !caller.isMeantFor(resourceId)) throw new WrongAudienceError(resourceId);
+    const refusal = this.audienceRule?.(caller);
+    if (refusal) throw refusal;
     return caller;
   }
 
@@ -70,7 +70,7 @@ export class Admission {
     });
     if (!caller) return undefined;
     const rememberOurs = (each: Caller): void => {
-      if (this.globalRules.every((rule) => !rule(each))) remember(each);
+      if (!this.audienceRule?.(each)) remember(each);
     };
     rememberOurs(caller);
     let refusal = await firstRefusal(rules, caller, context);
