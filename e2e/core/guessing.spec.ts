@@ -1,4 +1,4 @@
-import { type Answer, call, describeEachDatabase, later, times } from '@nest-uaa/test-support';
+import { type Answer, call, describeEachDatabase, eventually, later, times } from '@nest-uaa/test-support';
 import bcrypt from 'bcrypt';
 import {
   PASSWORD,
@@ -124,6 +124,60 @@ describeEachDatabase('guessing in parallel', (dialect) => {
       200: 10,
       429: 2,
     });
+  });
+});
+
+describeEachDatabase('guessing at many names in parallel', (dialect) => {
+  const env = { UAA_TRUSTED_PROXIES: 'loopback', UAA_SPRAY_LIMIT: '20' };
+  let replicas: Uaa[];
+  beforeAll(async () => {
+    const first = await startUaa(dialect, env);
+    replicas = [first, await startUaa(first.db, env)];
+    for (let index = 0; index < 100; index++)
+      await first.addClient({ client_id: `client${index}`, client_secret: 'right' });
+  });
+  const from = (address: string, index: number, basic: string, form: Variables = {}) =>
+    call(`${replicas[index % 2].url}/oauth/token`, {
+      basic,
+      form: { grant_type: 'client_credentials', ...form },
+      headers: { 'x-forwarded-for': address },
+    });
+
+  it('has no more passwords hashed than the limit, at two replicas together', async () => {
+    const compare = jest.spyOn(bcrypt, 'compare');
+    later(() => compare.mockRestore());
+    const answers = await times(100, (index) =>
+      from('192.0.2.1', index, SERVICE_HI, {
+        grant_type: 'password',
+        username: `name${index}`,
+        password: 'x',
+      }),
+    );
+    expect(tally(answers)).toEqual({ 400: 20, 429: 80 });
+    expect(compare).toHaveBeenCalledTimes(20);
+  });
+
+  it('does not tell a quick right guess while slow wrong ones fill the limit', async () => {
+    const secret = await bcrypt.hash('right', 4);
+    await replicas[0].addClient({ client_id: 'slow', client_secret: secret });
+    for (let index = 0; index < 19; index++) await from('192.0.2.2', index, `client${index}:wrong`);
+    let resolve!: (isRight: boolean) => void;
+    const verdict = new Promise<boolean>((settle) => (resolve = settle));
+    const compare = jest.spyOn(bcrypt, 'compare').mockImplementation(() => verdict);
+    later(() => compare.mockRestore());
+    const twentieth = from('192.0.2.2', 0, 'slow:wrong');
+    await eventually(() => expect(compare).toHaveBeenCalled());
+    const right = await times(2, (index) => from('192.0.2.2', index, `client${50 + index}:right`));
+    resolve(false);
+    expect(tally([await twentieth, ...right])).toEqual({ 401: 1, 429: 2 });
+  });
+
+  it('refuses no right answer from a new address, and leaves it its whole limit', async () => {
+    const each = (count: number, secret: string, first = 0) =>
+      times(count, (index) => from('192.0.2.3', index, `client${first + index}:${secret}`));
+    expect(tally(await each(60, 'right'))).toEqual({ 200: 60 });
+    expect(tally(await each(40, 'wrong', 60))).toEqual({ 401: 20, 429: 20 });
+    expect(tally(await each(60, 'right'))).toEqual({ 200: 60 });
   });
 });
 
