@@ -3,7 +3,7 @@ import type { ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { createGuard } from '@nest-uaa/resource-server/express';
 import { resourceServer } from '@nest-uaa/resource-server/fastify';
-import { call, eventually, later } from '@nest-uaa/test-support';
+import { call, eventually, later, sleep } from '@nest-uaa/test-support';
 import express from 'express';
 import { fastify } from 'fastify';
 import { adminApi } from '../support/admin.js';
@@ -91,4 +91,23 @@ it.each([
   expect(() => guard(access as never)).toThrow('An access rule');
   await app.register(resourceServer, { ...optionsFor('http://127.0.0.1:1'), cacheSize: 0 });
   expect(() => app.get('/', { config: { access: access as never } }, () => '')).toThrow('An access rule');
+});
+
+it('checks a token again at a second guard, when it was revoked while the request waited in between', async () => {
+  const uaa = await startUaa();
+  const [guard, bearer] = [createGuard(optionsFor(uaa.url)), await uaa.clientToken()];
+  const status = async (path: string) =>
+    (await call(`http://127.0.0.1:${(server.address() as AddressInfo).port}/${path}`, { bearer })).status;
+  async function slowUpload(_request: unknown, _response: unknown, next: () => void) {
+    await uaa.revoke(bearer);
+    await Promise.all([eventually(async () => expect(await status('quick')).toBe(401)), sleep(600)]);
+    next();
+  }
+  const server = express()
+    .use('/slow', guard(), slowUpload)
+    .use(guard(), (_request, response) => response.send('secret'))
+    .listen(0, '127.0.0.1');
+  later(() => (guard.close(), server.close().closeAllConnections()));
+  await once(server, 'listening');
+  expect(await status('slow')).toBe(401);
 });

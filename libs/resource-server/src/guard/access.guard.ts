@@ -4,6 +4,7 @@ import { firstRefusal } from '../access/access-rule.js';
 import { Admission } from '../access/admission.js';
 import type { BearerRequest } from '../access/bearer-request.js';
 import { policyOf, type RoutePolicy } from '../access/route-policy.js';
+import { SharedChecks } from '../access/shared-checks.js';
 import type { Caller } from '../caller.js';
 import { isNestedField } from '../nest/handlers.js';
 import { sessionOf } from '../sockets/socket-session.js';
@@ -12,17 +13,11 @@ import type { Presented } from '../transports/transport.js';
 import { BearerAuthenticator } from './bearer-authenticator.js';
 import { rememberCaller } from './current-caller.js';
 
-const SHARED_CHECK_MS = 500;
-
 /** The global guard: authenticates the caller, then applies the handler's rules. */
 @Injectable()
 export class AccessGuard implements CanActivate {
   private readonly policies = new WeakMap<object, WeakMap<object, RoutePolicy>>();
-  /** The fields of a GraphQL request share one check of its token, since a DPoP proof is good only once. */
-  private readonly identified = new WeakMap<
-    object,
-    { readonly caller: Promise<Caller>; readonly at: number }
-  >();
+  private readonly checks = new SharedChecks();
 
   constructor(
     private readonly admission: Admission,
@@ -91,12 +86,10 @@ export class AccessGuard implements CanActivate {
 
   private identifyOnce(presented: Presented): Promise<Caller> {
     if (!presented.http) return this.identify(presented);
-    const [earlier, at] = [this.identified.get(presented.http), performance.now()];
-    if (earlier && at - earlier.at < SHARED_CHECK_MS) return earlier.caller;
-    const caller =
-      earlier?.caller.then(() => this.authenticator.authenticate(presented.request)) ??
-      this.identify(presented);
-    this.identified.set(presented.http, { caller, at });
-    return caller;
+    return this.checks.callerOf(
+      presented.http,
+      () => this.identify(presented),
+      () => this.authenticator.authenticate(presented.request),
+    );
   }
 }

@@ -14,6 +14,7 @@ import { Admission } from '../access/admission.js';
 import { type BearerRequest, fromHttp, nothingFound, validateFound } from '../access/bearer-request.js';
 import { refusalHeaders } from '../access/http-refusal.js';
 import type { RoutePolicy } from '../access/route-policy.js';
+import { SharedChecks } from '../access/shared-checks.js';
 import { CachingValidator } from '../cache/caching.validator.js';
 import { type Caller, roleAuthority } from '../caller.js';
 import type { HttpRequest } from '../dpop/binding-check.js';
@@ -59,8 +60,7 @@ export class PlainGuard {
   private readonly validator: TokenValidator;
   private readonly admission: Admission;
   private readonly strategy: Strategy<never>;
-  /** A request may pass several middlewares, and its DPoP proof is good only once. */
-  private readonly identified = new WeakMap<object, Promise<Caller>>();
+  private readonly checks = new SharedChecks();
 
   constructor(options: ResourceServerOptions) {
     this.validator = createValidator(options);
@@ -118,7 +118,12 @@ export class PlainGuard {
     try {
       const call = {
         context: request,
-        identify: () => this.identifyOnce(request),
+        identify: () =>
+          this.checks.callerOf(
+            request,
+            () => this.identify(request),
+            () => this.authenticate(request),
+          ),
         remember: () => undefined,
       };
       const caller = (request.caller =
@@ -142,14 +147,14 @@ export class PlainGuard {
     }
   }
 
-  private identifyOnce(request: PlainRequest): Promise<Caller> {
-    const caller = this.identified.get(request) ?? this.identify(request);
-    this.identified.set(request, caller);
+  private async identify(request: PlainRequest): Promise<Caller> {
+    const caller = await this.authenticate(request);
+    await this.admission.binding.assertHolds(caller, request);
     return caller;
   }
 
-  private async identify(request: PlainRequest): Promise<Caller> {
-    const caller = await new Promise<Caller>((resolve, reject) => {
+  private authenticate(request: PlainRequest): Promise<Caller> {
+    return new Promise<Caller>((resolve, reject) => {
       const done = (error: Error | null, found: Caller | false, _info: unknown, status?: number): void =>
         found ? resolve(found) : reject(error ?? nothingFound(status));
       const middleware = passport.authenticate(this.strategy, { session: false }, done) as (
@@ -157,8 +162,6 @@ export class PlainGuard {
       ) => void;
       middleware(fromHttp(request, this.admission.options), {}, reject);
     });
-    await this.admission.binding.assertHolds(caller, request);
-    return caller;
   }
 }
 
