@@ -68,7 +68,7 @@ describeWith('installs')('a stock app from "nest new"', () => {
 
     // The ESM copy meets every transport in the workspace's own suite.
     const build = () => ({ main: join(app, 'dist/guarded/main.js'), node: node() });
-    if (type === 'cjs') return checkEveryTransport(build, nest);
+    if (type === 'cjs') return checkEveryTransport(build);
     let stage: Stage;
     beforeAll(async () => {
       stage = await startStage(build(), {});

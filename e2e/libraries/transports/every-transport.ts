@@ -11,7 +11,7 @@ import { type Build, type Stage, startStage } from './stage.js';
 let rabbit: ReturnType<typeof ownRabbitMq> | undefined;
 
 /** The same checks for any build of the guarded app. */
-export function checkEveryTransport(build: () => Build, nest = 12) {
+export function checkEveryTransport(build: () => Build) {
   function staged(variables: () => Variables | Promise<Variables>) {
     let stage: Stage;
     beforeAll(async () => {
@@ -24,13 +24,13 @@ export function checkEveryTransport(build: () => Build, nest = 12) {
     const stage = staged(() => ({ GRAPHQL: 'apollo' }));
     checkHttp(stage);
     checkSwagger(stage);
-    checkGraphql(stage, nest > 10);
+    checkGraphql(stage);
   });
 
   describe('on Fastify with Mercurius', () => {
     const stage = staged(() => ({ PLATFORM: 'fastify', GRAPHQL: 'mercurius' }));
     checkHttp(stage);
-    checkGraphql(stage, nest > 10);
+    checkGraphql(stage);
   });
 
   describe.each([

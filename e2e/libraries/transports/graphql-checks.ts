@@ -3,16 +3,16 @@ import { createClient } from 'graphql-ws';
 import { WebSocket } from 'ws';
 import { ENDINGS, type Stage } from './stage.js';
 
-/** The socket libraries that go with Nest 10 do not pass on the code of a subscription's error, so it lacks `hasSocketCodes`. */
-export function checkGraphql(stage: () => Stage, hasSocketCodes: boolean) {
-  const refusal = (code: string) => (hasSocketCodes ? code : '[{');
+/** With a `resolve` of its own, with nothing, and with a `filter`. */
+const SUBSCRIPTIONS = ['ticks', 'bare', 'filtered'];
 
+export function checkGraphql(stage: () => Stage) {
   async function ask(query: string, bearer?: string) {
     const { data, errors = [] } = (await call(`${stage().url}/graphql`, { bearer, json: { query } })).body;
     return { data, codes: errors.map(({ extensions }) => extensions?.code) };
   }
 
-  function subscribe(token?: string) {
+  function connect(token?: string) {
     const client = createClient({
       url: `${stage().url.replace('http', 'ws')}/graphql`,
       webSocketImpl: WebSocket,
@@ -20,21 +20,17 @@ export function checkGraphql(stage: () => Stage, hasSocketCodes: boolean) {
       connectionParams: token ? { authorization: `Bearer ${token}` } : {},
     });
     later(() => client.dispose());
-    const ticks: unknown[] = [];
-    const errors: unknown[] = [];
-    const ended = new Promise<string>((resolve) => {
-      const finish = (error?: unknown) =>
-        resolve(JSON.stringify([...errors, error, (error as CloseEvent)?.reason]));
-      client.subscribe(
-        { query: 'subscription { ticks }' },
-        {
-          next: (result) => (result.errors ? errors.push(result.errors) : ticks.push(result.data!.ticks)),
-          error: finish,
-          complete: finish,
-        },
-      );
-    });
-    return { ticks, ended };
+    /** `ended` gives the codes of its errors. */
+    return (field: string) => {
+      const [events, codes] = [[] as unknown[], [] as unknown[]];
+      const ended = (async () => {
+        for await (const { data, errors } of client.iterate({ query: `subscription { ${field} }` }))
+          if (errors) codes.push(...errors.map(({ extensions }) => extensions?.code));
+          else events.push(data![field]);
+        return codes;
+      })();
+      return { events, ended };
+    };
   }
 
   it('queries and mutations need a token and their role', async () => {
@@ -103,19 +99,22 @@ export function checkGraphql(stage: () => Stage, hasSocketCodes: boolean) {
     await eventually(async () => expect(await me()).toBeUndefined());
   });
 
-  it('a subscription needs a token and its role', async () => {
-    const [guest, user] = [subscribe(), subscribe((await stage().uaa.newUser()).access)];
-    expect(await guest.ended).toContain(refusal('UNAUTHENTICATED'));
-    expect(await user.ended).toContain(refusal('FORBIDDEN'));
-    expect([...guest.ticks, ...user.ticks]).toEqual([]);
+  it.each(SUBSCRIPTIONS)('the subscription %s needs a token and its role', async (field) => {
+    const [guest, user] = [connect()(field), connect((await stage().uaa.newUser()).access)(field)];
+    expect([await guest.ended, await user.ended]).toEqual([['UNAUTHENTICATED'], ['FORBIDDEN']]);
+    expect([...guest.events, ...user.events]).toEqual([]);
   });
 
-  it.each(ENDINGS)('a subscription ends when its token %s', async (how, status) => {
+  it.each(ENDINGS)('subscriptions end when their token %s, and a public one goes on', async (how, status) => {
     const { access, username, end } = await stage().doomed(how);
-    const { ticks, ended } = subscribe(access);
-    await eventually(() => expect(ticks).toContain(username));
+    const subscribe = connect(access);
+    const [open, ...guarded] = ['news', ...SUBSCRIPTIONS].map(subscribe);
+    for (const { events } of guarded) await eventually(() => expect(events).toContain(username));
     await end();
-    expect(await ended).toContain(refusal(status === 401 ? 'UNAUTHENTICATED' : 'FORBIDDEN'));
+    for (const { ended } of guarded)
+      expect(await ended).toEqual([status === 401 ? 'UNAUTHENTICATED' : 'FORBIDDEN']);
+    const heard = open.events.length;
+    await eventually(() => expect(open.events.length).toBeGreaterThan(heard));
   });
 }
 

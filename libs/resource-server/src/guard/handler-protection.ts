@@ -8,14 +8,15 @@ import {
 import { DiscoveryService } from '@nestjs/core';
 import { Admission } from '../access/admission.js';
 import { inheritRules, restoreRules, RULED_CLASSES, unenforceable } from '../access/route-policy.js';
-import { isGateway, mayStream, methodsOf, ownMethod } from '../nest/handlers.js';
+import { isGateway, isSubscription, mayStream, methodsOf, ownMethod } from '../nest/handlers.js';
 import { PlainContext } from '../nest/plain-context.js';
 import { GatewayProtection } from '../sockets/gateway-protection.js';
 import { SettledRefusalFilter } from '../transports/settled-refusals.js';
 import { AccessGuard } from './access.guard.js';
 import { assertEnforceable, assertNotGraphqlType } from './enforceability.js';
-import { resolveOnlyIfSubscribed, separateContexts } from './graphql-gaps.js';
+import { separateContexts } from './graphql-contexts.js';
 import { StreamEnding } from './stream-ending.js';
+import { guardEvents } from './subscription-events.js';
 
 const GUARDS = '__guards__';
 const INTERCEPTORS = '__interceptors__';
@@ -80,8 +81,9 @@ export class HandlerProtection implements CanActivate, OnModuleInit {
       restoreRules(owner, name, handler);
       if (kind) inheritRules(owner, name, handler);
       if (mayStream(handler)) putFirst(INTERCEPTORS, handler, this.streams);
-      if (kind === 'message') putLast(FILTERS, handler, new SettledRefusalFilter());
-      if (kind === 'operation') resolveOnlyIfSubscribed(handler);
+      if (kind === 'message' || isSubscription(handler))
+        putLast(FILTERS, handler, new SettledRefusalFilter());
+      if (isSubscription(handler)) guardEvents(handler);
       if (kind === 'field' || kind === 'reference') this.protectField(type, name);
     }
     if (isGateway(type)) this.gateways.protect(type);

@@ -69,12 +69,16 @@ export function isEventHandler(handler: object): boolean {
   return Reflect.getMetadata('microservices:handler_type', handler) === EVENT_HANDLER;
 }
 
+export function isSubscription(handler: object): boolean {
+  return Reflect.getMetadata('graphql:resolver_type', handler) === 'Subscription';
+}
+
 /** Whether its answer may go on for long: an event stream, a subscription or a gRPC method. */
 export function mayStream(handler: object): boolean {
   const patterns: unknown[] = [Reflect.getMetadata('microservices:pattern', handler)].flat();
   return (
     Reflect.getMetadata('__sse__', handler) === true ||
-    Reflect.getMetadata('graphql:resolver_type', handler) === 'Subscription' ||
+    isSubscription(handler) ||
     patterns.some((pattern) => 'streaming' in objectIn(pattern))
   );
 }

@@ -1,7 +1,10 @@
 import { type ExecutionContext, HttpException } from '@nestjs/common';
 import { type BearerRequest, fromField, fromHttp } from '../access/bearer-request.js';
 import type { HttpRequest } from '../dpop/binding-check.js';
+import { isSubscription } from '../nest/handlers.js';
 import { objectIn } from '../validators/claims.js';
+import { onlyRefusal } from './refusal-events.js';
+import { settle } from './settled-refusals.js';
 import { authorizationAmong, refusalBody, type Transport } from './transport.js';
 
 const CODES: Readonly<Record<number, string>> = {
@@ -50,13 +53,17 @@ export const graphqlTransport: Transport = {
 
   holder: (context) => requestOf(context) ?? resolverContext(context),
 
-  exceptionFor(refusal) {
+  exceptionFor(refusal, context) {
     const { status, message, body } = refusal;
     // Apollo's driver would call any other HttpException an internal server error.
     const error =
       status in CODES
         ? new HttpException({ ...refusalBody(refusal), message }, status, { cause: refusal })
         : new Error(message, { cause: refusal });
-    return Object.assign(error, { extensions: { code: CODES[status] ?? 'SERVICE_UNAVAILABLE', ...body } });
+    Object.assign(error, { extensions: { code: CODES[status] ?? 'SERVICE_UNAVAILABLE', ...body } });
+    // Only Mercurius has a reply here. Apollo's sockets pass on the code of a refusal at the start by themselves.
+    if (isSubscription(context.getHandler()) && resolverContext(context).reply)
+      settle(error, onlyRefusal(error, context));
+    return error;
   },
 };

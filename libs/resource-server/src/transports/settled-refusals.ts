@@ -1,11 +1,11 @@
 import { Catch, type ExceptionFilter } from '@nestjs/common';
-import { type Observable, of } from 'rxjs';
+import { of } from 'rxjs';
 
-const settled = new WeakSet<object>();
+const settled = new WeakMap<object, unknown>();
 
-/** For a refusal that has been dealt with, and that Nest must not treat as a failure. */
-export function settle(exception: Error): void {
-  settled.add(exception);
+/** For a refusal that has been dealt with, and that Nest must not treat as a failure. The handler then seems to return `answer`. */
+export function settle(exception: Error, answer: unknown = of(undefined)): void {
+  settled.set(exception, answer);
 }
 
 /** Nest picks filters with `instanceof`. */
@@ -18,7 +18,7 @@ class SettledRefusal {
 
 @Catch(SettledRefusal)
 export class SettledRefusalFilter implements ExceptionFilter {
-  catch(): Observable<undefined> {
-    return of(undefined);
+  catch(exception: object): unknown {
+    return settled.get(exception);
   }
 }
