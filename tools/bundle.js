@@ -3,6 +3,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { keepOwnAddress } from './keep-own-address.js';
 import { licenseNotices } from './license-notices.js';
 import { OPTIONAL_PACKAGES } from './optional-packages.js';
 
@@ -11,19 +12,16 @@ const outdir = join(root, 'dist');
 const conditions = ['@nest-uaa/workspace'];
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 
-/** Our code finds its templates from import.meta.url, which must keep naming the file that it came from. */
-const keepOwnAddress = {
-  name: 'keep-own-address',
+const fromBundle = (path) =>
+  `new URL(${JSON.stringify(relative(outdir, path).replaceAll('\\', '/'))}, import.meta.url)`;
+
+/** Nest tries to load this at every start. Found beside the bundle, it would bring a second copy of Nest with it. */
+const withoutSockets = {
+  name: 'without-sockets',
   setup(bundler) {
-    bundler.onLoad({ filter: /[\\/](apps|libs)[\\/][\w-]+[\\/]dist[\\/].*\.js$/ }, ({ path }) => {
-      const address = JSON.stringify(relative(outdir, path).replaceAll('\\', '/'));
-      return {
-        contents: readFileSync(path, 'utf8').replaceAll(
-          'import.meta.url',
-          `new URL(${address}, import.meta.url)`,
-        ),
-      };
-    });
+    const filter = /^@nestjs\/websockets\/socket-module/;
+    bundler.onResolve({ filter }, ({ path }) => ({ path, namespace: 'absent' }));
+    bundler.onLoad({ filter, namespace: 'absent' }, () => ({ contents: '' }));
   },
 };
 
@@ -48,7 +46,7 @@ const { metafile } = await build({
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
   },
-  plugins: [keepOwnAddress],
+  plugins: [keepOwnAddress(fromBundle), withoutSockets],
 });
 
 // For the demo page, and for sites without a bundler.
