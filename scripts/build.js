@@ -1,4 +1,9 @@
 import { ensureBuilt } from './ensure-built.js';
 
-// "npx nest-uaa" runs this too, as the "prepare" script, and needs no more than the command does.
-ensureBuilt({ forDevelopment: process.env.npm_command !== 'exec' });
+// As the "prepare" script, this also runs for "npx nest-uaa", for "npm pack" and for an install from git. Those need
+// only the command.
+const { npm_lifecycle_event: script, npm_command: command, _PACOTE_NO_PREPARE_: isFromGit } = process.env;
+const isForCommand =
+  command === 'exec' || (script === 'prepare' && (command === 'pack' || Boolean(isFromGit)));
+
+ensureBuilt({ forDevelopment: !isForCommand });
