@@ -1,15 +1,15 @@
 import { availableParallelism } from 'node:os';
-import { bundleDependencies } from './test-support/bundle-dependencies.js';
+import { sharedBundle } from './test-support/shared-bundle.js';
 import { swcOptions } from './tools/swc-options.js';
 
 export default {
   roots: ['apps', 'libs', 'e2e'],
   testMatch: ['**/*.spec.ts'],
-  transform: { '\\.ts$': ['@swc/jest', swcOptions('commonjs')] },
-  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1', ...bundleDependencies() },
+  transform: { '\\.ts$|swc-options\\.js$': ['@swc/jest', swcOptions('commonjs')] },
+  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1', ...(await sharedBundle()) },
   testEnvironment: './test-support/environment.js',
-  testEnvironmentOptions: { customExportConditions: ['@nest-uaa/source', 'node'] },
 
+  testSequencer: './test-support/sequencer.js',
   globalSetup: './test-support/find-tools.js',
   reporters: ['./test-support/skip-reporter.js', 'default'],
   testTimeout: 60_000,

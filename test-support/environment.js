@@ -1,25 +1,74 @@
+// Jest's own environment gives each suite a new sandbox, in which Nest and our services load again and run cold.
+// This one keeps a sandbox for each worker. Test files and the sources that they import by path still load anew.
+import asyncHooks from 'node:async_hooks';
 import { readFileSync } from 'node:fs';
-import { Script } from 'node:vm';
-import { TestEnvironment } from 'jest-environment-node';
+import { compileFunction, constants, createContext } from 'node:vm';
+import { ModuleMocker } from 'jest-mock';
+import { installCommonGlobals } from 'jest-util';
 
-/** In Jest's sandbox each read of a global is a call into Node, so the bundle gets the busiest as local names. */
-const BUSY_GLOBALS =
-  'Array, Buffer, Error, JSON, Map, Math, Number, Object, Promise, Reflect, Set, String, Symbol';
+const { AsyncLocalStorage } = asyncHooks;
+let sandbox;
 
-let script;
+function createSandbox() {
+  // With an ordinary global object, since each read of a contextified one is a call into Node.
+  const global = createContext(constants.DONT_CONTEXTIFY);
+  for (const name of Object.getOwnPropertyNames(globalThis).filter((each) => !(each in global)))
+    Object.defineProperty(global, name, {
+      configurable: true,
+      get: () => globalThis[name],
+      set: (value) => Object.defineProperty(global, name, { value, configurable: true, writable: true }),
+    });
+  Object.assign(global, { global, Buffer, ArrayBuffer, Uint8Array });
+  for (const name of ['dispose', 'asyncDispose']) global.Symbol[name] ??= Symbol[name];
+  installCommonGlobals(global, {});
 
-/** Runs the bundle of dependencies anew in each suite's sandbox, but compiles it only once for each worker. */
-export default class SharedCodeEnvironment extends TestEnvironment {
-  async setup() {
-    await super.setup();
-    let bundle;
-    this.global.loadDependencies = (filename, require) => {
-      script ??= new Script(
-        `(function (exports, require, __filename) { const { ${BUSY_GLOBALS} } = globalThis; {${readFileSync(filename, 'utf8')}\n} })`,
-        { filename },
-      );
-      if (!bundle) script.runInContext(this.getVmContext())((bundle = {}), require, filename);
-      return bundle;
-    };
+  let loaded, requireInSuite;
+  global.sharedBundle = (filename, require) => {
+    requireInSuite = require;
+    if (loaded?.filename !== filename) {
+      loaded = { filename, exports: {} };
+      compileFunction(readFileSync(filename, 'utf8'), ['exports', 'require', '__filename'], {
+        // Not its whole path, or each suite would search its 20 MB for a source map.
+        filename: filename.replace(/.*node_modules./, ''),
+        parsingContext: global,
+      })(loaded.exports, (name) => requireInSuite(name), filename);
+    }
+    return loaded.exports;
+  };
+  return global;
+}
+
+/** Jest tells concurrent tests apart with an AsyncLocalStorage, which slows every promise. Ours run one at a time. */
+class LatestStore {
+  getStore = () => this.store;
+
+  run(store, work) {
+    this.store = store;
+    return work();
+  }
+}
+
+export default class WorkerEnvironment {
+  global = (sandbox ??= createSandbox());
+  moduleMocker = new ModuleMocker(this.global);
+  #symbolsAtStart = Object.getOwnPropertySymbols(this.global);
+
+  exportConditions = () => ['@nest-uaa/source', 'node'];
+  getVmContext = () => this.global;
+
+  /** Only Jest's own code loads between this and its first event. */
+  setup() {
+    asyncHooks.AsyncLocalStorage = LatestStore;
+  }
+
+  handleTestEvent() {
+    asyncHooks.AsyncLocalStorage = AsyncLocalStorage;
+  }
+
+  /** Jest keeps a suite's state, handlers and time limit under symbols. */
+  teardown() {
+    for (const symbol of Object.getOwnPropertySymbols(this.global))
+      if (!this.#symbolsAtStart.includes(symbol) && /^[A-Z_]+$/.test(symbol.description))
+        delete this.global[symbol];
   }
 }
