@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { describeWith, freePort, ownNats, ownRabbitMq } from '@nest-uaa/test-support';
+import { describeWith, freePort, ownNats, ownRabbitMq, tools } from '@nest-uaa/test-support';
 import type { Variables } from '../../support/services.js';
 import { checkGateways } from './gateway-checks.js';
 import { checkGraphql, checkSharedContext } from './graphql-checks.js';
@@ -33,37 +33,32 @@ export function checkEveryTransport(build: () => Build) {
     checkGraphql(stage);
   });
 
-  describe.each([
-    ['apollo', 'express'],
-    ['mercurius', 'fastify'],
-  ])('on %s with one context object', (GRAPHQL, PLATFORM) =>
-    checkSharedContext(staged(() => ({ GRAPHQL, PLATFORM, CONTEXT: 'shared' }))),
-  );
-
-  describe.each(['socket.io', 'ws'])('on %s', (SOCKETS) =>
-    checkGateways(
-      staged(() => ({ SOCKETS })),
-      SOCKETS,
-    ),
-  );
-
-  describe('on gRPC', () => {
-    let address: string;
-    checkGrpc(
-      staged(async () => ({ GRPC_URL: (address = `127.0.0.1:${await freePort()}`) })),
-      () => address,
-    );
+  // Each start takes seconds, so transports that do not compete for the same upgrades share an app.
+  describe('in a hybrid app on Express', () => {
+    const env = { GRAPHQL: 'apollo', CONTEXT: 'shared', SOCKETS: 'socket.io', QUEUE: randomUUID() };
+    const brokers = { NATS_URL: '', AMQP_URL: '' };
+    const stage = staged(async () => {
+      if (tools.nats && tools.rabbitmq) {
+        brokers.NATS_URL = (await ownNats()).url;
+        brokers.AMQP_URL = (await (rabbit ??= ownRabbitMq())).url;
+      }
+      return { ...env, ...brokers };
+    });
+    describe('Apollo with one context object', () => checkSharedContext(stage));
+    describe('socket.io', () => checkGateways(stage, 'socket.io'));
+    describeWith('nats', 'rabbitmq')('brokers', () => {
+      describe('NATS', () => checkBroker(stage, () => natsSender(brokers.NATS_URL)));
+      describe('RabbitMQ', () => checkBroker(stage, () => amqpSender(brokers.AMQP_URL, env.QUEUE)));
+    });
   });
 
-  describeWith('nats', 'rabbitmq')('on brokers', () => {
-    const env = { NATS_URL: '', AMQP_URL: '', QUEUE: randomUUID() };
-    const stage = staged(async () =>
-      Object.assign(env, {
-        NATS_URL: (await ownNats()).url,
-        AMQP_URL: (await (rabbit ??= ownRabbitMq())).url,
-      }),
-    );
-    describe('NATS', () => checkBroker(stage, () => natsSender(env.NATS_URL)));
-    describe('RabbitMQ', () => checkBroker(stage, () => amqpSender(env.AMQP_URL, env.QUEUE)));
+  describe('in a hybrid app on Fastify', () => {
+    const env = { PLATFORM: 'fastify', GRAPHQL: 'mercurius', CONTEXT: 'shared', SOCKETS: 'ws' };
+    let address: string;
+    const stage = staged(async () => ({ ...env, GRPC_URL: (address = `127.0.0.1:${await freePort()}`) }));
+    describe('Mercurius with one context object', () => checkSharedContext(stage));
+    describe('ws', () => checkGateways(stage, 'ws'));
+    // Last, because it ends by stopping auth-service.
+    describe('gRPC', () => checkGrpc(stage, () => address));
   });
 }

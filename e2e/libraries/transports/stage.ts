@@ -2,6 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from '@nest-uaa/test-support';
 import { transformSync } from '@swc/core';
+import { swcOptions } from '../../../tools/swc-options.js';
 import { adminApi } from '../../support/admin.js';
 import { ROOT, startProcess } from '../../support/command.js';
 import { startUaa, type Variables } from '../../support/services.js';
@@ -19,15 +20,11 @@ export function buildInWorkspace(): Build {
   mkdirSync(join(ROOT, 'node_modules/.cache'), { recursive: true });
   const folder = temporaryFolder(join(ROOT, 'node_modules/.cache'));
   writeFileSync(join(folder, 'package.json'), '{"type":"module"}');
-  const jsc = {
-    target: 'es2022',
-    parser: { syntax: 'typescript', decorators: true },
-    transform: { legacyDecorator: true, decoratorMetadata: true },
-  } as const;
+
   for (const file of readdirSync(GUARDED_APP).filter((name) => name.endsWith('.ts')))
     writeFileSync(
       join(folder, file.replace(/ts$/, 'js')),
-      transformSync(readFileSync(join(GUARDED_APP, file), 'utf8'), { jsc }).code,
+      transformSync(readFileSync(join(GUARDED_APP, file), 'utf8'), swcOptions('es6')).code,
     );
   return { main: join(folder, 'main.js') };
 }
