@@ -31,7 +31,10 @@ export default defineConfig(
     languageOptions: { globals: globals.node },
     plugins: { '@nx': nx },
     rules: {
-      '@nx/enforce-module-boundaries': ['error', { depConstraints }],
+      '@nx/enforce-module-boundaries': [
+        'error',
+        { depConstraints, allow: ['../../../tools/swc-options.js'] },
+      ],
       eqeqeq: 'error',
     },
   },

@@ -16,7 +16,9 @@ function createSandbox() {
     Object.defineProperty(global, name, {
       configurable: true,
       get: () => globalThis[name],
-      set: (value) => Object.defineProperty(global, name, { value, configurable: true, writable: true }),
+      set(value) {
+        Object.defineProperty(global, name, { value, configurable: true, writable: true });
+      },
     });
   Object.assign(global, { global, Buffer, ArrayBuffer, Uint8Array });
   for (const name of ['dispose', 'asyncDispose']) global.Symbol[name] ??= Symbol[name];
