@@ -1,4 +1,12 @@
-import { type Answer, call, describeEachDatabase, eventually, later, times } from '@nest-uaa/test-support';
+import {
+  type Answer,
+  call,
+  describeEachDatabase,
+  eventually,
+  later,
+  sleep,
+  times,
+} from '@nest-uaa/test-support';
 import bcrypt from 'bcrypt';
 import {
   PASSWORD,
@@ -132,7 +140,8 @@ describeEachDatabase('guessing at many names in parallel', (dialect) => {
   let replicas: Uaa[];
   beforeAll(async () => {
     const first = await startUaa(dialect, env);
-    replicas = [first, await startUaa(first.db, env)];
+    replicas = [first, await startUaa(first.db, env, { clock: first.clock })];
+    await first.addClient({ client_id: 'slow', client_secret: await bcrypt.hash('right', 4) });
     for (let index = 0; index < 100; index++)
       await first.addClient({ client_id: `client${index}`, client_secret: 'right' });
   });
@@ -142,6 +151,19 @@ describeEachDatabase('guessing at many names in parallel', (dialect) => {
       form: { grant_type: 'client_credentials', ...form },
       headers: { 'x-forwarded-for': address },
     });
+  const asClients = async (address: string, count: number, secret: string, first = 0) =>
+    tally(await times(count, (index) => from(address, index, `client${first + index}:${secret}`)));
+
+  /** A wrong guess that is being hashed until `finish` is called. */
+  async function slowGuess(address: string) {
+    let resolve!: (isRight: boolean) => void;
+    const verdict = new Promise<boolean>((settle) => (resolve = settle));
+    const compare = jest.spyOn(bcrypt, 'compare').mockImplementation(() => verdict);
+    later(() => (resolve(false), compare.mockRestore()));
+    const answer = from(address, 0, 'slow:wrong');
+    await eventually(() => expect(compare).toHaveBeenCalled());
+    return { finish: async () => (resolve(false), (await answer).status) };
+  }
 
   it('has no more passwords hashed than the limit, at two replicas together', async () => {
     const compare = jest.spyOn(bcrypt, 'compare');
@@ -157,27 +179,46 @@ describeEachDatabase('guessing at many names in parallel', (dialect) => {
     expect(compare).toHaveBeenCalledTimes(20);
   });
 
-  it('does not tell a quick right guess while slow wrong ones fill the limit', async () => {
-    const secret = await bcrypt.hash('right', 4);
-    await replicas[0].addClient({ client_id: 'slow', client_secret: secret });
-    for (let index = 0; index < 19; index++) await from('192.0.2.2', index, `client${index}:wrong`);
-    let resolve!: (isRight: boolean) => void;
-    const verdict = new Promise<boolean>((settle) => (resolve = settle));
-    const compare = jest.spyOn(bcrypt, 'compare').mockImplementation(() => verdict);
-    later(() => compare.mockRestore());
-    const twentieth = from('192.0.2.2', 0, 'slow:wrong');
-    await eventually(() => expect(compare).toHaveBeenCalled());
-    const right = await times(2, (index) => from('192.0.2.2', index, `client${50 + index}:right`));
-    resolve(false);
-    expect(tally([await twentieth, ...right])).toEqual({ 401: 1, 429: 2 });
+  it('does not tell a quick right guess while a slow wrong one fills the limit', async () => {
+    await asClients('192.0.2.2', 19, 'wrong');
+    const twentieth = await slowGuess('192.0.2.2');
+    const right = asClients('192.0.2.2', 2, 'right', 50);
+    await Promise.race([right, sleep(300)]);
+    expect([await twentieth.finish(), await right]).toEqual([401, { 429: 2 }]);
   });
 
-  it('refuses no right answer from a new address, and leaves it its whole limit', async () => {
-    const each = (count: number, secret: string, first = 0) =>
-      times(count, (index) => from('192.0.2.3', index, `client${first + index}:${secret}`));
-    expect(tally(await each(60, 'right'))).toEqual({ 200: 60 });
-    expect(tally(await each(40, 'wrong', 60))).toEqual({ 401: 20, 429: 20 });
-    expect(tally(await each(60, 'right'))).toEqual({ 200: 60 });
+  it('refuses no right answer from a new address, even with one failure left', async () => {
+    expect(await asClients('192.0.2.3', 40, 'right')).toEqual({ 200: 40 });
+    expect(await asClients('192.0.2.3', 19, 'wrong', 80)).toEqual({ 401: 19 });
+    expect(await asClients('192.0.2.3', 20, 'right', 40)).toEqual({ 200: 20 });
+    expect(await asClients('192.0.2.3', 20, 'wrong', 60)).toEqual({ 401: 1, 429: 19 });
+    expect(await asClients('192.0.2.3', 60, 'right')).toEqual({ 200: 60 });
+  });
+
+  it('lets no right answer wait for a slow neighbour while there is room', async () => {
+    const neighbour = await slowGuess('192.0.2.4');
+    expect(await asClients('192.0.2.4', 70, 'right')).toEqual({ 200: 70 });
+    expect(await neighbour.finish()).toBe(401);
+  });
+
+  it('starts the window at the first failure, not at a right answer', async () => {
+    await asClients('192.0.2.5', 1, 'right');
+    replicas[0].clock.advance(290);
+    expect(await asClients('192.0.2.5', 20, 'wrong', 1)).toEqual({ 401: 20 });
+    replicas[0].clock.advance(20);
+    expect(await asClients('192.0.2.5', 5, 'wrong', 30)).toEqual({ 429: 5 });
+  });
+
+  it('answers 503 to one that waits too long for a place, and frees places that were never given back', async () => {
+    await asClients('192.0.2.6', 19, 'wrong');
+    await slowGuess('192.0.2.6');
+    let waiter: Answer | undefined;
+    void from('192.0.2.6', 1, 'client50:right').then((answer) => (waiter = answer));
+    await sleep(300);
+    replicas[0].clock.advance(11);
+    await eventually(() => expect(waiter?.status).toBe(503));
+    replicas[0].clock.advance(20);
+    expect(await asClients('192.0.2.6', 1, 'right', 50)).toEqual({ 200: 1 });
   });
 });
 

@@ -15,6 +15,8 @@ export interface CounterIds {
   readonly target: string;
   /** Targets on which this source has failed. */
   readonly source: string;
+  /** First guesses at a target that this source has under way. */
+  readonly underWay: string;
   /** Present when this source has had this target right before. */
   readonly familiar: string;
 }
@@ -33,6 +35,7 @@ export function counterIds(target: GuessTarget, source: string): CounterIds {
     pairInAll: IN_ALL + pair,
     target: id,
     source: sha256(`source\0${target.kind}\0${source}`),
+    underWay: sha256(`under way\0${target.kind}\0${source}`),
     familiar: sha256(`familiar\0${id}\0${source}`),
   };
 }

@@ -24,8 +24,16 @@ export class CounterStore {
     return new Map(rows.map((row) => [row.id, row]));
   }
 
-  /** Adds one to each counter, and returns them as that leaves them. `subject` groups those that `clear` ends together. */
-  hit(ids: readonly string[], subject: string, windowMs: number): Promise<Map<string, Counter>> {
+  /**
+   * Adds one to each counter, and returns them as that leaves them, with those of `alsoRead`. `subject` groups those that
+   * `clear` ends together.
+   */
+  hit(
+    ids: readonly string[],
+    subject: string,
+    windowMs: number,
+    alsoRead: readonly string[] = [],
+  ): Promise<Map<string, Counter>> {
     const now = this.clock.now();
     return this.database.transaction(async (transaction) => {
       await transaction.execute(
@@ -35,14 +43,16 @@ export class CounterStore {
           expires_at = CASE WHEN expires_at > ? THEN expires_at ELSE ? END`,
         [...ids.flatMap((id) => [id, subject, now + windowMs]), now, now, now + windowMs],
       );
-      return this.read(ids, transaction);
+      return this.read([...ids, ...alsoRead], transaction);
     });
   }
 
+  /** The last hit takes its window with it. MySQL assigns from left to right, so the order matters. */
   async takeBack(ids: readonly string[]): Promise<void> {
     await executeIn(
       this.database,
-      'UPDATE uaa_throttle SET hits = hits - 1 WHERE hits > 0 AND id IN (?)',
+      `UPDATE uaa_throttle SET expires_at = CASE WHEN hits > 1 THEN expires_at ELSE 0 END, hits = hits - 1
+        WHERE hits > 0 AND id IN (?)`,
       ids,
     );
   }

@@ -7,6 +7,7 @@ import { InjectSettings } from '../settings/inject-settings.js';
 import type { Sql } from '../sql/sql.js';
 import { type CounterIds, counterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
 import { type Counter, CounterStore } from './counter.store.js';
+import { SprayPlaces } from './spray-places.js';
 import { Turns } from './turns.js';
 
 export interface GuessOrigin {
@@ -22,14 +23,11 @@ interface Guess<Result> {
   readonly ids: CounterIds;
   /** Returns nothing for a wrong guess. */
   readonly check: () => Promise<Result | undefined>;
-  /** Its place in the source's count of names, where that was taken beforehand. A failure keeps it. */
-  readonly place?: { isKept: boolean };
 }
 
 /** This many times the limit is an attack, whether from all sources together or from one that is also often right. */
 export const ATTACK_FACTOR = 5;
 const TRIES_UNDER_ATTACK = 2;
-const MOST_LANES = 32;
 const FAMILIAR_MS = 30 * 86_400_000;
 export const KNOWN_BROWSER_MS = 365 * 86_400_000;
 
@@ -37,15 +35,14 @@ export const KNOWN_BROWSER_MS = 365 * 86_400_000;
  * Limits guessing. It blocks sources, never a whole account, so that a stranger cannot lock its owner out.
  *
  * Different guesses from one source take turns, and once one has failed, each is counted before it is judged.
- * A source's first guess at a name is counted beforehand too, so that guesses at many names cannot outrun the count.
+ * A source's first guess at a name takes a place in its count of names beforehand.
  * Repeated right answers are all alike and follow no failure, so they wait for nothing and write nothing.
  */
 @Injectable()
 export class Throttle {
   private readonly windowMs: number;
   private readonly turns = new Turns();
-  private readonly lanes: number;
-  private arrivals = 0;
+  private readonly places: SprayPlaces;
 
   constructor(
     @InjectSettings() private readonly settings: CoreSettings,
@@ -53,7 +50,7 @@ export class Throttle {
     private readonly clock: Clock,
   ) {
     this.windowMs = settings.throttleSeconds * 1000;
-    this.lanes = Math.min(MOST_LANES, Math.ceil(settings.sprayLimit / 8));
+    this.places = new SprayPlaces(settings.sprayLimit, counters, clock);
   }
 
   /** Runs `check` on what was `sent`, unless this source has been wrong too often. It returns nothing for a wrong guess. */
@@ -91,28 +88,18 @@ export class Throttle {
   }
 
   private async judge<Result>(guess: Guess<Result>): Promise<Result | undefined> {
-    const counters = await this.countersIfOpen(guess);
-    if (!isAtNewName(guess, counters)) return this.judgeAtName(guess, counters);
-    // Only a few at a time, or right answers in flight would fill the count.
-    const lane = `${guess.ids.source} ${this.arrivals++ % this.lanes}`;
-    return this.turns.take(lane, randomText(), () => this.countNameThenJudge(guess));
+    let counters = await this.countersIfOpen(guess);
+    const needsPlace = async (): Promise<boolean> =>
+      isAtNewName(guess, (counters = await this.countersIfOpen(guess)));
+    if (isAtNewName(guess, counters) && (await this.places.take(guess.ids, needsPlace)))
+      return this.judgeThenCount(guess).finally(() => this.places.giveBack(guess.ids));
+    return this.judgeAtKnownName(guess, counters);
   }
 
-  private async countNameThenJudge<Result>(guess: Guess<Result>): Promise<Result | undefined> {
-    const counters = await this.countersIfOpen(guess);
-    if (!isAtNewName(guess, counters)) return this.judgeAtName(guess, counters);
-    const { source } = guess.ids;
-    const counted = await this.counters.hit([source], '', this.windowMs);
-    const place = { isKept: false };
-    try {
-      this.assertOpen(guess, justBefore(counted));
-      return await this.judgeThenCount({ ...guess, place });
-    } finally {
-      if (!place.isKept) await this.counters.takeBack([source]);
-    }
-  }
-
-  private async judgeAtName<Result>(guess: Guess<Result>, earlier: Counters): Promise<Result | undefined> {
+  private async judgeAtKnownName<Result>(
+    guess: Guess<Result>,
+    earlier: Counters,
+  ): Promise<Result | undefined> {
     const { pair } = guess.ids;
     if (earlier.has(pair)) {
       // One at a time, or right answers in flight would fill the count. The first of those clears it for the rest.
@@ -151,12 +138,14 @@ export class Throttle {
 
   /** Refuses a guess for which the limits, as they stood just before it, had no room. */
   private async count(guess: Guess<unknown>, earlier: Counters): Promise<void> {
-    const { ids, place } = guess;
+    const { ids } = guess;
     const counted = await this.counters.hit(failureIds(guess), ids.target, this.windowMs);
     const isFirst = counted.get(ids.pairInAll)?.hits === 1;
-    if (place) place.isKept = isFirst;
-    const sprayed = isFirst && !place ? await this.counters.hit([ids.source], '', this.windowMs) : [];
-    this.assertOpen(guess, new Map([...earlier, ...justBefore(new Map([...counted, ...sprayed]))]));
+    const sprayed = isFirst ? await this.counters.hit([ids.source], '', this.windowMs) : [];
+    const justBefore = [...counted, ...sprayed].map(
+      ([id, counter]) => [id, { ...counter, hits: counter.hits - 1 }] as const,
+    );
+    this.assertOpen(guess, new Map([...earlier, ...justBefore]));
   }
 
   private async welcome({ target, ids }: Guess<unknown>, counters: Counters): Promise<void> {
@@ -177,14 +166,14 @@ export class Throttle {
     return counters;
   }
 
-  private assertOpen({ target, ids, place }: Guess<unknown>, counters: Counters): void {
+  private assertOpen({ target, ids }: Guess<unknown>, counters: Counters): void {
     const reached = (id: string, limit: number): Counter | undefined => {
       const counter = counters.get(id);
       return counter && counter.hits >= limit ? counter : undefined;
     };
     const limit = this.limitFor(target);
     const forStrangers =
-      (place ? undefined : reached(ids.source, this.settings.sprayLimit)) ??
+      reached(ids.source, this.settings.sprayLimit) ??
       (reached(ids.target, limit * ATTACK_FACTOR) && reached(ids.pair, TRIES_UNDER_ATTACK));
     const block =
       reached(ids.pair, limit) ??
@@ -204,8 +193,4 @@ function failureIds({ ids }: Guess<unknown>): string[] {
 
 function isAtNewName({ ids }: Guess<unknown>, counters: Counters): boolean {
   return ![ids.familiar, ids.pair, ids.pairInAll].some((id) => counters.has(id));
-}
-
-function justBefore(counted: Counters): Counters {
-  return new Map([...counted].map(([id, counter]) => [id, { ...counter, hits: counter.hits - 1 }]));
 }
