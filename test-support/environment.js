@@ -44,9 +44,14 @@ function createSandbox() {
 class LatestStore {
   getStore = () => this.store;
 
-  run(store, work) {
+  async run(store, work) {
+    const outer = this.store;
     this.store = store;
-    return work();
+    try {
+      return await work();
+    } finally {
+      this.store = outer;
+    }
   }
 }
 
