@@ -1,8 +1,9 @@
-import { call, describeWith } from '@nest-uaa/test-support';
+import { call, describeWith, eventually } from '@nest-uaa/test-support';
 import { useChromium } from '../support/chromium.js';
 import { ROOT, startProcess } from '../support/command.js';
 import { PASSWORD } from '../support/services.js';
 import { checkEveryTransport } from './transports/every-transport.js';
+import { connect } from './transports/graphql-checks.js';
 import { type Build, buildInWorkspace, startStage } from './transports/stage.js';
 
 let build: Build;
@@ -28,6 +29,26 @@ it('guards a root field that is written as a @ResolveField', async () => {
   const { body } = await call(`${url}/graphql`, { json: { query: '{ wipe }' } });
   expect(body).toMatchObject({ data: { wipe: null }, errors: [{ extensions: { code: 'UNAUTHENTICATED' } }] });
 });
+
+it.each(['apollo', 'mercurius'])(
+  "on %s, nothing of the app's makes data of a subscription's refusal, or keeps it open",
+  async (GRAPHQL) => {
+    const stage = await startStage({ main: `${ROOT}/e2e/fixtures/schema-first-app.js` }, { GRAPHQL });
+    for (const field of ['copied', 'asField', 'split', 'late']) {
+      const { access, end } = await stage.doomed('is revoked');
+      const [guest, admin] = [connect(stage)(field), connect(stage, access)(field)];
+
+      await eventually(() => expect(admin.events).toContain('secret'));
+      await end();
+      expect([field, await guest.ended, await admin.ended, guest.events]).toEqual([
+        field,
+        ['UNAUTHENTICATED'],
+        ['UNAUTHENTICATED'],
+        [],
+      ]);
+    }
+  },
+);
 
 describeWith('chromium')("Swagger's page", () => {
   const newBrowser = useChromium();

@@ -3,6 +3,27 @@ import { createClient } from 'graphql-ws';
 import { WebSocket } from 'ws';
 import { ENDINGS, type Stage } from './stage.js';
 
+export function connect({ url }: Stage, token?: string) {
+  const client = createClient({
+    url: `${url.replace('http', 'ws')}/graphql`,
+    webSocketImpl: WebSocket,
+    retryAttempts: 0,
+    connectionParams: token ? { authorization: `Bearer ${token}` } : {},
+  });
+  later(() => client.dispose());
+  /** `ended` gives the codes of its errors. */
+  return (field: string) => {
+    const [events, codes] = [[] as unknown[], [] as unknown[]];
+    const ended = (async () => {
+      for await (const { data, errors } of client.iterate({ query: `subscription { ${field} }` }))
+        if (errors) codes.push(...errors.map(({ extensions }) => extensions?.code));
+        else events.push(data![field]);
+      return codes;
+    })();
+    return { events, ended };
+  };
+}
+
 /** With a `resolve` of its own, with nothing, and with a `filter`. */
 const SUBSCRIPTIONS = ['ticks', 'bare', 'filtered'];
 
@@ -10,27 +31,6 @@ export function checkGraphql(stage: () => Stage) {
   async function ask(query: string, bearer?: string) {
     const { data, errors = [] } = (await call(`${stage().url}/graphql`, { bearer, json: { query } })).body;
     return { data, codes: errors.map(({ extensions }) => extensions?.code) };
-  }
-
-  function connect(token?: string) {
-    const client = createClient({
-      url: `${stage().url.replace('http', 'ws')}/graphql`,
-      webSocketImpl: WebSocket,
-      retryAttempts: 0,
-      connectionParams: token ? { authorization: `Bearer ${token}` } : {},
-    });
-    later(() => client.dispose());
-    /** `ended` gives the codes of its errors. */
-    return (field: string) => {
-      const [events, codes] = [[] as unknown[], [] as unknown[]];
-      const ended = (async () => {
-        for await (const { data, errors } of client.iterate({ query: `subscription { ${field} }` }))
-          if (errors) codes.push(...errors.map(({ extensions }) => extensions?.code));
-          else events.push(data![field]);
-        return codes;
-      })();
-      return { events, ended };
-    };
   }
 
   it('queries and mutations need a token and their role', async () => {
@@ -100,19 +100,23 @@ export function checkGraphql(stage: () => Stage) {
   });
 
   it.each(SUBSCRIPTIONS)('the subscription %s needs a token and its role', async (field) => {
-    const [guest, user] = [connect()(field), connect((await stage().uaa.newUser()).access)(field)];
+    const [guest, user] = [
+      connect(stage())(field),
+      connect(stage(), (await stage().uaa.newUser()).access)(field),
+    ];
     expect([await guest.ended, await user.ended]).toEqual([['UNAUTHENTICATED'], ['FORBIDDEN']]);
     expect([...guest.events, ...user.events]).toEqual([]);
   });
 
   it.each(ENDINGS)('subscriptions end when their token %s, and a public one goes on', async (how, status) => {
     const { access, username, end } = await stage().doomed(how);
-    const subscribe = connect(access);
+    const subscribe = connect(stage(), access);
     const [open, ...guarded] = ['news', ...SUBSCRIPTIONS].map(subscribe);
     for (const { events } of guarded) await eventually(() => expect(events).toContain(username));
     await end();
     for (const { ended } of guarded)
       expect(await ended).toEqual([status === 401 ? 'UNAUTHENTICATED' : 'FORBIDDEN']);
+    expect(guarded.flatMap(({ events }) => events).filter((event) => event !== username)).toEqual([]);
     const heard = open.events.length;
     await eventually(() => expect(open.events.length).toBeGreaterThan(heard));
   });

@@ -4,6 +4,7 @@ export { CachingValidator } from './cache/caching.validator.js';
 export { Caller, type TokenFacts } from './caller.js';
 export type { ReplayStore } from './dpop/proof.js';
 export { callerOf, CurrentCaller } from './guard/current-caller.js';
+export { callerOfSubscription } from './guard/subscribers.js';
 export type { ResourceServerAsyncOptions, ResourceServerOptions, ValidationMode } from './options.js';
 export { VALIDATION_MODES } from './options.js';
 export { ResourceServerModule } from './resource-server.module.js';

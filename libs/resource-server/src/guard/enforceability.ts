@@ -26,7 +26,8 @@ export function assertEnforceable(type: Type, { isController, isProtected }: Sta
     if (isProtected || !served.includes(kind)) continue;
     const { isPublic, rules } = policyOf(type, handler);
     const needsMore =
-      kind === 'field' ? rules.length > 0 : !isPublic && (kind !== 'operation' || mayStream(handler));
+      (kind === 'field' && rules.length > 0) ||
+      (!isPublic && (mayStream(type, handler) || (kind !== 'operation' && kind !== 'field')));
     if (needsMore)
       throw unenforceable(type, name, 'provide its class itself, not through useFactory or useValue');
   }

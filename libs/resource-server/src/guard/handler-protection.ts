@@ -2,13 +2,14 @@ import {
   type CanActivate,
   type ExecutionContext,
   Injectable,
+  type OnApplicationBootstrap,
   type OnModuleInit,
   type Type,
 } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 import { Admission } from '../access/admission.js';
 import { inheritRules, restoreRules, RULED_CLASSES, unenforceable } from '../access/route-policy.js';
-import { isGateway, isSubscription, mayStream, methodsOf, ownMethod } from '../nest/handlers.js';
+import { isGateway, mayStream, methodsOf, ownMethod } from '../nest/handlers.js';
 import { PlainContext } from '../nest/plain-context.js';
 import { GatewayProtection } from '../sockets/gateway-protection.js';
 import { SettledRefusalFilter } from '../transports/settled-refusals.js';
@@ -16,7 +17,8 @@ import { AccessGuard } from './access.guard.js';
 import { assertEnforceable, assertNotGraphqlType } from './enforceability.js';
 import { separateContexts } from './graphql-contexts.js';
 import { StreamEnding } from './stream-ending.js';
-import { guardEvents } from './subscription-events.js';
+import { resolveOnlyForSubscribers } from './subscribers.js';
+import { refuseByLastEvent } from './subscription-refusals.js';
 
 const GUARDS = '__guards__';
 const INTERCEPTORS = '__interceptors__';
@@ -38,7 +40,7 @@ interface FieldCall {
  * gateways before Nest 12, their connections, and GraphQL's field resolvers.
  */
 @Injectable()
-export class HandlerProtection implements CanActivate, OnModuleInit {
+export class HandlerProtection implements CanActivate, OnModuleInit, OnApplicationBootstrap {
   private readonly gateways: GatewayProtection;
   private readonly protectedTypes = new Set<Type>();
 
@@ -73,6 +75,11 @@ export class HandlerProtection implements CanActivate, OnModuleInit {
     }
   }
 
+  /** By now GraphQL's schemas are built. */
+  onApplicationBootstrap(): void {
+    for (const { instance } of this.discovery.getProviders()) refuseByLastEvent(instance);
+  }
+
   private protect(type: Type): void {
     this.protectedTypes.add(type);
     separateContexts(type);
@@ -80,10 +87,9 @@ export class HandlerProtection implements CanActivate, OnModuleInit {
     for (const { name, owner, handler, kind } of methods) {
       restoreRules(owner, name, handler);
       if (kind) inheritRules(owner, name, handler);
-      if (mayStream(handler)) putFirst(INTERCEPTORS, handler, this.streams);
-      if (kind === 'message' || isSubscription(handler))
-        putLast(FILTERS, handler, new SettledRefusalFilter());
-      if (isSubscription(handler)) guardEvents(handler);
+      if (mayStream(type, handler)) putFirst(INTERCEPTORS, handler, this.streams);
+      if (kind === 'message') putLast(FILTERS, handler, new SettledRefusalFilter());
+      if (kind === 'operation') resolveOnlyForSubscribers(handler);
       if (kind === 'field' || kind === 'reference') this.protectField(type, name);
     }
     if (isGateway(type)) this.gateways.protect(type);

@@ -5,11 +5,10 @@ import { firstRefusal } from '../access/access-rule.js';
 import { Admission } from '../access/admission.js';
 import { failBareCall, grpcCallOf, isBareCall } from '../transports/grpc.js';
 import { transportOf } from '../transports/index.js';
-import { refusalEvent } from '../transports/refusal-events.js';
 import { objectIn } from '../validators/claims.js';
 import { AccessGuard } from './access.guard.js';
 import { callerOf } from './current-caller.js';
-import { noteSubscribed } from './subscription-events.js';
+import { noteSubscriber } from './subscribers.js';
 
 /** Starts watching the call's token. Returns the function that stops it. */
 type Watch = (end: (refusal: OAuthError) => void) => () => void;
@@ -23,8 +22,8 @@ export class StreamEnding implements NestInterceptor {
   ) {}
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    if (context.getType<string>() === 'graphql') noteSubscribed(context.getArgByIndex(2));
     const caller = callerOf(context);
+    if (context.getType<string>() === 'graphql') noteSubscriber(context.getArgByIndex(2), caller);
     if (!caller) return next.handle();
     const { rules } = this.guard.policyFor(context.getClass(), context.getHandler());
     const watch: Watch = (end) =>
@@ -32,11 +31,8 @@ export class StreamEnding implements NestInterceptor {
     const exceptionFor = async (refusal: OAuthError): Promise<Error> =>
       transportOf(context).exceptionFor(refusal, context, this.admission.realm);
 
-    if (context.getType<string>() === 'graphql') {
-      const lastEvent = async (refusal: OAuthError): Promise<object> =>
-        refusalEvent(await exceptionFor(refusal), context);
-      return next.handle().pipe(map((events: unknown) => endingIterator(events, watch, lastEvent)));
-    }
+    if (context.getType<string>() === 'graphql')
+      return next.handle().pipe(map((events: unknown) => endingIterator(events, watch, exceptionFor)));
     const call = grpcCallOf(context);
     if (call && isBareCall(context)) {
       const stop = watch((refusal) => failBareCall(context, refusal));
@@ -59,36 +55,30 @@ export class StreamEnding implements NestInterceptor {
 function endingIterator(
   events: unknown,
   watch: Watch,
-  lastEvent: (refusal: OAuthError) => Promise<object>,
+  exceptionFor: (refusal: OAuthError) => Promise<Error>,
 ): unknown {
   const source = objectIn(events) as Partial<AsyncIterable<unknown> & AsyncIterator<unknown>>;
   const inner = source[Symbol.asyncIterator]?.() ?? (source.next && (source as AsyncIterator<unknown>));
   if (!inner) return events;
 
   let refused: OAuthError | undefined;
-  let isTold = false;
-  const ending = async (refusal: OAuthError): Promise<IteratorResult<unknown>> => {
-    if (isTold) return { done: true, value: undefined };
-    isTold = true;
-    return { done: false, value: await lastEvent(refusal) };
-  };
-  const waiting = new Set<(result: Promise<IteratorResult<unknown>>) => void>();
+  const waiting = new Set<(error: unknown) => void>();
   const stop = watch((refusal) => {
     refused = refusal;
     // Not awaited: a generator answers only after the event that it is waiting for.
     Promise.resolve(inner.return?.()).catch(() => undefined);
-    for (const resolve of waiting) resolve(ending(refusal));
+    void exceptionFor(refusal).then((error) => waiting.forEach((reject) => reject(error)));
   });
   const iterator: AsyncIterableIterator<unknown> = {
     [Symbol.asyncIterator]: () => iterator,
     async next() {
-      if (refused) return ending(refused);
+      if (refused) throw await exceptionFor(refused);
       return new Promise((resolve, reject) => {
-        waiting.add(resolve);
+        waiting.add(reject);
         Promise.resolve(inner.next()).then(
           (result) => {
             if (refused) return;
-            waiting.delete(resolve);
+            waiting.delete(reject);
             if (result.done) stop();
             resolve(result);
           },

@@ -50,11 +50,17 @@ export function kindOf(handler: object): HandlerKind | undefined {
   return Object.entries(KINDS).find(([key]) => Reflect.getMetadata(key, handler) !== undefined)?.[1];
 }
 
+/** The GraphQL type whose field a method resolves. A schema-first class can name it for all its methods. */
+function parentOf(type: object, handler: object): string {
+  return (Reflect.getMetadata('graphql:resolver_type', handler) ??
+    Reflect.getMetadata('graphql:resolver_type', type)) as string;
+}
+
 /** A `@ResolveField` of `Query` or `Mutation` has no query above it. */
 export function isNestedField(type: object, handler: object): boolean {
-  const parent = (Reflect.getMetadata('graphql:resolver_type', handler) ??
-    Reflect.getMetadata('graphql:resolver_type', type)) as string;
-  return kindOf(handler) === 'field' && !['Query', 'Mutation', 'Subscription'].includes(parent);
+  return (
+    kindOf(handler) === 'field' && !['Query', 'Mutation', 'Subscription'].includes(parentOf(type, handler))
+  );
 }
 
 export function isGateway(type: object): boolean {
@@ -69,16 +75,12 @@ export function isEventHandler(handler: object): boolean {
   return Reflect.getMetadata('microservices:handler_type', handler) === EVENT_HANDLER;
 }
 
-export function isSubscription(handler: object): boolean {
-  return Reflect.getMetadata('graphql:resolver_type', handler) === 'Subscription';
-}
-
 /** Whether its answer may go on for long: an event stream, a subscription or a gRPC method. */
-export function mayStream(handler: object): boolean {
+export function mayStream(type: object, handler: object): boolean {
   const patterns: unknown[] = [Reflect.getMetadata('microservices:pattern', handler)].flat();
   return (
     Reflect.getMetadata('__sse__', handler) === true ||
-    isSubscription(handler) ||
+    parentOf(type, handler) === 'Subscription' ||
     patterns.some((pattern) => 'streaming' in objectIn(pattern))
   );
 }

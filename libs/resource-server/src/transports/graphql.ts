@@ -1,10 +1,7 @@
 import { type ExecutionContext, HttpException } from '@nestjs/common';
 import { type BearerRequest, fromField, fromHttp } from '../access/bearer-request.js';
 import type { HttpRequest } from '../dpop/binding-check.js';
-import { isSubscription } from '../nest/handlers.js';
 import { objectIn } from '../validators/claims.js';
-import { onlyRefusal } from './refusal-events.js';
-import { settle } from './settled-refusals.js';
 import { authorizationAmong, refusalBody, type Transport } from './transport.js';
 
 const CODES: Readonly<Record<number, string>> = {
@@ -53,17 +50,13 @@ export const graphqlTransport: Transport = {
 
   holder: (context) => requestOf(context) ?? resolverContext(context),
 
-  exceptionFor(refusal, context) {
+  exceptionFor(refusal) {
     const { status, message, body } = refusal;
     // Apollo's driver would call any other HttpException an internal server error.
     const error =
       status in CODES
         ? new HttpException({ ...refusalBody(refusal), message }, status, { cause: refusal })
         : new Error(message, { cause: refusal });
-    Object.assign(error, { extensions: { code: CODES[status] ?? 'SERVICE_UNAVAILABLE', ...body } });
-    // Only Mercurius has a reply here. Apollo's sockets pass on the code of a refusal at the start by themselves.
-    if (isSubscription(context.getHandler()) && resolverContext(context).reply)
-      settle(error, onlyRefusal(error, context));
-    return error;
+    return Object.assign(error, { extensions: { code: CODES[status] ?? 'SERVICE_UNAVAILABLE', ...body } });
   },
 };

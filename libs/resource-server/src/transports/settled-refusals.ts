@@ -1,11 +1,11 @@
 import { Catch, type ExceptionFilter } from '@nestjs/common';
-import { of } from 'rxjs';
+import { type Observable, of } from 'rxjs';
 
-const settled = new WeakMap<object, unknown>();
+const settled = new WeakSet<object>();
 
-/** For a refusal that has been dealt with, and that Nest must not treat as a failure. The handler then seems to return `answer`. */
-export function settle(exception: Error, answer: unknown = of(undefined)): void {
-  settled.set(exception, answer);
+/** For a refusal that has been dealt with, and that Nest must not treat as a failure. */
+export function settle(exception: Error): void {
+  settled.add(exception);
 }
 
 /** Nest picks filters with `instanceof`. */
@@ -18,7 +18,7 @@ class SettledRefusal {
 
 @Catch(SettledRefusal)
 export class SettledRefusalFilter implements ExceptionFilter {
-  catch(exception: object): unknown {
-    return settled.get(exception);
+  catch(): Observable<undefined> {
+    return of(undefined);
   }
 }
