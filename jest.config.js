@@ -16,4 +16,6 @@ export default {
   // More than there are cores, because suites spend much of their time waiting for servers.
   maxWorkers: Math.min(8, availableParallelism() + 1),
   workerIdleMemoryLimit: '1500MB',
+  // On a busy machine a worker needs more than the default half second to exit, which Jest would report as a leak.
+  workerGracefulExitTimeout: 5000,
 };
