@@ -33,7 +33,8 @@ const DONE = { done: true, value: undefined } as const;
 
 /** Takes any provider, and acts on the `GraphQLSchemaHost`, whose package may not be installed. */
 export function refuseByLastEvent(provider: unknown): void {
-  if (objectIn(provider).constructor?.name !== 'GraphQLSchemaHost') return;
+  const type: unknown = objectIn(provider).constructor;
+  if (typeof type !== 'function' || type.name !== 'GraphQLSchemaHost') return;
   for (const field of subscriptionFields(provider as SchemaHost)) convertRefusals(field);
 }
 
@@ -51,7 +52,10 @@ function convertRefusals(field: Field): void {
   if (!subscribe) return;
   field.subscribe = async (source, args, context, info) => {
     try {
-      return endingWith((error) => asEvent(error, info), await subscribe(source, args, context, info));
+      const events = await subscribe(source, args, context, info);
+      // An exception filter may return the error, which to GraphQL is the same.
+      if (events instanceof Error) throw events;
+      return endingWith((error) => asEvent(error, info), events);
     } catch (error) {
       return only(asEvent(error, info));
     }
