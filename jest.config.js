@@ -8,7 +8,6 @@ export default {
   transform: { '\\.ts$|swc-options\\.js$': ['@swc/jest', swcOptions('commonjs')] },
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1', ...(await sharedBundle()) },
   testEnvironment: './test-support/environment.js',
-
   testSequencer: './test-support/sequencer.js',
   globalSetup: './test-support/find-tools.js',
   reporters: ['./test-support/skip-reporter.js', 'default'],

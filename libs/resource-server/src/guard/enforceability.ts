@@ -25,10 +25,9 @@ export function assertEnforceable(type: Type, { isController, isProtected }: Sta
       );
     if (isProtected || !served.includes(kind)) continue;
     const { isPublic, rules } = policyOf(type, handler);
-    const needsMore =
-      (kind === 'field' && rules.length > 0) ||
-      (!isPublic && (mayStream(type, handler) || (kind !== 'operation' && kind !== 'field')));
-    if (needsMore)
+    const hasFieldRule = kind === 'field' && rules.length > 0;
+    const isPlainResolver = (kind === 'operation' || kind === 'field') && !mayStream(type, handler);
+    if (hasFieldRule || (!isPublic && !isPlainResolver))
       throw unenforceable(type, name, 'provide its class itself, not through useFactory or useValue');
   }
   const hasHandlers = isController || isGateway(type) || methods.some(({ kind }) => served.includes(kind));
