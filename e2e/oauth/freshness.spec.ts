@@ -73,6 +73,19 @@ describeEachDatabase('a cached answer', (dialect) => {
     },
   );
 
+  it('is refused without a request once the stream has named its end, and asked for anew after any other change', async () => {
+    const uaa = await startUaa(dialect);
+    const [ended, changed] = await times(2, () => uaa.newUser());
+    const guard = await startGuard(uaa);
+    expect([await guard.status(ended.access), await guard.status(changed.access)]).toEqual([200, 200]);
+    await uaa.revoke(ended.access);
+    await guard.becomes(ended.access, 401);
+    expect(guard.proxy.count(CHECKS)).toBe(2);
+    await (await administrationOf(uaa)).users.grantRole(TESTER, changed.username, 'ROLE_USER');
+    await eventually(() => expect(guard.validator.factsOf(changed.access)).toBeUndefined());
+    expect([await guard.status(changed.access), guard.proxy.count(CHECKS)]).toEqual([200, 3]);
+  });
+
   it('is renewed in bulk, which also finds edits made in SQL', async () => {
     // No poll, which could repeat the events of the set-up after the guard has cached its tokens.
     const uaa = await startUaa(dialect, { UAA_EVENT_POLL_MS: '60000' });

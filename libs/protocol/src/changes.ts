@@ -18,6 +18,11 @@ export const RESUMABLE_MS = 120_000;
 /** The tag that stands for everything. */
 export const EVERYTHING = '*';
 
+/** The tag of a token that nest-uaa issued is announced only when that token has ended, and it never comes back. */
+export function isEndOfOwnToken(tag: string): boolean {
+  return tag.startsWith('t:0');
+}
+
 export interface LeaseTerms {
   /** Names the token without being it. */
   readonly id: string;

@@ -1,4 +1,4 @@
-import { Clock, CONFIRM_PATH, LEASE_MS, OAuthError } from '@nest-uaa/protocol';
+import { Clock, CONFIRM_PATH, invalidToken, isEndOfOwnToken, LEASE_MS, OAuthError } from '@nest-uaa/protocol';
 import type { OnApplicationBootstrap, OnModuleDestroy } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { Caller, type TokenFacts } from '../caller.js';
@@ -86,6 +86,8 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
   async validate(token: string, requestId?: string): Promise<Caller> {
     const refusal = this.refused.get(token);
     if (refusal) throw refusal;
+    // The stream has said all that the server would.
+    if (this.accepted.changedTagsOf(token).some(isEndOfOwnToken)) throw invalidToken();
     return new Caller(token, (await this.accepted.get(token, requestId)).facts);
   }
 

@@ -109,6 +109,11 @@ export class LeasedCache<Value> {
     ).value;
   }
 
+  /** Those tags of the key's entry that a change has named, for as long as the entry is still there. */
+  changedTagsOf(key: string): string[] {
+    return this.entries.peek(key)?.tags.filter((tag) => this.changes.names(tag)) ?? [];
+  }
+
   invalidate(tags: readonly string[]): void {
     this.changes.add(tags);
   }

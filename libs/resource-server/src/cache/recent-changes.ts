@@ -36,6 +36,11 @@ export class RecentChanges {
     );
   }
 
+  /** Whether this very tag has come, however long ago, and is still remembered. */
+  names(tag: string): boolean {
+    return this.newer.has(tag) || this.older.has(tag);
+  }
+
   /** Forgets what came before the previous call. A position from then can no longer be judged, and counts as affected. */
   forgetOlder(): void {
     this.everythingAt = Math.max(this.everythingAt, this.newerSince);
