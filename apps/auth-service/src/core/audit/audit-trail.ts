@@ -8,7 +8,6 @@ import { deleteExpiredRows } from '../database/expiring-rows.js';
 import { AuditRow } from '../entities/core.entities.js';
 import { mayBeOneItem } from '../sql/database-error.js';
 import { newestFirst, type Page, type PageRequest } from '../sql/paging.js';
-import { insertAll } from '../sql/repositories.js';
 import { insertRows } from '../sql/sql.js';
 import type { Actor, AuditEvent } from './audit-event.js';
 
@@ -57,7 +56,7 @@ export class AuditTrail {
     return this.log.transaction(async (change) => {
       await actor.assertEntitled?.(change);
       const result = await work(change);
-      if (result !== false) await insertAll(change.repository(AuditRow), [this.rowOf(actor, event)]);
+      if (result !== false) await insertRows(change, 'uaa_audit', [this.rowOf(actor, event)]);
       return result;
     });
   }

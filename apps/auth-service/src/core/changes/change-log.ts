@@ -2,9 +2,7 @@ import { Clock, EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Subject } from 'rxjs';
 import { Database, type WorkOptions } from '../database/database.js';
-import { EventRow } from '../entities/core.entities.js';
-import { insertAll } from '../sql/repositories.js';
-import { chunksOf, type Sql } from '../sql/sql.js';
+import { chunksOf, insertRows, type Sql } from '../sql/sql.js';
 
 /** Beyond this it is cheaper for every cache to start afresh, and an import need not keep a tag for each user. */
 const MAX_TAGS = 200_000;
@@ -50,7 +48,8 @@ export class ChangeLog {
         tags: chunk.join(' '),
         created_at: this.clock.now(),
       }));
-      if (rows.length > 0) await insertAll(transaction.repository(EventRow), rows);
+      // Past TypeORM, since every refresh and revocation runs it.
+      await insertRows(transaction, 'uaa_event', rows);
       return outcome;
     }, options);
     const tags = announced.flat();

@@ -3,11 +3,11 @@ import { Injectable, Logger } from '@nestjs/common';
 import { IsNull, LessThan } from 'typeorm';
 import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
-import { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
+import { TokenRow } from '../../core/entities/token.entities.js';
 import { type Ground, insertOnGrounds } from '../../core/grounds/grounds.js';
 import { failedWith, mayBeOneItem } from '../../core/sql/database-error.js';
 import { deleteIn, touchedAny } from '../../core/sql/repositories.js';
-import { BY_KEY, selectIn, type Sql } from '../../core/sql/sql.js';
+import { BY_KEY, executeIn, selectIn, type Sql } from '../../core/sql/sql.js';
 import { AuthorizationStore } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
 import { endOfToken } from './tags.js';
@@ -144,17 +144,13 @@ export class TokenStore {
 
 async function deleteOne(change: Change, { id, authorizationId, details }: StoredToken): Promise<void> {
   change.announce(endOfToken(id, details.audience));
-  await change.repository(TokenRow).delete({ id });
+  await change.execute('DELETE FROM uaa_token WHERE id = ?', [id]);
   await deleteIfEmpty(change, authorizationId === null ? [] : [authorizationId]);
 }
 
+/** Written by hand, since every revocation runs it. */
 async function deleteIfEmpty(transaction: Sql, authorizationIds: readonly string[]): Promise<void> {
-  if (authorizationIds.length === 0) return;
-  await transaction
-    .repository(AuthorizationRow, BY_KEY)
-    .createQueryBuilder()
-    .delete()
-    .whereInIds([...authorizationIds])
-    .andWhere('NOT EXISTS (SELECT 1 FROM uaa_token t WHERE t.authorization_id = uaa_authorization.id)')
-    .execute();
+  const sql = `DELETE FROM uaa_authorization WHERE id IN (?)
+    AND NOT EXISTS (SELECT 1 FROM uaa_token t WHERE t.authorization_id = uaa_authorization.id)`;
+  await executeIn(transaction, transaction.dialect.throughIndex(sql, BY_KEY), authorizationIds);
 }
