@@ -71,7 +71,7 @@ export default async function run({ serverName, isQuick }) {
   );
   const against = (ours, peer, target) =>
     atLeast(
-      `${ours}, against ${peer.replace(/(?<!^bare) .*/, '')}`,
+      `${ours}, against ${peer.startsWith('bare') ? peer : peer.replace(/ .*/, '')}`,
       rounds[`nest-uaa ${ours}`],
       rounds[peer],
       target,
@@ -87,6 +87,12 @@ export default async function run({ serverName, isQuick }) {
     against('client_credentials', 'oauth2-server client_credentials', 2.2),
     against('client_credentials', 'oidc-provider client_credentials', 2),
     against('JWTs', 'oidc-provider JWTs', 1.2),
+    against('JWTs', 'bare signer of JWTs'),
+    atLeast(
+      'The limit: the bare signer, against oidc-provider',
+      rounds['bare signer of JWTs'],
+      rounds['oidc-provider JWTs'],
+    ),
     against('refresh', 'oidc-provider refresh', 1.5),
     against('password', 'bare bcrypt', 0.93),
     atMost('auth-service peak memory', uaa.peakMegabytes(), 200, 'MB'),
@@ -123,6 +129,7 @@ async function slowerLoads(uaa, peerDb) {
     }),
     'oidc-provider refresh': refreshes(oidc, '/token', theirs),
     'nest-uaa refresh': refreshes(uaa, '/oauth/token', ours),
+    'bare signer of JWTs': signedGrants(await startServer('peers/bare-signer.js'), '/token'),
     'oidc-provider JWTs': signedGrants(await startPeer('oidc-provider', peerDb, { FORMAT: 'jwt' }), '/token'),
     // On a database of its own, so that it does no work for the other's changes.
     'nest-uaa JWTs': signedGrants(

@@ -23,15 +23,15 @@ export function processorMs(...pids) {
 
 /** Returns a function for the percentage of the time wanted since now that the host of this virtual machine gave to others. */
 export function countStolenTime() {
-  const read = () => {
+  const ticks = () => {
     const [user, nice, system, , , irq, softIrq, stolen] = readFileSync('/proc/stat', 'utf8')
       .match(/\d+/g)
       .map(Number);
     return { stolen, wanted: user + nice + system + irq + softIrq + stolen };
   };
-  const before = read();
+  const before = ticks();
   return () => {
-    const after = read();
+    const after = ticks();
     return Math.round((100 * (after.stolen - before.stolen)) / (after.wanted - before.wanted));
   };
 }
