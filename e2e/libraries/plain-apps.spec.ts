@@ -3,10 +3,11 @@ import type { ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { createGuard } from '@nest-uaa/resource-server/express';
 import { resourceServer } from '@nest-uaa/resource-server/fastify';
-import { call, eventually, later, sleep } from '@nest-uaa/test-support';
+import { call, eventually, later, sleep, times } from '@nest-uaa/test-support';
 import express from 'express';
 import { fastify } from 'fastify';
 import { adminApi } from '../support/admin.js';
+import { listen } from '../support/listen.js';
 import { startUaa } from '../support/services.js';
 
 const ROUTES = { me: {}, admin: { roles: ['ADMIN'] }, greeting: { optional: true }, news: { public: true } };
@@ -110,4 +111,25 @@ it('checks a token again at a second guard, when it was revoked while the reques
   later(() => (guard.close(), server.close().closeAllConnections()));
   await once(server, 'listening');
   expect(await status('slow')).toBe(401);
+});
+
+it('keeps apart the callers of requests that are checked at the same time', async () => {
+  const uaa = await startUaa();
+  const guard = createGuard(optionsFor(uaa.url));
+  later(() => guard.close());
+  // A predicate takes a request through Passport.
+  const url = await listen(
+    express().use(guard({ allow: () => true }), ({ caller }, response) => response.send(caller!.name)),
+  );
+  const names = ['ann', 'bob', 'cat'];
+  for (const client_id of names) await uaa.addClient({ client_id, client_secret: 's' });
+  const tokens = [...(await times(3, (index) => uaa.clientToken(`${names[index]}:s`))), 'unknown'];
+  const answers = await times(4, async (index) => {
+    const response = await fetch(url, {
+      headers: { authorization: `Bearer ${tokens[index]}` },
+      signal: AbortSignal.timeout(10_000),
+    });
+    return response.ok ? response.text() : response.status;
+  });
+  expect(answers).toEqual([...names, 401]);
 });

@@ -172,7 +172,9 @@ export class PlainGuard {
     return new Promise<Caller>((resolve, reject) => {
       const done = (error: Error | null, found: Caller | false, _info: unknown, status?: number): void =>
         found ? resolve(found) : reject(error ?? nothingFound(status));
-      const middleware = passport.authenticate(this.strategy, { session: false }, done) as (
+      // Passport writes a request's callbacks onto the strategy that it is handed, so each request needs its own.
+      const strategy = Object.create(this.strategy) as Strategy<never>;
+      const middleware = passport.authenticate(strategy, { session: false }, done) as (
         ...args: unknown[]
       ) => void;
       middleware(fromHttp(request, this.admission.options), {}, reject);
