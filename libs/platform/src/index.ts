@@ -4,6 +4,7 @@ export type { HttpOptions } from './http/adapter.js';
 export { type PageOptions, PageRenderer, type PageView } from './pages/page-renderer.js';
 export { sendError, sendJson } from './http/replies.js';
 export { toOAuthError } from './http/error.filter.js';
+export { notAForm } from './http/other-body.js';
 export { Parameters } from './http/parameters.js';
 export { Batcher, halvesOf } from './batcher.js';
 export { Regulars } from './guessing/regulars.js';

@@ -25,3 +25,6 @@ export const ASSERTION_SCHEME = 'ClientAssertion';
 export function dpopTokenIn(authorization: string | undefined): string | undefined {
   return /^dpop +(\S+) *$/i.exec(authorization ?? '')?.[1];
 }
+
+/** RFC 9449 §8. */
+export const DPOP_NONCE_HEADER = 'dpop-nonce';

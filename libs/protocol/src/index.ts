@@ -11,3 +11,5 @@ export * from './spring-authentication.js';
 export * from './token-response.js';
 export * from './dpop.js';
 export * from './step-up.js';
+export * from './delegation.js';
+export * from './resource.js';

@@ -65,6 +65,11 @@ export function invalidScope(description: string, allowed: readonly string[] = [
   return new OAuthError(400, 'invalid_scope', description, { extras });
 }
 
+/** RFC 8707 §2. */
+export function invalidTarget(description: string): OAuthError {
+  return new OAuthError(400, 'invalid_target', description);
+}
+
 export function invalidToken(description = 'Invalid access token'): OAuthError {
   return new OAuthError(401, 'invalid_token', description);
 }

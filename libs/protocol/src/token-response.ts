@@ -9,4 +9,6 @@ export interface TokenResponse {
   /** With a JWT, as in Spring. */
   readonly jti?: string;
   readonly id_token?: string;
+  /** After a token exchange (RFC 8693 §2.2.1). */
+  readonly issued_token_type?: string;
 }

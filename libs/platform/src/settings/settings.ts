@@ -49,7 +49,11 @@ function read(key: string, { variable, schema }: Setting, env: Environment, file
   const [issue] = result.error.issues;
   const isFromFile = file && fromVariable === undefined && fromFile !== undefined;
   const steps = issue?.path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`));
-  const where = isFromFile ? `${key}${steps?.join('') ?? ''} in ${file.path}` : (variable ?? key);
+  const inside = steps?.join('') ?? '';
+  // A variable that holds JSON has fields, as the file has.
+  const where = isFromFile
+    ? `${key}${inside} in ${file.path}`
+    : (variable ?? key) + (inside.includes('.') ? inside : '');
   throw new OperatorError(
     `${where} ${issue?.message ?? 'is not valid'}`,
     'Correct it; docs/settings.md lists every setting',
