@@ -21,6 +21,7 @@ export const SETTINGS = {
   trustedProxies: { variable: 'TRUSTED_PROXIES', schema: listOf(proxyAddress()).default([]) },
   openRegistration: { variable: 'OPEN_REGISTRATION', schema: flag().default(true) },
   resourceId: { variable: 'RESOURCE_ID', schema: text().default('service-hi') },
+  resource: { variable: 'RESOURCE_URI', schema: url('http', 'https').optional() },
   issuer: { variable: 'TOKEN_ISSUER', schema: text().optional() },
   jwtOffline: { variable: 'JWT_OFFLINE', schema: flag().default(false) },
   jwtSecret: { variable: 'JWT_SECRET', schema: text().optional() },

@@ -26,6 +26,10 @@ export interface TokenFacts {
   readonly acr?: string | undefined;
   /** What it consisted of (RFC 8176). */
   readonly amr?: readonly string[] | undefined;
+  /** The services that the token has been exchanged by, the one that is calling first (RFC 8693 §4.1). */
+  readonly actors?: readonly string[] | undefined;
+  /** The declared resource that the token was asked for (RFC 8707). It passes nowhere else. */
+  readonly resource?: string | undefined;
   /** The whole answer of the authorization server, extra claims included. */
   readonly claims?: Readonly<Record<string, unknown>> | undefined;
 }
@@ -52,6 +56,10 @@ export class Caller implements TokenFacts {
   readonly authenticatedAt: number | undefined;
   readonly acr: string | undefined;
   readonly amr: readonly string[] | undefined;
+  readonly actors: readonly string[] | undefined;
+  /** The service that is calling for the user, with a token that it got by exchange. */
+  readonly actor: string | undefined;
+  readonly resource: string | undefined;
   readonly #claims: Readonly<Record<string, unknown>>;
   readonly #token: string;
 
@@ -71,6 +79,9 @@ export class Caller implements TokenFacts {
     this.authenticatedAt = facts.authenticatedAt;
     this.acr = facts.acr;
     this.amr = facts.amr;
+    this.actors = facts.actors;
+    this.actor = facts.actors?.[0];
+    this.resource = facts.resource;
     this.#claims = facts.claims ?? {};
     this.#token = token;
   }

@@ -18,6 +18,8 @@ export interface ResourceServerOptions {
   readonly publicUrl?: string | ((path: string) => string) | undefined;
   /** For DPoP: where used proofs are remembered; in this process by default. */
   readonly replayStore?: ReplayStore;
+  /** For DPoP: at least 32 characters, the same at every replica. Proofs must then hold a nonce of this service's. */
+  readonly dpopNonceSecret?: string | undefined;
   /** How tokens are checked; `check_token` by default. */
   readonly validation?: ValidationMode | TokenValidator;
   /** The full address of the validation endpoint, where it is not at its usual path under `uaaUrl`. */
@@ -42,6 +44,8 @@ export interface ResourceServerOptions {
   readonly allowUntypedTokens?: boolean;
   /** A token that names resource ids must name this one. Without it there is no such check. */
   readonly resourceId?: string;
+  /** This service's address as the authorization server declares it (RFC 8707). The guard then describes itself (RFC 9728). */
+  readonly resource?: string | undefined;
   /** The realm in `WWW-Authenticate`; the resource id by default. */
   readonly realm?: string;
   /** Whether `?access_token=` is accepted; true by default, as in Spring. */

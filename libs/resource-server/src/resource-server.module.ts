@@ -4,6 +4,7 @@ import { Admission } from './access/admission.js';
 import { AccessGuard } from './guard/access.guard.js';
 import { BearerAuthenticator } from './guard/bearer-authenticator.js';
 import { HandlerProtection } from './guard/handler-protection.js';
+import { MetadataRoutes } from './guard/metadata-routes.js';
 import { StreamEnding } from './guard/stream-ending.js';
 import {
   RESOURCE_SERVER_OPTIONS,
@@ -43,6 +44,7 @@ export class ResourceServerModule {
         AccessGuard,
         StreamEnding,
         HandlerProtection,
+        MetadataRoutes,
         { provide: APP_GUARD, useExisting: AccessGuard },
       ],
       exports: [TokenValidator],

@@ -18,19 +18,9 @@ export interface Needs {
   readonly anyAuthority?: readonly string[];
 }
 
-export class WrongAudienceError extends OAuthError {
-  constructor(resourceId: string) {
-    super(403, 'access_denied', `Invalid token does not contain resource id (${resourceId})`);
-  }
-}
-
 export function insufficientScope(scopes: readonly string[]): OAuthError {
   const extras = { scope: [...new Set(scopes)].join(' ') };
   return new OAuthError(403, 'insufficient_scope', 'Insufficient scope for this resource', { extras });
-}
-
-export function audienceRule(resourceId: string): PlainRule {
-  return (caller) => (caller.isMeantFor(resourceId) ? undefined : new WrongAudienceError(resourceId));
 }
 
 export function authorityRule(anyAuthority: readonly string[]): AccessRule {
@@ -48,6 +38,12 @@ export function anyScopeRule(anyScope: readonly string[]): AccessRule {
   const rule: PlainRule = (caller) =>
     caller.hasAnyScope(...anyScope) ? undefined : insufficientScope(anyScope);
   return Object.assign(rule, { needs: { anyScope } });
+}
+
+/** Every scope that these rules name. */
+export function scopesNamedBy(rules: readonly AccessRule[]): string[] {
+  const needs = rules.flatMap((rule) => (typeof rule === 'function' ? (rule.needs ?? []) : []));
+  return [...new Set(needs.flatMap(({ allScopes = [], anyScope = [] }) => [...allScopes, ...anyScope]))];
 }
 
 export async function firstRefusal(

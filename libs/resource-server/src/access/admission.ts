@@ -1,10 +1,14 @@
+import { type OAuthError, parseScope } from '@nest-uaa/protocol';
 import { CachingValidator } from '../cache/caching.validator.js';
 import type { Caller } from '../caller.js';
 import { BindingCheck } from '../dpop/binding-check.js';
 import type { ResourceServerOptions } from '../options.js';
 import type { TokenValidator } from '../validators/token-validator.js';
-import { type AccessRule, audienceRule, firstRefusal, type PlainRule } from './access-rule.js';
+import { type AccessRule, firstRefusal, type PlainRule, scopesNamedBy } from './access-rule.js';
+import { audienceRule } from './audience-rule.js';
 import { type BearerRequest, NoTokenError, soleHeaderToken, validateFound } from './bearer-request.js';
+import type { ChallengeTerms } from './http-refusal.js';
+import { ProtectedResource } from './protected-resource.js';
 import type { RoutePolicy } from './route-policy.js';
 import { TokenWatches } from './token-watches.js';
 
@@ -20,10 +24,10 @@ export interface Call {
 
 /** Decides who may do what, for Nest's transports and for plain apps alike. */
 export class Admission {
-  readonly realm: string;
+  readonly resource: ProtectedResource | undefined;
   readonly binding: BindingCheck;
   readonly watches: TokenWatches;
-  private readonly audienceRule: PlainRule | undefined;
+  private readonly audienceRule: PlainRule;
   private readonly cache: CachingValidator | undefined;
 
   constructor(
@@ -33,18 +37,27 @@ export class Admission {
     this.cache = validator instanceof CachingValidator ? validator : undefined;
     this.binding = new BindingCheck(options);
     this.watches = new TokenWatches(validator, options.clock);
-    this.audienceRule = options.resourceId ? audienceRule(options.resourceId) : undefined;
-    this.realm = options.realm ?? options.resourceId ?? 'oauth2-resource';
+    this.resource = options.resource ? new ProtectedResource(options.resource, options) : undefined;
+    this.audienceRule = audienceRule(options);
+  }
+
+  /** It names every scope of the route, so that one sign-in is enough. */
+  challengeFor(refusal: OAuthError, rules: readonly AccessRule[] = []): ChallengeTerms {
+    const { realm = this.options.resourceId ?? 'oauth2-resource' } = this.options;
+    if (!this.resource) return { realm };
+    const scope = parseScope([refusal.body.scope, ...scopesNamedBy(rules)].join(' ')).join(' ');
+    return { realm, directions: { ...(scope && { scope }), resource_metadata: this.resource.metadataUrl } };
   }
 
   /** With the rule that holds for the whole service. */
   complete(policy: RoutePolicy): RoutePolicy {
-    return this.audienceRule ? { ...policy, rules: [this.audienceRule, ...policy.rules] } : policy;
+    this.resource?.noteRules(policy.rules);
+    return { ...policy, rules: [this.audienceRule, ...policy.rules] };
   }
 
   /** Throws for a token of another service. */
   meantForUs(caller: Caller): Caller {
-    const refusal = this.audienceRule?.(caller);
+    const refusal = this.audienceRule(caller);
     if (refusal) throw refusal;
     return caller;
   }
@@ -76,7 +89,7 @@ export class Admission {
     });
     if (!caller) return undefined;
     const rememberOurs = (each: Caller): void => {
-      if (!this.audienceRule?.(each)) remember(each);
+      if (!this.audienceRule(each)) remember(each);
     };
     rememberOurs(caller);
     let refusal = await firstRefusal(rules, caller, context);

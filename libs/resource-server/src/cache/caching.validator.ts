@@ -33,7 +33,8 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
   ) {
     super();
     this.clock = options.clock ?? new Clock();
-    this.audience = options.resourceId || undefined;
+    // A resource's address has several spellings, so such a guard hears of all tokens.
+    this.audience = (!options.resource && options.resourceId) || undefined;
     this.accepted = new LeasedCache({
       clock: this.clock,
       maxEntries: options.cacheSize ?? DEFAULT_CACHE_SIZE,
@@ -156,6 +157,7 @@ function frozen(facts: TokenFacts): TokenFacts {
     facts.authorities,
     facts.clientAuthorities,
     facts.audience,
+    facts.actors,
     facts.claims,
   ])
     Object.freeze(shared);

@@ -1,6 +1,8 @@
 import { Clock, dpopTokenIn, invalidToken, NEEDS_PROOF } from '@nest-uaa/protocol';
 import type { Caller } from '../caller.js';
 import type { ResourceServerOptions } from '../options.js';
+import { misconfigured } from '../validators/uaa-connection.js';
+import { ProofNonces } from './nonces.js';
 import { MemoryReplayStore, type ReplayStore, verifyProof } from './proof.js';
 
 /** What Express's request and Fastify's have in common. */
@@ -19,10 +21,15 @@ export function usesDpopScheme(request: HttpRequest | undefined): request is Htt
 export class BindingCheck {
   private readonly clock: Clock;
   private readonly replays: ReplayStore;
+  private readonly nonces: ProofNonces | undefined;
 
   constructor(private readonly options: ResourceServerOptions) {
     this.clock = options.clock ?? new Clock();
     this.replays = options.replayStore ?? new MemoryReplayStore(this.clock);
+    const { dpopNonceSecret: secret } = options;
+    if (secret !== undefined && secret.length < 32)
+      throw misconfigured('needs at least 32 characters as dpopNonceSecret');
+    this.nonces = secret === undefined ? undefined : new ProofNonces(secret);
   }
 
   /** Only an HTTP request can carry a proof. */
@@ -42,6 +49,7 @@ export class BindingCheck {
       bound: { token, thumbprint: boundKey },
       now: this.clock.now(),
       replays: this.replays,
+      nonces: this.nonces,
     });
   }
 }

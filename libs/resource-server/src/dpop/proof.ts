@@ -1,6 +1,15 @@
 import { hash } from 'node:crypto';
-import { type Clock, OAuthError, SIGNATURE_ALGORITHMS, temporarilyUnavailable } from '@nest-uaa/protocol';
+import {
+  type Clock,
+  DPOP_NONCE_HEADER,
+  OAuthError,
+  SIGNATURE_ALGORITHMS,
+  temporarilyUnavailable,
+} from '@nest-uaa/protocol';
 import { calculateJwkThumbprint, EmbeddedJWK, jwtVerify } from 'jose';
+import type { ProofNonces } from './nonces.js';
+
+export { ProofNonces } from './nonces.js';
 
 /** How far a proof's time may be from ours, either way. */
 const TOLERANCE_MS = 120_000;
@@ -38,12 +47,14 @@ export interface ProofContext {
   readonly bound?: { readonly token: string; readonly thumbprint: string };
   readonly now: number;
   readonly replays: ReplayStore;
+  /** With these, the proof must hold one. */
+  readonly nonces?: ProofNonces | undefined;
 }
 
 /** The checks of RFC 9449 §4.3. Returns the thumbprint of the key that the sender has proved to hold. */
 export async function verifyProof(
   proof: unknown,
-  { method, url, bound, now, replays }: ProofContext,
+  { method, url, bound, now, replays, nonces }: ProofContext,
 ): Promise<string> {
   const refusal = (problem: string): OAuthError =>
     new OAuthError(bound ? 401 : 400, 'invalid_dpop_proof', `The DPoP proof ${problem}`);
@@ -63,6 +74,10 @@ export async function verifyProof(
   if (bound && ath !== hash('sha256', bound.token, 'base64url')) throw refusal('is for another token');
   if (bound && thumbprint !== bound.thumbprint) throw refusal('is by another key');
   if (typeof jti !== 'string' || jti === '') throw refusal('has no jti');
+  if (nonces && !nonces.accepts(payload.nonce, now))
+    throw new OAuthError(bound ? 401 : 400, 'use_dpop_nonce', 'The DPoP proof needs a current nonce', {
+      headers: { [DPOP_NONCE_HEADER]: nonces.current(now) },
+    });
   const isFirstUse = await replays.claim(
     hash('sha256', `dpop ${thumbprint} ${jti}`, 'base64url'),
     Math.ceil(iat * 1000) + TOLERANCE_MS + 1,

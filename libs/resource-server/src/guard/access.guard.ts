@@ -34,7 +34,7 @@ export class AccessGuard implements CanActivate {
     if (usual === undefined || usual instanceof Caller) return this.admitUnless(usual, context, policy);
     return usual.then(
       (caller) => this.admitUnless(caller, context, policy),
-      (error: unknown) => this.refuse(error, context),
+      (error: unknown) => this.refuse(error, context, policy),
     );
   }
 
@@ -89,13 +89,13 @@ export class AccessGuard implements CanActivate {
       }
       return true;
     } catch (error) {
-      return this.refuse(error, context);
+      return this.refuse(error, context, policy);
     }
   }
 
-  private async refuse(error: unknown, context: ExecutionContext): Promise<never> {
+  private async refuse(error: unknown, context: ExecutionContext, { rules }: RoutePolicy): Promise<never> {
     throw error instanceof OAuthError
-      ? await transportOf(context).exceptionFor(error, context, this.admission.realm)
+      ? await transportOf(context).exceptionFor(error, context, this.admission.challengeFor(error, rules))
       : error;
   }
 

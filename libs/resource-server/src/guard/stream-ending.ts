@@ -29,7 +29,7 @@ export class StreamEnding implements NestInterceptor {
     const watch: Watch = (end) =>
       this.admission.watches.add({ caller, end, judge: (now) => firstRefusal(rules, now, context) });
     const exceptionFor = async (refusal: OAuthError): Promise<Error> =>
-      transportOf(context).exceptionFor(refusal, context, this.admission.realm);
+      transportOf(context).exceptionFor(refusal, context, this.admission.challengeFor(refusal));
 
     if (context.getType<string>() === 'graphql')
       return next.handle().pipe(map((events: unknown) => endingIterator(events, watch, exceptionFor)));

@@ -1,4 +1,5 @@
 import { IncomingMessage, type ServerResponse } from 'node:http';
+import type { HttpAnswer } from '../access/http-refusal.js';
 import type { Caller } from '../caller.js';
 import type { ResourceServerOptions } from '../options.js';
 import { type Access, PlainGuard } from './plain-guard.js';
@@ -24,6 +25,8 @@ type Middleware<Request> = (
 export interface ExpressGuard {
   /** A middleware that needs a valid token, and whatever `access` adds. It sets `request.caller`. */
   <Request extends IncomingMessage>(access?: Access<Request>): Middleware<Request>;
+  /** With the option `resource`: serves its metadata. `app.use(guard())` does that too. */
+  readonly metadata: Middleware<IncomingMessage>;
   /** Stops following changes, for a shutdown. */
   close(): void;
 }
@@ -31,6 +34,11 @@ export interface ExpressGuard {
 /** `app.use(guard())` protects all that comes after it, and `guard({ roles: ['ADMIN'] })` one route. */
 export function createGuard(options: ResourceServerOptions): ExpressGuard {
   const guard = new PlainGuard(options);
+  const metadata: ExpressGuard['metadata'] = ({ method = '', url = '' }, response, next) => {
+    if (guard.resource?.paths.includes(url) && ['GET', 'HEAD', 'OPTIONS'].includes(method))
+      guard.resource.answer(method).then((answer) => send(response, answer), next);
+    else next();
+  };
   const middlewareFor = <Request extends IncomingMessage>(
     access: Access<Request> = {},
   ): Middleware<Request> => {
@@ -38,16 +46,18 @@ export function createGuard(options: ResourceServerOptions): ExpressGuard {
       throw new TypeError('Call the guard to get its middleware: app.use(guard())');
     const policy = guard.policyOf(access);
     return (request, response, next) => {
-      guard.check(request as never, response, policy).then((refusal) => {
-        if (!refusal) {
-          next();
-          return;
-        }
-        response
-          .writeHead(refusal.status, { ...refusal.headers, 'content-type': 'application/json' })
-          .end(JSON.stringify(refusal.body));
-      }, next);
+      metadata(request, response, (error) => {
+        if (error) next(error);
+        else
+          guard
+            .check(request as never, response, policy)
+            .then((refusal) => (refusal ? send(response, refusal) : next()), next);
+      });
     };
   };
-  return Object.assign(middlewareFor, { close: () => guard.close() });
+  return Object.assign(middlewareFor, { metadata, close: () => guard.close() });
+}
+
+function send(response: ServerResponse, { status, headers, body }: HttpAnswer): void {
+  response.writeHead(status, { ...headers, 'content-type': 'application/json' }).end(JSON.stringify(body));
 }

@@ -1,5 +1,6 @@
-import type { FastifyPluginCallback, FastifyRequest } from 'fastify';
+import type { FastifyInstance, FastifyPluginCallback, FastifyRequest } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
+import type { ProtectedResource } from '../access/protected-resource.js';
 import type { Caller } from '../caller.js';
 import type { ResourceServerOptions } from '../options.js';
 import { type Access, PlainGuard, type PlainPolicy } from './plain-guard.js';
@@ -44,9 +45,29 @@ const plugin: FastifyPluginCallback<ResourceServerOptions> = (fastify, options, 
     );
     return refusal && reply.code(refusal.status).headers(refusal.headers).send(refusal.body);
   });
+  const { resource } = guard;
+  if (resource && fastify.prefix !== '') {
+    guard.close();
+    done(new TypeError('With the option resource, register the guard outside any prefix'));
+    return;
+  }
+  if (resource) serveMetadata(fastify, resource);
   fastify.addHook('onClose', () => guard.close());
   done();
 };
+
+function serveMetadata(fastify: FastifyInstance, resource: ProtectedResource): void {
+  for (const url of resource.paths)
+    fastify.route({
+      method: ['GET', 'OPTIONS'],
+      url,
+      config: { access: { public: true } },
+      handler: async ({ method }, reply) => {
+        const { status, headers, body } = await resource.answer(method);
+        return reply.code(status).headers(headers).send(body);
+      },
+    });
+}
 
 /** Every route of the scope that registers it then needs a valid token, and whatever its `config.access` adds. */
 export const resourceServer: FastifyPluginCallback<ResourceServerOptions> = fastifyPlugin(plugin, {

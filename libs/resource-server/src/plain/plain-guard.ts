@@ -12,7 +12,8 @@ import {
 } from '../access/access-rule.js';
 import { Admission } from '../access/admission.js';
 import { type BearerRequest, fromHttp, nothingFound, validateFound } from '../access/bearer-request.js';
-import { refusalHeaders } from '../access/http-refusal.js';
+import { type HttpAnswer, refusalHeaders } from '../access/http-refusal.js';
+import type { ProtectedResource } from '../access/protected-resource.js';
 import type { RoutePolicy } from '../access/route-policy.js';
 import { SharedChecks } from '../access/shared-checks.js';
 import { type StepUpNeeds, stepUpRule } from '../access/step-up-rule.js';
@@ -46,12 +47,6 @@ export interface Access<Request> {
 
 export interface PlainPolicy extends RoutePolicy {
   readonly isStream: boolean;
-}
-
-export interface Refusal {
-  readonly status: number;
-  readonly headers: Readonly<Record<string, string>>;
-  readonly body: object;
 }
 
 type PlainRequest = BearerRequest & HttpRequest & { caller?: Caller | undefined };
@@ -88,6 +83,10 @@ export class PlainGuard {
     };
     this.strategy = new Strategy({ passReqToCallback: true }, verify as never);
     if (this.validator instanceof CachingValidator) this.validator.onApplicationBootstrap();
+  }
+
+  get resource(): ProtectedResource | undefined {
+    return this.admission.resource;
   }
 
   close(): void {
@@ -127,7 +126,7 @@ export class PlainGuard {
     request: PlainRequest,
     response: ServerResponse,
     policy: PlainPolicy,
-  ): Promise<Refusal | undefined> {
+  ): Promise<HttpAnswer | undefined> {
     if (policy.isPublic) return undefined;
     const { admission } = this;
     try {
@@ -156,7 +155,7 @@ export class PlainGuard {
       if (!(error instanceof OAuthError)) throw error;
       return {
         status: error.status,
-        headers: refusalHeaders(error, admission.realm, request),
+        headers: refusalHeaders(error, admission.challengeFor(error, policy.rules), request),
         body: error.body,
       };
     }

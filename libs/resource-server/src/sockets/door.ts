@@ -3,6 +3,7 @@ import type { Type } from '@nestjs/common';
 import { type AccessRule, firstRefusal } from '../access/access-rule.js';
 import type { Admission } from '../access/admission.js';
 import { type BearerRequest, fromField, fromHttp } from '../access/bearer-request.js';
+import type { ChallengeTerms } from '../access/http-refusal.js';
 import type { Caller } from '../caller.js';
 import { PlainContext } from '../nest/plain-context.js';
 import { SocketSession } from './socket-session.js';
@@ -27,8 +28,8 @@ export class Door {
     readonly report: (error: unknown) => void,
   ) {}
 
-  get realm(): string {
-    return this.admission.realm;
+  challengeFor(refusal: OAuthError): ChallengeTerms {
+    return this.admission.challengeFor(refusal);
   }
 
   /** `token` is what the client sent apart from the handshake's headers. It rejects only with an `OAuthError`. */

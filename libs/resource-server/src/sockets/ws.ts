@@ -48,7 +48,7 @@ export function guardUpgrades(server: WsServer, door: Door): void {
             attach(client, session);
             done(client, request);
           }),
-        (refusal: unknown) => refuse(socket, refusal as OAuthError, door.realm),
+        (refusal: unknown) => refuse(socket, refusal as OAuthError, door),
       )
       .catch((error: unknown) => {
         door.report(error);
@@ -57,10 +57,10 @@ export function guardUpgrades(server: WsServer, door: Door): void {
   };
 }
 
-function refuse(socket: Duplex, refusal: OAuthError, realm: string): void {
+function refuse(socket: Duplex, refusal: OAuthError, door: Door): void {
   const body = JSON.stringify(refusal.body);
   const headers = {
-    ...refusalHeaders(refusal, realm, undefined),
+    ...refusalHeaders(refusal, door.challengeFor(refusal), undefined),
     connection: 'close',
     'content-type': 'application/json',
     'content-length': Buffer.byteLength(body),

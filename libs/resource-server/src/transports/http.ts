@@ -17,9 +17,9 @@ export const httpTransport: Transport = {
 
   holder: (context) => context.getArgByIndex<object>(0),
 
-  exceptionFor(refusal, context, realm) {
+  exceptionFor(refusal, context, terms) {
     const [request, response] = context.getArgs<[HttpRequest, HeaderWriter]>();
-    for (const [name, value] of Object.entries(refusalHeaders(refusal, realm, request)))
+    for (const [name, value] of Object.entries(refusalHeaders(refusal, terms, request)))
       response.header(name, value);
     return new HttpException(refusal.body, refusal.status, { cause: refusal });
   },

@@ -1,6 +1,7 @@
 import type { OAuthError } from '@nest-uaa/protocol';
 import type { ExecutionContext } from '@nestjs/common';
 import type { BearerRequest } from '../access/bearer-request.js';
+import type { ChallengeTerms } from '../access/http-refusal.js';
 import type { HttpRequest } from '../dpop/binding-check.js';
 import type { ResourceServerOptions } from '../options.js';
 import { objectIn } from '../validators/claims.js';
@@ -18,7 +19,7 @@ export interface Transport {
   /** An object that lasts as long as the call, and by which its caller is found. */
   holder(context: ExecutionContext): object | undefined;
   /** The exception that makes Nest send the refusal. */
-  exceptionFor(refusal: OAuthError, context: ExecutionContext, realm: string): Error | Promise<Error>;
+  exceptionFor(refusal: OAuthError, context: ExecutionContext, terms: ChallengeTerms): Error | Promise<Error>;
 }
 
 /** A refusal outside HTTP, where there is no status line. */

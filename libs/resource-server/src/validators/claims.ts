@@ -1,3 +1,4 @@
+import { RESOURCE_CLAIM } from '@nest-uaa/protocol';
 import type { TokenFacts } from '../caller.js';
 
 export type Claims = Readonly<Record<string, unknown>>;
@@ -49,6 +50,8 @@ export function factsFromClaims(claims: Claims): TokenFacts {
     authenticatedAt: secondsAsMillis(claims.auth_time),
     acr: textIn(claims.acr),
     amr: methodsIn(claims.amr),
+    actors: actorsIn(claims.act),
+    resource: textIn(claims[RESOURCE_CLAIM]),
     claims,
   };
 }
@@ -59,6 +62,13 @@ export function secondsAsMillis(value: unknown): number | undefined {
 
 export function methodsIn(value: unknown): string[] | undefined {
   return value === undefined ? undefined : listIn(value);
+}
+
+export function actorsIn(act: unknown): string[] | undefined {
+  const actors: string[] = [];
+  for (let each = objectIn(act); typeof each.sub === 'string'; each = objectIn(each.act))
+    actors.push(each.sub);
+  return actors.length > 0 ? actors : undefined;
 }
 
 export function clientIdIn(claims: Claims): string | undefined {

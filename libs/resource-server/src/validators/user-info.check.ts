@@ -1,7 +1,8 @@
-import { accessDenied, invalidToken, NEEDS_PROOF } from '@nest-uaa/protocol';
+import { accessDenied, FOR_OTHER_SERVICES, invalidToken, NEEDS_PROOF } from '@nest-uaa/protocol';
 import type { TokenFacts } from '../caller.js';
 import { CheckTokenCheck } from './check-token.check.js';
 import {
+  actorsIn,
   authoritiesIn,
   type Claims,
   listIn,
@@ -28,8 +29,10 @@ export class UserInfoCheck implements TokenCheck {
       headers: { ...checkHeaders(requestId), authorization: `Bearer ${token}` },
     });
     const { status, body } = answer;
-    // Only the token's holder could prove it to that endpoint, so a bound token is asked about the other way.
-    if (body?.error_description === NEEDS_PROOF && this.uaa.credentials.exist) {
+    // That endpoint refuses a bound token, which only its holder could prove, and one for a single service.
+    const isRefusedThere =
+      body?.error_description === NEEDS_PROOF || body?.error_description === FOR_OTHER_SERVICES;
+    if (isRefusedThere && this.uaa.credentials.exist) {
       return new CheckTokenCheck(this.uaa, this.uaa.urlOf('/oauth/check_token')).check(token, requestId);
     }
     if (status === 401 || body?.error === 'invalid_token') throw invalidToken();
@@ -59,6 +62,7 @@ function factsFromUserInfo(body: Claims): TokenFacts | undefined {
     authenticatedAt: secondsAsMillis(body.auth_time),
     acr: textIn(body.acr),
     amr: methodsIn(body.amr),
+    actors: actorsIn(body.act),
     claims: body,
   };
 }
