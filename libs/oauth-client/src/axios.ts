@@ -18,7 +18,11 @@ export function attachToAxios(instance: AxiosInstance, client: OAuthClient): voi
     const attemptWith = async (each: string): Promise<Attempt> =>
       attempt(send, timed, client, await client.headersFor(each, config.method ?? 'GET', url));
     const first = await attemptWith(token);
-    if (!first.wasRefused || !client.mayRetry(token, url, first.nonce) || isStream(config.data))
+    if (
+      !first.wasRefused ||
+      !client.mayRetry(token, url, first.nonce, first.challenge) ||
+      isStream(config.data)
+    )
       return first.settle();
     first.release();
     return (await attemptWith(await client.tokens.token())).settle();
@@ -28,6 +32,7 @@ export function attachToAxios(instance: AxiosInstance, client: OAuthClient): voi
 interface Attempt {
   readonly wasRefused: boolean;
   readonly nonce: unknown;
+  readonly challenge: unknown;
   settle(): Promise<AxiosResponse>;
   release(): void;
 }
@@ -66,6 +71,7 @@ async function attempt(
       !route.leftTrustedOrigins &&
       !client.stepsUp(response.headers['www-authenticate'], release),
     nonce: response?.headers['dpop-nonce'],
+    challenge: response?.headers['www-authenticate'],
     settle: () => sent,
     release,
   };

@@ -1,4 +1,5 @@
 export { ClientCredentialsSource, type ClientCredentialsOptions } from './client-credentials.source.js';
+export { ExchangedTokenSource, type ExchangeOptions, type ExchangeTarget } from './exchanged-token.source.js';
 export { OAuthClient, type OAuthClientOptions } from './oauth-client.js';
 export {
   type OAuthClientAsyncOptions,

@@ -6,6 +6,7 @@ import {
   type ModuleMetadata,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
+import { ExchangedTokenSource } from './exchanged-token.source.js';
 import { OAuthClient, type OAuthClientOptions } from './oauth-client.js';
 import { RelayedTokenSource, RelayInterceptor } from './relay.js';
 
@@ -19,7 +20,7 @@ export type OAuthClientModuleOptions = OAuthClientOptions & Naming;
 export interface OAuthClientAsyncOptions extends Naming, Pick<ModuleMetadata, 'imports'> {
   readonly inject?: FactoryProvider['inject'];
   readonly useFactory: FactoryProvider<OAuthClientOptions>['useFactory'];
-  /** Set it when the factory returns `relay: true`: the interceptor is chosen before the factory runs. */
+  /** Set it when the factory returns `relay: true` or `exchange`: the interceptor is chosen before the factory runs. */
   readonly relay?: boolean;
 }
 
@@ -27,7 +28,7 @@ export interface OAuthClientAsyncOptions extends Naming, Pick<ModuleMetadata, 'i
 @Module({})
 export class OAuthClientModule {
   static register(options: OAuthClientModuleOptions): DynamicModule {
-    const relay = (options as { relay?: unknown }).relay === true;
+    const relay = (options as { relay?: unknown }).relay === true || 'exchange' in options;
     return OAuthClientModule.registerAsync({ provide: options.provide, relay, useFactory: () => options });
   }
 
@@ -35,9 +36,12 @@ export class OAuthClientModule {
     const { provide = OAuthClient, imports, inject, useFactory, relay } = options;
     const create = async (...dependencies: unknown[]): Promise<OAuthClient> => {
       const client = new OAuthClient(await useFactory(...dependencies));
-      if (client.tokens instanceof RelayedTokenSource && !relay) {
+      const needsIncoming = [RelayedTokenSource, ExchangedTokenSource].some(
+        (kind) => client.tokens instanceof kind,
+      );
+      if (needsIncoming && !relay) {
         throw new TypeError(
-          'OAuthClientModule.registerAsync needs relay: true beside useFactory to relay tokens',
+          'OAuthClientModule.registerAsync needs relay: true beside useFactory to relay or exchange tokens',
         );
       }
       return client;

@@ -1,5 +1,6 @@
 import { stepUpDemandIn } from '@nest-uaa/protocol';
 import { type ClientCredentialsOptions, ClientCredentialsSource } from './client-credentials.source.js';
+import { ExchangedTokenSource, type ExchangeOptions } from './exchanged-token.source.js';
 import { RelayedTokenSource } from './relay.js';
 import { DEFAULT_TIMEOUT_MS } from './token-endpoint.js';
 import type { TokenSource } from './token-source.js';
@@ -11,9 +12,14 @@ interface CallOptions extends Pick<ClientCredentialsOptions, 'timeoutMs' | 'fetc
 }
 
 export type OAuthClientOptions = CallOptions &
-  (ClientCredentialsOptions | { readonly relay: true } | { readonly tokenSource: TokenSource });
+  (
+    | ClientCredentialsOptions
+    | ExchangeOptions
+    | { readonly relay: true }
+    | { readonly tokenSource: TokenSource }
+  );
 
-/** Makes outgoing calls with an access token: this service's own, or the one its caller sent. */
+/** Makes outgoing calls with an access token: this service's own, the one its caller sent, or one got in exchange for that. */
 export class OAuthClient {
   readonly tokens: TokenSource;
   readonly timeoutMs: number;
@@ -52,8 +58,11 @@ export class OAuthClient {
   }
 
   /** After a 401: whether a second attempt would differ, by a nonce that the server asked for or by a new token. */
-  mayRetry(token: string, url: string, nonce: unknown): boolean {
-    return this.tokens.dpopKey?.noteNonce(url, nonce) === true || this.tokens.discard(token);
+  mayRetry(token: string, url: string, nonce: unknown, challenge?: unknown): boolean {
+    const key = this.tokens.dpopKey;
+    // A call that ran beside this one may have brought the same nonce already.
+    const wantsNonce = key && (key.noteNonce(url, nonce) || String(challenge).includes('use_dpop_nonce'));
+    return wantsNonce === true || this.tokens.discard(token);
   }
 
   /**
@@ -80,7 +89,12 @@ export class OAuthClient {
     const response = await send(original?.clone() ?? input, token);
     if (
       !this.isAboutToken(response) ||
-      !this.mayRetry(token, url, response.headers.get('dpop-nonce')) ||
+      !this.mayRetry(
+        token,
+        url,
+        response.headers.get('dpop-nonce'),
+        response.headers.get('www-authenticate'),
+      ) ||
       isStream(init.body)
     )
       return response;
@@ -107,6 +121,7 @@ export function isStream(body: unknown): boolean {
 
 function sourceFor(options: OAuthClientOptions): TokenSource {
   if ('tokenSource' in options) return options.tokenSource;
+  if ('exchange' in options) return new ExchangedTokenSource(options);
   if ((options as { relay?: unknown }).relay === true) return new RelayedTokenSource();
   return new ClientCredentialsSource(options as ClientCredentialsOptions);
 }

@@ -23,8 +23,12 @@ export function withRelayedToken<Result>(token: string | undefined, work: () => 
 
 /** The token of the request being handled. It never falls back to the service's own, which may allow more. */
 export class RelayedTokenSource implements TokenSource {
+  get current(): string | undefined {
+    return incomingToken.getStore();
+  }
+
   token(): Promise<string> {
-    const token = incomingToken.getStore();
+    const token = this.current;
     if (token !== undefined) return Promise.resolve(token);
     return Promise.reject(new UnauthorizedException('There is no incoming token to relay'));
   }

@@ -38,6 +38,9 @@ export interface TokenCall extends TokenEndpointOptions {
   readonly userAddress?: string | undefined;
 }
 
+/** A list is sent as a repeated parameter. */
+type Form = Readonly<Record<string, string | readonly string[]>>;
+
 export interface IssuedToken {
   readonly value: string;
   readonly isBound: boolean;
@@ -49,11 +52,7 @@ export interface IssuedToken {
 }
 
 /** Tolerates what providers do besides the RFC: a form for JSON, `expires`, numbers as text, errors with status 200. */
-export async function requestToken(
-  options: TokenCall,
-  grant: Record<string, string>,
-  key?: DpopKey,
-): Promise<IssuedToken> {
+export async function requestToken(options: TokenCall, grant: Form, key?: DpopKey): Promise<IssuedToken> {
   const { status, answer } = await postAsClient(options, options.tokenUrl, grant, key);
   const text = (name: string): string | undefined =>
     (typeof answer[name] === 'string' && answer[name]) || undefined;
@@ -78,13 +77,15 @@ export async function requestToken(
 export async function postAsClient(
   options: TokenCall,
   url: string,
-  form: Record<string, string>,
+  form: Form,
   key?: DpopKey,
 ): Promise<{ status: number; answer: Record<string, unknown> }> {
   const attempt = async (
     mayRepeat: boolean,
   ): Promise<{ status: number; answer: Record<string, unknown> }> => {
-    const [headers, body] = [new Headers({ accept: 'application/json' }), new URLSearchParams(form)];
+    const [headers, body] = [new Headers({ accept: 'application/json' }), new URLSearchParams()];
+    for (const [name, values] of Object.entries(form))
+      for (const value of [values].flat()) body.append(name, value);
     await authenticate(options, headers, body);
     if (options.userAddress) headers.set(USER_ADDRESS_HEADER, options.userAddress);
     if (key) headers.set('dpop', await key.proof('POST', url));
@@ -98,8 +99,9 @@ export async function postAsClient(
       redirect: 'manual',
     });
     const answer = parseAnswer(await response.text());
-    const hasNewNonce = key?.noteNonce(url, response.headers.get('dpop-nonce'));
-    return mayRepeat && hasNewNonce && answer.error === 'use_dpop_nonce'
+    // A request that ran beside this one may have brought the same nonce already.
+    key?.noteNonce(url, response.headers.get('dpop-nonce'));
+    return mayRepeat && key && answer.error === 'use_dpop_nonce'
       ? attempt(false)
       : { status: response.status, answer };
   };

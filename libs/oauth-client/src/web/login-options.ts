@@ -30,4 +30,6 @@ export interface Endpoints {
   readonly userinfo_endpoint?: string;
   readonly revocation_endpoint?: string;
   readonly end_session_endpoint?: string;
+  /** With `issuer`, for back-channel logout. */
+  readonly jwks_uri?: string;
 }

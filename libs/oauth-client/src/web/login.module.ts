@@ -5,6 +5,7 @@ import {
   type FactoryProvider,
   ForbiddenException,
   Get,
+  HttpCode,
   HttpException,
   Module,
   type ModuleMetadata,
@@ -29,6 +30,7 @@ export interface LoginAsyncOptions extends Pick<ModuleMetadata, 'imports'> {
 }
 
 const LOGOUT_PATH = '/logout';
+const BACK_CHANNEL_PATH = '/logout/back-channel';
 const STEP_UP_PATH = '/login/step-up';
 
 @NoLogin()
@@ -42,13 +44,7 @@ class LoginController {
     @Req() request: WebRequest,
     @Res({ passthrough: true }) response: WebResponse,
   ): Promise<{ url: string }> {
-    try {
-      return { url: await this.login.finish(request, response) };
-    } catch (error) {
-      throw error instanceof OAuthError
-        ? new HttpException(error.body, error.status, { cause: error })
-        : error;
-    }
+    return { url: await this.login.finish(request, response).catch(throwForNest) };
   }
 
   /** Where a script sends the browser, with the `acr_values` and `max_age` of a 401 that it has got. */
@@ -78,6 +74,21 @@ class LoginController {
       throw new ForbiddenException('The request came from another origin');
     return { url: await this.login.signOut(request, response) };
   }
+
+  @Post(BACK_CHANNEL_PATH)
+  @HttpCode(200)
+  async backChannel(
+    @Req() request: WebRequest & { readonly body?: { readonly logout_token?: unknown } },
+    @Res({ passthrough: true }) response: WebResponse,
+  ): Promise<undefined> {
+    response.header('cache-control', 'no-store');
+    await this.login.receiveLogout(request.body?.logout_token).catch(throwForNest);
+    return undefined;
+  }
+}
+
+function throwForNest(error: unknown): never {
+  throw error instanceof OAuthError ? new HttpException(error.body, error.status, { cause: error }) : error;
 }
 
 /** Spring's `@EnableOAuth2Sso`: every route needs a signed-in user, unless it is `@NoLogin()`. */
@@ -99,6 +110,7 @@ export class LoginModule {
       ['get', CALLBACK_PATH, 'callback', 302],
       ['get', STEP_UP_PATH, 'stepUp', 302],
       ['post', LOGOUT_PATH, 'logout', 303],
+      ['post', BACK_CHANNEL_PATH, 'backChannel', 200],
     ] as const;
     // Not as exclusions from the prefix, which would also move the app's own routes of those names.
     for (const [method, path, action, status] of routes) {
@@ -106,7 +118,10 @@ export class LoginModule {
         continue;
       httpAdapter[method](path, (request: WebRequest, response: WebResponse) => {
         controller[action](request, response).then(
-          ({ url }) => void httpAdapter.redirect(response, status, url),
+          (next) => {
+            if (next) httpAdapter.redirect(response, status, next.url);
+            else httpAdapter.reply(response, '', status);
+          },
           (error: unknown) => {
             if (!(error instanceof HttpException)) new Logger('Login').error(error);
             const answer = error instanceof HttpException ? error : new InternalServerErrorException();

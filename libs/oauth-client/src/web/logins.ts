@@ -6,6 +6,7 @@ import type { JWK } from 'jose';
 import { DpopKey } from '../dpop-key.js';
 import type { IssuedToken } from '../token-endpoint.js';
 import { TokenRequestError, type TokenSource } from '../token-source.js';
+import type { EndedSessions } from './ended-sessions.js';
 import type { Claims, Provider } from './provider.js';
 import type { SealedCookies } from './sealed-cookies.js';
 import type { UserTokenStore } from './user-token-store.js';
@@ -59,6 +60,7 @@ export class Logins {
 
   constructor(
     private readonly store: UserTokenStore,
+    private readonly ended: EndedSessions,
     private readonly provider: Provider,
     private readonly sealing: SealedCookies,
     private readonly clock: Clock,
@@ -91,7 +93,10 @@ export class Logins {
   }
 
   async find(id: string): Promise<Login | undefined> {
-    return (await this.sealing.open(id, await this.store.get(id))) as Login | undefined;
+    const login = (await this.sealing.open(id, await this.store.get(id))) as Login | undefined;
+    if (!login || !(await this.ended.includes(login.claims))) return login;
+    await this.store.delete(id);
+    return undefined;
   }
 
   delete(id: string): Promise<void> {

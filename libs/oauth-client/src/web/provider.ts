@@ -95,6 +95,10 @@ export class Provider {
     return requestToken({ ...(await this.asClient()), userAddress }, form, key);
   }
 
+  async keysUrl(): Promise<string | undefined> {
+    return (await this.metadata()).jwks_uri;
+  }
+
   async revoke(token: string): Promise<void> {
     const { revocation_endpoint: url } = await this.metadata();
     if (url) await postAsClient(await this.asClient(), url, { token });

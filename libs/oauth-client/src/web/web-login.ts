@@ -4,8 +4,10 @@ import { DpopKey } from '../dpop-key.js';
 import { OAuthClient } from '../oauth-client.js';
 import type { IssuedToken } from '../token-endpoint.js';
 import { TokenRequestError } from '../token-source.js';
+import { EndedSessions } from './ended-sessions.js';
 import type { LoginOptions } from './login-options.js';
 import { type Arrival, Logins, SecondFactorRequiredError } from './logins.js';
+import { LogoutTokens } from './logout-token.js';
 import { type Claims, type PendingLogin, Provider } from './provider.js';
 import { SealedCookies, type WebRequest, type WebResponse } from './sealed-cookies.js';
 import { MemoryTokenStore } from './user-token-store.js';
@@ -36,6 +38,9 @@ export class WebLogin {
   private readonly provider: Provider;
   private readonly cookies: SealedCookies;
   private readonly logins: Logins;
+  private readonly logoutTokens: LogoutTokens;
+  private readonly ended: EndedSessions;
+  private readonly sessionSeconds: number;
 
   constructor(options: LoginOptions) {
     this.options = { ...options, appUrl: options.appUrl.replace(/\/+$/, '') };
@@ -44,12 +49,11 @@ export class WebLogin {
     this.clock = options.clock ?? new Clock();
     this.provider = new Provider(this.options);
     this.cookies = new SealedCookies(this.options, this.clock);
-    this.logins = new Logins(
-      options.store ?? new MemoryTokenStore(),
-      this.provider,
-      this.cookies,
-      this.clock,
-    );
+    const store = options.store ?? new MemoryTokenStore();
+    this.sessionSeconds = options.sessionSeconds ?? 43_200;
+    this.logoutTokens = new LogoutTokens(this.options, this.provider, this.clock);
+    this.ended = new EndedSessions(store, this.sessionSeconds, this.clock);
+    this.logins = new Logins(store, this.ended, this.provider, this.cookies, this.clock);
   }
 
   async userOf(request: WebRequest): Promise<WebUser | undefined> {
@@ -155,6 +159,11 @@ export class WebLogin {
     }
   }
 
+  /** Ends the logins that a provider's logout token names (OpenID Connect Back-Channel Logout). */
+  async receiveLogout(logoutToken: unknown): Promise<void> {
+    await this.ended.note(await this.logoutTokens.read(logoutToken));
+  }
+
   private async start(
     request: WebRequest,
     response: WebResponse,
@@ -167,7 +176,7 @@ export class WebLogin {
     this.cookies.write(
       response,
       SESSION,
-      await this.logins.create(token, claims, key, this.options.sessionSeconds ?? 43_200, arrival),
+      await this.logins.create(token, claims, key, this.sessionSeconds, arrival),
     );
   }
 
