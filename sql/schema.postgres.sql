@@ -364,3 +364,44 @@ CREATE TABLE IF NOT EXISTS uaa_data_key (
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1797724800012, 'FactorTables1797724800012'
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'FactorTables1797724800012');
+
+CREATE TABLE IF NOT EXISTS uaa_dynamic_client (
+  id varchar(256) COLLATE "C" NOT NULL PRIMARY KEY,
+  metadata text COLLATE "C" NOT NULL,
+  secret varchar(256) COLLATE "C",
+  used_at bigint NOT NULL,
+  expires_at bigint NOT NULL
+);
+
+CREATE INDEX IF NOT EXISTS uaa_dynamic_client_use ON uaa_dynamic_client (used_at);
+
+CREATE INDEX IF NOT EXISTS uaa_dynamic_client_expiry ON uaa_dynamic_client (expires_at);
+
+CREATE TABLE IF NOT EXISTS uaa_request (
+  id varchar(64) COLLATE "C" NOT NULL PRIMARY KEY,
+  kind varchar(16) COLLATE "C" NOT NULL,
+  parameters text COLLATE "C" NOT NULL,
+  opened_at bigint,
+  expires_at bigint NOT NULL
+);
+
+CREATE INDEX IF NOT EXISTS uaa_request_expiry ON uaa_request (expires_at);
+
+CREATE TABLE IF NOT EXISTS uaa_logout (
+  id varchar(64) COLLATE "C" NOT NULL PRIMARY KEY,
+  user_id varchar(64) COLLATE "C" NOT NULL,
+  session_id varchar(64) COLLATE "C" NOT NULL,
+  client_id varchar(256) COLLATE "C" NOT NULL,
+  attempts int NOT NULL,
+  due_at bigint,
+  expires_at bigint NOT NULL
+);
+
+CREATE INDEX IF NOT EXISTS uaa_logout_user ON uaa_logout (user_id);
+
+CREATE INDEX IF NOT EXISTS uaa_logout_due ON uaa_logout (due_at);
+
+CREATE INDEX IF NOT EXISTS uaa_logout_expiry ON uaa_logout (expires_at);
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1797724800013, 'ClientTables1797724800013'
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'ClientTables1797724800013');

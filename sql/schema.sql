@@ -336,3 +336,38 @@ CREATE TABLE IF NOT EXISTS uaa_data_key (
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1797724800012, 'FactorTables1797724800012' FROM DUAL
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'FactorTables1797724800012');
+
+CREATE TABLE IF NOT EXISTS uaa_dynamic_client (
+  id varchar(256) CHARACTER SET ascii COLLATE ascii_bin NOT NULL PRIMARY KEY,
+  metadata mediumtext NOT NULL,
+  secret varchar(256) CHARACTER SET ascii COLLATE ascii_bin,
+  used_at bigint NOT NULL,
+  expires_at bigint NOT NULL,
+  KEY uaa_dynamic_client_use (used_at),
+  KEY uaa_dynamic_client_expiry (expires_at)
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+CREATE TABLE IF NOT EXISTS uaa_request (
+  id varchar(64) CHARACTER SET ascii COLLATE ascii_bin NOT NULL PRIMARY KEY,
+  kind varchar(16) CHARACTER SET ascii COLLATE ascii_bin NOT NULL,
+  parameters mediumtext NOT NULL,
+  opened_at bigint,
+  expires_at bigint NOT NULL,
+  KEY uaa_request_expiry (expires_at)
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+CREATE TABLE IF NOT EXISTS uaa_logout (
+  id varchar(64) CHARACTER SET ascii COLLATE ascii_bin NOT NULL PRIMARY KEY,
+  user_id varchar(64) NOT NULL,
+  session_id varchar(64) CHARACTER SET ascii COLLATE ascii_bin NOT NULL,
+  client_id varchar(256) NOT NULL,
+  attempts int NOT NULL,
+  due_at bigint,
+  expires_at bigint NOT NULL,
+  KEY uaa_logout_user (user_id),
+  KEY uaa_logout_due (due_at),
+  KEY uaa_logout_expiry (expires_at)
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1797724800013, 'ClientTables1797724800013' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'ClientTables1797724800013');

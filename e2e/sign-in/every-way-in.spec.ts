@@ -11,12 +11,13 @@ import { answerIn, csrfIn, type Page, UserAgent } from '../support/user-agent.js
 import { webClient } from '../support/web-client.js';
 
 const DEVICE = 'urn:ietf:params:oauth:grant-type:device_code';
+const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const extension = { grants: { sms: (request) => request.issueFor(request.require('username')) } };
 
 async function setUp(env = {}) {
   const provider = await mockProvider();
   const site = await startWithMail('sqlite', { ...provider.env(), ...env }, { extension });
-  const authorized_grant_types = `authorization_code,implicit,refresh_token,password,sms,${DEVICE}`;
+  const authorized_grant_types = `authorization_code,implicit,refresh_token,password,sms,${DEVICE},${EXCHANGE}`;
   return {
     ...site,
     provider,
@@ -99,6 +100,22 @@ const WAYS: Record<string, Way> = {
     async prepare(scene) {
       const { refresh_token } = await scene.client.tokens(scene.name, { scope: 'read offline_access' });
       return byGrant(scene, { grant_type: 'refresh_token', refresh_token });
+    },
+  },
+  'the exchange of an earlier token': {
+    covers: [EXCHANGE],
+    isShut: true,
+    async prepare(scene) {
+      const { access_token: subject_token } = await scene.client.tokens(scene.name);
+      const subject_token_type = 'urn:ietf:params:oauth:token-type:access_token';
+      const attempt = byGrant(scene, {
+        grant_type: EXCHANGE,
+        subject_token,
+        subject_token_type,
+        audience: 'service-hi',
+      });
+      expect(await attempt()).toBe(true);
+      return attempt;
     },
   },
   'an earlier code': {
@@ -235,7 +252,7 @@ const WAYS: Record<string, Way> = {
 
 /** These start no session and give no token of a user. The token endpoint is covered by its grant types. */
 const NO_WAY_IN = [
-  /^\w+ \/oauth\/(token|token_key|check_token|introspect|revoke|error|device_authorization|changes(\/\w+)?)$/,
+  /^\w+ \/oauth\/(token|token_key|check_token|introspect|revoke|error|device_authorization|par|register|changes(\/\w+)?)$/,
   /^GET \/(\.well-known|actuator|assets)\//,
   /^\w+ \/admin\//,
   /^(GET|POST) \/(users|users\/current|userinfo|logout|forgot-password|demo-mail|openapi\.json)$/,

@@ -104,6 +104,15 @@ export const DIFFERENCES: Difference[] = [
     change: refusal(400, 'invalid_grant', 'Bad credentials'),
   },
   {
+    why: 'a token request in JSON is read like a form',
+    applies: ['token error: JSON body'],
+    change: (expected) =>
+      Object.assign(expected, {
+        status: 200,
+        body: expect.objectContaining({ token_type: 'bearer', scope: 'server' }),
+      }),
+  },
+  {
     why: 'a missing password is invalid_request',
     applies: ['token error: missing password'],
     change: refusal(400, 'invalid_request', 'password parameter not provided'),

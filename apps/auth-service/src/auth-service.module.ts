@@ -3,6 +3,7 @@ import { discoveryOptions } from '@nest-uaa/platform';
 import { type DynamicModule, Module, type OnModuleInit } from '@nestjs/common';
 import { CoreModule } from './core/core.module.js';
 import type { Database } from './core/database/database.js';
+import type { Network } from './core/fetching/network.js';
 import { DirectoryModule } from './directory/directory.module.js';
 import { ManageModule } from './manage/manage.module.js';
 import { OAuthModule } from './oauth/oauth.module.js';
@@ -25,11 +26,16 @@ export class AuthServiceModule implements OnModuleInit {
     private readonly spring: SpringTokens,
   ) {}
 
-  static forRoot(settings: AuthSettings, database: Database, extension: Extension): DynamicModule {
+  static forRoot(
+    settings: AuthSettings,
+    database: Database,
+    extension: Extension,
+    network?: Network,
+  ): DynamicModule {
     return {
       module: AuthServiceModule,
       imports: [
-        CoreModule.forRoot(settings, database),
+        CoreModule.forRoot(settings, database, network),
         DirectoryModule,
         TokensModule,
         SignInModule,

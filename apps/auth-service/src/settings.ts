@@ -6,6 +6,7 @@ import {
   type DirectorySettings,
   splitMapping,
 } from './directory/settings/directory-settings.js';
+import { assertResourceSettingsAgree } from './directory/settings/resource-settings.js';
 import { MANAGE_SETTINGS } from './manage/settings/manage-settings.js';
 import { OAUTH_SETTINGS } from './oauth/settings/oauth-settings.js';
 import { assertLdapSettingsAgree } from './sign-in/settings/ldap-settings.js';
@@ -32,6 +33,7 @@ export function loadAuthSettings(env: Environment): AuthSettings {
   const settings = { ...loaded, ...splitMapping(loaded.userTables) };
   assertCoreSettingsAgree(settings);
   assertMailSettingsAgree(settings);
+  assertResourceSettingsAgree(settings);
   assertSignUpSettingsAgree(settings);
   assertLdapSettingsAgree(settings);
   return settings;

@@ -7,6 +7,7 @@ import {
 } from '@nest-uaa/platform';
 import { CHANGES_PATH } from '@nest-uaa/protocol';
 import { AuthServiceModule } from './auth-service.module.js';
+import type { Network } from './core/fetching/network.js';
 import { awaitDatabase } from './core/opening/await-database.js';
 import { configureHttp, httpOptions } from './oauth/http/configure-http.js';
 import { openInstallation } from './open-installation.js';
@@ -16,6 +17,8 @@ import { type Extension, loadExtension } from './tokens/extension/extension.js';
 export interface AuthServiceOptions extends StartOptions {
   /** Takes the place of the module that `UAA_EXTENSION` names. */
   readonly extension?: Extension;
+  /** Finds and connects to the hosts that clients name. Its addresses are checked all the same. */
+  readonly network?: Network;
 }
 
 export async function startAuthService(options: AuthServiceOptions = {}): Promise<RunningService> {
@@ -27,7 +30,7 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
     return await startService(
       {
         name: 'auth-service',
-        module: AuthServiceModule.forRoot(settings, database, extension),
+        module: AuthServiceModule.forRoot(settings, database, extension, options.network),
         settings,
         contextPath: settings.contextPath,
         health: new HealthCheck(() => database.isReady()),

@@ -43,6 +43,12 @@ function withFields(command: Command): Command {
     .option('--no-requires-dpop', 'allow bearer tokens')
     .option('--requires-mfa', 'have its users sign in with a second factor')
     .option('--no-requires-mfa', 'leave that to them')
+    .option('--requires-pkce', 'demand PKCE, also beside a nonce')
+    .option('--no-requires-pkce', 'waive PKCE, for a client with a secret or key')
+    .option('--requires-par', 'accept only pushed authorization requests')
+    .option('--no-requires-par', 'accept them in the URL too')
+    .option('--backchannel-logout-uri <uri>', 'where it is told that a session has ended; "" for nowhere')
+    .option('--jwks-uri <uri>', 'where its keys for private_key_jwt are published; "" for nowhere')
     .option('--public-keys <files>', 'PEM files, for private_key_jwt', (paths) =>
       splitCommas(paths).map((path) => readTextFile(path, '--public-keys')),
     );
@@ -76,7 +82,7 @@ export function clientCommand(): Command {
     .action((clientId: string, { json, ...fields }: OutputOptions) =>
       withAdministration(
         async ({ clients }, actor) => {
-          const added = await clients.add(actor, { ...fields, clientId });
+          const added = await clients.add(actor, { ...withoutBlanks(fields), clientId });
           printResult(
             { json },
             added,
@@ -92,7 +98,7 @@ export function clientCommand(): Command {
       if (Object.keys(fields).length === 0)
         throw new OperatorError('There is nothing to change', 'See nest-uaa client edit --help');
       return withAdministration(async ({ clients }, actor) =>
-        printRecord({ json }, await clients.edit(actor, id, fields)),
+        printRecord({ json }, await clients.edit(actor, id, withoutBlanks(fields))),
       );
     },
   );
@@ -118,6 +124,16 @@ export function clientCommand(): Command {
       }),
   );
   return client;
+}
+
+/** An empty address removes the one that is set. */
+function withoutBlanks(fields: object): object {
+  return Object.fromEntries(
+    Object.entries(fields).map(([name, value]) => [
+      name,
+      name.endsWith('Uri') && value === '' ? null : value,
+    ]),
+  );
 }
 
 function secretLines(secret: string | null): string[] {

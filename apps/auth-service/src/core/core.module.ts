@@ -3,6 +3,8 @@ import { AuditTrail } from './audit/audit-trail.js';
 import { ChangeLog } from './changes/change-log.js';
 import { EventStore } from './changes/event.store.js';
 import { Database } from './database/database.js';
+import { Network } from './fetching/network.js';
+import { PublicFetcher } from './fetching/public-fetcher.js';
 import { PublicUrls } from './http/public-urls.js';
 import { MailLimits } from './mail/mail-limits.js';
 import { MailQueue } from './mail/mail-queue.js';
@@ -22,10 +24,11 @@ import { Watches } from './watch/watches.js';
 export class CoreModule implements OnApplicationShutdown {
   constructor(private readonly database: Database) {}
 
-  static forRoot(settings: CoreSettings, database: Database): DynamicModule {
+  static forRoot(settings: CoreSettings, database: Database, network = new Network()): DynamicModule {
     const providers = [
       { provide: AUTH_SETTINGS, useValue: settings },
       { provide: Database, useValue: database },
+      { provide: Network, useValue: network },
       AuditTrail,
       CodeLimits,
       CounterStore,
@@ -35,6 +38,7 @@ export class CoreModule implements OnApplicationShutdown {
       MailLimits,
       MailQueue,
       PasswordHasher,
+      PublicFetcher,
       PublicUrls,
       SealedKeys,
       UsedOnceStore,

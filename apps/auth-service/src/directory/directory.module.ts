@@ -8,6 +8,7 @@ import { UsersService } from './accounts/users.service.js';
 import { ClientDirectory } from './clients/client-directory.js';
 import { ClientKinds } from './clients/client-kinds.js';
 import { ClientStore } from './clients/client.store.js';
+import { DynamicClientStore } from './clients/dynamic-client.store.js';
 import { WatchedClients } from './clients/watched-clients.js';
 import { FactorStore } from './factors/factor.store.js';
 import { FactorsService } from './factors/factors.service.js';
@@ -58,6 +59,7 @@ const providers = [
   IdentityGrants,
   IdentitiesService,
   ClientStore,
+  DynamicClientStore,
   ClientDirectory,
   ClientKinds,
   WatchedUsers,

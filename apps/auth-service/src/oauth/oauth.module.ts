@@ -11,8 +11,13 @@ import { DirectoryModule } from '../directory/directory.module.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { LocalTokenValidator } from '../tokens/reading/local-token.validator.js';
 import { TokensModule } from '../tokens/tokens.module.js';
+import { ApprovedRequests } from './authorize/approved-requests.js';
 import { AuthorizationFlow } from './authorize/authorization-flow.js';
 import { AuthorizeController } from './authorize/authorize.controller.js';
+import { KeptRequests } from './authorize/kept-requests.js';
+import { PushedRequestController } from './authorize/pushed-request.controller.js';
+import { RequestReader } from './authorize/request-reader.js';
+import { StepPages } from './authorize/step-pages.js';
 import { ChangeStreams } from './checks/change-streams.js';
 import { ChangesController } from './checks/changes.controller.js';
 import { CheckAnswers } from './checks/check-answers.js';
@@ -22,7 +27,9 @@ import { TokenCheckers } from './checks/token-checkers.js';
 import { BusyClients } from './client-auth/busy-clients.js';
 import { ClientAssertions } from './client-auth/client-assertions.js';
 import { ClientAuthenticator } from './client-auth/client-authenticator.js';
+import { ClientKeys } from './client-auth/client-keys.js';
 import { ClientSecrets } from './client-auth/client-secrets.js';
+import { TokenBinding } from './client-auth/token-binding.js';
 import { ApprovalStore } from './consent/approval.store.js';
 import { Consent } from './consent/consent.js';
 import { DeviceAuthorizationController } from './device/device-authorization.controller.js';
@@ -33,9 +40,12 @@ import { GRANT_PROVIDERS } from './grants/grant-providers.js';
 import { TokenController } from './grants/token.controller.js';
 import { Cors } from './http/cors.js';
 import { KeysController } from './openid/keys.controller.js';
+import { LogoutSender } from './openid/logout-sender.js';
 import { LogoutController } from './openid/logout.controller.js';
 import { MetadataController } from './openid/metadata.controller.js';
 import { UserinfoController } from './openid/userinfo.controller.js';
+import { RegisterController } from './registration/register.controller.js';
+import { SelfRegistration } from './registration/self-registration.js';
 import { RevokeController } from './revocation/revoke.controller.js';
 import type { OAuthSettings } from './settings/oauth-settings.js';
 
@@ -65,6 +75,8 @@ const ownGuard = ResourceServerModule.forRootAsync({
     TokenController,
     RevokeController,
     AuthorizeController,
+    PushedRequestController,
+    RegisterController,
     DeviceAuthorizationController,
     DevicePageController,
     CheckTokenController,
@@ -78,12 +90,20 @@ const ownGuard = ResourceServerModule.forRootAsync({
   providers: [
     ClientSecrets,
     BusyClients,
+    ClientKeys,
     ClientAssertions,
+    TokenBinding,
+    SelfRegistration,
     ClientAuthenticator,
     ...GRANT_PROVIDERS,
     ApprovalStore,
     Consent,
+    KeptRequests,
+    RequestReader,
+    ApprovedRequests,
     AuthorizationFlow,
+    StepPages,
+    LogoutSender,
     DeviceStore,
     DeviceFlow,
     TokenCheckers,

@@ -3,6 +3,7 @@ import { AUTH_SETTINGS } from '../core/settings/inject-settings.js';
 import { DirectoryModule } from '../directory/directory.module.js';
 import { ExtraClaims } from './extension/extra-claims.js';
 import { IdTokens } from './issuing/id-tokens.js';
+import { NotForAccessMark } from './issuing/not-for-access-mark.js';
 import { ProfileClaims } from './issuing/profile-claims.js';
 import { TokenIssuer } from './issuing/token-issuer.js';
 import { TokenMinter } from './issuing/token-minter.js';
@@ -40,6 +41,7 @@ const providers = [
   TokenMinter,
   TokenIssuer,
   IdTokens,
+  NotForAccessMark,
   ProfileClaims,
 ];
 

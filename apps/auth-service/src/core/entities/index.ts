@@ -7,6 +7,7 @@ import {
   MailRow,
   ProfileRow,
 } from './account.entities.js';
+import { DynamicClientRow, LogoutRow, RequestRow } from './client.entities.js';
 import { AuditRow, CounterRow, EventRow, GenerationRow, UsedOnceRow, WatchRow } from './core.entities.js';
 import { AccountRow, RedirectUrisRow, UsernameRow } from './directory.entities.js';
 import { DataKeyRow, FactorRow, IdentityRow } from './factor.entities.js';
@@ -22,6 +23,7 @@ export const ENTITIES = [
   CounterRow,
   DataKeyRow,
   DeviceRow,
+  DynamicClientRow,
   EmailRow,
   EventRow,
   FactorRow,
@@ -33,9 +35,11 @@ export const ENTITIES = [
   IdentityRow,
   KeyRow,
   LinkRow,
+  LogoutRow,
   MailRow,
   ProfileRow,
   RedirectUrisRow,
+  RequestRow,
   SessionRow,
   SpringIndexRow,
   SpringMarkRow,

@@ -24,6 +24,7 @@ export class DeviceRow {
   @Varchar(64, KEY) readonly id!: string;
   @Varchar(64) readonly user_code_hash!: string;
   @Varchar(256) readonly client_id!: string;
+  /** With the resource that it is for, if any, on a second line. */
   @Text() readonly scope!: string;
   @Varchar(16) readonly status!: 'pending' | 'approved' | 'denied';
   @Bigint() readonly polled_at!: number;

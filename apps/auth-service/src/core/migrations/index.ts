@@ -10,6 +10,7 @@ import { RedirectTables } from './009-redirect-tables.js';
 import { WatchTables } from './010-watch-tables.js';
 import { AccountTables } from './011-account-tables.js';
 import { FactorTables } from './012-factor-tables.js';
+import { ClientTables } from './013-client-tables.js';
 import { LEDGER } from './ledger.js';
 
 /** Append only: a released migration is never edited. */
@@ -26,6 +27,7 @@ export const MIGRATIONS = [
   WatchTables,
   AccountTables,
   FactorTables,
+  ClientTables,
 ];
 
 export const MIGRATION_OPTIONS = { migrations: MIGRATIONS, migrationsTableName: LEDGER };

@@ -1,3 +1,4 @@
+import { hkdfSync } from 'node:crypto';
 import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { compactDecrypt, CompactEncrypt } from 'jose';
@@ -48,10 +49,15 @@ export class Vault {
     return opened?.protectedHeader.cty === purpose ? Buffer.from(opened.plaintext).toString() : undefined;
   }
 
+  /** A secret that all replicas share, and that tells nothing of the key or of another purpose's. */
+  async secretFor(purpose: string): Promise<Uint8Array> {
+    return new Uint8Array(hkdfSync('sha256', await this.dataKey(), '', purpose, 32));
+  }
+
   private dataKey(): Promise<Buffer> {
     return (this.key ??= this.readOrCreate().catch((error: unknown) => {
       this.key = undefined;
-      throw temporarilyUnavailable('The key for second factors cannot be read', error);
+      throw temporarilyUnavailable('The key for second factors and nonces cannot be read', error);
     }));
   }
 

@@ -6,6 +6,7 @@ import type { Sql } from '../../core/sql/sql.js';
 import type { Client, CurrentClient } from './client.js';
 import { ClientStore } from './client.store.js';
 import { DEMO_CLIENTS } from './demo-clients.js';
+import { DynamicClientStore } from './dynamic-client.store.js';
 
 const POSSIBLE_CLIENT_ID = /^[^\p{Cc}\p{Cs}]{1,256}$/u;
 
@@ -15,7 +16,7 @@ interface ClientSources {
   readonly forceStrict: boolean;
 }
 
-/** Finds a client in the settings file, else in the database, else among the demo's. */
+/** Finds a client in the settings file, else in the database, else among the demo's, else among those that registered themselves. */
 @Injectable()
 export class ClientDirectory {
   private readonly fromFile: ReadonlyMap<string, Client>;
@@ -27,6 +28,7 @@ export class ClientDirectory {
   constructor(
     @InjectSettings() private readonly settings: ClientSources,
     private readonly store: ClientStore,
+    private readonly dynamic: DynamicClientStore,
   ) {
     this.fromFile = byId(settings.clients.map((client) => this.withProfile(client)));
     this.fromDemo = byId(settings.demo ? DEMO_CLIENTS : []);
@@ -49,27 +51,33 @@ export class ClientDirectory {
       [...new Set(clientIds)].filter((id) => !this.fromFile.has(id)),
       db,
     );
-    return clientIds.map((id) => {
-      const client = this.fromFile.get(id) ?? stored.get(id) ?? this.fromDemo.get(id);
+    const known = clientIds.map((id) => this.fromFile.get(id) ?? stored.get(id) ?? this.fromDemo.get(id));
+    const others = clientIds.filter((id, index) => !known[index] && this.dynamic.mayHave(id));
+    const dynamic = others.length > 0 ? await this.dynamic.findMany([...new Set(others)], db) : undefined;
+    return clientIds.map((id, index) => {
+      const client = known[index] ?? dynamic?.get(id);
       return client && this.withProfile(client);
     });
   }
 
+  /** Those that the operator has registered. */
   async all(): Promise<Client[]> {
     const clients = byId([...this.fromDemo.values(), ...(await this.store.all()), ...this.fromFile.values()]);
     return [...clients.values()].map((client) => this.withProfile(client));
   }
 
   private async findCurrent(clientIds: readonly string[]): Promise<(CurrentClient | undefined)[]> {
-    const configured = [...new Set(clientIds)].filter((id) => this.fromFile.has(id) || this.fromDemo.has(id));
+    const rowless = [...new Set(clientIds)].filter(
+      (id) => this.fromFile.has(id) || this.fromDemo.has(id) || this.dynamic.mayHave(id),
+    );
     const [clients, generations] = await Promise.all([
       this.findEach(clientIds),
-      this.store.generationsOf(configured),
+      this.store.generationsOf(rowless),
     ]);
     return clients.map((client) =>
       !client || 'generation' in client
         ? client
-        : { ...client, generation: generations[configured.indexOf(client.clientId)] ?? 0 },
+        : { ...client, generation: generations[rowless.indexOf(client.clientId)] ?? 0 },
     );
   }
 

@@ -75,7 +75,11 @@ export function clientFromRow(row: ClientRow): Client {
     requiresDpop: isOn(more.dpop_bound_access_tokens),
     requiresMfa: isOn(more.requires_mfa),
     // Checked when an assertion is, because parsing keys here would slow every token request.
-    publicKeys: more.jwks === undefined ? undefined : keysIn(more.jwks),
+    publicKeys: more.jwks === undefined && !textIn(more.jwks_uri) ? undefined : keysIn(more.jwks),
+    jwksUri: textIn(more.jwks_uri),
+    requiresPkce: isOff(more.require_pkce) ? false : isOn(more.require_pkce) || undefined,
+    requiresPar: isOn(more.require_pushed_authorization_requests),
+    backchannelLogoutUri: textIn(more.backchannel_logout_uri),
     previousSecret: previousSecretIn(more.previous_secret, row),
   };
 }
@@ -96,12 +100,20 @@ function protectionsNamedIn(damaged: string): Record<string, unknown> {
     profile: /profile\W+strict/i.test(damaged) ? 'strict' : undefined,
     dpop_bound_access_tokens: /dpop_bound_access_tokens\W+(true|yes|1)/i.test(damaged),
     requires_mfa: /requires_mfa\W+(true|yes|1)/i.test(damaged),
-    jwks: /\bjwks\W+keys\b/.test(damaged) ? {} : undefined,
+    require_pkce: /require_pkce\W+(true|yes|1)/i.test(damaged) || undefined,
+    require_pushed_authorization_requests: /require_pushed_authorization_requests\W+(true|yes|1)/i.test(
+      damaged,
+    ),
+    jwks: /\bjwks(\W+keys|_uri)\b/.test(damaged) ? {} : undefined,
   };
 }
 
 function isOn(value: unknown): boolean {
   return value === true || value === 1 || /^(true|yes|1)$/i.test(textIn(value) ?? '');
+}
+
+function isOff(value: unknown): boolean {
+  return value === false || value === 0 || /^(false|no|0)$/i.test(textIn(value) ?? '');
 }
 
 function keysIn(jwks: unknown): JWK[] {

@@ -42,14 +42,25 @@ export interface Client {
   readonly requiresMfa?: boolean | undefined;
   /** For `private_key_jwt`. A client that has these, even if none is usable, is never a public one. */
   readonly publicKeys?: readonly JWK[] | undefined;
+  /** Where more of its keys are published. With this, `publicKeys` is at least an empty list. */
+  readonly jwksUri?: string | undefined;
+  /** True demands PKCE, and false waives it for a client with a secret or key. Otherwise its profile decides. */
+  readonly requiresPkce?: boolean | undefined;
+  /** Its authorization requests must be pushed (RFC 9126). */
+  readonly requiresPar?: boolean | undefined;
+  /** Where it is told that a session has ended. */
+  readonly backchannelLogoutUri?: string | undefined;
+  /** It has registered itself, or come with a metadata document, so nobody vouches for it. */
+  readonly isSelfRegistered?: boolean | undefined;
 }
 
 export function clientTag(id: string): string {
   return `c:${encodeURIComponent(id.toWellFormed())}`;
 }
 
-export function displayName({ name, clientId }: Client): string {
-  return name ?? clientId;
+/** The warning is part of the name, so that an operator's own templates show it too. */
+export function displayName({ name, clientId, isSelfRegistered }: Client): string {
+  return isSelfRegistered ? `${name ?? clientId} (unverified)` : (name ?? clientId);
 }
 
 /** A client with the generation that it had when its secret and keys were read. */

@@ -1,6 +1,8 @@
 import { createPublicKey, type JsonWebKey } from 'node:crypto';
 import type { JWK } from 'jose';
 
+export const JWKS_URI_FORM = 'must be an https:// address without credentials or a fragment';
+
 /** The public half of a key given as PEM or as a JWK; nothing when it is neither. */
 export function publicJwkOf(key: unknown): JWK | undefined {
   try {

@@ -1,9 +1,10 @@
 import { invalidGrant, invalidRequest } from '@nest-uaa/protocol';
 import type { Client } from './client.js';
 
-export type ResponseMode = 'query' | 'fragment';
+export const WEB_ADDRESS_FORM = 'must be an http:// or https:// address without credentials or a fragment';
 
 const LOOPBACK_PORT = /^(http:\/\/(?:127\.0\.0\.1|\[::1\])):\d{1,5}(?=[/?]|$)/;
+const LOCALHOST_PORT = /^(http:\/\/localhost):\d{1,5}(?=[/?]|$)/;
 const RUNS_IN_THE_PAGE = /^(javascript|data|vbscript|file|blob):/i;
 const RESPONSE_PARAMETERS = [
   'code',
@@ -20,9 +21,31 @@ export function isUsableRedirectUri(uri: string): boolean {
   return URL.canParse(uri) && !/[\s#\\\p{Cc}]/u.test(uri) && !RUNS_IN_THE_PAGE.test(uri);
 }
 
+export function isWebAddress(uri: string): boolean {
+  return isUsableRedirectUri(uri) && /^https?:\/\/[^/?@]+([/?]|$)/i.test(uri);
+}
+
+export function isOnLoopback(uri: string): boolean {
+  return (
+    /^https?:/i.test(uri) &&
+    URL.canParse(uri) &&
+    /^(127(\.\d+){3}|\[::1\]|localhost)$/.test(new URL(uri).hostname)
+  );
+}
+
+/** What a user is shown of the place that an answer goes to. */
+export function placeOf(uri: string): string {
+  const { protocol, host } = new URL(uri);
+  return /^https?:$/.test(protocol) ? host : protocol;
+}
+
 /** The same text, except that a native app's loopback port may vary (RFC 8252 §7.3). */
-export function isRegisteredUri(uri: string, registered: readonly string[]): boolean {
-  const withoutPort = (each: string): string => each.replace(LOOPBACK_PORT, '$1');
+export function isRegisteredUri(
+  uri: string,
+  registered: readonly string[],
+  freePort = LOOPBACK_PORT,
+): boolean {
+  const withoutPort = (each: string): string => each.replace(freePort, '$1');
   return isUsableRedirectUri(uri) && registered.some((each) => withoutPort(each) === withoutPort(uri));
 }
 
@@ -37,8 +60,7 @@ export function isOpenToAnyApp(uri: string, registered: readonly string[]): bool
 
 /** A code sent there could be read on its way (RFC 9700 §2.6). */
 export function isUnencrypted(uri: string): boolean {
-  const url = URL.canParse(uri) ? new URL(uri) : undefined;
-  return url?.protocol === 'http:' && !/^(127(\.\d+){3}|\[::1\]|localhost)$/.test(url.hostname);
+  return URL.canParse(uri) && new URL(uri).protocol === 'http:' && !isOnLoopback(uri);
 }
 
 /** Where the answer goes. A failure here is shown to the user, and never redirected (RFC 6749 §4.1.2.1). */
@@ -54,6 +76,8 @@ export function resolveRedirectUri(client: Client, requested: string | undefined
     throw invalidRequest('redirect_uri is required, because the client has more than one.');
   if (isRegisteredUri(uri, registered) || (client.profile === 'spring' && onlyAddsQuery(uri, registered)))
     return uri;
+  // Agents publish one address at localhost, and listen on whichever port is free.
+  if (client.isSelfRegistered && isRegisteredUri(uri, registered, LOCALHOST_PORT)) return uri;
   throw invalidGrant('Invalid redirect uri does not match one of the registered values.');
 }
 
@@ -78,7 +102,7 @@ function splitQuery(uri: string): [string, URLSearchParams] {
 
 export function withParameters(
   uri: string,
-  mode: ResponseMode,
+  mode: 'query' | 'fragment',
   parameters: Readonly<Record<string, string | number | undefined>>,
 ): string {
   const pairs = Object.entries(parameters).flatMap(([name, value]) =>

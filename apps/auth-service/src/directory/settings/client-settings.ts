@@ -1,11 +1,12 @@
 import { flag, integer, listOf, oneOf, section, text } from '@nest-uaa/platform';
 import type { JWK } from 'jose';
 import { z } from 'zod';
+import { isFetchable } from '../../core/fetching/public-fetcher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { type Client, DEFAULT_GRANT_TYPES, PROFILES, TOKEN_FORMATS } from '../clients/client.js';
 import { isOrigin, ORIGIN_FORM } from '../clients/origins.js';
-import { publicJwkOf } from '../clients/public-keys.js';
-import { isUsableRedirectUri } from '../clients/redirect-uri.js';
+import { JWKS_URI_FORM, publicJwkOf } from '../clients/public-keys.js';
+import { isUsableRedirectUri, isWebAddress, WEB_ADDRESS_FORM } from '../clients/redirect-uri.js';
 import { jsonList } from './json-list.js';
 
 /** Zero or less means that the token never expires, as in Spring. */
@@ -33,6 +34,10 @@ const client = section({
   name: text().optional(),
   requiresDpop: flag().optional(),
   requiresMfa: flag().optional(),
+  requiresPkce: flag().optional(),
+  requiresPar: flag().optional(),
+  backchannelLogoutUri: text().refine(isWebAddress, WEB_ADDRESS_FORM).optional(),
+  jwksUri: text().refine(isFetchable, JWKS_URI_FORM).optional(),
   publicKeys: listOf(
     z.unknown().transform(publicJwkOf).pipe(z.custom<JWK>(Boolean, 'must be a public key, as PEM or a JWK')),
   ).optional(),
@@ -41,7 +46,15 @@ const client = section({
   autoApprove: words.default([]),
   accessTokenSeconds: lifetimeSeconds.optional(),
   refreshTokenSeconds: lifetimeSeconds.optional(),
-}).transform((values): Client => values);
+})
+  .transform((values): Client => (values.jwksUri ? { publicKeys: [], ...values } : values))
+  .refine(
+    ({ requiresPkce, secret, publicKeys }) => requiresPkce !== false || (secret ?? publicKeys) !== undefined,
+    {
+      path: ['requiresPkce'],
+      error: 'can be false only for a client with a secret or key',
+    },
+  );
 
 const clientList = z
   .array(client, 'must be a list, each item starting with "- clientId: …"')

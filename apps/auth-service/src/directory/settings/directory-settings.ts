@@ -4,6 +4,7 @@ import type { CoreSettings } from '../../core/settings/core-settings.js';
 import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client.js';
 import { attributesSchema, columnName } from './attribute-settings.js';
 import { clientsSchema } from './client-settings.js';
+import { RESOURCE_SETTINGS } from './resource-settings.js';
 
 export const MAPPABLE_NAMES = [
   'user',
@@ -55,6 +56,7 @@ export const DIRECTORY_SETTINGS = {
   unmarkedSecrets: { variable: 'UAA_UNMARKED_SECRETS', schema: oneOf(UNMARKED_FORMATS).default('noop') },
   grantTypes: { variable: 'UAA_GRANT_TYPES', schema: listOf(text()).optional() },
   forceStrict: { variable: 'UAA_FORCE_STRICT', schema: flag().default(false) },
+  ...RESOURCE_SETTINGS,
 };
 
 type Mapping = Record<string, string>;

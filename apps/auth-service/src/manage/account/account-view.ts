@@ -7,6 +7,7 @@ import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { PasswordRules } from '../../directory/accounts/password-rules.js';
 import { displayName } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { placeOf } from '../../directory/clients/redirect-uri.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
 import type { Attribute } from '../../directory/settings/attribute-settings.js';
 import { ADMIN_ROLE, authoritiesOf, hasPassword, signsInElsewhere } from '../../directory/users/user.js';
@@ -93,7 +94,10 @@ export class AccountView {
     return table(
       (await this.clients.findEach(await this.access.appsOf(user))).flatMap((client) => client ?? []),
       {
-        App: displayName,
+        App: (client) =>
+          client.isSelfRegistered
+            ? `${displayName(client)}, ${[...new Set(client.redirectUris.map(placeOf))].join(', ')}`
+            : displayName(client),
         Action: ({ clientId }) => ({ text: 'Withdraw', button: { action: 'withdraw', target: clientId } }),
       },
       'No app has access to your account.',

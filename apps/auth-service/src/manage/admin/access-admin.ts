@@ -7,6 +7,7 @@ import { mapPage, type Page, type PageRequest } from '../../core/sql/paging.js';
 import { markOf, type User } from '../../directory/users/user.js';
 import { UsersService } from '../../directory/accounts/users.service.js';
 import { ApprovalStore } from '../../oauth/consent/approval.store.js';
+import { LogoutNoticeStore } from '../../sign-in/sessions/logout-notice.store.js';
 import { SessionStore } from '../../sign-in/sessions/session.store.js';
 import { revocationOf } from '../../tokens/reading/token-revoker.js';
 import { AccessStore } from '../../tokens/records/access.store.js';
@@ -33,6 +34,7 @@ export class AccessAdmin {
     private readonly tokenStore: TokenStore,
     private readonly authorizations: AuthorizationStore,
     private readonly sessionStore: SessionStore,
+    private readonly notices: LogoutNoticeStore,
     private readonly approvalStore: ApprovalStore,
     private readonly audit: AuditTrail,
     private readonly clock: Clock,
@@ -127,6 +129,7 @@ export class AccessAdmin {
       { type: 'access_withdrawn', username: user.username, clientId },
       async (change) => {
         await this.authorizations.endAtClient(change, user.id, clientId);
+        await this.notices.fallDue(change, [user.id], { client_id: clientId });
         await this.approvalStore.delete(change, user.username, clientId);
       },
     );

@@ -21,13 +21,14 @@ import {
   type StoredPreviousSecret,
 } from '../../directory/clients/client-row.js';
 import { ClientStore } from '../../directory/clients/client.store.js';
+import { DynamicClientStore } from '../../directory/clients/dynamic-client.store.js';
 import { isUnencrypted } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
+import { describeChanges, losesCredential } from './client-edits.js';
 import {
   assertCoherent,
   clientChanges,
-  type ClientChanges,
   fieldsOf,
   newClient,
   withChanges,
@@ -52,6 +53,7 @@ export class ClientAdmin {
     @InjectSettings() private readonly settings: ManageSettings,
     private readonly directory: ClientDirectory,
     private readonly store: ClientStore,
+    private readonly dynamic: DynamicClientStore,
     private readonly kinds: ClientKinds,
     private readonly revoker: ClientRevoker,
     private readonly hasher: PasswordHasher,
@@ -61,7 +63,8 @@ export class ClientAdmin {
   ) {}
 
   async list(request: PageRequest): Promise<Page<ClientView>> {
-    const page = pageOf(await this.directory.all(), ({ clientId }) => clientId, request);
+    const clients = [...(await this.directory.all()), ...(await this.dynamic.after(request))];
+    const page = pageOf(clients, ({ clientId }) => clientId, request);
     const stored = await this.store.findMany(page.items.map(({ clientId }) => clientId));
     return mapPage(page, (client) => this.viewOf(client, stored.has(client.clientId)));
   }
@@ -91,7 +94,7 @@ export class ClientAdmin {
     assertCoherent(client, isPublic && !client.publicKeys);
     this.assertEncrypted(client);
     await this.revoker.clearName(clientId);
-    const detail = describe({ ...fields, profile: client.profile });
+    const detail = describeChanges({ ...fields, profile: client.profile });
     await this.audit
       .change(actor, { type: 'client_added', clientId, detail }, (change) => this.store.insert(change, row))
       .catch((error: unknown) => {
@@ -104,7 +107,7 @@ export class ClientAdmin {
     const changes = parsed(clientChanges, input);
     return this.update(
       actor,
-      { type: 'client_changed', clientId, detail: describe(changes) },
+      { type: 'client_changed', clientId, detail: describeChanges(changes) },
       async (row) => {
         const changed = withChanges(row, changes);
         const [before, after] = [clientFromRow(row), clientFromRow(changed)];
@@ -116,7 +119,7 @@ export class ClientAdmin {
             'is all that this client proves itself with; rotate its secret first',
           );
         // An inherited row may break these rules already, which must not block an unrelated edit.
-        if (changes.profile ?? changes.grantTypes ?? changes.redirectUris)
+        if (changes.profile ?? changes.grantTypes ?? changes.redirectUris ?? changes.requiresPkce === false)
           assertCoherent(after, await this.kinds.isPublic(after));
         if (changes.profile ?? changes.redirectUris ?? changes.postLogoutRedirectUris)
           this.assertEncrypted(after);
@@ -152,9 +155,10 @@ export class ClientAdmin {
   }
 
   async delete(actor: Actor, clientId: string): Promise<void> {
-    await this.assertStored(clientId);
+    const isDynamic = (await this.get(clientId)).source === 'self-registered';
+    if (!isDynamic) await this.assertStored(clientId);
     await this.revoker.revokeAll(actor, { type: 'client_deleted', clientId }, (change) =>
-      this.store.delete(change, clientId),
+      (isDynamic ? this.dynamic : this.store).delete(change, clientId),
     );
   }
 
@@ -182,7 +186,10 @@ export class ClientAdmin {
   }
 
   private async assertStored(clientId: string): Promise<void> {
-    if ((await this.get(clientId)).source !== 'database')
+    const { source } = await this.get(clientId);
+    if (source === 'self-registered')
+      throw conflict(`${clientId} has registered itself, and can only be deleted`);
+    if (source === 'settings')
       throw conflict(`${clientId} comes from the server's settings; change it there`);
   }
 
@@ -210,10 +217,10 @@ export class ClientAdmin {
 
   private viewOf(client: Client, hasRow: boolean): ClientView {
     const { clientId, previousSecret } = client;
+    const isStored = hasRow && !this.settings.clients.some((each) => each.clientId === clientId);
     return {
       clientId,
-      source:
-        hasRow && !this.settings.clients.some((each) => each.clientId === clientId) ? 'database' : 'settings',
+      source: client.isSelfRegistered ? 'self-registered' : isStored ? 'database' : 'settings',
       authentication: client.publicKeys ? 'key' : this.hasNoSecret(client) ? 'none' : 'secret',
       previousSecretExpiresAt:
         previousSecret && previousSecret.expiresAt > this.clock.now()
@@ -222,21 +229,6 @@ export class ClientAdmin {
       ...fieldsOf(client),
     };
   }
-}
-
-/** Whether some way of proving itself that the client had ends with this change. */
-function losesCredential(before: Client, after: Client): boolean {
-  const kept = after.publicKeys?.map((key) => JSON.stringify(key));
-  const losesKey = before.publicKeys
-    ? before.publicKeys.some((key) => !kept?.includes(JSON.stringify(key)))
-    : kept !== undefined;
-  return losesKey || (before.secret !== after.secret && !after.previousSecret);
-}
-
-function describe(changes: ClientChanges): string {
-  return Object.entries({ ...changes, publicKeys: changes.publicKeys && changes.publicKeys.length })
-    .flatMap(([field, value]) => (value === undefined ? [] : `${field}=${String(value ?? '')}`))
-    .join('; ');
 }
 
 function unfitAsRefusal(error: unknown): unknown {

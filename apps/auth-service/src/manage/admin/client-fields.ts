@@ -1,4 +1,6 @@
+import { TOKEN_EXCHANGE_GRANT } from '@nest-uaa/protocol';
 import { z } from 'zod';
+import { isFetchable } from '../../core/fetching/public-fetcher.js';
 import { conflict } from '../../core/http/refusals.js';
 import {
   type Client,
@@ -8,8 +10,8 @@ import {
 } from '../../directory/clients/client.js';
 import { additionalInformation, type ClientRow } from '../../directory/clients/client-row.js';
 import { isOrigin, ORIGIN_FORM } from '../../directory/clients/origins.js';
-import { publicJwkOf } from '../../directory/clients/public-keys.js';
-import { isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
+import { JWKS_URI_FORM, publicJwkOf } from '../../directory/clients/public-keys.js';
+import { isUsableRedirectUri, isWebAddress, WEB_ADDRESS_FORM } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
 import { plainText } from './input.js';
 
@@ -48,6 +50,21 @@ export const clientFields = z.strictObject({
   tokenFormat: z.enum(TOKEN_FORMATS).nullable(),
   requiresDpop: z.boolean(),
   requiresMfa: z.boolean().describe('Its users must sign in with a second factor'),
+  requiresPkce: z
+    .boolean()
+    .nullable()
+    .describe('False waives PKCE for a client with a secret or key; null leaves it to the profile'),
+  requiresPar: z.boolean().describe('Its authorization requests must be pushed (RFC 9126)'),
+  backchannelLogoutUri: plainText
+    .max(500)
+    .refine(isWebAddress, WEB_ADDRESS_FORM)
+    .nullable()
+    .describe('Where it is told that a session has ended'),
+  jwksUri: plainText
+    .max(500)
+    .refine(isFetchable, JWKS_URI_FORM)
+    .nullable()
+    .describe('For private_key_jwt: where its keys are published'),
   publicKeys: z
     .array(z.union([z.string(), z.record(z.string(), z.unknown())]))
     .max(10)
@@ -82,6 +99,10 @@ export function fieldsOf(client: Client): ClientFields {
     tokenFormat: client.tokenFormat ?? null,
     requiresDpop: client.requiresDpop ?? false,
     requiresMfa: client.requiresMfa ?? false,
+    requiresPkce: client.requiresPkce ?? null,
+    requiresPar: client.requiresPar ?? false,
+    backchannelLogoutUri: client.backchannelLogoutUri ?? null,
+    jwksUri: client.jwksUri ?? null,
     publicKeys: client.publicKeys?.map((key) => ({ ...key })) ?? null,
   };
 }
@@ -115,6 +136,10 @@ export function withChanges(row: ClientRow, changes: ClientChanges): ClientRow {
       allowed_origins: changes.allowedOrigins,
       dpop_bound_access_tokens: changes.requiresDpop,
       requires_mfa: changes.requiresMfa,
+      require_pkce: changes.requiresPkce,
+      require_pushed_authorization_requests: changes.requiresPar,
+      backchannel_logout_uri: changes.backchannelLogoutUri,
+      jwks_uri: changes.jwksUri,
       jwks: changes.publicKeys && { keys: changes.publicKeys.map(validPublicKey) },
     },
   );
@@ -147,6 +172,10 @@ export function assertCoherent(client: Client, isPublic: boolean): void {
     );
   if (isPublic && grantTypes.includes('client_credentials'))
     throw invalidField('grantTypes', 'has client_credentials, which needs a secret');
+  if (isPublic && grantTypes.includes(TOKEN_EXCHANGE_GRANT))
+    throw invalidField('grantTypes', 'has the token exchange, which needs a secret');
+  if (isPublic && client.requiresPkce === false)
+    throw invalidField('requiresPkce', 'can be false only for a client with a secret or key');
   if (profile === 'strict' && grantTypes.includes('authorization_code') && client.redirectUris.length === 0)
     throw invalidField('redirectUris', 'is required for the authorization_code grant');
 }

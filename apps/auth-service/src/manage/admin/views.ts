@@ -58,7 +58,9 @@ export const memberView = z.object({ username: z.string() });
 
 export const clientView = z.object({
   clientId: z.string(),
-  source: z.enum(['database', 'settings']).describe('A client from the settings cannot be changed here'),
+  source: z
+    .enum(['database', 'settings', 'self-registered'])
+    .describe('Only a client in the database can be changed here'),
   authentication: z.enum(['secret', 'key', 'none']),
   previousSecretExpiresAt: time.nullable(),
   ...clientFields.shape,

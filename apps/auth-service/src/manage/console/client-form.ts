@@ -9,6 +9,8 @@ interface FormField {
   readonly choices?: readonly string[];
 }
 
+const BY_PROFILE = 'as its profile says';
+
 const FIELDS: Partial<Record<keyof ClientFields, FormField>> = {
   name: { label: 'Name shown to users', kind: 'text' },
   profile: { label: 'Profile', kind: 'text', choices: ['strict', 'spring'] },
@@ -23,6 +25,9 @@ const FIELDS: Partial<Record<keyof ClientFields, FormField>> = {
   accessTokenSeconds: { label: 'Access token seconds', kind: 'number', hint: 'default' },
   refreshTokenSeconds: { label: 'Refresh token seconds', kind: 'number', hint: 'default' },
   requiresMfa: { label: 'Users need a second factor', kind: 'flag', choices: ['no', 'yes'] },
+  requiresPkce: { label: 'Must use PKCE', kind: 'flag', choices: [BY_PROFILE, 'yes', 'no'] },
+  requiresPar: { label: 'Must push its requests', kind: 'flag', choices: ['no', 'yes'] },
+  backchannelLogoutUri: { label: 'Back-channel logout URI', kind: 'text' },
   tokenFormat: { label: 'Token format', kind: 'text', choices: ['', ...TOKEN_FORMATS] },
 };
 
@@ -48,10 +53,12 @@ export function changesIn(
   const changes: Record<string, unknown> = {};
   for (const [key, { kind }] of Object.entries(FIELDS)) {
     const typed = parameters.get(key)?.trim() ?? '';
-    if (typed === asText(client[key as keyof ClientFields])) continue;
+    const current = asText(client[key as keyof ClientFields]);
+    if (typed === current) continue;
     // A released custom template may not have the field, and its absence must not turn a protection off.
     if (kind === 'flag' && typed === '') continue;
-    if (kind === 'flag') changes[key] = typed === 'yes';
+    if (typed === BY_PROFILE && current === '') continue;
+    if (kind === 'flag') changes[key] = typed === BY_PROFILE ? null : typed === 'yes';
     else if (kind === 'list') changes[key] = typed.split(/[\s,]+/).filter(Boolean);
     else changes[key] = typed === '' ? null : kind === 'number' ? Number(typed) : typed;
   }

@@ -90,6 +90,7 @@ export class ConsoleClientsController {
     return {
       title: clientId,
       isStored: client.source === 'database',
+      isSelfRegistered: client.source === 'self-registered',
       hasSecret: client.authentication !== 'none',
       overlapEnds: client.previousSecretExpiresAt && shortTime(client.previousSecretExpiresAt),
       fields: clientForm(visit.parameters, client),

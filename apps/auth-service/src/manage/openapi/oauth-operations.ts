@@ -7,6 +7,8 @@ export interface OAuthOperation {
   readonly security?: 'client' | 'bearer';
   /** The query of a GET, or the form of a POST. */
   readonly input?: z.ZodObject;
+  /** 200 by default. */
+  readonly status?: number;
   /** None means a redirect. */
   readonly answer?: z.ZodType;
 }
@@ -23,6 +25,8 @@ function fields(required: string, optional = ''): z.ZodObject {
 }
 
 const CLIENT = 'client_id client_secret client_assertion client_assertion_type';
+const AUTHORIZATION =
+  'redirect_uri scope state response_mode resource code_challenge code_challenge_method nonce prompt max_age claims dpop_jkt';
 const seconds = z.int().optional();
 const claims = fields('', 'client_id user_name').extend({
   active: z.boolean(),
@@ -38,9 +42,9 @@ export const OAUTH_OPERATIONS: readonly OAuthOperation[] = [
     security: 'client',
     input: fields(
       'grant_type',
-      `scope username password code redirect_uri code_verifier refresh_token overlap device_code ${CLIENT}`,
+      `scope username password code redirect_uri code_verifier refresh_token overlap device_code resource subject_token subject_token_type audience ${CLIENT}`,
     ),
-    answer: fields('access_token token_type scope', 'refresh_token id_token jti').extend({
+    answer: fields('access_token token_type scope', 'refresh_token id_token jti issued_token_type').extend({
       expires_in: seconds,
     }),
   },
@@ -48,10 +52,16 @@ export const OAUTH_OPERATIONS: readonly OAuthOperation[] = [
     method: 'GET',
     path: '/oauth/authorize',
     summary: 'Start a sign-in in the browser (RFC 6749 §3.1)',
-    input: fields(
-      'response_type client_id',
-      'redirect_uri scope state code_challenge code_challenge_method nonce prompt max_age dpop_jkt',
-    ),
+    input: fields('client_id', `response_type request_uri ${AUTHORIZATION}`),
+  },
+  {
+    method: 'POST',
+    path: '/oauth/par',
+    summary: 'Push an authorization request (RFC 9126)',
+    security: 'client',
+    input: fields('response_type', `${AUTHORIZATION} ${CLIENT}`),
+    status: 201,
+    answer: fields('request_uri').extend({ expires_in: seconds }),
   },
   {
     method: 'POST',
@@ -82,7 +92,7 @@ export const OAUTH_OPERATIONS: readonly OAuthOperation[] = [
     path: '/oauth/device_authorization',
     summary: 'Start a sign-in on a device (RFC 8628)',
     security: 'client',
-    input: fields('', `scope ${CLIENT}`),
+    input: fields('', `scope resource ${CLIENT}`),
     answer: fields('device_code user_code verification_uri verification_uri_complete').extend({
       expires_in: seconds,
       interval: seconds,

@@ -60,7 +60,7 @@ export class OpenApiController {
   }
 }
 
-function oauthOperation({ method, summary, security, input, answer }: OAuthOperation): object {
+function oauthOperation({ method, summary, security, input, answer, status = 200 }: OAuthOperation): object {
   return {
     tags: ['oauth'],
     summary,
@@ -68,7 +68,7 @@ function oauthOperation({ method, summary, security, input, answer }: OAuthOpera
     ...(method === 'GET'
       ? { parameters: queryParameters(input) }
       : { requestBody: requestBody(input, 'application/x-www-form-urlencoded') }),
-    responses: responses(answer ? 200 : 302, answer),
+    responses: responses(answer ? status : 302, answer),
   };
 }
 

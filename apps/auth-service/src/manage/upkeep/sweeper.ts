@@ -7,6 +7,7 @@ import { EventStore } from '../../core/changes/event.store.js';
 import { Database } from '../../core/database/database.js';
 import { deleteExpiredRows } from '../../core/database/expiring-rows.js';
 import { LinkRow } from '../../core/entities/account.entities.js';
+import { DynamicClientRow, LogoutRow, RequestRow } from '../../core/entities/client.entities.js';
 import { CounterRow, UsedOnceRow } from '../../core/entities/core.entities.js';
 import { DeviceRow, SessionRow } from '../../core/entities/sign-in.entities.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
@@ -16,7 +17,16 @@ import { KeyStore } from '../../tokens/keys/key.store.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 
-const EXPIRING_TABLES = [SessionRow, DeviceRow, UsedOnceRow, CounterRow, LinkRow];
+const EXPIRING_TABLES = [
+  SessionRow,
+  DeviceRow,
+  UsedOnceRow,
+  CounterRow,
+  LinkRow,
+  DynamicClientRow,
+  RequestRow,
+  LogoutRow,
+];
 const BATCH_SIZE = 500;
 const PAUSE_MS = 20;
 /** Leaves time for a request that read the token just before it expired, and for clocks that differ. */

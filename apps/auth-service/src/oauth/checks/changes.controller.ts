@@ -15,7 +15,8 @@ import {
 import { Public } from '@nest-uaa/resource-server';
 import { Body, Controller, Get, Headers, Ip, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { TokenReader, type TokenState } from '../../tokens/reading/token-reader.js';
+import { TokenReader } from '../../tokens/reading/token-reader.js';
+import type { TokenState } from '../../tokens/reading/token-state.js';
 import { TokenWatching } from '../../tokens/reading/token-watching.js';
 import { ChangeStreams } from './change-streams.js';
 import { CheckAnswers, type Dialect } from './check-answers.js';

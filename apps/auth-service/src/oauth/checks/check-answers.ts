@@ -10,7 +10,8 @@ import {
   checkTokenClaimsForGuard,
   introspectionClaims,
 } from '../../tokens/reading/token-claims.js';
-import { type ActiveToken, TokenReader, type TokenState } from '../../tokens/reading/token-reader.js';
+import { TokenReader } from '../../tokens/reading/token-reader.js';
+import type { ActiveToken, TokenState } from '../../tokens/reading/token-state.js';
 import { TokenWatching } from '../../tokens/reading/token-watching.js';
 import { tagsOfToken } from '../../tokens/records/tags.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';

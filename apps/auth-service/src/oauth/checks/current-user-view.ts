@@ -1,6 +1,6 @@
 import { grantedAuthorities, type SpringAuthentication, springAuthentication } from '@nest-uaa/protocol';
 import { viewOf } from '../../directory/users/user.js';
-import type { ActiveToken } from '../../tokens/reading/token-reader.js';
+import type { ActiveToken } from '../../tokens/reading/token-state.js';
 
 export function currentUserView(
   active: ActiveToken,

@@ -23,6 +23,7 @@ export class CurrentUserController {
     const isGuard = wantsLease(reply.request);
     if (isGuard) grantLease(reply, caller.active, this.clock.now());
     const view = currentUserView(caller.active, caller.token, remoteAddress);
-    sendJson(reply, isGuard ? { ...view, ...signInClaims(caller.active) } : view);
+    const act = caller.active.token.details.exchange?.act;
+    sendJson(reply, { ...view, ...(isGuard && signInClaims(caller.active)), act });
   }
 }

@@ -14,5 +14,6 @@ export function epochOf(settings: OAuthSettings): string {
     userGroups,
     publicUrl,
     [settings.mfaRequired, settings.mfaRoles],
+    [settings.resources, settings.dynamicClients, settings.clientDocuments],
   );
 }

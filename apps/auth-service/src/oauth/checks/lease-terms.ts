@@ -2,7 +2,7 @@ import { LEASE_HEADER, type LeaseTerms } from '@nest-uaa/protocol';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { markOfParts } from '../../core/watch/watched.js';
 import { tokenAuthorities } from '../../tokens/reading/token-claims.js';
-import type { ActiveToken } from '../../tokens/reading/token-reader.js';
+import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { tagsOfToken } from '../../tokens/records/tags.js';
 
 /** Covers all that can change in an answer about a token. */

@@ -1,8 +1,9 @@
-import { accessDenied, challenge, type OAuthError } from '@nest-uaa/protocol';
+import { accessDenied, challenge, FOR_OTHER_SERVICES, type OAuthError } from '@nest-uaa/protocol';
 import { callerOf } from '@nest-uaa/resource-server';
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** As in Spring, a token that names resource ids must name this server's to be used here. */
@@ -12,12 +13,16 @@ export class OwnAudienceGuard implements CanActivate {
 
   canActivate(context: ExecutionContext): true {
     const { resourceId } = this.settings;
-    if (callerOf(context)?.isMeantFor(resourceId)) return true;
+    const caller = callerOf(context);
+    if (caller?.isMeantFor(resourceId)) return true;
     context
       .switchToHttp()
       .getResponse<FastifyReply>()
       .header('www-authenticate', challenge('Bearer', { realm: resourceId }));
-    throw wrongAudience(resourceId);
+    const details = caller instanceof LocalCaller ? caller.active.token.details : {};
+    throw (details.resource ?? details.exchange)
+      ? accessDenied(FOR_OTHER_SERVICES)
+      : wrongAudience(resourceId);
   }
 }
 

@@ -3,7 +3,7 @@ import { LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { ChangeFeed } from '../../core/changes/change-feed.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { type AuthenticatedClient, clientTag } from '../../directory/clients/client.js';
+import { type AuthenticatedClient, type Client, clientTag } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertAccess } from '../client-auth/client-rules.js';
@@ -64,8 +64,8 @@ export class TokenCheckers implements OnModuleDestroy {
   async readmit(sent: SentCredentials, { client }: AuthenticatedClient): Promise<AuthenticatedClient> {
     if (assertionIn(sent) === undefined) return this.allowed(await this.authenticator.verify(sent));
     const current = await this.directory.find(client.clientId);
-    if (!current || JSON.stringify(current.publicKeys) !== JSON.stringify(client.publicKeys))
-      throw badClientCredentials('Basic');
+    const keysOf = ({ publicKeys, jwksUri }: Client): string => JSON.stringify([publicKeys, jwksUri]);
+    if (!current || keysOf(current) !== keysOf(client)) throw badClientCredentials('Basic');
     return this.allowed({ client: current, isConfidential: true });
   }
 

@@ -7,6 +7,7 @@ import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
 import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
+import { ClientKeys } from './client-keys.js';
 import { badClientCredentials } from './presented-credentials.js';
 
 const CLOCK_TOLERANCE_SECONDS = 30;
@@ -18,6 +19,7 @@ const MAX_LIFE_SECONDS = 3600;
 export class ClientAssertions {
   constructor(
     private readonly directory: ClientDirectory,
+    private readonly keys: ClientKeys,
     private readonly replays: UsedOnceStore,
     private readonly urls: PublicUrls,
     private readonly clock: Clock,
@@ -26,7 +28,7 @@ export class ClientAssertions {
   async verify(assertion: string): Promise<AuthenticatedClient> {
     const clientId = unverifiedClaims(assertion)?.sub;
     const client = typeof clientId === 'string' ? await this.directory.find(clientId) : undefined;
-    const claims = client && (await this.claimsOf(assertion, client).catch(() => undefined));
+    const claims = client && (await this.claimsOf(assertion, client));
     if (!client || !claims) throw badClientCredentials('Form');
     const expiresAt = Math.ceil((claims.exp ?? Infinity) + CLOCK_TOLERANCE_SECONDS) * 1000;
     const isBrief = expiresAt <= this.clock.now() + (MAX_LIFE_SECONDS + 2 * CLOCK_TOLERANCE_SECONDS) * 1000;
@@ -38,20 +40,23 @@ export class ClientAssertions {
     return { client, isConfidential: true };
   }
 
-  private async claimsOf(
-    assertion: string,
-    { clientId, publicKeys = [] }: Client,
-  ): Promise<JWTPayload | undefined> {
-    const endpoints = ['/oauth/token', '/oauth/introspect', '/oauth/revoke', '/oauth/device_authorization'];
+  private async claimsOf(assertion: string, client: Client): Promise<JWTPayload | undefined> {
+    const endpoints = [
+      '/oauth/token',
+      '/oauth/introspect',
+      '/oauth/revoke',
+      '/oauth/device_authorization',
+      '/oauth/par',
+    ];
     const options: JWTVerifyOptions = {
-      issuer: clientId,
+      issuer: client.clientId,
       audience: [this.urls.issuer, ...endpoints.map((path) => this.urls.absolute(path))],
       algorithms: SIGNATURE_ALGORITHMS,
       clockTolerance: CLOCK_TOLERANCE_SECONDS,
       currentDate: new Date(this.clock.now()),
     };
     // One at a time, because a client that rotates keys need not name them.
-    for (const key of publicKeys) {
+    for await (const key of this.keys.of(client)) {
       try {
         const anyName = (header: object): ReturnType<ReturnType<typeof createLocalJWKSet>> =>
           createLocalJWKSet({ keys: [key] })({ ...header, kid: undefined });

@@ -15,8 +15,11 @@ const CREDENTIALS = [
   'device_code',
   'password',
   'refresh_token',
+  'subject_token',
   'token',
 ];
+/** RFC 8707 §2 and RFC 8693 §2.1. */
+const REPEATABLE = ['resource', 'audience'];
 
 export function assertMayUseGrant(client: Client, grantType: string): void {
   if (!client.grantTypes.includes(grantType)) throw unauthorizedClient('Unauthorized grant type');
@@ -30,7 +33,8 @@ export function assertWellFormedIfStrict(client: Client, parameters: Parameters)
   if (client.profile !== 'strict') return;
   const exposed = CREDENTIALS.find((name) => parameters.isInUrl(name));
   if (exposed) throw invalidRequest(`The strict profile does not allow ${exposed} in the URL`);
-  if (parameters.hasRepeats()) throw invalidRequest('The strict profile does not allow a parameter twice');
+  if (parameters.hasRepeats(REPEATABLE))
+    throw invalidRequest('The strict profile does not allow a parameter twice');
 }
 
 /** `rule` holds `authenticated`, `nobody`, client ids or `authority:NAME` entries. */
@@ -40,6 +44,8 @@ export function assertAccess(
   action: string,
 ): void {
   if (!isConfidential) throw badClientCredentials('Basic', `A client without a secret may not ${action}`);
+  // Anyone can be such a client.
+  if (client.isSelfRegistered) throw accessDenied(`A client that has registered itself may not ${action}`);
   const names = ['authenticated', client.clientId, ...client.authorities.map((name) => `authority:${name}`)];
   if (rule.includes('nobody') || !rule.some((entry) => names.includes(entry))) {
     throw accessDenied(`This client may not ${action}`);

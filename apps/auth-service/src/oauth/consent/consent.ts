@@ -3,7 +3,13 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Ground } from '../../core/grounds/grounds.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { type Client, clientGround, type CurrentClient } from '../../directory/clients/client.js';
+import {
+  type Client,
+  clientGround,
+  type CurrentClient,
+  displayName,
+} from '../../directory/clients/client.js';
+import type { Resource } from '../../directory/resources/resource.js';
 import type { User } from '../../directory/users/user.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
 import { UserStore } from '../../directory/users/user.store.js';
@@ -23,6 +29,7 @@ export interface ConsentQuestion {
   readonly user: User;
   readonly client: Client;
   readonly scope: readonly string[];
+  readonly resource: Resource | undefined;
   /** What an answer, and whatever is issued on it, rests on. */
   readonly grounds: readonly Ground[];
 }
@@ -46,6 +53,7 @@ export class Consent {
     signedIn: SignedIn,
     client: CurrentClient,
     scope: readonly string[],
+    resource: Resource | undefined,
   ): Promise<ConsentQuestion> {
     const { user } = signedIn;
     const grounds = [
@@ -53,37 +61,49 @@ export class Consent {
       clientGround(client),
       await this.users.accessGroundOf(user.id, client.clientId),
     ];
-    return { user, client, grounds, scope: scopeForUser(scope, user, this.settings) };
+    return { user, client, grounds, resource, scope: scopeForUser(scope, user, this.settings) };
   }
 
   /** Whether every scope is auto-approved, or every one has a live approval. */
-  async isGiven({ user, client, scope }: ConsentQuestion): Promise<boolean> {
+  async isGiven({ user, client, scope, resource }: ConsentQuestion): Promise<boolean> {
+    // Anyone may be behind such a client's id, so an earlier yes says nothing of this request.
+    if (client.isSelfRegistered) return false;
     if (scope.every((each) => isAutoApproved(client, each))) return true;
     const live = await this.liveAnswers(user, client);
     return scope.every((each) => {
-      const answers = live.filter((approval) => approval.scope === each);
+      const answers = live.filter((approval) => approval.scope === approvalName(each, resource));
       return answers.length > 0 && answers.every(({ isApproved }) => isApproved);
     });
   }
 
   /** The scopes that the user has said no to, just now or before. They matter only for OpenID Connect's claims. */
   async declined(
-    { user, client, scope }: ConsentQuestion,
+    { user, client, scope, resource }: ConsentQuestion,
     approved: readonly string[],
   ): Promise<string[] | undefined> {
     if (!approved.includes('openid')) return undefined;
-    const earlier = (await this.liveAnswers(user, client)).flatMap((each) =>
-      each.isApproved ? [] : each.scope,
-    );
+    const earlier = (await this.liveAnswers(user, client)).flatMap((each) => {
+      const [name = ''] = each.scope.split(' ');
+      return !each.isApproved && [name, approvalName(name, resource)].includes(each.scope) ? name : [];
+    });
     return [...new Set([...scope, ...earlier])].filter((each) => !approved.includes(each));
   }
 
-  choices(scope: readonly string[]): { name: string; description: string | undefined }[] {
-    return scope.map((name) => ({ name, description: this.descriptions.get(name) }));
+  /** What a page shows of the question. */
+  view({ user, client, scope, resource }: ConsentQuestion): object {
+    return {
+      clientName: displayName(client),
+      username: user.username,
+      scopes: scope.map((name) => ({ name, description: this.descriptions.get(name) })),
+      resource: resource && { resourceName: resource.name, resourceUri: resource.uri },
+    };
   }
 
   /** Stores the user's answer on the consent form, and returns the scopes they approved. */
-  async record({ user, client, scope, grounds }: ConsentQuestion, form: Parameters): Promise<string[]> {
+  async record(
+    { user, client, scope, resource, grounds }: ConsentQuestion,
+    form: Parameters,
+  ): Promise<string[]> {
     const isDenied = form.get('deny') !== undefined || form.get('user_oauth_approval') === 'false';
     const approved = scope.filter(
       (each) => !isDenied && /^(true$|approve)/i.test(form.get(`scope.${each}`) ?? ''),
@@ -92,11 +112,11 @@ export class Consent {
     const expiresAt = now + this.settings.approvalSeconds * 1000;
     const answers = scope.map((each) => ({
       clientId: client.clientId,
-      scope: each,
+      scope: approvalName(each, resource),
       isApproved: approved.includes(each),
       expiresAt,
     }));
-    await this.store.save(user.username, answers, now, grounds);
+    if (!client.isSelfRegistered) await this.store.save(user.username, answers, now, grounds);
     return approved;
   }
 
@@ -106,6 +126,11 @@ export class Consent {
       (each) => each.clientId === clientId && each.expiresAt > now,
     );
   }
+}
+
+/** A yes for one resource is none for another, nor for a token that works everywhere. No scope has a space. */
+function approvalName(scope: string, resource: Resource | undefined): string {
+  return resource ? `${scope} at ${resource.uri}` : scope;
 }
 
 /** `true` approves everything; any other entry is a pattern for a whole scope. */

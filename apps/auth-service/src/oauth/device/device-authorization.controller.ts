@@ -1,5 +1,4 @@
 import { Parameters, sendJson } from '@nest-uaa/platform';
-import { parseScope } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
@@ -18,6 +17,6 @@ export class DeviceAuthorizationController {
   async begin(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const parameters = Parameters.of(request);
     const { client } = await this.clients.authenticate(request, parameters);
-    sendJson(reply, await this.flow.begin(client, parseScope(parameters.get('scope'))));
+    sendJson(reply, await this.flow.begin(client, parameters));
   }
 }

@@ -1,4 +1,5 @@
-import { Clock, invalidGrant, OAuthError, resolveScope } from '@nest-uaa/protocol';
+import type { Parameters } from '@nest-uaa/platform';
+import { Clock, invalidGrant, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
 import { PublicUrls } from '../../core/http/public-urls.js';
@@ -6,12 +7,14 @@ import { sha256 } from '../../core/secrets/digest.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { type Client, clientGround, type CurrentClient } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { type Resource, resourceNamed } from '../../directory/resources/resource.js';
 import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { idOfOwnToken, newTokenValue, tokenIdOf } from '../../tokens/records/token-value.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
 import { Consent, type ConsentQuestion } from '../consent/consent.js';
+import { askedResource, askedScope, scopeOfNewGrant } from '../scopes/asked-access.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DeviceStore } from './device.store.js';
 
@@ -28,6 +31,7 @@ export interface WaitingDevice {
   readonly userCode: string;
   readonly client: CurrentClient;
   readonly scope: readonly string[];
+  readonly resource: Resource | undefined;
   readonly expiresAt: number;
 }
 
@@ -44,10 +48,12 @@ export class DeviceFlow {
     private readonly clock: Clock,
   ) {}
 
-  async begin(client: CurrentClient, requestedScope: readonly string[]): Promise<object> {
+  async begin(client: CurrentClient, parameters: Parameters): Promise<object> {
     if (!isGrantOn(this.settings, DEVICE_GRANT))
       throw new OAuthError(400, 'unsupported_grant_type', 'Unsupported grant type');
     assertMayUseGrant(client, DEVICE_GRANT);
+    const resource = askedResource(this.settings.resources, client, parameters);
+    const scope = scopeOfNewGrant(client, askedScope(client, parameters), resource);
     const [now, letters] = [this.clock.now(), randomLetters()];
     const deviceCode = newTokenValue(now);
     await this.store.add(
@@ -55,7 +61,7 @@ export class DeviceFlow {
         id: idOfOwnToken(deviceCode, deviceCode),
         user_code_hash: sha256(letters),
         client_id: client.clientId,
-        scope: resolveScope(requestedScope, client.scopes).join(' '),
+        scope: [scope.join(' '), ...(resource ? [resource.uri] : [])].join('\n'),
         status: 'pending',
         polled_at: 0,
         expires_at: now + this.settings.deviceCodeSeconds * 1000,
@@ -80,15 +86,19 @@ export class DeviceFlow {
       row?.status === 'pending' &&
       row.expires_at > this.clock.now() &&
       (await this.clients.find(row.client_id));
-    return client
-      ? {
-          id: row.id,
-          userCode: withDash(letters),
-          client,
-          scope: row.scope.split(' '),
-          expiresAt: row.expires_at,
-        }
-      : undefined;
+    if (!client) return undefined;
+    const [scope = '', uri] = row.scope.split('\n');
+    const resource = uri === undefined ? undefined : resourceNamed(this.settings.resources, uri);
+    // It is no longer declared.
+    if (uri !== undefined && !resource) return undefined;
+    return {
+      id: row.id,
+      userCode: withDash(letters),
+      client,
+      scope: scope.split(' '),
+      resource,
+      expiresAt: row.expires_at,
+    };
   }
 
   /** With no approved scope it is a denial. False when someone else has already answered. */
@@ -106,6 +116,7 @@ export class DeviceFlow {
       client,
       user,
       scope,
+      resource: question.resource?.uri,
       grounds: question.grounds,
       parameters: { grant_type: DEVICE_GRANT },
       authentication,

@@ -3,7 +3,6 @@ import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { Throttle } from '../../core/throttle/throttle.js';
-import { displayName } from '../../directory/clients/client.js';
 import { isMultiFactor } from '../../directory/factors/authentication.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
 import { Pages } from '../../sign-in/pages/pages.js';
@@ -59,16 +58,15 @@ export class DevicePageController {
         303,
       );
     if (device) {
-      const { user, session } = signedIn;
-      const question = await this.consent.question(signedIn, device.client, device.scope);
-      const view = { title: TITLE, clientName: displayName(device.client), username: user.username };
+      const { session } = signedIn;
+      const question = await this.consent.question(signedIn, device.client, device.scope, device.resource);
+      const view = { title: TITLE, ...this.consent.view(question) };
       if (!isAnswer) {
         const csrf = this.forms.create(session.formKey, { form: 'device-consent', about: device.userCode });
         this.pages.send(reply, 'device-consent', {
           ...view,
           csrf,
           userCode: device.userCode,
-          scopes: this.consent.choices(question.scope),
           action: this.urls.link('/device'),
         });
         return;

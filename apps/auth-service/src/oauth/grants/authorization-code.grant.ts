@@ -2,7 +2,8 @@ import { sameSecret } from '@nest-uaa/platform';
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { sha256 } from '../../core/secrets/digest.js';
-import { type ActiveToken, TokenReader } from '../../tokens/reading/token-reader.js';
+import { TokenReader } from '../../tokens/reading/token-reader.js';
+import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { CodeRedemption } from './code-redemption.js';
 import type { Grant, TokenRequest } from './grant.js';
 
@@ -37,7 +38,7 @@ export class AuthorizationCodeGrant implements Grant {
 
 function faultIn(
   { token, authorization }: ActiveToken,
-  { client, parameters, provenKey }: TokenRequest,
+  { client, parameters, provenKey, isConfidential }: TokenRequest,
 ): string | undefined {
   if (!authorization) return INVALID_CODE;
   if (token.clientId !== client.clientId) return 'Client ID mismatch';
@@ -48,6 +49,8 @@ function faultIn(
     return 'Redirect URI mismatch.';
 
   const verifier = parameters.get('code_verifier');
+  if (codeChallenge === undefined && client.profile === 'strict' && !isConfidential)
+    return 'A client without a secret must use PKCE';
   // A verifier for a code without a challenge is the downgrade attack of RFC 9700 §4.8.
   if (codeChallenge === undefined)
     return verifier === undefined ? undefined : 'The code was issued without a code_challenge';

@@ -1,6 +1,7 @@
-import { resolveScope, type TokenResponse, unauthorizedClient } from '@nest-uaa/protocol';
+import { type TokenResponse, unauthorizedClient } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import { scopeOfNewGrant } from '../scopes/asked-access.js';
 import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
 
 /** RFC 6749 §4.4. */
@@ -14,7 +15,7 @@ export class ClientCredentialsGrant implements Grant {
     const { client } = request;
     if (!request.isConfidential)
       throw unauthorizedClient('A client without a secret may not use client_credentials');
-    const scope = resolveScope(request.requestedScope, client.scopes);
+    const scope = scopeOfNewGrant(client, request.requestedScope, request.resource);
     return this.issuer.issueToClient(issuanceFor(request, scope));
   }
 }

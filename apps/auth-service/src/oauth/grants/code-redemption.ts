@@ -5,7 +5,7 @@ import { AuditTrail } from '../../core/audit/audit-trail.js';
 import type { Change } from '../../core/changes/change-log.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
-import type { ActiveToken } from '../../tokens/reading/token-reader.js';
+import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import { issuanceFrom, type TokenRequest } from './grant.js';
 

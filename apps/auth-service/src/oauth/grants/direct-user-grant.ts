@@ -4,7 +4,6 @@ import {
   invalidGrant,
   MFA_REQUIRED,
   OAuthError,
-  resolveScope,
   type TokenResponse,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
@@ -20,6 +19,7 @@ import { OneTimeCodes } from '../../sign-in/factors/one-time-codes.js';
 import type { ProvenUser } from '../../sign-in/passwords/user-authenticator.js';
 import { ENROLMENT_PAGE } from '../../sign-in/steps/sign-in-steps.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import { scopeOfNewGrant } from '../scopes/asked-access.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { issuanceFor, type TokenRequest } from './grant.js';
 
@@ -43,7 +43,11 @@ export class DirectUserGrant {
     address = request.address,
   ): Promise<TokenResponse> {
     const { client } = request;
-    const scope = scopeForUser(resolveScope(request.requestedScope, client.scopes), user, this.settings);
+    const scope = scopeForUser(
+      scopeOfNewGrant(client, request.requestedScope, request.resource),
+      user,
+      this.settings,
+    );
     assertScopeNotEmpty(scope);
     const methods = lacksSecondFactor(this.settings, user, shown, client)
       ? withSecondFactor(shown, await this.secondFactor(request, user, address))

@@ -8,8 +8,8 @@ import { ExtensionGrants } from './extension-grants.js';
 import { type Grant, GRANTS } from './grant.js';
 import { PasswordGrant } from './password.grant.js';
 import { RefreshTokenGrant } from './refresh-token.grant.js';
-import { TokenBinding } from './token-binding.js';
 import { TokenEndpoint } from './token-endpoint.js';
+import { TokenExchangeGrant } from './token-exchange.grant.js';
 
 const BUILT_IN_GRANTS = [
   AuthorizationCodeGrant,
@@ -17,6 +17,7 @@ const BUILT_IN_GRANTS = [
   PasswordGrant,
   RefreshTokenGrant,
   DeviceCodeGrant,
+  TokenExchangeGrant,
 ];
 
 /** The token endpoint and all that it needs. A new grant is a new file, and a line in the list above. */
@@ -25,7 +26,6 @@ export const GRANT_PROVIDERS: Provider[] = [
   DirectUserGrant,
   ExtensionGrants,
   CodeRedemption,
-  TokenBinding,
   {
     provide: GRANTS,
     inject: [ExtensionGrants, ...BUILT_IN_GRANTS],

@@ -1,9 +1,10 @@
 import type { Parameters } from '@nest-uaa/platform';
-import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
+import { invalidGrant, invalidScope, invalidTarget, type TokenResponse } from '@nest-uaa/protocol';
 import type { Ground } from '../../core/grounds/grounds.js';
 import { type AuthenticatedClient, clientGround } from '../../directory/clients/client.js';
+import { goesWith, type Resource } from '../../directory/resources/resource.js';
 import type { Issuance } from '../../tokens/issuing/token-minter.js';
-import type { ActiveToken } from '../../tokens/reading/token-reader.js';
+import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { commonAudience, NOWHERE } from '../../tokens/records/audience.js';
 import { authorizationGround } from '../../tokens/records/authorization.store.js';
 import { authenticationOf } from '../../tokens/records/token.js';
@@ -16,6 +17,7 @@ export interface TokenRequest extends AuthenticatedClient {
   readonly relayedAddress: string | undefined;
   /** Empty when none was asked for. */
   readonly requestedScope: readonly string[];
+  readonly resource: Resource | undefined;
   /** The thumbprint of the DPoP key that the request proved to hold. */
   readonly provenKey: string | undefined;
 }
@@ -32,13 +34,20 @@ export const GRANTS = Symbol('Grants');
 const SHOWN_PARAMETERS = ['grant_type', 'client_id', 'username', 'scope'];
 
 export function issuanceFor(
-  { client, parameters, provenKey, isConfidential }: TokenRequest,
+  { client, parameters, provenKey, isConfidential, resource }: TokenRequest,
   scope: readonly string[],
   userGrounds: readonly Ground[] = [],
 ): Issuance {
   const binding = provenKey === undefined ? undefined : { key: provenKey, includesRefresh: !isConfidential };
   const grounds = [clientGround(client), ...userGrounds];
-  return { client, scope, binding, grounds, parameters: parameters.pick(SHOWN_PARAMETERS) };
+  return {
+    client,
+    scope,
+    binding,
+    grounds,
+    resource: resource?.uri,
+    parameters: parameters.pick(SHOWN_PARAMETERS),
+  };
 }
 
 /** For tokens that a code or a refresh token pays for. They are good at no more services than that one is. */
@@ -54,8 +63,23 @@ export function issuanceFrom(paying: ActiveToken, request: TokenRequest, scope: 
     ...issuanceFor(request, scope, grounds),
     client: { ...request.client, resourceIds },
     isAudienceInherited: isLost || undefined,
+    resource: paying.token.details.resource,
+    forAccess: request.resource && narrowedTo(request.resource, resourceIds, scope),
     inheritedClaims: paying.authorization?.details.claims,
     user: paying.user,
     authentication: authenticationOf(paying.authorization),
   };
+}
+
+/** RFC 8707 §2.2. */
+function narrowedTo(
+  resource: Resource,
+  audience: readonly string[],
+  granted: readonly string[],
+): Issuance['forAccess'] {
+  if (audience.length > 0 && !audience.includes(resource.uri))
+    throw invalidTarget('The grant is not for that resource');
+  const scope = granted.filter((each) => goesWith(resource, each));
+  if (scope.length === 0) throw invalidScope("The grant has none of the resource's scopes");
+  return { resource: resource.uri, scope };
 }

@@ -3,9 +3,13 @@ import { Injectable } from '@nestjs/common';
 import { clientActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { DirectoryUsers } from '../../sign-in/ldap/directory-users.js';
+import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import type { Issuance } from '../../tokens/issuing/token-minter.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
+import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
+import { DEVICE_GRANT } from '../device/device-flow.js';
 import { type Grant, issuanceFrom, type TokenRequest } from './grant.js';
 
 /** RFC 6749 §6. */
@@ -17,6 +21,7 @@ export class RefreshTokenGrant implements Grant {
     private readonly reader: TokenReader,
     private readonly store: TokenStore,
     private readonly issuer: TokenIssuer,
+    private readonly idTokens: IdTokens,
     private readonly directory: DirectoryUsers,
     private readonly audit: AuditTrail,
   ) {}
@@ -41,6 +46,21 @@ export class RefreshTokenGrant implements Grant {
     const user = refresh.user && (await this.directory.stillThere(refresh.user));
     if (refresh.user && !user) throw invalidGrant('The user is no longer in the directory');
     const issuance = issuanceFrom({ ...refresh, user }, request, scope);
+    // Before the token is spent.
+    const idToken = gaveIdToken(refresh)
+      ? await this.idTokens.issueFor({ ...refresh, user, scope })
+      : undefined;
+    const response = await this.renew(refresh, value, issuance, request);
+    return idToken === undefined ? response : { ...response, id_token: idToken };
+  }
+
+  private async renew(
+    refresh: ActiveToken,
+    value: string,
+    issuance: Issuance,
+    request: TokenRequest,
+  ): Promise<TokenResponse> {
+    const { client } = request;
     // A token that has rotated once stays spent, even if its client leaves the strict profile.
     if (client.profile === 'spring' && refresh.token.usedAt === null)
       return this.issuer.refresh(refresh, value, issuance, request.parameters.get('overlap') === 'true');
@@ -58,4 +78,13 @@ export class RefreshTokenGrant implements Grant {
     );
     throw invalidGrant('The refresh token was used before, so its whole chain is revoked');
   }
+}
+
+/** Whether the sign-in was one of ours through the browser. Only those have ID tokens to renew (OpenID Connect Core §12.2). */
+function gaveIdToken({ authorization }: ActiveToken): boolean {
+  const { parameters, authenticatedAt } = authorization?.details ?? {};
+  return (
+    authenticatedAt !== undefined &&
+    ['authorization_code', DEVICE_GRANT].includes(parameters?.grant_type ?? '')
+  );
 }

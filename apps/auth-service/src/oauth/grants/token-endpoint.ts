@@ -1,15 +1,18 @@
 import { OperatorError } from '@nest-uaa/platform';
 import {
   assertScopeAllowed,
+  describeError,
   invalidGrant,
   OAuthError,
   parseScope,
   type TokenResponse,
 } from '@nest-uaa/protocol';
-import { Inject, Injectable } from '@nestjs/common';
+import { Inject, Injectable, Logger } from '@nestjs/common';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { DynamicClientStore } from '../../directory/clients/dynamic-client.store.js';
 import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
+import { askedResource, askedScope } from '../scopes/asked-access.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { type Grant, GRANTS, type TokenRequest } from './grant.js';
 
@@ -20,7 +23,11 @@ export class TokenEndpoint {
   readonly grantTypes: readonly string[];
   private readonly grants: ReadonlyMap<string, Grant>;
 
-  constructor(@InjectSettings() settings: OAuthSettings, @Inject(GRANTS) grants: readonly Grant[]) {
+  constructor(
+    @InjectSettings() private readonly settings: OAuthSettings,
+    @Inject(GRANTS) grants: readonly Grant[],
+    private readonly dynamicClients: DynamicClientStore,
+  ) {
     const known = [...new Set([...grants.map(({ type }) => type), 'implicit'])];
     const unknown = settings.grantTypes?.find((type) => !known.includes(type));
     if (unknown)
@@ -34,15 +41,27 @@ export class TokenEndpoint {
     this.grants = new Map(listed.map((grant) => [grant.type, grant]));
   }
 
-  grant(request: Omit<TokenRequest, 'requestedScope'>): Promise<TokenResponse> {
+  grant(request: Omit<TokenRequest, 'requestedScope' | 'resource'>): Promise<TokenResponse> {
     const { client, parameters } = request;
-    const requestedScope = parseScope(parameters.get('scope'));
+    const isForUser = parameters.get('grant_type') !== 'client_credentials';
+    const requestedScope = isForUser ? askedScope(client, parameters) : parseScope(parameters.get('scope'));
     assertScopeAllowed(requestedScope, client.scopes);
     const type = parameters.require('grant_type', 'Missing grant type');
     if (type === 'implicit') throw invalidGrant('Implicit grant type not supported from token endpoint');
     const grant = this.grants.get(type);
     if (!grant) throw new OAuthError(400, 'unsupported_grant_type', 'Unsupported grant type');
     assertMayUseGrant(client, type);
-    return grant.grant({ requestedScope, ...request });
+    const resource = askedResource(this.settings.resources, client, parameters);
+    const granted = grant.grant({ requestedScope, resource, ...request });
+    return client.isSelfRegistered ? this.notingUse(client.clientId, granted) : granted;
+  }
+
+  /** The code is spent by now, so a failure here must not lose its tokens. The next grant tries again. */
+  private async notingUse(clientId: string, granted: Promise<TokenResponse>): Promise<TokenResponse> {
+    const response = await granted;
+    await this.dynamicClients
+      .noteUse(clientId)
+      .catch((error: unknown) => new Logger('Clients').warn(describeError(error)));
+    return response;
   }
 }

@@ -1,5 +1,11 @@
-import { Metrics, Parameters, sendJson } from '@nest-uaa/platform';
-import { exactJson, OAuthError, type TokenResponse, USER_ADDRESS_HEADER } from '@nest-uaa/protocol';
+import { Metrics, notAForm, Parameters, sendJson } from '@nest-uaa/platform';
+import {
+  exactJson,
+  invalidRequest,
+  OAuthError,
+  type TokenResponse,
+  USER_ADDRESS_HEADER,
+} from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
@@ -9,7 +15,7 @@ import { BusyClients } from '../client-auth/busy-clients.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertWellFormedIfStrict } from '../client-auth/client-rules.js';
 import { sentCredentials } from '../client-auth/presented-credentials.js';
-import { TokenBinding } from './token-binding.js';
+import { TokenBinding } from '../client-auth/token-binding.js';
 import { TokenEndpoint } from './token-endpoint.js';
 
 @Controller('oauth')
@@ -32,12 +38,13 @@ export class TokenController {
   @Public()
   @All('token')
   async token(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
-    const parameters = Parameters.of(request);
+    let parameters = Parameters.of(request);
     try {
+      if (needsOtherBody(parameters)) parameters = await Parameters.withOtherBody(request);
       const key = this.busy.keyFor(request, parameters);
       const granted =
-        (key !== undefined && (await this.grantToBusy(key, request, parameters))) ||
-        (await this.grantAfresh(key, request, parameters));
+        (key !== undefined && (await this.grantToBusy(key, reply, parameters))) ||
+        (await this.grantAfresh(key, reply, parameters));
       sendJson(reply, exactJson(granted));
       this.count(parameters, 'issued');
     } catch (error) {
@@ -49,13 +56,13 @@ export class TokenController {
   /** Nothing after a refusal, which only the client as it is stored now can justify. */
   private grantToBusy(
     key: string,
-    request: FastifyRequest,
+    reply: FastifyReply,
     parameters: Parameters,
   ): Promise<TokenResponse | undefined> | undefined {
     const caller = this.busy.callerFor(key);
     return (
       caller &&
-      this.grant(caller, request, parameters).catch((error: unknown) => {
+      this.grant(caller, reply, parameters).catch((error: unknown) => {
         this.busy.forget(key);
         if (error instanceof OAuthError && error.status < 500) return undefined;
         throw error;
@@ -65,24 +72,27 @@ export class TokenController {
 
   private async grantAfresh(
     key: string | undefined,
-    request: FastifyRequest,
+    reply: FastifyReply,
     parameters: Parameters,
   ): Promise<TokenResponse> {
     const { doubts } = this.busy;
-    const caller = await this.clients.verify(sentCredentials(request, parameters));
-    const granted = await this.grant(caller, request, parameters);
+    const caller = await this.clients.verify(sentCredentials(reply.request, parameters));
+    const granted = await this.grant(caller, reply, parameters);
     if (key !== undefined) await this.busy.count(key, caller, doubts);
     return granted;
   }
 
   private async grant(
     { client, isConfidential }: AuthenticatedClient,
-    request: FastifyRequest,
+    reply: FastifyReply,
     parameters: Parameters,
   ): Promise<TokenResponse> {
+    const { request } = reply;
+    if (client.profile === 'strict' && needsOtherBody(parameters))
+      throw invalidRequest(notAForm(parameters.otherBodyType ?? ''));
     assertWellFormedIfStrict(client, parameters);
     requirePost(request);
-    const proving = this.binding.keyFor(client, request.headers.dpop);
+    const proving = this.binding.keyFor(client, reply);
     return await this.endpoint.grant({
       client,
       isConfidential,
@@ -99,4 +109,9 @@ export class TokenController {
       outcome,
     });
   }
+}
+
+/** A servlet reads multipart, and clients of other servers send JSON. Beside a whole request in the URL, a body is ignored. */
+function needsOtherBody(parameters: Parameters): boolean {
+  return parameters.otherBodyType !== undefined && !parameters.isInUrl('grant_type');
 }

@@ -54,8 +54,10 @@ export class LogoutController {
   async confirm(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const fromClient = new URLSearchParams(Parameters.of(request).pick(CLIENT_PARAMETERS));
     // A client's own POST comes without our cookie, which a GET brings along.
-    if (fromClient.size > 0)
-      return void reply.redirect(this.urls.beside(request, `/logout?${fromClient.toString()}`), 303);
+    if (fromClient.size > 0) {
+      this.pages.redirect(reply, this.urls.beside(request, `/logout?${fromClient.toString()}`), 303);
+      return;
+    }
     const signedIn = await this.sessions.live(request);
     const last = await this.sessions.last(request);
     const content = this.forms.read(request, last && 'formKey' in last ? last.formKey : undefined);
@@ -65,7 +67,7 @@ export class LogoutController {
   }
 
   private leave(reply: FastifyReply, destination: string | undefined): void {
-    void reply.redirect(destination ?? this.urls.link('/login?logout'), 302);
+    this.pages.redirect(reply, destination ?? this.urls.link('/login?logout'), 302);
   }
 
   private async hintIn(parameters: Parameters): Promise<IdTokenHint | undefined> {
@@ -85,7 +87,12 @@ export class LogoutController {
     const uri = parameters.get('post_logout_redirect_uri');
     if (uri === undefined) return undefined;
     const client = await this.clients.find(hint?.clientId ?? parameters.get('client_id') ?? '');
-    if (!client || !isRegisteredUri(uri, [...client.postLogoutRedirectUris, ...client.redirectUris])) {
+    // Anyone can register a redirect URI as such a client, and would have us for a redirector.
+    if (
+      !client ||
+      client.isSelfRegistered ||
+      !isRegisteredUri(uri, [...client.postLogoutRedirectUris, ...client.redirectUris])
+    ) {
       throw invalidRequest('post_logout_redirect_uri is not registered for this client');
     }
     return withParameters(uri, 'query', { state: parameters.get('state') });

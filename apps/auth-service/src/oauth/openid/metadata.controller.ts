@@ -5,6 +5,7 @@ import { Controller, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { takesClientDocuments } from '../../directory/settings/resource-settings.js';
 import { Languages } from '../../sign-in/languages/languages.js';
 import { ProfileClaims } from '../../tokens/issuing/profile-claims.js';
 import { supportedPrompts } from '../authorize/authorization-request.js';
@@ -29,6 +30,7 @@ export class MetadataController {
   @Get(['openid-configuration', 'oauth-authorization-server'])
   metadata(@Res() reply: FastifyReply): void {
     const { grantTypes } = this.tokenEndpoint;
+    const { resources, dynamicClients } = this.settings;
     const [hasCode, hasImplicit] = [
       grantTypes.includes('authorization_code'),
       grantTypes.includes('implicit'),
@@ -57,21 +59,28 @@ export class MetadataController {
       }),
       ...((hasCode || hasImplicit) && {
         authorization_endpoint: this.urls.absolute('/oauth/authorize'),
-        response_modes_supported: hasCode ? ['query', 'fragment'] : ['fragment'],
+        response_modes_supported: [...(hasCode ? ['query'] : []), 'fragment', 'form_post'],
+        pushed_authorization_request_endpoint: this.urls.absolute('/oauth/par'),
         acr_values_supported: Object.values(ACR),
         authorization_response_iss_parameter_supported: true,
       }),
-      ...(hasCode && this.openIdMetadata()),
+      protected_resources: resources.length > 0 ? resources.map(({ uri }) => uri) : undefined,
+      ...(hasCode && {
+        ...this.openIdMetadata(),
+        registration_endpoint: dynamicClients ? this.urls.absolute('/oauth/register') : undefined,
+        client_id_metadata_document_supported: takesClientDocuments(this.settings) || undefined,
+      }),
     });
   }
 
   private openIdMetadata(): object {
     const { scopes, claims } = this.profile.supported;
+    const ofResources = this.settings.resources.flatMap((resource) => resource.scopes);
     return {
       userinfo_endpoint: this.urls.absolute('/userinfo'),
       end_session_endpoint: this.urls.absolute('/logout'),
       code_challenge_methods_supported: ['S256'],
-      scopes_supported: ['openid', ...scopes, 'offline_access'],
+      scopes_supported: [...new Set(['openid', ...scopes, 'offline_access', ...ofResources])],
       subject_types_supported: ['public'],
       id_token_signing_alg_values_supported: ['RS256'],
       claims_supported: [
@@ -89,6 +98,9 @@ export class MetadataController {
       ],
       prompt_values_supported: supportedPrompts(this.settings),
       ui_locales_supported: this.languages.tags,
+      claims_parameter_supported: true,
+      backchannel_logout_supported: true,
+      backchannel_logout_session_supported: true,
       request_uri_parameter_supported: false,
     };
   }

@@ -1,4 +1,4 @@
-import { integer, listOf, mapOf, type SettingsOf, text } from '@nest-uaa/platform';
+import { flag, integer, listOf, mapOf, type SettingsOf, text } from '@nest-uaa/platform';
 import { isOrigin, ORIGIN_FORM, originOf } from '../../directory/clients/origins.js';
 import { type SignInSettings, YEAR_SECONDS } from '../../sign-in/settings/sign-in-settings.js';
 
@@ -50,6 +50,7 @@ export const OAUTH_SETTINGS = {
   relayClients: { variable: 'UAA_RELAY_CLIENTS', schema: listOf(text()).default([]) },
   cacheSize: { variable: 'UAA_CACHE_SIZE', schema: integer(1, 10_000_000).default(20_000) },
   resourceId: { variable: 'UAA_RESOURCE_ID', schema: text().default('oauth2-resource') },
+  dpopNonces: { variable: 'UAA_DPOP_NONCES', schema: flag().default(false) },
   deviceCodeSeconds: { variable: 'UAA_DEVICE_CODE_SECONDS', schema: integer(1, 1800).default(600) },
   approvalSeconds: {
     variable: 'UAA_APPROVAL_SECONDS',

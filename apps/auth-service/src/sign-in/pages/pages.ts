@@ -7,9 +7,18 @@ import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { showsMailOnPage } from '../../core/settings/mail-settings.js';
+import { placeOf } from '../../directory/clients/redirect-uri.js';
 import { Languages } from '../languages/languages.js';
 import { wishesOf } from '../languages/wishes.js';
 import { type SignInSettings, templateFolders } from '../settings/sign-in-settings.js';
+
+const MAX_LOCATION_LENGTH = 3600;
+
+interface Onward {
+  readonly address: string;
+  /** To post there. */
+  readonly fields?: Readonly<Record<string, string | undefined>>;
+}
 
 /** Passes on what is not the visitor's to mend. */
 export function refusalOf(error: unknown): OAuthError {
@@ -88,6 +97,28 @@ export class Pages {
       status: refusal?.status ?? 200,
       policy,
     });
+  }
+
+  /** A redirect, or a page that does the same where the address would not fit in the 4 kB of headers that nginx takes. */
+  redirect(reply: FastifyReply, address: string, status: 302 | 303): void {
+    if (address.length <= MAX_LOCATION_LENGTH) void reply.redirect(address, status);
+    else this.sendOnward(reply, { address });
+  }
+
+  /** Takes the browser to another site: at once, or after the user has read why it is refused. */
+  sendOnward(reply: FastifyReply, { address, fields }: Onward, refusal?: OAuthError): void {
+    const view = {
+      title: refusal ? 'Error' : 'Continue',
+      address,
+      host: placeOf(address),
+      isForm: fields !== undefined,
+      fields: Object.entries(fields ?? {}).flatMap(([name, value]) =>
+        value === undefined ? [] : { name, value },
+      ),
+      error: refusal?.code,
+      description: refusal?.message,
+    };
+    this.send(reply, 'onward', view, refusal ? { status: 400 } : { policy: "script-src 'self'" });
   }
 
   sendError(reply: FastifyReply, { code, message, status, headers }: OAuthError): void {

@@ -8,10 +8,15 @@ import { BrowserCookies } from './browser-cookies.js';
 /** A path of ours with an optional query. It is always put after the public URL, so it cannot lead elsewhere. */
 const OWN_ROUTE = /^(\/[\w-]+)+(\?[\x21\x22\x24-\x7e]*)?$/;
 const RETURN_COOKIE_SECONDS = 600;
-const MAX_COOKIE_LENGTH = 3500;
+/** It is in the address and in a cookie, and nginx takes 4 kB of headers by default. */
+const MAX_ROUTE_LENGTH = 1400;
 
 export function ownRoute(route: string | undefined): string | undefined {
   return route !== undefined && OWN_ROUTE.test(route) ? route : undefined;
+}
+
+export function isShortRoute(route: string): boolean {
+  return encodeURIComponent(route).length <= MAX_ROUTE_LENGTH;
 }
 
 export function onTheWayTo(route: string, destination: string | undefined): string {
@@ -30,8 +35,7 @@ export class LoginDetour {
   /** `again` asks for the password even of someone who is signed in. */
   begin(reply: FastifyReply, route: string, { again = false, page = '/login' } = {}): void {
     // The address keeps tabs apart. The cookie serves a client that, as with Spring, goes to a bare /login.
-    if (encodeURIComponent(route).length <= MAX_COOKIE_LENGTH)
-      this.cookies.set(reply, 'uaa_return', route, RETURN_COOKIE_SECONDS);
+    if (isShortRoute(route)) this.cookies.set(reply, 'uaa_return', route, RETURN_COOKIE_SECONDS);
     void reply.redirect(
       this.urls.beside(
         reply.request,

@@ -10,6 +10,7 @@ import { deleteIn, holdsOne, insertAll, touchedAny } from '../../core/sql/reposi
 import { type SignInKeeper, SignIns } from '../../directory/users/sign-ins.js';
 import type { AccountMark } from '../../directory/users/user.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
+import { LogoutNoticeStore } from './logout-notice.store.js';
 import type { Session, SessionKey } from './session.js';
 
 @Injectable()
@@ -17,6 +18,7 @@ export class SessionStore implements SignInKeeper {
   constructor(
     private readonly database: Database,
     private readonly authorizations: AuthorizationStore,
+    private readonly notices: LogoutNoticeStore,
     signIns: SignIns,
   ) {
     signIns.add(this);
@@ -71,12 +73,14 @@ export class SessionStore implements SignInKeeper {
 
   async endAllOf(change: Change, userIds: readonly string[]): Promise<void> {
     await deleteIn(change.repository(SessionRow, 'uaa_session_user'), 'user_id', userIds);
+    await this.notices.fallDue(change, userIds);
   }
 
   /** Ends the session and the tokens that were issued through it, which may have outlived it. False if there was neither. */
   async end(change: Change, { id, userId }: SessionKey): Promise<boolean> {
     // First, because it is the ground of a code under way, which the next step then finds.
     const result = await change.repository(SessionRow).delete({ id, user_id: userId });
+    await this.notices.fallDue(change, [userId], { session_id: id });
     return (await this.authorizations.endOfSession(change, userId, id)) || touchedAny(result);
   }
 }

@@ -7,11 +7,13 @@ import { LdapServer } from '../ldap/ldap-server.js';
 import { BrowserCookies } from './browser-cookies.js';
 import { FormTokens } from './form-tokens.js';
 import { LoginDetour } from './login-detour.js';
+import { LogoutNoticeStore } from './logout-notice.store.js';
 import { SessionStore } from './session.store.js';
 import { Sessions } from './sessions.js';
 
 const providers = [
   SessionStore,
+  LogoutNoticeStore,
   Sessions,
   BrowserCookies,
   FormTokens,

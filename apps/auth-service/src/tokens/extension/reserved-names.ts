@@ -4,7 +4,7 @@ const names = (list: string): string[] => list.split(' ');
 
 /** We answer for these, and resource servers decide by them. */
 const DECIDING = names(
-  'active ati aud authorities client_id cnf error exp jti oauth_profile scope user_name',
+  'active ati aud authorities client_id cnf error exp jti oauth_profile scope uaa_resource user_name',
 );
 /** These describe the making of one token, so they do not pass to the next. */
 const OF_ONE_TOKEN = names('at_hash iat iss nbf nonce token_type');
@@ -17,7 +17,9 @@ export const RESERVED = {
   /** A `username` would make some resource servers take a client for a user. */
   forClient: new Set([...DECIDING, ...OF_ONE_TOKEN, ...OF_A_SIGN_IN, 'username']),
   inResponse: new Set(
-    names('access_token error expires_in id_token iss jti refresh_token scope state token_type'),
+    names(
+      'access_token error expires_in id_token iss issued_token_type jti refresh_token scope state token_type',
+    ),
   ),
 };
 

@@ -1,16 +1,19 @@
 import { Clock, epochSeconds } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { randomText } from '../../core/secrets/digest.js';
 import { authenticationClaims } from '../../directory/factors/authentication.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
-import type { ActiveToken } from '../reading/token-reader.js';
+import type { ActiveToken } from '../reading/token-state.js';
+import { NotForAccessMark } from './not-for-access-mark.js';
 import { ProfileClaims } from './profile-claims.js';
 
 const LIFETIME_SECONDS = 3600;
-
-/** Spring refuses any JWT with an `ati` claim, and would otherwise take an ID token for an access token. */
-const NOT_AN_ACCESS_TOKEN = { ati: 'id_token' };
+const LOGOUT_SECONDS = 120;
+const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
+/** Access tokens and logout tokens have one of these, and an extension can add none. */
+const OF_OTHER_TOKENS = ['client_id', 'scope', 'jti'];
 
 export interface IdTokenHint {
   readonly userId: string;
@@ -25,6 +28,7 @@ export class IdTokens {
     private readonly keys: KeyRing,
     private readonly codec: JwtCodec,
     private readonly profileClaims: ProfileClaims,
+    private readonly mark: NotForAccessMark,
     private readonly urls: PublicUrls,
     private readonly clock: Clock,
   ) {}
@@ -38,23 +42,41 @@ export class IdTokens {
     const claims = {
       ...authenticationClaims({ methods }),
       ...(await this.profileClaims.for('id_token', code)),
-      ...NOT_AN_ACCESS_TOKEN,
+      ...(await this.mark.claims()),
       iss: this.urls.issuer,
       sub: user.id,
       aud: client.clientId,
       iat,
       exp: iat + LIFETIME_SECONDS,
       auth_time: epochSeconds(authenticatedAt),
-      nonce,
+      // One from a refresh has none (§12.2).
+      nonce: code.token.kind === 'refresh' ? undefined : nonce,
       sid: sessionId,
     };
     return this.codec.sign(claims, await this.keys.idTokenKey());
   }
 
+  /** OpenID Connect Back-Channel Logout §2.4. */
+  async logoutToken(clientId: string, userId: string, sessionId: string): Promise<string> {
+    const iat = epochSeconds(this.clock.now());
+    const claims = {
+      ...(await this.mark.claims()),
+      iss: this.urls.issuer,
+      sub: userId,
+      aud: clientId,
+      iat,
+      exp: iat + LOGOUT_SECONDS,
+      jti: randomText(16),
+      sid: sessionId,
+      events: { [LOGOUT_EVENT]: {} },
+    };
+    return this.codec.sign(claims, await this.keys.idTokenKey(), 'logout+jwt');
+  }
+
   /** An expired ID token is still a good hint (RP-Initiated Logout §2). */
   async readHint(idToken: string): Promise<IdTokenHint | undefined> {
     const claims = await this.codec.verifiedClaims(idToken);
-    if (claims?.ati !== NOT_AN_ACCESS_TOKEN.ati || claims.iss !== this.urls.issuer) return undefined;
+    if (claims?.iss !== this.urls.issuer || OF_OTHER_TOKENS.some((name) => name in claims)) return undefined;
     const { sub: userId, aud: clientId, sid } = claims;
     if (typeof userId !== 'string' || typeof clientId !== 'string' || !userId.isWellFormed())
       return undefined;

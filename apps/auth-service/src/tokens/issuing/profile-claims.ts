@@ -1,11 +1,13 @@
+import { clientMayUseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { GroupStore } from '../../directory/groups/group.store.js';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../directory/profiles/profile.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
+import { scopeForUser } from '../../directory/users/user-scope.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import type { Claims } from '../keys/jwt-codec.js';
-import type { ActiveToken } from '../reading/token-reader.js';
+import type { ActiveToken } from '../reading/token-state.js';
 import type { TokenSettings } from '../settings/token-settings.js';
 
 /** What the ID token and `/userinfo` say of a user, by scope (OpenID Connect Core §5.4). */
@@ -39,27 +41,51 @@ export class ProfileClaims {
     if (!user) return extra ?? {};
     // Clients that ask only for `openid` get the username too, unless the user has said no to it.
     const isDeclined = !scope.includes('profile') && authorization?.details.declined?.includes('profile');
-    const own = this.fromProfile(await this.profiles.of(user), scope);
+    const asked = this.askedFor(use, active);
+    const isByScope = use === 'userinfo' || !this.settings.minimalIdTokens;
+    const isGiven = (claim: string): boolean =>
+      asked.includes(claim) || (isByScope && scope.includes(this.scopeOf(claim) ?? ''));
+    const all = this.fromProfile(await this.profiles.of(user));
+    const own = Object.fromEntries([...all].filter(([claim]) => isGiven(claim)));
     return {
-      preferred_username: isDeclined ? undefined : user.username,
+      preferred_username:
+        isGiven('preferred_username') || (isByScope && !isDeclined) ? user.username : undefined,
       ...own,
-      groups: scope.includes('groups') ? await this.groups.namesOf(user) : undefined,
+      groups: isGiven('groups') ? await this.groups.namesOf(user) : undefined,
       // We have not verified an address that an extension gives in place of ours.
       ...(extra?.email !== undefined && extra.email !== own.email && { email_verified: undefined }),
       ...extra,
     };
   }
 
+  /** The scope that stands for a claim when the user is asked. Nothing for a claim that we do not have. */
+  scopeOf(claim: string): string | undefined {
+    const attribute = this.settings.userAttributes.find((each) => each.claim === claim);
+    if (attribute) return attribute.scope;
+    if (claim === 'groups') return claim;
+    if (claim === 'email' || claim === 'email_verified') return 'email';
+    return ['preferred_username', ...Object.values(TEXT_FIELDS)].includes(claim) ? 'profile' : undefined;
+  }
+
+  /** Less those whose scope the client or the user has lost since. */
+  private askedFor(use: 'id_token' | 'userinfo', { authorization, client, user }: ActiveToken): string[] {
+    const asked =
+      authorization?.clientId === client.clientId ? authorization.details.askedClaims?.[use] : undefined;
+    return (asked ?? []).filter((claim) =>
+      scopeForUser([this.scopeOf(claim) ?? ''], user, this.settings).some((scope) =>
+        clientMayUseScope(client.scopes, scope),
+      ),
+    );
+  }
+
   /** A claim without a value is left out (§5.3.2). */
-  private fromProfile(profile: Profile, scope: readonly string[]): Claims {
+  private fromProfile(profile: Profile): Map<string, unknown> {
     const claims = new Map<string, unknown>();
-    for (const field of TEXT_FIELD_NAMES)
-      if (scope.includes(field === 'email' ? 'email' : 'profile'))
-        claims.set(TEXT_FIELDS[field], profile[field] ?? undefined);
+    for (const field of TEXT_FIELD_NAMES) claims.set(TEXT_FIELDS[field], profile[field] ?? undefined);
     if (claims.get('email') !== undefined) claims.set('email_verified', profile.emailVerified);
     const attributes = new Map(Object.entries(profile.attributes));
-    for (const { name, claim, scope: needed } of this.settings.userAttributes)
-      if (claim !== undefined && scope.includes(needed)) claims.set(claim, attributes.get(name));
-    return Object.fromEntries(claims);
+    for (const { name, claim } of this.settings.userAttributes)
+      if (claim !== undefined) claims.set(claim, attributes.get(name));
+    return claims;
   }
 }

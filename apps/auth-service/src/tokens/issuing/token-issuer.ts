@@ -4,7 +4,7 @@ import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { Authentication } from '../../directory/factors/authentication.js';
 import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import { markOf, type User } from '../../directory/users/user.js';
-import type { ActiveToken } from '../reading/token-reader.js';
+import type { ActiveToken } from '../reading/token-state.js';
 import type { Authorization, AuthorizationDetails } from '../records/token.js';
 import { newRecordId } from '../records/token-value.js';
 import { TokenStore } from '../records/token.store.js';
@@ -49,6 +49,15 @@ export class TokenIssuer {
       tokens: records(access, refresh),
     });
     return this.responseFor(access, refresh?.value);
+  }
+
+  /** An access token alone, in the sign-in of the one that it is exchanged for. */
+  async issueInExchange({ token }: ActiveToken, issuance: Issuance): Promise<TokenResponse> {
+    const at = this.clock.now();
+    const fields = { authorizationId: token.authorizationId, details: { parameters: issuance.parameters } };
+    const access = await this.minter.access(issuance, at, fields);
+    await this.store.save({ at, grounds: issuance.grounds, tokens: [access.stored] });
+    return this.responseFor(access, undefined);
   }
 
   async issueCode(issuance: UserIssuance): Promise<string> {

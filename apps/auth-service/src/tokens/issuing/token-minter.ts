@@ -11,7 +11,8 @@ import { ExtraClaims } from '../extension/extra-claims.js';
 import { type Claims, JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
 import { jwtClaims } from '../reading/token-claims.js';
-import type { StoredToken, TokenDetails, TokenKind } from '../records/token.js';
+import { earlierEnd } from '../reading/token-state.js';
+import type { Exchange, StoredToken, TokenDetails, TokenKind } from '../records/token.js';
 import { idOfOwnToken, newRecordId, newTokenValue } from '../records/token-value.js';
 import { type TokenSettings, USUAL_ACCESS_SECONDS } from '../settings/token-settings.js';
 
@@ -28,6 +29,13 @@ export interface Issuance {
   /** What the proofs of the client and the user rest on. Nothing is issued once one of them is lost. */
   readonly grounds: readonly Ground[];
   readonly isAudienceInherited?: true | undefined;
+  /** The declared resource that all these tokens are for. */
+  readonly resource?: string | undefined;
+  /** What the access token has instead, where it is for less than its refresh token. */
+  readonly forAccess?: Pick<Issuance, 'resource' | 'scope'> | undefined;
+  readonly exchange?: Exchange | undefined;
+  /** No token lives longer than this. */
+  readonly endsAt?: number | null;
   readonly inheritedClaims?: Claims | undefined;
   /** Request parameters to remember; they must hold no secret. */
   readonly parameters: Readonly<Record<string, string>>;
@@ -61,15 +69,16 @@ export class TokenMinter {
 
   opaque(
     kind: TokenKind,
-    { client, scope, binding, isAudienceInherited }: Issuance,
+    { client, scope, binding, isAudienceInherited, resource, exchange, endsAt = null }: Issuance,
     at: number,
     fields: TokenFields,
   ): MintedToken {
     const seconds = this.lifetimeSeconds(kind, client);
-    const ownExpiry = seconds > 0 ? at + seconds * 1000 : null;
+    const ownExpiry = earlierEnd(seconds > 0 ? at + seconds * 1000 : null, endsAt);
     const { parameters, boundKey, jti, claims } = fields.details ?? {
       boundKey: binding?.includesRefresh ? binding.key : undefined,
     };
+    const audience = resource === undefined ? client.resourceIds : [resource];
     const value = newTokenValue(at);
     const stored: StoredToken = {
       id: idOfOwnToken(value, value),
@@ -77,7 +86,7 @@ export class TokenMinter {
       authorizationId: fields.authorizationId ?? null,
       clientId: client.clientId,
       scope: fields.scope ?? scope,
-      details: { audience: client.resourceIds, isAudienceInherited, parameters, boundKey, jti, claims },
+      details: { audience, isAudienceInherited, resource, exchange, parameters, boundKey, jti, claims },
       issuedAt: at,
       expiresAt: fields.expiresAt === undefined ? ownExpiry : fields.expiresAt,
       replaceableAt: fields.replaceableAt ?? null,
@@ -87,7 +96,8 @@ export class TokenMinter {
   }
 
   /** A JWT is stored by its hash like any other token, so it can be revoked and checked the same way. */
-  async access(issuance: Issuance, at: number, fields: TokenFields): Promise<MintedToken> {
+  async access(whole: Issuance, at: number, fields: TokenFields): Promise<MintedToken> {
+    const issuance = whole.forAccess ? { ...whole, ...whole.forAccess } : whole;
     const { client, user, scope, authentication } = issuance;
     // Every grant passes here, so none can skip the step.
     if (user && lacksSecondFactor(this.settings, user, authentication?.methods, client))
@@ -105,7 +115,11 @@ export class TokenMinter {
       minted.stored.expiresAt ?? (type === 'at+jwt' ? at + this.lastingJwtSeconds() * 1000 : null);
     const token = { ...minted.stored, expiresAt };
     const value = await this.signed(
-      jwtClaims({ token, client, user, scope }, authentication, this.urls.issuer),
+      jwtClaims(
+        { token, client: { ...client, resourceIds: token.details.audience ?? [] }, user, scope },
+        authentication,
+        this.urls.issuer,
+      ),
       type,
       client,
     );

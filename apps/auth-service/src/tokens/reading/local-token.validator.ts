@@ -4,7 +4,8 @@ import { Injectable } from '@nestjs/common';
 import type { Sql } from '../../core/sql/sql.js';
 import { TokenStore } from '../records/token.store.js';
 import { tokenAuthorities } from './token-claims.js';
-import { type ActiveToken, TokenReader } from './token-reader.js';
+import { TokenReader } from './token-reader.js';
+import type { ActiveToken } from './token-state.js';
 
 /** The caller of one of auth-service's own protected routes. */
 export class LocalCaller extends Caller {

@@ -1,4 +1,4 @@
-import { epochSeconds } from '@nest-uaa/protocol';
+import { epochSeconds, RESOURCE_CLAIM } from '@nest-uaa/protocol';
 import type { Client } from '../../directory/clients/client.js';
 import {
   type Authentication,
@@ -82,6 +82,8 @@ function springClaims(described: DescribedToken): Claims {
     aud: unlessEmpty(client.resourceIds),
     jti: token.details.jti,
     cnf: token.details.boundKey && { jkt: token.details.boundKey },
+    act: token.details.exchange?.act ?? token.details.claims?.act,
+    [RESOURCE_CLAIM]: token.details.resource,
     oauth_profile: client.profile === 'strict' ? 'strict' : undefined,
   };
 }

@@ -20,26 +20,7 @@ import { type FoundToken, hasExpired, type TokenKind } from '../records/token.js
 import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
 import { TokenStore } from '../records/token.store.js';
 import type { TokenSettings } from '../settings/token-settings.js';
-
-/** A token with its user and client as they are now, not as they were when it was issued. */
-export interface ActiveToken extends FoundToken {
-  readonly status: 'active';
-  /** Its `resourceIds` are the token's: those it was issued for, less what the client has lost since. */
-  readonly client: Client;
-  /** The client with its own resource ids. */
-  readonly registered: Client;
-  readonly isAudienceInherited?: true | undefined;
-  readonly user: User | undefined;
-  /** The token's scope, less what its client or user has lost since. */
-  readonly scope: readonly string[];
-}
-
-export type TokenState =
-  | ActiveToken
-  | { readonly status: 'unknown' }
-  | (FoundToken & { readonly status: 'expired' | 'client-gone' | 'user-gone' });
-
-const UNKNOWN: TokenState = { status: 'unknown' };
+import { type ActiveToken, type TokenState, UNKNOWN, withinOriginals, withOriginals } from './token-state.js';
 
 @Injectable()
 export class TokenReader {
@@ -63,7 +44,9 @@ export class TokenReader {
   async read(value: string, ...kinds: TokenKind[]): Promise<TokenState> {
     const id = tokenIdOf(value);
     const state = await (id === undefined ? this.readForeign(value, kinds) : this.lookups.add(id));
-    return state.status !== 'unknown' && kinds.includes(state.token.kind) ? state : UNKNOWN;
+    if (state.status === 'unknown' || !kinds.includes(state.token.kind)) return UNKNOWN;
+    // It may have been exchanged for another server's.
+    return state.original ? this.sourceChecks.add(state) : state;
   }
 
   /**
@@ -96,10 +79,13 @@ export class TokenReader {
   }
 
   private async checkedAtSource(states: readonly TokenState[]): Promise<TokenState[]> {
-    const ended = await this.foreign.endedAtSource(states.filter((state) => state.status !== 'unknown'));
+    const chainOf = (state: TokenState): FoundToken[] =>
+      state.status === 'unknown' ? [] : withOriginals<FoundToken>(state);
+    const ended = await this.foreign.endedAtSource(states.flatMap(chainOf));
+    if (ended.length === 0) return [...states];
     for (const token of ended) await this.tokens.tidyAway(token);
     return states.map((state) =>
-      state.status !== 'unknown' && ended.includes(state.token) ? UNKNOWN : state,
+      chainOf(state).some(({ token }) => ended.includes(token)) ? UNKNOWN : state,
     );
   }
 
@@ -107,8 +93,14 @@ export class TokenReader {
     return this.statesOf(ids, await this.findRows(ids, db), db);
   }
 
+  /** With the tokens that they were exchanged for. */
   private async findRows(ids: readonly string[], db?: Sql): Promise<FoundToken[]> {
-    return [...(await this.tokens.findMany([...new Set(ids)], db)).values()];
+    const found = await this.tokens.findMany([...new Set(ids)], db);
+    const originals = new Set<string>();
+    for (const { token } of found.values())
+      for (const id of token.details.exchange?.from ?? []) if (!found.has(id)) originals.add(id);
+    if (originals.size === 0) return [...found.values()];
+    return [...found.values(), ...(await this.tokens.findMany([...originals], db)).values()];
   }
 
   private async statesOf(
@@ -129,7 +121,7 @@ export class TokenReader {
     const states = new Map(
       all.map((each, index) => [each.token.id, this.stateOf(each, clients[index], users)]),
     );
-    return ids.map((id) => states.get(id) ?? UNKNOWN);
+    return ids.map((id) => withinOriginals(id, states));
   }
 
   private async readForeign(value: string, kinds: readonly TokenKind[]): Promise<TokenState> {

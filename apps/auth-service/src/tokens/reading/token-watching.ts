@@ -9,7 +9,8 @@ import { ForeignTokens } from '../records/foreign-tokens.js';
 import { tokenTag } from '../records/tags.js';
 import type { FoundToken } from '../records/token.js';
 import { TokenStore } from '../records/token.store.js';
-import { type ActiveToken, TokenReader, type TokenState } from './token-reader.js';
+import { TokenReader } from './token-reader.js';
+import type { ActiveToken, TokenState } from './token-state.js';
 
 const KIND = 'foreign';
 const HELD = { mark: 'held' };
@@ -90,12 +91,15 @@ export class TokenWatching implements Watched {
     return watches;
   }
 
-  private subjectsOf({ token, user, registered }: ActiveToken, clients: Map<Client, Subject>): Subject[] {
+  private subjectsOf(
+    { token, user, registered, original }: ActiveToken,
+    clients: Map<Client, Subject>,
+  ): Subject[] {
     const client = clients.get(registered) ?? clientSubject(registered);
     clients.set(registered, client);
     return [
       client,
-      ...(user ? [userSubject(user)] : []),
+      ...(original ? this.subjectsOf(original, clients) : user ? [userSubject(user)] : []),
       ...(this.foreign.isInTables(token) ? [{ kind: KIND, id: token.id, ...HELD }] : []),
     ];
   }

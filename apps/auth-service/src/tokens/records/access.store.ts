@@ -5,7 +5,7 @@ import { ChangeLog } from '../../core/changes/change-log.js';
 import { Database, lockedAmong, type WorkOptions } from '../../core/database/database.js';
 import { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
 import { newestFirst, type Page, type PageRequest } from '../../core/sql/paging.js';
-import { deleteIn } from '../../core/sql/repositories.js';
+import { deleteIn, findIn } from '../../core/sql/repositories.js';
 import { BY_KEY } from '../../core/sql/sql.js';
 import { clientTag } from '../../directory/clients/client.js';
 import { AuthorizationStore } from './authorization.store.js';
@@ -89,7 +89,15 @@ export class AccessStore {
 
   private delete(clientId: string, rows: readonly HeldToken[], options?: WorkOptions): Promise<void> {
     return this.log.transaction(async (change) => {
-      await this.authorizations.end(change, [...new Set(rows.flatMap((row) => row.authorization_id ?? []))]);
+      const ids = [...new Set(rows.flatMap((row) => row.authorization_id ?? []))];
+      // A token that it got by exchange belongs to a sign-in at another client, which goes on.
+      const own = await findIn(change.repository(AuthorizationRow, BY_KEY), 'id', ids, {
+        client_id: clientId,
+      });
+      await this.authorizations.end(
+        change,
+        own.map(({ id }) => id),
+      );
       await deleteIn(
         change.repository(TokenRow, BY_KEY),
         'id',

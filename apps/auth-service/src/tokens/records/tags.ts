@@ -33,8 +33,10 @@ export function authorizationTag(id: string): string {
 }
 
 /** What a cached answer about the token depends on. */
-export function tagsOfToken({ token, authorization }: FoundToken): string[] {
+export function tagsOfToken({ token, authorization, original }: FoundToken): string[] {
   const own = [tokenTag(token.id), clientTag(token.clientId)];
+  // It has the same authorization.
+  if (original) return own.concat(tagsOfToken(original));
   return authorization
     ? own.concat(authorizationTag(authorization.id), userTag(authorization.account.userId))
     : own;

@@ -1,7 +1,17 @@
+import type { ActorClaim } from '@nest-uaa/protocol';
 import type { Authentication } from '../../directory/factors/authentication.js';
 import type { AccountMark } from '../../directory/users/user.js';
 
 export type TokenKind = 'access' | 'refresh' | 'code' | 'device';
+
+export type AskedClaims = Readonly<Record<'id_token' | 'userinfo', readonly string[]>>;
+
+/** How a token came from another (RFC 8693). */
+export interface Exchange {
+  /** The ids of the token that it was exchanged for, and of those before that one. */
+  readonly from: readonly string[];
+  readonly act: ActorClaim;
+}
 
 export interface AuthorizationDetails {
   /** Those parameters of the first request that hold no secret; `/users/current` shows them. */
@@ -13,6 +23,8 @@ export interface AuthorizationDetails {
   readonly dpopKey?: string | undefined;
   /** Scopes that the user has said no to. */
   readonly declined?: readonly string[] | undefined;
+  /** Those that the client asked for one by one, and that the user allowed (OpenID Connect Core §5.5). */
+  readonly askedClaims?: AskedClaims | undefined;
   readonly sessionId?: string;
   readonly authenticatedAt?: number;
   /** How the user proved who they are. Unknown for a sign-in at Spring or at release 0.1.0. */
@@ -41,6 +53,9 @@ export interface TokenDetails {
   readonly audience?: readonly string[];
   /** The audience is one that another server gave, which its client's resource ids do not limit. */
   readonly isAudienceInherited?: true | undefined;
+  /** The declared resource that it was asked for (RFC 8707), which is then its whole audience. */
+  readonly resource?: string | undefined;
+  readonly exchange?: Exchange | undefined;
   /** The thumbprint of the key that it is bound to (RFC 9449). */
   readonly boundKey?: string | undefined;
   /** Present for a JWT. */
@@ -70,6 +85,8 @@ export interface StoredToken {
 export interface FoundToken {
   readonly token: StoredToken;
   readonly authorization: Authorization | undefined;
+  /** The token that it was exchanged for, where that has been read too. */
+  readonly original?: FoundToken | undefined;
 }
 
 export function hasExpired({ expiresAt }: StoredToken, now: number): boolean {

@@ -1,4 +1,4 @@
-import { integer, listOf, oneOf, type SettingsOf, text } from '@nest-uaa/platform';
+import { flag, integer, listOf, oneOf, type SettingsOf, text } from '@nest-uaa/platform';
 import { TOKEN_FORMATS } from '../../directory/clients/client.js';
 import { lifetimeSeconds } from '../../directory/settings/client-settings.js';
 import type { DirectorySettings } from '../../directory/settings/directory-settings.js';
@@ -23,6 +23,7 @@ export const TOKEN_SETTINGS = {
   jwtKeyAlias: { variable: 'UAA_JWT_KEY_ALIAS', schema: text().optional() },
   jwtOtherKeys: { variable: 'UAA_JWT_OTHER_KEYS', schema: listOf(text()).default([]) },
   jwtSecret: { variable: 'UAA_JWT_SECRET', schema: text().optional() },
+  minimalIdTokens: { variable: 'UAA_MINIMAL_ID_TOKENS', schema: flag().default(false) },
   extension: { variable: 'UAA_EXTENSION', schema: text().optional() },
 };
 

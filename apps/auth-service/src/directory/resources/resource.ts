@@ -1,0 +1,32 @@
+import { canonicalResource } from '@nest-uaa/protocol';
+
+/** A service that the operator has declared, and that a token can be asked for by its address (RFC 8707). */
+export interface Resource {
+  readonly uri: string;
+  /** What users see on the consent page. */
+  readonly name: string;
+  readonly scopes: readonly string[];
+}
+
+/** Those of OpenID Connect Core §5.4 and §11. A client can sign users in without them. */
+export const OPTIONAL_OPENID_SCOPES: readonly string[] = [
+  'profile',
+  'email',
+  'address',
+  'phone',
+  'offline_access',
+];
+
+export function resourceNamed(resources: readonly Resource[], uri: string): Resource | undefined {
+  const canonical = canonicalResource(uri);
+  return resources.find((each) => canonicalResource(each.uri) === canonical);
+}
+
+/** The scopes that are about signing in belong to no resource, and go with any. */
+export function goesWith(resource: Resource | undefined, scope: string): boolean {
+  return (
+    !resource ||
+    resource.scopes.includes(scope) ||
+    ['openid', 'groups', ...OPTIONAL_OPENID_SCOPES].includes(scope)
+  );
+}

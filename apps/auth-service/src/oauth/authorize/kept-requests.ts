@@ -1,0 +1,102 @@
+import { parse as parseQuery } from 'node:querystring';
+import { Parameters } from '@nest-uaa/platform';
+import { Clock, OAuthError } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { IsNull, MoreThan } from 'typeorm';
+import { Database } from '../../core/database/database.js';
+import { RequestRow } from '../../core/entities/client.entities.js';
+import { randomText, sha256 } from '../../core/secrets/digest.js';
+import { insertAll, touchedAny } from '../../core/sql/repositories.js';
+import type { Rows } from '../../core/sql/sql.js';
+import { Throttle } from '../../core/throttle/throttle.js';
+import { HINTED_USER, type Pushed } from './authorization-request.js';
+
+export const PUSHED_SECONDS = 90;
+/** Marks a pushed request that is on its way back from one of our pages. */
+export const RESUMED = 'resumed';
+
+/** RFC 9126 §2.2. */
+const URI_PREFIX = 'urn:ietf:params:oauth:request_uri:';
+/** Time to sign in, also by way of a mailed link. */
+const KEPT_MS = { opened: 3_600_000, parked: 86_400_000 };
+/** From one address in the throttle's window, where no client has proved itself. */
+const MAX_ANONYMOUS = 1000;
+
+export interface OpenedRequest {
+  readonly parameters: Parameters;
+  readonly pushed?: Pushed | undefined;
+}
+
+/** Authorization requests that the browser carries only the name of. */
+@Injectable()
+export class KeptRequests {
+  private readonly rows: Rows<RequestRow>;
+
+  constructor(
+    database: Database,
+    private readonly throttle: Throttle,
+    private readonly clock: Clock,
+  ) {
+    this.rows = database.repository(RequestRow);
+  }
+
+  /** Returns its `request_uri`. A stranger's is counted against `address`. */
+  push(parameters: Readonly<Record<string, string>>, address: string | undefined): Promise<string> {
+    return this.keep('pushed', parameters, PUSHED_SECONDS * 1000, address);
+  }
+
+  /** For one that is too long to carry through the login. Nothing once that address has left too many. */
+  park(parameters: Readonly<Record<string, string>>, address: string): Promise<string | undefined> {
+    return this.keep('parked', parameters, KEPT_MS.parked, address).catch((error: unknown) => {
+      if (error instanceof OAuthError && error.status === 429) return undefined;
+      throw error;
+    });
+  }
+
+  /** The request that these parameters stand for. Beside one of our `request_uri`s, the browser's own count for nothing. */
+  async open(sent: Parameters): Promise<OpenedRequest> {
+    const uri = sent.get('request_uri');
+    if (!uri?.startsWith(URI_PREFIX)) return { parameters: sent };
+    const [id, now] = [sha256(uri), this.clock.now()];
+    const row = await this.rows.findOneBy({ id, expires_at: MoreThan(now) });
+    const kept = parseQuery(row?.parameters ?? '');
+    if (!row || kept.client_id !== sent.get('client_id')) throw unusableRequestUri();
+    const parameters = new Parameters({ ...sent.pick([HINTED_USER]), ...kept });
+    if (row.kind === 'parked') return { parameters };
+    // It may be opened again until it is answered, since a user may reload the page (§4).
+    if (row.opened_at === null)
+      await this.rows.update(
+        { id, opened_at: IsNull() },
+        { opened_at: now, expires_at: now + KEPT_MS.opened },
+      );
+    return { parameters, pushed: { uri, openedAt: row.opened_at ?? now, isResumed: sent.isInUrl(RESUMED) } };
+  }
+
+  /** False when it has been answered already. */
+  async spend({ uri }: Pushed): Promise<boolean> {
+    return touchedAny(await this.rows.delete({ id: sha256(uri) }));
+  }
+
+  private async keep(
+    kind: RequestRow['kind'],
+    parameters: Readonly<Record<string, string>>,
+    forMs: number,
+    address: string | undefined,
+  ): Promise<string> {
+    if (address !== undefined) await this.throttle.countUse('request', address, MAX_ANONYMOUS);
+    const uri = URI_PREFIX + randomText();
+    const query = new URLSearchParams(parameters).toString();
+    await insertAll(this.rows, [
+      { id: sha256(uri), kind, parameters: query, opened_at: null, expires_at: this.clock.now() + forMs },
+    ]);
+    return uri;
+  }
+}
+
+export function unusableRequestUri(): OAuthError {
+  return new OAuthError(
+    400,
+    'invalid_request_uri',
+    "The request_uri is unknown, used, expired or another client's",
+  );
+}

@@ -1,0 +1,185 @@
+import type { Parameters } from '@nest-uaa/platform';
+import { ACR, invalidRequest, invalidTarget, OAuthError } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import type { Client, CurrentClient } from '../../directory/clients/client.js';
+import { ClientKinds } from '../../directory/clients/client-kinds.js';
+import { resolveRedirectUri } from '../../directory/clients/redirect-uri.js';
+import type { Resource } from '../../directory/resources/resource.js';
+import { isGrantOn } from '../../directory/settings/directory-settings.js';
+import { IdTokens } from '../../tokens/issuing/id-tokens.js';
+import { assertMayUseGrant, assertWellFormedIfStrict } from '../client-auth/client-rules.js';
+import { askedResource, askedScope, scopeOfNewGrant } from '../scopes/asked-access.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
+import {
+  type AuthorizationRequest,
+  HINTED_USER,
+  LASTING_PARAMETERS,
+  type ResponseTarget,
+  supportedPrompts,
+} from './authorization-request.js';
+import { type ClaimsRequest, claimsRequestIn } from './claims-request.js';
+
+/** It must fit in a form's token. */
+const MAX_REQUEST_LENGTH = 5000;
+const GRANT_OF_RESPONSE = new Map([
+  ['code', 'authorization_code'],
+  ['token', 'implicit'],
+]);
+
+/** A failure here is shown to the user, and never sent to the client (RFC 6749 §4.1.2.1). */
+export function targetOf(client: CurrentClient, parameters: Parameters): ResponseTarget {
+  const redirectUri = resolveRedirectUri(client, parameters.get('redirect_uri'));
+  return {
+    client,
+    redirectUri,
+    mode: responseModeOf(parameters, redirectUri),
+    state: parameters.get('state'),
+  };
+}
+
+/** Checks an authorization request, whether the browser has brought it or the client has pushed it. */
+@Injectable()
+export class RequestReader {
+  constructor(
+    @InjectSettings() private readonly settings: OAuthSettings,
+    private readonly kinds: ClientKinds,
+    private readonly idTokens: IdTokens,
+  ) {}
+
+  /** RFC 6749 §4.1.1 and §4.2.1, and OpenID Connect Core §3.1.2.1. A failure here goes back to the client. */
+  async read(target: ResponseTarget, parameters: Parameters): Promise<AuthorizationRequest> {
+    const { client, mode } = target;
+    assertWellFormedIfStrict(client, parameters);
+    const grantType = this.grantTypeIn(client, parameters);
+    if ((parameters.get('response_mode') ?? mode) !== mode) throw invalidRequest('Unsupported response_mode');
+    for (const name of ['request', 'request_uri']) {
+      if (parameters.get(name) !== undefined)
+        throw new OAuthError(400, `${name}_not_supported`, `${name} is not supported`);
+    }
+    const resource = this.resourceIn(client, parameters);
+    // Only the code flow can give offline access (OpenID Connect Core §11).
+    const scope = scopeOfNewGrant(client, askedScope(client, parameters), resource).filter(
+      (each) => each !== 'offline_access' || grantType === 'authorization_code',
+    );
+    const restsOnNonce =
+      grantType === 'authorization_code' && (await this.restsOnNonce(client, scope, parameters));
+    const lasting = parameters.pick(LASTING_PARAMETERS);
+    if (Object.values(lasting).join('').length > MAX_REQUEST_LENGTH)
+      throw invalidRequest(`The request is longer than ${MAX_REQUEST_LENGTH} characters`);
+    const claims = lasting.claims && scope.includes('openid') ? claimsRequestIn(lasting.claims) : undefined;
+    return {
+      ...target,
+      grantType,
+      scope,
+      resource,
+      claims,
+      restsOnNonce,
+      lasting: resource ? { ...lasting, resource: resource.uri } : lasting,
+      wantedUserId: await this.wantedUserIn(parameters, claims),
+      hintedUserId: parameters.get(HINTED_USER),
+      prompts: promptsIn(parameters, this.settings),
+      maxAgeSeconds: maxAgeIn(parameters),
+      needsSecondFactor: asksForSecondFactor(client, parameters, claims) || client.requiresMfa === true,
+    };
+  }
+
+  private grantTypeIn(client: Client, parameters: Parameters): string {
+    const grantType = GRANT_OF_RESPONSE.get(parameters.get('response_type') ?? '');
+    if (grantType === undefined || !isGrantOn(this.settings, grantType))
+      throw new OAuthError(400, 'unsupported_response_type', 'Unsupported response types');
+    assertMayUseGrant(client, grantType);
+    if (grantType === 'implicit' && client.requiresDpop)
+      throw invalidRequest('The implicit flow cannot bind a token to a key');
+    return grantType;
+  }
+
+  /** A client that nobody vouches for gets no token for more than one resource. */
+  private resourceIn(client: Client, parameters: Parameters): Resource | undefined {
+    const { resources } = this.settings;
+    const resource = askedResource(resources, client, parameters);
+    if (resource || !client.isSelfRegistered) return resource;
+    if (resources.length > 1) throw invalidTarget('resource is required');
+    return resources[0];
+  }
+
+  /** Throws unless PKCE protects the code, or a nonce does (RFC 9700 §2.1.1), or the client needs neither. */
+  private async restsOnNonce(
+    client: Client,
+    scope: readonly string[],
+    parameters: Parameters,
+  ): Promise<boolean> {
+    const [challenge, method] = [parameters.get('code_challenge'), parameters.get('code_challenge_method')];
+    if (challenge !== undefined || method !== undefined || client.requiresPkce) {
+      assertCodeChallenge(challenge, method);
+      return false;
+    }
+    if (client.profile === 'spring') return false;
+    if (await this.kinds.isPublic(client)) throw invalidRequest('code_challenge is required');
+    if (client.requiresPkce === false) return false;
+    if (scope.includes('openid') && parameters.get('nonce') !== undefined) return true;
+    throw invalidRequest('code_challenge is required, or a nonce with the scope openid');
+  }
+
+  private async wantedUserIn(
+    parameters: Parameters,
+    claims: ClaimsRequest | undefined,
+  ): Promise<string | undefined> {
+    const idToken = parameters.get('id_token_hint');
+    if (idToken === undefined) return claims?.userId;
+    const hint = await this.idTokens.readHint(idToken);
+    if (!hint) throw invalidRequest('id_token_hint is not an ID token of this server');
+    if ((claims?.userId ?? hint.userId) !== hint.userId)
+      throw invalidRequest('id_token_hint and claims name different users');
+    return hint.userId;
+  }
+}
+
+function responseModeOf(parameters: Parameters, redirectUri: string): ResponseTarget['mode'] {
+  const asked = parameters.get('response_mode');
+  // A form cannot be posted to an app's own scheme.
+  if (asked === 'form_post' && /^https?:/i.test(redirectUri)) return asked;
+  const hasToken = parameters.get('response_type')?.split(' ').includes('token');
+  return hasToken || asked === 'fragment' ? 'fragment' : 'query';
+}
+
+/** RFC 7636 §4.3, where a missing method means `plain`. */
+function assertCodeChallenge(challenge: string | undefined, method: string | undefined): void {
+  if (challenge === undefined) throw invalidRequest('code_challenge is required');
+  if (method !== 'S256') throw invalidRequest('code_challenge_method must be S256');
+  if (!/^[\w-]{43}$/.test(challenge))
+    throw invalidRequest('code_challenge must be a SHA-256 hash in base64url, without padding');
+}
+
+function promptsIn(parameters: Parameters, settings: OAuthSettings): string[] {
+  const prompts = parameters.get('prompt')?.split(' ').filter(Boolean) ?? [];
+  if (!prompts.every((prompt) => supportedPrompts(settings).includes(prompt)))
+    throw invalidRequest('Unsupported prompt');
+  if (prompts.includes('none') && prompts.length > 1) throw invalidRequest('prompt=none must stand alone');
+  return prompts;
+}
+
+/** RFC 9470 §5. Any one of the values will do. Spring ignored `acr_values`, and its clients can read `acr` for what they got. */
+function asksForSecondFactor(
+  { profile }: Client,
+  parameters: Parameters,
+  claims: ClaimsRequest | undefined,
+): boolean {
+  const needsIt = (asked: readonly string[], mustBeMet: boolean): boolean => {
+    if (asked.includes(ACR.singleFactor)) return false;
+    if (asked.includes(ACR.multiFactor) || !mustBeMet) return asked.includes(ACR.multiFactor);
+    const known = Object.values(ACR).join(' and ');
+    throw new OAuthError(400, 'unmet_authentication_requirements', `The only values of acr are ${known}`);
+  };
+  return [
+    needsIt(parameters.get('acr_values')?.split(' ') ?? [ACR.singleFactor], profile === 'strict'),
+    needsIt(claims?.essentialAcr ?? [ACR.singleFactor], true),
+  ].includes(true);
+}
+
+function maxAgeIn(parameters: Parameters): number | undefined {
+  const maxAge = parameters.get('max_age');
+  if (maxAge !== undefined && !/^\d{1,10}$/.test(maxAge))
+    throw invalidRequest('max_age must be a number of seconds');
+  return maxAge === undefined ? undefined : Number(maxAge);
+}

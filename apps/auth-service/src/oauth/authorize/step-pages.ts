@@ -1,0 +1,146 @@
+import { OperatorError } from '@nest-uaa/platform';
+import type { OAuthError } from '@nest-uaa/protocol';
+import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { isDocumentUrl } from '../../directory/clients/dynamic-client.store.js';
+import { isOnLoopback, placeOf, withParameters } from '../../directory/clients/redirect-uri.js';
+import { takesStrangers } from '../../directory/settings/resource-settings.js';
+import { noteDestination } from '../../sign-in/languages/wishes.js';
+import { Pages } from '../../sign-in/pages/pages.js';
+import { FormTokens } from '../../sign-in/sessions/form-tokens.js';
+import { isShortRoute, LoginDetour } from '../../sign-in/sessions/login-detour.js';
+import { ENROLMENT_PAGE } from '../../sign-in/steps/sign-in-steps.js';
+import { Consent } from '../consent/consent.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
+import type { AnswerFields } from './approved-requests.js';
+import type { NextStep } from './authorization-flow.js';
+import { type AuthorizationRequest, HINTED_USER, type ResponseTarget } from './authorization-request.js';
+import { KeptRequests, RESUMED } from './kept-requests.js';
+
+type Query = Readonly<Record<string, string>>;
+
+/** Takes the browser to the next step of an authorization request. */
+@Injectable()
+export class StepPages implements OnModuleInit {
+  constructor(
+    @InjectSettings() private readonly settings: OAuthSettings,
+    private readonly kept: KeptRequests,
+    private readonly consent: Consent,
+    private readonly forms: FormTokens,
+    private readonly detour: LoginDetour,
+    private readonly pages: Pages,
+    private readonly urls: PublicUrls,
+  ) {}
+
+  /** An operator's own consent page may be older than these settings. */
+  onModuleInit(): void {
+    const source = this.pages.renderer.sourceOf('consent');
+    if (takesStrangers(this.settings) && !/\{\{\s*destination|\{place\}/.test(source))
+      throw new OperatorError(
+        'The consent template does not show where an unverified app would get its access',
+        'Add {{destination}} to it',
+      );
+    if (this.settings.resources.length > 0 && !/\{\{[#>]\s*resource/.test(source))
+      new Logger('Pages').warn('The consent template does not name the resource; add {{> resource}} to it');
+  }
+
+  /** `hasConsented` says that the user has seen where the answer goes. */
+  async take(
+    next: NextStep,
+    reply: FastifyReply,
+    { isSignedIn = true, hasConsented = false },
+  ): Promise<void> {
+    if (next.step === 'answer') this.answer(reply, next.target, next.fields);
+    else if (next.step === 'refusal') {
+      // Anyone can register an address, and we are no redirector to it (RFC 9700 §4.11.2).
+      const isTrusted =
+        !next.target.client.isSelfRegistered || hasConsented || isOnLoopback(next.target.redirectUri);
+      this.answer(reply, next.target, next.error.body, isTrusted ? undefined : next.error);
+    } else if (next.step === 'consent') this.askForConsent(reply, next);
+    else {
+      const route = await this.wayBack(next.request, reply.request.ip);
+      if (next.step === 'enrol') this.pages.redirect(reply, this.detour.link(ENROLMENT_PAGE, route), 303);
+      else this.askForLogin(reply, next.request, route, isSignedIn);
+    }
+  }
+
+  private askForLogin(
+    reply: FastifyReply,
+    { prompts, maxAgeSeconds }: AuthorizationRequest,
+    route: string,
+    isSignedIn: boolean,
+  ): void {
+    this.detour.begin(reply, route, {
+      // A provider may have a session where we have none.
+      again: isSignedIn || prompts.includes('login') || maxAgeSeconds !== undefined,
+      page: prompts.includes('create') ? '/sign-up' : '/login',
+    });
+  }
+
+  /** `iss` lets a client tell its servers apart (RFC 9207). With `shown`, the user decides whether to go there. */
+  private answer(
+    reply: FastifyReply,
+    { redirectUri, mode, state }: ResponseTarget,
+    answer: AnswerFields,
+    shown?: OAuthError,
+  ): void {
+    const fields = { ...answer, state, iss: this.urls.issuer };
+    if (mode === 'form_post') this.pages.sendOnward(reply, { address: redirectUri, fields }, shown);
+    else if (shown)
+      this.pages.sendOnward(reply, { address: withParameters(redirectUri, mode, fields) }, shown);
+    else this.pages.redirect(reply, withParameters(redirectUri, mode, fields), 303);
+  }
+
+  private askForConsent(
+    reply: FastifyReply,
+    { request, signedIn, question }: Extract<NextStep, { step: 'consent' }>,
+  ): void {
+    const { client, redirectUri, lasting } = request;
+    const about = queryString(pushedQuery(request) ?? lasting);
+    const isWeb = /^https?:/i.test(redirectUri);
+    noteDestination(reply.request, about);
+    this.pages.send(reply, 'consent', {
+      title: 'Allow access',
+      ...this.consent.view(question),
+      destination: isWeb || client.isSelfRegistered ? placeOf(redirectUri) : 'the app',
+      host: isWeb && placeOf(redirectUri),
+      isUnverified: client.isSelfRegistered,
+      place: placeOf(redirectUri),
+      isLocal: !isWeb || isOnLoopback(redirectUri),
+      publisher: isDocumentUrl(client.clientId) && placeOf(client.clientId),
+      action: this.urls.link('/oauth/authorize'),
+      csrf: this.forms.create(signedIn.session.formKey, { form: 'consent', about }),
+    });
+  }
+
+  /** The route that goes on with the request after another page. */
+  private async wayBack(request: AuthorizationRequest, address: string): Promise<string> {
+    const { lasting, prompts, wantedUserId = request.hintedUserId } = request;
+    const hint: Query = wantedUserId === undefined ? {} : { [HINTED_USER]: wantedUserId };
+    const pushed = pushedQuery(request);
+    if (pushed) return routeOf({ ...pushed, ...hint });
+    const whole = { ...lasting, ...(prompts.includes('consent') && { prompt: 'consent' }), ...hint };
+    const uri = isShortRoute(routeOf(whole)) ? undefined : await this.kept.park(whole, address);
+    return routeOf(uri === undefined ? whole : naming(request, uri));
+  }
+}
+
+function pushedQuery(request: AuthorizationRequest): Query | undefined {
+  return request.pushed && { ...naming(request, request.pushed.uri), [RESUMED]: 'true' };
+}
+
+/** With what the pages on the way show. */
+function naming({ client, lasting }: AuthorizationRequest, uri: string): Query {
+  const languages = lasting.ui_locales?.slice(0, 100);
+  return { client_id: client.clientId, request_uri: uri, ...(languages && { ui_locales: languages }) };
+}
+
+function routeOf(query: Query): string {
+  return `/oauth/authorize?${queryString(query)}`;
+}
+
+function queryString(query: Query): string {
+  return new URLSearchParams(query).toString();
+}

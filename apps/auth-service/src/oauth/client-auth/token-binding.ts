@@ -1,0 +1,46 @@
+import { Clock, DPOP_NONCE_HEADER, OAuthError } from '@nest-uaa/protocol';
+import { ProofNonces, verifyProof } from '@nest-uaa/resource-server/dpop';
+import { Injectable } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { PublicUrls } from '../../core/http/public-urls.js';
+import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
+import { Vault } from '../../core/secrets/vault.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import type { Client } from '../../directory/clients/client.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
+
+/** DPoP at the token endpoint (RFC 9449 §5), and with a pushed request (§10.1). */
+@Injectable()
+export class TokenBinding {
+  constructor(
+    @InjectSettings() private readonly settings: OAuthSettings,
+    private readonly replays: UsedOnceStore,
+    private readonly vault: Vault,
+    private readonly urls: PublicUrls,
+    private readonly clock: Clock,
+  ) {}
+
+  /** The thumbprint of the key to bind the new tokens to, if the request has a proof. */
+  keyFor(client: Client, reply: FastifyReply): Promise<string> | undefined {
+    if (reply.request.headers.dpop !== undefined) return this.provenAt('/oauth/token', reply);
+    if (client.requiresDpop)
+      throw new OAuthError(400, 'invalid_dpop_proof', 'This client must send a DPoP proof');
+    return undefined;
+  }
+
+  async provenAt(path: string, reply: FastifyReply): Promise<string> {
+    const nonces = this.settings.dpopNonces
+      ? new ProofNonces(await this.vault.secretFor('dpop nonces'))
+      : undefined;
+    const now = this.clock.now();
+    // With every answer, so that a client that keeps calling is never refused for an old one (§8.2).
+    if (nonces) reply.header(DPOP_NONCE_HEADER, nonces.current(now));
+    return verifyProof(reply.request.headers.dpop, {
+      method: 'POST',
+      url: this.urls.absolute(path),
+      now,
+      replays: this.replays,
+      nonces,
+    });
+  }
+}

@@ -1,0 +1,107 @@
+import { Repeater } from '@nest-uaa/platform';
+import { describeError } from '@nest-uaa/protocol';
+import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { ChangeFeed } from '../../core/changes/change-feed.js';
+import type { LogoutRow } from '../../core/entities/client.entities.js';
+import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { isWebAddress } from '../../directory/clients/redirect-uri.js';
+import { LogoutNoticeStore, LOGOUTS_DUE } from '../../sign-in/sessions/logout-notice.store.js';
+import { IdTokens } from '../../tokens/issuing/id-tokens.js';
+
+/** For notices that another replica left behind. Our own wake the sender. */
+const LOOK_EVERY_MS = 5000;
+const AT_ONCE = 20;
+const TIMEOUT_MS = 5000;
+const CLAIMED_MS = 30_000;
+/** The pauses double from the first to the longest, so the attempts take about a day. */
+const RETRIES = { firstMs: 1000, longestMs: 3_600_000, attempts: 36 };
+
+interface Failure {
+  readonly reason: string;
+  readonly isFinal: boolean;
+}
+
+/** OpenID Connect Back-Channel Logout §2.5. Any replica may send a notice, and one does. */
+@Injectable()
+export class LogoutSender implements OnApplicationBootstrap, OnModuleDestroy {
+  private readonly repeater = new Repeater('Logout', LOOK_EVERY_MS, () => this.sendDue());
+  private readonly logger = new Logger('Logout');
+  private readonly underWay = new Set<Promise<void>>();
+  private readonly stopping = new AbortController();
+
+  constructor(
+    private readonly notices: LogoutNoticeStore,
+    private readonly clients: ClientDirectory,
+    private readonly idTokens: IdTokens,
+    private readonly feed: ChangeFeed,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.feed.changes.subscribe((tags) => tags.includes(LOGOUTS_DUE) && this.repeater.wake());
+    this.repeater.start();
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await this.repeater.stop();
+    this.stopping.abort();
+    await Promise.all(this.underWay);
+  }
+
+  /** It does not wait for the answers, so a client that hangs holds up no other. */
+  private async sendDue(): Promise<void> {
+    const room = AT_ONCE - this.underWay.size;
+    for (const notice of room > 0 ? await this.notices.due(room) : []) {
+      if (!(await this.notices.claim(notice, CLAIMED_MS))) continue;
+      const delivery = this.deliver(notice)
+        // It falls due again when the claim runs out.
+        .catch((error: unknown) => this.logger.warn(describeError(error)))
+        .finally(() => {
+          this.underWay.delete(delivery);
+          this.repeater.wake();
+        });
+      this.underWay.add(delivery);
+    }
+  }
+
+  private async deliver(notice: LogoutRow): Promise<void> {
+    const { id, client_id: clientId, attempts } = notice;
+    const failure = await this.post(notice);
+    if (!failure) return this.notices.delete(id);
+    if (failure.isFinal || attempts + 1 >= RETRIES.attempts) {
+      this.logger.warn(`Client ${clientId} was not told of a logout: ${failure.reason}`);
+      await this.audit.record({}, { type: 'logout_undelivered', clientId, detail: failure.reason });
+      return this.notices.delete(id);
+    }
+    const pauseMs = Math.min(RETRIES.firstMs * 2 ** attempts, RETRIES.longestMs);
+    await this.notices.postpone(id, pauseMs);
+    if (pauseMs < LOOK_EVERY_MS) setTimeout(() => this.repeater.wake(), pauseMs + 10).unref();
+  }
+
+  /** The operator has given this address, so it may be an internal one. */
+  private async post({ client_id, user_id, session_id }: LogoutRow): Promise<Failure | undefined> {
+    const url = (await this.clients.find(client_id))?.backchannelLogoutUri;
+    if (url === undefined) return undefined;
+    if (!isWebAddress(url))
+      return { reason: 'its backchannel_logout_uri is not a web address', isFinal: true };
+    const body = new URLSearchParams({
+      logout_token: await this.idTokens.logoutToken(client_id, user_id, session_id),
+    });
+    const limit = new AbortController();
+    const timer = setTimeout(() => limit.abort(new Error('no answer in time')), TIMEOUT_MS);
+    try {
+      const signal = AbortSignal.any([limit.signal, this.stopping.signal]);
+      const response = await fetch(url, { method: 'POST', body, redirect: 'manual', signal });
+      await response.body?.cancel();
+      // 400 is the client's own verdict (§2.8). Anything else may come from a proxy, during a deployment.
+      return response.ok
+        ? undefined
+        : { reason: `it answered ${response.status}`, isFinal: response.status === 400 };
+    } catch (error) {
+      return { reason: describeError(error), isFinal: false };
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}

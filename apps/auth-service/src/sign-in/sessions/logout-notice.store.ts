@@ -1,0 +1,80 @@
+import { Clock } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { type FindOptionsWhere, In, IsNull, LessThanOrEqual } from 'typeorm';
+import type { Change } from '../../core/changes/change-log.js';
+import { Database } from '../../core/database/database.js';
+import { LogoutRow } from '../../core/entities/client.entities.js';
+import { randomText } from '../../core/secrets/digest.js';
+import { findIn, insertAll, touchedAny } from '../../core/sql/repositories.js';
+import { BY_KEY, chunksOf, type Rows } from '../../core/sql/sql.js';
+import type { SessionKey } from './session.js';
+
+/** Wakes the sender at every replica. It begins with `#`, so no guard hears of it. */
+export const LOGOUTS_DUE = '#logouts';
+
+/** Longer than all the attempts take. */
+const DUE_KEPT_MS = 2 * 86_400_000;
+
+/** Which clients to tell of a session's end. A notice falls due in the transaction that ends its session. */
+@Injectable()
+export class LogoutNoticeStore {
+  private readonly notices: Rows<LogoutRow>;
+
+  constructor(
+    database: Database,
+    private readonly clock: Clock,
+  ) {
+    this.notices = database.repository(LogoutRow);
+  }
+
+  /** Before the code is issued, which fails if the session has ended meanwhile. */
+  async promise({ id, userId }: SessionKey, clientId: string, keptMs: number): Promise<void> {
+    const whose = { user_id: userId, session_id: id, client_id: clientId };
+    const kept = { expires_at: this.clock.now() + keptMs };
+    if (!touchedAny(await this.notices.update({ ...whose, due_at: IsNull() }, kept)))
+      await insertAll(this.notices, [{ id: randomText(16), ...whose, ...kept, attempts: 0, due_at: null }]);
+  }
+
+  async fallDue(
+    change: Change,
+    userIds: readonly string[],
+    only: FindOptionsWhere<LogoutRow> = {},
+  ): Promise<void> {
+    const rows = await findIn(change.repository(LogoutRow), 'user_id', userIds, {
+      ...only,
+      due_at: IsNull(),
+    });
+    if (rows.length === 0) return;
+    // Due by any replica's clock.
+    const due = { due_at: 0, expires_at: this.clock.now() + DUE_KEPT_MS };
+    for (const ids of chunksOf(rows.map(({ id }) => id)))
+      await change.repository(LogoutRow, BY_KEY).update({ id: In(ids) }, due);
+    change.announce([LOGOUTS_DUE]);
+  }
+
+  due(limit: number): Promise<LogoutRow[]> {
+    return this.notices.find({
+      where: { due_at: LessThanOrEqual(this.clock.now()) },
+      order: { due_at: 'ASC' },
+      take: limit,
+    });
+  }
+
+  /** Counts an attempt, and keeps other replicas from the notice for a time. False when one of them was quicker. */
+  async claim({ id, attempts }: LogoutRow, forMs: number): Promise<boolean> {
+    return touchedAny(
+      await this.notices.update(
+        { id, attempts },
+        { attempts: attempts + 1, due_at: this.clock.now() + forMs },
+      ),
+    );
+  }
+
+  async postpone(id: string, byMs: number): Promise<void> {
+    await this.notices.update({ id }, { due_at: this.clock.now() + byMs });
+  }
+
+  async delete(id: string): Promise<void> {
+    await this.notices.delete({ id });
+  }
+}
