@@ -80,6 +80,15 @@ const TOOLS = {
       onPath('epmd')[0] &&
       (['/usr/lib/rabbitmq/bin/rabbitmq-server'].find(existsSync) ?? onPath('rabbitmq-server')[0]),
   },
+  nginx: { remedy: 'install nginx', find: () => onPath('nginx')[0] },
+  apache: {
+    remedy: 'install apache2-bin and libapache2-mod-auth-openidc',
+    find: () => existsSync('/usr/lib/apache2/modules/mod_auth_openidc.so') && onPath('apache2')[0],
+  },
+  kubectl: {
+    remedy: 'set TEST_KUBECTL to a kubectl',
+    find: () => [process.env.TEST_KUBECTL ?? ''].find(existsSync),
+  },
   prometheus: { remedy: 'install prometheus', find: () => onPath('prometheus')[0] },
   chromium: {
     remedy: 'install Chromium or set TEST_CHROMIUM',

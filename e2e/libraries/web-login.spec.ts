@@ -3,6 +3,7 @@ import {
   CurrentUser,
   LoginModule,
   type LoginOptions,
+  MemoryTokenStore,
   NoLogin,
   WebLogin,
   type WebUser,
@@ -11,6 +12,7 @@ import {
   call,
   createDatabase,
   describeWith,
+  eventually,
   freePort,
   later,
   mockServer,
@@ -98,6 +100,30 @@ let uaa: Uaa;
 beforeEach(async () => {
   uaa = await startUaa();
   await uaa.register('alice');
+});
+
+describe.each([
+  ['Express', () => new ExpressAdapter(), ''],
+  ['Fastify under a global prefix', () => new FastifyAdapter(), '/api'],
+])('back-channel logout to a web app on %s', (_name, adapter, prefix) => {
+  it("ends that session's login alone, and takes nothing but a logout token", async () => {
+    const [port, store] = [await freePort(), new MemoryTokenStore()];
+    const url = `http://127.0.0.1:${port}`;
+    const row = { web_server_redirect_uri: `${url}/login/callback`, autoapprove: 'true' };
+    const client = await webClient(uaa, row, { backchannel_logout_uri: `${url}/logout/back-channel` });
+    const options = { issuer: uaa.url, clientId: client.id, store };
+    await startApp(port, options, '', adapter(), (app) => app.setGlobalPrefix(prefix));
+    const replica = await startApp(await freePort(), { ...options, appUrl: url });
+    const [leaving, staying] = [new UserAgent(), new UserAgent()];
+    for (const browser of [leaving, staying]) await logIn(browser, `${url}${prefix}/me`);
+    const { id_token } = await client.tokens('alice', { scope: 'openid' }, staying);
+    for (const logout_token of [id_token, `${id_token}A`, 'junk', ''])
+      expect((await call(`${url}/logout/back-channel`, { form: { logout_token } })).status).toBe(400);
+    await leaving.submit(await leaving.visit(`${uaa.url}/logout`));
+    await eventually(async () => expect((await leaving.call(replica)).text).toBe('home of nobody'));
+    expect((await staying.call(replica)).text).toBe('home of alice');
+    expect((await logIn(leaving, `${url}${prefix}/me`)).text).toBe('hello alice');
+  });
 });
 
 describe.each([

@@ -15,6 +15,8 @@ export interface Build {
   node?: string;
 }
 
+export const compile = (source: string) => transformSync(source, swcOptions('es6')).code;
+
 /** Against the workspace's Nest, and the libraries as they are packed. */
 export function buildInWorkspace(): Build {
   mkdirSync(join(ROOT, 'node_modules/.cache'), { recursive: true });
@@ -24,7 +26,7 @@ export function buildInWorkspace(): Build {
   for (const file of readdirSync(GUARDED_APP).filter((name) => name.endsWith('.ts')))
     writeFileSync(
       join(folder, file.replace(/ts$/, 'js')),
-      transformSync(readFileSync(join(GUARDED_APP, file), 'utf8'), swcOptions('es6')).code,
+      compile(readFileSync(join(GUARDED_APP, file), 'utf8')),
     );
   return { main: join(folder, 'main.js') };
 }
