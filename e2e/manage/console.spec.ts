@@ -1,4 +1,5 @@
-import { call, describeWith, times } from '@nest-uaa/test-support';
+import { generateKeyPairSync } from 'node:crypto';
+import { call, describeEachDatabase, describeWith, times } from '@nest-uaa/test-support';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { expectUsable, signIn, useChromium } from '../support/chromium.js';
 import { servedRoutes } from '../support/routes.js';
@@ -63,7 +64,7 @@ describeWith('chromium')('the console and the account page', () => {
     await press('Delete');
     expect(await page.locator('tbody').innerText()).not.toContain('carol');
 
-    await follow('Audit trail');
+    await follow('Audit');
     await follow('Next page');
     await expectUsable(page, 'console-audit');
     await page.getByLabel('Event').selectOption('user_deleted');
@@ -83,13 +84,15 @@ describeWith('chromium')('the console and the account page', () => {
           `billing:${await page.locator('.secret').innerText()}`,
         )
       ).body;
+    await expectUsable(page, 'console-clients');
+    await page.getByRole('link', { name: /^Something else/ }).click();
     await page.getByLabel('Client id').fill('billing');
     await page.getByLabel('Scopes', { exact: true }).fill('read');
+    await expectUsable(page, 'console-other-client');
     await press('Add client');
     expect(await grant()).toMatchObject({ scope: 'read' });
-    await expectUsable(page, 'console-clients');
 
-    await follow('billing');
+    await follow('Show all its settings');
     await page.getByLabel('Scopes', { exact: true }).fill('read write');
     expect(await press('Save')).toBe('The client is saved.');
     await press('Rotate secret');
@@ -98,6 +101,81 @@ describeWith('chromium')('the console and the account page', () => {
     await follow('Keys');
     expect(await press('Rotate')).toBe('The next key now signs.');
     await expectUsable(page, 'console-keys');
+  });
+
+  it('asks only what a kind of app needs, and takes its keys, on a phone', async () => {
+    const { page, press, follow } = await visit('/console/clients', 'admin', {
+      viewport: { width: 360, height: 700 },
+    });
+    const tops = await page
+      .locator('.sections a')
+      .evaluateAll((links) => links.map((link) => link.getBoundingClientRect().top));
+    expect(new Set(tops).size).toBe(1);
+    await page.getByRole('link', { name: /^Web app/ }).click();
+    expect(await page.locator('input:visible').count()).toBe(3);
+    await page.getByLabel('Client id').fill('shop');
+    await page.getByLabel('Address of the app').fill('shop.example');
+    expect(await press('Add client')).toContain('must start with http');
+    await expectUsable(page, 'console-new-client');
+    await page.getByLabel('Address of the app').fill('https://shop.example');
+    await press('Add client');
+    expect(await page.locator('.snippet').innerText()).toContain(`issuer: '${uaa.url}'`);
+    await expectUsable(page, 'console-added-client');
+
+    await follow('Show all its settings');
+    const { publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+    await page
+      .getByLabel('Public keys, as PEM')
+      .fill(publicKey.export({ type: 'spki', format: 'pem' }) as string);
+    await page.getByLabel('Must bind its tokens').selectOption('yes');
+    for (let count = 0; count < 2; count++) expect(await press('Save')).toBe('The client is saved.');
+    expect(await (await administrationOf(uaa)).clients.get('shop')).toMatchObject({
+      redirectUris: ['https://shop.example/login/callback'],
+      requiresDpop: true,
+      publicKeys: [publicKey.export({ format: 'jwk' })],
+    });
+  });
+
+  it('checks a file before it imports it', async () => {
+    const { page, press } = await visit('/console/import', 'admin');
+    const check = async (text: string) => {
+      await page
+        .getByLabel('File')
+        .setInputFiles({ name: 'users.csv', mimeType: 'text/csv', buffer: Buffer.from(text) });
+      return press('Check the file');
+    };
+    expect(await check('x'.repeat(1_100_000))).toContain('over 1 MB');
+    const rows = (count: number) =>
+      Array.from({ length: count }, (_, index) => `staff${index},${PASSWORD}\n`).join('');
+    expect(await check(`username,password\n${rows(301)}`)).toContain('more than 300');
+    expect(await check(`username,password\n${rows(1)}alice,${PASSWORD}`)).toContain('1 of 2');
+    expect(await page.locator('tbody').innerText()).toMatch(/3\s+username is already taken/);
+    await page.getByLabel('Everyone must choose').check();
+    expect(await check(`username,password,padding\nzoë,${PASSWORD},${'x'.repeat(60_000)}`)).toContain(
+      'no faults',
+    );
+    await expectUsable(page, 'console-import');
+    const { directory } = await administrationOf(uaa);
+    await expect(directory.get('zoë')).rejects.toThrow('no user');
+    expect(await press('Add these users')).toBe('Users added: 1.');
+    expect((await directory.get('zoë')).mustChangePassword).toBe(true);
+  });
+
+  it('shows a page for an unknown address, and lets someone without the role switch user', async () => {
+    const { page, follow } = await visit('/console/keys', 'alice');
+    await page.getByRole('heading', { name: 'No access' }).waitFor();
+    await expectUsable(page, 'no-access');
+    await follow('Switch user');
+    await signIn(page, 'admin');
+    await page.getByRole('heading', { name: /keys/i }).first().waitFor();
+    for (const url of [`${uaa.url}/consol/e`, new URL(uaa.url).origin]) {
+      expect((await page.goto(url))!.status()).toBe(404);
+      expect(await page.innerText('h1')).toBe('Page not found');
+      expect(
+        (await call(url, { headers: { accept: 'text/html, image/gif, image/jpeg, *; q=.2' } })).body.error,
+      ).toBe('not_found');
+    }
+    await expectUsable(page, 'not-found');
   });
 
   it('lets a user end a session, withdraw an app and change their password, on a phone', async () => {
@@ -156,5 +234,46 @@ describe('the console', () => {
       expect((await boss.agent.call(url, { method, form })).status).toBe(403);
       if (method === 'POST') expect((await admin.agent.call(url, { form })).status).toBe(403);
     }
+  });
+});
+
+describeEachDatabase('the last administrator', (dialect) => {
+  it('stays, whatever they click, and also when two step down at once', async () => {
+    const uaa = await startUaa(dialect, { UAA_SELF_DELETE: 'true' });
+    const { users, groups, directory } = await administrationOf(uaa);
+    const role = 'ROLE_UAA_ADMIN';
+    const signedIn = async (username: string, roles: string[]) => {
+      await users.add(TESTER, { username, password: PASSWORD }, roles);
+      const agent = new UserAgent();
+      const _csrf = csrfIn((await agent.complete(`${uaa.url}/account`, username)).text);
+      return (path: string, action: string, target = role) =>
+        agent.call(uaa.url + path, { form: { _csrf, action, target, confirm: 'on', current: PASSWORD } });
+    };
+    const [ann, own] = [await signedIn('ann', [role]), '/console/user?name=ann'];
+    await users.add(TESTER, { username: 'away', password: PASSWORD }, [role]);
+    await users.setEnabled(TESTER, 'away', false);
+    const expectRefused = async (...click: Parameters<typeof ann>) =>
+      expect(await ann(...click)).toMatchObject({
+        status: 409,
+        text: expect.stringContaining('no administrator'),
+      });
+    for (const action of ['disable', 'delete', 'revoke-role']) await expectRefused(own, action);
+    await expectRefused('/account', 'delete');
+    expect((await ann(own, 'grant', 'admin')).text).toContain('looks for ROLE_admin');
+
+    await groups.add(TESTER, 'admins', [role]);
+    await groups.join(TESTER, 'admins', 'ann');
+    await uaa.db.run('DELETE FROM user_role');
+    await expectRefused(own, 'leave', 'admins');
+    for (const action of ['delete', 'revoke-role']) await expectRefused('/console/group?name=admins', action);
+
+    const bob = await signedIn('bob', [role]);
+    const answers = await Promise.all([
+      ann(own, 'leave', 'admins'),
+      bob('/console/user?name=bob', 'revoke-role'),
+    ]);
+    expect(answers.map(({ status }) => status).sort()).toEqual([200, 409]);
+    const roles = [(await directory.get('ann')).roles, (await directory.get('bob')).roles].flat();
+    expect(roles).toEqual([role]);
   });
 });

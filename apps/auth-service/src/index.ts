@@ -4,6 +4,9 @@ export type { Page, PageRequest } from './core/sql/paging.js';
 export { type Administration, openAdministration, runDoctor } from './administration.js';
 export { mysqlSchemaScript, postgresSchemaScript } from './core/opening/schema-script.js';
 export { DEMO_SERVICE_CREDENTIALS } from './directory/clients/demo-clients.js';
+export { roleNote } from './directory/users/user-fields.js';
+export { APP_KINDS } from './manage/admin/app-kinds.js';
+export { grantNote } from './manage/admin/grant-names.js';
 export type { DoctorOptions, DoctorReport } from './manage/doctor/report.js';
 export { SETTINGS } from './settings.js';
 export type {

@@ -1,5 +1,7 @@
 import { OperatorError, readTextFile, splitCommas } from '@nest-uaa/platform';
 import { Command, Option } from 'commander';
+import { type AppAnswers, askAboutApp } from './ask-about-app.js';
+import { noteNames } from './notes.js';
 import {
   type ListOptions,
   type OutputOptions,
@@ -12,6 +14,8 @@ import {
 } from './output.js';
 import { withAdministration } from './with-administration.js';
 
+/** Named here, so that --help need not load the server. */
+const KINDS = ['spa', 'web', 'mobile', 'service', 'device'];
 const list = (value: string, earlier: string[] = []): string[] => [
   ...earlier,
   ...value.split(/[\s,]+/).filter(Boolean),
@@ -21,12 +25,13 @@ const seconds = wholeNumber(-1, 2_147_483_647);
 /** Commander turns each flag into the field of the same name. */
 function withFields(command: Command): Command {
   return command
+    .hook('postAction', (done) => noteNames('grantNote', done.opts<{ grantTypes?: string[] }>().grantTypes))
     .option('--name <text>', 'what users see on the login and consent pages')
     .addOption(
-      new Option('--profile <profile>', 'strict is RFC 9700; spring allows what Spring did').choices([
-        'strict',
-        'spring',
-      ]),
+      new Option(
+        '--profile <profile>',
+        'strict, the default, is RFC 9700; spring also allows older flows',
+      ).choices(['strict', 'spring']),
     )
     .option('--grant-types <list>', 'such as authorization_code,refresh_token', list)
     .option('--scopes <list>', 'what it may ask for', list)
@@ -72,27 +77,16 @@ export function clientCommand(): Command {
     withAdministration(async ({ clients }) => printRecord(options, await clients.get(id))),
   );
   withFields(
-    subcommand(client, 'add <id>', 'add a client, strict unless asked otherwise, and show its secret once'),
+    subcommand(client, 'add <id>', 'add a client for an app, and show how the app uses it')
+      .addOption(new Option('--kind <kind>', 'the kind of app, which decides the rest').choices(KINDS))
+      .option('--url <address>', 'where a spa, web or mobile app is'),
   )
     .option('--public', 'a browser or mobile app, which gets no secret')
     .addHelpText(
       'after',
-      '\nExamples:\n  nest-uaa client add billing --scopes server\n  nest-uaa client add spa --public --scopes openid,read --redirect-uris https://app.example/callback',
+      '\nIn a terminal, the id is enough, and the rest is asked. Examples:\n  nest-uaa client add orders --kind service\n  nest-uaa client add shop --kind spa --url http://localhost:4200/',
     )
-    .action((clientId: string, { json, ...fields }: OutputOptions) =>
-      withAdministration(
-        async ({ clients }, actor) => {
-          const added = await clients.add(actor, { ...withoutBlanks(fields), clientId });
-          printResult(
-            { json },
-            added,
-            `Added ${clientId} (${added.profile}; ${added.grantTypes.join(', ')}).`,
-            ...secretLines(added.secret),
-          );
-        },
-        { mustExist: false },
-      ),
-    );
+    .action(addClient);
   withFields(subcommand(client, 'edit <id>', 'change the given fields; a list is replaced whole')).action(
     (id: string, { json, ...fields }: OutputOptions) => {
       if (Object.keys(fields).length === 0)
@@ -124,6 +118,25 @@ export function clientCommand(): Command {
       }),
   );
   return client;
+}
+
+async function addClient(clientId: string, { json, ...fields }: OutputOptions & AppAnswers): Promise<void> {
+  const input = { ...withoutBlanks(fields), ...(await askAboutApp(fields)), clientId };
+  await withAdministration(
+    async ({ clients }, actor) => {
+      const added = await clients.add(actor, input);
+      const { profile, grantTypes, issuer, secret, advice, snippet = '' } = added;
+      printResult(
+        { json },
+        added,
+        `Added ${clientId} (${profile}; ${grantTypes.join(', ')}).`,
+        ...(advice ? [`Issuer: ${issuer}`, `Client id: ${clientId}`] : []),
+        ...secretLines(secret),
+        ...(advice ? ['', advice, '', ...snippet.split('\n')] : []),
+      );
+    },
+    { mustExist: false },
+  );
 }
 
 /** An empty address removes the one that is set. */

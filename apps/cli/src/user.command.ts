@@ -15,6 +15,7 @@ import { readPassword } from './read-password.js';
 import { addCsvCommands } from './user-csv.command.js';
 import { addFactorCommands } from './user-factors.command.js';
 import { withAdministration } from './with-administration.js';
+import { noteNames } from './notes.js';
 
 interface AddOptions extends OutputOptions, ProfileOptions {
   readonly role?: string[];
@@ -88,6 +89,7 @@ function addPasswordCommands(user: Command): void {
             await directory.get(added.username),
             `Added ${added.username} with id ${added.id} to ${databaseName}${invite ? ', and invited them' : ''}.`,
           );
+          await noteNames('roleNote', options.role);
         },
         { mustExist: false },
       );
@@ -145,8 +147,7 @@ function addRoleCommands(user: Command): void {
         await directory.get(username),
         `${username} ${isNew ? 'now' : 'already'} has ${role}.`,
       );
-      if (!role.startsWith('ROLE_'))
-        console.error(`Note: @Roles('${role}') looks for ROLE_${role}, not ${role}.`);
+      await noteNames('roleNote', [role]);
     }),
   );
   subcommand(user, 'revoke <username> <role>', 'take a role away from a user').action(

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
-import { PageRenderer } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
+import { PageRenderer, sendError } from '@nest-uaa/platform';
+import { Clock, type OAuthError } from '@nest-uaa/protocol';
 import { Controller, Get, Param, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { byApp } from './eureka/documents.js';
@@ -56,6 +56,14 @@ export class DashboardController {
   @Get('assets/:name')
   asset(@Param('name') name: string, @Res() reply: FastifyReply): void {
     this.pages.sendAsset(reply, name);
+  }
+
+  refuse(reply: FastifyReply, error: OAuthError): void {
+    const depth = reply.request.originalUrl.replace(/\?.*/s, '').split('/').length - 2;
+    const home = '../'.repeat(Math.max(0, depth)) || './';
+    const site = { ...SITE, assets: home + SITE.assets, logo: home + SITE.logo };
+    if (error.status !== 404) sendError(reply, error);
+    else this.pages.send(reply, 'not-found', { title: 'Page not found', site, home }, { status: 404 });
   }
 
   /** Those that need attention come first. */

@@ -1,6 +1,7 @@
 import { HealthCheck, type RunningService, type StartOptions, startService } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { requireCredentials } from './basic-authentication.js';
+import { DashboardController } from './dashboard.controller.js';
 import { withNamesJoined } from './eureka/paths.js';
 import { RegistryModule } from './registry.module.js';
 import { loadRegistrySettings } from './settings.js';
@@ -29,6 +30,7 @@ export async function startRegistry(options: StartOptions = {}): Promise<Running
         rewriteUrl: ({ url = '/', method }) => withNamesJoined(url, method),
         trustProxy: settings.trustedProxies.length > 0 && settings.trustedProxies,
       },
+      errorPage: (app) => (reply, error) => app.get(DashboardController).refuse(reply, error),
       configure: (fastify, app) => {
         requireCredentials(fastify, settings, app.get(Clock));
         const replication = app.get(Replication);

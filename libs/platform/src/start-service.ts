@@ -7,7 +7,7 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyInstance } from 'fastify';
 import { ActuatorController, HealthCheck } from './actuator.controller.js';
 import { createAdapter, type HttpOptions } from './http/adapter.js';
-import { ErrorFilter } from './http/error.filter.js';
+import { ErrorFilter, type ErrorPage } from './http/error.filter.js';
 import { shedLoad } from './http/load-shedding.js';
 import { watchRequests } from './http/request-watch.js';
 import { configureLogging } from './logging.js';
@@ -39,6 +39,7 @@ export interface ServiceDefinition {
   readonly http?: HttpOptions;
   /** Routes whose answers stay open. */
   readonly streamPaths?: readonly string[];
+  readonly errorPage?: (app: NestFastifyApplication) => ErrorPage;
   /** Adds Fastify hooks and plugins before the routes exist. */
   readonly configure?: (fastify: FastifyInstance, app: NestFastifyApplication) => void | Promise<void>;
 }
@@ -85,7 +86,7 @@ export async function startService(
     bodyParser: false,
   });
   try {
-    app.setGlobalPrefix(contextPath).useGlobalFilters(new ErrorFilter());
+    app.setGlobalPrefix(contextPath).useGlobalFilters(new ErrorFilter(service.errorPage?.(app)));
     await service.configure?.(fastify, app);
     options.addRoutes?.(fastify);
     await app.init();

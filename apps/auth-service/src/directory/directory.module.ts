@@ -27,6 +27,7 @@ import { UserListingStore } from './users/user-listing.store.js';
 import { UserTables } from './users/user-tables.js';
 import { UserStore } from './users/user.store.js';
 import { WatchedUsers } from './users/watched-users.js';
+import { Administrators } from './users/administrators.js';
 
 const providers = [
   {
@@ -45,6 +46,7 @@ const providers = [
   UserStore,
   UserListingStore,
   RoleStore,
+  Administrators,
   AccountStore,
   ProfileStore,
   GroupStore,

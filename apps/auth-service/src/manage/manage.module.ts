@@ -21,6 +21,7 @@ import { OpenApiController } from './openapi/openapi.controller.js';
 import { SignedInPages } from './pages/signed-in-pages.js';
 import { RegistrationController } from './registration/registration.controller.js';
 import { Sweeper } from './upkeep/sweeper.js';
+import { ConsoleImportController } from './console/import.controller.js';
 
 /** The admin API, the console, the account page, registration and upkeep. */
 @Module({
@@ -35,6 +36,7 @@ import { Sweeper } from './upkeep/sweeper.js';
     AdminServerController,
     ConsoleOverviewController,
     ConsoleUsersController,
+    ConsoleImportController,
     ConsoleGroupsController,
     ConsoleClientsController,
     OpenApiController,

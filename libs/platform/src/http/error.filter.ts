@@ -8,12 +8,24 @@ const OUTAGE_LOG_INTERVAL_MS = 5000;
 const logger = new Logger('Http');
 let lastOutageLog = -Infinity;
 
+export type ErrorPage = (reply: FastifyReply, error: OAuthError) => void;
+
+/** Java's own HTTP client also names HTML first, and then goes on with images. */
+const ASKS_FOR_PAGE = /^text\/html(?!, image\/gif)/;
+
 /** Gives every failure the same body, `error` and `error_description`. */
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
+  /** `page` is for a browser whose request reached no route: its address is unknown, or its body too large. */
+  constructor(private readonly page?: ErrorPage) {}
+
   catch(exception: unknown, host: ArgumentsHost): void {
     const reply = host.switchToHttp().getResponse<FastifyReply>();
-    sendError(reply, toOAuthError(exception, reply.request.id));
+    const { id, is404, headers } = reply.request;
+    const error = toOAuthError(exception, id);
+    const reachedNoRoute = (is404 && error.status === 404) || error.status === 413;
+    if (this.page && reachedNoRoute && ASKS_FOR_PAGE.test(headers.accept ?? '')) this.page(reply, error);
+    else sendError(reply, error);
   }
 }
 

@@ -75,6 +75,11 @@ export class Parameters {
     return [stringify(this.query), stringify(this.form)].filter(Boolean).join('&');
   }
 
+  /** Also without a value. */
+  wasSent(name: string): boolean {
+    return (this.query[name] ?? this.form[name]) !== undefined;
+  }
+
   isInUrl(name: string): boolean {
     return this.query[name] !== undefined;
   }

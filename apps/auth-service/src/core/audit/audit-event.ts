@@ -60,6 +60,8 @@ export interface Actor {
   readonly address?: string | undefined;
   /** Throws unless what let them in still holds, and keeps it so until this transaction commits. */
   readonly assertEntitled?: (transaction: Sql) => Promise<unknown>;
+  /** Throws, and so undoes the change, where they may not leave things as they now are. */
+  readonly assertAcceptable?: (transaction: Sql) => Promise<void>;
 }
 
 export interface AuditEvent {

@@ -56,6 +56,7 @@ export class AuditTrail {
     return this.log.transaction(async (change) => {
       await actor.assertEntitled?.(change);
       const result = await work(change);
+      await actor.assertAcceptable?.(change);
       if (result !== false) await insertRows(change, 'uaa_audit', [this.rowOf(actor, event)]);
       return result;
     });

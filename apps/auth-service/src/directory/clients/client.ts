@@ -32,6 +32,8 @@ export interface Client {
   readonly name?: string | undefined;
   /** `strict` is RFC 9700; `spring` allows what Spring allowed. */
   readonly profile: (typeof PROFILES)[number];
+  /** It is from the settings, and has its profile only by default. */
+  readonly namesNoProfile?: boolean;
   readonly tokenFormat?: (typeof TOKEN_FORMATS)[number] | undefined;
   readonly postLogoutRedirectUris: readonly string[];
   /** Origins for CORS, besides those of its redirect URIs. */

@@ -57,7 +57,7 @@ export class GroupStore {
     return mapPage(await selectPage<NamedRow>(this.database, listing, request), nameOf);
   }
 
-  async memberIds(db: Sql, { id }: Group, limit: number): Promise<string[]> {
+  async memberIds(db: Sql, { id }: Pick<Group, 'id'>, limit: number): Promise<string[]> {
     const { tables, users } = this;
     const source = tables.areSprings
       ? `${users.sql('u.{user.id} AS id FROM {user} u')} JOIN ${tables.sql('{members}')} m ON m.username = ${users.sql('u.{user.username}')}`
@@ -66,6 +66,15 @@ export class GroupStore {
       id,
     ]);
     return rows.map((row) => users.userId.idFrom(row.id));
+  }
+
+  /** Of the members of each group that gives the role. */
+  async holderIds(db: Sql, role: string, limit: number): Promise<string[]> {
+    const sql = this.tables.sql('SELECT group_id AS id FROM {authorities} WHERE authority = ?');
+    const ids: string[] = [];
+    for (const { id } of await db.select<{ id: unknown }>(sql, [role]))
+      ids.push(...(await this.memberIds(db, { id: String(id) }, limit)));
+    return ids;
   }
 
   async namesOf(user: Member, db: Sql = this.database): Promise<string[]> {

@@ -41,13 +41,17 @@ const client = section({
   publicKeys: listOf(
     z.unknown().transform(publicJwkOf).pipe(z.custom<JWK>(Boolean, 'must be a public key, as PEM or a JWK')),
   ).optional(),
-  profile: oneOf(PROFILES).default('spring'),
+  profile: oneOf(PROFILES).optional(),
   tokenFormat: oneOf(TOKEN_FORMATS).optional(),
   autoApprove: words.default([]),
   accessTokenSeconds: lifetimeSeconds.optional(),
   refreshTokenSeconds: lifetimeSeconds.optional(),
 })
-  .transform((values): Client => (values.jwksUri ? { publicKeys: [], ...values } : values))
+  .transform(({ profile, ...values }): Client => ({
+    ...(values.jwksUri && { publicKeys: [] }),
+    ...values,
+    ...(profile ? { profile } : { profile: 'spring', namesNoProfile: true }),
+  }))
   .refine(
     ({ requiresPkce, secret, publicKeys }) => requiresPkce !== false || (secret ?? publicKeys) !== undefined,
     {
@@ -62,5 +66,17 @@ const clientList = z
     (clients) => new Set(clients.map(({ clientId }) => clientId)).size === clients.length,
     'names one clientId twice',
   );
+
+export const NO_PROFILE_WARNING =
+  'Clients in the settings name no profile, and so get the weaker one, spring; add "profile: strict", or "profile: spring" if that is meant';
+
+export function withoutProfile(settings: {
+  readonly clients: readonly Client[];
+  readonly forceStrict: boolean;
+}): string[] {
+  return settings.clients.flatMap(({ clientId, namesNoProfile }) =>
+    namesNoProfile && !settings.forceStrict ? clientId : [],
+  );
+}
 
 export const clientsSchema = jsonList(clientList, 'clientId');

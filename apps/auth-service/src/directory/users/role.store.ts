@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { generationId, lockGeneration } from '../../core/grounds/generations.js';
 import { conflict } from '../../core/http/refusals.js';
-import { exactly, type SqlValue } from '../../core/sql/sql.js';
+import { exactly, type Sql, type SqlValue } from '../../core/sql/sql.js';
 import { addRows } from './add-rows.js';
 import { type User, userTag } from './user.js';
 import { accountGround } from './user-grounds.js';
@@ -71,14 +71,25 @@ export class RoleStore {
     await addRows(change, this.tables, 'user_role', links, now);
   }
 
+  /** Of those who have the role themselves, and not through a group. */
+  async holderIds(db: Sql, roleName: string, limit: number): Promise<string[]> {
+    const sql = this.tables.sql(
+      `SELECT {user_role.user_id} AS id FROM {user_role} WHERE {user_role.role_id} = ? LIMIT ${limit}`,
+    );
+    const rows: { id: unknown }[] = [];
+    for (const roleId of await this.idsOf(db, roleName))
+      rows.push(...(await db.select<{ id: unknown }>(sql, [roleId])));
+    return rows.map(({ id }) => this.tables.userId.idFrom(id));
+  }
+
   /** Spring's `role` has no unique key, so a name may have several. */
-  private async idsOf(change: Change, name: string): Promise<SqlValue[]> {
+  private async idsOf(db: Sql, name: string): Promise<SqlValue[]> {
     if (this.tables.hasRolesInline) return [name];
     const sql = this.tables.sql(
-      `SELECT {role.id} AS id FROM {role} WHERE ${exactly(change, '{role.name}')} ORDER BY 1`,
+      `SELECT {role.id} AS id FROM {role} WHERE ${exactly(db, '{role.name}')} ORDER BY 1`,
     );
     const { roleId } = this.tables;
-    return (await change.select<{ id: unknown }>(sql, [name, name])).map(({ id }) =>
+    return (await db.select<{ id: unknown }>(sql, [name, name])).map(({ id }) =>
       roleId.toValue(roleId.idFrom(id)),
     );
   }

@@ -53,3 +53,8 @@ function validText(field: string, value: unknown): string {
 function characterCount(text: string): number {
   return Array.from(text).length;
 }
+
+/** For whoever has just given a role that `@Roles` will not find. */
+export function roleNote(role: string): string | undefined {
+  return role.startsWith('ROLE_') ? undefined : `@Roles('${role}') looks for ROLE_${role}, not ${role}.`;
+}

@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import type { Actor, AuditEvent } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { PublicUrls } from '../../core/http/public-urls.js';
 import { conflict, notFound } from '../../core/http/refusals.js';
 import { randomText, sha256 } from '../../core/secrets/digest.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
@@ -25,6 +26,8 @@ import { DynamicClientStore } from '../../directory/clients/dynamic-client.store
 import { isUnencrypted } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
+import { presetFor } from './app-kinds.js';
+import { setUpFor } from './app-snippets.js';
 import { describeChanges, losesCredential } from './client-edits.js';
 import {
   assertCoherent,
@@ -36,7 +39,7 @@ import {
 } from './client-fields.js';
 import { ClientRevoker } from './client-revoker.js';
 import { parsed } from './input.js';
-import { type ClientView, type ClientWithSecret, isoTime } from './views.js';
+import { type AddedClient, type ClientView, type ClientWithSecret, isoTime } from './views.js';
 
 export const rotation = z.strictObject({
   overlapSeconds: z
@@ -60,6 +63,7 @@ export class ClientAdmin {
     private readonly throttle: Throttle,
     private readonly audit: AuditTrail,
     private readonly clock: Clock,
+    private readonly urls: PublicUrls,
   ) {}
 
   async list(request: PageRequest): Promise<Page<ClientView>> {
@@ -75,8 +79,13 @@ export class ClientAdmin {
     return this.viewOf(client, (await this.store.findMany([clientId])).has(clientId));
   }
 
-  async add(actor: Actor, input: unknown): Promise<ClientWithSecret> {
-    const { clientId, public: isPublic = false, ...fields } = parsed(newClient, input);
+  async add(actor: Actor, input: unknown): Promise<AddedClient> {
+    const { kind, url, ...given } = parsed(newClient, input);
+    const {
+      clientId,
+      public: isPublic = false,
+      ...fields
+    } = parsed(newClient, { ...presetFor(kind, url), ...given });
     // To Spring, a client with no scope may ask for any.
     if (!fields.scopes?.length) throw invalidField('scopes', 'is required');
     const taken = conflict(`There is already a client named ${JSON.stringify(clientId)}`);
@@ -100,7 +109,13 @@ export class ClientAdmin {
       .catch((error: unknown) => {
         throw failedWith(error, 'duplicate') ? taken : unfitAsRefusal(error);
       });
-    return { ...this.viewOf(client, true), secret: client.publicKeys ? null : (secret ?? null) };
+    const [view, { issuer }] = [this.viewOf(client, true), this.urls];
+    return {
+      ...view,
+      secret: client.publicKeys ? null : (secret ?? null),
+      issuer,
+      ...(kind && setUpFor(kind, issuer, view)),
+    };
   }
 
   edit(actor: Actor, clientId: string, input: unknown): Promise<ClientView> {

@@ -13,6 +13,7 @@ import { isOrigin, ORIGIN_FORM } from '../../directory/clients/origins.js';
 import { JWKS_URI_FORM, publicJwkOf } from '../../directory/clients/public-keys.js';
 import { isUsableRedirectUri, isWebAddress, WEB_ADDRESS_FORM } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
+import { APP_KIND_NAMES } from './app-kinds.js';
 import { plainText } from './input.js';
 
 // Spring's columns hold lists with commas between the items.
@@ -77,6 +78,8 @@ export const clientChanges = clientFields.partial();
 export const newClient = clientChanges.extend({
   clientId: z.string().regex(/^[\w@][\w.@-]{0,127}$/, 'must be up to 128 letters, digits and . _ @ -'),
   public: z.boolean().optional().describe('A browser or mobile app, which gets no secret'),
+  kind: z.enum(APP_KIND_NAMES).optional().describe('Fills in the fields that such an app needs'),
+  url: plainText.optional().describe('With the kinds spa, web and mobile: where the app is'),
 });
 
 export type ClientFields = z.infer<typeof clientFields>;

@@ -66,6 +66,14 @@ export const clientView = z.object({
   ...clientFields.shape,
 });
 export const clientWithSecret = clientView.extend({ secret: optionalText.describe('Shown only this once') });
+export const addedClient = clientWithSecret.extend({
+  issuer: z.string(),
+  advice: z
+    .string()
+    .optional()
+    .describe('For a client that was added with a kind: what to do with the snippet'),
+  snippet: z.string().optional(),
+});
 
 export const tokenView = z.object({
   id: z.string().describe('Names the token, and cannot be used as one'),
@@ -113,6 +121,7 @@ export type WaysView = z.infer<typeof waysView>;
 export type UserDetails = z.infer<typeof userDetails>;
 export type ClientView = z.infer<typeof clientView>;
 export type ClientWithSecret = z.infer<typeof clientWithSecret>;
+export type AddedClient = z.infer<typeof addedClient>;
 export type TokenView = z.infer<typeof tokenView>;
 export type SessionView = z.infer<typeof sessionView>;
 export type ApprovalView = z.infer<typeof approvalView>;

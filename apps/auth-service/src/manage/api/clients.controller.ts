@@ -5,6 +5,8 @@ import { ClientAdmin, rotation } from '../admin/client-admin.js';
 import { clientChanges, newClient } from '../admin/client-fields.js';
 import { pageQuery, parsed } from '../admin/input.js';
 import {
+  addedClient,
+  type AddedClient,
   clientView,
   type ClientView,
   clientWithSecret,
@@ -24,10 +26,10 @@ export class AdminClientsController {
 
   @Operation('POST', 'clients', 'Add a client, strict unless asked otherwise', {
     body: newClient,
-    answer: clientWithSecret,
+    answer: addedClient,
     status: 201,
   })
-  add(@CurrentActor() actor: Actor, @Body() input: unknown): Promise<ClientWithSecret> {
+  add(@CurrentActor() actor: Actor, @Body() input: unknown): Promise<AddedClient> {
     return this.clients.add(actor, input);
   }
 

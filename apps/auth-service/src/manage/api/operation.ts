@@ -18,6 +18,7 @@ import { OwnAudienceGuard } from '../../oauth/checks/own-audience.guard.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { ADMIN_SCOPE } from '../admin/input.js';
 import { AdminSignInGuard } from './admin-sign-in.guard.js';
+import { withOriginals } from '../../tokens/reading/token-state.js';
 
 export interface OperationDescription {
   readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
@@ -76,12 +77,12 @@ export const CurrentActor = createParamDecorator((_data: unknown, context: Execu
   };
 });
 
-/** The client must list the scope itself: one that may ask for any must not borrow an administrator's rights. */
+/** Each client that it came through must list the scope: one that may ask for any must not borrow an administrator's rights. */
 function isAdministrator(caller: Caller | undefined): boolean {
   return (
     caller instanceof LocalCaller &&
     caller.hasScope(ADMIN_SCOPE) &&
     caller.hasAuthority(ADMIN_ROLE) &&
-    caller.active.client.scopes.includes(ADMIN_SCOPE)
+    withOriginals(caller.active).every(({ client }) => client.scopes.includes(ADMIN_SCOPE))
   );
 }

@@ -1,19 +1,30 @@
 import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import { PublicUrls } from '../../core/http/public-urls.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
+import { APP_KIND_NAMES, APP_KINDS, type AppKindName } from '../admin/app-kinds.js';
 import { ClientAdmin } from '../admin/client-admin.js';
-import type { ClientView } from '../admin/views.js';
+import type { AddedClient, ClientView } from '../admin/views.js';
 import { done, type Visit } from '../pages/signed-in-pages.js';
 import { type Columns, shortTime } from '../pages/table.js';
 import { changesIn, clientForm } from './client-form.js';
 import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
+
+const KINDS = {
+  ...APP_KINDS,
+  other: {
+    label: 'Something else',
+    description: 'You set every field yourself. It needs an id and a scope.',
+  },
+};
 
 @PageController('console')
 export class ConsoleClientsController {
   constructor(
     private readonly views: ConsoleViews,
     private readonly clients: ClientAdmin,
+    private readonly urls: PublicUrls,
   ) {}
 
   @All('clients')
@@ -39,19 +50,44 @@ export class ConsoleClientsController {
             'No clients yet.',
           ),
           typed: typed.pick(['newId', 'public']),
-          fields: clientForm(typed),
+          kinds: Object.entries(KINDS).map(([kind, { label, description }]) => ({
+            label,
+            description,
+            href: this.urls.link(consoleRoute('/new-client', { kind })),
+          })),
+          ...clientForm(typed),
         };
       },
       actions: {
-        add: async ({ actor, parameters }) => {
-          const input = {
-            ...changesIn(parameters),
-            clientId: parameters.get('newId'),
-            public: parameters.get('public') !== undefined,
-          };
-          const { clientId, secret } = await this.clients.add(actor, input);
+        // A custom template may still have the whole form on this page.
+        add: async (visit) => {
+          const { clientId, secret } = await this.add(visit);
           isAdded = true;
           return { notice: `${clientId} is added.`, secret };
+        },
+      },
+    });
+  }
+
+  @All('new-client')
+  newClient(@Res() reply: FastifyReply): Promise<void> {
+    const name = APP_KIND_NAMES.find((each) => each === Parameters.of(reply.request).get('kind'));
+    let added: AddedClient | undefined;
+    return this.views.serve(reply, '/clients', {
+      template: 'console-new-client',
+      view: ({ parameters }) =>
+        Promise.resolve({
+          title: 'Add a client',
+          kind: KINDS[name ?? 'other'],
+          hasUsers: name !== undefined && name !== 'service',
+          typed: parameters.pick(['newId', 'url', 'name', 'public']),
+          added: added && { ...added, href: this.views.client(added.clientId)?.href },
+          ...(name === undefined && { isOther: true, ...clientForm(parameters) }),
+        }),
+      actions: {
+        add: async (visit) => {
+          added = await this.add(visit, name);
+          return {};
         },
       },
     });
@@ -85,6 +121,16 @@ export class ConsoleClientsController {
     });
   }
 
+  private add({ actor, parameters }: Visit, kind?: AppKindName): Promise<AddedClient> {
+    return this.clients.add(actor, {
+      ...changesIn(parameters),
+      clientId: parameters.get('newId')?.trim(),
+      ...(kind
+        ? { kind, url: parameters.get('url')?.trim() }
+        : { public: parameters.get('public') !== undefined }),
+    });
+  }
+
   private async view(visit: Visit, clientId: string): Promise<PageView> {
     const client = await this.clients.get(clientId);
     return {
@@ -93,7 +139,7 @@ export class ConsoleClientsController {
       isSelfRegistered: client.source === 'self-registered',
       hasSecret: client.authentication !== 'none',
       overlapEnds: client.previousSecretExpiresAt && shortTime(client.previousSecretExpiresAt),
-      fields: clientForm(visit.parameters, client),
+      ...clientForm(visit.parameters, client),
       ...(await this.views.holdings(visit, { clientId })),
     };
   }

@@ -7,6 +7,7 @@ import { AccessAdmin, type Holder } from '../admin/access-admin.js';
 import type { ApprovalView, AuditView, TokenView } from '../admin/views.js';
 import { done, type SignedInPage, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
 import { type Cell, type Columns, shortTime, table } from '../pages/table.js';
+import { roleNote } from '../../directory/users/user-fields.js';
 
 const SECTIONS = {
   '': 'Overview',
@@ -14,13 +15,17 @@ const SECTIONS = {
   '/groups': 'Groups',
   '/clients': 'Clients',
   '/keys': 'Keys',
-  '/audit': 'Audit trail',
+  '/audit': 'Audit',
 };
 const PAGE_SIZE = 25;
 const ALARMING_EVENTS = ['login_failed', 'refresh_reused', 'code_reused', 'mail_failed'];
 
 export function consoleRoute(path: string, query: Readonly<Record<string, string>> = {}): string {
   return `/console${path}?${new URLSearchParams(query).toString()}`.replace(/\?$/, '');
+}
+
+export function roleNotice(notice: string, role: string): string {
+  return [notice, roleNote(role.trim()) ?? []].flat().join(' Note that ');
 }
 
 /** A page may hold several lists, so each has a cursor parameter of its own. */

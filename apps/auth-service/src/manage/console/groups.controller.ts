@@ -5,7 +5,7 @@ import { GroupsService, type GroupView } from '../../directory/groups/groups.ser
 import { PageController } from '../../sign-in/pages/page-controller.js';
 import { done, type Outcome, type Visit } from '../pages/signed-in-pages.js';
 import { type Columns, table } from '../pages/table.js';
-import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
+import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from './console-views.js';
 
 @PageController('console')
 export class ConsoleGroupsController {
@@ -40,7 +40,10 @@ export class ConsoleGroupsController {
       actions: {
         rename: async ({ actor }, newName) => toPageOf(await this.groups.rename(actor, name, newName.trim())),
         grant: ({ actor }, role) =>
-          done(this.groups.grantRole(actor, name, role.trim()), 'The members have the role.'),
+          done(
+            this.groups.grantRole(actor, name, role.trim()),
+            roleNotice('The members have the role.', role),
+          ),
         'revoke-role': ({ actor }, role) =>
           done(this.groups.revokeRole(actor, name, role), 'The role is taken away.'),
         join: ({ actor }, username) =>

@@ -77,7 +77,8 @@ export class ConsoleOverviewController {
 /** Stacked bars, in percent of the chart's size. */
 function chartOf(hours: readonly HourView[]): object {
   const peak = Math.max(...hours.map(({ logins, failures }) => logins + failures));
-  const heightOf = (count: number): number => (count / Math.max(1, peak)) * 100;
+  const top = scaleTop(peak);
+  const heightOf = (count: number): number => (count / top) * 100;
   const total = (key: 'logins' | 'failures'): string =>
     hours.reduce((sum, hour) => sum + hour[key], 0).toLocaleString('en');
   const bars = hours.map(({ hour, logins, failures }, index) => ({
@@ -89,5 +90,12 @@ function chartOf(hours: readonly HourView[]): object {
     failureHeight: heightOf(failures),
   }));
   const ticks = hours.filter((_hour, index) => index % 6 === 0).map(({ hour }) => hour.slice(11, 16));
-  return { bars, ticks, peak, logins: total('logins'), failures: total('failures') };
+  const scale = [top, top / 2, 0].map((count) => count.toLocaleString('en'));
+  return { bars, ticks, scale, peak, logins: total('logins'), failures: total('failures') };
+}
+
+/** A round number that holds the peak, and whose half is whole. */
+function scaleTop(peak: number): number {
+  const unit = 2 * 10 ** Math.max(0, Math.floor(Math.log10(peak / 2)));
+  return Math.max(1, Math.ceil(peak / unit)) * unit;
 }

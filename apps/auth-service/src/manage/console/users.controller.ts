@@ -21,7 +21,7 @@ import { postedProfile, profileForm } from '../pages/profile-form.js';
 import { done, type Outcome, type Visit } from '../pages/signed-in-pages.js';
 import { browserName, type Columns, shortTime, table } from '../pages/table.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
-import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
+import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from './console-views.js';
 
 @PageController('console')
 export class ConsoleUsersController {
@@ -109,7 +109,7 @@ export class ConsoleUsersController {
         leave: ({ actor }, group) =>
           done(this.groups.leave(actor, group, name), 'The user has left the group.'),
         grant: ({ actor }, role) =>
-          done(this.users.grantRole(actor, name, role.trim()), 'The role is given.'),
+          done(this.users.grantRole(actor, name, role.trim()), roleNotice('The role is given.', role)),
         'revoke-role': ({ actor }, role) =>
           done(this.users.revokeRole(actor, name, role), 'The role is taken away.'),
         'end-session': ({ actor }, id) =>

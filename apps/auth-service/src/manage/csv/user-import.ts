@@ -16,6 +16,8 @@ import { type ImportDefaults, importedUser, type ImportedUser } from './imported
 export interface ImportOptions extends ImportDefaults {
   readonly dryRun?: boolean | undefined;
   readonly encoding?: string | undefined;
+  /** For a caller that cannot wait while many are hashed. */
+  readonly maxPlainPasswords?: number;
   /** While the file is first read, the total is what has been read so far. */
   readonly onProgress?: (what: string, done: number, total: number) => void;
 }
@@ -52,6 +54,11 @@ export class UserImport {
     );
     const { users, problems } = found;
     if (users === 0) throw invalidRequest('The file has a header, but no users');
+    const { maxPlainPasswords: most = Infinity } = options;
+    if (found.plainPasswords > most)
+      throw invalidRequest(
+        `The file has more than ${most} plain passwords. Use the command nest-uaa user import.`,
+      );
     if (problems.length === 0 && !options.dryRun) await this.addAll(actor, file, found, options);
     const notices = [...file.notices, ...noticesOf(found)];
     return { users, problems, ...(notices.length > 0 && { notices }) };

@@ -6,18 +6,10 @@ import { additionalInformation, clientFromRow } from '../../directory/clients/cl
 import { ClientStore } from '../../directory/clients/client.store.js';
 import { isOrigin, ORIGIN_FORM } from '../../directory/clients/origins.js';
 import { isUnencrypted, isUsableRedirectUri } from '../../directory/clients/redirect-uri.js';
-import { DEVICE_GRANT } from '../../oauth/device/device-flow.js';
+import { BUILT_IN_GRANTS } from '../admin/grant-names.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import type { ClientReport, Notes } from './report.js';
-
-const BUILT_IN_GRANTS = [
-  'authorization_code',
-  'client_credentials',
-  'implicit',
-  'password',
-  'refresh_token',
-  DEVICE_GRANT,
-];
+import { NO_PROFILE_WARNING, withoutProfile } from '../../directory/settings/client-settings.js';
 
 export async function examineClients(
   database: Database,
@@ -51,6 +43,8 @@ export async function examineClients(
       [...rows.map(clientFromRow), ...settings.clients].map((client) => [client.clientId, client]),
     ).values(),
   ];
+  for (const clientId of withoutProfile(settings))
+    notes.add('warning', 'no-profile', NO_PROFILE_WARNING, clientId);
   notes.count('clients', clients.length);
   const reports = clients.map((client) => {
     examineClient(client, settings, notes);

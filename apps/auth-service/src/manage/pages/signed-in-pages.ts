@@ -5,10 +5,11 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type Actor, userActor } from '../../core/audit/audit-event.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { authoritiesOf, type User } from '../../directory/users/user.js';
+import { Administrators } from '../../directory/users/administrators.js';
+import { ADMIN_ROLE, authoritiesOf, type User } from '../../directory/users/user.js';
 import { Pages, sentenceOf } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
-import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
+import { LoginDetour, onTheWayTo } from '../../sign-in/sessions/login-detour.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
@@ -52,6 +53,7 @@ export class SignedInPages {
     private readonly forms: FormTokens,
     private readonly pages: Pages,
     private readonly urls: PublicUrls,
+    private readonly administrators: Administrators,
   ) {}
 
   async serve(reply: FastifyReply, page: SignedInPage): Promise<void> {
@@ -63,12 +65,25 @@ export class SignedInPages {
       return;
     }
     const { user, session } = signedIn;
-    assertRole(user, page);
+    if (!hasRole(user, page)) {
+      const view = {
+        title: 'No access',
+        me: user.username,
+        role: page.role,
+        account: this.urls.link('/account'),
+      };
+      const login = this.urls.link(onTheWayTo('/login?again', here));
+      this.pages.send(reply, 'no-access', { ...view, login }, { status: 403 });
+      return;
+    }
 
     const actor: Actor = {
       ...userActor(user, request.ip),
       assertEntitled: async (transaction) =>
         assertRole(await this.sessions.hold(transaction, signedIn), page),
+      ...(authoritiesOf(user).includes(ADMIN_ROLE) && {
+        assertAcceptable: (transaction) => this.administrators.assertOneRemains(transaction, user),
+      }),
     };
     const visit = { ...signedIn, actor, parameters: Parameters.of(request) };
     const outcome = request.method === 'POST' ? await this.act(request, visit, page) : {};
@@ -128,8 +143,12 @@ export class SignedInPages {
   }
 }
 
-function assertRole(user: User, { role }: SignedInPage): void {
-  if (role && !authoritiesOf(user).includes(role)) throw accessDenied(`This page needs the role ${role}`);
+function hasRole(user: User, { role }: SignedInPage): boolean {
+  return !role || authoritiesOf(user).includes(role);
+}
+
+function assertRole(user: User, page: SignedInPage): void {
+  if (!hasRole(user, page)) throw accessDenied(`This page needs the role ${page.role ?? ''}`);
 }
 
 /** The outcome of work that only needs to be confirmed. */

@@ -110,7 +110,7 @@ export class Pages {
     const view = {
       title: refusal ? 'Error' : 'Continue',
       address,
-      host: placeOf(address),
+      host: placeOf(URL.canParse(address) ? address : this.urls.issuer),
       isForm: fields !== undefined,
       fields: Object.entries(fields ?? {}).flatMap(([name, value]) =>
         value === undefined ? [] : { name, value },
@@ -119,6 +119,12 @@ export class Pages {
       description: refusal?.message,
     };
     this.send(reply, 'onward', view, refusal ? { status: 400 } : { policy: "script-src 'self'" });
+  }
+
+  sendUnrouted(reply: FastifyReply, error: OAuthError): void {
+    if (error.status !== 404) this.sendError(reply, error);
+    else
+      this.send(reply, 'not-found', { title: 'Page not found', home: this.urls.link('/') }, { status: 404 });
   }
 
   sendError(reply: FastifyReply, { code, message, status, headers }: OAuthError): void {

@@ -1,0 +1,35 @@
+import { createInterface } from 'node:readline/promises';
+import { OperatorError } from '@nest-uaa/platform';
+
+export interface AppAnswers {
+  readonly kind?: string | undefined;
+  readonly url?: string | undefined;
+}
+
+/** In a terminal, asks for the kind of app and what that kind needs. A script is never asked. */
+export async function askAboutApp(given: AppAnswers & { readonly scopes?: unknown }): Promise<AppAnswers> {
+  if (!process.stdin.isTTY || (given.kind === undefined && given.scopes !== undefined)) return {};
+  const kinds = Object.entries((await import('@nest-uaa/auth-service')).APP_KINDS);
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const closed = new AbortController();
+  terminal.once('close', () => closed.abort());
+  const ask = async (question: string): Promise<string> => (await terminal.question(question, closed)).trim();
+  try {
+    let chosen = kinds.find(([name]) => name === given.kind);
+    if (!chosen)
+      for (const [index, [, { label, description }]] of kinds.entries())
+        console.error(`  ${index + 1}. ${label}: ${description}`);
+    while (!chosen) {
+      const answer = await ask(`What kind of app is it? (1 to ${kinds.length}) `);
+      chosen = kinds.find(([name], index) => [name, String(index + 1)].includes(answer));
+    }
+    const [kind, { url }] = chosen;
+    return url && given.url === undefined
+      ? { kind, url: await ask(`${url.label}, such as ${url.example}: `) }
+      : { kind };
+  } catch {
+    throw new OperatorError('Cancelled', 'Nothing was changed');
+  } finally {
+    terminal.close();
+  }
+}

@@ -1,0 +1,91 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { temporaryFolder } from '@nest-uaa/test-support';
+import * as oidc from 'openid-client';
+import { ROOT, runCommand, startProcess } from '../support/command.js';
+import { discover, signInWith } from '../support/openid.js';
+import { startUaa, type Uaa } from '../support/services.js';
+
+const URLS = {
+  spa: 'http://localhost:4200',
+  web: "https://shop.example/o'clock/",
+  mobile: 'com.example.app:/callback',
+  service: '',
+  device: '',
+};
+
+let uaa: Uaa;
+const added: Record<string, { secret: string; snippet: string; redirectUris: string[]; scopes: string[] }> =
+  {};
+const add = (...args: string[]) =>
+  runCommand(['client', 'add', ...args], { env: { ...uaa.env, UAA_PUBLIC_URL: uaa.url } });
+
+beforeAll(async () => {
+  uaa = await startUaa();
+  await uaa.register('alice');
+  for (const [kind, url] of Object.entries(URLS))
+    added[kind] = JSON.parse(
+      (await add(kind, '--json', '--kind', kind, ...(url ? ['--url', url] : []))).stdout,
+    );
+});
+
+const configOf = (kind: string) =>
+  discover(uaa, kind, added[kind].secret ? oidc.ClientSecretBasic(added[kind].secret) : oidc.None());
+
+describe('a client that is added by its kind', () => {
+  it.each(['spa', 'web', 'mobile'])('signs in and refreshes, as a %s app', async (kind) => {
+    const [config, { redirectUris, scopes }] = [await configOf(kind), added[kind]];
+    const { refresh_token } = await signInWith(config, 'alice', {
+      redirect_uri: redirectUris[0],
+      scope: scopes.join(' '),
+    });
+    expect((await oidc.refreshTokenGrant(config, refresh_token!)).claims()!.preferred_username).toBe('alice');
+  });
+
+  it('gets a token as a service, and a code as a device, and has a secret only where one can be kept', async () => {
+    expect((await oidc.clientCredentialsGrant(await configOf('service'))).scope).toBe('service');
+    expect(await oidc.initiateDeviceAuthorization(await configOf('device'), {})).toHaveProperty('user_code');
+    expect(Object.keys(added).filter((kind) => added[kind].secret)).toEqual(['web', 'service']);
+  });
+
+  it('comes with a snippet that compiles', async () => {
+    const cwd = temporaryFolder(join(ROOT, 'node_modules/.cache'));
+    const files = Object.entries(added).map(
+      ([kind, { snippet }]) => (writeFileSync(join(cwd, `${kind}.mts`), snippet), `${kind}.mts`),
+    );
+    const compilerOptions = {
+      strict: true,
+      noEmit: true,
+      module: 'nodenext',
+      skipLibCheck: true,
+      types: ['node'],
+    };
+    writeFileSync(join(cwd, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+    const compiler = startProcess(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc')], { cwd });
+    expect(await compiler.finished).toMatchObject({ code: 0, stdout: '' });
+  });
+
+  it('prints what the app needs, and names what is missing or misspelt', async () => {
+    const { stdout, stderr } = await add('orders', '--kind', 'service', '--grant-types', 'client_credential');
+    expect(stdout).toMatch(
+      new RegExp(`Issuer: ${uaa.url}\nClient id: orders\nSecret.*ResourceServerModule`, 's'),
+    );
+    expect(stderr).toContain('client_credential works only if');
+    expect(await add('shop', '--kind', 'spa')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('url is required'),
+    });
+  });
+});
+
+it('warns at the start and in the doctor of a client in the settings that names no profile', async () => {
+  const clients = [{ clientId: 'silent' }, { clientId: 'explicit', profile: 'spring' }].map((each) => ({
+    ...each,
+    scopes: 'read',
+  }));
+  const env = { ...uaa.env, UAA_CLIENTS: JSON.stringify(clients), PORT: '0', LOG_LEVEL: 'warn' };
+  await startProcess(process.execPath, [join(ROOT, 'bin/nest-uaa.js'), 'serve', 'auth-service'], {
+    env,
+  }).waitFor(/name no profile.*: silent\b(?!,)/);
+  expect((await runCommand(['doctor'], { env })).stdout).toMatch(/name no profile[^]*silent/);
+});
