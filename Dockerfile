@@ -4,12 +4,9 @@ WORKDIR /src
 COPY . .
 RUN npm ci --omit=dev --no-audit --ignore-scripts --loglevel=error && node bin/nest-uaa.js --version
 # The image holds what the npm package holds, with its two native addons at the versions of the lockfile.
-RUN mkdir ../app && npm pack --silent --pack-destination .. \
+RUN mkdir ../app ../data && npm pack --silent --pack-destination .. \
   && tar -xzf ../nest-uaa-*.tgz -C ../app --strip-components=1 --exclude=package/docs \
-  && rm -rf node_modules \
-  && npm pkg delete devDependencies workspaces scripts \
-  && npm install --no-audit --ignore-scripts --loglevel=error \
-  && mv node_modules ../app/
+  && node tools/copy-dependencies.js ../app
 
 FROM node:22-bookworm-slim AS runtime
 ENV NODE_ENV=production HOST=0.0.0.0
@@ -28,5 +25,7 @@ EXPOSE 8762
 CMD ["serve", "service-hi"]
 
 FROM runtime AS auth-service
+# Without DATABASE_URL the SQLite file goes here. Mount a volume on it, or the users go with the container.
+COPY --from=build --chown=1000:1000 /data ./data
 EXPOSE 5000
 CMD ["serve", "auth-service"]

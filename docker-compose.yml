@@ -78,7 +78,7 @@ services:
       UAA_KEY_SECRET: ${UAA_KEY_SECRET:?run nest-uaa init}
       UAA_CLIENTS: >-
         [{"clientId": "service-hi", "secret": "{noop}${CLIENT_SECRET:?run nest-uaa init}", "scopes": "server",
-        "grantTypes": "client_credentials,password,refresh_token"}]
+        "profile": "spring", "grantTypes": "client_credentials,password,refresh_token"}]
       SMTP_URL: ${SMTP_URL:-}
       MAIL_FROM: ${MAIL_FROM:-}
       UAA_SIGN_UP: ${UAA_SIGN_UP:-}

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { SETTINGS as AUTH } from '@nest-uaa/auth-service';
@@ -144,7 +144,7 @@ describeWith(
     const inContainer = (name: string, args?: string[]) => {
       const { root, WORKDIR, ENV, USER, ENTRYPOINT, CMD } = stages[services[name].build.target];
       expect(USER).toMatch(/^[1-9]/);
-      expect(existsSync(join(root, WORKDIR, 'node_modules/typescript'))).toBe(false);
+      expect(readdirSync(join(root, WORKDIR, 'node_modules')).length).toBeLessThan(10);
       const PORT = String(ports[/(\d+)\/tcp$/.exec(services[name].ports[0])![1]]);
       const env = {
         ...ENV,

@@ -32,7 +32,7 @@ export async function buildStages(context: string) {
     else if (instruction === 'USER') stage.USER = rest;
     else if (instruction === 'ENTRYPOINT' || instruction === 'CMD') stage[instruction] = JSON.parse(rest);
     else if (instruction === 'COPY') {
-      const from = words.length === 3 ? stages[words[0].replace('--from=', '')].root : context;
+      const from = words.length > 2 ? stages[words[0].replace('--from=', '')].root : context;
       cpSync(join(from, words.at(-2)!), join(stage.root, stage.WORKDIR, words.at(-1)!), {
         recursive: true,
         verbatimSymlinks: true,
