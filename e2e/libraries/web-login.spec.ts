@@ -19,7 +19,17 @@ import {
   TestClock,
   times,
 } from '@nest-uaa/test-support';
-import { Body, Controller, Get, type INestApplication, Post, Req, Res, VersioningType } from '@nestjs/common';
+import {
+  Body,
+  Controller,
+  Get,
+  type INestApplication,
+  Logger,
+  Post,
+  Req,
+  Res,
+  VersioningType,
+} from '@nestjs/common';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
@@ -316,4 +326,26 @@ describeWith('chromium')('in Chromium', () => {
     await signInAtOtherIssuer('bob');
     await page.getByText('{"sub":"bob"}').waitFor();
   });
+});
+
+it.each(['basic', 'form'] as const)(
+  'pushes its requests when it is told to, as a client that uses %s',
+  async (clientAuthentication) => {
+    const port = await freePort();
+    const row = { web_server_redirect_uri: `http://127.0.0.1:${port}/login/callback`, autoapprove: 'true' };
+    const { id: clientId } = await webClient(uaa, row, {
+      profile: 'strict',
+      require_pushed_authorization_requests: true,
+    });
+    const url = await startApp(port, { issuer: uaa.url, clientId, clientAuthentication, pushRequests: true });
+    expect((await logIn(new UserAgent(), `${url}/me`)).text).toBe('hello alice');
+  },
+);
+
+it('logs why a sign-in cannot begin', async () => {
+  const url = await startApp(await freePort(), { issuer: `${uaa.url}/`, clientId: 'any' });
+  const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation();
+  later(() => warn.mockRestore());
+  expect((await call(`${url}/me`, { headers: { accept: 'text/html' } })).status).toBe(503);
+  expect(warn).toHaveBeenCalledWith(expect.stringContaining(`calls itself ${uaa.url},`));
 });

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { ACCESS_TOKEN_TYPE, Clock, TOKEN_EXCHANGE_GRANT } from '@nest-uaa/protocol';
+import { ACCESS_TOKEN_TYPE, Clock, TOKEN_EXCHANGE_GRANT, unknownOptions } from '@nest-uaa/protocol';
 import { ForbiddenException, UnauthorizedException } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { DpopKey } from './dpop-key.js';
@@ -46,6 +46,8 @@ export class ExchangedTokenSource implements TokenSource {
       throw new TypeError('A token exchange needs tokenUrl, clientId, and clientSecret or privateKey');
     if (!options.exchange.audience?.length && !options.exchange.resource)
       throw new TypeError('exchange needs the audience or the resource that the token is for');
+    const [unknown] = unknownOptions(options.exchange, 'audience resource scopes');
+    if (unknown) throw new TypeError(`exchange takes audience, resource and scopes, and not "${unknown}"`);
     this.#options = options;
     this.#clock = options.clock ?? new Clock();
   }
@@ -101,6 +103,9 @@ function asCallersFault(cause: unknown): Error | undefined {
   if (code === 'invalid_request' || code === 'invalid_grant')
     return new UnauthorizedException('The incoming token cannot be exchanged', { cause });
   if (code === 'invalid_scope' || code === 'invalid_target')
-    return new ForbiddenException(`The incoming token does not cover this call (${code})`, { cause });
+    return new ForbiddenException(
+      `The incoming token or this service's client lacks the ${code === 'invalid_scope' ? 'scopes' : 'audience or resource'} of the exchange (${code})`,
+      { cause },
+    );
   return undefined;
 }

@@ -7,7 +7,7 @@ import {
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { ExchangedTokenSource } from './exchanged-token.source.js';
-import { OAuthClient, type OAuthClientOptions } from './oauth-client.js';
+import { exchanges, OAuthClient, type OAuthClientOptions } from './oauth-client.js';
 import { RelayedTokenSource, RelayInterceptor } from './relay.js';
 
 interface Naming {
@@ -28,7 +28,7 @@ export interface OAuthClientAsyncOptions extends Naming, Pick<ModuleMetadata, 'i
 @Module({})
 export class OAuthClientModule {
   static register(options: OAuthClientModuleOptions): DynamicModule {
-    const relay = (options as { relay?: unknown }).relay === true || 'exchange' in options;
+    const relay = (options as { relay?: unknown }).relay === true || exchanges(options);
     return OAuthClientModule.registerAsync({ provide: options.provide, relay, useFactory: () => options });
   }
 

@@ -1,4 +1,5 @@
-import { stepUpDemandIn } from '@nest-uaa/protocol';
+import { stepUpDemandIn, unknownOptions } from '@nest-uaa/protocol';
+import { Logger } from '@nestjs/common';
 import { type ClientCredentialsOptions, ClientCredentialsSource } from './client-credentials.source.js';
 import { ExchangedTokenSource, type ExchangeOptions } from './exchanged-token.source.js';
 import { RelayedTokenSource } from './relay.js';
@@ -19,6 +20,9 @@ export type OAuthClientOptions = CallOptions &
     | { readonly tokenSource: TokenSource }
   );
 
+const OPTION_NAMES = `origins timeoutMs fetch tokenUrl clientId clientSecret privateKey issuer clientAuthentication dpop
+  scopes renewBeforeMs clock exchange relay tokenSource provide`;
+
 /** Makes outgoing calls with an access token: this service's own, the one its caller sent, or one got in exchange for that. */
 export class OAuthClient {
   readonly tokens: TokenSource;
@@ -27,6 +31,8 @@ export class OAuthClient {
   readonly #fetch: typeof fetch | undefined;
 
   constructor(options: OAuthClientOptions) {
+    for (const name of unknownOptions(options, OPTION_NAMES))
+      new Logger('OAuthClient').warn(`There is no option "${name}", so it is ignored`);
     this.#origins = new TrustedOrigins(options.origins);
     this.#fetch = options.fetch;
     this.timeoutMs = options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
@@ -119,9 +125,13 @@ export function isStream(body: unknown): boolean {
   return typeof body === 'object' && body !== null && (Symbol.asyncIterator in body || 'pipe' in body);
 }
 
+export function exchanges(options: OAuthClientOptions): options is CallOptions & ExchangeOptions {
+  return (options as Partial<ExchangeOptions>).exchange !== undefined;
+}
+
 function sourceFor(options: OAuthClientOptions): TokenSource {
   if ('tokenSource' in options) return options.tokenSource;
-  if ('exchange' in options) return new ExchangedTokenSource(options);
+  if (exchanges(options)) return new ExchangedTokenSource(options);
   if ((options as { relay?: unknown }).relay === true) return new RelayedTokenSource();
   return new ClientCredentialsSource(options as ClientCredentialsOptions);
 }

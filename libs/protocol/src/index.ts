@@ -13,3 +13,4 @@ export * from './dpop.js';
 export * from './step-up.js';
 export * from './delegation.js';
 export * from './resource.js';
+export * from './known-options.js';

@@ -61,6 +61,10 @@ export interface ResourceServerOptions {
   readonly clock?: Clock;
 }
 
+export const OPTION_NAMES = `uaaUrl clientId clientSecret privateKey publicUrl replayStore dpopNonceSecret validation
+  validationUrl issuer jwtSecret jwtPublicKey jwtOffline jwtWithoutIssuer clockToleranceSeconds rolesClaim cacheSize
+  allowUntypedTokens resourceId resource realm allowQueryToken messageToken timeoutMs fetch logger clock`;
+
 export interface ResourceServerAsyncOptions extends Pick<ModuleMetadata, 'imports'> {
   readonly inject?: FactoryProvider['inject'];
   readonly useFactory: FactoryProvider<ResourceServerOptions>['useFactory'];

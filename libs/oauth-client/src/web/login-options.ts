@@ -13,6 +13,8 @@ export interface LoginOptions extends ClientOptions {
   readonly endpoints?: Endpoints;
   /** `openid` by default. */
   readonly scopes?: readonly string[];
+  /** Sends each sign-in request to the provider itself, and gives the browser only its name (RFC 9126). */
+  readonly pushRequests?: boolean;
   /** The APIs that may receive a user's token. */
   readonly origins?: readonly string[];
   /** In memory by default, which a restart empties and replicas do not share. */
@@ -28,6 +30,7 @@ export interface Endpoints {
   readonly authorization_endpoint: string;
   readonly token_endpoint: string;
   readonly userinfo_endpoint?: string;
+  readonly pushed_authorization_request_endpoint?: string;
   readonly revocation_endpoint?: string;
   readonly end_session_endpoint?: string;
   /** With `issuer`, for back-channel logout. */

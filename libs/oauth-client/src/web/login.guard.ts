@@ -1,4 +1,4 @@
-import { PUBLIC_ROUTE } from '@nest-uaa/protocol';
+import { describeError, PUBLIC_ROUTE } from '@nest-uaa/protocol';
 import {
   type ArgumentsHost,
   type CanActivate,
@@ -8,6 +8,7 @@ import {
   type ExecutionContext,
   ForbiddenException,
   Injectable,
+  Logger,
   SetMetadata,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
@@ -63,12 +64,10 @@ export class LoginRedirectFilter implements ExceptionFilter {
     const returnTo = isForm ? cameFrom(request, this.login.origin) : undefined;
     await this.login.begin(request, response, returnTo, error.demand).then(
       (url) => void httpAdapter.redirect(response, isForm ? 303 : 302, url),
-      () =>
-        void httpAdapter.reply(
-          response,
-          { statusCode: 503, message: 'The login server cannot be reached' },
-          503,
-        ),
+      (cause: unknown) => {
+        new Logger('Login').warn(describeError(cause));
+        httpAdapter.reply(response, { statusCode: 503, message: 'The login server cannot be reached' }, 503);
+      },
     );
   }
 }

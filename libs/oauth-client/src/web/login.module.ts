@@ -1,4 +1,4 @@
-import { OAuthError } from '@nest-uaa/protocol';
+import { describeError, OAuthError } from '@nest-uaa/protocol';
 import {
   Controller,
   type DynamicModule,
@@ -88,10 +88,11 @@ class LoginController {
 }
 
 function throwForNest(error: unknown): never {
+  if (error instanceof OAuthError) new Logger('Login').warn(describeError(error));
   throw error instanceof OAuthError ? new HttpException(error.body, error.status, { cause: error }) : error;
 }
 
-/** Spring's `@EnableOAuth2Sso`: every route needs a signed-in user, unless it is `@NoLogin()`. */
+/** Every route needs a signed-in user, unless it is `@NoLogin()`. */
 @Module({ controllers: [LoginController] })
 export class LoginModule {
   constructor(

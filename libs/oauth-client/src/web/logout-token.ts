@@ -34,7 +34,8 @@ export class LogoutTokens {
   ) {}
 
   async read(token: unknown): Promise<Logout> {
-    if (typeof token !== 'string') throw invalidRequest('logout_token must be sent in a form');
+    if (typeof token !== 'string')
+      throw invalidRequest('logout_token must be sent in a form, and the app must parse forms');
     const claims = await this.verify(token);
     const [sid, sub] = [claims.sid, claims.sub].map(
       (each) => (typeof each === 'string' && each) || undefined,

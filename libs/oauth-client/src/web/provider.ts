@@ -40,7 +40,7 @@ export class Provider {
       verifier: oauth.generateRandomCodeVerifier(),
       nonce: oauth.generateRandomNonce(),
     };
-    const url = withQuery((await this.metadata()).authorization_endpoint, {
+    const request = {
       acr_values: demand?.acr_values,
       max_age: demand?.max_age,
       response_type: 'code',
@@ -51,8 +51,9 @@ export class Provider {
       nonce: this.scope.split(' ').includes('openid') ? pending.nonce : undefined,
       code_challenge: await oauth.calculatePKCECodeChallenge(pending.verifier),
       code_challenge_method: 'S256',
-    });
-    return { url, pending };
+    };
+    const query = this.options.pushRequests ? await this.push(request) : request;
+    return { url: withQuery((await this.metadata()).authorization_endpoint, query), pending };
   }
 
   async finishLogin(
@@ -84,7 +85,9 @@ export class Provider {
     } catch (error) {
       if (error instanceof TokenRequestError && error.serverError !== 'invalid_grant') throw error;
       if (error instanceof oauth.AuthorizationResponseError)
-        throw new OAuthError(403, error.error, 'The sign-in was refused');
+        throw new OAuthError(403, error.error, 'The sign-in was refused', {
+          cause: loggable(error.error, error.error_description),
+        });
       throw new OAuthError(400, 'invalid_request', 'The sign-in could not be completed; please start again', {
         cause: error,
       });
@@ -111,6 +114,18 @@ export class Provider {
       url &&
       withQuery(url, { client_id: clientId, id_token_hint: idToken, post_logout_redirect_uri: `${appUrl}/` })
     );
+  }
+
+  private async push(request: Record<string, string | undefined>): Promise<Record<string, string>> {
+    const { pushed_authorization_request_endpoint: url } = await this.metadata();
+    if (!url) throw new TokenRequestError('pushRequests is on, but the server takes no pushed requests');
+    const form = Object.fromEntries(Object.entries(request).map(([name, value]) => [name, value ?? []]));
+    const { status, answer } = await postAsClient(await this.asClient(), url, form);
+    if (typeof answer.request_uri !== 'string')
+      throw new TokenRequestError(
+        `${url} answered ${status} ${loggable(answer.error, answer.error_description)}`,
+      );
+    return { client_id: this.client.client_id, request_uri: answer.request_uri };
   }
 
   private async userInfo({ value, isBound }: IssuedToken, key?: DpopKey): Promise<Claims> {
@@ -148,6 +163,13 @@ export class Provider {
       throw new TokenRequestError(`${url} cannot be read: ${describeError(error)}`);
     }
   }
+}
+
+/** The browser can put anything in an error, a line break included. */
+function loggable(...texts: unknown[]): string {
+  return texts
+    .flatMap((text) => (typeof text === 'string' ? JSON.stringify(text.slice(0, 200)) : []))
+    .join(' ');
 }
 
 function withQuery(address: string, parameters: Record<string, string | undefined>): string {

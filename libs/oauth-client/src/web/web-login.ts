@@ -108,7 +108,10 @@ export class WebLogin {
     if (!pending) {
       // Someone who is signed in has come back through their history. The code is not looked at.
       const login = await this.logins.find(this.loginId(request));
-      if (!login) throw invalidRequest('This sign-in was not started here, or has expired');
+      if (!login)
+        throw invalidRequest(
+          `This sign-in was not started here, or has expired. Open the app at ${this.origin}`,
+        );
       return login.arrival?.state === state ? login.arrival.returnTo : `${this.options.appUrl}/`;
     }
     this.cookies.write(response, state, '', 0);

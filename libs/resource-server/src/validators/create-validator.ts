@@ -1,6 +1,12 @@
+import { unknownOptions } from '@nest-uaa/protocol';
 import { CachingValidator } from '../cache/caching.validator.js';
 import { Caller } from '../caller.js';
-import { type ResourceServerOptions, VALIDATION_MODES, type ValidationMode } from '../options.js';
+import {
+  OPTION_NAMES,
+  type ResourceServerOptions,
+  VALIDATION_MODES,
+  type ValidationMode,
+} from '../options.js';
 import { CheckTokenCheck } from './check-token.check.js';
 import { IntrospectCheck } from './introspect.check.js';
 import { JwtCheck } from './jwt.check.js';
@@ -11,6 +17,8 @@ import { misconfigured, UaaConnection } from './uaa-connection.js';
 import { UserInfoCheck } from './user-info.check.js';
 
 export function createValidator(options: ResourceServerOptions): TokenValidator {
+  for (const name of unknownOptions(options, OPTION_NAMES))
+    (options.logger ?? console).warn(`The guard has no option "${name}", and ignores it`);
   const { validation = 'check_token' } = options;
   if (typeof validation === 'object') {
     if (options.rolesClaim) throw misconfigured('cannot apply rolesClaim to a validator of your own');

@@ -21,6 +21,13 @@ export const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
 const DEFAULT_TIMEOUT_MS = 3000;
 const OUTAGE_LOG_INTERVAL_MS = 5000;
 
+const CHECK_CREDENTIALS = "; check this service's client id and secret";
+const ADVICE: Readonly<Record<number, string>> = {
+  401: CHECK_CREDENTIALS,
+  403: CHECK_CREDENTIALS,
+  404: '; check that uaaUrl ends with the context path, which is usually /uaa',
+};
+
 export function misconfigured(problem: string): TypeError {
   return new TypeError(`ResourceServerModule ${problem}`);
 }
@@ -91,7 +98,7 @@ export class UaaConnection {
 
   /** For an answer that says nothing about the token, such as a proxy's error page. */
   unusable(url: string, { status }: UaaAnswer): OAuthError {
-    const advice = status === 401 || status === 403 ? "; check this service's client id and secret" : '';
+    const advice = ADVICE[status] ?? '';
     return this.outage(`${url} gave an unusable answer (status ${status})${advice}`);
   }
 
