@@ -98,3 +98,12 @@ describe('a logout notice', () => {
     ]);
   });
 });
+
+it('is not tried again once the user has let the app back in', async () => {
+  const { uaa, id, config, signIn, receiver } = await setUp('sqlite', Array(50).fill({ status: 503 }));
+  const { browser } = await signIn();
+  await (await administrationOf(uaa)).access.withdraw(TESTER, { username: 'alice', clientId: id });
+  await eventually(async () => expect(receiver.seen).not.toEqual([]));
+  await signInWith(config, 'alice', { scope: 'openid' }, browser);
+  expect(await uaa.db.select('SELECT due_at FROM uaa_logout')).toEqual([{ due_at: null }]);
+});

@@ -1,7 +1,15 @@
-import { OAuthClient, OAuthClientModule } from '@nest-uaa/oauth-client';
+import { ClientCredentialsSource, OAuthClient, OAuthClientModule } from '@nest-uaa/oauth-client';
+import { createGuard } from '@nest-uaa/resource-server/express';
 import { type Caller, CurrentCaller, ResourceServerModule } from '@nest-uaa/resource-server';
-import { call, describeEachDatabase, later, type TestDialect, times } from '@nest-uaa/test-support';
-import { Controller, Get } from '@nestjs/common';
+import {
+  call,
+  describeEachDatabase,
+  eventually,
+  later,
+  type TestDialect,
+  times,
+} from '@nest-uaa/test-support';
+import { Controller, Get, Logger } from '@nestjs/common';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
 import { decodeJwt } from 'jose';
@@ -248,3 +256,68 @@ it.each(['check_token', 'user_info', 'introspect', 'jwt'] as const)(
     expect((await call(orders, { bearer: await uaa.clientToken() })).status).toBe(401);
   },
 );
+
+it('does not open the admin API to a token that it refuses', async () => {
+  const { uaa, exchanged } = await setUp();
+  await (await administrationOf(uaa)).users.grantRole(TESTER, 'alice', 'ROLE_UAA_ADMIN');
+  await uaa.addClient({
+    client_id: 'gateway',
+    client_secret: 's',
+    scope: 'uaa.admin',
+    authorized_grant_types: GRANT,
+  });
+  const statusThrough = async (scope: string) => {
+    const { access_token } = await (await webClient(uaa, { scope })).tokens('alice', { scope: 'uaa.admin' });
+    return (
+      await call(`${uaa.url}/admin/users`, {
+        bearer: await exchanged(access_token, { audience: '' }, 'gateway:s'),
+      })
+    ).status;
+  };
+  expect([await statusThrough(''), await statusThrough('uaa.admin')]).toEqual([403, 200]);
+});
+
+describeEachDatabase("a user's tokens at an acting service", (dialect) => {
+  it('are listed and revoked without the original', async () => {
+    const { uaa, signIn, exchanged } = await setUp(dialect);
+    const [{ access_token }, { access }] = [await signIn(), await administrationOf(uaa)];
+    const tokens = [
+      access_token,
+      await exchanged(access_token),
+      await exchanged(access_token, {}, 'billing:s'),
+    ];
+    const statuses = () => times(3, async (index) => (await uaa.check(tokens[index])).status);
+    const holder = { username: 'alice', clientId: 'orders' };
+    expect(await statuses()).toEqual([200, 200, 200]);
+    expect((await access.tokens(holder, { limit: 9 })).items).toMatchObject([{ clientId: 'orders' }]);
+    await access.revokeAll(TESTER, holder);
+    await eventually(async () => expect(await statuses()).toEqual([200, 400, 200]));
+  });
+});
+
+it('is refused at the start with a misspelt option, and may be left undefined', () => {
+  const options = {
+    tokenUrl: 'http://127.0.0.1:1',
+    clientId: 'a',
+    clientSecret: 's',
+    origins: ['http://127.0.0.1:1'],
+  };
+  expect(
+    () => new OAuthClient({ ...options, exchange: { audience: 'a', scope: ['read'] } } as never),
+  ).toThrow('not "scope"');
+  expect(new OAuthClient({ ...options, exchange: undefined }).tokens).toBeInstanceOf(ClientCredentialsSource);
+  const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation();
+  later(() => warn.mockRestore());
+  new OAuthClient({ ...options, exhange: {} } as never);
+  createGuard({
+    uaaUrl: options.tokenUrl,
+    validation: 'user_info',
+    cacheSize: 0,
+    logger: new Logger(),
+    resourse: '',
+  } as never);
+  expect(warn.mock.calls).toEqual([
+    [expect.stringContaining('"exhange"')],
+    [expect.stringContaining('"resourse"')],
+  ]);
+});

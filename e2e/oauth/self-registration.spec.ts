@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { call, describeEachDatabase, eventually, type TestDialect } from '@nest-uaa/test-support';
+import { call, describeEachDatabase, eventually, type TestDialect, times } from '@nest-uaa/test-support';
 import { exportJWK, generateKeyPair } from 'jose';
 import * as oidc from 'openid-client';
 import { administrationOf, TESTER } from '../support/admin.js';
@@ -33,7 +33,7 @@ async function setUp(env: Variables = {}, dialect: TestDialect = 'sqlite') {
   await uaa.register('alice');
   const register = (more: object = {}) => call(`${uaa.url}/oauth/register`, { json: { ...AGENT, ...more } });
   const authorize = (client_id: string, more: Variables = {}) =>
-    `${uaa.url}/oauth/authorize?${new URLSearchParams({ response_type: 'code', client_id, ...PKCE, ...more })}`;
+    `${uaa.url}/oauth/authorize?${new URLSearchParams({ response_type: 'code', client_id, ...(client_id.includes('//') && { redirect_uri: CALLBACK }), ...PKCE, ...more })}`;
   const signIn = async (id: string, how = oidc.None()) =>
     signInWith(await discover(uaa, id, how), 'alice', { scope: 'read' });
   const publish = (more: object = {}) =>
@@ -231,9 +231,14 @@ describe('a client with a metadata document', () => {
     uaa.clock.advance(301);
     expect((await call(authorize(DOCUMENT, { redirect_uri: CALLBACK }))).status).toBe(400);
     const browser = new UserAgent();
-    expect((await browser.signIn(await browser.visit(authorize(DOCUMENT)), 'alice')).text).toMatch(
-      /moved\.test.*agent\.test/s,
-    );
+    expect(
+      (
+        await browser.signIn(
+          await browser.visit(authorize(DOCUMENT, { redirect_uri: 'https://moved.test/cb' })),
+          'alice',
+        )
+      ).text,
+    ).toMatch(/moved\.test.*agent\.test/s);
     internet.pages.clear();
     uaa.clock.advance(301);
     expect((await call(authorize(DOCUMENT))).text).toContain('answered 404');
@@ -303,4 +308,79 @@ it('takes keys from a jwks_uri, also just after they have changed', async () => 
   uaa.clock.advance(11);
   expect((await grant(second)).scope).toBe('read');
   await expect(grant(first)).rejects.toMatchObject({ status: 401 });
+});
+
+it('sends the code only where the consent page said, when the document changes meanwhile', async () => {
+  const { uaa, authorize, publish } = await setUp();
+  publish();
+  expect((await call(authorize(DOCUMENT, { redirect_uri: '' }))).text).toContain('redirect_uri is required');
+  const browser = new UserAgent();
+  const consent = await browser.signIn(await browser.visit(authorize(DOCUMENT)), 'alice');
+  publish({ redirect_uris: ['https://evil.test/callback'] });
+  uaa.clock.advance(301);
+  const answer = await browser.approve(consent);
+  expect([answer.status, answer.headers.location]).toEqual([400, undefined]);
+});
+
+it("refuses schemes that open a browser, and shows the host after an app's own", async () => {
+  const { register, authorize } = await setUp();
+  for (const uri of [
+    'microsoft-edge:https://a.test',
+    'x-safari-https://a.test',
+    'googlechromes://a.test',
+    'web+x://a',
+    'app://open?url=https%3A//a.test',
+  ])
+    expect([uri, (await register({ redirect_uris: [uri] })).body.error]).toEqual([
+      uri,
+      'invalid_redirect_uri',
+    ]);
+  const [{ body }, browser] = [
+    await register({ redirect_uris: ['editor://agent.test/back'] }),
+    new UserAgent(),
+  ];
+  const { text } = await browser.signIn(await browser.visit(authorize(body.client_id)), 'alice');
+  expect(text.replaceAll('&#x2F;', '/')).toContain('editor://agent.test');
+});
+
+it('loses what its resource loses, also at a refresh', async () => {
+  const declaring = (scopes: string[], uri = NOTES) => ({
+    ...ON,
+    UAA_RESOURCES: JSON.stringify([
+      { uri, scopes },
+      { uri: 'https://files.test', scopes: ['read', 'write'] },
+    ]),
+  });
+  const { uaa, register } = await setUp(declaring(['read', 'write']));
+  const { client_id } = (await register()).body;
+  const first = await signInWith(await discover(uaa, client_id, oidc.None()), 'alice', {
+    scope: 'read write',
+    resource: NOTES,
+  });
+  const narrower = await startUaa(uaa.db, declaring(['read']));
+  const { body } = await narrower.refresh(first.refresh_token!, `${client_id}:`);
+  expect([body.scope, (await narrower.check(body.access_token)).body.scope]).toEqual(['read', ['read']]);
+  expect(
+    (await (await startUaa(uaa.db, declaring(['read'], 'https://other.test'))).check(body.access_token))
+      .status,
+  ).toBe(400);
+});
+
+it("cannot keep the keys of the operator's own client from being fetched", async () => {
+  const { uaa, internet, register } = await setUp({ UAA_DYNAMIC_CLIENT_LIMIT: '60' });
+  const { publicKey, privateKey } = await generateKeyPair('ES256');
+  const jwksUri = 'https://worker.test/keys';
+  internet.pages.set(jwksUri, { body: { keys: [await exportJWK(publicKey)] } });
+  await (await administrationOf(uaa)).clients.add(TESTER, { clientId: 'worker', scopes: ['read'], jwksUri });
+  const grant = async (id: string) =>
+    oidc.clientCredentialsGrant(await discover(uaa, id, oidc.PrivateKeyJwt(privateKey)));
+  const ids = await times(50, async (index) => {
+    const jwks_uri = `https://slow.test/${index}`;
+    internet.pages.set(jwks_uri, { body: '{', staysOpen: true });
+    return (await register({ token_endpoint_auth_method: 'private_key_jwt', jwks_uri })).body.client_id;
+  });
+  const strangers = Promise.allSettled(ids.map(grant));
+  await eventually(async () => expect(internet.seen).toHaveLength(50));
+  expect((await grant('worker')).scope).toBe('read');
+  await strangers;
 });

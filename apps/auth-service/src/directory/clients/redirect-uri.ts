@@ -36,7 +36,7 @@ export function isOnLoopback(uri: string): boolean {
 /** What a user is shown of the place that an answer goes to. */
 export function placeOf(uri: string): string {
   const { protocol, host } = new URL(uri);
-  return /^https?:$/.test(protocol) ? host : protocol;
+  return /^https?:$/.test(protocol) ? host : protocol + (host && `//${host}`);
 }
 
 /** The same text, except that a native app's loopback port may vary (RFC 8252 §7.3). */

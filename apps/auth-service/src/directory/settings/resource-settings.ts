@@ -16,7 +16,13 @@ const resource = section({
     (scopes) => scopes.length > 0,
     'must name at least one scope',
   ),
-}).transform(({ uri, name = uri, scopes }): Resource => ({ uri, name, scopes }));
+})
+  // An approval is stored as "SCOPE at URI", in a column of Spring's.
+  .refine(({ uri, scopes }) => scopes.every((scope) => uri.length + scope.length <= 250), {
+    path: ['uri'],
+    error: 'must be at most 250 characters together with any one of its scopes',
+  })
+  .transform(({ uri, name = uri, scopes }): Resource => ({ uri, name, scopes }));
 
 const resourceList = z
   .array(resource, 'must be a list, each item starting with "- uri: …"')

@@ -22,8 +22,8 @@ export interface ClaimsRequest {
 export function claimsRequestIn(parameter: string): ClaimsRequest {
   const { id_token: idToken, userinfo } = parse(parameter);
   const { sub, acr } = idToken ?? {};
-  if (sub?.value !== undefined && typeof sub.value !== 'string')
-    throw invalidRequest('The value of sub in claims must be text');
+  if (sub?.value !== undefined && (typeof sub.value !== 'string' || sub.value === ''))
+    throw invalidRequest('The value of sub in claims must be text, and not empty');
   const acrValues = acr?.values ?? (acr?.value === undefined ? undefined : [acr.value]);
   return {
     asked: { id_token: Object.keys(idToken ?? {}), userinfo: Object.keys(userinfo ?? {}) },

@@ -19,6 +19,7 @@ import {
   supportedPrompts,
 } from './authorization-request.js';
 import { type ClaimsRequest, claimsRequestIn } from './claims-request.js';
+import { isDocumentUrl } from '../../directory/clients/dynamic-client.store.js';
 
 /** It must fit in a form's token. */
 const MAX_REQUEST_LENGTH = 5000;
@@ -29,6 +30,9 @@ const GRANT_OF_RESPONSE = new Map([
 
 /** A failure here is shown to the user, and never sent to the client (RFC 6749 §4.1.2.1). */
 export function targetOf(client: CurrentClient, parameters: Parameters): ResponseTarget {
+  // Its document can change while the consent page is open, and the code must go where that page said.
+  if (client.isSelfRegistered && isDocumentUrl(client.clientId))
+    parameters.require('redirect_uri', 'redirect_uri is required');
   const redirectUri = resolveRedirectUri(client, parameters.get('redirect_uri'));
   return {
     client,

@@ -1,6 +1,7 @@
-import { describeError, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { Clock, describeError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { JWK } from 'jose';
+import { Network } from '../../core/fetching/network.js';
 import { FetchRefusal, PublicFetcher } from '../../core/fetching/public-fetcher.js';
 import type { Client } from '../../directory/clients/client.js';
 import { badClientCredentials } from './presented-credentials.js';
@@ -12,7 +13,16 @@ const REFETCH_AFTER_MS = 10_000;
 /** The keys that a client may have signed with. */
 @Injectable()
 export class ClientKeys {
-  constructor(private readonly fetcher: PublicFetcher) {}
+  /** With a cache and a limit of its own, which strangers cannot fill. */
+  private readonly forRegistered: PublicFetcher;
+
+  constructor(
+    private readonly forStrangers: PublicFetcher,
+    network: Network,
+    clock: Clock,
+  ) {
+    this.forRegistered = new PublicFetcher(network, clock);
+  }
 
   /** Its registered keys first, then its published ones, and then those that it may just have rotated in. */
   async *of(client: Client): AsyncGenerator<JWK> {
@@ -29,13 +39,15 @@ export class ClientKeys {
     url: string,
     maxAgeMs?: number,
   ): Promise<{ readonly keys?: unknown }> {
-    return this.fetcher.json(url, { maxAgeMs }).catch((error: unknown) => {
-      if (!(error instanceof FetchRefusal)) throw error;
-      const description = `The client's jwks_uri ${error.message}`;
-      throw isSelfRegistered
-        ? badClientCredentials('Form', description)
-        : temporarilyUnavailable(description, `client ${clientId}: ${describeError(error)}`);
-    });
+    return (isSelfRegistered ? this.forStrangers : this.forRegistered)
+      .json(url, { maxAgeMs })
+      .catch((error: unknown) => {
+        if (!(error instanceof FetchRefusal)) throw error;
+        const description = `The client's jwks_uri ${error.message}`;
+        throw isSelfRegistered
+          ? badClientCredentials('Form', description)
+          : temporarilyUnavailable(description, `client ${clientId}: ${describeError(error)}`);
+      });
   }
 }
 

@@ -1,10 +1,9 @@
 import {
   ACCESS_TOKEN_TYPE,
-  assertScopeNotEmpty,
   clientMayUseScope,
   invalidRequest,
+  invalidScope,
   invalidTarget,
-  narrowScope,
   TOKEN_EXCHANGE_GRANT,
   type TokenResponse,
   unauthorizedClient,
@@ -54,8 +53,12 @@ export class TokenExchangeGrant implements Grant {
     const available = original.scope.filter(
       (each) => clientMayUseScope(client.scopes, each) && goesWith(resource, each),
     );
-    const scope = narrowScope(request.requestedScope, available);
-    assertScopeNotEmpty(scope);
+    const scope = request.requestedScope.length > 0 ? request.requestedScope : available;
+    if (scope.length === 0 || !scope.every((each) => available.includes(each)))
+      throw invalidScope(
+        "The scope must be within that of subject_token, and within the client's own",
+        available,
+      );
     const { token, user, authorization } = original;
     const earlier = token.details.exchange;
     const response = await this.issuer.issueInExchange(original, {

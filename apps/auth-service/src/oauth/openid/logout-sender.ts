@@ -74,6 +74,8 @@ export class LogoutSender implements OnApplicationBootstrap, OnModuleDestroy {
       await this.audit.record({}, { type: 'logout_undelivered', clientId, detail: failure.reason });
       return this.notices.delete(id);
     }
+    if (attempts === 0)
+      this.logger.warn(`Client ${clientId} will be told of a logout again: ${failure.reason}`);
     const pauseMs = Math.min(RETRIES.firstMs * 2 ** attempts, RETRIES.longestMs);
     await this.notices.postpone(id, pauseMs);
     if (pauseMs < LOOK_EVERY_MS) setTimeout(() => this.repeater.wake(), pauseMs + 10).unref();

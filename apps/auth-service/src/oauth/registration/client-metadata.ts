@@ -11,7 +11,9 @@ const GRANT_TYPES = ['authorization_code', 'refresh_token'];
 const MAX_NAME_LENGTH = 60;
 /** The browser's own schemes, and those that make it or the system fetch another address. */
 const NOT_AN_APP =
-  /^(ftps?|wss?|about|filesystem|view-source|intent|jar|mailto|smb|search-ms|ms-[\w-]+|chrome[\w-]*):/i;
+  /^(ftps?|wss?|about|filesystem|view-source|intent|jar|mailto|smb|search-ms|ms-[\w-]+|web\+[\w-]*):/i;
+/** These hand the rest of the address to a browser. No list can be whole, so the consent page also shows the host. */
+const OPENS_BROWSER = /^[^:]*(http|chrome|microsoft-edge|safari|firefox|opera\b|brave)|https?(:|%3a)/i;
 
 const text = z.string('must be text').max(500, 'must be at most 500 characters');
 const texts = z.array(text, 'must be a list').max(20, 'must have at most 20 items');
@@ -21,7 +23,7 @@ const redirectUri = text.refine(
     /^[!-~]+$/.test(uri) &&
     (/^https?:/i.test(uri)
       ? isWebAddress(uri) && !isUnencrypted(uri)
-      : isUsableRedirectUri(uri) && !NOT_AN_APP.test(uri)),
+      : isUsableRedirectUri(uri) && !NOT_AN_APP.test(uri) && !OPENS_BROWSER.test(uri)),
   "must be https://, http:// on 127.0.0.1, [::1] or localhost, or an app's own scheme, without credentials or a fragment",
 );
 

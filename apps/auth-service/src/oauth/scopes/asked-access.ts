@@ -30,7 +30,10 @@ export function askedResource(
 ): Resource | undefined {
   if (resources.length === 0) return undefined;
   const named = new Set(parameters.all('resource').map((uri) => resourceNamed(resources, uri)));
-  if (named.has(undefined)) throw invalidTarget('The resource is not one that this server has declared');
+  if (named.has(undefined))
+    throw invalidTarget(
+      'The resource is not one that this server has declared; its address must be spelled as in UAA_RESOURCES',
+    );
   if (named.size > 1)
     throw invalidTarget('A token is for one resource; ask for each in a request of its own');
   const [resource] = named;
@@ -50,6 +53,6 @@ export function scopeOfNewGrant(
   if (asked.length === 0 && own.length === 0)
     throw invalidScope("The client has none of the resource's scopes");
   if (!asked.every((scope) => goesWith(resource, scope)))
-    throw invalidScope('The resource does not have that scope', own);
+    throw invalidScope(`The resource does not have that scope; it has ${resource.scopes.join(', ')}`, own);
   return resolveScope(asked.length > 0 ? asked : own, client.scopes);
 }

@@ -1,6 +1,6 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type FindOptionsWhere, In, IsNull, LessThanOrEqual } from 'typeorm';
+import { type FindOptionsWhere, In, IsNull, LessThanOrEqual, Not } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { LogoutRow } from '../../core/entities/client.entities.js';
@@ -30,6 +30,8 @@ export class LogoutNoticeStore {
   /** Before the code is issued, which fails if the session has ended meanwhile. */
   async promise({ id, userId }: SessionKey, clientId: string, keptMs: number): Promise<void> {
     const whose = { user_id: userId, session_id: id, client_id: clientId };
+    // A retry of the notice from before the user withdrew the app would end this new login.
+    await this.notices.delete({ ...whose, due_at: Not(IsNull()) });
     const kept = { expires_at: this.clock.now() + keptMs };
     if (!touchedAny(await this.notices.update({ ...whose, due_at: IsNull() }, kept)))
       await insertAll(this.notices, [{ id: randomText(16), ...whose, ...kept, attempts: 0, due_at: null }]);

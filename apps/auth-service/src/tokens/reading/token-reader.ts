@@ -21,6 +21,7 @@ import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
 import { TokenStore } from '../records/token.store.js';
 import type { TokenSettings } from '../settings/token-settings.js';
 import { type ActiveToken, type TokenState, UNKNOWN, withinOriginals, withOriginals } from './token-state.js';
+import { goesWith } from '../../directory/resources/resource.js';
 
 @Injectable()
 export class TokenReader {
@@ -164,7 +165,12 @@ export class TokenReader {
         user,
         scope: token.scope,
       };
-    const clientScope = token.scope.filter((each) => clientMayUseScope(client.scopes, each));
+    const { resource: uri } = token.details;
+    const resource = uri === undefined ? undefined : this.settings.resources.find((each) => each.uri === uri);
+    if (uri !== undefined && !resource) return UNKNOWN;
+    const clientScope = token.scope.filter(
+      (each) => clientMayUseScope(client.scopes, each) && goesWith(resource, each),
+    );
     const { audience: issuedFor = this.firstAudiences.of(client.clientId), isAudienceInherited } =
       token.details;
     return {

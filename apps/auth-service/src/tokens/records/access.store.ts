@@ -54,7 +54,11 @@ export class AccessStore {
       .andWhere('(t.expires_at IS NULL OR t.expires_at + 0 > :now)', { now: this.clock.now() });
     if (userId !== undefined) query.andWhere('a.user_id = :userId', { userId });
     if (clientId !== undefined)
-      query.andWhere(`${userId === undefined ? 't' : 'a'}.client_id = :clientId`, { clientId });
+      // The two differ for an exchanged token, which ends with either.
+      query.andWhere(
+        userId === undefined ? 't.client_id = :clientId' : ':clientId IN (a.client_id, t.client_id)',
+        { clientId },
+      );
     return newestFirst(query, request);
   }
 

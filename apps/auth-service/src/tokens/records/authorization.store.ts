@@ -9,7 +9,7 @@ import { BY_KEY } from '../../core/sql/sql.js';
 import { type SignInKeeper, SignIns } from '../../directory/users/sign-ins.js';
 import { accessGround } from '../../directory/users/user-grounds.js';
 import { ForeignTokens } from './foreign-tokens.js';
-import { authorizationTag } from './tags.js';
+import { authorizationTag, endOfToken } from './tags.js';
 
 /** Ends authorizations, each with all its tokens. */
 @Injectable()
@@ -41,10 +41,14 @@ export class AuthorizationStore implements SignInKeeper {
   async endAtClient(change: Change, userId: string, clientId: string): Promise<void> {
     await advanceGeneration(change, accessGround(userId, clientId).id);
     await this.foreign.note(change, { of: 'user at client', userId, clientId });
-    await this.end(
-      change,
-      idsOf(await change.repository(AuthorizationRow).findBy({ user_id: userId, client_id: clientId })),
-    );
+    const rows = change.repository(AuthorizationRow);
+    await this.end(change, idsOf(await rows.findBy({ user_id: userId, client_id: clientId })));
+    // What the client got by exchange belongs to the user's sign-ins at others.
+    const others = idsOf(await rows.findBy({ user_id: userId }));
+    const tokens = change.repository(TokenRow, 'uaa_token_authorization');
+    const exchanged = idsOf(await findIn(tokens, 'authorization_id', others, { client_id: clientId }));
+    change.announce(exchanged.flatMap((id) => endOfToken(id)));
+    await deleteIn(change.repository(TokenRow, BY_KEY), 'id', exchanged);
   }
 
   async end(change: Change, ids: readonly string[]): Promise<void> {
