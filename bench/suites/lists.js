@@ -1,4 +1,4 @@
-// The admin API's lists with 1,000,000 users, each with a role, a sign-in, a token and an audit event.
+// The admin API's lists with 1,000,000 users, each with a profile, a role, a sign-in, a token and an audit event.
 import { databaseWithUsers } from '../support/population.js';
 import { atMost, printTargets } from '../support/report.js';
 import { CLIENT, postForm, startUaa } from '../support/servers.js';
@@ -15,6 +15,9 @@ async function fill(db) {
   );
   await db.query(
     `INSERT INTO uaa_token SELECT ${id}, 'access', ${id}, 'app', 'read', '{}', ${now}, ${now + 3600_000}, 0, NULL ${each}`,
+  );
+  await db.query(
+    `INSERT INTO uaa_profile (user_id, username, password_mark, email, name) SELECT seq, CONCAT('user', seq), '', CONCAT('person.', seq, '@example.com'), CONCAT('Person Number ', seq) ${each}`,
   );
   // Spread over 90 days.
   await db.query(
@@ -36,6 +39,8 @@ export default async function run() {
   const pages = {
     'Users, any page': (id) => `users?after=user${id}`,
     'Users, by prefix': (id) => `users?search=user${String(id).slice(0, 3)}`,
+    'Users, by a common part of a name': () => 'users?contains=number',
+    'Users, by a rare part of an address': (id) => `users?contains=.${id}@`,
     "A user's tokens": (id) => `tokens?username=user${id}`,
     "A client's tokens, any page": (id) => `tokens?clientId=app&after=${String(id).padStart(12, '0')}`,
     'Audit trail, any page of a type': (id) => `audit?type=login&after=${id}`,

@@ -1,6 +1,6 @@
 import type { Actor, Administration } from '@nest-uaa/auth-service';
 import { OperatorError } from '@nest-uaa/platform';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import {
   type ListOptions,
   type OutputOptions,
@@ -46,9 +46,17 @@ export function userCommand(): Command {
 function addQueries(user: Command): void {
   paged(subcommand(user, 'list [prefix]', 'list users, or those whose name starts with the prefix'))
     .alias('search')
-    .action((prefix: string | undefined, options: ListOptions) =>
+    .addOption(
+      new Option('--contains <text>', 'find any part of a username, name or email instead').conflicts(
+        'after',
+      ),
+    )
+    .action((prefix: string | undefined, options: ListOptions & { contains?: string }) =>
       withAdministration(async ({ directory }) => {
-        const page = await directory.search(prefix, options);
+        const { contains, limit } = options;
+        if (contains && prefix)
+          throw new OperatorError('A prefix does not go with --contains', 'Give one of them');
+        const page = await (contains ? directory.find(contains, limit) : directory.search(prefix, options));
         const more = page.items.some(({ email }) => email !== null) ? (['email'] as const) : [];
         printPage(options, page, ['id', 'username', 'enabled', 'roles', ...more]);
       }),

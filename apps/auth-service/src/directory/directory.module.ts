@@ -19,6 +19,7 @@ import { IdentityGrants } from './identities/identity-grants.js';
 import { IdentityStore } from './identities/identity.store.js';
 import { ProfileColumns } from './profiles/profile-columns.js';
 import { ProfileStore } from './profiles/profile.store.js';
+import { UserTextSearch } from './profiles/user-text-search.js';
 import type { DirectorySettings } from './settings/directory-settings.js';
 import { AccountStore } from './users/account.store.js';
 import { RoleStore } from './users/role.store.js';
@@ -49,6 +50,7 @@ const providers = [
   Administrators,
   AccountStore,
   ProfileStore,
+  UserTextSearch,
   GroupStore,
   GroupsService,
   PasswordRules,

@@ -63,6 +63,14 @@ export class ProfileColumns {
     return this.places.length > 0;
   }
 
+  /** Those that hold an address or a part of a name, quoted. */
+  get ofNames(): string[] {
+    const fields = ['email', 'name', 'givenName', 'familyName'];
+    return this.places.flatMap(({ field = '', column }) =>
+      fields.includes(field) ? quoted(column.exactName) : [],
+    );
+  }
+
   holds(name: TextField | 'emailVerified'): boolean {
     return this.places.some(({ field }) => field === name);
   }

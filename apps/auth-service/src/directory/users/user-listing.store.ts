@@ -6,6 +6,11 @@ import { type Hold, HOLDS, type User } from './user.js';
 import { UserTables } from './user-tables.js';
 import { UserStore } from './user.store.js';
 
+/** For a pattern with `ESCAPE '!'`. */
+export function likeText(text: string): string {
+  return text.replace(/[!%_]/g, '!$&');
+}
+
 @Injectable()
 export class UserListingStore {
   constructor(
@@ -25,7 +30,7 @@ export class UserListingStore {
         filters: [
           [
             `${dialect.anyCase(key)} LIKE ${dialect.anyCase('?')} ESCAPE '!'`,
-            prefix ? `${prefix.replace(/[!%_]/g, '!$&')}%` : undefined,
+            prefix ? `${likeText(prefix)}%` : undefined,
           ],
         ],
         key,

@@ -32,7 +32,7 @@ export const APP_KINDS: Readonly<Record<AppKindName, AppKind>> = {
   web: {
     label: 'Web app',
     description: 'A server signs users in, and renders their pages.',
-    url: { label: 'Address of the app', example: 'http://localhost:3000' },
+    url: { label: 'Address of the app', example: 'http://localhost:4000' },
     preset: (url) => {
       const base = webAddress(url).href.replace(/\/$/, '');
       return {

@@ -11,7 +11,7 @@ export interface AppSetUp {
 export function setUpFor(kind: AppKindName, issuer: string, client: ClientView): AppSetUp {
   const [at, id, scope] = [literal(issuer), literal(client.clientId), literal(client.scopes.join(' '))];
   const [redirectUri = ''] = client.redirectUris;
-  const origins = `origins: ['http://localhost:3001'], // the APIs that may get the user's token`;
+  const origins = `origins: ['http://localhost:3000'], // the APIs that may get the user's token`;
   const discovery = `import * as client from 'openid-client';
 
 const config = await client.discovery(new URL(${at}), ${id}, undefined, client.None()${

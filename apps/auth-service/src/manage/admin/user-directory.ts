@@ -7,6 +7,7 @@ import { GroupStore } from '../../directory/groups/group.store.js';
 import { EMPTY_PROFILE, verifiedEmail } from '../../directory/profiles/profile.js';
 import { emailIn } from '../../directory/profiles/profile-fields.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
+import { UserTextSearch } from '../../directory/profiles/user-text-search.js';
 import type { User } from '../../directory/users/user.js';
 import { UserListingStore } from '../../directory/users/user-listing.store.js';
 import { passwordTarget } from '../../directory/users/username.js';
@@ -19,6 +20,7 @@ export class UserDirectory {
   constructor(
     private readonly users: UsersService,
     private readonly listing: UserListingStore,
+    private readonly textSearch: UserTextSearch,
     private readonly profiles: ProfileStore,
     private readonly groups: GroupStore,
     private readonly ways: SignInWays,
@@ -32,8 +34,17 @@ export class UserDirectory {
     const email = items.length === 0 && request.after === undefined ? emailIn(prefix ?? '') : undefined;
     const users =
       email === undefined ? items : (await this.profiles.ownersOf([email])).map(({ user }) => user);
-    const profiles = await this.profiles.ofEach(users);
-    return { items: users.map((user, index) => summaryOf(user, profiles[index] ?? EMPTY_PROFILE)), next };
+    return { items: await this.summaries(users), next };
+  }
+
+  /** By any part of the username, name or email. Usernames that start with the text come first. There is one page. */
+  async find(text: string, limit: number): Promise<Page<UserSummary>> {
+    const { items: first } = await this.listing.search(text.trim(), { limit });
+    const found = first.length < limit ? await this.textSearch.find(text, limit) : [];
+    const rest = found
+      .filter(({ id }) => !first.some((user) => user.id === id))
+      .sort((a, b) => a.username.localeCompare(b.username));
+    return { items: await this.summaries([...first, ...rest].slice(0, limit)), next: null };
   }
 
   async summary(user: User): Promise<UserSummary> {
@@ -47,5 +58,10 @@ export class UserDirectory {
     const locks = await Promise.all(names.map((name) => this.throttle.isLocked(passwordTarget(name))));
     const locked = locks.includes(true) || (await this.codeLimits.isLocked(user.id));
     return { ...summary, locked, groups: await this.groups.namesOf(user), ...(await this.ways.of(user)) };
+  }
+
+  private async summaries(users: readonly User[]): Promise<UserSummary[]> {
+    const profiles = await this.profiles.ofEach(users);
+    return users.map((user, index) => summaryOf(user, profiles[index] ?? EMPTY_PROFILE));
   }
 }

@@ -1,3 +1,4 @@
+import { invalidRequest } from '@nest-uaa/protocol';
 import { Body, Param, Query } from '@nestjs/common';
 import { z } from 'zod';
 import type { Actor } from '../../core/audit/audit-event.js';
@@ -20,6 +21,11 @@ import { AdminController, CurrentActor, Operation } from './operation.js';
 
 const searchQuery = pageQuery.extend({
   search: plainText.optional().describe('The start of the username, or a whole verified email'),
+  contains: plainText
+    .trim()
+    .min(1)
+    .optional()
+    .describe('In place of search: any part of the username, name or email. The answer has one page'),
 });
 const profileChanges = {
   ...profileView.partial().shape,
@@ -50,7 +56,10 @@ export class AdminUsersController {
   @Operation('GET', 'users', 'Search users', { query: searchQuery, answer: pageView(userSummary) })
   search(@Query() input: unknown): Promise<Page<UserSummary>> {
     const query = parsed(searchQuery, input);
-    return this.directory.search(query.search, query);
+    if (query.contains === undefined) return this.directory.search(query.search, query);
+    if ((query.search ?? query.after) !== undefined)
+      throw invalidRequest('contains goes with neither search nor after');
+    return this.directory.find(query.contains, query.limit);
   }
 
   @Operation('POST', 'users', 'Add a user', { body: newUser, answer: userSummary, status: 201 })

@@ -23,6 +23,8 @@ import { browserName, type Columns, shortTime, table } from '../pages/table.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from './console-views.js';
 
+const MAX_FOUND = 50;
+
 @PageController('console')
 export class ConsoleUsersController {
   constructor(
@@ -43,6 +45,7 @@ export class ConsoleUsersController {
   list(@Res() reply: FastifyReply): Promise<void> {
     const columns: Columns<UserSummary> = {
       User: ({ username }) => this.views.user(username),
+      Name: ({ name, givenName, familyName }) => name ?? [givenName, familyName].filter(Boolean).join(' '),
       Email: ({ email }) => email,
       Roles: ({ roles }) => roles.join(', '),
       State: ({ enabled }) =>
@@ -52,16 +55,16 @@ export class ConsoleUsersController {
       template: 'console-users',
       view: async (visit) => {
         const typed = visit.parameters.pick(['search', 'username', 'email', 'mustChange']);
+        const text = typed.search?.trim();
+        const page = await (text
+          ? this.directory.find(text, MAX_FOUND)
+          : this.directory.search(undefined, pageRequest(visit)));
         return {
           title: 'Users',
+          mayBeMore: page.items.length === MAX_FOUND,
           typed,
           isMailOn: this.mail.isOn,
-          users: this.views.table(
-            visit,
-            await this.directory.search(typed.search, pageRequest(visit)),
-            columns,
-            'No user matches.',
-          ),
+          users: this.views.table(visit, page, columns, 'No user matches.'),
         };
       },
       actions: {
