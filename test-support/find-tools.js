@@ -89,6 +89,14 @@ const TOOLS = {
     remedy: 'set TEST_KUBECTL to a kubectl',
     find: () => [process.env.TEST_KUBECTL ?? ''].find(existsSync),
   },
+  otherNodes: {
+    remedy: 'set TEST_NODES to the programs of Node 22 and 24, with a colon between them',
+    find: () => process.env.TEST_NODES?.split(delimiter),
+  },
+  firstRelease: {
+    remedy: 'set TEST_FIRST_RELEASE to a built checkout of 0.1.0',
+    find: () => [`${process.env.TEST_FIRST_RELEASE}/bin/nest-uaa.js`].find(existsSync),
+  },
   prometheus: { remedy: 'install prometheus', find: () => onPath('prometheus')[0] },
   chromium: {
     remedy: 'install Chromium or set TEST_CHROMIUM',

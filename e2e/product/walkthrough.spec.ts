@@ -1,7 +1,17 @@
+import { execFileSync } from 'node:child_process';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { call, createDatabase, describeEachDatabase, eventually, sqliteAt } from '@nest-uaa/test-support';
+import {
+  call,
+  createDatabase,
+  describeEachDatabase,
+  describeWith,
+  eventually,
+  sqliteAt,
+  tools,
+} from '@nest-uaa/test-support';
 import { runCommand, startDemo } from '../support/command.js';
+import { passWalkthrough } from '../support/walkthrough.js';
 
 describeEachDatabase('the walkthrough, through the real command,', (dialect) => {
   it.each(['SQL', 'nest-uaa user grant'])('runs as typed, with the role given by %s', async (way) => {
@@ -57,6 +67,18 @@ describeEachDatabase('the walkthrough, through the real command,', (dialect) => 
       expect((await call(`${base}/actuator/info`)).status).toBe(200);
     }
     if (!db) expect(statSync(file).mode & 0o077).toBe(0);
+    expect(await demo.signal('SIGINT')).toMatchObject({ code: 0, stderr: '' });
+  });
+});
+
+describeWith('otherNodes')('the walkthrough on the other versions of Node', () => {
+  it.each([22, 24])('passes on Node %s', async (version) => {
+    const node = [tools.otherNodes!]
+      .flat()
+      .find((each) => execFileSync(each, ['--version'], { encoding: 'utf8' }).startsWith(`v${version}.`));
+    expect(node).toBeDefined();
+    const demo = await startDemo({}, node);
+    await passWalkthrough(demo.hi, demo.auth, '123456', (args) => runCommand(args, { cwd: demo.cwd, node }));
     expect(await demo.signal('SIGINT')).toMatchObject({ code: 0, stderr: '' });
   });
 });

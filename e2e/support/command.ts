@@ -10,6 +10,8 @@ interface ProcessOptions {
   env?: Variables;
   cwd?: string;
   input?: string;
+  /** The Node that runs the command; this one by default. */
+  node?: string;
 }
 
 /** A child process that sees only the given variables, and is killed after the test. */
@@ -39,7 +41,11 @@ export function startProcess(
 }
 
 export function startCommand(args: string[], options?: ProcessOptions) {
-  return startProcess(process.execPath, [resolve(ROOT, 'bin/nest-uaa.js'), ...args], options);
+  return startProcess(
+    options?.node ?? process.execPath,
+    [resolve(ROOT, 'bin/nest-uaa.js'), ...args],
+    options,
+  );
 }
 
 export function runCommand(args: string[], options?: ProcessOptions) {
@@ -52,9 +58,10 @@ export async function serve(service: string, env: Variables) {
   return { ...running, url };
 }
 
-export async function startDemo(env: Variables = {}) {
+export async function startDemo(env: Variables = {}, node?: string) {
   const running = startCommand(['demo'], {
     env: { AUTH_PORT: '0', HI_PORT: '0', REGISTRY_PORT: '0', ...env },
+    node,
   });
   const [, auth, hi, registry] = await running.waitFor(
     /auth-service +(\S+)\s+service-hi +(\S+)\s+registry +(http:\/\/[\d.:]+)/,

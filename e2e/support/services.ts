@@ -85,7 +85,7 @@ export function uaaClient(url: string) {
 
 export type ClientRow = Record<string, string | number | null>;
 
-async function addClient(db: TestDatabase, row: ClientRow) {
+export async function addClient(db: TestDatabase, row: ClientRow) {
   const full = {
     scope: 'read,write',
     authorized_grant_types: 'client_credentials,password,refresh_token',

@@ -31,5 +31,5 @@ export async function webClient(uaa: Uaa, row: ClientRow = {}, more: object = {}
     answerIn(await browser.complete(url(parameters), username)).code;
   const tokens = async (username: string, parameters?: Variables, browser?: UserAgent) =>
     (await exchange(await code(username, parameters, browser))).body;
-  return { id, basic, url, code, exchange, tokens };
+  return { id, basic, verifier, url, code, exchange, tokens };
 }
