@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { call, describeWith, freePort, temporaryFolder } from '@nest-uaa/test-support';
-import { ROOT, startProcess } from '../support/command.js';
+import { ROOT, runCommand, startProcess } from '../support/command.js';
 import { startUaa } from '../support/services.js';
 import { cleanCheckout, INSTALL_LIMIT_MS, shell } from '../support/shell.js';
 import { passWalkthrough } from '../support/walkthrough.js';
@@ -65,7 +65,13 @@ describeWith('installs')('installing in an empty folder', () => {
       'npx tsc main.ts --strict --module nodenext --target es2023 --types node --experimentalDecorators --emitDecoratorMetadata --skipLibCheck',
       cwd,
     );
-    await startProcess(process.execPath, ['main.js'], { cwd }).waitFor(/ready/);
+    const { stdout } = await runCommand(['client', 'add', 'orders', '--kind', 'service', '--json'], {
+      env: uaa.env,
+    });
+    await startProcess(process.execPath, ['main.js'], {
+      cwd,
+      env: { CLIENT_SECRET: JSON.parse(stdout).secret },
+    }).waitFor(/ready/);
 
     const { access } = await uaa.newUser();
     const status = async (path: string, bearer?: string) =>
