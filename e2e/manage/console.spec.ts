@@ -45,8 +45,13 @@ describeWith('chromium')('the console and the account page', () => {
     await follow('Users');
     await expectUsable(page, 'console-users');
     expect(await page.locator('tbody').innerText()).toContain(ODD_NAME);
+    await page.getByRole('searchbox').fill('lic');
+    await press('Search');
+    expect(await page.locator('tbody a').allInnerTexts()).toEqual(['alice']);
+    await press('Only the start of a username');
+    expect(await page.innerText('main')).toContain('No user matches');
 
-    await page.getByLabel('Username').fill('carol');
+    await page.getByLabel('Username', { exact: true }).fill('carol');
     await page.getByLabel('Password').fill('tiny');
     expect(await press('Add user')).toContain('at least 6');
     await page.getByLabel('Password').fill(PASSWORD);

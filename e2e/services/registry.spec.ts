@@ -424,3 +424,10 @@ describeWith('chromium')('the dashboard', () => {
     },
   );
 });
+
+it('gives a browser a page for an unknown address, with a way back', async () => {
+  const { status, text } = await call(`${(await startEureka()).url}/no/such/page`, {
+    headers: { accept: 'text/html' },
+  });
+  expect([status, text]).toEqual([404, expect.stringContaining('href="../../">Show the instances')]);
+});

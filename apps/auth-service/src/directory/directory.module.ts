@@ -28,7 +28,7 @@ import { UserListingStore } from './users/user-listing.store.js';
 import { UserTables } from './users/user-tables.js';
 import { UserStore } from './users/user.store.js';
 import { WatchedUsers } from './users/watched-users.js';
-import { Administrators } from './users/administrators.js';
+import { Administrators } from './accounts/administrators.js';
 
 const providers = [
   {

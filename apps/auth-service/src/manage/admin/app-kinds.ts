@@ -1,9 +1,8 @@
 import { isUsableRedirectUri, isWebAddress } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
 import { DEVICE_GRANT } from '../../oauth/device/device-flow.js';
-import type { ClientChanges } from './client-fields.js';
+import type { APP_KIND_NAMES, ClientChanges } from './client-fields.js';
 
-export const APP_KIND_NAMES = ['spa', 'web', 'mobile', 'service', 'device'] as const;
 export type AppKindName = (typeof APP_KIND_NAMES)[number];
 
 type Preset = ClientChanges & { readonly public?: boolean };

@@ -13,7 +13,6 @@ import { isOrigin, ORIGIN_FORM } from '../../directory/clients/origins.js';
 import { JWKS_URI_FORM, publicJwkOf } from '../../directory/clients/public-keys.js';
 import { isUsableRedirectUri, isWebAddress, WEB_ADDRESS_FORM } from '../../directory/clients/redirect-uri.js';
 import { invalidField } from '../../directory/users/user-fields.js';
-import { APP_KIND_NAMES } from './app-kinds.js';
 import { plainText } from './input.js';
 
 // Spring's columns hold lists with commas between the items.
@@ -74,6 +73,8 @@ export const clientFields = z.strictObject({
 });
 
 export const clientChanges = clientFields.partial();
+
+export const APP_KIND_NAMES = ['spa', 'web', 'mobile', 'service', 'device'] as const;
 
 export const newClient = clientChanges.extend({
   clientId: z.string().regex(/^[\w@][\w.@-]{0,127}$/, 'must be up to 128 letters, digits and . _ @ -'),

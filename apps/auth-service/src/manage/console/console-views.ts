@@ -78,7 +78,7 @@ export class ConsoleViews {
     empty: string,
     cursor = 'after',
   ): object {
-    const kept = parameters.pick(['name', 'id', 'search', 'type', 'username', 'clientId']);
+    const kept = parameters.pick(['name', 'id', 'search', 'prefix', 'type', 'username', 'clientId']);
     return table(
       items,
       columns,

@@ -56,9 +56,10 @@ export class ConsoleUsersController {
       view: async (visit) => {
         const typed = visit.parameters.pick(['search', 'username', 'email', 'mustChange']);
         const text = typed.search?.trim();
-        const page = await (text
+        const isByPart = text && visit.parameters.get('prefix') === undefined;
+        const page = await (isByPart
           ? this.directory.find(text, MAX_FOUND)
-          : this.directory.search(undefined, pageRequest(visit)));
+          : this.directory.search(text, pageRequest(visit)));
         return {
           title: 'Users',
           mayBeMore: page.items.length === MAX_FOUND,

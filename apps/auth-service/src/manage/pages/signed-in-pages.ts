@@ -5,7 +5,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type Actor, userActor } from '../../core/audit/audit-event.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Administrators } from '../../directory/users/administrators.js';
+import { Administrators } from '../../directory/accounts/administrators.js';
 import { ADMIN_ROLE, authoritiesOf, type User } from '../../directory/users/user.js';
 import { Pages, sentenceOf } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';

@@ -3,9 +3,9 @@ import { generationId, lockGeneration } from '../../core/grounds/generations.js'
 import { conflict } from '../../core/http/refusals.js';
 import type { Sql } from '../../core/sql/sql.js';
 import { GroupStore } from '../groups/group.store.js';
-import { RoleStore } from './role.store.js';
-import { ADMIN_ROLE, authoritiesOf, isWelcome, type User } from './user.js';
-import { UserStore } from './user.store.js';
+import { RoleStore } from '../users/role.store.js';
+import { ADMIN_ROLE, authoritiesOf, isWelcome, type User } from '../users/user.js';
+import { UserStore } from '../users/user.store.js';
 
 const MAX_CANDIDATES = 1000;
 
