@@ -70,6 +70,16 @@ describe('a client that is added by its kind', () => {
     expect(stdout).toMatch(
       new RegExp(`Issuer: ${uaa.url}\nClient id: orders\nSecret.*ResourceServerModule`, 's'),
     );
+    const odd = await add(
+      'odd',
+      '--kind',
+      'web',
+      '--url',
+      'https://a.test',
+      '--redirect-uris',
+      'https://a.test/back',
+    );
+    expect(odd.stdout).toMatch(/^Added odd.*\nSecret.*\n$/);
     expect(stderr).toContain('client_credential works only if');
     expect(await add('shop', '--kind', 'spa')).toMatchObject({
       code: 1,

@@ -150,6 +150,7 @@ describeWith('chromium')('the console and the account page', () => {
       return press('Check the file');
     };
     expect(await check('x'.repeat(1_100_000))).toContain('over 1 MB');
+    expect(await check(`username,password\n${'a,\n'.repeat(300_000)}`)).toContain('more than 10000 rows');
     const rows = (count: number) =>
       Array.from({ length: count }, (_, index) => `staff${index},${PASSWORD}\n`).join('');
     expect(await check(`username,password\n${rows(301)}`)).toContain('more than 300');

@@ -33,6 +33,7 @@ describeEachDatabase('a search for part of a name', (dialect) => {
       [],
       [],
     ]);
-    expect((await api('GET', 'users?contains=a&search=a')).status).toBe(400);
+    for (const query of ['a&search=a', 'a+b+c+d+e+f'])
+      expect((await api('GET', `users?contains=${query}`)).status).toBe(400);
   });
 });

@@ -335,6 +335,7 @@ it("refuses schemes that open a browser, and shows the host after an app's own",
       uri,
       'invalid_redirect_uri',
     ]);
+  expect((await register({ redirect_uris: ['com.bravely.app:/back'] })).status).toBe(201);
   const [{ body }, browser] = [
     await register({ redirect_uris: ['editor://agent.test/back'] }),
     new UserAgent(),

@@ -1,3 +1,4 @@
+import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
@@ -23,10 +24,9 @@ export class UserTextSearch {
   /** Those who have every word. They are in no order, so the database can stop at the limit. */
   async find(text: string, limit: number): Promise<User[]> {
     const { database, tables } = this;
-    const patterns = text
-      .trim()
-      .split(/\s+/, MAX_WORDS)
-      .map((word) => `%${likeText(word)}%`);
+    const words = text.trim().split(/\s+/);
+    if (words.length > MAX_WORDS) throw invalidRequest(`Search for at most ${MAX_WORDS} words`);
+    const patterns = words.map((word) => `%${likeText(word)}%`);
     const select = (source: string, tests: readonly string[]): Promise<{ id: unknown }[]> => {
       const hasWord = `(${tests.map((test) => `${test} ESCAPE '!'`).join(' OR ')})`;
       const sql = `SELECT ${source} WHERE ${patterns.map(() => hasWord).join(' AND ')} LIMIT ${limit}`;

@@ -18,6 +18,9 @@ export const OPTIONAL_OPENID_SCOPES: readonly string[] = [
 ];
 
 export function resourceNamed(resources: readonly Resource[], uri: string): Resource | undefined {
+  // Every read of a token for a resource asks, with the very text.
+  const exact = resources.find((each) => each.uri === uri);
+  if (exact) return exact;
   const canonical = canonicalResource(uri);
   return resources.find((each) => canonicalResource(each.uri) === canonical);
 }

@@ -47,7 +47,8 @@ export const APP_KINDS: Readonly<Record<AppKindName, AppKind>> = {
     description: 'It is installed, and opens the browser to sign in.',
     url: { label: 'Address that opens the app again', example: 'com.example.app:/callback' },
     preset: (url) => {
-      if (!isUsableRedirectUri(url)) throw invalidField('url', 'must be an absolute URI without a fragment');
+      if (!isUsableRedirectUri(url) || !url.includes(':/'))
+        throw invalidField('url', 'must be a URI such as com.example.app:/callback, without a fragment');
       return { ...SIGN_IN, public: true, scopes: [...SIGN_IN.scopes, 'offline_access'], redirectUris: [url] };
     },
   },

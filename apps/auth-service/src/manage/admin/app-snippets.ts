@@ -7,10 +7,12 @@ export interface AppSetUp {
   readonly snippet: string;
 }
 
-/** The secret is never in the snippet, which will be committed. */
-export function setUpFor(kind: AppKindName, issuer: string, client: ClientView): AppSetUp {
+/** Nothing where other fields have made the client unfit for our code. The secret is never in a snippet, which will be committed. */
+export function setUpFor(kind: AppKindName, issuer: string, client: ClientView): AppSetUp | undefined {
   const [at, id, scope] = [literal(issuer), literal(client.clientId), literal(client.scopes.join(' '))];
   const [redirectUri = ''] = client.redirectUris;
+  if ((kind === 'web' || kind === 'service') !== (client.authentication === 'secret')) return undefined;
+  if (kind === 'web' && !redirectUri.endsWith('/login/callback')) return undefined;
   const origins = `origins: ['http://localhost:3000'], // the APIs that may get the user's token`;
   const discovery = `import * as client from 'openid-client';
 

@@ -11,6 +11,7 @@ import { MAX_UPLOAD_BYTES, takeUpload } from './upload.js';
 
 const CHOICES = ['encoding', 'invite', 'mustChangePassword', 'emailsVerified'];
 const PROBLEMS_SHOWN = 100;
+const MAX_ROWS = 10_000;
 /** Hashing more would outlast a proxy's patience, and hold up logins. */
 const MAX_PLAIN_PASSWORDS = 300;
 
@@ -62,6 +63,12 @@ export class ConsoleImportController {
     const isTicked = (name: string): boolean => parameters.get(name) !== undefined;
     return this.userImport.run(actor, file, {
       dryRun,
+      onProgress: (_what, count) => {
+        if (count > MAX_ROWS)
+          throw invalidRequest(
+            `The file has more than ${MAX_ROWS} rows. Use the command nest-uaa user import.`,
+          );
+      },
       encoding: parameters.get('encoding'),
       invite: isTicked('invite'),
       mustChangePassword: isTicked('mustChangePassword'),

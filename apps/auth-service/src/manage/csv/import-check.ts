@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
@@ -80,6 +81,8 @@ export class ImportCheck {
         for (const group of groups) found.groups.add(group);
       }
       onChecked((found.users += rows.length));
+      // A file in memory, of rows that all fail, waits for nothing, and would hold up a server's other requests.
+      await setImmediate();
     }
     found.problems.sort((a, b) => a.line - b.line);
     return found;

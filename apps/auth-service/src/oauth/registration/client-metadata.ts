@@ -13,7 +13,8 @@ const MAX_NAME_LENGTH = 60;
 const NOT_AN_APP =
   /^(ftps?|wss?|about|filesystem|view-source|intent|jar|mailto|smb|search-ms|ms-[\w-]+|web\+[\w-]*):/i;
 /** These hand the rest of the address to a browser. No list can be whole, so the consent page also shows the host. */
-const OPENS_BROWSER = /^[^:]*(http|chrome|microsoft-edge|safari|firefox|opera\b|brave)|https?(:|%3a)/i;
+const OPENS_BROWSER =
+  /^(googlechrome|microsoft-edge|x-safari|firefox|opera|brave|vivaldi)(s|-[\w-]+)?:|https?(:|%3a)/i;
 
 const text = z.string('must be text').max(500, 'must be at most 500 characters');
 const texts = z.array(text, 'must be a list').max(20, 'must have at most 20 items');

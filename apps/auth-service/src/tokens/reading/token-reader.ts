@@ -21,7 +21,7 @@ import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
 import { TokenStore } from '../records/token.store.js';
 import type { TokenSettings } from '../settings/token-settings.js';
 import { type ActiveToken, type TokenState, UNKNOWN, withinOriginals, withOriginals } from './token-state.js';
-import { goesWith } from '../../directory/resources/resource.js';
+import { goesWith, resourceNamed } from '../../directory/resources/resource.js';
 
 @Injectable()
 export class TokenReader {
@@ -166,7 +166,7 @@ export class TokenReader {
         scope: token.scope,
       };
     const { resource: uri } = token.details;
-    const resource = uri === undefined ? undefined : this.settings.resources.find((each) => each.uri === uri);
+    const resource = uri === undefined ? undefined : resourceNamed(this.settings.resources, uri);
     if (uri !== undefined && !resource) return UNKNOWN;
     const clientScope = token.scope.filter(
       (each) => clientMayUseScope(client.scopes, each) && goesWith(resource, each),
