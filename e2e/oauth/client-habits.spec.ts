@@ -236,7 +236,8 @@ describeWith('nginx')('behind nginx with its default buffers', () => {
     const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
       .map((name) => `${name}_temp_path ${folder};`)
       .join(' ');
-    const config = `daemon off; master_process off; pid ${folder}/pid; events {}
+    // Started by root, it would give the folder to a user that a rootless container lacks. Anyone else's nginx ignores `user`.
+    const config = `user root; daemon off; master_process off; pid ${folder}/pid; events {}
       http { access_log off; ${paths} server { listen 127.0.0.1:${port}; location / { proxy_pass http://127.0.0.1:${uaa.port}; } } }`;
     await ownServer(tools.nginx!, ['-e', 'stderr', '-c', temporaryFile('nginx.conf', config)], port).start();
     const [app, browser] = [await webClient(uaa, {}, STRICT, base), new UserAgent()];
