@@ -1,5 +1,7 @@
 // The admin API's lists with 1,000,000 users, each with a profile, a role, a sign-in, a token and an audit event.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { databaseWithUsers } from '../support/population.js';
+import { processorMs } from '../support/processor.js';
 import { atMost, printTargets } from '../support/report.js';
 import { CLIENT, postForm, startUaa } from '../support/servers.js';
 
@@ -29,6 +31,15 @@ async function fill(db) {
   );
 }
 
+/** The seconds until the process uses less than a tenth of a core. */
+async function untilIdle(pid) {
+  for (let seconds = 0; ; seconds++) {
+    const before = processorMs(pid);
+    await sleep(1000);
+    if (processorMs(pid) - before < 100) return seconds;
+  }
+}
+
 export default async function run() {
   const db = await databaseWithUsers(USERS);
   await fill(db);
@@ -47,20 +58,27 @@ export default async function run() {
     "A user's audit trail": (id) => `audit?username=user${id}`,
     Overview: () => 'overview',
   };
-  const rows = [];
+  const time = async (path, hasItems = true) => {
+    const startedAt = performance.now();
+    const response = await fetch(`${uaa.url}/admin/${path}`, {
+      headers: { authorization: `Bearer ${token}` },
+    });
+    if ((await response.json()).items?.length > 0 !== hasItems || !response.ok)
+      throw new Error(`${path}: wrong items, status ${response.status}`);
+    return Math.ceil(performance.now() - startedAt);
+  };
+  const firstSearchMs = await time('users?contains=.999@');
+  const indexSeconds = await untilIdle(uaa.pid);
+  const rows = [
+    ['The first search for a part, which has no index yet', '', `${firstSearchMs} ms`],
+    ['The index is then ready after', '', `${indexSeconds} s`],
+    ['A search for a part that nobody has', '', `${await time('users?contains=nobody', false)} ms`],
+  ];
   for (const [name, pathFor] of Object.entries(pages)) {
     const times = [];
     // The first call warms the route up.
-    for (let sample = 0; sample <= SAMPLES; sample++) {
-      const startedAt = performance.now();
-      const response = await fetch(`${uaa.url}/admin/${pathFor(1000 + sample * 47_111)}`, {
-        headers: { authorization: `Bearer ${token}` },
-      });
-      if (!(await response.json()).items?.length)
-        throw new Error(`${name}: no items, status ${response.status}`);
-      times.push(performance.now() - startedAt);
-    }
-    rows.push(atMost(name, Math.ceil(Math.max(...times.slice(1))), 100, 'ms'));
+    for (let sample = 0; sample <= SAMPLES; sample++) times.push(await time(pathFor(1000 + sample * 47_111)));
+    rows.push(atMost(name, Math.max(...times.slice(1)), 100, 'ms'));
   }
   printTargets(rows);
 }

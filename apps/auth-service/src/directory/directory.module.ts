@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { Database } from '../core/database/database.js';
 import { AUTH_SETTINGS } from '../core/settings/inject-settings.js';
 import { AccountChanges } from './accounts/account-changes.js';
+import { Administrators } from './accounts/administrators.js';
 import { NewUsers } from './accounts/new-users.js';
 import { PasswordRules } from './accounts/password-rules.js';
 import { UsersService } from './accounts/users.service.js';
@@ -19,7 +20,9 @@ import { IdentityGrants } from './identities/identity-grants.js';
 import { IdentityStore } from './identities/identity.store.js';
 import { ProfileColumns } from './profiles/profile-columns.js';
 import { ProfileStore } from './profiles/profile.store.js';
-import { UserTextSearch } from './profiles/user-text-search.js';
+import { SearchIndex } from './search/search-index.js';
+import { UserSearch } from './search/user-search.js';
+import { UserTextStore } from './search/user-text.store.js';
 import type { DirectorySettings } from './settings/directory-settings.js';
 import { AccountStore } from './users/account.store.js';
 import { RoleStore } from './users/role.store.js';
@@ -28,7 +31,6 @@ import { UserListingStore } from './users/user-listing.store.js';
 import { UserTables } from './users/user-tables.js';
 import { UserStore } from './users/user.store.js';
 import { WatchedUsers } from './users/watched-users.js';
-import { Administrators } from './accounts/administrators.js';
 
 const providers = [
   {
@@ -50,7 +52,9 @@ const providers = [
   Administrators,
   AccountStore,
   ProfileStore,
-  UserTextSearch,
+  UserTextStore,
+  SearchIndex,
+  UserSearch,
   GroupStore,
   GroupsService,
   PasswordRules,

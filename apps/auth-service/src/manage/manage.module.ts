@@ -1,5 +1,8 @@
 import { Module } from '@nestjs/common';
+import { ChangeFeed } from '../core/changes/change-feed.js';
+import { ChangeFeedModule } from '../core/changes/change-feed.module.js';
 import { DirectoryModule } from '../directory/directory.module.js';
+import { SearchIndex } from '../directory/search/search-index.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { TokensModule } from '../tokens/tokens.module.js';
 import { AccountController } from './account/account.controller.js';
@@ -25,7 +28,7 @@ import { ConsoleImportController } from './console/import.controller.js';
 
 /** The admin API, the console, the account page, registration and upkeep. */
 @Module({
-  imports: [DirectoryModule, TokensModule, SignInModule, AdminModule],
+  imports: [ChangeFeedModule, DirectoryModule, TokensModule, SignInModule, AdminModule],
   controllers: [
     RegistrationController,
     AccountController,
@@ -43,4 +46,8 @@ import { ConsoleImportController } from './console/import.controller.js';
   ],
   providers: [SignedInPages, ConsoleViews, AccountView, SecuritySection, OwnData, Sweeper],
 })
-export class ManageModule {}
+export class ManageModule {
+  constructor(index: SearchIndex, feed: ChangeFeed) {
+    index.follow(feed.changes);
+  }
+}

@@ -6,7 +6,7 @@ import { EmailRow, LinkRow, ProfileRow } from '../../core/entities/account.entit
 import { findIn, insertAll } from '../../core/sql/repositories.js';
 import { insertRows, type Sql } from '../../core/sql/sql.js';
 import { isRowOf, markColumns } from '../users/marked-rows.js';
-import type { User } from '../users/user.js';
+import { type User, userTag } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import {
   changed,
@@ -111,6 +111,8 @@ export class ProfileStore {
     if (!(wasVerified && this.columns.holds('emailVerified')))
       await this.claim(change, [{ user, profile: after }]);
     await this.columns.write(change, user.id, before, after);
+    // For each replica's search index.
+    change.announce([userTag(user.id)]);
   }
 
   private async claim(change: Change, holders: readonly { user: User; profile: Profile }[]): Promise<void> {

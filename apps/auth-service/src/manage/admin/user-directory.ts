@@ -7,7 +7,7 @@ import { GroupStore } from '../../directory/groups/group.store.js';
 import { EMPTY_PROFILE, verifiedEmail } from '../../directory/profiles/profile.js';
 import { emailIn } from '../../directory/profiles/profile-fields.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
-import { UserTextSearch } from '../../directory/profiles/user-text-search.js';
+import { UserSearch } from '../../directory/search/user-search.js';
 import type { User } from '../../directory/users/user.js';
 import { UserListingStore } from '../../directory/users/user-listing.store.js';
 import { passwordTarget } from '../../directory/users/username.js';
@@ -20,7 +20,7 @@ export class UserDirectory {
   constructor(
     private readonly users: UsersService,
     private readonly listing: UserListingStore,
-    private readonly textSearch: UserTextSearch,
+    private readonly textSearch: UserSearch,
     private readonly profiles: ProfileStore,
     private readonly groups: GroupStore,
     private readonly ways: SignInWays,
