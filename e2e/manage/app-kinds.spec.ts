@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from '@nest-uaa/test-support';
 import * as oidc from 'openid-client';
-import { ROOT, runCommand, startProcess } from '../support/command.js';
+import { ROOT, runCommand, startCommand, startProcess } from '../support/command.js';
 import { discover, signInWith } from '../support/openid.js';
 import { startUaa, type Uaa } from '../support/services.js';
 
@@ -86,6 +86,21 @@ describe('a client that is added by its kind', () => {
       stderr: expect.stringContaining('url is required'),
     });
   });
+
+  it('asks in a terminal, and again after a slip', async () => {
+    const env = { ...uaa.env, NODE_OPTIONS: '--import=data:text/javascript,process.stdin.isTTY=true' };
+    const command = startCommand(['client', 'add', 'asked', '--json'], { env, input: null });
+    for (const [question, answer] of [
+      [/What kind/, '9'],
+      [/What kind.*What kind/, '1'],
+      [/Address of its page/, 'localhost:4200'],
+      [/The url must start with http.*\nAddress of its page/, 'http://localhost:4200'],
+    ] as const) {
+      await command.waitFor(question);
+      command.child.stdin.write(`${answer}\n`);
+    }
+    expect(JSON.parse((await command.finished).stdout).redirectUris).toEqual(['http://localhost:4200/']);
+  });
 });
 
 it('warns at the start and in the doctor of a client in the settings that names no profile', async () => {
@@ -98,4 +113,11 @@ it('warns at the start and in the doctor of a client in the settings that names 
     env,
   }).waitFor(/name no profile.*: silent\b(?!,)/);
   expect((await runCommand(['doctor'], { env })).stdout).toMatch(/name no profile[^]*silent/);
+});
+
+it("gives the hint about ROLE_ for a group's roles too", async () => {
+  for (const words of ['add staff --role admin', 'grant staff auditor'])
+    expect((await runCommand(['group', ...words.split(' ')], { env: uaa.env })).stderr).toMatch(
+      /^Note: .*ROLE_/,
+    );
 });

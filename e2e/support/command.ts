@@ -9,7 +9,8 @@ export const ROOT = resolve(__dirname, '../..');
 interface ProcessOptions {
   env?: Variables;
   cwd?: string;
-  input?: string;
+  /** Null leaves standard input open. */
+  input?: string | null;
   /** The Node that runs the command; this one by default. */
   node?: string;
 }
@@ -24,7 +25,8 @@ export function startProcess(
   const output = { stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (chunk) => (output.stdout += chunk));
   child.stderr.setEncoding('utf8').on('data', (chunk) => (output.stderr += chunk));
-  child.stdin.on('error', () => undefined).end(input);
+  child.stdin.on('error', () => undefined);
+  if (input !== null) child.stdin.end(input);
   const finished = once(child, 'close').then(([code]) => ({ code: code as number | null, ...output }));
   const signal = (name: NodeJS.Signals) => {
     child.kill(name);

@@ -23,10 +23,17 @@ export async function askAboutApp(given: AppAnswers & { readonly scopes?: unknow
       const answer = await ask(`What kind of app is it? (1 to ${kinds.length}) `);
       chosen = kinds.find(([name], index) => [name, String(index + 1)].includes(answer));
     }
-    const [kind, { url }] = chosen;
-    return url && given.url === undefined
-      ? { kind, url: await ask(`${url.label}, such as ${url.example}: `) }
-      : { kind };
+    const [kind, { url: question, preset }] = chosen;
+    if (!question || given.url !== undefined) return { kind };
+    for (;;) {
+      const url = await ask(`${question.label}, such as ${question.example}: `);
+      try {
+        preset(url);
+        return { kind, url };
+      } catch (error) {
+        console.error(`The ${(error as Error).message}.`);
+      }
+    }
   } catch {
     throw new OperatorError('Cancelled', 'Nothing was changed');
   } finally {

@@ -1,5 +1,6 @@
 import type { Actor, Administration } from '@nest-uaa/auth-service';
 import { Command } from 'commander';
+import { noteNames } from './notes.js';
 import {
   type ListOptions,
   type OutputOptions,
@@ -41,6 +42,7 @@ function addQueries(group: Command): void {
 function addLifeCommands(group: Command): void {
   subcommand(group, 'add <group>', 'add a group')
     .option('--role <roles...>', 'roles that it gives')
+    .hook('postAction', (done) => noteNames('roleNote', done.opts<{ role?: string[] }>().role))
     .action((name: string, options: OutputOptions & { role?: string[] }) =>
       withAdministration(
         async ({ groups, databaseName }, actor) =>
@@ -73,17 +75,16 @@ function addPairCommands(group: Command): void {
     description: string,
     [ifChanged, ifNot]: readonly [string, string],
     methodOf: (groups: Groups) => (actor: Actor, name: string, other: string) => Promise<boolean>,
-  ): void => {
+  ): Command =>
     subcommand(group, usage, description).action((name: string, other: string, options: OutputOptions) =>
       withAdministration(async ({ groups }, actor) => {
         const isChanged = await methodOf(groups)(actor, name, other);
         printResult(options, await groups.get(name), `${name} ${isChanged ? ifChanged : ifNot} ${other}.`);
       }),
     );
-  };
   add('grant <group> <role>', 'have a group give a role', ['now gives', 'already gives'], (groups) =>
     groups.grantRole.bind(groups),
-  );
+  ).hook('postAction', ({ args }) => noteNames('roleNote', args.slice(1)));
   add(
     'revoke <group> <role>',
     'take a role away from a group',

@@ -40,7 +40,7 @@ function decoderFor(start: Buffer, named: string | undefined): (bytes?: Buffer) 
     line += text.slice(0, fault < 0 ? undefined : fault).split('\n').length - 1;
     if (fault < 0) return text;
     throw invalidRequest(
-      `Line ${line} is not valid ${encoding}. Save the file as "CSV UTF-8", or name its code page, as in --encoding windows-1252`,
+      `Line ${line} is not valid ${encoding}. Save the file as "CSV UTF-8", or name its code page, such as windows-1252 (the command takes it as --encoding)`,
     );
   };
 }

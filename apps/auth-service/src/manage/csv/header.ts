@@ -104,7 +104,7 @@ function withoutRepeats(
   if (needsPasswords && !columns.includes('password') && !columns.includes('password_hash')) {
     const slip = unknown.find((each) => each.includes('mean "password'));
     throw refuse(
-      `${slip ? `has an ${slip}, and ` : ''}needs password or password_hash; an export has the latter with --with-hashes. Or use --invite`,
+      `${slip ? `has an ${slip}, and ` : ''}needs password or password_hash, unless the users are invited by mail (the command's --invite). An export has hashes only with --with-hashes`,
     );
   }
   return { columns, notices: unknown.map((each) => `Skipped the ${each}`) };
