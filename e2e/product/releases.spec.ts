@@ -5,6 +5,7 @@ import { call, createDatabase, describeEachDatabase, TestClock } from '@nest-uaa
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import { administrationOf } from '../support/admin.js';
 import { ROOT, startProcess } from '../support/command.js';
+import { expectAccounts } from '../support/release-accounts.js';
 import { recordRelease } from '../support/release-fixture.js';
 import { startUaa } from '../support/services.js';
 import { answerIn } from '../support/user-agent.js';
@@ -51,6 +52,7 @@ describeEachDatabase('a database made by a release', (dialect) => {
     expect((await (await administrationOf(uaa)).audit.list({ type: 'secret_rotated' })).items).toHaveLength(
       1,
     );
+    if (facts.accounts) await expectAccounts(uaa, facts.env.UAA_PUBLIC_URL, facts.accounts);
   });
 });
 

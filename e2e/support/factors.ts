@@ -56,8 +56,10 @@ interface Twist {
 
 /** A passkey in software, for the answers that no real browser would give. */
 export class SoftPasskey {
-  readonly id = randomBytes(16);
-  private readonly keys = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  constructor(
+    readonly id = randomBytes(16),
+    readonly privateKey = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey,
+  ) {}
 
   /** The credential for the passkey form on this page. */
   async answer(browser: UserAgent, page: Page, twist: Twist = {}) {
@@ -79,7 +81,7 @@ export class SoftPasskey {
         ? { attestationObject: this.attestation(start, twist.attestation) }
         : {
             authenticatorData: start,
-            signature: sign('sha256', Buffer.concat([start, digest(clientData)]), this.keys.privateKey),
+            signature: sign('sha256', Buffer.concat([start, digest(clientData)]), this.privateKey),
           };
     const response = Object.fromEntries(
       Object.entries({ ...parts, clientDataJSON: clientData }).map(([name, bytes]) => [
@@ -97,7 +99,7 @@ export class SoftPasskey {
   }
 
   private attestation(start: Buffer, [format, statement]: Twist['attestation'] = ['none', new Map()]) {
-    const { x, y } = this.keys.publicKey.export({ format: 'jwk' });
+    const { x, y } = this.privateKey.export({ format: 'jwk' });
     const [px, py] = [x, y].map((each) => Buffer.from(each!, 'base64url'));
     const key = Buffer.concat([
       Buffer.from('a5010203262001215820', 'hex'),

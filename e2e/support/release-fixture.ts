@@ -1,16 +1,21 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { call, type TestDatabase, type TestDialect } from '@nest-uaa/test-support';
+import type { TestDatabase, TestDialect } from '@nest-uaa/test-support';
 import { administrationOf, TESTER } from './admin.js';
+import { ACCOUNT_SETTINGS, browserFor, recordAccounts, startNeighbours } from './release-accounts.js';
 import { PASSWORD, startUaa } from './services.js';
-import { UserAgent } from './user-agent.js';
 import { webClient } from './web-client.js';
 
 /** Fills a database with something of every kind, and writes it down as SQL beside the secrets that open it. */
 export async function recordRelease(folder: string, dialect: TestDialect) {
-  const env = { UAA_PUBLIC_URL: 'http://login.test/uaa', UAA_KEY_SECRET: 'only-for-this-fixture' };
-  const uaa = await startUaa(dialect, env);
+  const env = {
+    UAA_PUBLIC_URL: 'https://login.test/uaa',
+    UAA_KEY_SECRET: 'only-for-this-fixture',
+    ...ACCOUNT_SETTINGS,
+  };
+  const neighbours = await startNeighbours();
+  const uaa = await startUaa(dialect, { ...env, ...neighbours.env });
   const { users, clients } = await administrationOf(uaa);
   await users.add(TESTER, { username: 'zoë', password: PASSWORD }, ['ROLE_ADMIN']);
   await users.add(TESTER, { username: 'gone', password: PASSWORD });
@@ -23,12 +28,13 @@ export async function recordRelease(folder: string, dialect: TestDialect) {
   const { secret } = await clients.rotateSecret(TESTER, 'billing', {});
 
   const web = await webClient(uaa, {}, {}, env.UAA_PUBLIC_URL);
-  const browser = new UserAgent((url, options) => call(url.replace(env.UAA_PUBLIC_URL, uaa.url), options));
+  const browser = browserFor(uaa);
   const { access_token: access, refresh_token: refresh } = await web.tokens('zoë', {}, browser);
   const revoked = await uaa.clientToken();
   await uaa.revoke(revoked);
   const jwt = await uaa.clientToken(`billing:${secret}`);
   const cookie = browser.jar.getCookieStringSync(`${env.UAA_PUBLIC_URL}/`);
+  const accounts = await recordAccounts(uaa, env.UAA_PUBLIC_URL, neighbours);
   await uaa.stop();
 
   mkdirSync(folder, { recursive: true });
@@ -44,6 +50,7 @@ export async function recordRelease(folder: string, dialect: TestDialect) {
     revoked,
     jwt,
     cookie,
+    accounts,
   };
   writeFileSync(join(folder, `${dialect}.json`), JSON.stringify(facts, null, 2), { flag: 'wx' });
 }
