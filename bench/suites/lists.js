@@ -1,7 +1,6 @@
 // The admin API's lists with 1,000,000 users, each with a profile, a role, a sign-in, a token and an audit event.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { databaseWithUsers } from '../support/population.js';
-import { processorMs } from '../support/processor.js';
 import { atMost, printTargets } from '../support/report.js';
 import { CLIENT, postForm, startUaa } from '../support/servers.js';
 
@@ -31,12 +30,12 @@ async function fill(db) {
   );
 }
 
-/** The seconds until the process uses less than a tenth of a core. */
-async function untilIdle(pid) {
+/** The seconds until the server uses less than a tenth of a core. */
+async function untilIdle({ processorMs }) {
   for (let seconds = 0; ; seconds++) {
-    const before = processorMs(pid);
+    const before = processorMs();
     await sleep(1000);
-    if (processorMs(pid) - before < 100) return seconds;
+    if (processorMs() - before < 100) return seconds;
   }
 }
 
@@ -68,7 +67,7 @@ export default async function run() {
     return Math.ceil(performance.now() - startedAt);
   };
   const firstSearchMs = await time('users?contains=.999@');
-  const indexSeconds = await untilIdle(uaa.pid);
+  const indexSeconds = await untilIdle(uaa);
   const rows = [
     ['The first search for a part, which has no index yet', '', `${firstSearchMs} ms`],
     ['The index is then ready after', '', `${indexSeconds} s`],

@@ -116,7 +116,7 @@ async function slowerLoads(uaa, peerDb) {
   // It ends on an answer, as bare bcrypt does, and waits for the logins that are still under way, which would slow the next load.
   const loginRound = async () => {
     const round = await measure(
-      forms(uaa, '/oauth/token', logins, ISSUED, { connections: 4, stopsAfter: 32 }),
+      forms(uaa, '/oauth/token', logins, ISSUED, { connections: 4, stopsAfter: 64 }),
       60,
     );
     await postForm(`${uaa.url}/oauth/token`, logins[0]);
@@ -136,7 +136,7 @@ async function slowerLoads(uaa, peerDb) {
       await startUaa(await databaseWithUsers(1, uaa.db.serverName), { UAA_TOKEN_FORMAT: 'jwt' }),
       '/oauth/token',
     ),
-    'bare bcrypt': Object.assign(bareBcrypt, { lengthFactor: 2, warmUpSeconds: 1 }),
+    'bare bcrypt': Object.assign(bareBcrypt, { lengthFactor: 3, warmUpSeconds: 1 }),
     'nest-uaa password': loginRound,
   };
 }

@@ -109,7 +109,10 @@ export class UserStore implements OnModuleInit {
   }
 
   async findByName(username: string): Promise<User | undefined> {
-    return namedAmong(await this.lookalikes(this.database, [username]), username);
+    const spelt = await this.spelt(this.database, [username], this.selectByName);
+    // An exact match wins, so most logins need no second query.
+    const isExact = spelt.some((user) => user.username === username);
+    return namedAmong(isExact ? spelt : await this.withClaimants(this.database, [username], spelt), username);
   }
 
   /** Returns nothing when the name is taken. */
@@ -218,21 +221,31 @@ export class UserStore implements OnModuleInit {
 
   /** Everyone whom the table's own collation, or our index of names, finds for these names. */
   private async lookalikes(db: Sql, usernames: readonly string[], sql = this.selectByName): Promise<User[]> {
+    return this.withClaimants(db, usernames, await this.spelt(db, usernames, sql));
+  }
+
+  private async spelt(db: Sql, usernames: readonly string[], sql: string): Promise<User[]> {
     const spellings = new Set(
       usernames.flatMap((name) => [name, name.normalize('NFC'), signInForm(name), name.toUpperCase()]),
     );
-    const users = usersFrom(
-      await selectIn<UserRow>(db, sql, [...spellings]).catch(noRowsIfUnfit),
-      this.tables,
-    );
+    const rows = await selectIn<UserRow>(db, sql, [...spellings]).catch(noRowsIfUnfit);
+    return [...usersFrom(rows, this.tables).values()];
+  }
+
+  private async withClaimants(
+    db: Sql,
+    usernames: readonly string[],
+    users: readonly User[],
+  ): Promise<User[]> {
+    const known = new Set(users.map(({ id }) => id));
     const claimants = (await claimsOn(db, usernames))
       .map((claim) => claim.user_id)
-      .filter((id) => !users.has(id));
-    return [...users.values(), ...(await this.findMany(claimants, db)).values()];
+      .filter((id) => !known.has(id));
+    return [...users, ...(await this.findMany(claimants, db)).values()];
   }
 }
 
-/** Written by hand, since every login runs it. */
+/** Written by hand, since a login runs it for any name that is not exact. */
 function claimsOn(db: Sql, usernames: readonly string[]): Promise<UsernameRow[]> {
   return selectIn(db, 'SELECT * FROM uaa_username WHERE name_key IN (?)', usernames.map(lookalikeKey));
 }

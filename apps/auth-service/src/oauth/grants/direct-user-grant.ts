@@ -59,7 +59,7 @@ export class DirectUserGrant {
       detail: methodsInWords(authentication),
     };
     await this.audit.record(userActor(user, address), { type: 'login', ...event });
-    return this.issuer.issueToUser({ ...issuanceFor(request, scope, grounds), user, authentication });
+    return this.issuer.issueToUser({ user, authentication, ...issuanceFor(request, scope, grounds) });
   }
 
   private async secondFactor(

@@ -57,16 +57,18 @@ export function jwtClaims(
   authentication: Partial<Authentication> | undefined,
   issuer: string,
 ): Claims {
-  const claims: Claims = {
-    ...authenticationClaims(authentication),
-    ...springClaims(described),
-    ...standardClaims(described, issuer),
-  };
+  // In a literal that starts with a spread, V8 would make a new hidden class for each further claim of each token.
+  const claims: Claims = Object.assign(
+    {},
+    authenticationClaims(authentication),
+    springClaims(described),
+    standardClaims(described, issuer),
+  );
   // A `sub` that an enhancer gave this sign-in stays, or services would take its user for another.
   if (described.client.profile !== 'strict')
-    return { ...claims, sub: described.token.details.claims?.sub ?? claims.sub };
+    return Object.assign(claims, { sub: described.token.details.claims?.sub ?? claims.sub });
   // RFC 9068 requires an audience. The issuer stands for "no resource ids", which Spring writes as no claim.
-  return { ...claims, scope: described.scope.join(' '), aud: claims.aud ?? issuer };
+  return Object.assign(claims, { scope: described.scope.join(' '), aud: claims.aud ?? issuer });
 }
 
 /** `user_name` is left out for a client's token: Spring takes even a null there to mean a user. */
