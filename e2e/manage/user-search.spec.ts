@@ -13,7 +13,7 @@ describeEachDatabase('a search for part of a name', (dialect) => {
     const [{ users }, api] = [await administrationOf(uaa), await adminApi(uaa)];
     for (const user of [
       { username: 'jane.smith@example.com' },
-      { username: 'u1', email: 'J.SMITH@example.com' },
+      { username: 'u1', email: 'J.SMITH@example.com', givenName: 'Joanna' },
       { username: 'u2', name: 'Zoë Goldsmith' },
       { username: 'smithers' },
       { username: '100%' },
@@ -33,6 +33,7 @@ describeEachDatabase('a search for part of a name', (dialect) => {
       [],
       [],
     ]);
+    expect(await found('joanna example.com')).toEqual(['u1']);
     for (const query of ['a&search=a', 'a+b+c+d+e+f'])
       expect((await api('GET', `users?contains=${query}`)).status).toBe(400);
   });

@@ -9,6 +9,7 @@ import { likeText } from '../users/user-listing.store.js';
 import { UserTables } from '../users/user-tables.js';
 
 const PROFILE_TEXT = "CONCAT_WS(' ', p.username, p.email, p.name, p.given_name, p.family_name)";
+const PROFILE_TEST = `LOWER(${PROFILE_TEXT}) LIKE LOWER(?)`;
 
 /** The users between two ids, in the database's order. An end that is absent is open. */
 export interface IdRange {
@@ -70,11 +71,18 @@ export class UserTextStore {
       for await (const { id } of this.database.stream<{ id: unknown }>(query, values)) ids.push(id);
       return ids;
     };
+    const ofUsers = async (source: string, condition: Condition): Promise<string[]> =>
+      (await scan(`${this.id} AS id FROM ${source}`, condition).catch(noRowsIfUnfit)).map((id) =>
+        this.tables.userId.idFrom(id),
+      );
+    // A profile repeats the username, but not a mapped column, so one word may be in each table.
+    if (words.length > 1 && this.columns.length > 1)
+      return ofUsers(this.usersWithProfiles, this.inEitherRow(words));
     const [inUsers, inProfiles] = await Promise.all([
-      scan(`${this.id} AS id FROM ${this.users}`, this.inUserRow(words)).catch(noRowsIfUnfit),
-      scan('p.user_id AS id FROM uaa_profile p', inProfile(words)).catch(noRowsIfUnfit),
+      ofUsers(this.users, hasEach(words, this.userRowTests)),
+      scan('p.user_id AS id FROM uaa_profile p', hasEach(words, [PROFILE_TEST])).catch(noRowsIfUnfit),
     ]);
-    return [...inUsers.map((id) => this.tables.userId.idFrom(id)), ...inProfiles.map(String)];
+    return [...inUsers, ...inProfiles.map(String)];
   }
 
   findIn(ranges: readonly IdRange[], words: readonly string[], limit: number): Promise<string[]> {
@@ -92,21 +100,20 @@ export class UserTextStore {
   }
 
   private async findWhere(place: Condition, words: readonly string[], limit: number): Promise<string[]> {
-    const { sql, values } = joined('AND', [place, joined('OR', [this.inUserRow(words), inProfile(words)])]);
+    const { sql, values } = joined('AND', [place, this.inEitherRow(words)]);
     const query = `SELECT ${this.id} AS id FROM ${this.usersWithProfiles} WHERE ${sql} LIMIT ${limit}`;
     const rows = await this.database.select<{ id: unknown }>(query, values).catch(noRowsIfUnfit);
     return rows.map(({ id }) => this.tables.userId.idFrom(id));
   }
 
-  private inUserRow(words: readonly string[]): Condition {
-    const { dialect } = this.database;
-    const tests = this.columns.map((column) => `${dialect.anyCase(column)} LIKE ${dialect.anyCase('?')}`);
-    return hasEach(words, tests);
+  private inEitherRow(words: readonly string[]): Condition {
+    return hasEach(words, [...this.userRowTests, PROFILE_TEST]);
   }
-}
 
-function inProfile(words: readonly string[]): Condition {
-  return hasEach(words, [`LOWER(${PROFILE_TEXT}) LIKE LOWER(?)`]);
+  private get userRowTests(): string[] {
+    const { dialect } = this.database;
+    return this.columns.map((column) => `${dialect.anyCase(column)} LIKE ${dialect.anyCase('?')}`);
+  }
 }
 
 function hasEach(words: readonly string[], tests: readonly string[]): Condition {
