@@ -19,6 +19,7 @@ import { ConsoleClientsController } from './console/clients.controller.js';
 import { ConsoleViews } from './console/console-views.js';
 import { ConsoleGroupsController } from './console/groups.controller.js';
 import { ConsoleOverviewController } from './console/overview.controller.js';
+import { ConsoleUserController } from './console/user.controller.js';
 import { ConsoleUsersController } from './console/users.controller.js';
 import { OpenApiController } from './openapi/openapi.controller.js';
 import { SignedInPages } from './pages/signed-in-pages.js';
@@ -39,6 +40,7 @@ import { ConsoleImportController } from './console/import.controller.js';
     AdminServerController,
     ConsoleOverviewController,
     ConsoleUsersController,
+    ConsoleUserController,
     ConsoleImportController,
     ConsoleGroupsController,
     ConsoleClientsController,

@@ -1,44 +1,24 @@
-import { type PageView, Parameters } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { MailQueue } from '../../core/mail/mail-queue.js';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { UsersService } from '../../directory/accounts/users.service.js';
-import { FactorsService } from '../../directory/factors/factors.service.js';
-import { GroupsService } from '../../directory/groups/groups.service.js';
-import { IdentitiesService } from '../../directory/identities/identities.service.js';
-import { DIRECTORY } from '../../directory/identities/identity.js';
-import { Languages } from '../../sign-in/languages/languages.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
-import { onTheWayTo } from '../../sign-in/sessions/login-detour.js';
-import { isRecent } from '../../sign-in/sessions/session.js';
-import { AccessAdmin } from '../admin/access-admin.js';
 import { UserDirectory } from '../admin/user-directory.js';
-import type { SessionView, UserSummary } from '../admin/views.js';
-import { FACTOR_COLUMNS } from '../pages/factor-columns.js';
-import { postedProfile, profileForm } from '../pages/profile-form.js';
-import { done, type Outcome, type Visit } from '../pages/signed-in-pages.js';
-import { browserName, type Columns, shortTime, table } from '../pages/table.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
-import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from './console-views.js';
+import type { UserSummary } from '../admin/views.js';
+import type { Outcome, Visit } from '../pages/signed-in-pages.js';
+import type { Columns } from '../pages/table.js';
+import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
 
 const MAX_FOUND = 50;
 
+/** Finds and adds users. */
 @PageController('console')
 export class ConsoleUsersController {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
-    private readonly groups: GroupsService,
-    private readonly factors: FactorsService,
-    private readonly languages: Languages,
     private readonly mail: MailQueue,
     private readonly views: ConsoleViews,
     private readonly users: UsersService,
     private readonly directory: UserDirectory,
-    private readonly access: AccessAdmin,
-    private readonly identities: IdentitiesService,
-    private readonly clock: Clock,
   ) {}
 
   @All('users')
@@ -75,140 +55,9 @@ export class ConsoleUsersController {
     });
   }
 
-  @All('user')
-  user(@Res() reply: FastifyReply): Promise<void> {
-    const name = Parameters.of(reply.request).get('name') ?? '';
-    return this.views.serve(reply, '/users', {
-      template: 'console-user',
-      view: (visit) => this.view(visit, name),
-      actions: {
-        ...this.views.holdingActions({ username: name }),
-        enable: ({ actor }) => done(this.users.setEnabled(actor, name, true), 'The user is enabled.'),
-        disable: ({ actor }) => done(this.users.setEnabled(actor, name, false), 'The user is disabled.'),
-        unlock: ({ actor }) => done(this.users.unlock(actor, name), 'The user is unlocked.'),
-        password: ({ actor, parameters }) =>
-          done(
-            this.users.setPassword(actor, name, parameters.get('password'), {
-              mustChange: parameters.get('mustChange') !== undefined,
-            }),
-            'The password is set, and the user is signed out everywhere.',
-          ),
-        'reset-factors': (visit) => this.resetFactors(visit, name),
-        unlink: async ({ actor }, provider) =>
-          done(
-            this.identities.unlink(actor, await this.users.named(name), provider),
-            'The provider is unlinked, and the user is signed out.',
-          ),
-        profile: (visit) => done(this.editProfile(visit, name), 'The profile is saved.'),
-        invite: ({ actor }) => done(this.users.invite(actor, name), 'The link is on its way.'),
-        'require-change': ({ actor }) =>
-          done(
-            this.users.requirePasswordChange(actor, name),
-            'The user is signed out, and must choose a new password at the next login.',
-          ),
-        'waive-change': ({ actor }) =>
-          done(this.users.requirePasswordChange(actor, name, false), 'The user may keep their password.'),
-        join: ({ actor }, group) =>
-          done(this.groups.join(actor, group.trim(), name), 'The user is in the group.'),
-        leave: ({ actor }, group) =>
-          done(this.groups.leave(actor, group, name), 'The user has left the group.'),
-        grant: ({ actor }, role) =>
-          done(this.users.grantRole(actor, name, role.trim()), roleNotice('The role is given.', role)),
-        'revoke-role': ({ actor }, role) =>
-          done(this.users.revokeRole(actor, name, role), 'The role is taken away.'),
-        'end-session': ({ actor }, id) =>
-          done(this.access.endSession(actor, name, id), 'The session has ended.'),
-        delete: async ({ actor, parameters }) => {
-          parameters.require('confirm', 'Tick the box to confirm.');
-          await this.users.delete(actor, name);
-          return { route: consoleRoute('/users') };
-        },
-      },
-    });
-  }
-
   private async add({ actor, parameters }: Visit, invite: boolean): Promise<Outcome> {
     const mustChangePassword = !invite && parameters.get('mustChange') !== undefined;
     const fields = { ...parameters.pick(['username', 'password', 'email']), invite, mustChangePassword };
     return { route: consoleRoute('/user', { name: (await this.users.add(actor, fields)).username }) };
-  }
-
-  private async resetFactors(visit: Visit, name: string): Promise<Outcome> {
-    if (!isRecent(visit, this.clock.now()))
-      return { route: onTheWayTo('/login?again', consoleRoute('/user', { name })) };
-    visit.parameters.require('confirm', 'Tick the box to confirm.');
-    return done(
-      this.factors.reset(visit.actor, name),
-      'The second factors are gone, and the user is signed out.',
-    );
-  }
-
-  private editProfile({ actor, parameters }: Visit, name: string): Promise<void> {
-    const email = parameters.get('email') ?? null;
-    const emailVerified = email !== null && parameters.get('emailVerified') !== undefined;
-    return this.users.editProfile(actor, name, {
-      ...postedProfile(parameters, this.settings.userAttributes),
-      email,
-      emailVerified,
-    });
-  }
-
-  private async view(visit: Visit, name: string): Promise<PageView> {
-    const user = await this.directory.get(name);
-    const typed = visit.refusedAction === 'profile' ? visit.parameters : undefined;
-    const sessions: Columns<SessionView> = {
-      Browser: ({ userAgent }) => browserName(userAgent),
-      Address: ({ address }) => address,
-      'Since (UTC)': ({ signedInAt }) => shortTime(signedInAt),
-      Action: ({ id }) => ({ text: 'End', button: { action: 'end-session', target: id } }),
-    };
-    return {
-      title: user.username,
-      user,
-      profile: profileForm(user, this.settings.userAttributes, this.languages.tags, typed),
-      email: typed ? typed.get('email') : user.email,
-      emailVerified: typed ? typed.get('emailVerified') : user.emailVerified,
-      mayInvite: this.mail.isOn && user.email !== null,
-      groups: table(
-        user.groups,
-        {
-          Group: (group) => this.views.group(group),
-          Action: (target) => ({ text: 'Take out', button: { action: 'leave', target } }),
-        },
-        'No groups.',
-      ),
-      isRecent: isRecent(visit, this.clock.now()),
-      hasFactor: user.factors.length > 0,
-      factors: table(user.factors, FACTOR_COLUMNS, 'No second factor.'),
-      hasIdentities: user.identities.length > 0,
-      identities: table(
-        user.identities,
-        {
-          Provider: ({ provider }) => provider,
-          Name: ({ login }) => login,
-          Action: ({ provider: target }) =>
-            target === DIRECTORY ? null : { text: 'Unlink', button: { action: 'unlink', target } },
-        },
-        '',
-      ),
-      isOfDirectory: user.identities.some(({ provider }) => provider === DIRECTORY),
-      auditQuery: new URLSearchParams({ username: user.username }).toString(),
-      roles: table(
-        user.roles,
-        {
-          Role: (role) => role,
-          Action: (target) => ({ text: 'Take away', button: { action: 'revoke-role', target } }),
-        },
-        'No roles.',
-      ),
-      sessions: this.views.table(
-        visit,
-        await this.access.sessions(name, pageRequest(visit, 'sessions')),
-        sessions,
-        'No sessions.',
-        'sessions',
-      ),
-      ...(await this.views.holdings(visit, { username: name })),
-    };
   }
 }

@@ -66,14 +66,7 @@ export class SignedInPages {
     }
     const { user, session } = signedIn;
     if (!hasRole(user, page)) {
-      const view = {
-        title: 'No access',
-        me: user.username,
-        role: page.role,
-        account: this.urls.link('/account'),
-      };
-      const login = this.urls.link(onTheWayTo('/login?again', here));
-      this.pages.send(reply, 'no-access', { ...view, login }, { status: 403 });
+      this.sendNoAccess(reply, user, page, here);
       return;
     }
 
@@ -88,24 +81,7 @@ export class SignedInPages {
     const visit = { ...signedIn, actor, parameters: Parameters.of(request) };
     const outcome = request.method === 'POST' ? await this.act(request, visit, page) : {};
     const isRefused = outcome instanceof OAuthError;
-    if (!isRefused && outcome.route) return void reply.redirect(this.urls.link(outcome.route), 303);
-    if (!isRefused && outcome.address) return void reply.redirect(outcome.address, 303);
-    if (!isRefused && outcome.codes) {
-      this.pages.send(reply, 'recovery-codes', {
-        title: 'Your recovery codes',
-        codes: outcome.codes,
-        next: this.urls.link(here),
-      });
-      return;
-    }
-    if (!isRefused && outcome.download) {
-      const { name, content } = outcome.download;
-      sendJson(
-        reply.header('content-disposition', `attachment; filename="${name}"`),
-        JSON.stringify(content, null, 2),
-      );
-      return;
-    }
+    if (!isRefused && this.sendInPlaceOfPage(reply, outcome, here)) return;
     const view = {
       ...(await page.view({
         ...visit,
@@ -122,6 +98,35 @@ export class SignedInPages {
     this.pages.send(isRefused ? reply.headers(outcome.headers) : reply, page.template, view, {
       status: isRefused ? outcome.status : 200,
     });
+  }
+
+  private sendNoAccess(reply: FastifyReply, user: User, { role }: SignedInPage, here: string): void {
+    const view = {
+      title: 'No access',
+      me: user.username,
+      role,
+      account: this.urls.link('/account'),
+      login: this.urls.link(onTheWayTo('/login?again', here)),
+    };
+    this.pages.send(reply, 'no-access', view, { status: 403 });
+  }
+
+  /** Whether the outcome had an answer of its own. */
+  private sendInPlaceOfPage(reply: FastifyReply, outcome: Outcome, here: string): boolean {
+    const { route, address, codes, download } = outcome;
+    const location = route ? this.urls.link(route) : address;
+    if (location) {
+      void reply.redirect(location, 303);
+    } else if (codes) {
+      const next = this.urls.link(here);
+      this.pages.send(reply, 'recovery-codes', { title: 'Your recovery codes', codes, next });
+    } else if (download) {
+      void reply.header('content-disposition', `attachment; filename="${download.name}"`);
+      sendJson(reply, JSON.stringify(download.content, null, 2));
+    } else {
+      return false;
+    }
+    return true;
   }
 
   private async act(
