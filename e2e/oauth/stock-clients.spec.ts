@@ -44,7 +44,7 @@ beforeEach(async () => {
 
 /** Returns the client's secret. */
 async function addAsInRecipe(id: string): Promise<string> {
-  const [command] = new RegExp(`(?<=^nest-uaa )client add ${id} .*`, 'm').exec(RECIPES)!;
+  const [command] = new RegExp(`(?<=^npx nest-uaa )client add ${id} .*`, 'm').exec(RECIPES)!;
   const args = command.replace(/(?<=uris )https:\/\/\w+\.example/, app).split(' ');
   return JSON.parse((await runCommand([...args, '--json'], { env: uaa.env })).stdout).secret;
 }

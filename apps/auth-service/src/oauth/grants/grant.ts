@@ -37,7 +37,7 @@ export function issuanceFor(
   { client, parameters, provenKey, isConfidential, resource }: TokenRequest,
   scope: readonly string[],
   userGrounds: readonly Ground[] = [],
-): Issuance {
+): Omit<Issuance, 'authentication'> {
   const binding = provenKey === undefined ? undefined : { key: provenKey, includesRefresh: !isConfidential };
   const grounds = [clientGround(client), ...userGrounds];
   return {
