@@ -85,6 +85,10 @@ describe('a client that is added by its kind', () => {
       code: 1,
       stderr: expect.stringContaining('url is required'),
     });
+    expect(await add('shop')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('Give --kind (spa,'),
+    });
   });
 
   it('asks in a terminal, and again after a slip', async () => {

@@ -8,8 +8,13 @@ export interface AppAnswers {
 
 /** In a terminal, asks for the kind of app and what that kind needs. A script is never asked. */
 export async function askAboutApp(given: AppAnswers & { readonly scopes?: unknown }): Promise<AppAnswers> {
-  if (!process.stdin.isTTY || (given.kind === undefined && given.scopes !== undefined)) return {};
+  if (given.kind === undefined && given.scopes !== undefined) return {};
   const kinds = Object.entries((await import('@nest-uaa/auth-service')).APP_KINDS);
+  if (!process.stdin.isTTY) {
+    if (given.kind !== undefined) return {};
+    const names = kinds.map(([name]) => name).join(', ');
+    throw new OperatorError('The kind of app is missing', `Give --kind (${names}), or else --scopes`);
+  }
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const closed = new AbortController();
   terminal.once('close', () => closed.abort());
