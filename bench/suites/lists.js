@@ -69,9 +69,14 @@ export default async function run() {
   const firstSearchMs = await time('users?contains=.999@');
   const indexSeconds = await untilIdle(uaa);
   const rows = [
-    ['The first search for a part, which has no index yet', '', `${firstSearchMs} ms`],
-    ['The index is then ready after', '', `${indexSeconds} s`],
-    ['A search for a part that nobody has', '', `${await time('users?contains=nobody', false)} ms`],
+    atMost('The first search for a part, which has no index yet', firstSearchMs, undefined, 'ms'),
+    atMost('The index is then ready after', indexSeconds, undefined, 's'),
+    atMost(
+      'A search for a part that nobody has',
+      await time('users?contains=nobody', false),
+      undefined,
+      'ms',
+    ),
   ];
   for (const [name, pathFor] of Object.entries(pages)) {
     const times = [];

@@ -30,4 +30,5 @@ export function atMost(name, value, target, unit) {
     : [name, '', result, ''];
 }
 
-export const printTargets = (rows) => printTable(['Measure', 'Target', 'Result', ''], rows.filter(Boolean));
+export const printTargets = (rows) =>
+  printTable(['Measure', 'Target', 'Result', 'Verdict'], rows.filter(Boolean));
