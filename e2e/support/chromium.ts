@@ -44,11 +44,25 @@ export async function signIn(page: Page, username: string, password = PASSWORD) 
   await page.getByRole('button', { name: 'Sign in' }).click();
 }
 
-/** No finding from axe, and no sideways scrolling. With TEST_SCREENSHOTS set to a folder, it also saves a picture. */
+/** Light and dark, wide and narrow. The page is left as it was. */
+async function savePictures(page: Page, path: string) {
+  const size = page.viewportSize();
+  const wasDark = await page.evaluate('matchMedia("(prefers-color-scheme: dark)").matches');
+  for (const colorScheme of ['light', 'dark'] as const) {
+    await page.emulateMedia({ colorScheme });
+    for (const width of [1100, 360]) {
+      await page.setViewportSize({ width, height: 500 });
+      await page.screenshot({ path: `${path}.${colorScheme}.${width}.png`, fullPage: true });
+    }
+  }
+  await page.emulateMedia({ colorScheme: wasDark ? 'dark' : 'light' });
+  await page.setViewportSize(size);
+}
+
+/** No finding from axe, and no sideways scrolling. With TEST_SCREENSHOTS set to a folder, it also saves pictures. */
 export async function expectUsable(page: Page, name: string) {
   await page.waitForLoadState();
-  if (process.env.TEST_SCREENSHOTS)
-    await page.screenshot({ path: `${process.env.TEST_SCREENSHOTS}/${name}.png`, fullPage: true });
+  if (process.env.TEST_SCREENSHOTS) await savePictures(page, `${process.env.TEST_SCREENSHOTS}/${name}`);
   await page.evaluate(axe.source);
   const { violations } = (await page.evaluate('axe.run({ preload: false })')) as axe.AxeResults;
   expect(violations.map(({ id, nodes }) => `${name}: ${id} at ${nodes[0].html}`)).toEqual([]);
