@@ -315,6 +315,8 @@ describeWith('chromium')('in Chromium', () => {
     const { parameters } = await codeRequest({ redirect_uri, response_mode: 'form_post', prompt: 'none' });
     await page.goto(oidc.buildAuthorizationUrl(config, parameters).href);
     expect(await page.inputValue('[name=error]')).toBe('login_required');
+    // Narrower than the button's words, as a phone is with a long host name.
+    await page.setViewportSize({ width: 240, height: 500 });
     await expectUsable(page, 'onward');
   });
 });
