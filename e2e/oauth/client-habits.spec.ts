@@ -225,11 +225,9 @@ it('marks ID tokens with ati only where a Spring service could take them for acc
 });
 
 describeWith('nginx')('behind nginx with its default buffers', () => {
-  it.each([
-    ['900 letters', 'a'.repeat(900)],
-    ['1,800 letters', 'a'.repeat(1800)],
-    ['3,000 characters of base64', 'abcdefghijklmnopqrstuvwxyz01234+'.repeat(94).slice(0, 3000)],
-  ])('a sign-in works with a state of %s', async (_name, state) => {
+  const BASE64 = 'abcdefghijklmnopqrstuvwxyz01234+'.repeat(94).slice(0, 3000);
+
+  async function appBehindNginx() {
     const [port, folder] = [await freePort(), temporaryFolder()];
     const base = `http://127.0.0.1:${port}/uaa`;
     await start({ UAA_PUBLIC_URL: base });
@@ -240,7 +238,15 @@ describeWith('nginx')('behind nginx with its default buffers', () => {
     const config = `user root; daemon off; master_process off; pid ${folder}/pid; events {}
       http { access_log off; ${paths} server { listen 127.0.0.1:${port}; location / { proxy_pass http://127.0.0.1:${uaa.port}; } } }`;
     await ownServer(tools.nginx!, ['-e', 'stderr', '-c', temporaryFile('nginx.conf', config)], port).start();
-    const [app, browser] = [await webClient(uaa, {}, STRICT, base), new UserAgent()];
+    return webClient(uaa, {}, STRICT, base);
+  }
+
+  it.each([
+    ['900 letters', 'a'.repeat(900)],
+    ['1,800 letters', 'a'.repeat(1800)],
+    ['3,000 characters of base64', BASE64],
+  ])('a sign-in works with a state of %s', async (_name, state) => {
+    const [app, browser] = [await appBehindNginx(), new UserAgent()];
     const failed = await browser.signIn(
       await browser.visit(app.url({ state, prompt: 'login consent' })),
       'alice',
@@ -250,6 +256,19 @@ describeWith('nginx')('behind nginx with its default buffers', () => {
       state,
       code: expect.any(String),
     });
+  });
+
+  it('an address that has had too many long requests stored is told so, and not given a 502', async () => {
+    const app = await appBehindNginx();
+    const long = app.url({ state: BASE64 + '+'.repeat(200) });
+    const statuses = new Set();
+    for (let sent = 0; sent < 1000; sent++) statuses.add((await call(long)).status);
+    expect([...statuses]).toEqual([302]);
+    const refused = await call(long);
+    expect(refused).toMatchObject({ status: 429, text: expect.stringContaining('Too many stored requests') });
+    expect((await call(app.url({ state: 'short' }))).status).toBe(302);
+    uaa.clock.advance(Number(refused.headers['retry-after']));
+    expect((await call(long)).status).toBe(302);
   });
 });
 

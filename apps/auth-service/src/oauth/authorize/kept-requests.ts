@@ -45,12 +45,9 @@ export class KeptRequests {
     return this.keep('pushed', parameters, PUSHED_SECONDS * 1000, address);
   }
 
-  /** For one that is too long to carry through the login. Nothing once that address has left too many. */
-  park(parameters: Readonly<Record<string, string>>, address: string): Promise<string | undefined> {
-    return this.keep('parked', parameters, KEPT_MS.parked, address).catch((error: unknown) => {
-      if (error instanceof OAuthError && error.status === 429) return undefined;
-      throw error;
-    });
+  /** For one that is too long to carry through the login. */
+  park(parameters: Readonly<Record<string, string>>, address: string): Promise<string> {
+    return this.keep('parked', parameters, KEPT_MS.parked, address);
   }
 
   /** The request that these parameters stand for. Beside one of our `request_uri`s, the browser's own count for nothing. */
@@ -83,7 +80,7 @@ export class KeptRequests {
     forMs: number,
     address: string | undefined,
   ): Promise<string> {
-    if (address !== undefined) await this.throttle.countUse('request', address, MAX_ANONYMOUS);
+    if (address !== undefined) await this.throttle.countUse('stored request', address, MAX_ANONYMOUS);
     const uri = URI_PREFIX + randomText();
     const query = new URLSearchParams(parameters).toString();
     await insertAll(this.rows, [

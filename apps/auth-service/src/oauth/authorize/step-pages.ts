@@ -122,8 +122,8 @@ export class StepPages implements OnModuleInit {
     const pushed = pushedQuery(request);
     if (pushed) return routeOf({ ...pushed, ...hint });
     const whole = { ...lasting, ...(prompts.includes('consent') && { prompt: 'consent' }), ...hint };
-    const uri = isShortRoute(routeOf(whole)) ? undefined : await this.kept.park(whole, address);
-    return routeOf(uri === undefined ? whole : naming(request, uri));
+    if (isShortRoute(routeOf(whole))) return routeOf(whole);
+    return routeOf(naming(request, await this.kept.park(whole, address)));
   }
 }
 
