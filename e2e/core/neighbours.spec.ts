@@ -3,6 +3,7 @@ import {
   describeEachDatabase,
   describeEachServer,
   eventually,
+  sleep,
   times,
 } from '@nest-uaa/test-support';
 import { adminApi } from '../support/admin.js';
@@ -56,6 +57,41 @@ describeEachServer('with a row locked in SQL', (dialect) => {
       expect(await uaa.clientToken('other:s')).toEqual(expect.any(String));
     await commit();
     expect((await waiting).body.error).toBe('invalid_client');
+  });
+
+  it("a returning user's login waits for an ending that has not committed, and is then refused whole", async () => {
+    const uaa = await startUaa(dialect, { DATABASE_TIMEOUT_MS: '30000' });
+    const [ending, other] = [await uaa.newUser(), await uaa.newUser()];
+    const commit = await lock(
+      uaa,
+      `UPDATE uaa_generation SET generation = 9 WHERE id = 'account(${ending.id})'`,
+    );
+    const waiting = uaa.login(ending.username);
+    for (let round = 0; round < 5; round++) expect((await uaa.login(other.username)).status).toBe(200);
+    await commit();
+    expect((await waiting).body.error_description).toMatch(/signed out/);
+    expect(
+      await uaa.db.select(`SELECT 1 FROM uaa_authorization WHERE user_id = '${ending.id}'`),
+    ).toHaveLength(1);
+    expect(await uaa.db.select('SELECT 1 FROM uaa_token WHERE authorization_id IS NOT NULL')).toHaveLength(
+      2 * 7,
+    );
+  });
+
+  it('a login waits for an edit of the audit trail', async () => {
+    const uaa = await startUaa(dialect, { DATABASE_TIMEOUT_MS: '30000' });
+    const { username } = await uaa.newUser();
+    const session = await connectByHand(uaa.db.url);
+    await session(
+      dialect === 'mysql' ? 'BEGIN; SELECT * FROM uaa_audit FOR UPDATE' : 'BEGIN; LOCK uaa_audit',
+    );
+    const waiting = uaa.login(username);
+    await eventually(async () =>
+      expect(await uaa.db.select('SELECT 1 FROM uaa_authorization')).toHaveLength(2),
+    );
+    expect(await Promise.race([waiting, sleep(100)])).toBeUndefined();
+    await session('COMMIT');
+    expect((await waiting).status).toBe(200);
   });
 
   it('revocations that wait for it leave connections for everyone else', async () => {
@@ -116,6 +152,19 @@ describeEachServer('with a row locked in SQL', (dialect) => {
     await lock(uaa, `SELECT 1 FROM uaa_token WHERE id = '${id}' FOR UPDATE`);
     uaa.clock.advance(86_400);
     await eventually(async () => expect(await uaa.db.select('SELECT id FROM uaa_token')).toEqual([{ id }]));
+  });
+});
+
+describeEachDatabase("a returning user's login whose token cannot be stored", (dialect) => {
+  it('leaves no half of a sign-in, and no open transaction', async () => {
+    const uaa = await startUaa(dialect, { DATABASE_POOL_SIZE: '2' });
+    const { username } = await uaa.newUser();
+    await uaa.db.run('DELETE FROM uaa_token');
+    await uaa.db.run('CREATE UNIQUE INDEX one_token ON uaa_token (authorization_id)');
+    expect((await uaa.login(username)).status).toBe(503);
+    await uaa.db.run(`DROP INDEX one_token${dialect === 'mysql' ? ' ON uaa_token' : ''}`);
+    expect((await uaa.login(username)).status).toBe(200);
+    expect(await uaa.db.select('SELECT 1 FROM uaa_authorization')).toHaveLength(2);
   });
 });
 

@@ -11,6 +11,9 @@ export async function exerciseStores(uaa: Uaa) {
   expect([(await uaa.login(username, 'wrong')).status, (await uaa.login(username)).status]).toEqual([
     400, 200,
   ]);
+  // A returning user's tokens are written in another way.
+  const again = await uaa.login(username);
+  expect((await uaa.check(again.body.access_token)).body.user_name).toBe(username);
   for (const { refresh } of await times(12, () => uaa.newUser()))
     expect((await uaa.refresh(refresh)).status).toBe(200);
   const { users, access, audit, directory } = await administrationOf(uaa);

@@ -76,6 +76,10 @@ describeEachDatabase('work under way', (dialect) => {
 
   const FORMS = {
     password: async ({ username }: Cast) => ({ grant_type: 'password', username, password: PASSWORD }),
+    "returning user's password": async ({ username, client }: Cast) => {
+      await replicas[0].login(username, PASSWORD, client.basic);
+      return { grant_type: 'password', username, password: PASSWORD };
+    },
     refresh: async ({ username, client }: Cast) => ({
       grant_type: 'refresh_token',
       refresh_token: (await replicas[0].login(username, PASSWORD, client.basic)).body.refresh_token,

@@ -6,9 +6,9 @@ import { type Change, ChangeLog } from '../changes/change-log.js';
 import { Database } from '../database/database.js';
 import { deleteExpiredRows } from '../database/expiring-rows.js';
 import { AuditRow } from '../entities/core.entities.js';
-import { mayBeOneItem } from '../sql/database-error.js';
+import { failedWith, mayBeOneItem } from '../sql/database-error.js';
 import { newestFirst, type Page, type PageRequest } from '../sql/paging.js';
-import { insertRows } from '../sql/sql.js';
+import { insertRows, insertStatements } from '../sql/sql.js';
 import type { Actor, AuditEvent } from './audit-event.js';
 
 export interface AuditFilter {
@@ -31,7 +31,11 @@ export class AuditTrail {
   private readonly writes = new Batcher(
     async (rows: Omit<AuditRow, 'id'>[]) => {
       // Past TypeORM, since every login runs it.
-      await insertRows(this.database, 'uaa_audit', rows);
+      const insert = (): Promise<unknown> => this.database.insertAtOnce(insertStatements('uaa_audit', rows));
+      await insert().catch((error: unknown) => {
+        if (!failedWith(error, 'locked')) throw error;
+        return this.database.whileLocked(insert);
+      });
       return rows.map(() => undefined);
     },
     { mayBeOneItem },

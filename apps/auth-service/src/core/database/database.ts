@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { halvesOf } from '@nest-uaa/platform';
 
 import { failedWith } from '../sql/database-error.js';
-import type { Sql, SqlValue, WriteResult } from '../sql/sql.js';
+import { executeEach, type Sql, type SqlValue, type Statement } from '../sql/sql.js';
 import type { Answer } from './mapper.js';
 import { type Language, Sender } from './sender.js';
 
@@ -43,10 +43,12 @@ export abstract class Database extends Sender {
   }
 
   /**
-   * One statement in one trip, which fails as `locked` rather than wait for a row of `Dialect.countHeld`. One that is sent
-   * many times a second may stay prepared at the server.
+   * Runs all of these INSERTs or none, in one trip where the server can. It fails as `locked` rather than wait for a row of
+   * `Dialect.countHeld`. What is sent many times a second may stay prepared at the server.
    */
-  abstract executeAtOnce(sql: string, values: readonly SqlValue[], isFrequent: boolean): Promise<WriteResult>;
+  insertAtOnce(inserts: readonly Statement[], _isFrequent?: boolean): Promise<unknown> {
+    return this.transaction((transaction) => executeEach(transaction, inserts));
+  }
 
   /** For a query over a whole table: it may take as long as it needs, and its rows are not held in memory. */
   abstract stream<Row>(sql: string, values?: readonly SqlValue[]): AsyncIterable<Row>;

@@ -25,11 +25,13 @@ export function generationOfRow({ dialect }: Sql, kind: string, name: string): s
 
 /** One for each id, in order. */
 export async function readGenerations(db: Sql, ids: readonly string[]): Promise<number[]> {
-  // Written by hand, since every login runs it.
-  const found = byId(
-    await selectIn<GenerationRow>(db, `SELECT * FROM ${GENERATIONS} WHERE id IN (?)`, [...new Set(ids)]),
-  );
+  const found = await storedGenerations(db, [...new Set(ids)]);
   return ids.map((id) => found.get(id) ?? 0);
+}
+
+/** Of those that have a row. Written by hand, since every login runs it. */
+export async function storedGenerations(db: Sql, ids: readonly string[]): Promise<Map<string, number>> {
+  return byId(await selectIn<GenerationRow>(db, `SELECT * FROM ${GENERATIONS} WHERE id IN (?)`, ids));
 }
 
 /** What was committed at one moment, for a caller who does not know yet which generation it will need. */

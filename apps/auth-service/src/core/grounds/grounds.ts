@@ -3,7 +3,7 @@ import type { Database } from '../database/database.js';
 import { GenerationRow } from '../entities/core.entities.js';
 import { failedWith } from '../sql/database-error.js';
 import { insertAll } from '../sql/repositories.js';
-import { BY_KEY, insertStatement, selectIn, type Sql, type SqlValue } from '../sql/sql.js';
+import { BY_KEY, selectIn, type Sql, type Statement } from '../sql/sql.js';
 import { firstGeneration, GENERATIONS, queueFor } from './generations.js';
 
 /**
@@ -16,6 +16,8 @@ export interface Ground {
   readonly id: string;
   /** What a generation must still be. Without it the row only has to be there. */
   readonly generation?: number | undefined;
+  /** The generation has no row yet, and only `holdGrounds` can make one. */
+  readonly isNew?: boolean;
   /** So many writes may rest on it that at no moment it is free. */
   readonly isCrowded?: boolean;
   /** What else must be true. Only `insertOnGrounds` can test it, so anywhere else this ground counts as lost. */
@@ -24,10 +26,7 @@ export interface Ground {
   readonly refusal: () => OAuthError;
 }
 
-export interface Condition {
-  readonly sql: string;
-  readonly values: readonly SqlValue[];
-}
+export type Condition = Statement;
 
 /** Locks all the grounds until the commit. Returns, for each list, the first one that no longer holds. */
 export async function holdGrounds(
@@ -59,19 +58,26 @@ export async function assertGrounds(transaction: Sql, grounds: readonly Ground[]
   if (lost) throw lost.refusal();
 }
 
+export function mayInsertOn(grounds: readonly Ground[]): boolean {
+  return (
+    grounds.length > 0 &&
+    grounds.every(
+      ({ table, generation, isNew }) => table === GENERATIONS && generation !== undefined && !isNew,
+    )
+  );
+}
+
 /**
- * Holds the grounds and inserts the rows in one statement, which saves the three other trips of a transaction.
+ * Holds the grounds and runs the INSERTs in one statement, which saves the other trips of a transaction.
  * False when nothing was written, and `holdGrounds` must decide.
  */
 export async function insertOnGrounds(
   database: Database,
-  table: string,
-  rows: readonly object[],
+  [first, ...others]: readonly Statement[],
   grounds: readonly Ground[],
 ): Promise<boolean> {
   const expected = [...new Map(grounds.map((each) => [`${each.id}${each.generation ?? ''}`, each])).values()];
-  const fits = expected.every((each) => each.table === GENERATIONS && each.generation !== undefined);
-  if (expected.length === 0 || !fits) return false;
+  if (!first || !mayInsertOn(expected)) return false;
 
   const matches = expected.map(() => '(id = ? AND generation = ?)').join(' OR ');
   const conditions = [...new Set(grounds.map(({ condition }) => condition))].filter(
@@ -81,18 +87,15 @@ export async function insertOnGrounds(
     `${database.dialect.countHeld(`FROM ${GENERATIONS} WHERE ${matches}`)} = ${expected.length}`,
     ...conditions.map(({ sql }) => sql),
   ].join(' AND ');
-  const { sql, values } = insertStatement(table, rows);
+  // The first value is a primary key, so making it NULL fails the whole statement.
+  const sql = first.sql.replace('?', () => `CASE WHEN ${holds} THEN ? END`);
+  const values = [
+    ...expected.flatMap(({ id, generation = null }) => [id, generation]),
+    ...conditions.flatMap((each) => each.values),
+    ...first.values,
+  ];
   try {
-    // The first value is a primary key, so making it NULL fails the whole statement.
-    await database.executeAtOnce(
-      sql.replace('?', () => `CASE WHEN ${holds} THEN ? END`),
-      [
-        ...expected.flatMap(({ id, generation = null }) => [id, generation]),
-        ...conditions.flatMap((each) => each.values),
-        ...values,
-      ],
-      conditions.length > 0,
-    );
+    await database.insertAtOnce([{ sql, values }, ...others], conditions.length > 0);
     return true;
   } catch (error) {
     if (failedWith(error, 'null')) return false;

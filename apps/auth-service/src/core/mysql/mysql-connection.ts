@@ -23,7 +23,7 @@ const SESSION_SETTINGS = [
 const READ_ONLY = ['read_only', 'innodb_read_only', 'tx_read_only', 'transaction_read_only'];
 const OF_INTEREST = [
   ...READ_ONLY,
-  ...['log_bin', 'sql_log_bin', 'binlog_format', 'innodb_default_row_format'],
+  ...['log_bin', 'sql_log_bin', 'binlog_format', 'innodb_default_row_format', 'version', 'wsrep_on'],
   ...WANT_KEYS,
 ];
 
@@ -57,6 +57,14 @@ export class MysqlConnection extends ServerConnection {
     this.variables = new Map(rows.map((row) => [row.Variable_name, row.Value.toUpperCase()]));
     const isLogged = this.variables.get('log_bin') === 'ON' && this.variables.get('sql_log_bin') !== 'OFF';
     if (isLogged && this.variables.get('binlog_format') === 'STATEMENT') await this.logRows();
+  }
+
+  /** MySQL has blocks only in stored programs, and Galera may abort a transaction in the middle of one. */
+  allOrNone(inserts: readonly string[]): string | undefined {
+    if (!this.variables.get('version')?.includes('MARIADB') || this.variables.get('wsrep_on') === 'ON')
+      return undefined;
+    return `BEGIN NOT ATOMIC DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ROLLBACK; RESIGNAL; END;
+      START TRANSACTION; ${inserts.map((sql) => `${WITHOUT_WAITING}${sql};`).join(' ')} COMMIT; END`;
   }
 
   async begin(): Promise<void> {

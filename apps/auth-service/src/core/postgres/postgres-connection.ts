@@ -25,6 +25,11 @@ export class PostgresConnection extends ServerConnection {
     client.on('error', () => this.destroy()).on('end', () => (this.isBroken = true));
   }
 
+  allOrNone(inserts: readonly string[]): string {
+    const earlier = inserts.slice(0, -1).map((sql, index) => `insert${index} AS (${sql})`);
+    return `WITH ${earlier.join(', ')} ${inserts.at(-1)}`;
+  }
+
   async begin(): Promise<void> {
     const waitMs = this.isImpatient ? IMPATIENT_LOCK_WAIT_MS : LOCK_WAIT_MS;
     try {

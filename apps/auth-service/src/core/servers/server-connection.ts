@@ -81,6 +81,9 @@ export abstract class ServerConnection extends Sender implements Connection {
     }
   }
 
+  /** Joins INSERTs into one statement that is a transaction of its own. Nothing where this server has none. */
+  abstract allOrNone(inserts: readonly string[]): string | undefined;
+
   abstract begin(): Promise<void>;
 
   async commit(): Promise<void> {

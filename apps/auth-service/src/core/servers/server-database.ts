@@ -1,9 +1,9 @@
 import type { ServerTarget } from '../address/database-url.js';
 import type { Host } from '../address/hosts.js';
-import { Database, type WorkOptions } from '../database/database.js';
+import { Database, inTransaction, type WorkOptions } from '../database/database.js';
 import type { Language } from '../database/sender.js';
 import { failedWith } from '../sql/database-error.js';
-import type { SqlValue, WriteResult } from '../sql/sql.js';
+import { executeEach, type SqlValue, type Statement } from '../sql/sql.js';
 import { ConnectionPool } from './connection-pool.js';
 import type { ServerConnection } from './server-connection.js';
 import { withinTime } from './within-time.js';
@@ -38,10 +38,16 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
     this.waitingPlaces = Math.ceil(poolSize / 3);
   }
 
-  executeAtOnce(sql: string, values: readonly SqlValue[], isFrequent: boolean): Promise<WriteResult> {
+  override insertAtOnce(inserts: readonly Statement[], isFrequent = false): Promise<unknown> {
     const options = { isImpatient: true };
-    const work = (link: Link): Promise<WriteResult> =>
-      isFrequent && this.keepsSessions() ? link.executePrepared(sql, values) : link.execute(sql, values);
+    const work = (link: Link): Promise<unknown> => {
+      const sql = inserts.length === 1 ? inserts[0]?.sql : link.allOrNone(inserts.map((each) => each.sql));
+      if (sql === undefined) return inTransaction(link, () => executeEach(link, inserts));
+      const values = ([] as SqlValue[]).concat(...inserts.map((each) => each.values));
+      return isFrequent && this.keepsSessions()
+        ? link.executePrepared(sql, values)
+        : link.execute(sql, values);
+    };
     return this.retrying(() => this.withConnection(work, options), options);
   }
 

@@ -8,6 +8,11 @@ export interface WriteResult {
   readonly affected: number;
 }
 
+export interface Statement {
+  readonly sql: string;
+  readonly values: readonly SqlValue[];
+}
+
 /** The part of a repository that sends one statement a call. `save` and the like would open transactions of their own. */
 export type Rows<Row extends ObjectLiteral> = Pick<
   Repository<Row>,
@@ -76,20 +81,20 @@ export async function executeIn(
   return affected;
 }
 
-/** Inserts rows that all have the same keys, in the same order; the keys name the columns. */
-export async function insertRows(
-  db: Sql,
-  table: string,
-  rows: readonly object[],
-  ending = '',
-): Promise<void> {
-  for (const chunk of chunksOf(rows)) {
-    const { sql, values } = insertStatement(table, chunk);
-    await db.execute(sql + ending, values);
-  }
+export async function executeEach(db: Sql, statements: readonly Statement[]): Promise<void> {
+  for (const { sql, values } of statements) await db.execute(sql, values);
 }
 
-export function insertStatement(table: string, rows: readonly object[]): { sql: string; values: SqlValue[] } {
+export function insertRows(db: Sql, table: string, rows: readonly object[], ending = ''): Promise<void> {
+  return executeEach(db, insertStatements(table, rows, ending));
+}
+
+/** For rows that all have the same keys, in the same order; the keys name the columns. */
+export function insertStatements(table: string, rows: readonly object[], ending = ''): Statement[] {
+  return Array.from(chunksOf(rows), (chunk) => insertStatement(table, chunk, ending));
+}
+
+function insertStatement(table: string, rows: readonly object[], ending: string): Statement {
   const columns = Object.keys(rows[0] ?? {});
   const cells = rows.map((row) => Object.values(row) as SqlValue[]);
   // Each parameter costs the driver and the database some work.
@@ -99,7 +104,7 @@ export function insertStatement(table: string, rows: readonly object[]): { sql: 
     for (let column = 0; column < row.length; column++)
       if (!isNull[column]) values.push(row[column] as SqlValue);
   const tuples = placeholders(rows.length, `(${isNull.map((is) => (is ? 'NULL' : '?')).join()})`);
-  return { sql: `INSERT INTO ${table} (${columns.join(', ')}) VALUES ${tuples}`, values };
+  return { sql: `INSERT INTO ${table} (${columns.join(', ')}) VALUES ${tuples}${ending}`, values };
 }
 
 function expand(sql: string, list: readonly SqlValue[]): string {

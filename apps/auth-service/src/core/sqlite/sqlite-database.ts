@@ -4,7 +4,7 @@ import type { SqliteTarget } from '../address/database-url.js';
 import { Database, inTransaction, type SchemaWork } from '../database/database.js';
 import { Mapper } from '../database/mapper.js';
 import { DatabaseError } from '../sql/database-error.js';
-import type { SqlValue, WriteResult } from '../sql/sql.js';
+import type { SqlValue } from '../sql/sql.js';
 import { SqliteConnection } from './sqlite-connection.js';
 import { SQLITE, sqliteCatalog } from './sqlite-dialect.js';
 
@@ -38,10 +38,6 @@ export class SqliteDatabase extends Database {
     return this.patiently((connection) =>
       connection.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL'),
     );
-  }
-
-  executeAtOnce(sql: string, values: readonly SqlValue[]): Promise<WriteResult> {
-    return this.execute(sql, values);
   }
 
   /** Read at once after all, because an open cursor would hold the only connection. */

@@ -21,11 +21,10 @@ export function accountGround({
 }
 
 /** Withdrawing the client's access to the account takes it away. */
-export function accessGround(userId: string, clientId: string, generation?: number): Ground {
+export function accessGround(userId: string, clientId: string): Ground {
   return {
     table: GENERATIONS,
     id: generationId('access', `${userId}, ${clientId}`),
-    generation,
     refusal: () => invalidGrant("The client's access was withdrawn while this request was under way"),
   };
 }

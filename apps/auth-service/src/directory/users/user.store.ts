@@ -7,7 +7,7 @@ import { Database } from '../../core/database/database.js';
 import { EmailRow, LinkRow, ProfileRow } from '../../core/entities/account.entities.js';
 import { AccountRow, UsernameRow } from '../../core/entities/directory.entities.js';
 import { FactorRow, IdentityRow } from '../../core/entities/factor.entities.js';
-import { readGenerations } from '../../core/grounds/generations.js';
+import { storedGenerations } from '../../core/grounds/generations.js';
 import type { Ground } from '../../core/grounds/grounds.js';
 import { textOf } from '../../core/sql/catalog.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
@@ -104,8 +104,9 @@ export class UserStore implements OnModuleInit {
 
   /** Take it before looking at what the user has proved or approved. */
   async accessGroundOf(userId: string, clientId: string): Promise<Ground> {
-    const [generation] = await readGenerations(this.database, [accessGround(userId, clientId).id]);
-    return accessGround(userId, clientId, generation);
+    const ground = accessGround(userId, clientId);
+    const stored = (await storedGenerations(this.database, [ground.id])).get(ground.id);
+    return { ...ground, generation: stored ?? 0, isNew: stored === undefined };
   }
 
   async findByName(username: string): Promise<User | undefined> {

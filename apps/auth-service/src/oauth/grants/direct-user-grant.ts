@@ -58,8 +58,12 @@ export class DirectUserGrant {
       clientId: client.clientId,
       detail: methodsInWords(authentication),
     };
-    await this.audit.record(userActor(user, address), { type: 'login', ...event });
-    return this.issuer.issueToUser({ user, authentication, ...issuanceFor(request, scope, grounds) });
+    // Side by side, so that the two commits can share a flush. Without its record, nobody gets the token.
+    const [response] = await Promise.all([
+      this.issuer.issueToUser({ user, authentication, ...issuanceFor(request, scope, grounds) }),
+      this.audit.record(userActor(user, address), { type: 'login', ...event }),
+    ]);
+    return response;
   }
 
   private async secondFactor(

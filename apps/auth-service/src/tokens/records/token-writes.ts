@@ -1,7 +1,15 @@
 // Written by hand, since every grant runs these statements. docs/performance.md has the measurement.
 import type { Change } from '../../core/changes/change-log.js';
 import { type Ground, holdGrounds } from '../../core/grounds/grounds.js';
-import { BY_KEY, executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
+import {
+  BY_KEY,
+  executeEach,
+  executeIn,
+  insertStatements,
+  selectIn,
+  type Sql,
+  type Statement,
+} from '../../core/sql/sql.js';
 import type { ForeignTokens } from './foreign-tokens.js';
 import { authorizationTag, endOfToken } from './tags.js';
 import type { Authorization, StoredToken } from './token.js';
@@ -48,14 +56,17 @@ export async function applyWrites(
   const accepted = grounded.filter((_write, index) => isPaid[index]);
   await deleteReplaced(transaction, accepted, foreign);
   for (const write of accepted) await shortenReplaced(transaction, write);
-  const authorizations = accepted.flatMap(({ newAuthorization }) => newAuthorization ?? []);
-  await insertRows(transaction, 'uaa_authorization', authorizations.map(authorizationRow));
-  await insertRows(
-    transaction,
-    'uaa_token',
-    accepted.flatMap(({ tokens }) => tokens.map(tokenRow)),
-  );
+  await executeEach(transaction, insertsFor(accepted));
   return writes.map((write, index) => lost[index] ?? accepted.includes(write));
+}
+
+export function insertsFor(writes: readonly TokenWrite[]): Statement[] {
+  const [authorizations, rows]: [object[], object[]] = [[], []];
+  for (const { newAuthorization, tokens } of writes) {
+    if (newAuthorization) authorizations.push(authorizationRow(newAuthorization));
+    for (const token of tokens) rows.push(tokenRow(token));
+  }
+  return [...insertStatements('uaa_authorization', authorizations), ...insertStatements('uaa_token', rows)];
 }
 
 /** The rows stay locked until the commit, so two replicas cannot both see a token as unused. */

@@ -4,7 +4,7 @@ import { IsNull, LessThan } from 'typeorm';
 import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { TokenRow } from '../../core/entities/token.entities.js';
-import { type Ground, insertOnGrounds } from '../../core/grounds/grounds.js';
+import { type Ground, insertOnGrounds, mayInsertOn } from '../../core/grounds/grounds.js';
 import { failedWith, mayBeOneItem } from '../../core/sql/database-error.js';
 import { deleteIn, touchedAny } from '../../core/sql/repositories.js';
 import { BY_KEY, executeIn, selectIn, type Sql } from '../../core/sql/sql.js';
@@ -12,9 +12,9 @@ import { AuthorizationStore } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
 import { endOfToken } from './tags.js';
 import type { FoundToken, StoredToken } from './token.js';
-import { foundTokenFrom, type JoinedRow, SELECT_JOINED, tokenRow } from './token-rows.js';
+import { foundTokenFrom, type JoinedRow, SELECT_JOINED } from './token-rows.js';
 import { timePrefix } from './token-value.js';
-import { applyWrites, type TokenWrite, type Verdict } from './token-writes.js';
+import { applyWrites, insertsFor, type TokenWrite, type Verdict } from './token-writes.js';
 
 @Injectable()
 export class TokenStore {
@@ -23,6 +23,8 @@ export class TokenStore {
   private readonly inserts = this.insertBatcher();
   /** Apart, since these also read a table of the operator's, which may be locked. */
   private readonly conditionalInserts = this.insertBatcher();
+  /** A returning user's new sign-in, which needs only a single statement too. */
+  private readonly signIns = this.insertBatcher();
   private readonly logger = new Logger('Tokens');
 
   constructor(
@@ -119,7 +121,9 @@ export class TokenStore {
     replaces,
     grounds,
   }: TokenWrite): Batcher<TokenWrite, Verdict> {
-    if (tokens.length !== 1 || newAuthorization || spends || replaces) return this.writes;
+    if (spends || replaces) return this.writes;
+    if (newAuthorization) return mayInsertOn(grounds) ? this.signIns : this.writes;
+    if (tokens.length !== 1) return this.writes;
     return grounds.some(({ condition }) => condition) ? this.conditionalInserts : this.inserts;
   }
 
@@ -128,12 +132,9 @@ export class TokenStore {
   }
 
   private async insert(writes: readonly TokenWrite[]): Promise<Verdict[]> {
-    const [rows, grounds]: [TokenRow[], Ground[]] = [[], []];
-    for (const write of writes) {
-      rows.push(...write.tokens.map(tokenRow));
-      grounds.push(...write.grounds);
-    }
-    const isInserted = await insertOnGrounds(this.database, 'uaa_token', rows, grounds);
+    const grounds: Ground[] = [];
+    for (const write of writes) grounds.push(...write.grounds);
+    const isInserted = await insertOnGrounds(this.database, insertsFor(writes), grounds);
     return isInserted ? writes.map(() => true) : this.commit(writes);
   }
 
