@@ -38,10 +38,11 @@ const sqliteOnDemand = {
   },
 };
 
+/** Fastify asks each for a function at every start, and calls that only for a route with a JSON schema. */
+const SCHEMA_COMPILERS = ['@fastify/ajv-compiler', '@fastify/fast-json-stringify-compiler'];
 /** V8 keeps a file's whole source in memory, so large packages that few installations need get files of their own. */
 const SELDOM_NEEDED = [
-  '@fastify/ajv-compiler',
-  '@fastify/fast-json-stringify-compiler',
+  ...SCHEMA_COMPILERS,
   '@simplewebauthn/server',
   '@simplewebauthn/server/helpers',
   '@zxcvbn-ts/language-common',
@@ -64,7 +65,9 @@ const seldomNeededApart = {
       namespace: 'apart',
     }));
     bundler.onLoad({ filter: /^/, namespace: 'apart' }, ({ path }) => ({
-      contents: `module.exports = require('./${fileOf(path)}')`,
+      contents: SCHEMA_COMPILERS.includes(path)
+        ? `module.exports = () => { let build; return (...args) => (build ??= require('./${fileOf(path)}')())(...args) }`
+        : `module.exports = require('./${fileOf(path)}')`,
     }));
     bundler.onResolve({ filter: /^/, namespace: 'apart' }, ({ path }) => ({ path, external: true }));
   },
