@@ -29,6 +29,7 @@ import { RoleStore } from './users/role.store.js';
 import { SignIns } from './users/sign-ins.js';
 import { UserListingStore } from './users/user-listing.store.js';
 import { UserTables } from './users/user-tables.js';
+import { UserTablesCheck } from './users/user-tables-check.js';
 import { UserStore } from './users/user.store.js';
 import { WatchedUsers } from './users/watched-users.js';
 
@@ -46,6 +47,7 @@ const providers = [
       ProfileColumns.read(database, tables, settings),
   },
   SignIns,
+  UserTablesCheck,
   UserStore,
   UserListingStore,
   RoleStore,

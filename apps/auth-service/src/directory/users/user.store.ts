@@ -1,6 +1,5 @@
-import { OperatorError } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
-import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import type { EntityTarget } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
@@ -14,11 +13,9 @@ import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { deleteIn, insertAll } from '../../core/sql/repositories.js';
 import { databaseTime, executeIn, selectIn, type Sql, type SqlValue } from '../../core/sql/sql.js';
 import { addRows } from './add-rows.js';
-import { adviceOnMapping } from './guess-mapping.js';
 import { SignIns } from './sign-ins.js';
 import type { User } from './user.js';
 import { accessGround } from './user-grounds.js';
-import { hasJdbcUserTables } from './user-layout.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
 import { lookalikeKey, namedAmong, signInForm } from './username.js';
@@ -42,7 +39,7 @@ export interface UserToAdd {
 }
 
 @Injectable()
-export class UserStore implements OnModuleInit {
+export class UserStore {
   private readonly selectById: string;
   private readonly selectByName: string;
   /** Even where that takes a scan, which a login cannot afford and a new name can. */
@@ -64,35 +61,6 @@ export class UserStore implements OnModuleInit {
 
   get isKeyedByName(): boolean {
     return this.tables.isKeyedByName;
-  }
-
-  async onModuleInit(): Promise<void> {
-    const missing = this.tables.missing();
-    if (missing.length > 0)
-      throw new OperatorError(
-        `The database has no ${missing.join(', ')}`,
-        await adviceOnMapping(this.database),
-      );
-    const unusable = await this.tables.unusable(this.database);
-    if (unusable.length > 0)
-      throw new OperatorError(
-        `Users cannot be read: ${unusable.join('; ')}`,
-        'Change those columns, or name others in UAA_USER_TABLES',
-      );
-    const logger = new Logger('Users');
-    if (this.tables.isJdbcUserDetails)
-      logger.log(
-        `Users are those of Spring's JdbcUserDetailsManager, ${this.tables.groups?.areSprings ? 'with' : 'without'} groups`,
-      );
-    else if (!this.tables.isMapped && (await hasJdbcUserTables(this.database)))
-      logger.warn(
-        'Those in the table users cannot sign in, because the table user has rows too; see nest-uaa doctor',
-      );
-    const { missingNameIndex, foldsNames } = this.tables;
-    if (missingNameIndex && !foldsNames)
-      logger.warn(
-        `A name in mixed case must be typed exactly, until you run this and restart: ${missingNameIndex}`,
-      );
   }
 
   async findMany(ids: readonly string[], db: Sql = this.database): Promise<Map<string, User>> {
