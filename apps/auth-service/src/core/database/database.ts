@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { halvesOf } from '@nest-uaa/platform';
 
 import { failedWith } from '../sql/database-error.js';
-import { executeEach, type Sql, type SqlValue, type Statement } from '../sql/sql.js';
+import type { Sql, SqlValue, Statement } from '../sql/sql.js';
 import type { Answer } from './mapper.js';
 import { type Language, Sender } from './sender.js';
 
@@ -46,9 +46,7 @@ export abstract class Database extends Sender {
    * Runs all of these INSERTs or none, in one trip where the server can. It fails as `locked` rather than wait for a row of
    * `Dialect.countHeld`. What is sent many times a second may stay prepared at the server.
    */
-  insertAtOnce(inserts: readonly Statement[], _isFrequent?: boolean): Promise<unknown> {
-    return this.transaction((transaction) => executeEach(transaction, inserts));
-  }
+  abstract insertAtOnce(inserts: readonly Statement[], isFrequent?: boolean): Promise<unknown>;
 
   /** For a query over a whole table: it may take as long as it needs, and its rows are not held in memory. */
   abstract stream<Row>(sql: string, values?: readonly SqlValue[]): AsyncIterable<Row>;

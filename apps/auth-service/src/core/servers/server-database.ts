@@ -38,7 +38,7 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
     this.waitingPlaces = Math.ceil(poolSize / 3);
   }
 
-  override insertAtOnce(inserts: readonly Statement[], isFrequent = false): Promise<unknown> {
+  insertAtOnce(inserts: readonly Statement[], isFrequent = false): Promise<unknown> {
     const options = { isImpatient: true };
     const work = (link: Link): Promise<unknown> => {
       const sql = inserts.length === 1 ? inserts[0]?.sql : link.allOrNone(inserts.map((each) => each.sql));

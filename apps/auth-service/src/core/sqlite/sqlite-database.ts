@@ -4,7 +4,7 @@ import type { SqliteTarget } from '../address/database-url.js';
 import { Database, inTransaction, type SchemaWork } from '../database/database.js';
 import { Mapper } from '../database/mapper.js';
 import { DatabaseError } from '../sql/database-error.js';
-import type { SqlValue } from '../sql/sql.js';
+import { executeEach, type SqlValue, type Statement } from '../sql/sql.js';
 import { SqliteConnection } from './sqlite-connection.js';
 import { SQLITE, sqliteCatalog } from './sqlite-dialect.js';
 
@@ -38,6 +38,10 @@ export class SqliteDatabase extends Database {
     return this.patiently((connection) =>
       connection.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL'),
     );
+  }
+
+  insertAtOnce(inserts: readonly Statement[]): Promise<unknown> {
+    return this.transaction((transaction) => executeEach(transaction, inserts));
   }
 
   /** Read at once after all, because an open cursor would hold the only connection. */
