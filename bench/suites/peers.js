@@ -53,16 +53,16 @@ export default async function run({ serverName, isQuick }) {
   // Those that are compared stand next to each other.
   const rounds = await interleave(
     {
+      ...(!isQuick && { "nest-uaa introspect, users' tokens": ourChecks('/oauth/introspect', access) }),
       'bare Fastify': checks(bare, '/check', access, {}, { warmUpSeconds: 2 }),
       "nest-uaa check_token, users' tokens": ourChecks('/oauth/check_token', access),
-      'oauth2-server lookup': checks(plain, '/check', await clientTokens(plain, '/token')),
       ...(!isQuick && {
         "nest-uaa check_token, clients' tokens": ourChecks(
           '/oauth/check_token',
           await clientTokens(uaa, '/oauth/token'),
         ),
-        "nest-uaa introspect, users' tokens": ourChecks('/oauth/introspect', access),
       }),
+      'oauth2-server lookup': checks(plain, '/check', await clientTokens(plain, '/token')),
       'oauth2-server client_credentials': grants(plain, '/token'),
       'nest-uaa client_credentials': grants(uaa, '/oauth/token'),
       ...(!isQuick && (await slowerLoads(uaa, peerDb))),
