@@ -265,9 +265,10 @@ describeWith('nginx')('behind nginx with its default buffers', () => {
     for (let sent = 0; sent < 1000; sent++) statuses.add((await call(long)).status);
     expect([...statuses]).toEqual([302]);
     const refused = await call(long);
-    expect(refused).toMatchObject({ status: 429, text: expect.stringContaining('Too many stored requests') });
+    expect(refused.status).toBe(200);
+    expect(refused.text).toMatch(/id="onward".*temporarily_unavailable.*Too%20many%20stored/);
     expect((await call(app.url({ state: 'short' }))).status).toBe(302);
-    uaa.clock.advance(Number(refused.headers['retry-after']));
+    uaa.clock.advance(300);
     expect((await call(long)).status).toBe(302);
   });
 });

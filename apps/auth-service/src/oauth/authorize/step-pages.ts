@@ -1,5 +1,5 @@
 import { OperatorError } from '@nest-uaa/platform';
-import type { OAuthError } from '@nest-uaa/protocol';
+import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
@@ -60,8 +60,11 @@ export class StepPages implements OnModuleInit {
       this.answer(reply, next.target, next.error.body, isTrusted ? undefined : next.error);
     } else if (next.step === 'consent') this.askForConsent(reply, next);
     else {
-      const route = await this.wayBack(next.request, reply.request.ip);
-      if (next.step === 'enrol') this.pages.redirect(reply, this.detour.link(ENROLMENT_PAGE, route), 303);
+      const route = await this.wayBack(next.request, reply.request.ip).catch(refusalIfThrottled);
+      if (route instanceof OAuthError)
+        await this.take({ step: 'refusal', target: next.request, error: route }, reply, { hasConsented });
+      else if (next.step === 'enrol')
+        this.pages.redirect(reply, this.detour.link(ENROLMENT_PAGE, route), 303);
       else this.askForLogin(reply, next.request, route, isSignedIn);
     }
   }
@@ -125,6 +128,12 @@ export class StepPages implements OnModuleInit {
     if (isShortRoute(routeOf(whole))) return routeOf(whole);
     return routeOf(naming(request, await this.kept.park(whole, address)));
   }
+}
+
+/** A redirect has no status 429, so RFC 6749 §4.1.2.1 has a code for it. */
+function refusalIfThrottled(error: unknown): OAuthError {
+  if (error instanceof OAuthError && error.status === 429) return temporarilyUnavailable(error.message);
+  throw error;
 }
 
 function pushedQuery(request: AuthorizationRequest): Query | undefined {
