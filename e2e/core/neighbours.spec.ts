@@ -2,6 +2,7 @@ import {
   connectByHand,
   describeEachDatabase,
   describeEachServer,
+  describeWith,
   eventually,
   sleep,
   times,
@@ -71,6 +72,9 @@ describeEachServer('with a row locked in SQL', (dialect) => {
     await commit();
     expect((await waiting).body.error_description).toMatch(/signed out/);
     expect(
+      await uaa.db.select(`SELECT 1 FROM uaa_audit WHERE type = 'login' AND username = '${ending.username}'`),
+    ).toHaveLength(2);
+    expect(
       await uaa.db.select(`SELECT 1 FROM uaa_authorization WHERE user_id = '${ending.id}'`),
     ).toHaveLength(1);
     expect(await uaa.db.select('SELECT 1 FROM uaa_token WHERE authorization_id IS NOT NULL')).toHaveLength(
@@ -78,7 +82,7 @@ describeEachServer('with a row locked in SQL', (dialect) => {
     );
   });
 
-  it('a login waits for an edit of the audit trail', async () => {
+  it('a login waits for an edit of the audit trail, and leaves no tokens without its record', async () => {
     const uaa = await startUaa(dialect, { DATABASE_TIMEOUT_MS: '30000' });
     const { username } = await uaa.newUser();
     const session = await connectByHand(uaa.db.url);
@@ -86,10 +90,8 @@ describeEachServer('with a row locked in SQL', (dialect) => {
       dialect === 'mysql' ? 'BEGIN; SELECT * FROM uaa_audit FOR UPDATE' : 'BEGIN; LOCK uaa_audit',
     );
     const waiting = uaa.login(username);
-    await eventually(async () =>
-      expect(await uaa.db.select('SELECT 1 FROM uaa_authorization')).toHaveLength(2),
-    );
-    expect(await Promise.race([waiting, sleep(100)])).toBeUndefined();
+    expect(await Promise.race([waiting, sleep(300)])).toBeUndefined();
+    expect(await uaa.db.select('SELECT 1 FROM uaa_authorization')).toHaveLength(1);
     await session('COMMIT');
     expect((await waiting).status).toBe(200);
   });
@@ -165,6 +167,38 @@ describeEachDatabase("a returning user's login whose token cannot be stored", (d
     await uaa.db.run(`DROP INDEX one_token${dialect === 'mysql' ? ' ON uaa_token' : ''}`);
     expect((await uaa.login(username)).status).toBe(200);
     expect(await uaa.db.select('SELECT 1 FROM uaa_authorization')).toHaveLength(2);
+  });
+});
+
+describeWith('mysql')('logins that are cancelled with KILL QUERY', () => {
+  it('leave no open transaction for later writes to join', async () => {
+    const uaa = await startUaa('mysql', { DATABASE_POOL_SIZE: '2' });
+    const { username } = await uaa.newUser();
+    const [killer, answers] = [await connectByHand(uaa.db.url), { 200: 0, 503: 0 }];
+    let isOver = false;
+    const killing = (async () => {
+      while (!isOver)
+        await killer(`BEGIN NOT ATOMIC DECLARE CONTINUE HANDLER FOR SQLEXCEPTION BEGIN END;
+          FOR running IN (SELECT query_id FROM information_schema.PROCESSLIST WHERE db = DATABASE() AND info LIKE '%INSERT INTO uaa_au%' AND id <> CONNECTION_ID())
+          DO KILL QUERY ID running.query_id; END FOR; END`);
+    })();
+    try {
+      for (let round = 0; round < 1000 && answers[503] < 50; round++) {
+        const { status } = await uaa.login(username);
+        answers[status]++;
+        if (status !== 503) continue;
+        const token = await uaa.clientToken();
+        expect(
+          await uaa.db.select(
+            `SELECT 1 FROM uaa_token WHERE id LIKE '${token.slice(0, 9)}%' AND authorization_id IS NULL`,
+          ),
+        ).not.toEqual([]);
+      }
+    } finally {
+      isOver = true;
+      await killing;
+    }
+    expect(answers[503]).toBeGreaterThan(0);
   });
 });
 

@@ -6,9 +6,9 @@ import { type Change, ChangeLog } from '../changes/change-log.js';
 import { Database } from '../database/database.js';
 import { deleteExpiredRows } from '../database/expiring-rows.js';
 import { AuditRow } from '../entities/core.entities.js';
-import { failedWith, mayBeOneItem } from '../sql/database-error.js';
+import { mayBeOneItem } from '../sql/database-error.js';
 import { newestFirst, type Page, type PageRequest } from '../sql/paging.js';
-import { insertRows, insertStatements } from '../sql/sql.js';
+import { insertRows } from '../sql/sql.js';
 import type { Actor, AuditEvent } from './audit-event.js';
 
 export interface AuditFilter {
@@ -31,11 +31,7 @@ export class AuditTrail {
   private readonly writes = new Batcher(
     async (rows: Omit<AuditRow, 'id'>[]) => {
       // Past TypeORM, since every login runs it.
-      const insert = (): Promise<unknown> => this.database.insertAtOnce(insertStatements('uaa_audit', rows));
-      await insert().catch((error: unknown) => {
-        if (!failedWith(error, 'locked')) throw error;
-        return this.database.whileLocked(insert);
-      });
+      await insertRows(this.database, 'uaa_audit', rows);
       return rows.map(() => undefined);
     },
     { mayBeOneItem },
@@ -98,7 +94,8 @@ export class AuditTrail {
     return deleteExpiredRows(this.database, AuditRow, before, limit, 'created_at');
   }
 
-  private rowOf({ name, address }: Actor, event: AuditEvent): Omit<AuditRow, 'id'> {
+  /** For a write that commits its record with it. */
+  rowOf({ name, address }: Actor, event: AuditEvent): Omit<AuditRow, 'id'> {
     return {
       created_at: Math.floor(this.clock.now()),
       type: event.type,

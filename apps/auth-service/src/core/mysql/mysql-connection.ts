@@ -1,11 +1,12 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type * as mysql from 'mysql2';
+import { inTransaction } from '../database/database.js';
 import type { Answer } from '../database/mapper.js';
 import type { Language } from '../database/sender.js';
 import { ServerConnection } from '../servers/server-connection.js';
 import { DatabaseError } from '../sql/database-error.js';
-import type { SqlValue } from '../sql/sql.js';
+import { executeEach, type SqlValue, type Statement } from '../sql/sql.js';
 import { WANT_KEYS } from './mysql-schema.js';
 
 /** Each of these undoes a server-wide setting that hosts differ in. */
@@ -60,11 +61,21 @@ export class MysqlConnection extends ServerConnection {
   }
 
   /** MySQL has blocks only in stored programs, and Galera may abort a transaction in the middle of one. */
-  allOrNone(inserts: readonly string[]): string | undefined {
+  async insertAllOrNone(inserts: readonly Statement[]): Promise<unknown> {
     if (!this.variables.get('version')?.includes('MARIADB') || this.variables.get('wsrep_on') === 'ON')
-      return undefined;
-    return `BEGIN NOT ATOMIC DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ROLLBACK; RESIGNAL; END;
-      START TRANSACTION; ${inserts.map((sql) => `${WITHOUT_WAITING}${sql};`).join(' ')} COMMIT; END`;
+      return inTransaction(this, () => executeEach(this, inserts));
+    const block = `BEGIN NOT ATOMIC DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ROLLBACK; RESIGNAL; END;
+      START TRANSACTION; ${inserts.map(({ sql }) => `${WITHOUT_WAITING}${sql};`).join(' ')} COMMIT; END`;
+    try {
+      return await this.execute(
+        block,
+        inserts.flatMap(({ values }) => values),
+      );
+    } catch (error) {
+      // KILL QUERY can end a block without its handler, and later writes would then join the open transaction.
+      await this.rollback();
+      throw error;
+    }
   }
 
   async begin(): Promise<void> {

@@ -3,7 +3,7 @@ import type { Answer } from '../database/mapper.js';
 import type { Language } from '../database/sender.js';
 import { ServerConnection } from '../servers/server-connection.js';
 import { DatabaseError } from '../sql/database-error.js';
-import type { SqlValue } from '../sql/sql.js';
+import type { SqlValue, Statement } from '../sql/sql.js';
 import type { PostgresClient } from './postgres-client.js';
 
 /** Work that waits for a row is undone and tried again, so that it does not hold its own locks for long. */
@@ -25,9 +25,12 @@ export class PostgresConnection extends ServerConnection {
     client.on('error', () => this.destroy()).on('end', () => (this.isBroken = true));
   }
 
-  allOrNone(inserts: readonly string[]): string {
-    const earlier = inserts.slice(0, -1).map((sql, index) => `insert${index} AS (${sql})`);
-    return `WITH ${earlier.join(', ')} ${inserts.at(-1)}`;
+  insertAllOrNone(inserts: readonly Statement[]): Promise<unknown> {
+    const parts = inserts.map(({ sql }, index) => `insert${index} AS (${sql})`);
+    return this.execute(
+      `WITH ${parts.join(', ')} SELECT`,
+      inserts.flatMap(({ values }) => values),
+    );
   }
 
   async begin(): Promise<void> {

@@ -3,7 +3,7 @@ import type { Answer } from '../database/mapper.js';
 import { type Language, Sender } from '../database/sender.js';
 import { sha256 } from '../secrets/digest.js';
 import { DatabaseError, failedWith } from '../sql/database-error.js';
-import type { SqlValue, WriteResult } from '../sql/sql.js';
+import type { SqlValue, Statement, WriteResult } from '../sql/sql.js';
 import { withinTime } from './within-time.js';
 
 /** NATs and load balancers forget a silent connection, some after a minute. */
@@ -81,8 +81,8 @@ export abstract class ServerConnection extends Sender implements Connection {
     }
   }
 
-  /** Joins INSERTs into one statement that is a transaction of its own. Nothing where this server has none. */
-  abstract allOrNone(inserts: readonly string[]): string | undefined;
+  /** As a transaction of their own, which is one statement where this server has such a statement. */
+  abstract insertAllOrNone(inserts: readonly Statement[]): Promise<unknown>;
 
   abstract begin(): Promise<void>;
 

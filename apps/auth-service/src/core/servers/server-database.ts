@@ -1,9 +1,9 @@
 import type { ServerTarget } from '../address/database-url.js';
 import type { Host } from '../address/hosts.js';
-import { Database, inTransaction, type WorkOptions } from '../database/database.js';
+import { Database, type WorkOptions } from '../database/database.js';
 import type { Language } from '../database/sender.js';
 import { failedWith } from '../sql/database-error.js';
-import { executeEach, type SqlValue, type Statement } from '../sql/sql.js';
+import type { SqlValue, Statement } from '../sql/sql.js';
 import { ConnectionPool } from './connection-pool.js';
 import type { ServerConnection } from './server-connection.js';
 import { withinTime } from './within-time.js';
@@ -41,9 +41,9 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
   insertAtOnce(inserts: readonly Statement[], isFrequent = false): Promise<unknown> {
     const options = { isImpatient: true };
     const work = (link: Link): Promise<unknown> => {
-      const sql = inserts.length === 1 ? inserts[0]?.sql : link.allOrNone(inserts.map((each) => each.sql));
-      if (sql === undefined) return inTransaction(link, () => executeEach(link, inserts));
-      const values = ([] as SqlValue[]).concat(...inserts.map((each) => each.values));
+      const [first] = inserts;
+      if (!first || inserts.length > 1) return link.insertAllOrNone(inserts);
+      const { sql, values } = first;
       return isFrequent && this.keepsSessions()
         ? link.executePrepared(sql, values)
         : link.execute(sql, values);

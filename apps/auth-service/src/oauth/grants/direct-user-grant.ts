@@ -7,10 +7,11 @@ import {
   type TokenResponse,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { userActor } from '../../core/audit/audit-event.js';
+import { type AuditEvent, userActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { DatabaseError } from '../../core/sql/database-error.js';
 import { methodsInWords, withSecondFactor } from '../../directory/factors/authentication.js';
 import { lacksSecondFactor } from '../../directory/factors/factor-policy.js';
 import type { User } from '../../directory/users/user.js';
@@ -53,17 +54,26 @@ export class DirectUserGrant {
       ? withSecondFactor(shown, await this.secondFactor(request, user, address))
       : shown;
     const authentication = { methods, at: this.clock.now() };
-    const event = {
+    const actor = userActor(user, address);
+    const event: AuditEvent = {
+      type: 'login',
       username: user.username,
       clientId: client.clientId,
       detail: methodsInWords(authentication),
     };
-    // Side by side, so that the two commits can share a flush. Without its record, nobody gets the token.
-    const [response] = await Promise.all([
-      this.issuer.issueToUser({ user, authentication, ...issuanceFor(request, scope, grounds) }),
-      this.audit.record(userActor(user, address), { type: 'login', ...event }),
-    ]);
-    return response;
+    const auditRow = this.audit.rowOf(actor, event);
+    try {
+      return await this.issuer.issueToUser({
+        user,
+        authentication,
+        auditRow,
+        ...issuanceFor(request, scope, grounds),
+      });
+    } catch (error) {
+      // Someone has proved to be this user, even if they get no token for it.
+      if (!(error instanceof DatabaseError)) await this.audit.record(actor, event);
+      throw error;
+    }
   }
 
   private async secondFactor(

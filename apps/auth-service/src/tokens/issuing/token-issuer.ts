@@ -7,6 +7,7 @@ import { markOf, type User } from '../../directory/users/user.js';
 import type { ActiveToken } from '../reading/token-state.js';
 import type { Authorization, AuthorizationDetails } from '../records/token.js';
 import { newRecordId } from '../records/token-value.js';
+import type { TokenWrite } from '../records/token-writes.js';
 import { TokenStore } from '../records/token.store.js';
 import type { TokenSettings } from '../settings/token-settings.js';
 import { type Issuance, type MintedToken, TokenMinter } from './token-minter.js';
@@ -17,6 +18,8 @@ const SPENT_CODE_KEPT_MS = 24 * 3600 * 1000;
 export interface UserIssuance extends Issuance {
   readonly user: User;
   readonly authentication: Authentication;
+  /** Committed with the tokens. */
+  readonly auditRow?: TokenWrite['auditRow'];
   /** What a sign-in through the browser adds. */
   readonly signIn?: Omit<AuthorizationDetails, 'parameters' | 'methods' | 'authenticatedAt'>;
 }
@@ -46,6 +49,7 @@ export class TokenIssuer {
       at,
       grounds: issuance.grounds,
       newAuthorization,
+      auditRow: issuance.auditRow,
       tokens: records(access, refresh),
     });
     return this.responseFor(access, refresh?.value);

@@ -1,5 +1,6 @@
 // Written by hand, since every grant runs these statements. docs/performance.md has the measurement.
 import type { Change } from '../../core/changes/change-log.js';
+import type { AuditRow } from '../../core/entities/core.entities.js';
 import { type Ground, holdGrounds } from '../../core/grounds/grounds.js';
 import {
   BY_KEY,
@@ -30,6 +31,7 @@ export interface TokenWrite {
   /** What the request's proofs rest on. */
   readonly grounds: readonly Ground[];
   readonly newAuthorization?: Authorization | undefined;
+  readonly auditRow?: Omit<AuditRow, 'id'> | undefined;
   /** A token that pays for this write, which is refused if that is used up or gone. */
   readonly spends?: Spending | undefined;
   /** The authorization whose replaceable access tokens end now. */
@@ -61,12 +63,17 @@ export async function applyWrites(
 }
 
 export function insertsFor(writes: readonly TokenWrite[]): Statement[] {
-  const [authorizations, rows]: [object[], object[]] = [[], []];
-  for (const { newAuthorization, tokens } of writes) {
+  const [authorizations, rows, auditRows]: [object[], object[], object[]] = [[], [], []];
+  for (const { newAuthorization, tokens, auditRow } of writes) {
+    if (auditRow) auditRows.push(auditRow);
     if (newAuthorization) authorizations.push(authorizationRow(newAuthorization));
     for (const token of tokens) rows.push(tokenRow(token));
   }
-  return [...insertStatements('uaa_authorization', authorizations), ...insertStatements('uaa_token', rows)];
+  return [
+    ...insertStatements('uaa_authorization', authorizations),
+    ...insertStatements('uaa_token', rows),
+    ...insertStatements('uaa_audit', auditRows),
+  ];
 }
 
 /** The rows stay locked until the commit, so two replicas cannot both see a token as unused. */
