@@ -1,7 +1,7 @@
 // What a guard's cache costs: to fill, to use, to keep while nothing happens, and over a restart of auth-service.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startBalancer } from '../support/balancer.js';
-import { interleave, measure, sendEachOnce } from '../support/load.js';
+import { interleave, measure, ROUNDS_WHEN_CLOSE, sendEachOnce } from '../support/load.js';
 import { databaseWithUsers, signInAll } from '../support/population.js';
 import { atLeast, atMost, median, printTargets } from '../support/report.js';
 import { many, postForm, startHi, startUaa } from '../support/servers.js';
@@ -46,7 +46,7 @@ export default async function run({ serverName, isQuick }) {
       'service-hi, an open route': openRoute(hi),
       "service-hi /hi, 10,000 users' tokens": greetings(hi, some),
     },
-    isQuick ? { rounds: 5, warmUpSeconds: 3 } : {},
+    isQuick ? { rounds: 5, warmUpSeconds: 3 } : { rounds: ROUNDS_WHEN_CLOSE },
   );
   const [open, guarded] = Object.values(rounds);
   const rows = [

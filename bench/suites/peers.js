@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { barChart } from '../support/chart.js';
 import { createDatabase } from '../support/databases.js';
-import { forms, interleave, measure } from '../support/load.js';
+import { forms, interleave, measure, ROUNDS_WHEN_CLOSE } from '../support/load.js';
 import { databaseWithUsers, signInAll } from '../support/population.js';
 import { atLeast, atMost, median, printTargets } from '../support/report.js';
 import { many, PASSWORD, pathOf, postForm, startPeer, startServer, startUaa } from '../support/servers.js';
@@ -51,17 +51,20 @@ export default async function run({ serverName, isQuick }) {
   const ourChecks = (route, tokens) => checks(uaa, route, tokens, {}, { warmUpSeconds: 12 });
 
   // Those that are compared stand next to each other.
+  const closest = {
+    ...(!isQuick && { "nest-uaa introspect, users' tokens": ourChecks('/oauth/introspect', access) }),
+    'bare Fastify': checks(bare, '/check', access, {}, { warmUpSeconds: 2 }),
+    "nest-uaa check_token, users' tokens": ourChecks('/oauth/check_token', access),
+    ...(!isQuick && {
+      "nest-uaa check_token, clients' tokens": ourChecks(
+        '/oauth/check_token',
+        await clientTokens(uaa, '/oauth/token'),
+      ),
+    }),
+  };
   const rounds = await interleave(
     {
-      ...(!isQuick && { "nest-uaa introspect, users' tokens": ourChecks('/oauth/introspect', access) }),
-      'bare Fastify': checks(bare, '/check', access, {}, { warmUpSeconds: 2 }),
-      "nest-uaa check_token, users' tokens": ourChecks('/oauth/check_token', access),
-      ...(!isQuick && {
-        "nest-uaa check_token, clients' tokens": ourChecks(
-          '/oauth/check_token',
-          await clientTokens(uaa, '/oauth/token'),
-        ),
-      }),
+      ...closest,
       'oauth2-server lookup': checks(plain, '/check', await clientTokens(plain, '/token')),
       'oauth2-server client_credentials': grants(plain, '/token'),
       'nest-uaa client_credentials': grants(uaa, '/oauth/token'),
@@ -69,17 +72,18 @@ export default async function run({ serverName, isQuick }) {
     },
     length,
   );
-  const against = (ours, peer, target) =>
+  const besideFastify = isQuick ? rounds : await interleave(closest, { rounds: ROUNDS_WHEN_CLOSE });
+  const against = (ours, peer, target, among = rounds) =>
     atLeast(
       `${ours}, against ${peer.startsWith('bare') ? peer : peer.replace(/ .*/, '')}`,
-      rounds[`nest-uaa ${ours}`],
-      rounds[peer],
+      among[`nest-uaa ${ours}`],
+      among[peer],
       target,
     );
   printTargets([
     ...["check_token, users' tokens", "check_token, clients' tokens", "introspect, users' tokens"].flatMap(
       (ours) => [
-        against(ours, 'bare Fastify', 0.75),
+        against(ours, 'bare Fastify', 0.75, besideFastify),
         against(ours, 'oauth2-server lookup', 1.7),
         against(ours, 'oidc-provider introspect', 4),
       ],

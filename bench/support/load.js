@@ -7,6 +7,8 @@ import { figure, median, printTable } from './report.js';
 import { BASIC, pathOf } from './servers.js';
 
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 1);
+/** For a ratio near its target. The median of 15 rounds moves by a tenth from run to run. */
+export const ROUNDS_WHEN_CLOSE = 60;
 
 /** A load of POSTs with the client's credentials, taking the forms in turn. */
 export function forms(server, route, bodies, expected, more) {
