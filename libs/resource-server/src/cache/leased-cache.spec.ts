@@ -201,3 +201,60 @@ it.each([true, false])(
     expect(source.loads).toBe(2 * 3000);
   },
 );
+
+describe('the timer of the leased cache', () => {
+  function setUpWatched() {
+    const timers = {
+      started: jest.spyOn(globalThis, 'setInterval'),
+      ended: jest.spyOn(globalThis, 'clearInterval'),
+    };
+    later(() => jest.restoreAllMocks());
+    const clock = new StillClock();
+    const cache = new LeasedCache<string>({
+      clock,
+      maxEntries: 100,
+      leaseMs: 4000,
+      idleMs: 60_000,
+      renewUnread: true,
+      load: async (key) => ({ value: key, tags: [key], lifeMs: Infinity }),
+      renew: async (entries) => entries.map(({ value }) => value),
+      watch: { durationMs: () => 600_000, trustedUntil: () => Infinity },
+    });
+    later(() => cache.stop());
+    const isTicking = () =>
+      timers.started.mock.results.some(({ value }) => !timers.ended.mock.calls.flat().includes(value));
+    const settle = async () => {
+      clock.advance(3);
+      for (let tick = 0; tick < 3; tick++) await cache.maintain();
+    };
+    return { cache, clock, isTicking, settle };
+  }
+
+  it('rests while every entry is watched, and runs again when a watch nears its end', async () => {
+    const { cache, clock, isTicking, settle } = setUpWatched();
+    expect(isTicking()).toBe(false);
+    await cache.get('a');
+    expect(isTicking()).toBe(true);
+    await settle();
+    expect([cache.peek('a'), isTicking()]).toEqual(['a', false]);
+    clock.advance(550);
+    expect([cache.peek('a'), isTicking()]).toEqual(['a', true]);
+  });
+
+  it('runs for changes that have piled up, so that they are forgotten', async () => {
+    const { cache, isTicking, settle } = setUpWatched();
+    cache.invalidate(['one']);
+    expect(isTicking()).toBe(false);
+    cache.invalidate(Array.from({ length: 1000 }, (_, index) => `tag${index}`));
+    expect(isTicking()).toBe(true);
+    await settle();
+    expect(isTicking()).toBe(false);
+  });
+
+  it('is not started by an answer that arrives after the stop', async () => {
+    const { cache, isTicking } = setUpWatched();
+    const answer = cache.get('a');
+    cache.stop();
+    expect([await answer, isTicking()]).toEqual(['a', false]);
+  });
+});

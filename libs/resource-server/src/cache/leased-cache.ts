@@ -69,7 +69,9 @@ export class LeasedCache<Value> {
   private readonly entries: LRUCache<string, Entry<Value>>;
   private readonly loading = new Map<string, Promise<Entry<Value>>>();
   private readonly changes = new RecentChanges();
-  private readonly timer: NodeJS.Timeout;
+  /** It runs only while there is work, since waking a process costs more than anything that a tick does. */
+  private timer: NodeJS.Timeout | undefined;
+  private isStopped = false;
   /** Those that live on their own lease. The others cost nothing until they change. */
   private readonly onLease = new Set<Entry<Value>>();
   private isRenewing = false;
@@ -77,13 +79,11 @@ export class LeasedCache<Value> {
   readonly counts = { hits: 0, misses: 0 };
 
   constructor(private readonly options: LeasedCacheOptions<Value>) {
-    const { maxEntries, leaseMs } = options;
     this.entries = new LRUCache({
-      maxSize: maxEntries,
+      maxSize: options.maxEntries,
       sizeCalculation: ({ key }) => Math.ceil((key.length + 1) / KEY_LENGTH_PER_ENTRY),
       dispose: (entry) => this.onLease.delete(entry),
     });
-    this.timer = setInterval(() => void this.maintain(), leaseMs / TICKS_PER_LEASE).unref();
   }
 
   /** The value, if it can be had without waiting. */
@@ -93,7 +93,7 @@ export class LeasedCache<Value> {
     if (!entry || !this.isFresh(entry, now)) return undefined;
     entry.readAt = now;
     entry.position = this.changes.position;
-    if (entry.watchedUntil - now < REWATCH_BEFORE_MS) this.onLease.add(entry);
+    if (entry.watchedUntil - now < REWATCH_BEFORE_MS) this.putOnLease(entry);
     if (isCounted) this.counts.hits++;
     return entry.value;
   }
@@ -116,6 +116,7 @@ export class LeasedCache<Value> {
 
   invalidate(tags: readonly string[]): void {
     this.changes.add(tags);
+    if (this.isSweepDue()) this.startTicking();
   }
 
   delete(key: string): void {
@@ -123,12 +124,14 @@ export class LeasedCache<Value> {
   }
 
   stop(): void {
-    clearInterval(this.timer);
+    this.isStopped = true;
+    this.stopTicking();
   }
 
   /** Renews the leases that are due, and frees what has run out. It runs by itself; tests may call it. */
   async maintain(): Promise<void> {
-    this.sweep();
+    if (this.isSweepDue()) this.sweep();
+    if (this.onLease.size === 0) this.stopTicking();
     if (this.isRenewing) return;
     this.isRenewing = true;
     try {
@@ -141,6 +144,21 @@ export class LeasedCache<Value> {
     } finally {
       this.isRenewing = false;
     }
+  }
+
+  private putOnLease(entry: Entry<Value>): void {
+    this.onLease.add(entry);
+    this.startTicking();
+  }
+
+  private startTicking(): void {
+    if (this.isStopped) return;
+    this.timer ??= setInterval(() => void this.maintain(), this.options.leaseMs / TICKS_PER_LEASE).unref();
+  }
+
+  private stopTicking(): void {
+    clearInterval(this.timer);
+    this.timer = undefined;
   }
 
   private isFresh(entry: Entry<Value>, now: number): boolean {
@@ -157,10 +175,13 @@ export class LeasedCache<Value> {
     return this.options.watch?.trustedUntil() ?? -Infinity;
   }
 
+  private isSweepDue(): boolean {
+    const { atLeast, forEachEntry } = CHANGES_A_SWEEP;
+    return this.changes.size >= Math.max(atLeast, this.entries.size * forEachEntry);
+  }
+
   /** Applies the recent changes to every entry, so that they can be forgotten. */
   private sweep(): void {
-    const { atLeast, forEachEntry } = CHANGES_A_SWEEP;
-    if (this.changes.size < Math.max(atLeast, this.entries.size * forEachEntry)) return;
     const now = this.options.clock.elapsed();
     for (const entry of [...this.entries.values()]) {
       if (now >= entry.endsAt || this.changes.affect(entry.tags, entry.position))
@@ -203,7 +224,7 @@ export class LeasedCache<Value> {
     if (lifeMs > 0) this.entries.set(key, entry);
     else this.entries.delete(key);
     // One that is larger than the whole cache was not kept.
-    if (this.entries.has(key)) this.onLease.add(entry);
+    if (this.entries.has(key)) this.putOnLease(entry);
     return entry;
   }
 
