@@ -8,7 +8,8 @@ import { sendError } from './replies.js';
 import { requestIdOf } from './request-watch.js';
 
 const MAX_JSON_DEPTH = 32;
-const TIMEOUT_CHECK_MS = 500;
+/** A slow sender is cut off at most this share of the limit late. */
+const TIMEOUT_PRECISION = 0.1;
 
 export type HttpOptions = Pick<FastifyServerOptions, 'rewriteUrl' | 'routerOptions' | 'trustProxy'>;
 
@@ -27,7 +28,7 @@ export function createAdapter(
       maxHeaderSize: settings.headerLimitBytes,
       requestTimeout,
       headersTimeout: requestTimeout,
-      connectionsCheckingInterval: TIMEOUT_CHECK_MS,
+      connectionsCheckingInterval: Math.ceil(requestTimeout * TIMEOUT_PRECISION),
     },
     genReqId: requestIdOf,
     // A request that reaches a stopping service is answered rather than refused.
