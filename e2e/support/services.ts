@@ -70,11 +70,12 @@ export function uaaClient(url: string) {
     /** Registers a user with a name of their own and signs them in. */
     async newUser(basic = SERVICE_HI) {
       const username = `user${++userCount}`;
-      const { id } = (await register(username)).body;
+      const registered = await register(username);
+      expect([registered.status, registered.text]).toEqual([200, expect.any(String)]);
       const answer = await login(username, PASSWORD, basic);
-      expect(answer.status).toBe(200);
+      expect([answer.status, answer.text]).toEqual([200, expect.any(String)]);
       return {
-        id,
+        id: registered.body.id,
         username,
         access: answer.body.access_token as string,
         refresh: answer.body.refresh_token as string,
