@@ -50,7 +50,6 @@ export default async function run({ serverName, isQuick }) {
   // Long enough for the server to have read all the tokens, and to watch their users.
   const ourChecks = (route, tokens) => checks(uaa, route, tokens, {}, { warmUpSeconds: 12 });
 
-  // Those that are compared stand next to each other.
   const closest = {
     ...(!isQuick && { "nest-uaa introspect, users' tokens": ourChecks('/oauth/introspect', access) }),
     'bare Fastify': checks(bare, '/check', access, {}, { warmUpSeconds: 2 }),
@@ -62,6 +61,7 @@ export default async function run({ serverName, isQuick }) {
       ),
     }),
   };
+  // Those that are compared stand next to each other.
   const rounds = await interleave(
     {
       ...closest,

@@ -23,12 +23,6 @@ export function generationOfRow({ dialect }: Sql, kind: string, name: string): s
   return `COALESCE((SELECT g.generation FROM ${GENERATIONS} g WHERE g.id = ${id}), 0)`;
 }
 
-/** One for each id, in order. */
-export async function readGenerations(db: Sql, ids: readonly string[]): Promise<number[]> {
-  const found = await storedGenerations(db, [...new Set(ids)]);
-  return ids.map((id) => found.get(id) ?? 0);
-}
-
 /** Of those that have a row. Written by hand, since every login runs it. */
 export async function storedGenerations(db: Sql, ids: readonly string[]): Promise<Map<string, number>> {
   return byId(await selectIn<GenerationRow>(db, `SELECT * FROM ${GENERATIONS} WHERE id IN (?)`, ids));

@@ -21,12 +21,10 @@ export interface Ground {
   /** So many writes may rest on it that at no moment it is free. */
   readonly isCrowded?: boolean;
   /** What else must be true. Only `insertOnGrounds` can test it, so anywhere else this ground counts as lost. */
-  readonly condition?: Condition | undefined;
+  readonly condition?: Statement | undefined;
   /** The answer to a request that has lost this ground. */
   readonly refusal: () => OAuthError;
 }
-
-export type Condition = Statement;
 
 /** Locks all the grounds until the commit. Returns, for each list, the first one that no longer holds. */
 export async function holdGrounds(

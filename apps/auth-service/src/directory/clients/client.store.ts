@@ -6,7 +6,7 @@ import {
   advanceGeneration,
   generationOfRow,
   lockGeneration,
-  readGenerations,
+  storedGenerations,
 } from '../../core/grounds/generations.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { exactly, insertRows, quoted, selectIn, type Sql } from '../../core/sql/sql.js';
@@ -56,11 +56,10 @@ export class ClientStore implements OnModuleInit {
   }
 
   /** For clients that have no row. One for each id, in order. */
-  generationsOf(clientIds: readonly string[]): Promise<number[]> {
-    return readGenerations(
-      this.database,
-      clientIds.map((clientId) => clientGround({ clientId }).id),
-    );
+  async generationsOf(clientIds: readonly string[]): Promise<number[]> {
+    const ids = clientIds.map((clientId) => clientGround({ clientId }).id);
+    const stored = await storedGenerations(this.database, [...new Set(ids)]);
+    return ids.map((id) => stored.get(id) ?? 0);
   }
 
   /** Turns away the requests that are under way on the strength of the client as it was. */

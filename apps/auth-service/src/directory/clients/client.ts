@@ -1,7 +1,8 @@
 import { challenge, OAuthError } from '@nest-uaa/protocol';
 import type { JWK } from 'jose';
 import { generationId, GENERATIONS } from '../../core/grounds/generations.js';
-import type { Condition, Ground } from '../../core/grounds/grounds.js';
+import type { Ground } from '../../core/grounds/grounds.js';
+import type { Statement } from '../../core/sql/sql.js';
 
 /** What Spring assumes when a client names no grant types. */
 export const DEFAULT_GRANT_TYPES: readonly string[] = ['authorization_code', 'refresh_token'];
@@ -69,7 +70,7 @@ export function displayName({ name, clientId, isSelfRegistered }: Client): strin
 export interface CurrentClient extends Client {
   readonly generation: number;
   /** Present when it was read before this request came: it holds while the client's row is still the same. */
-  readonly isUnchanged?: Condition | undefined;
+  readonly isUnchanged?: Statement | undefined;
 }
 
 export const CLIENT = 'client';
@@ -82,7 +83,7 @@ export function clientGround({
 }: {
   readonly clientId: string;
   readonly generation?: number;
-  readonly isUnchanged?: Condition | undefined;
+  readonly isUnchanged?: Statement | undefined;
 }): Ground {
   return {
     table: GENERATIONS,

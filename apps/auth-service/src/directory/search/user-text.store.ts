@@ -3,7 +3,7 @@ import { Database } from '../../core/database/database.js';
 import { textOf } from '../../core/sql/catalog.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { type Page, mapPage, selectPage } from '../../core/sql/paging.js';
-import { placeholders, type SqlValue } from '../../core/sql/sql.js';
+import { placeholders, type Statement } from '../../core/sql/sql.js';
 import { ProfileColumns } from '../profiles/profile-columns.js';
 import { likeText } from '../users/user-listing.store.js';
 import { UserTables } from '../users/user-tables.js';
@@ -15,11 +15,6 @@ const PROFILE_TEST = `LOWER(${PROFILE_TEXT}) LIKE LOWER(?)`;
 export interface IdRange {
   readonly after?: string | undefined;
   readonly upTo?: string | undefined;
-}
-
-interface Condition {
-  readonly sql: string;
-  readonly values: readonly SqlValue[];
 }
 
 /** Reads the usernames, names and addresses in which a search looks. Each finder gives the ids of those who have every word. */
@@ -65,13 +60,13 @@ export class UserTextStore {
 
   /** Reads each table by itself and in no order, which is quicker than a join and can stop at the limit. */
   async findAnywhere(words: readonly string[], limit: number): Promise<string[]> {
-    const scan = async (source: string, { sql, values }: Condition): Promise<unknown[]> => {
+    const scan = async (source: string, { sql, values }: Statement): Promise<unknown[]> => {
       const ids: unknown[] = [];
       const query = `SELECT ${source} WHERE ${sql} LIMIT ${limit}`;
       for await (const { id } of this.database.stream<{ id: unknown }>(query, values)) ids.push(id);
       return ids;
     };
-    const ofUsers = async (source: string, condition: Condition): Promise<string[]> =>
+    const ofUsers = async (source: string, condition: Statement): Promise<string[]> =>
       (await scan(`${this.id} AS id FROM ${source}`, condition).catch(noRowsIfUnfit)).map((id) =>
         this.tables.userId.idFrom(id),
       );
@@ -86,7 +81,7 @@ export class UserTextStore {
   }
 
   findIn(ranges: readonly IdRange[], words: readonly string[], limit: number): Promise<string[]> {
-    const bound = (operator: string, id: string | undefined): Condition =>
+    const bound = (operator: string, id: string | undefined): Statement =>
       id === undefined
         ? { sql: '1 = 1', values: [] }
         : { sql: `${this.id} ${operator} ?`, values: [this.tables.userId.toValue(id)] };
@@ -99,14 +94,14 @@ export class UserTextStore {
     return this.findWhere({ sql, values: ids.map(this.tables.userId.toValue) }, words, limit);
   }
 
-  private async findWhere(place: Condition, words: readonly string[], limit: number): Promise<string[]> {
+  private async findWhere(place: Statement, words: readonly string[], limit: number): Promise<string[]> {
     const { sql, values } = joined('AND', [place, this.inEitherRow(words)]);
     const query = `SELECT ${this.id} AS id FROM ${this.usersWithProfiles} WHERE ${sql} LIMIT ${limit}`;
     const rows = await this.database.select<{ id: unknown }>(query, values).catch(noRowsIfUnfit);
     return rows.map(({ id }) => this.tables.userId.idFrom(id));
   }
 
-  private inEitherRow(words: readonly string[]): Condition {
+  private inEitherRow(words: readonly string[]): Statement {
     return hasEach(words, [...this.userRowTests, PROFILE_TEST]);
   }
 
@@ -116,8 +111,8 @@ export class UserTextStore {
   }
 }
 
-function hasEach(words: readonly string[], tests: readonly string[]): Condition {
-  const has = (word: string): Condition[] =>
+function hasEach(words: readonly string[], tests: readonly string[]): Statement {
+  const has = (word: string): Statement[] =>
     tests.map((test) => ({ sql: `${test} ESCAPE '!'`, values: [`%${likeText(word)}%`] }));
   return joined(
     'AND',
@@ -125,7 +120,7 @@ function hasEach(words: readonly string[], tests: readonly string[]): Condition 
   );
 }
 
-function joined(operator: 'AND' | 'OR', conditions: readonly Condition[]): Condition {
+function joined(operator: 'AND' | 'OR', conditions: readonly Statement[]): Statement {
   return {
     sql: `(${conditions.map(({ sql }) => sql).join(` ${operator} `)})`,
     values: conditions.flatMap(({ values }) => values),

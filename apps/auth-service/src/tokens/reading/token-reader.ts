@@ -9,6 +9,7 @@ import { type Client, clientGround } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { isMultiFactor } from '../../directory/factors/authentication.js';
 import { mustHaveFactor } from '../../directory/factors/factor-policy.js';
+import { goesWith, resourceNamed } from '../../directory/resources/resource.js';
 import { isSameAccount, type User } from '../../directory/users/user.js';
 import { accountGround } from '../../directory/users/user-grounds.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
@@ -21,7 +22,6 @@ import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
 import { TokenStore } from '../records/token.store.js';
 import type { TokenSettings } from '../settings/token-settings.js';
 import { type ActiveToken, type TokenState, UNKNOWN, withinOriginals, withOriginals } from './token-state.js';
-import { goesWith, resourceNamed } from '../../directory/resources/resource.js';
 
 @Injectable()
 export class TokenReader {
