@@ -7,7 +7,9 @@ import { databaseWithUsers, signInAll } from '../support/population.js';
 import { atMost, percentile, printTargets } from '../support/report.js';
 import { many, PASSWORD, postForm, startHi, startRedis, startUaa } from '../support/servers.js';
 
-const SAMPLES = 300;
+/** With fewer, the 99th percentile would be one of the two or three slowest. */
+const SAMPLES = 1000;
+const WARM_UP = 300;
 const USERS = 8 * SAMPLES;
 const [AT_ONCE_MS, BY_POLLING_MS] = [25, 150];
 const CLIENT_GRANT = { grant_type: 'client_credentials' };
@@ -57,7 +59,7 @@ export default async function run({ serverName }) {
   const db = await databaseWithUsers(USERS, serverName);
   const [near, far] = [await startUaa(db), await startUaa(db, { UAA_TOKEN_FORMAT: 'jwt' })];
   const holders = (await signInAll(near, USERS)).map(({ access }, index) => ({ access, id: index + 1 }));
-  const next = () => holders.splice(-SAMPLES);
+  const next = (count = SAMPLES) => holders.splice(-count);
   const hi = await startHi(near);
   const administration = await openAdministration({ DATABASE_URL: db.url });
   later(() => administration.close());
@@ -91,7 +93,7 @@ export default async function run({ serverName }) {
     const [one, other] = [await startUaa(db, env), await startUaa(db, env)];
     const guard = await startHi(one);
     // The servers of the other rows are as warm by now.
-    await delays(guard, next(), revokeAt(other));
+    await delays(guard, next(WARM_UP), revokeAt(other));
     rows.push(
       await p99('Revocation at another replica, with Redis', AT_ONCE_MS, guard, next(), revokeAt(other)),
     );

@@ -9,8 +9,10 @@ import { many, postForm, startHi, startUaa } from '../support/servers.js';
 const METRICS_TOKEN = 'a-token-for-the-benchmark';
 /** By then each cached token has been confirmed, and is watched. */
 const SETTLE_MS = 6000;
-/** After a load MariaDB goes on writing its log, PostgreSQL publishes its counts late, and V8 tidies its heap. */
+/** After a load MariaDB goes on writing its log, and PostgreSQL publishes its counts late. */
 const QUIET_MS = 15_000;
+/** V8 tidies each heap once or twice in the minute after a load, which is a cost of that load. */
+const TIDIED_MS = 60_000;
 
 const greetings = (hi, tokens, more) => ({
   server: hi,
@@ -68,13 +70,13 @@ export default async function run({ serverName, isQuick }) {
     atLeast("/hi with 10,000 users' tokens, against an open route", guarded, open, 0.9),
   ];
 
-  rows.push(...(await idleCost('one guard', uaa, guards, isQuick ? 6 : 20)));
+  rows.push(...(await idleCost('one guard', uaa, guards, isQuick)));
   if (!isQuick) {
     while (guards.length < 5) {
       guards.push(await startHi(uaa));
       await sendEachOnce(greetings(guards.at(-1), tokens));
     }
-    rows.push(...(await idleCost('five guards', uaa, guards, 44)));
+    rows.push(...(await idleCost('five guards', uaa, guards)));
     rows.push(...(await besideWrites(uaa, guards)));
     for (const guard of guards) await guard.stop();
     rows.push(...(await restart(uaa, tokens.slice(0, 20_000))));
@@ -94,7 +96,7 @@ async function fill(uaa, tokens, isQuick) {
   return { cold, running, open: await sendEachOnce(openRoute(other, 10_000)).finally(other.stop) };
 }
 
-/** The share is that of the median window, since each process collects its heap once or twice in the minutes after a load. */
+/** The share is that of the median window, which leaves out a late collection of a heap. */
 async function costOver(seconds, { db, processorMs }, guards) {
   const spent = () =>
     guards.reduce((sum, guard) => sum + guard.processorMs(), processorMs() + db.processorMs());
@@ -109,9 +111,9 @@ async function costOver(seconds, { db, processorMs }, guards) {
   return { share: median(shares), rows: ((await db.rowsRead()) - rowsBefore) / seconds };
 }
 
-async function idleCost(name, uaa, guards, seconds) {
-  await sleep((seconds > 10 ? SETTLE_MS : 0) + QUIET_MS);
-  const { rows, share } = await costOver(seconds, uaa, guards);
+async function idleCost(name, uaa, guards, isQuick = false) {
+  await sleep(isQuick ? QUIET_MS : TIDIED_MS);
+  const { rows, share } = await costOver(isQuick ? 6 : 28, uaa, guards);
   return [
     atMost(`40,000 tokens in ${name}, no traffic: rows read`, rows, 200, 'a second'),
     atMost('The same: guards, server and database together', share, 4, '% of a core'),
@@ -125,7 +127,6 @@ async function besideWrites(uaa, guards) {
     uaa.db.query("INSERT INTO user (id, username, password) VALUES (?, ?, '')", [++id, `user${id}`]);
   const issue = () => postForm(`${uaa.url}/oauth/token`, { grant_type: 'client_credentials' });
   const rows = [];
-  await sleep(QUIET_MS);
   for (const [name, write] of [
     ['tokens a second are issued', issue],
     ['users a second are added in SQL', insert],
