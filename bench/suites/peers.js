@@ -44,7 +44,8 @@ export default async function run({ serverName, isQuick }) {
   const uaa = await startUaa(db);
   const access = (await signInAll(uaa, IN_ROTATION)).map((each) => each.access);
   const plain = await startPeer('oauth2-server', peerDb);
-  const bare = await startServer('peers/bare-fastify.js');
+  const bareChecks = async (env) =>
+    checks(await startServer('peers/bare-fastify.js', [], env), '/check', access, {}, { warmUpSeconds: 2 });
   const length = isQuick ? { rounds: 5, warmUpSeconds: 4 } : {};
 
   // Long enough for the server to have read all the tokens, and to watch their users.
@@ -52,9 +53,10 @@ export default async function run({ serverName, isQuick }) {
 
   const closest = {
     ...(!isQuick && { "nest-uaa introspect, users' tokens": ourChecks('/oauth/introspect', access) }),
-    'bare Fastify': checks(bare, '/check', access, {}, { warmUpSeconds: 2 }),
+    'bare Fastify': await bareChecks(),
     "nest-uaa check_token, users' tokens": ourChecks('/oauth/check_token', access),
     ...(!isQuick && {
+      'bare Fastify in turns': await bareChecks({ IN_TURNS: 'true' }),
       "nest-uaa check_token, clients' tokens": ourChecks(
         '/oauth/check_token',
         await clientTokens(uaa, '/oauth/token'),
@@ -88,6 +90,7 @@ export default async function run({ serverName, isQuick }) {
         against(ours, 'oidc-provider introspect', 4),
       ],
     ),
+    against("check_token, users' tokens", 'bare Fastify in turns', undefined, besideFastify),
     against('client_credentials', 'oauth2-server client_credentials', 2.2),
     against('client_credentials', 'oidc-provider client_credentials', 2),
     against('JWTs', 'oidc-provider JWTs', 1.2),
