@@ -74,7 +74,7 @@ export default async function run({ serverName }) {
   const rows = [
     await p99('Revocation at the same replica', AT_ONCE_MS, hi, next(), revokeAt(near)),
     await p99('Revocation at another replica', elsewhere, hi, next(), revokeAt(far)),
-    await p99("User disabled by the command's code", elsewhere, hi, next(), ({ id }) =>
+    await p99('User disabled by the code of `user disable`', elsewhere, hi, next(), ({ id }) =>
       administration.users.setEnabled({ name: 'cli:bench' }, `user${id}`, false),
     ),
   ];

@@ -53,7 +53,7 @@ export default async function run({ serverName, isQuick }) {
   const [open, guarded] = Object.values(rounds);
   const rows = [
     atMost(
-      'A guard that has just started meets 10,000 tokens',
+      'A guard that has just started checks 10,000 new tokens',
       median(fills.map(({ cold }) => cold)),
       3,
       's',
@@ -66,7 +66,7 @@ export default async function run({ serverName, isQuick }) {
         's',
       ),
     !isQuick &&
-      atMost('A running guard meets 10,000 new tokens', median(fills.map(({ running }) => running)), 3, 's'),
+      atMost('A running guard checks 10,000 new tokens', median(fills.map(({ running }) => running)), 3, 's'),
     atLeast("/hi with 10,000 users' tokens, against an open route", guarded, open, 0.9),
   ];
 
@@ -116,7 +116,7 @@ async function idleCost(name, uaa, guards, isQuick = false) {
   const { rows, share } = await costOver(isQuick ? 6 : 28, uaa, guards);
   return [
     atMost(`40,000 tokens in ${name}, no traffic: rows read`, rows, 200, 'a second'),
-    atMost('The same: guards, server and database together', share, 4, '% of a core'),
+    atMost('Processor time of guards, server and database', share, 4, '% of a core'),
   ];
 }
 
@@ -133,7 +133,7 @@ async function besideWrites(uaa, guards) {
   ]) {
     const timer = setInterval(write, 200);
     const { share } = await costOver(20, uaa, guards).finally(() => clearInterval(timer));
-    rows.push(atMost(`The same while five ${name}`, share, undefined, '% of a core'));
+    rows.push(atMost(`Processor time with five guards, while five ${name}`, share, undefined, '% of a core'));
   }
   return rows;
 }

@@ -33,6 +33,8 @@ const signedGrants = (server, route) => forms(server, route, [CLIENT_GRANT], SIG
 const clientTokens = ({ url }, route) =>
   many(IN_ROTATION, async () => (await postForm(url + route, CLIENT_GRANT)).access_token, 64);
 
+const labelOf = (load) => (load.startsWith('bare') ? load : load.replace(/ .*/, ''));
+
 async function bareBcrypt(seconds) {
   const command = ['-c', '0', process.execPath, pathOf('peers/bare-bcrypt.js'), String(seconds)];
   return { rate: Number((await promisify(execFile)('taskset', command)).stdout) };
@@ -76,12 +78,7 @@ export default async function run({ serverName, isQuick }) {
   );
   const besideFastify = isQuick ? rounds : await interleave(closest, { rounds: ROUNDS_WHEN_CLOSE });
   const against = (ours, peer, target, among = rounds) =>
-    atLeast(
-      `${ours}, against ${peer.startsWith('bare') ? peer : peer.replace(/ .*/, '')}`,
-      among[`nest-uaa ${ours}`],
-      among[peer],
-      target,
-    );
+    atLeast(`${ours}, against ${labelOf(peer)}`, among[`nest-uaa ${ours}`], among[peer], target);
   printTargets([
     ...["check_token, users' tokens", "check_token, clients' tokens", "introspect, users' tokens"].flatMap(
       (ours) => [
@@ -170,10 +167,11 @@ function chartOf(rounds) {
     Object.fromEntries(
       loads
         .filter((name) => rounds[name])
-        .map((name) => [name.replace(/(?<!^bare) .*/, ''), median(rounds[name].map(({ rate }) => rate))]),
+        .map((name) => [labelOf(name), median(rounds[name].map(({ rate }) => rate))]),
     );
   return barChart({
     'Token checks a second, 10,000 tokens in rotation': bars(
+      'bare Fastify in turns',
       'bare Fastify',
       "nest-uaa introspect, users' tokens",
       'oauth2-server lookup',
