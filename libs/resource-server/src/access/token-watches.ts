@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Clock, OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { CachingValidator } from '../cache/caching.validator.js';
 import type { Caller, TokenFacts } from '../caller.js';
@@ -38,6 +39,8 @@ export class TokenWatches {
   private workers = 0;
   private timer: NodeJS.Timeout | undefined;
   private soon: NodeJS.Timeout | undefined;
+  /** Or everyone's rules would be judged in the async context of the first connection. */
+  private readonly outsideRequests = new AsyncResource('TokenWatches');
 
   constructor(
     private readonly validator: TokenValidator,
@@ -53,10 +56,9 @@ export class TokenWatches {
   add(watched: Watched): () => void {
     const watch = { ...watched, judged: fingerprintOf(watched.caller) };
     this.watches.add(watch);
-    this.timer ??= setInterval(
-      () => this.round(),
-      this.cache ? CACHED_INTERVAL_MS : UNCACHED_INTERVAL_MS,
-    ).unref();
+    this.timer ??= this.outsideRequests.runInAsyncScope(() =>
+      setInterval(() => this.round(), this.cache ? CACHED_INTERVAL_MS : UNCACHED_INTERVAL_MS).unref(),
+    );
     return () => void this.remove(watch);
   }
 

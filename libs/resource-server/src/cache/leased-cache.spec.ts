@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { later, sleep, StillClock, times } from '@nest-uaa/test-support';
 import fc from 'fast-check';
 import { type Answer, LeasedCache } from './leased-cache.js';
@@ -249,6 +250,26 @@ describe('the timer of the leased cache', () => {
     expect(isTicking()).toBe(true);
     await settle();
     expect(isTicking()).toBe(false);
+  });
+
+  it('does not run in the async context of the request that started it', async () => {
+    const request = new AsyncLocalStorage<string>();
+    later(() => request.disable());
+    const contextOfRenewal = new Promise((resolve) => {
+      const clock = new StillClock();
+      const cache = new LeasedCache<string>({
+        clock,
+        maxEntries: 1,
+        leaseMs: 80,
+        idleMs: 60_000,
+        renewUnread: true,
+        load: async (key) => ({ value: key, tags: [], lifeMs: Infinity }),
+        renew: async () => (resolve(request.getStore()), []),
+      });
+      later(() => cache.stop());
+      void request.run('a token', () => cache.get('a')).then(() => clock.advance(0.06));
+    });
+    expect(await contextOfRenewal).toBeUndefined();
   });
 
   it('is not started by an answer that arrives after the stop', async () => {

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { type Clock, MAX_CONFIRMED_AT_ONCE, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { LRUCache } from 'lru-cache';
 import { RecentChanges } from './recent-changes.js';
@@ -71,6 +72,8 @@ export class LeasedCache<Value> {
   private readonly changes = new RecentChanges();
   /** It runs only while there is work, since waking a process costs more than anything that a tick does. */
   private timer: NodeJS.Timeout | undefined;
+  /** A timer that a request starts would keep that request's async context, with its trace and its token. */
+  private readonly outsideRequests = new AsyncResource('LeasedCache');
   private isStopped = false;
   /** Those that live on their own lease. The others cost nothing until they change. */
   private readonly onLease = new Set<Entry<Value>>();
@@ -153,7 +156,9 @@ export class LeasedCache<Value> {
 
   private startTicking(): void {
     if (this.isStopped) return;
-    this.timer ??= setInterval(() => void this.maintain(), this.options.leaseMs / TICKS_PER_LEASE).unref();
+    this.timer ??= this.outsideRequests.runInAsyncScope(() =>
+      setInterval(() => void this.maintain(), this.options.leaseMs / TICKS_PER_LEASE).unref(),
+    );
   }
 
   private stopTicking(): void {
