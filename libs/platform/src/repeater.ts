@@ -44,7 +44,8 @@ export class Repeater {
         await this.work();
         this.failing = false;
       } catch (error) {
-        if (!this.failing) new Logger(this.name).warn(describeError(error));
+        // Stopping may cut the work short, which is no fault of what it works on.
+        if (!this.failing && !this.stopped) new Logger(this.name).warn(describeError(error));
         this.failing = true;
       }
     }
