@@ -1,4 +1,6 @@
-import { call, eventually } from '@nest-uaa/test-support';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { call, eventually, temporaryFolder } from '@nest-uaa/test-support';
 import { runCommand } from '../support/command.js';
 import { PASSWORD, startUaa, type Uaa } from '../support/services.js';
 
@@ -44,6 +46,12 @@ describe('the administrative commands', () => {
     await run('user password bo', 'a-new-password');
     expect((await uaa.login('bo', 'a-new-password')).status).toBe(200);
     expect((await run('user export')).stdout).toContain('bo,,true');
+    const file = join(temporaryFolder(), 'users.csv');
+    expect(await run(`user export ${file} --with-hashes`)).toMatchObject({
+      stdout: '',
+      stderr: `Wrote the users and their password hashes to ${file}.\n`,
+    });
+    expect(readFileSync(file, 'utf8')).toMatch(/^bo,.*\$2[ab]\$/m);
   });
 
   it('invite a user, edit their profile, and put them into a group', async () => {

@@ -92,8 +92,8 @@ async function sourceAt(path: string): Promise<Buffer | (() => AsyncIterable<Buf
 
 function exportUsers(path: string | undefined, options: { withHashes?: boolean }): Promise<void> {
   return withAdministration(async ({ userExport }, actor) => {
-    const target =
-      path === undefined || path === '-' ? process.stdout : createWriteStream(path, { mode: 0o600 });
+    const isToFile = path !== undefined && path !== '-';
+    const target = isToFile ? createWriteStream(path, { mode: 0o600 }) : process.stdout;
     await pipeline(userExport.run(actor, options), target).catch((error: unknown) => {
       if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
       throw new OperatorError(
@@ -101,5 +101,10 @@ function exportUsers(path: string | undefined, options: { withHashes?: boolean }
         'Mend that, and run it again',
       );
     });
+    // Not on standard output, which the path may name.
+    if (isToFile)
+      console.error(
+        printable(`Wrote the users${options.withHashes ? ' and their password hashes' : ''} to ${path}.`),
+      );
   });
 }
