@@ -44,10 +44,14 @@ export class Repeater {
         await this.work();
         this.failing = false;
       } catch (error) {
-        // Stopping may cut the work short, which is no fault of what it works on.
-        if (!this.failing && !this.stopped) new Logger(this.name).warn(describeError(error));
-        this.failing = true;
+        this.noteFailure(error);
       }
     }
+  }
+
+  private noteFailure(error: unknown): void {
+    // Stopping may cut the work short, which is no fault of what it works on.
+    if (!this.failing && !this.stopped) new Logger(this.name).warn(describeError(error));
+    this.failing = true;
   }
 }
