@@ -26,6 +26,8 @@ export async function ownMariaDb(moreArgs: string[] = [], variables = {}) {
     '--no-defaults',
     `--datadir=${folder}/data`,
     `--user=${userInfo().username}`,
+    // A server that starts deletes the temporary tables that it finds, whoever they belong to.
+    `--tmpdir=${folder}`,
     '--innodb-log-file-size=16M',
   ];
   await run('mariadb-install-db', [...common, '--auth-root-authentication-method=normal', '--skip-test-db']);
@@ -44,6 +46,7 @@ export async function ownMysql(moreArgs: string[] = []) {
     '--no-defaults',
     `--datadir=${folder}/data`,
     `--user=${userInfo().username}`,
+    `--tmpdir=${folder}`,
     '--innodb-redo-log-capacity=16M',
   ];
   await run(tools.mysqld!, [...common, '--initialize-insecure']);
