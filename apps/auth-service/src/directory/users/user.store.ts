@@ -1,6 +1,6 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { EntityTarget } from 'typeorm';
+import { type EntityTarget, In } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { EmailRow, LinkRow, ProfileRow } from '../../core/entities/account.entities.js';
@@ -10,7 +10,7 @@ import { currentGround, type Ground } from '../../core/grounds/grounds.js';
 import { textOf } from '../../core/sql/catalog.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { deleteIn, insertAll } from '../../core/sql/repositories.js';
-import { databaseTime, executeIn, selectIn, type Sql, type SqlValue } from '../../core/sql/sql.js';
+import { chunksOf, databaseTime, executeIn, selectIn, type Sql, type SqlValue } from '../../core/sql/sql.js';
 import { addRows } from './add-rows.js';
 import { claimNames, claimsOn } from './name-claims.js';
 import { SignIns } from './sign-ins.js';
@@ -34,6 +34,8 @@ const OF_A_USER: EntityTarget<{ user_id: string }>[] = [
 export interface UserToAdd {
   readonly username: string;
   readonly passwordHash: string | null;
+  /** The one that they had at another installation. */
+  readonly subject?: string | undefined;
   /** Bits of `HOLDS`. */
   readonly holds?: number;
   /** For more columns of the user table, by their quoted names. All users of one call name the same. */
@@ -131,7 +133,6 @@ export class UserStore {
         username,
         {
           id,
-          subject: newSubject(),
           username,
           passwordHash,
           generation,
@@ -141,9 +142,9 @@ export class UserStore {
         },
       ]),
     );
-    const added = users.flatMap(({ username, holds = 0 }) => {
+    const added = users.flatMap(({ username, holds = 0, subject = newSubject() }) => {
       const user = byName.get(username);
-      return user ? { ...user, holds, isEnabled: holds === 0, isWaiting: holds !== 0 } : [];
+      return user ? { ...user, subject, holds, isEnabled: holds === 0, isWaiting: holds !== 0 } : [];
     });
     // This primary key settles a race, also where an adopted table has no unique key of its own.
     await insertAll(
@@ -185,8 +186,11 @@ export class UserStore {
       const holder = holders.get(id);
       return !holder || lookalikeKey(holder.username) !== key;
     });
-    for (const { name_key, user_id } of stale)
-      await change.repository(UsernameRow).delete({ name_key, user_id });
+    for (const some of chunksOf(stale))
+      await change.repository(UsernameRow).delete({
+        name_key: In(some.map((claim) => claim.name_key)),
+        user_id: In(some.map((claim) => claim.user_id)),
+      });
     return stale.length > 0;
   }
 
