@@ -32,7 +32,7 @@ const hasTried = (uaa: Uaa) =>
   eventually(async () => {
     const [{ attempts, due_at: dueAt }] = await uaa.db.select('SELECT attempts, due_at FROM uaa_mail');
     expect(attempts).toBeGreaterThan(0);
-    expect(dueAt).toBeLessThan(uaa.clock.now() + 60_000);
+    expect(dueAt).toBeLessThan(uaa.clock.now() + 10_000);
   });
 
 describeEachDatabase('the queue of mail', (dialect) => {
@@ -72,7 +72,7 @@ describe('mail', () => {
     mail.hooks.before = refuse(451);
     const admin = await invite(uaa);
     await hasTried(uaa);
-    expect(await uaa.db.select('SELECT id FROM uaa_link')).toEqual([]);
+    await eventually(async () => expect(await uaa.db.select('SELECT id FROM uaa_link')).toEqual([]));
     await uaa.stop();
     mail.hooks.before = async () => {};
     const next = await startUaa(uaa.db, uaa.env);

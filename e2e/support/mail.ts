@@ -8,15 +8,16 @@ import { UserAgent } from './user-agent.js';
 
 export const NEW_PASSWORD = 'another-horse-entirely';
 
-/** A real SMTP listener. `before` runs ahead of each acceptance, and may wait or throw. */
+/** A real SMTP listener. `before` runs ahead of each acceptance, and may wait or throw. `recipient` may return a refusal. */
 export async function startMailServer(options = {}) {
   const received = [];
-  const hooks = { before: async () => {} };
+  const hooks = { before: async () => {}, recipient: (): Error | undefined => undefined };
   const server = new SMTPServer({
     authOptional: true,
     disableReverseLookup: true,
     closeTimeout: 1,
     logger: false,
+    onRcptTo: (_address, _session, done) => done(hooks.recipient()),
     ...options,
     onData(stream, session, done) {
       simpleParser(stream)
@@ -41,6 +42,8 @@ export async function startMailServer(options = {}) {
     port: server.server.address().port as number,
     received,
     hooks,
+    /** Ends every connection without a word. */
+    hangUp: () => server.connections.forEach((connection) => connection.close()),
     /** The next message to that address. */
     next: (to: string) =>
       eventually(() => {

@@ -26,6 +26,8 @@ export interface Letter {
   readonly languages?: { readonly asked?: string | undefined; readonly accepted?: string | undefined };
   /** Where that request came from. */
   readonly address?: string | undefined;
+  /** The link in an earlier copy, which may have arrived. Its id is a hash. */
+  readonly sentLink?: { readonly id: string; readonly expiresAt: number } | undefined;
 }
 
 export interface Message {

@@ -32,7 +32,7 @@ export class MailQueue {
       throw conflict('This needs mail; set SMTP_URL and MAIL_FROM, or UAA_DEMO=true beside the demo');
   }
 
-  /** In the transaction of the change that causes it. Bulk mail waits behind what a person is waiting for. */
+  /** In the transaction of the change that causes it. Bulk mail is sent apart from what a person is waiting for. */
   async add(change: Change, letters: readonly Letter[], { isBulk = false } = {}): Promise<void> {
     if (!this.isOn || letters.length === 0) return;
     const common = { is_bulk: Number(isBulk), attempts: 0, due_at: 0, created_at: this.clock.now() };
@@ -43,18 +43,12 @@ export class MailQueue {
     change.announce([MAIL_QUEUED]);
   }
 
-  async due(limit: number): Promise<MailRow[]> {
-    const rows: MailRow[] = [];
-    for (const isBulk of [0, 1]) {
-      const where = { is_bulk: isBulk, due_at: LessThanOrEqual(this.clock.now()) };
-      if (rows.length < limit)
-        rows.push(
-          ...(await this.database
-            .repository(MailRow)
-            .find({ where, order: { due_at: 'ASC', id: 'ASC' }, take: limit - rows.length })),
-        );
-    }
-    return rows;
+  due(isBulk: boolean, limit: number): Promise<MailRow[]> {
+    return this.database.repository(MailRow).find({
+      where: { is_bulk: Number(isBulk), due_at: LessThanOrEqual(this.clock.now()) },
+      order: { due_at: 'ASC', id: 'ASC' },
+      take: limit,
+    });
   }
 
   /** False when another replica was first. Should this one die, the mail is due again after that time. */
@@ -65,10 +59,10 @@ export class MailQueue {
     );
   }
 
-  async putOff({ id, attempts }: MailRow, forMs: number): Promise<void> {
-    await this.database
-      .repository(MailRow)
-      .update({ id, attempts: attempts + 1 }, { due_at: this.clock.now() + forMs });
+  /** For a row as it was before our claim. It does nothing once another replica has claimed it. */
+  async postpone({ id, attempts }: MailRow, byMs: number, letter?: Letter): Promise<void> {
+    const changes = { due_at: this.clock.now() + byMs, ...(letter && { details: JSON.stringify(letter) }) };
+    await this.database.repository(MailRow).update({ id, attempts: attempts + 1 }, changes);
   }
 
   async remove({ id }: MailRow, db: Sql = this.database): Promise<void> {

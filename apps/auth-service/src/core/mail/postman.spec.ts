@@ -10,3 +10,9 @@ it.each([
 ])('reads %s', (url, options) => {
   expect(smtpOptions(url, undefined)).toMatchObject(options);
 });
+
+it('waits as long as RFC 5321 §4.5.3.2 says', () => {
+  const { greetingTimeout, socketTimeout } = smtpOptions('smtp://mail.example.com', undefined);
+  expect(greetingTimeout).toBeGreaterThanOrEqual(5 * 60_000);
+  expect(socketTimeout).toBeGreaterThanOrEqual(10 * 60_000);
+});

@@ -4,13 +4,15 @@ import { Injectable } from '@nestjs/common';
 import type { SMTPTransportOptions } from 'nodemailer';
 import { InjectSettings } from '../settings/inject-settings.js';
 import type { Message } from './letter.js';
+import { SendFailure } from './send-failure.js';
 import { isLoopback, type MailSettings } from '../settings/mail-settings.js';
 
+/** RFC 5321 §4.5.3.2. Giving up sooner on a server that has the whole message would send it twice. */
 const TIME_LIMITS = {
   dnsTimeout: 15_000,
   connectionTimeout: 15_000,
-  greetingTimeout: 30_000,
-  socketTimeout: 60_000,
+  greetingTimeout: 300_000,
+  socketTimeout: 600_000,
 };
 const SHOWN_MESSAGES = 50;
 
@@ -26,7 +28,8 @@ export class Postman {
       settings.smtpUrl === undefined ? undefined : smtpOptions(settings.smtpUrl, settings.smtpCa);
   }
 
-  async send(message: Message): Promise<void> {
+  /** Rejects with a `SendFailure`. */
+  async send(message: Message, signal: AbortSignal): Promise<void> {
     if (!this.options) {
       this.shown.unshift(message);
       this.shown.splice(SHOWN_MESSAGES);
@@ -35,21 +38,27 @@ export class Postman {
     const { id, to, subject, text, html } = message;
     const { mailFrom: from = '' } = this.settings;
     const { createTransport } = await import('nodemailer');
-    await createTransport(this.options).sendMail({
-      ...{ from, subject, text, html },
-      to: { name: '', address: to },
-      messageId: `<${id}@${from.replace(/^.*@|>$/g, '')}>`,
-      // RFC 3834 §5, so that nobody's holiday notice answers.
-      headers: { 'Auto-Submitted': 'auto-generated' },
+    let hasBegun = false;
+    const transport = createTransport(this.options).use('stream', (mail, done) => {
+      // The message is read only once the server has greeted us and taken the login.
+      mail.message.processFunc((stream) => {
+        hasBegun = true;
+        return stream;
+      });
+      done();
     });
+    await transport
+      .sendMail({
+        ...{ from, subject, text, html, signal },
+        to: { name: '', address: to },
+        messageId: `<${id}@${from.replace(/^.*@|>$/g, '')}>`,
+        // RFC 3834 §5, so that nobody's holiday notice answers.
+        headers: { 'Auto-Submitted': 'auto-generated' },
+      })
+      .catch((error: unknown) => {
+        throw new SendFailure(error as Error, hasBegun);
+      });
   }
-}
-
-/** Whether the server has turned this message down for good (RFC 5321 §4.2.1). A refused login or sender is ours to mend. */
-export function isRefusedForGood(error: unknown): boolean {
-  const { responseCode = 0, command } = error as { responseCode?: number; command?: string };
-  // 530 and 535 ask for a login, and some servers say so only here (RFC 4954 §6).
-  return responseCode >= 540 && (command === 'RCPT TO' || command === 'DATA');
 }
 
 /** A link in a mail is as good as a password, so beyond this machine TLS is required unless the URL turns it off. */

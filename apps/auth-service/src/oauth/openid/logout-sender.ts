@@ -11,7 +11,8 @@ import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 
 /** For notices that another replica left behind. Our own wake the sender. */
 const LOOK_EVERY_MS = 5000;
-const AT_ONCE = 20;
+/** To one client. */
+const AT_ONCE = 10;
 const TIMEOUT_MS = 5000;
 const CLAIMED_MS = 30_000;
 /** The pauses double from the first to the longest, so the attempts take about a day. */
@@ -25,9 +26,10 @@ interface Failure {
 /** OpenID Connect Back-Channel Logout §2.5. Any replica may send a notice, and one does. */
 @Injectable()
 export class LogoutSender implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly repeater = new Repeater('Logout', LOOK_EVERY_MS, () => this.sendDue());
+  private readonly repeater = new Repeater('Logout', LOOK_EVERY_MS, () => this.startDue());
   private readonly logger = new Logger('Logout');
-  private readonly underWay = new Set<Promise<void>>();
+  /** By client. */
+  private readonly underWay = new Map<string, Promise<void>>();
   private readonly stopping = new AbortController();
 
   constructor(
@@ -46,26 +48,35 @@ export class LogoutSender implements OnApplicationBootstrap, OnModuleDestroy {
   async onModuleDestroy(): Promise<void> {
     await this.repeater.stop();
     this.stopping.abort();
-    await Promise.all(this.underWay);
+    await Promise.all(this.underWay.values());
   }
 
-  /** It does not wait for the answers, so a client that hangs holds up no other. */
-  private async sendDue(): Promise<void> {
-    const room = AT_ONCE - this.underWay.size;
-    for (const notice of room > 0 ? await this.notices.due(room) : []) {
-      if (!(await this.notices.claim(notice, CLAIMED_MS))) continue;
-      const delivery = this.deliver(notice)
-        // It falls due again when the claim runs out.
-        .catch((error: unknown) => this.logger.warn(describeError(error)))
-        .finally(() => {
-          this.underWay.delete(delivery);
-          this.repeater.wake();
-        });
-      this.underWay.add(delivery);
+  /** Each client is served on its own, so one that is slow holds up no other. */
+  private async startDue(): Promise<void> {
+    for (const clientId of await this.notices.clientsWithDue()) {
+      if (this.underWay.has(clientId)) continue;
+      const sending = this.sendAllTo(clientId)
+        .finally(() => this.underWay.delete(clientId))
+        .then(
+          () => this.repeater.wake(),
+          // A notice falls due again when its claim runs out.
+          (error: unknown) => this.logger.warn(describeError(error)),
+        );
+      this.underWay.set(clientId, sending);
     }
   }
 
-  private async deliver(notice: LogoutRow): Promise<void> {
+  private async sendAllTo(clientId: string): Promise<void> {
+    while (!this.repeater.stopped) {
+      const due = await this.notices.due(clientId, AT_ONCE);
+      if (due.length === 0) return;
+      const outcomes = await Promise.allSettled(due.map((notice) => this.send(notice)));
+      for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    }
+  }
+
+  private async send(notice: LogoutRow): Promise<void> {
+    if (!(await this.notices.claim(notice, CLAIMED_MS))) return;
     const { id, client_id: clientId, attempts } = notice;
     const failure = await this.post(notice);
     if (!failure) return this.notices.delete(id);

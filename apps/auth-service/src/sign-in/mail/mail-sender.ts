@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Repeater } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
@@ -8,15 +7,17 @@ import type { MailRow } from '../../core/entities/account.entities.js';
 import type { Letter } from '../../core/mail/letter.js';
 import { MailLimits } from '../../core/mail/mail-limits.js';
 import { MAIL_QUEUED, MailQueue } from '../../core/mail/mail-queue.js';
-import { isRefusedForGood, Postman } from '../../core/mail/postman.js';
+import { Postman } from '../../core/mail/postman.js';
+import { SendFailure } from '../../core/mail/send-failure.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { LinkStore } from '../links/link.store.js';
 import { type Draft, MailWriter } from './mail-writer.js';
 
 const LOOK_EVERY_MS = 2000;
-const AT_ONCE = 4;
-/** Longer than all the time limits of one try. */
-const CLAIM_MS = 600_000;
+/** Room for many slow messages beside the rest, within the 50 connections that Postfix allows a client. */
+const AT_ONCE = { awaited: 40, bulk: 4 };
+/** A claim is renewed for as long as the server takes, and so runs out soon after a crash. */
+const CLAIM_MS = { lasts: 60_000, renewedEvery: 5000 };
 const RETRY_MS = { first: 2000, longest: 600_000 };
 /** RFC 5321 §4.5.4.1. */
 const GIVE_UP_MS = 4 * 86_400_000;
@@ -27,8 +28,10 @@ const STOP_WAIT_MS = 5000;
 export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly logger = new Logger('Mail');
   private readonly repeater = new Repeater('Mail', LOOK_EVERY_MS, () => this.startDue());
-  private readonly underWay = new Set<Promise<void>>();
-  private lastTrouble: string | undefined;
+  private readonly underWay = new Map<MailRow, Promise<void>>();
+  private readonly stopping = new AbortController();
+  /** The causes that have been logged since a message last got through. */
+  private readonly reported = new Set<string>();
 
   constructor(
     private readonly queue: MailQueue,
@@ -47,26 +50,36 @@ export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
     this.repeater.start();
   }
 
-  /** What a slow server still holds after that stays claimed, and is sent again later. */
+  /** What a slow server has not confirmed after a short wait goes back into the queue. */
   async onModuleDestroy(): Promise<void> {
     await this.repeater.stop();
-    await Promise.race([Promise.all(this.underWay), sleep(STOP_WAIT_MS, undefined, { ref: false })]);
+    const timer = setTimeout(() => this.stopping.abort(new Error('auth-service is stopping')), STOP_WAIT_MS);
+    await Promise.all(this.underWay.values());
+    clearTimeout(timer);
   }
 
   private async startDue(): Promise<void> {
-    for (const row of await this.queue.due(AT_ONCE - this.underWay.size)) {
-      if (!(await this.queue.claim(row, CLAIM_MS))) {
-        this.repeater.wake();
-        continue;
+    for (const isBulk of [false, true]) {
+      const alike = [...this.underWay.keys()].filter((row) => Boolean(row.is_bulk) === isBulk);
+      const room = AT_ONCE[isBulk ? 'bulk' : 'awaited'] - alike.length;
+      for (const row of room > 0 ? await this.queue.due(isBulk, room) : []) {
+        // Our claim may have run out while the database was away.
+        if (alike.some(({ id }) => id === row.id)) continue;
+        if (await this.queue.claim(row, CLAIM_MS.lasts)) this.start(row);
+        else this.repeater.wake();
       }
-      const sending: Promise<void> = this.send(row)
-        .catch((error: unknown) => this.report(error))
-        .finally(() => {
-          this.underWay.delete(sending);
-          this.repeater.wake();
-        });
-      this.underWay.add(sending);
     }
+  }
+
+  private start(row: MailRow): void {
+    const sending = this.send(row)
+      // It falls due again when the claim runs out.
+      .catch((error: unknown) => this.report(error))
+      .finally(() => {
+        this.underWay.delete(row);
+        this.repeater.wake();
+      });
+    this.underWay.set(row, sending);
   }
 
   private async send(row: MailRow): Promise<void> {
@@ -79,20 +92,34 @@ export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
         return;
       }
       draft = await this.writer.write(letter);
-      if (draft)
-        await this.postman.send({
-          id: sha256(`${row.id} ${row.created_at} ${draft.secret ?? ''}`),
-          ...draft.message,
-        });
+      if (draft) await this.post(row, letter, draft);
     } catch (error) {
       this.report(error);
-      if (draft?.secret) await this.links.discard(draft.secret);
-      if (!isRefusedForGood(error) && this.clock.now() - row.created_at < GIVE_UP_MS)
-        return this.queue.putOff(row, Math.min(RETRY_MS.first * 2 ** row.attempts, RETRY_MS.longest));
-      return this.close(row, letter, draft, reasonOf(error));
+      const failure = error instanceof SendFailure ? error : undefined;
+      const pauseMs = Math.min(RETRY_MS.first * 2 ** row.attempts, RETRY_MS.longest);
+      if (failure?.isFinal || this.clock.now() - row.created_at >= GIVE_UP_MS)
+        await this.close(row, letter, draft, reasonOf(error));
+      // The letter forgets a link that nobody has got, or its loss would look like its use.
+      else await this.queue.postpone(row, pauseMs, failure?.mayHaveArrived ? undefined : letter);
+      if (draft?.secret && !failure?.mayHaveArrived) await this.links.discard(draft.secret);
+      return;
     }
-    this.lastTrouble = undefined;
-    return draft ? this.close(row, letter, draft) : this.queue.remove(row);
+    if (!draft) return this.queue.remove(row);
+    this.reported.clear();
+    return this.close(row, letter, draft);
+  }
+
+  private async post(row: MailRow, letter: Letter, { message, secret, sentLink }: Draft): Promise<void> {
+    if (sentLink) await this.queue.postpone(row, CLAIM_MS.lasts, { ...letter, sentLink });
+    const renewal = new Repeater('Mail', CLAIM_MS.renewedEvery, () =>
+      this.queue.postpone(row, CLAIM_MS.lasts),
+    );
+    renewal.start();
+    const id = sha256(`${row.id} ${row.created_at} ${secret ?? ''}`);
+    // A signal of its own, since Node warns of more than ten listeners on one.
+    await this.postman
+      .send({ id, ...message }, AbortSignal.any([this.stopping.signal]))
+      .finally(() => renewal.stop());
   }
 
   private close(
@@ -111,9 +138,9 @@ export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   private report(error: unknown): void {
-    const reason = reasonOf(error);
-    if (reason !== this.lastTrouble) this.logger.warn(`A message could not be sent: ${reason}`);
-    this.lastTrouble = reason;
+    const cause = error instanceof SendFailure ? error.advice : 'it could not be written or recorded';
+    if (!this.reported.has(cause)) this.logger.warn(`Trouble with a message: ${cause}. ${reasonOf(error)}`);
+    this.reported.add(cause);
   }
 }
 

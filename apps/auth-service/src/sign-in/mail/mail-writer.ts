@@ -1,12 +1,14 @@
+import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { isNotice, type Letter, type Message } from '../../core/mail/letter.js';
+import { sha256 } from '../../core/secrets/digest.js';
 import { isSameEmail } from '../../directory/profiles/profile.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
 import { isSameAccount, isWelcome, markOf, signsInElsewhere, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { Languages } from '../languages/languages.js';
-import { LinkStore } from '../links/link.store.js';
+import { LINK_LIFE_MS, LinkStore } from '../links/link.store.js';
 import { type MailKind, MailTemplates } from './mail-templates.js';
 
 export interface Draft {
@@ -15,6 +17,7 @@ export interface Draft {
   readonly message: Omit<Message, 'id'>;
   /** That of its link, which exists from now on. */
   readonly secret?: string | undefined;
+  readonly sentLink?: Letter['sentLink'];
 }
 
 /** Turns a letter from the queue into a message, by how things stand now. */
@@ -27,6 +30,7 @@ export class MailWriter {
     private readonly templates: MailTemplates,
     private readonly languages: Languages,
     private readonly urls: PublicUrls,
+    private readonly clock: Clock,
   ) {}
 
   /** Nothing where there is nobody to write to, or no reason any more. */
@@ -57,10 +61,16 @@ export class MailWriter {
     user: User,
   ): Promise<Draft | undefined> {
     if (!isWelcome(user)) return undefined;
+    const { sentLink: earlier } = letter;
+    // Once an earlier copy's link has been used or ended, another copy must not bring it back.
+    if (earlier && earlier.expiresAt > this.clock.now() && !(await this.links.findById(earlier.id, [kind])))
+      return undefined;
     // To the address as it was verified, and not as someone has typed it.
     const to = (kind === 'recover' && (await this.profiles.of(user)).email) || letter.to;
+    const expiresAt = this.clock.now() + LINK_LIFE_MS[kind];
     const secret = await this.links.add(user, { kind, email: to, destination: letter.destination });
-    return this.draft({ ...letter, to }, kind, user, secret);
+    const draft = await this.draft({ ...letter, to }, kind, user, secret);
+    return { ...draft, sentLink: { id: sha256(secret), expiresAt } };
   }
 
   private async draft(

@@ -54,9 +54,19 @@ export class LogoutNoticeStore {
     change.announce([LOGOUTS_DUE]);
   }
 
-  due(limit: number): Promise<LogoutRow[]> {
+  async clientsWithDue(): Promise<string[]> {
+    const rows = await this.notices
+      .createQueryBuilder('notice')
+      .select('notice.client_id', 'client_id')
+      .distinct()
+      .where({ due_at: LessThanOrEqual(this.clock.now()) })
+      .getRawMany<Pick<LogoutRow, 'client_id'>>();
+    return rows.map((row) => row.client_id);
+  }
+
+  due(clientId: string, limit: number): Promise<LogoutRow[]> {
     return this.notices.find({
-      where: { due_at: LessThanOrEqual(this.clock.now()) },
+      where: { client_id: clientId, due_at: LessThanOrEqual(this.clock.now()) },
       order: { due_at: 'ASC' },
       take: limit,
     });
