@@ -78,7 +78,7 @@ describeEachDatabase('a profile', (dialect) => {
     const api = await adminApi(uaa);
     await api('POST', 'users', { ...ANN, attributes: { department: 'Sales' } });
     const { userExport } = await administrationOf({ env: { DATABASE_URL: uaa.db.url } });
-    expect(await text(userExport.run(TESTER))).toMatch(/,attribute\.department\r\nann,.*,Sales\r\n$/);
+    expect(await text(userExport.run(TESTER))).toMatch(/,attribute\.department,.*\r\nann,.*,Sales,.*\r\n$/);
   });
 
   it('does not pass to someone who gets the id in SQL', async () => {

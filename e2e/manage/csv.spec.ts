@@ -192,8 +192,11 @@ describeEachDatabase('users in bulk', (dialect) => {
       `username,password,roles,enabled\n=1+1,${hash},@role,\n007,{bcrypt}${hash},,no\n''-x,${PASSWORD},,\no'neil,${PASSWORD},,\n`,
     );
     const plain = await text(from.admin.userExport.run(TESTER));
-    expect(plain.replace('\ufeff', '')).toBe(
-      "username,roles,enabled\r\n'=1+1,'@role,true\r\n'007,,false\r\n''-x,,true\r\no'neil,,true\r\n",
+    expect(plain.replace('\ufeff', '').replace(/[\da-f-]{36}/g, 'UUID')).toBe(
+      'username,roles,enabled,must_change_password,must_verify_email,sub,left_behind\r\n' +
+        ["'=1+1,'@role,true", "'007,,false", "''-x,,true", "o'neil,,true"]
+          .map((row) => `${row},,,UUID,\r\n`)
+          .join(''),
     );
     await to.load(await text(from.admin.userExport.run(TESTER, { withHashes: true })));
     expect(await to.users()).toEqual(await from.users());

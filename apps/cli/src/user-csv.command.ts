@@ -1,7 +1,6 @@
 import { createReadStream, createWriteStream, fstatSync, ftruncateSync } from 'node:fs';
-import { access, constants, readFile, stat } from 'node:fs/promises';
+import { access, constants, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { makePrivate, openPrivately, OperatorError } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
@@ -15,7 +14,11 @@ import { withAdministration } from './with-administration.js';
 const PROBLEMS_SHOWN = 20;
 
 export function addCsvCommands(user: Command): void {
-  subcommand(user, 'import <file>', 'add all the users of a CSV file, or none; - reads standard input')
+  subcommand(
+    user,
+    'import <file>',
+    'add the users of a CSV file, or none if a row is at fault; - reads standard input',
+  )
     .option('--dry-run', 'check the file, and change nothing')
     .option('--encoding <name>', 'the code page of a file that is not Unicode, such as windows-1252')
     .option('--invite', 'mail those who have no password a link to choose one')
@@ -44,7 +47,7 @@ async function importUsers(
   },
 ): Promise<void> {
   keepHeapLean(20);
-  const file = await sourceAt(path).catch((error: unknown) => {
+  const { read, size } = await sourceAt(path).catch((error: unknown) => {
     throw new OperatorError(`Cannot read ${path} (${describeError(error)})`, 'Correct the path');
   });
   await withAdministration(
@@ -55,7 +58,7 @@ async function importUsers(
         problems,
         notices = [],
       } = await userImport
-        .run(actor, file, { ...options, onProgress: progress.update })
+        .run(actor, read, { ...options, size, onProgress: progress.update })
         .finally(() => progress.finish());
       const result = {
         users,
@@ -83,12 +86,26 @@ async function importUsers(
   );
 }
 
-/** A pipe can be read only once, so it is held in memory. */
-async function sourceAt(path: string): Promise<Buffer | (() => AsyncIterable<Buffer>)> {
-  if (path === '-') return buffer(process.stdin);
-  if (!(await stat(path)).isFile()) return readFile(path);
+async function sourceAt(path: string): Promise<{ read: () => AsyncIterable<Buffer>; size?: number }> {
+  if (path === '-') return { read: remembered(() => process.stdin) };
+  const stats = await stat(path);
+  if (stats.isDirectory()) throw new Error('it is a folder');
   await access(path, constants.R_OK);
-  return () => createReadStream(path);
+  const read = (): AsyncIterable<Buffer> => createReadStream(path);
+  return stats.isFile() ? { read, size: stats.size } : { read: remembered(read) };
+}
+
+/** A pipe can be read only once, so its pieces are kept as they pass. */
+function remembered(read: () => AsyncIterable<Buffer>): () => AsyncIterable<Buffer> {
+  let kept: Buffer[] | undefined;
+  return async function* () {
+    if (kept) return yield* kept;
+    kept = [];
+    for await (const piece of read()) {
+      kept.push(piece);
+      yield piece;
+    }
+  };
 }
 
 function exportUsers(path: string | undefined, options: { withHashes?: boolean }): Promise<void> {
@@ -100,17 +117,24 @@ function exportUsers(path: string | undefined, options: { withHashes?: boolean }
         'Name another file',
       );
     const target = exportTarget(isToFile ? path : undefined, options.withHashes === true);
-    await pipeline(userExport.run(actor, options), target).catch((error: unknown) => {
-      if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
-      throw new OperatorError(
-        `The export is not complete (${describeError(error)})`,
-        'Mend that, and run it again',
-      );
-    });
+    let incomplete = 0;
+    await pipeline(userExport.run(actor, { ...options, onLeftBehind: () => incomplete++ }), target).catch(
+      (error: unknown) => {
+        if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
+        throw new OperatorError(
+          `The export is not complete (${describeError(error)})`,
+          'Mend that, and run it again',
+        );
+      },
+    );
     // Not on standard output, which the path may name.
     if (isToFile)
       console.error(
         printable(`Wrote the users${options.withHashes ? ' and their password hashes' : ''} to ${path}.`),
+      );
+    if (incomplete > 0)
+      console.error(
+        `Users whom an import will refuse, for what the column left_behind names: ${incomplete}. To move everything, use nest-uaa database copy.`,
       );
   });
 }

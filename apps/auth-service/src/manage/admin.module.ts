@@ -15,6 +15,7 @@ import { KeyReset } from './admin/key-reset.js';
 import { SignInWays } from './admin/sign-in-ways.js';
 import { UserDirectory } from './admin/user-directory.js';
 import { ImportCheck } from './csv/import-check.js';
+import { ImportProgressStore } from './csv/import-progress.store.js';
 import { ImportWriter } from './csv/import-writer.js';
 import { UserExport } from './csv/user-export.js';
 import { UserImport } from './csv/user-import.js';
@@ -39,6 +40,7 @@ const providers = [
     AppFactorStore,
     ClientRevoker,
     ImportCheck,
+    ImportProgressStore,
     ImportWriter,
     ApprovalStore,
     DeviceStore,

@@ -68,6 +68,15 @@ export async function lockGeneration(transaction: Sql, id: string): Promise<void
   await insertAll(transaction.repository(GenerationRow), [firstGeneration(id)], 'lock');
 }
 
+/**
+ * `lockGeneration` for any number of rows that are not crowded. It joins no queues, of which PostgreSQL has only some thousands.
+ * Where writers take turns anyway, it has nothing to do.
+ */
+export async function lockGenerations(transaction: Sql, ids: readonly string[]): Promise<void> {
+  if (transaction.dialect.lockedFor('writing'))
+    await insertAll(transaction.repository(GenerationRow), ids.toSorted().map(firstGeneration), 'lock');
+}
+
 /** Comes before locking these generations, so that writes cannot keep an ending waiting. */
 export async function queueFor(
   transaction: Sql,

@@ -77,7 +77,10 @@ export class NewUsers {
         if (arrival && (await this.store.isClaimed(username, change))) return false;
         const added = await this.store.create(change, { username, passwordHash, holds, columns });
         if (!added) return false;
-        for (const role of roles) await this.roles.link(change, role, [added.id]);
+        await this.roles.link(
+          change,
+          roles.map((role) => ({ userId: added.id, role })),
+        );
         await this.profiles.insert(change, [{ user: added, profile }]);
         if (letter) await this.mail.add(change, [{ ...letter, account: markOf(added) }]);
         return (await this.store.findMany([added.id], change)).get(added.id);

@@ -13,6 +13,7 @@ import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import type { DirectorySettings } from '../settings/directory-settings.js';
 import { AccountStore } from '../users/account.store.js';
 import { RoleStore } from '../users/role.store.js';
+import { retireSubject } from '../users/subjects.js';
 import { hasHold, isWelcome, markOf, signsInElsewhere, type User } from '../users/user.js';
 import { invalidField, validRoleName } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
@@ -164,6 +165,7 @@ export class UsersService {
     await this.change(actor, username, { type: 'user_deleted' }, async (change, user) => {
       await this.accounts.endAllSignIns(change, user.id);
       await this.store.delete(change, user);
+      await retireSubject(change, user);
     }).catch((error: unknown) => {
       throw failedWith(error, 'referenced')
         ? conflict('Another table still refers to this user; disable them instead')

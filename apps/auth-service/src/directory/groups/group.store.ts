@@ -2,10 +2,11 @@ import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { generationId, lockGeneration } from '../../core/grounds/generations.js';
+import { conflict } from '../../core/http/refusals.js';
 import { textOf } from '../../core/sql/catalog.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { mapPage, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
-import { exactly, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
+import { exactly, executeIn, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import type { GroupTables, Member } from '../users/group-tables.js';
 import { UserTables } from '../users/user-tables.js';
 
@@ -20,8 +21,6 @@ interface NamedRow {
   readonly name: unknown;
 }
 
-const SELECT_GROUPS = 'SELECT id, group_name AS name FROM {groups}';
-
 /** Written by hand, since the tables may be Spring's. */
 @Injectable()
 export class GroupStore {
@@ -30,22 +29,30 @@ export class GroupStore {
     private readonly users: UserTables,
   ) {}
 
-  get areSprings(): boolean {
-    return this.tables.areSprings;
-  }
-
   /** Groups change seldom, and Spring's tables have no unique keys, so all changes take turns. */
   lock(change: Change): Promise<void> {
     return lockGeneration(change, generationId('groups', ''));
   }
 
   async find(name: string, db: Sql = this.database): Promise<Group | undefined> {
-    const sql = `${this.tables.sql(SELECT_GROUPS)} WHERE ${exactly(db, 'group_name')} ORDER BY 1 LIMIT 1`;
-    return (await this.withRoles(db, await db.select<NamedRow>(sql, [name, name]).catch(noRowsIfUnfit)))[0];
+    return (await this.findMany([name], db)).get(name);
+  }
+
+  /** By their exact names. Of two that share one, the earlier counts. */
+  async findMany(names: readonly string[], db: Sql = this.database): Promise<Map<string, Group>> {
+    const sql = `SELECT id, ${db.dialect.asText('group_name')} AS name FROM {groups} WHERE group_name IN (?) ORDER BY 1 DESC`;
+    const wanted = new Set(names);
+    const rows = await selectIn<NamedRow>(db, this.tables.sql(sql), [...wanted]).catch(noRowsIfUnfit);
+    const groups = await this.withRoles(
+      db,
+      rows.filter((row) => wanted.has(nameOf(row))),
+    );
+    return new Map(groups.map((group) => [group.name, group]));
   }
 
   async list(request: PageRequest): Promise<Page<Group>> {
-    const listing = { select: this.tables.sql(SELECT_GROUPS), filters: [], key: 'group_name', keyOf: nameOf };
+    const select = this.tables.sql('SELECT id, group_name AS name FROM {groups}');
+    const listing = { select, filters: [], key: 'group_name', keyOf: nameOf };
     const { items, next } = await selectPage<NamedRow>(this.database, listing, request);
     return { items: await this.withRoles(this.database, items), next };
   }
@@ -57,14 +64,13 @@ export class GroupStore {
     return mapPage(await selectPage<NamedRow>(this.database, listing, request), nameOf);
   }
 
-  async memberIds(db: Sql, { id }: Pick<Group, 'id'>, limit: number): Promise<string[]> {
+  async memberIds(db: Sql, { id }: Pick<Group, 'id'>, limit?: number): Promise<string[]> {
     const { tables, users } = this;
     const source = tables.areSprings
       ? `${users.sql('u.{user.id} AS id FROM {user} u')} JOIN ${tables.sql('{members}')} m ON m.username = ${users.sql('u.{user.username}')}`
       : tables.sql('user_id AS id FROM {members} m');
-    const rows = await db.select<{ id: unknown }>(`SELECT ${source} WHERE m.group_id = ? LIMIT ${limit}`, [
-      id,
-    ]);
+    const sql = `SELECT ${source} WHERE m.group_id = ?${limit === undefined ? '' : ` LIMIT ${limit}`}`;
+    const rows = await db.select<{ id: unknown }>(sql, [id]);
     return rows.map((row) => users.userId.idFrom(row.id));
   }
 
@@ -81,27 +87,49 @@ export class GroupStore {
     return [...(await this.tables.of(db, user)).keys()];
   }
 
-  /** The groups of many users at once, by their exact names. */
-  async namesOfEach(users: readonly Member[]): Promise<string[][]> {
-    const { tables } = this;
-    const sql = `SELECT m.username, g.group_name AS name FROM {members} m JOIN {groups} g ON g.id = m.group_id
-      WHERE m.${tables.areSprings ? 'username' : 'user_id'} IN (?) ORDER BY 2`;
-    const keys = users.map(({ id, username }) => (tables.areSprings ? username : id));
-    const names = new Map(users.map(({ username }) => [username, [] as string[]]));
-    for (const row of await selectIn<NamedRow & { username: unknown }>(this.database, tables.sql(sql), keys))
-      names.get(textOf(row.username))?.push(nameOf(row));
-    return users.map(({ username }) => names.get(username) ?? []);
+  /** By user id: their groups, each with the roles that it gives. */
+  async ofEach(userIds: readonly string[]): Promise<Map<string, Map<string, Set<string>>>> {
+    const { users } = this;
+    const sql = `SELECT ${users.sql('u.{user.id}')} AS id, g.group_name AS name, ga.authority AS authority FROM ${users.joined}
+      WHERE ${users.sql('u.{user.id}')} IN (?) AND g.id IS NOT NULL ORDER BY 2, 3`;
+    const found = new Map(userIds.map((id) => [id, new Map<string, Set<string>>()]));
+    for (const row of await selectIn<NamedRow & { authority: unknown }>(
+      this.database,
+      sql,
+      userIds.map(users.userId.toValue),
+    )) {
+      const groups = found.get(users.userId.idFrom(row.id));
+      const roles = groups?.get(nameOf(row)) ?? new Set();
+      groups?.set(nameOf(row), row.authority === null ? roles : roles.add(textOf(row.authority)));
+    }
+    return found;
   }
 
   async haveMembers(): Promise<boolean> {
     return (await this.database.select(this.tables.sql('SELECT 1 FROM {members} LIMIT 1'))).length > 0;
   }
 
-  async add(change: Change, name: string): Promise<void> {
-    await this.insert(change, 0, [{ group_name: name }]);
+  /** For names that are free. */
+  async add(change: Change, groups: readonly Omit<Group, 'id'>[]): Promise<Group[]> {
+    await this.insert(
+      change,
+      0,
+      groups.map(({ name }) => ({ group_name: name })),
+    );
+    const stored = await this.findMany(
+      groups.map(({ name }) => name),
+      change,
+    );
+    const added = groups.map((group) => {
+      const id = stored.get(group.name)?.id;
+      if (id === undefined)
+        throw conflict(`The database does not keep the group ${group.name} as it is given`);
+      return { ...group, id };
+    });
     // An id may have been another group's, whose rows someone left behind.
-    const group = await this.find(name, change);
-    if (group) await this.empty(change, group);
+    await this.empty(change, added);
+    await this.addRoles(change, added);
+    return added;
   }
 
   async rename(change: Change, { id }: Group, name: string): Promise<void> {
@@ -109,12 +137,17 @@ export class GroupStore {
   }
 
   async delete(change: Change, group: Group): Promise<void> {
-    await this.empty(change, group);
+    await this.empty(change, [group]);
     await change.execute(this.tables.sql('DELETE FROM {groups} WHERE id = ?'), [group.id]);
   }
 
-  addRole(change: Change, { id }: Group, role: string): Promise<void> {
-    return this.insert(change, 2, [{ group_id: id, authority: role }]);
+  /** For roles that the groups do not give yet. */
+  addRoles(change: Change, groups: readonly Omit<Group, 'name'>[]): Promise<void> {
+    return this.insert(
+      change,
+      2,
+      groups.flatMap(({ id, roles }) => roles.map((authority) => ({ group_id: id, authority }))),
+    );
   }
 
   async removeRole(change: Change, { id }: Group, role: string): Promise<void> {
@@ -123,11 +156,11 @@ export class GroupStore {
   }
 
   /** For users who are not members yet. */
-  addMembers(change: Change, { id }: Group, users: readonly Member[]): Promise<void> {
+  addMembers(change: Change, members: readonly { group: Group; user: Member }[]): Promise<void> {
     return this.insert(
       change,
       1,
-      users.map((user) => ({ ...this.tables.memberRow(user), group_id: id })),
+      members.map(({ group, user }) => ({ ...this.tables.memberRow(user), group_id: group.id })),
     );
   }
 
@@ -145,13 +178,18 @@ export class GroupStore {
     return this.users.groups;
   }
 
-  private async empty(change: Change, { id }: Group): Promise<void> {
+  private async empty(change: Change, groups: readonly Group[]): Promise<void> {
     for (const table of ['{members}', '{authorities}'])
-      await change.execute(this.tables.sql(`DELETE FROM ${table} WHERE group_id = ?`), [id]);
+      await executeIn(
+        change,
+        this.tables.sql(`DELETE FROM ${table} WHERE group_id IN (?)`),
+        groups.map(({ id }) => id),
+      );
   }
 
   /** Spring's own schema counts ids, but one that was made by hand may not. */
   private async insert(change: Change, tableIndex: number, rows: readonly object[]): Promise<void> {
+    if (rows.length === 0) return;
     const { tables } = this;
     const table = tables.sql(['{groups}', '{members}', '{authorities}'][tableIndex] ?? '');
     const columns = tables.areSprings ? await change.catalog.columnsOf(tables.names[tableIndex] ?? '') : [];
@@ -172,15 +210,13 @@ export class GroupStore {
     const sql = this.tables.sql(
       'SELECT group_id AS id, authority AS name FROM {authorities} WHERE group_id IN (?) ORDER BY 2',
     );
-    const roles = await selectIn<NamedRow>(
-      db,
-      sql,
-      groups.map(({ id }) => String(id)),
-    );
+    const roles = new Map(groups.map(({ id }) => [String(id), new Set<string>()]));
+    for (const row of await selectIn<NamedRow>(db, sql, [...roles.keys()]))
+      roles.get(String(row.id))?.add(nameOf(row));
     return groups.map((group) => ({
       id: String(group.id),
       name: nameOf(group),
-      roles: [...new Set(roles.filter(({ id }) => String(id) === String(group.id)).map(nameOf))],
+      roles: [...(roles.get(String(group.id)) ?? [])],
     }));
   }
 }

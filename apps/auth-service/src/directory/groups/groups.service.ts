@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { Actor, AuditEvent } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import type { Change } from '../../core/changes/change-log.js';
+import { lockGenerations } from '../../core/grounds/generations.js';
 import { conflict, notFound } from '../../core/http/refusals.js';
 import { failedWith } from '../../core/sql/database-error.js';
 import { mapPage, type Page, type PageRequest } from '../../core/sql/paging.js';
@@ -10,6 +11,7 @@ import { assertNotFromOutside } from '../users/outside-grants.js';
 import { lockRolesOf } from '../users/role.store.js';
 import { ADMIN_ROLE, userTag } from '../users/user.js';
 import { invalidField, validName, validRoleName } from '../users/user-fields.js';
+import { accountGround } from '../users/user-grounds.js';
 import { UserStore } from '../users/user.store.js';
 import { type Group, GroupStore } from './group.store.js';
 
@@ -54,9 +56,7 @@ export class GroupsService {
     const detail = roles.length > 0 ? `${name}: ${roles.join(', ')}` : name;
     await this.locked(actor, { type: 'group_added', detail }, async (change) => {
       await this.assertFree(change, name);
-      await this.store.add(change, name);
-      const group = await this.named(name, change);
-      for (const role of roles) await this.store.addRole(change, group, role);
+      await this.store.add(change, [{ name, roles }]);
     });
     return this.get(name);
   }
@@ -94,7 +94,7 @@ export class GroupsService {
       async (change, group) => {
         if (group.roles.includes(role)) return false;
         await this.announceMembers(change, group, []);
-        await this.store.addRole(change, group, role);
+        await this.store.addRoles(change, [{ ...group, roles: [role] }]);
         return true;
       },
     );
@@ -128,7 +128,7 @@ export class GroupsService {
         if (!(await this.users.findMany([user.id], change)).has(user.id)) throw notFound('user', username);
         if ((await this.store.namesOf(user, change)).includes(name)) return false;
         await this.store.removeMember(change, group, user.username, user.id);
-        await this.store.addMembers(change, group, [user]);
+        await this.store.addMembers(change, [{ group, user }]);
         change.announce([userTag(user.id)]);
         return true;
       },
@@ -162,9 +162,14 @@ export class GroupsService {
   }
 
   private async announceMembers(change: Change, group: Group, lostRoles: readonly string[]): Promise<void> {
-    const ids = await this.store.memberIds(change, group, MAX_ANNOUNCED_MEMBERS);
+    const demotes = lostRoles.includes(ADMIN_ROLE);
+    const ids = await this.store.memberIds(change, group, demotes ? undefined : MAX_ANNOUNCED_MEMBERS);
     // So that what an administrator has begun either comes before this, or is refused.
-    if (lostRoles.includes(ADMIN_ROLE)) for (const id of ids.sort()) await lockRolesOf(change, id);
+    if (demotes)
+      await lockGenerations(
+        change,
+        ids.map((id) => accountGround({ id }).id),
+      );
     change.announce(ids.length < MAX_ANNOUNCED_MEMBERS ? ids.map(userTag) : [EVERYTHING]);
   }
 

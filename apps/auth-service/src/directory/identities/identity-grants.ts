@@ -46,7 +46,7 @@ export class IdentityGrants {
       if (group) await this.groups.removeMember(change, group, user.username, user.id);
       if (left.includes(name)) continue;
       if (group) {
-        await this.groups.addMembers(change, group, [user]);
+        await this.groups.addMembers(change, [{ group, user }]);
         groups.push(name);
       } else this.logger.warn(`UAA_UPSTREAMS names the group ${JSON.stringify(name)}, which does not exist`);
     }

@@ -2,7 +2,7 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { IdentityRow } from '../../core/entities/factor.entities.js';
-import { insertAll } from '../../core/sql/repositories.js';
+import { findIn, insertAll } from '../../core/sql/repositories.js';
 import type { Sql } from '../../core/sql/sql.js';
 import { isRowOf, markColumns } from '../users/marked-rows.js';
 import type { User } from '../users/user.js';
@@ -22,6 +22,18 @@ export class IdentityStore {
       .repository(IdentityRow)
       .find({ where: { user_id: user.id }, order: { created_at: 'ASC' } });
     return rows.filter((row) => isRowOf(row, user)).map(identityFrom);
+  }
+
+  /** Those of the users who have any. */
+  async holdersAmong(users: readonly User[]): Promise<Set<User>> {
+    const byId = new Map(users.map((user) => [user.id, user]));
+    const rows = await findIn(this.database.repository(IdentityRow), 'user_id', [...byId.keys()]);
+    return new Set(
+      rows.flatMap((row) => {
+        const user = byId.get(row.user_id);
+        return user && isRowOf(row, user) ? user : [];
+      }),
+    );
   }
 
   async withOwner(id: string, db: Sql = this.database): Promise<LinkedIdentity | undefined> {

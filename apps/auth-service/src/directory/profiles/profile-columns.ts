@@ -88,13 +88,13 @@ export class ProfileColumns {
     return new Map(rows.map((row) => [tables.userId.idFrom(row.id), this.changesIn(row)]));
   }
 
-  /** The users whom the table itself marks as having verified this address. */
-  async idsWithEmail(db: Sql, email: string): Promise<string[]> {
+  /** The users whom the table itself marks as having verified any of these addresses. */
+  async idsWithEmails(db: Sql, emails: readonly string[]): Promise<string[]> {
     const column = this.places.find(({ field }) => field === 'email')?.column;
     if (!column || !this.holds('emailVerified')) return [];
-    const matches = `${db.dialect.anyCase(quoted(column.exactName))} = ${db.dialect.anyCase('?')}`;
+    const matches = `${db.dialect.anyCase(quoted(column.exactName))} IN (${db.dialect.anyCase('?')})`;
     const sql = `${this.tables.sql('SELECT {user.id} AS id FROM {user}')} WHERE ${matches}`;
-    return (await db.select<{ id: unknown }>(sql, [email])).map(({ id }) => this.tables.userId.idFrom(id));
+    return (await selectIn<{ id: unknown }>(db, sql, emails)).map(({ id }) => this.tables.userId.idFrom(id));
   }
 
   /** By quoted column. With `before`, only those that differ, so that what the application wrote stays as it spelt it. */

@@ -1,9 +1,10 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { In } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { EmailRow, LinkRow, ProfileRow } from '../../core/entities/account.entities.js';
-import { findIn, insertAll } from '../../core/sql/repositories.js';
+import { deleteIn, findIn, insertAll } from '../../core/sql/repositories.js';
 import { insertRows, type Sql } from '../../core/sql/sql.js';
 import { isRowOf, markColumns } from '../users/marked-rows.js';
 import { type User, userTag } from '../users/user.js';
@@ -67,7 +68,7 @@ export class ProfileStore {
   async ownersOf(emails: readonly string[], db: Sql = this.database): Promise<{ user: User; key: string }[]> {
     const keys = new Set(emails.map(emailKey));
     const ids = (await findIn(db.repository(EmailRow), 'email_key', [...keys])).map((claim) => claim.user_id);
-    for (const email of emails) ids.push(...(await this.columns.idsWithEmail(db, email)));
+    ids.push(...(await this.columns.idsWithEmails(db, emails)));
     const users = [...(await this.users.findMany([...new Set(ids)], db)).values()];
     const profiles = await this.ofEach(users, db);
     return users.flatMap((user, index) => {
@@ -130,7 +131,12 @@ export class ProfileStore {
     );
     if (owners.some(({ user, key }) => wanted.get(key) !== user.id)) throw emailTaken();
     // These are left from edits in SQL.
-    for (const { email_key, user_id } of earlier) await rows.delete({ email_key, user_id });
+    await deleteIn(
+      rows,
+      'email_key',
+      earlier.map((claim) => claim.email_key),
+      { user_id: In(earlier.map((claim) => claim.user_id)) },
+    );
     // The primary key settles a race.
     await insertAll(
       rows,

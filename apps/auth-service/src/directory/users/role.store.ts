@@ -3,13 +3,17 @@ import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { generationId, lockGeneration } from '../../core/grounds/generations.js';
 import { conflict } from '../../core/http/refusals.js';
-import { exactly, type Sql, type SqlValue } from '../../core/sql/sql.js';
+import { textOf } from '../../core/sql/catalog.js';
+import { selectIn, type Sql, type SqlValue } from '../../core/sql/sql.js';
 import { addRows } from './add-rows.js';
 import { assertNotFromOutside } from './outside-grants.js';
 import { type User, userTag } from './user.js';
 import { accountGround } from './user-grounds.js';
 import { UserTables } from './user-tables.js';
 import { UserStore } from './user.store.js';
+
+/** By exact name. Spring's `role` has no unique key, so a name may have several. */
+type RoleIds = Map<string, SqlValue[]>;
 
 @Injectable()
 export class RoleStore {
@@ -24,7 +28,7 @@ export class RoleStore {
     await lockRolesOf(change, userId);
     const user = (await this.users.findMany([userId], change)).get(userId);
     if (!user || user.roles.some(({ name, isFromGroup }) => name === roleName && !isFromGroup)) return false;
-    await this.link(change, roleName, [userId]);
+    await this.link(change, [{ userId, role: roleName }]);
     change.announce([userTag(userId)]);
     return true;
   }
@@ -53,24 +57,21 @@ export class RoleStore {
       'DELETE FROM {user_role} WHERE {user_role.user_id} = ? AND {user_role.role_id} = ?',
     );
     let affected = 0;
-    for (const roleId of await this.idsOf(change, roleName))
+    for (const roleId of (await this.idsOf(change, [roleName])).get(roleName) ?? [])
       affected += (await change.execute(sql, [this.tables.userId.toValue(userId), roleId])).affected;
     return affected > 0;
   }
 
-  /** Gives the role to users who do not have it yet. */
-  async link(change: Change, roleName: string, userIds: readonly string[]): Promise<void> {
-    const now = this.clock.now();
-    const isMissing = async (): Promise<boolean> => (await this.idsOf(change, roleName)).length === 0;
-    // The table has no unique key, so those who would create a role take turns, and look again.
-    if (await isMissing()) await lockGeneration(change, generationId('role', roleName));
-    if (await isMissing()) await addRows(change, this.tables, 'role', [{ 'role.name': roleName }], now);
-    const [roleId = null] = await this.idsOf(change, roleName);
-    const links = userIds.map((id) => ({
-      'user_role.user_id': this.tables.userId.toValue(id),
-      'user_role.role_id': roleId,
-    }));
-    await addRows(change, this.tables, 'user_role', links, now);
+  /** Gives roles to users who do not have them yet. */
+  async link(change: Change, links: readonly { userId: string; role: string }[]): Promise<void> {
+    if (links.length === 0) return;
+    const ids = await this.madeIfMissing(change, [...new Set(links.map(({ role }) => role))]);
+    const rows = links.map(({ userId, role }) => {
+      const roleId = ids.get(role)?.[0];
+      if (roleId === undefined) throw conflict(`The database does not keep the role ${role} as it is given`);
+      return { 'user_role.user_id': this.tables.userId.toValue(userId), 'user_role.role_id': roleId };
+    });
+    await addRows(change, this.tables, 'user_role', rows, this.clock.now());
   }
 
   /** Of those who have the role themselves, and not through a group. */
@@ -79,21 +80,34 @@ export class RoleStore {
       `SELECT {user_role.user_id} AS id FROM {user_role} WHERE {user_role.role_id} = ? LIMIT ${limit}`,
     );
     const rows: { id: unknown }[] = [];
-    for (const roleId of await this.idsOf(db, roleName))
+    for (const roleId of (await this.idsOf(db, [roleName])).get(roleName) ?? [])
       rows.push(...(await db.select<{ id: unknown }>(sql, [roleId])));
     return rows.map(({ id }) => this.tables.userId.idFrom(id));
   }
 
-  /** Spring's `role` has no unique key, so a name may have several. */
-  private async idsOf(db: Sql, name: string): Promise<SqlValue[]> {
-    if (this.tables.hasRolesInline) return [name];
+  private async madeIfMissing(change: Change, names: readonly string[]): Promise<RoleIds> {
+    const missingIn = (ids: RoleIds): string[] => names.filter((name) => !ids.has(name));
+    const ids = await this.idsOf(change, names);
+    if (missingIn(ids).length === 0) return ids;
+    // The table has no unique key, so those who would create a role take turns, and look again.
+    await lockGeneration(change, generationId('roles', ''));
+    const rows = missingIn(await this.idsOf(change, names)).map((name) => ({ 'role.name': name }));
+    await addRows(change, this.tables, 'role', rows, this.clock.now());
+    return this.idsOf(change, names);
+  }
+
+  private async idsOf(db: Sql, names: readonly string[]): Promise<RoleIds> {
+    if (this.tables.hasRolesInline) return new Map(names.map((name) => [name, [name]]));
     const sql = this.tables.sql(
-      `SELECT {role.id} AS id FROM {role} WHERE ${exactly(db, '{role.name}')} ORDER BY 1`,
+      `SELECT {role.id} AS id, ${db.dialect.asText('{role.name}')} AS name FROM {role} WHERE {role.name} IN (?) ORDER BY 1`,
     );
     const { roleId } = this.tables;
-    return (await db.select<{ id: unknown }>(sql, [name, name])).map(({ id }) =>
-      roleId.toValue(roleId.idFrom(id)),
-    );
+    const ids: RoleIds = new Map();
+    for (const row of await selectIn<{ id: unknown; name: unknown }>(db, sql, names)) {
+      const name = textOf(row.name);
+      ids.set(name, [...(ids.get(name) ?? []), roleId.toValue(roleId.idFrom(row.id))]);
+    }
+    return ids;
   }
 }
 

@@ -9,6 +9,7 @@ import { noteSignOut } from './account.store.js';
 import { isRowOf, markColumns } from './marked-rows.js';
 import { claimNames } from './name-claims.js';
 import type { User } from './user.js';
+import { lookalikeKey } from './username.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import type { UserTables } from './user-tables.js';
 
@@ -96,6 +97,26 @@ async function follow(db: Sql, stored: SubjectRow, user: User): Promise<void> {
   if (stored.password_mark !== current.password_mark) await noteSignOut(db, user.id);
   else await claimNames(db, [user]);
   await db.repository(SubjectRow).update(stored, current);
+}
+
+/** Keeps a deleted user's subject from an import of someone else. The row belongs to no id, and holds no name. */
+export function retireSubject(db: Sql, { subject, username }: User): Promise<void> {
+  const row = { user_id: randomUUID(), subject, username: lookalikeKey(username), password_mark: '' };
+  return insertAll(db.repository(SubjectRow), [row]);
+}
+
+/** Those of the users whose subject is or was another's. Someone who was deleted may have theirs back, under the same name. */
+export async function withTakenSubject<Wanting extends { username: string; subject: string | undefined }>(
+  db: Sql,
+  users: readonly Wanting[],
+): Promise<Wanting[]> {
+  const bySubject = new Map(
+    users.flatMap((user) => (user.subject === undefined ? [] : [[user.subject, user]])),
+  );
+  return (await findIn(db.repository(SubjectRow), 'subject', [...bySubject.keys()])).flatMap((row) => {
+    const user = bySubject.get(row.subject);
+    return user && row.username !== lookalikeKey(user.username) ? user : [];
+  });
 }
 
 /** By the ids alone, for users who may be on their way out. */

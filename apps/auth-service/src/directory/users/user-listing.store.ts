@@ -4,7 +4,7 @@ import { textOf } from '../../core/sql/catalog.js';
 import { type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
 import { selectIn } from '../../core/sql/sql.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
-import { type Hold, HOLDS, type User } from './user.js';
+import type { User } from './user.js';
 import { UserTables } from './user-tables.js';
 import { UserStore } from './user.store.js';
 
@@ -45,15 +45,17 @@ export class UserListingStore {
     return { items: ids.flatMap((id) => users.get(id) ?? []), next };
   }
 
-  async anyHas(hold: Hold): Promise<boolean> {
-    return (
-      (await this.database.select(`SELECT 1 FROM uaa_account WHERE (disabled & ${HOLDS[hold]}) <> 0 LIMIT 1`))
-        .length > 0
-    );
-  }
-
   /** Every user, in the order of their ids, a batch at a time. It reads no subjects, and so writes none. */
   async *batches(): AsyncIterable<User[]> {
+    const byId = `${selectUsers(this.database, this.tables)} WHERE ${this.tables.sql('u.{user.id}')} IN (?)`;
+    for await (const ids of this.idBatches()) {
+      const rows = await selectIn<UserRow>(this.database, byId, ids.map(this.tables.userId.toValue));
+      const users = usersFrom(rows, this.tables);
+      yield ids.flatMap((id) => users.get(id) ?? []);
+    }
+  }
+
+  async *idBatches(): AsyncIterable<string[]> {
     const key = this.tables.sql('{user.id}');
     const listing = {
       select: this.tables.sql('SELECT {user.id} AS id FROM {user}'),
@@ -61,17 +63,13 @@ export class UserListingStore {
       key,
       keyOf: ({ id }: { id: unknown }) => this.tables.userId.idFrom(id),
     };
-    const byId = `${selectUsers(this.database, this.tables)} WHERE u.${key} IN (?)`;
     let after: string | undefined;
     do {
       const page = await selectPage(this.database, listing, {
         after: after && this.tables.userId.toValue(after),
         limit: 1000,
       });
-      const ids = page.items.map(listing.keyOf);
-      const rows = await selectIn<UserRow>(this.database, byId, ids.map(this.tables.userId.toValue));
-      const users = usersFrom(rows, this.tables);
-      yield ids.flatMap((id) => users.get(id) ?? []);
+      yield page.items.map(listing.keyOf);
       after = page.next ?? undefined;
     } while (after !== undefined);
   }

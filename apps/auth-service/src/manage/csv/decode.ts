@@ -1,5 +1,6 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import iconv from 'iconv-lite';
+import { MAX_LINES } from './limits.js';
 
 const WORKBOOK_SIGNATURES = ['504b0304', 'd0cf11e0'];
 const SIGNATURE_BYTES = 4;
@@ -38,6 +39,9 @@ function decoderFor(start: Buffer, named: string | undefined): (bytes?: Buffer) 
     if (raw !== '') endedInReturn = raw.endsWith('\r');
     const fault = text.search(/[\0\ufffd]/);
     line += text.slice(0, fault < 0 ? undefined : fault).split('\n').length - 1;
+    // The last line's end starts no further line.
+    if (line > MAX_LINES + 1)
+      throw invalidRequest(`The file has more than ${MAX_LINES} lines. Split it into several`);
     if (fault < 0) return text;
     throw invalidRequest(
       `Line ${line} is not valid ${encoding}. Save the file as "CSV UTF-8", or name its code page, such as windows-1252 (the command takes it as --encoding)`,

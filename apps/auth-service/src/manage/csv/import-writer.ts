@@ -1,25 +1,34 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
+import { generationId, lockGeneration } from '../../core/grounds/generations.js';
 import { conflict } from '../../core/http/refusals.js';
 import type { Letter } from '../../core/mail/letter.js';
 import { MailQueue } from '../../core/mail/mail-queue.js';
 import { failedWith } from '../../core/sql/database-error.js';
+import { quoted, type SqlValue } from '../../core/sql/sql.js';
 import { GroupStore } from '../../directory/groups/group.store.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
-import { AccountStore } from '../../directory/users/account.store.js';
 import { RoleStore } from '../../directory/users/role.store.js';
+import { withTakenSubject } from '../../directory/users/subjects.js';
+import { enabledColumn, flagValue } from '../../directory/users/user-flags.js';
+import { UserTables } from '../../directory/users/user-tables.js';
 import { HOLDS, markOf, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
-import type { ImportedUser } from './imported-user.js';
+import { groupsOf, type ImportedUser } from './imported-user.js';
 
-/** Stores a batch of checked rows, in the import's transaction. */
+interface Added {
+  readonly row: ImportedUser;
+  readonly user: User;
+}
+
+/** Stores a batch of checked rows. The number of statements does not depend on what the rows hold. */
 @Injectable()
 export class ImportWriter {
   constructor(
     private readonly users: UserStore,
     private readonly roles: RoleStore,
-    private readonly accounts: AccountStore,
+    private readonly tables: UserTables,
     private readonly profiles: ProfileStore,
     private readonly groups: GroupStore,
     private readonly mail: MailQueue,
@@ -32,45 +41,24 @@ export class ImportWriter {
       const lines = `Lines ${rows[0]?.line ?? 0} to ${rows.at(-1)?.line ?? 0}`;
       if (failedWith(error, 'duplicate'))
         throw conflict(`${lines}: the database counts a username, or another value, as taken`);
-      throw failedWith(error, 'unfit-text')
+      throw failedWith(error, 'unfit-text') || failedWith(error, 'null')
         ? invalidRequest(`${lines}: a value does not fit its column`)
         : error;
     }
   }
 
   private async store(change: Change, rows: readonly ImportedUser[]): Promise<void> {
-    const users = await this.users.insert(
-      change,
-      rows.map(({ username, passwordHash, mustChangePassword, profile }) => ({
-        username,
-        passwordHash,
-        holds: mustChangePassword ? HOLDS['change-password'] : 0,
-        columns: this.profiles.columns.valuesOf(profile),
-      })),
-    );
-    if (users.length !== rows.length)
-      throw conflict('The user table does not keep a username as it is given');
-    const added = rows.flatMap((row, index) => (users[index] ? { row, user: users[index] } : []));
-    const usersWhere = (holds: (row: ImportedUser) => boolean): User[] =>
-      added.flatMap(({ row, user }) => (holds(row) ? user : []));
+    await this.assertSubjectsAreFree(change, rows);
+    const added = await this.insert(change, rows);
     await this.profiles.insert(
       change,
       added.map(({ row, user }) => ({ user, profile: row.profile })),
     );
-    for (const role of new Set(rows.flatMap(({ roles }) => roles)))
-      await this.roles.link(
-        change,
-        role,
-        usersWhere(({ roles }) => roles.includes(role)).map(({ id }) => id),
-      );
-    for (const name of new Set(rows.flatMap(({ groups }) => groups)))
-      await this.join(
-        change,
-        name,
-        usersWhere(({ groups }) => groups.includes(name)),
-      );
-    for (const { id } of usersWhere(({ isEnabled }) => !isEnabled))
-      await this.accounts.setDisabled(change, id, true);
+    await this.roles.link(
+      change,
+      added.flatMap(({ row, user }) => row.roles.map((role) => ({ userId: user.id, role }))),
+    );
+    await this.join(change, added);
     const letters = added.flatMap(({ row: { isInvited, profile }, user }): Letter[] =>
       isInvited && profile.email !== null
         ? [{ kind: 'invite', to: profile.email, account: markOf(user) }]
@@ -79,12 +67,62 @@ export class ImportWriter {
     await this.mail.add(change, letters, { isBulk: true });
   }
 
-  /** A group that is not there yet is made, without roles. */
-  private async join(change: Change, name: string, members: readonly User[]): Promise<void> {
+  /** No unique key guards them, so imports take turns, and look again. */
+  private async assertSubjectsAreFree(change: Change, rows: readonly ImportedUser[]): Promise<void> {
+    if (rows.every(({ subject }) => subject === undefined)) return;
+    await lockGeneration(change, generationId('subjects', ''));
+    const [late] = await withTakenSubject(change, rows);
+    if (late) throw conflict(`Line ${late.line}: sub has just been given to another account`);
+  }
+
+  private async insert(change: Change, rows: readonly ImportedUser[]): Promise<Added[]> {
+    // Where the table has its own flag, that alone says who is disabled.
+    const flag = rows.every(({ isEnabled }) => isEnabled)
+      ? undefined
+      : await enabledColumn(change, this.tables);
+    const flagged = async (isOn: boolean): Promise<Record<string, SqlValue>> =>
+      flag ? { [quoted(flag.exactName)]: await flagValue(change, flag, isOn) } : {};
+    const [enabled, disabled] = [await flagged(true), await flagged(false)];
+    const users = await this.users.insert(
+      change,
+      rows.map((row) => ({
+        username: row.username,
+        subject: row.subject,
+        passwordHash: row.passwordHash,
+        holds:
+          (row.isEnabled || flag ? 0 : HOLDS.disabled) |
+          (row.mustVerifyEmail ? HOLDS['verify-email'] : 0) |
+          (row.mustChangePassword ? HOLDS['change-password'] : 0),
+        columns: { ...this.profiles.columns.valuesOf(row.profile), ...(row.isEnabled ? enabled : disabled) },
+      })),
+    );
+    return rows.map((row, index) => {
+      const user = users[index];
+      if (user?.username !== row.username)
+        throw conflict(`Line ${row.line}: the user table does not keep the username as it is given`);
+      return { row, user };
+    });
+  }
+
+  /** It makes the groups that are not there yet. */
+  private async join(change: Change, added: readonly Added[]): Promise<void> {
+    const wanted = groupsOf(added.map(({ row }) => row));
+    if (wanted.length === 0) return;
     await this.groups.lock(change);
-    if (!(await this.groups.find(name, change))) await this.groups.add(change, name);
-    const group = await this.groups.find(name, change);
-    if (!group) throw conflict(`The database does not keep the name of the group ${name} as it is given`);
-    await this.groups.addMembers(change, group, members);
+    const groups = await this.groups.findMany(
+      wanted.map(({ name }) => name),
+      change,
+    );
+    for (const group of await this.groups.add(
+      change,
+      wanted.filter(({ name }) => !groups.has(name)),
+    ))
+      groups.set(group.name, group);
+    await this.groups.addMembers(
+      change,
+      added.flatMap(({ row, user }) =>
+        row.groups.flatMap((name) => groups.get(name) ?? []).map((group) => ({ group, user })),
+      ),
+    );
   }
 }

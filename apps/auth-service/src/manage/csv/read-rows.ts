@@ -1,10 +1,17 @@
 import { pipeline, Readable } from 'node:stream';
 import { invalidRequest } from '@nest-uaa/protocol';
 import { CsvError, type Info, parse } from 'csv-parse';
-import { type Column, findHeader, type Header, HEADER_SEARCH_LINES, type HeaderRules } from './header.js';
-
-/** A quote that is never closed must not draw the rest of the file into memory. */
-const MAX_ROW_LENGTH = 1_000_000;
+import { EXACT } from './cells.js';
+import {
+  type Column,
+  findHeader,
+  type Header,
+  HEADER_SEARCH_LINES,
+  type HeaderRules,
+  rowTooLong,
+  tooManyColumns,
+} from './header.js';
+import { MAX_COLUMNS, MAX_ROW_BYTES } from './limits.js';
 
 export interface CsvRow {
   readonly line: number;
@@ -20,7 +27,9 @@ export async function readRows(
 ): Promise<{ header: Header; rows: AsyncIterable<CsvRow> }> {
   const pieces = text[Symbol.asyncIterator]();
   let start = '';
-  while (start.split('\n').length <= HEADER_SEARCH_LINES && start.length < MAX_ROW_LENGTH) {
+  const isEnough = (lines: readonly string[]): boolean =>
+    lines.length > HEADER_SEARCH_LINES || lines.some(({ length }) => length > MAX_ROW_BYTES);
+  while (!isEnough(start.split('\n'))) {
     const next = await pieces.next();
     if (next.done) break;
     start += next.value;
@@ -38,25 +47,30 @@ export async function readRows(
 
 async function* rowsIn(
   body: AsyncIterable<string>,
-  { delimiter, isSpaced, names, columns }: Header,
+  { delimiter, isSpaced, names, columns, isOfEarlierExport }: Header,
 ): AsyncIterable<CsvRow> {
-  let lastLine = 0;
-  const rowFrom = (record: string[], { lines }: Info): CsvRow | undefined => {
-    lastLine = lines;
+  let last = { lines: 0, empty_lines: 0 };
+  const lineOf = ({ empty_lines: empty }: Info): number => last.lines + 1 + empty - last.empty_lines;
+  const rowFrom = (record: string[], info: Info): CsvRow | undefined => {
+    const line = lineOf(info);
+    last = info;
+    if (record.length > MAX_COLUMNS) throw tooManyColumns(line);
     if (record.every((cell) => cell.trim() === '')) return undefined;
     const cells: CsvRow['cells'] = {};
     for (const [position, column] of columns.entries()) if (column) cells[column] = record[position] ?? '';
-    const hasStray = record.some((cell, position) => !names[position] && cell.trim() !== '');
-    return {
-      line: lines - record.join('').split('\n').length + 1,
-      cells,
-      fault: hasStray
-        ? 'it has a cell under no heading; put quotes around a value that contains the delimiter'
-        : undefined,
-    };
+    if (record.some((cell, position) => !names[position] && cell.trim() !== ''))
+      return {
+        line,
+        cells,
+        fault: 'it has a cell under no heading; put quotes around a value that contains the delimiter',
+      };
+    return { line, cells, fault: isOfEarlierExport ? ambiguityIn(cells) : undefined };
   };
   const parser = parse({
-    ...{ delimiter, ltrim: isSpaced, record_delimiter: '\n', max_record_size: MAX_ROW_LENGTH },
+    ...{ delimiter, ltrim: isSpaced, record_delimiter: '\n', max_record_size: MAX_ROW_BYTES },
+    // Empty cells have no size. Past the last column, the delimiters are text, which has.
+    ignore_last_delimiters: MAX_COLUMNS + 1,
+    skip_empty_lines: true,
     relax_column_count: true,
     relax_quotes: true,
     on_record: rowFrom as (record: string[], info: Info) => never,
@@ -66,6 +80,22 @@ async function* rowsIn(
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     // The parser's own message quotes the cell, which may be a password.
-    throw invalidRequest(`Line ${lastLine + 1}: a quote is opened and never closed`);
+    const line = lineOf(parser.info);
+    throw error.code === 'CSV_MAX_RECORD_SIZE'
+      ? rowTooLong(line, ', or opens a quote and never closes it')
+      : invalidRequest(`Line ${line}: a quote is opened and never closed`);
   }
+}
+
+/** Such an export put a space between roles and a bar between groups, whatever their names held. */
+function ambiguityIn({ username = '', roles = '', groups = '' }: CsvRow['cells']): string | undefined {
+  if (!roles.startsWith(EXACT) && /[,;|]|^\s|\s(?!ROLE_)/.test(roles))
+    return (
+      'roles may be one name or several, which an earlier export did not mark; if no role has a space or a separator in its name, ' +
+      `change the heading to authorities, or else write the cell as ${EXACT}["one name","another"]`
+    );
+  if (!groups.startsWith(EXACT) && /[,;]/.test(groups))
+    return `groups may be one name or several; put | between names, or write the cell as ${EXACT}["one, name","another"]`;
+  if (username === username.trim()) return undefined;
+  return `username has a space around it; remove that, or write the cell as ${EXACT}" name "`;
 }

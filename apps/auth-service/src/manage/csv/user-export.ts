@@ -4,32 +4,51 @@ import type { Actor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { GroupStore } from '../../directory/groups/group.store.js';
+import { IdentityStore } from '../../directory/identities/identity.store.js';
 import {
   EMPTY_PROFILE,
   type Profile,
   TEXT_FIELD_NAMES,
   TEXT_FIELDS,
+  type TextField,
 } from '../../directory/profiles/profile.js';
+import { validProfileChanges } from '../../directory/profiles/profile-fields.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
-import { hasHold, isWelcome, type User } from '../../directory/users/user.js';
+import { hasHold, isWelcome, signsInElsewhere, type User } from '../../directory/users/user.js';
 import { UserListingStore } from '../../directory/users/user-listing.store.js';
+import { UserStore } from '../../directory/users/user.store.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
-import { asTextCell } from './cells.js';
+import { asExactCell, asJson, asListCell, asTextCell, GROUP_SEPARATOR, ROLE_SEPARATOR } from './cells.js';
 
-type Columns = Record<string, (user: User, profile: Profile, groups: readonly string[]) => string | boolean>;
+export interface ExportOptions {
+  readonly withHashes?: boolean | undefined;
+  /** For each user who has something that the file cannot carry. */
+  readonly onLeftBehind?: () => void;
+}
+
+interface Exported {
+  readonly user: User;
+  readonly profile: Profile;
+  readonly rolesByGroup: ReadonlyMap<string, ReadonlySet<string>>;
+  readonly leftBehind: string;
+}
+
+type Columns = Record<string, (exported: Exported) => string>;
 
 @Injectable()
 export class UserExport {
   constructor(
     @InjectSettings() private readonly settings: ManageSettings,
     private readonly listing: UserListingStore,
+    private readonly users: UserStore,
     private readonly profiles: ProfileStore,
     private readonly groups: GroupStore,
+    private readonly identities: IdentityStore,
     private readonly audit: AuditTrail,
   ) {}
 
   /** CSV in pieces. The byte-order mark makes spreadsheets read it as UTF-8. */
-  async *run(actor: Actor, { withHashes = false } = {}): AsyncIterable<string> {
+  async *run(actor: Actor, { withHashes = false, onLeftBehind }: ExportOptions = {}): AsyncIterable<string> {
     await this.audit.record(actor, {
       type: 'users_exported',
       detail: withHashes ? 'with hashes' : undefined,
@@ -38,46 +57,83 @@ export class UserExport {
     // Also quoted: what a spreadsheet set to another delimiter would split into a new cell.
     const options = { record_delimiter: 'windows', quoted_match: /[;\t\n\r]/ } as const;
     yield stringify([Object.keys(columns)], { ...options, bom: true });
-    for await (const users of this.listing.batches()) {
-      const [profiles, groups] = [await this.profiles.ofEach(users), await this.groups.namesOfEach(users)];
-      const rows = users.map((user, index) =>
-        Object.values(columns).map((cellOf) => {
-          const cell = cellOf(user, profiles[index] ?? EMPTY_PROFILE, groups[index] ?? []);
-          return typeof cell === 'string' ? asTextCell(cell) : String(cell);
-        }),
+    for await (const ids of this.listing.idBatches()) {
+      const batch = await this.read(ids);
+      for (const { leftBehind } of batch) if (leftBehind) onLeftBehind?.();
+      yield stringify(
+        batch.map((each) => Object.values(columns).map((cellOf) => cellOf(each))),
+        options,
       );
-      yield stringify(rows, options);
     }
   }
 
-  /** The later ones only where something is in them. */
+  private async read(ids: readonly string[]): Promise<Exported[]> {
+    const found = await this.users.findMany(ids);
+    const users = ids.flatMap((id) => found.get(id) ?? []);
+    const profiles = await this.profiles.ofEach(users);
+    const groups = await this.groups.ofEach(ids);
+    const linked = await this.identities.holdersAmong(users);
+    return users.map((user, index) => ({
+      user,
+      profile: profiles[index] ?? EMPTY_PROFILE,
+      rolesByGroup: groups.get(user.id) ?? new Map<string, Set<string>>(),
+      leftBehind: leftBehindBy(user, linked.has(user)),
+    }));
+  }
+
+  /** Those of profiles and groups only where something is in them. */
   private async columns(withHashes: boolean): Promise<Columns> {
-    // A role must not outlast its group, except where the file is the way out of Spring's tables.
-    const isListed = ({ isFromGroup }: User['roles'][number]): boolean =>
-      !isFromGroup || this.groups.areSprings;
     const columns: Columns = {
-      username: ({ username }) => username,
-      roles: ({ roles }) =>
-        roles
-          .filter(isListed)
-          .map(({ name }) => name)
-          .join(' '),
-      // The file cannot say that they must still verify their address.
-      enabled: (user) => isWelcome(user) && !hasHold(user, 'verify-email'),
+      username: ({ user }) => asTextCell(user.username),
+      // A role must not outlast its group.
+      roles: ({ user }) =>
+        asListCell(
+          user.roles.flatMap(({ name, isFromGroup }) => (isFromGroup ? [] : name)),
+          ' ',
+          ROLE_SEPARATOR,
+        ),
+      enabled: ({ user }) => String(isWelcome(user)),
     };
-    if (withHashes) columns.password_hash = ({ passwordHash }) => passwordHash ?? '';
+    if (withHashes) columns.password_hash = ({ user }) => asTextCell(user.passwordHash ?? '');
     if (await this.profiles.areAny()) {
       for (const field of TEXT_FIELD_NAMES)
-        columns[TEXT_FIELDS[field]] = (_user, profile) => profile[field] ?? '';
-      columns.email_verified = (_user, { emailVerified }) => emailVerified;
+        columns[TEXT_FIELDS[field]] = ({ profile }) => profileCell(field, profile[field]);
+      columns.email_verified = ({ profile }) => String(profile.emailVerified);
       const declared = this.settings.userAttributes.map(({ name }) => name);
       for (const name of new Set([...declared, ...(await this.profiles.attributeNames())]))
-        columns[`attribute.${name}`] = (_user, { attributes }) =>
-          new Map(Object.entries(attributes)).get(name) ?? '';
+        columns[`attribute.${name}`] = ({ profile }) =>
+          asTextCell(new Map(Object.entries(profile.attributes)).get(name) ?? '');
     }
-    if (await this.groups.haveMembers()) columns.groups = (_user, _profile, groups) => groups.join('|');
-    if (await this.listing.anyHas('change-password'))
-      columns.must_change_password = (user) => hasHold(user, 'change-password');
-    return columns;
+    if (await this.groups.haveMembers()) {
+      columns.groups = ({ rolesByGroup }) => asListCell([...rolesByGroup.keys()], '|', GROUP_SEPARATOR);
+      columns.group_roles = ({ rolesByGroup }) =>
+        rolesByGroup.size > 0 ? asJson(Array.from(rolesByGroup, ([name, roles]) => [name, ...roles])) : '';
+    }
+    return {
+      ...columns,
+      // Empty rather than false, which would overrule an import's --must-change-password.
+      must_change_password: ({ user }) => (hasHold(user, 'change-password') ? 'true' : ''),
+      must_verify_email: ({ user }) => (hasHold(user, 'verify-email') ? 'true' : ''),
+      sub: ({ user }) => asTextCell(user.subject),
+      left_behind: ({ leftBehind }) => leftBehind,
+    };
   }
+}
+
+/** Without these a user would be easier to break in on, or locked out, or keep the roles of a provider for good. */
+function leftBehindBy(user: User, isLinked: boolean): string {
+  const elsewhere = user.isOfDirectory ? 'an LDAP account' : "a provider's sign-in";
+  const signsInThere = isLinked || user.isOfDirectory === true || signsInElsewhere(user);
+  return [user.hasFactor ? 'a second factor' : [], signsInThere ? elsewhere : []].flat().join(' and ');
+}
+
+/** An application's own table may spell a value otherwise than an import would, such as the locale `de_CH`. */
+function profileCell(field: TextField, text: string | null): string {
+  if (text === null) return '';
+  try {
+    if (validProfileChanges({ [field]: text }, [])[field] !== text) return asExactCell(text);
+  } catch {
+    // The import says what is wrong with it.
+  }
+  return asTextCell(text);
 }

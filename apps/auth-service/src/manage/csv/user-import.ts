@@ -1,4 +1,4 @@
-import { invalidRequest } from '@nest-uaa/protocol';
+import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
@@ -9,13 +9,16 @@ import { chunksOf } from '../../core/sql/sql.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import { type Findings, ImportCheck, type ImportProblem } from './import-check.js';
-import { type CsvSource, ImportFile } from './import-file.js';
+import { assertFileSize, type CsvSource, ImportFile } from './import-file.js';
+import { ImportProgressStore } from './import-progress.store.js';
 import { ImportWriter } from './import-writer.js';
-import { type ImportDefaults, importedUser, type ImportedUser } from './imported-user.js';
+import { groupsOf, type ImportDefaults, importedUser, type ImportedUser } from './imported-user.js';
 
 export interface ImportOptions extends ImportDefaults {
   readonly dryRun?: boolean | undefined;
   readonly encoding?: string | undefined;
+  /** In bytes, where it is known before the file is read. */
+  readonly size?: number | undefined;
   /** For a caller that cannot wait while many are hashed. */
   readonly maxPlainPasswords?: number;
   /** While the file is first read, the total is what has been read so far. */
@@ -32,13 +35,17 @@ export interface ImportResult {
 
 const HASHED_AT_ONCE = 20;
 
-/** Adds all the users of a CSV file, or none. It reads the file anew for each step, rather than keep its rows. */
+/**
+ * Checks a whole CSV file, and adds its users only if no row is at fault. It reads the file a second time for that, rather than
+ * keep its rows, and commits them a batch at a time, so that nobody waits long for the database.
+ */
 @Injectable()
 export class UserImport {
   constructor(
     @InjectSettings() private readonly settings: ManageSettings,
     private readonly check: ImportCheck,
     private readonly writer: ImportWriter,
+    private readonly progress: ImportProgressStore,
     private readonly store: UserStore,
     private readonly hasher: PasswordHasher,
     private readonly mail: MailQueue,
@@ -46,6 +53,7 @@ export class UserImport {
   ) {}
 
   async run(actor: Actor, source: CsvSource, options: ImportOptions = {}): Promise<ImportResult> {
+    assertFileSize(options.size ?? 0);
     if (options.invite) this.mail.assertOn();
     const attributes = this.settings.userAttributes.map(({ name }) => name);
     const file = new ImportFile(source, options.encoding, { attributes, needsPasswords: !options.invite });
@@ -70,50 +78,63 @@ export class UserImport {
     found: Findings,
     options: ImportOptions,
   ): Promise<void> {
-    const hashes = await this.hashesByLine(file, found, options);
-    const groups = found.groups.size > 0 ? `; groups: ${[...found.groups].join(', ')}` : '';
-    const detail = `${found.users} users; roles: ${[...found.roles].join(', ') || 'none'}${groups}`;
-    await this.audit.change(actor, { type: 'users_imported', detail }, async (change) => {
-      let done = 0;
-      for await (const users of this.usersIn(file, options)) {
-        await this.writer.add(
-          change,
-          users.map((user) => ({ ...user, passwordHash: hashes.get(user.line) ?? user.passwordHash })),
+    const prefix = await this.store.hashPrefix();
+    const batchIds: string[] = [];
+    let [done, lastLine] = [0, 0];
+    const report = (more: number): void => options.onProgress?.('Adding', done + more, found.users);
+    try {
+      for await (const { id, rows } of file.batches()) {
+        const users = await this.progress.stillToAdd(
+          id,
+          rows.map((row) => importedUser(row, this.settings, options)),
         );
-        options.onProgress?.('Adding', (done += users.length), found.users);
+        if (users.length > 0) await this.addBatch(actor, id, await this.hashed(users, prefix, report));
+        batchIds.push(id);
+        [done, lastLine] = [done + rows.length, rows.at(-1)?.line ?? 0];
+        report(0);
       }
+      await this.progress.finish(batchIds);
+    } catch (error) {
+      if (done === 0 || !(error instanceof OAuthError)) throw error;
+      const message = `${error.message}. The ${done} users up to line ${lastLine} were added. Import the file again to add the rest`;
+      throw new OAuthError(error.status, error.code, message, { cause: error.cause });
+    }
+  }
+
+  private addBatch(actor: Actor, batchId: string, users: readonly ImportedUser[]): Promise<void> {
+    const roles = [...new Set(users.flatMap((user) => user.roles))].join(', ') || 'none';
+    const groups = groupsOf(users).map(
+      (group) => group.name + (group.roles.length > 0 ? ` (${group.roles.join(', ')})` : ''),
+    );
+    const detail = `${users.length} users; roles: ${roles}${groups.length > 0 ? `; groups: ${groups.join(', ')}` : ''}`;
+    return this.audit.change(actor, { type: 'users_imported', detail }, async (change) => {
+      await this.progress.note(change, batchId);
+      await this.writer.add(change, users);
     });
   }
 
   /** Before the transaction, which then holds its locks for less long. */
-  private async hashesByLine(
-    file: ImportFile,
-    { plainPasswords }: Findings,
-    options: ImportOptions,
-  ): Promise<Map<number, string>> {
-    const hashes = new Map<number, string>();
-    if (plainPasswords === 0) return hashes;
-    const prefix = await this.store.hashPrefix();
-    for await (const users of this.usersIn(file, options)) {
-      const plain = users.flatMap(({ line, password }) => (password === undefined ? [] : { line, password }));
-      for (const chunk of chunksOf(plain, HASHED_AT_ONCE)) {
-        await Promise.all(
-          chunk.map(async ({ line, password }) => hashes.set(line, await this.hasher.hash(password, prefix))),
-        );
-        options.onProgress?.('Hashing', hashes.size, plainPasswords);
-      }
-    }
-    return hashes;
-  }
-
-  private async *usersIn(file: ImportFile, defaults: ImportDefaults): AsyncIterable<ImportedUser[]> {
-    for await (const rows of file.batches())
-      yield rows.map((row) => importedUser(row, this.settings, defaults));
+  private async hashed(
+    users: readonly ImportedUser[],
+    prefix: string,
+    report: (count: number) => void,
+  ): Promise<ImportedUser[]> {
+    const withHash = async (user: ImportedUser): Promise<ImportedUser> =>
+      user.password === undefined
+        ? user
+        : { ...user, passwordHash: await this.hasher.hash(user.password, prefix) };
+    const hashed: ImportedUser[] = [];
+    for (const some of chunksOf(users, HASHED_AT_ONCE))
+      report(hashed.push(...(await Promise.all(some.map(withHash)))));
+    return hashed;
   }
 }
 
-function noticesOf({ invitations, unverified }: Findings): string[] {
+function noticesOf({ addedBefore, invitations, unverified }: Findings): string[] {
   return [
+    addedBefore > 0
+      ? `Users whom an unfinished import of this file has added, and who stay as they are: ${addedBefore}`
+      : [],
     invitations > 0 ? `Users who get an invitation: ${invitations}` : [],
     unverified > 0
       ? `Addresses that are not verified, and so neither sign in nor recover an account: ${unverified}; see --emails-verified`

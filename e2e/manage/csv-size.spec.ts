@@ -1,0 +1,118 @@
+import { truncateSync } from 'node:fs';
+import { Readable } from 'node:stream';
+import { describeEachDatabase, temporaryFile } from '@nest-uaa/test-support';
+import { administrationOf, TESTER } from '../support/admin.js';
+import { runCommand, startCommand } from '../support/command.js';
+import { providerOf } from '../support/interleaving.js';
+import { startUaa } from '../support/services.js';
+
+const HEADER = 'username,password_hash,roles\n';
+const usersFile = (count: number) =>
+  HEADER + Array.from({ length: count }, (_, n) => `user${n},,ROLE_A\n`).join('');
+
+describe('a file past a limit', () => {
+  it.each([
+    ['commas in its header', '', ',', /^Line 1 is over 100 KB/],
+    ['commas in a row', `${HEADER}${'\n'.repeat(30)}`, ',', /^Line 32 is over 100 KB/],
+    [
+      'commas between quoted line ends',
+      `${HEADER}ann,,\n`,
+      `${','.repeat(900)}"\n"`,
+      /^Line 3 has more than 1000 columns/,
+    ],
+    ['one cell', `${HEADER}ann,"`, 'x\n', /^Line 2 is over 100 KB, or opens a quote/],
+    ['wide headers', '', `username${','.repeat(1000)}\n`, /^Line 1 has more than 1000 columns/],
+    ['wide rows', HEADER, `ann${','.repeat(1000)}\n`, /^Line 2 has more than 1000 columns/],
+    ['lines', HEADER, '\n', /more than 5000000 lines/],
+    ['faults', HEADER, 'a,b,c,d\n', /^More than 100000 rows are at fault, such as line 2/],
+  ])('is refused before the end of its endless %s', async (_what, start, repeated, refusal) => {
+    const { userImport } = await administrationOf(await startUaa());
+    const piece = Buffer.from(repeated.repeat(Math.ceil(50_000 / repeated.length)));
+    function* endless() {
+      yield Buffer.from(start);
+      for (let size = 0; size < 8_000_000; size += piece.length) yield piece;
+      throw new Error('It was read too far');
+    }
+    await expect(userImport.run(TESTER, () => Readable.from(endless()))).rejects.toThrow(refusal);
+  });
+
+  it('is refused by the command, by its size or while its pipe is still open', async () => {
+    const { env } = await startUaa();
+    const file = temporaryFile('users.csv', HEADER);
+    truncateSync(file, 1_000_000_001);
+    expect(await runCommand(['user', 'import', file], { env })).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('over 1 GB'),
+    });
+    const piped = startCommand(['user', 'import', '-'], { env, input: null });
+    piped.child.stdin.write(HEADER + ','.repeat(2_000_000));
+    expect(await piped.finished).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('Line 2 is over 100 KB'),
+    });
+  });
+
+  it('has the line of an overlong value named, while a row just within the limits is read', async () => {
+    const { userImport } = await administrationOf(await startUaa());
+    const roles = Array.from({ length: 5000 }, (_, n) => `ROLE_${n}`).join(' ');
+    const file = `${HEADER}${'a'.repeat(2049)},,\n\nbob,,${'R'.repeat(2049)}\ncy,,${roles}${','.repeat(997)}\n`;
+    expect((await userImport.run(TESTER, Buffer.from(file))).problems).toEqual([
+      { line: 2, message: 'username has a value of more than 2048 characters' },
+      { line: 4, message: 'roles has a value of more than 2048 characters' },
+    ]);
+  });
+});
+
+describeEachDatabase('a long import', (dialect) => {
+  it('commits as it goes, and goes on where it was stopped', async () => {
+    const uaa = await startUaa(dialect);
+    const userImport = providerOf(uaa, 'UserImport');
+    const file = usersFile(1100);
+    const stored = async () => (await uaa.db.select('SELECT 1 FROM user_role')).length;
+    // Between two of its transactions, someone takes a name that is still to come.
+    let transactions = 0;
+    const log = providerOf(uaa, 'ChangeLog');
+    const transaction = log.transaction.bind(log);
+    log.transaction = async (...args) => {
+      if (++transactions === 2)
+        expect([await stored(), (await uaa.register('user1050')).status]).toEqual([500, 200]);
+      return transaction(...args);
+    };
+    await expect(userImport.run(TESTER, Buffer.from(file))).rejects.toThrow(
+      /^Lines 1002 to 1101: .* taken\. The 1000 users up to line 1001 were added\. Import the file again/,
+    );
+    expect((await userImport.run(TESTER, Buffer.from(file))).problems).toEqual([
+      { line: 1052, message: 'username is already taken' },
+    ]);
+    const corrected = Buffer.from(file.replace('user1050', 'renamed'));
+    expect(await userImport.run(TESTER, corrected)).toEqual({
+      users: 1100,
+      problems: [],
+      notices: [expect.stringMatching(/unfinished import.*: 1000$/)],
+    });
+    expect(await stored()).toBe(1100);
+    expect((await userImport.run(TESTER, corrected)).problems).toHaveLength(1100);
+  });
+
+  it('adds each user once when it is started twice', async () => {
+    const uaa = await startUaa(dialect);
+    const outcomes = await Promise.allSettled(
+      [1, 2].map(() => providerOf(uaa, 'UserImport').run(TESTER, Buffer.from(usersFile(600)))),
+    );
+    expect(outcomes).toContainEqual({
+      status: 'fulfilled',
+      value: expect.objectContaining({ problems: [] }),
+    });
+    expect(await uaa.db.select('SELECT 1 FROM user_role')).toHaveLength(600);
+  });
+
+  it('adds no row that has changed since it was checked', async () => {
+    const uaa = await startUaa(dialect);
+    const versions = [usersFile(600), usersFile(600).replace('user550,,ROLE_A', 'user550,,ROLE_B')];
+    const read = () => Readable.from([Buffer.from(versions.shift()!)]);
+    await expect(providerOf(uaa, 'UserImport').run(TESTER, read)).rejects.toThrow(
+      /has changed.* The 500 users/,
+    );
+    expect(await uaa.db.select('SELECT name FROM role')).toEqual([{ name: 'ROLE_A' }]);
+  });
+});

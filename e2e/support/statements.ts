@@ -1,0 +1,20 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { pauseStatements, providerOf } from './interleaving.js';
+import type { Uaa } from './services.js';
+
+/** Returns a function that counts the statements and commits of some work, without those of the server's own polling and mail. */
+export function statementCounter(uaa: Uaa) {
+  const counts = new AsyncLocalStorage<{ count: number }>();
+  pauseStatements(uaa, async () => {
+    const running = counts.getStore();
+    if (running) running.count++;
+  });
+  const { committed } = providerOf(uaa, 'ChangeLog');
+  const next = committed.next.bind(committed);
+  committed.next = (tags) => counts.exit(next, tags);
+  return async (work: () => Promise<unknown>) => {
+    const running = { count: 0 };
+    await counts.run(running, work).finally(() => counts.disable());
+    return running.count;
+  };
+}
