@@ -39,6 +39,7 @@ const TOOLS = {
     remedy: "set TEST_MYSQLD to Oracle's mysqld, version 8 or later",
     find: () => [process.env.TEST_MYSQLD ?? ''].find(existsSync),
   },
+  prlimit: { remedy: 'install util-linux', find: () => onPath('prlimit')[0] },
   galera: { remedy: 'install galera-4', find: () => ['/usr/lib/galera/libgalera_smm.so'].find(existsSync) },
   postgres: {
     remedy: 'start PostgreSQL or set TEST_POSTGRES_URL',

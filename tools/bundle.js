@@ -29,11 +29,11 @@ const withoutSockets = {
 const sqliteOnDemand = {
   name: 'sqlite-on-demand',
   setup(bundler) {
-    bundler.onResolve({ filter: /^libsql$/ }, ({ path, kind }) =>
+    bundler.onResolve({ filter: /^libsql(\/promise)?$/ }, ({ path, kind }) =>
       kind === 'import-statement' ? { path, namespace: 'on-demand' } : undefined,
     );
-    bundler.onLoad({ filter: /^/, namespace: 'on-demand' }, () => ({
-      contents: "module.exports = require('libsql')",
+    bundler.onLoad({ filter: /^/, namespace: 'on-demand' }, ({ path }) => ({
+      contents: `module.exports = require('${path}')`,
     }));
   },
 };

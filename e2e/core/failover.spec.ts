@@ -77,19 +77,31 @@ async function pair(dialect: ServerDialect) {
   };
 }
 
+async function writable({ url, env }: Uaa) {
+  const { text } = await call(`${url}/actuator/prometheus`, { bearer: env.METRICS_TOKEN });
+  return /^uaa_database_writable (.)/m.exec(text)?.[1];
+}
+
 for (const dialect of ['mysql', 'postgres'] as const) {
   describeWith(OWN_SERVER_TOOLS[dialect])(`a failover of ${SERVER_NAMES[dialect]}`, () => {
-    it('behind one address: not ready while nothing takes writes, then served by the successor alone', async () => {
+    it('behind one address: ready to check tokens while nothing takes writes, then served by the successor alone', async () => {
       const { db, standby, DATABASE_USER, caughtUp, demote, promote } = await pair(dialect);
       const proxy = await proxyTo(db.url);
-      const env = { DATABASE_URL: proxy.databaseUrl, DATABASE_USER };
+      const env = { DATABASE_URL: proxy.databaseUrl, DATABASE_USER, METRICS_TOKEN: 'only-for-this-test' };
       const [uaa, onlyReads] = [await startUaa(db, env), await startUaa(db, env)];
       const [{ access }] = await times(10, () => uaa.newUser());
       expect((await onlyReads.check(access)).status).toBe(200);
 
       await demote();
-      await eventually(async () => expect([await grant(uaa), await readiness(uaa)]).toEqual([503, 503]));
-      expect((await uaa.check(access)).status).toBe(200);
+      await eventually(async () => expect([await grant(uaa), await writable(uaa)]).toEqual([503, '0']));
+      const late = await startUaa(db, env);
+      for (const replica of [uaa, late]) {
+        expect(await call(`${replica.url}/actuator/health/readiness`)).toMatchObject({
+          status: 200,
+          body: { details: { database: { status: 'READ_ONLY' } } },
+        });
+        expect((await replica.check(access)).status).toBe(200);
+      }
       expect((await runDoctor(env)).findings).toContainEqual(
         expect.objectContaining({ level: 'blocker', code: 'read-only' }),
       );
@@ -102,6 +114,7 @@ for (const dialect of ['mysql', 'postgres'] as const) {
         10_000,
       );
       expect([await readiness(uaa), (await uaa.revoke(access)).status]).toEqual([200, 200]);
+      await eventually(async () => expect(await writable(uaa)).toBe('1'));
       // The old writer still answers, and has not heard of that revocation.
       await eventually(async () => expect((await onlyReads.check(access)).status).toBe(400));
     });

@@ -134,14 +134,17 @@ describeWith('mysqld')('MySQL 8, set up as hosts do,', () => {
     await expect(startUaa(db, await asNewUser(db))).rejects.toThrow(/binlog_format=STATEMENT.*MIXED or ROW/);
   });
 
-  it('is not ready while it is read-only, and serves again afterwards', async () => {
+  it('still checks tokens while it is read-only, and serves again afterwards', async () => {
     const db = await createDatabase('mysql', server.url);
     const uaa = await startUaa(db, await asNewUser(db));
     const user = await uaa.newUser();
     await set(db, 'read_only', 'ON');
     await set(db, 'super_read_only', 'ON');
     await eventually(async () =>
-      expect((await call(`${uaa.url}/actuator/health/readiness`)).status).toBe(503),
+      expect((await call(`${uaa.url}/actuator/health/readiness`)).body).toMatchObject({
+        status: 'UP',
+        details: { database: { status: 'READ_ONLY' } },
+      }),
     );
     expect([(await uaa.refresh(user.refresh)).status, (await uaa.check(user.access)).status]).toEqual([
       503, 200,

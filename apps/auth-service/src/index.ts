@@ -7,8 +7,10 @@ export { DEMO_SERVICE_CREDENTIALS } from './directory/clients/demo-clients.js';
 export { roleNote } from './directory/users/user-fields.js';
 export { APP_KINDS } from './manage/admin/app-kinds.js';
 export { grantNote } from './manage/admin/grant-names.js';
+export { backUp, restore } from './manage/backup/backup.js';
+export { copyTo } from './manage/backup/copy.js';
 export type { DoctorOptions, DoctorReport } from './manage/doctor/report.js';
-export { SETTINGS } from './settings.js';
+export { loadCommandSettings, SETTINGS } from './settings.js';
 export type {
   ClaimsContext,
   CustomGrantRequest,

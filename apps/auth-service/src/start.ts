@@ -1,12 +1,13 @@
 import {
   configureLogging,
-  HealthCheck,
+  Metrics,
   type RunningService,
   type StartOptions,
   startService,
 } from '@nest-uaa/platform';
 import { CHANGES_PATH } from '@nest-uaa/protocol';
 import { AuthServiceModule } from './auth-service.module.js';
+import { DatabaseHealth } from './core/database/database-health.js';
 import type { Network } from './core/fetching/network.js';
 import { awaitDatabase } from './core/opening/await-database.js';
 import { configureHttp, httpOptions } from './oauth/http/configure-http.js';
@@ -29,6 +30,7 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
   configureLogging(settings.logLevel);
 
   const database = await openInstallation(settings, (opening) => awaitDatabase(settings, opening));
+  const health = new DatabaseHealth(database);
   try {
     return await startService(
       {
@@ -36,13 +38,16 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
         module: AuthServiceModule.forRoot(settings, database, extension, options.network),
         settings,
         contextPath: settings.contextPath,
-        health: new HealthCheck(() => database.isReady()),
+        health,
         http: httpOptions(settings),
         streamPaths: [settings.contextPath + CHANGES_PATH],
         errorPage: (app) => (reply, error) => app.get(Pages).sendUnrouted(reply, error),
         configure: (fastify, app) => {
           configureHttp(fastify, app, settings);
           allowUpload(fastify, settings.contextPath);
+          app
+            .get(Metrics)
+            .flag('uaa_database_writable', 'Whether the database takes writes', () => health.isWritable());
         },
       },
       options,

@@ -3,6 +3,7 @@ import { describeError, OAuthError } from '@nest-uaa/protocol';
 import { Command } from 'commander';
 import { approvalCommand, auditCommand, sessionCommand, tokenCommand } from './access.command.js';
 import { clientCommand } from './client.command.js';
+import { databaseCommand } from './database.command.js';
 import { demoCommand } from './demo.command.js';
 import { doctorCommand } from './doctor.command.js';
 import { groupCommand } from './group.command.js';
@@ -27,6 +28,7 @@ export async function main(argv: readonly string[]): Promise<void> {
     .addCommand(approvalCommand())
     .addCommand(keyCommand())
     .addCommand(auditCommand())
+    .addCommand(databaseCommand())
     .addCommand(doctorCommand());
   try {
     await program.parseAsync(argv);

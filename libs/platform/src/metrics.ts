@@ -1,4 +1,4 @@
-import { collectDefaultMetrics, Counter, Histogram, Registry } from 'prom-client';
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 
 const BUCKET_SECONDS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 5];
 
@@ -21,6 +21,18 @@ export class Metrics {
     return this.token === undefined
       ? undefined
       : new Histogram({ name, help, labelNames, buckets: BUCKET_SECONDS, registers: [this.registry] });
+  }
+
+  /** A gauge of 1 or 0, which is read for each scrape. */
+  flag(name: string, help: string, read: () => Promise<boolean>): void {
+    new Gauge({
+      name,
+      help,
+      registers: [this.registry],
+      async collect(): Promise<void> {
+        this.set(Number(await read()));
+      },
+    });
   }
 
   /** For a token cache, which counts for itself. */

@@ -17,9 +17,13 @@ export interface WorkOptions {
 /** One connection, held by one piece of work at a time. */
 export interface Connection extends Sender {
   begin(): Promise<void>;
+  /** Begins a transaction that sees one moment throughout, and may take as long as it needs. */
+  beginSnapshot(): Promise<void>;
   commit(): Promise<void>;
   /** Never fails: a connection that cannot roll back is thrown away. */
   rollback(): Promise<void>;
+  /** Rows as they arrive, with no time limit. */
+  stream<Row>(sql: string, values: readonly SqlValue[]): AsyncIterable<Row>;
 }
 
 /** Makes the schema on that connection. `adapt` rewords a statement for a server that would refuse it as it is. */
@@ -27,6 +31,9 @@ export type SchemaWork = (connection: Connection, adapt?: (statement: string) =>
 
 /** The only way to the database: it gives each transaction a connection of its own, and bounds every wait. */
 export abstract class Database extends Sender {
+  /** Whether every replica has this same database, and so its faults. */
+  readonly isShared: boolean = true;
+
   constructor(
     /** Says which database this is, without its credentials. */
     readonly name: string,
@@ -34,6 +41,11 @@ export abstract class Database extends Sender {
     protected readonly timeoutMs: number,
   ) {
     super(language);
+  }
+
+  /** For a query that may read many rows, and must not hold up other work meanwhile. It takes no writes. */
+  get forLongQueries(): Sql {
+    return this;
   }
 
   send(sql: string, values?: readonly SqlValue[]): Promise<Answer> {
@@ -62,6 +74,11 @@ export abstract class Database extends Sender {
     );
   }
 
+  /** For work on the whole database. It sees one moment throughout, has no time limit, and is never run again. */
+  longTransaction<Result>(work: (transaction: Connection) => Promise<Result>): Promise<Result> {
+    return this.withConnection((connection) => inTransaction(connection, work, connection.beginSnapshot()));
+  }
+
   /** Repeats impatient work until its rows are free. In between it holds neither a connection nor a lock. */
   async whileLocked<Result>(attempt: () => Promise<Result>): Promise<Result> {
     const deadline = performance.now() + this.timeoutMs;
@@ -88,14 +105,6 @@ export abstract class Database extends Sender {
   /** Runs schema changes while no other instance may, with no time limit on a statement. */
   abstract withSchemaLock(work: SchemaWork): Promise<void>;
 
-  /** Whether the schema can be read, on a server that takes writes. */
-  isReady(): Promise<boolean> {
-    return Promise.all([this.takesWrites(), this.select('SELECT 1 FROM uaa_migration LIMIT 1')]).then(
-      ([takesWrites]) => takesWrites,
-      () => false,
-    );
-  }
-
   abstract takesWrites(): Promise<boolean>;
 
   /** Finds the host to use. That may take the time limit once for each. */
@@ -105,6 +114,9 @@ export abstract class Database extends Sender {
 
   /** Rids its files of what rows held before they were changed or deleted, where the files are ours. */
   eraseOldContent?(): Promise<void>;
+
+  /** Writes one moment of the database as that file, where the database is a file. */
+  writeSnapshot?(path: string): Promise<void>;
 
   /** Tells the other replicas to look for changes now, where the database can carry such a notice. */
   wakeOthers?(): void;
@@ -149,8 +161,9 @@ export abstract class Database extends Sender {
 export async function inTransaction<Result>(
   connection: Connection,
   work: (transaction: Connection) => Promise<Result>,
+  beginning = connection.begin(),
 ): Promise<Result> {
-  await connection.begin();
+  await beginning;
   try {
     const result = await work(connection);
     await connection.commit();

@@ -12,6 +12,9 @@ const STATE = `SELECT CONCAT_WS('/', create_time, update_time) AS version, table
     GREATEST(create_time, COALESCE(update_time, create_time)) > NOW() - INTERVAL 2 SECOND AS recent
   FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?`;
 
+const LAST_COUNTED =
+  'SELECT auto_increment - 1 AS id FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = ?';
+
 export function mysqlCatalog(db: Sql): Catalog {
   return {
     tables: () =>
@@ -36,6 +39,8 @@ export function mysqlCatalog(db: Sql): Catalog {
     },
     writeSigns: (tables, previous) => mysqlWriteSigns(db, tables, previous),
     missingIndexForAnyCase: () => Promise.resolve(undefined),
+    lastCounted: async ({ exactTable }) =>
+      (await db.select<{ id: number | null }>(LAST_COUNTED, [exactTable]))[0]?.id ?? undefined,
     catchUpCounter: () => Promise.resolve(),
   };
 }

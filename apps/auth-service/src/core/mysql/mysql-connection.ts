@@ -82,6 +82,13 @@ export class MysqlConnection extends ServerConnection {
     await this.send('START TRANSACTION');
   }
 
+  async beginSnapshot(): Promise<void> {
+    // Otherwise a row with the id 0 would get another one.
+    await this.send("SET SESSION sql_mode = CONCAT(@@sql_mode, ',NO_AUTO_VALUE_ON_ZERO')");
+    await this.send('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
+    await this.begin();
+  }
+
   async *stream<Row>(sql: string, values: readonly SqlValue[]): AsyncIterable<Row> {
     const rows: Readable = this.client.query(sql, values as SqlValue[]).stream({ highWaterMark: 500 });
     this.fail = (error) => rows.destroy(error);

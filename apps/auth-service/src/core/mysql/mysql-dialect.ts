@@ -6,6 +6,7 @@ export const MYSQL: Dialect = {
   name: 'mysql',
   dividedBy: 'DIV',
   now: 'UNIX_TIMESTAMP(NOW(3))',
+  blob: 'longblob',
   native: (sql) => sql,
   lockedFor: (use) => (use === 'reading' ? 'LOCK IN SHARE MODE' : 'FOR UPDATE'),
   countHeld: (source) => `(${MYSQL.throughIndex(`SELECT COUNT(*) ${source}`, 'PRIMARY')} LOCK IN SHARE MODE)`,

@@ -19,7 +19,11 @@ export async function awaitDatabase(
   try {
     for (;;) {
       try {
-        return await openDatabase(settings, { ...options, warn: (message) => logger.warn(message) });
+        return await openDatabase(settings, {
+          ...options,
+          isServer: true,
+          warn: (message) => logger.warn(message),
+        });
       } catch (error) {
         if (!(error instanceof CannotOpen && error.mayPass) || performance.now() >= deadline) throw error;
         if (!stopAnswering) {

@@ -1,9 +1,9 @@
 import { MigrationExecutor } from 'typeorm';
 import type { Database } from '../database/database.js';
 import { MIGRATIONS } from '../migrations/index.js';
-import { createLedger, LEDGER } from '../migrations/ledger.js';
 import type { SchemaContext } from '../migrations/sql-migration.js';
 import type { Sql } from '../sql/sql.js';
+import { ensureLedger, namesInLedger } from './ledger.store.js';
 
 /** Takes the schema's lock only when there is something to do. */
 export async function migrate(
@@ -16,8 +16,7 @@ export async function migrate(
     if (await isUpToDate(connection)) return;
     const hasOwnUserTables = (await lookForUserTables?.(connection)) ?? false;
     const { mapper, dialect } = database.language;
-    if ((await connection.catalog.columnsOf(LEDGER)).length === 0)
-      await connection.send(createLedger(dialect.name));
+    await ensureLedger(connection);
     const runner = mapper.runnerOver((sql, values) => connection.send(sql, values));
     runner.data = { dialect: dialect.name, hasOwnUserTables, adapt } satisfies SchemaContext;
     // TypeORM would look for it in one schema alone, and PostgreSQL has a search path.
@@ -29,7 +28,6 @@ export async function migrate(
 }
 
 export async function isUpToDate(db: Sql): Promise<boolean> {
-  if ((await db.catalog.columnsOf(LEDGER)).length === 0) return false;
-  const done = (await db.select<{ name: string }>(`SELECT name FROM ${LEDGER}`)).map(({ name }) => name);
+  const done = await namesInLedger(db);
   return MIGRATIONS.every((Migration) => done.includes(new Migration().name));
 }

@@ -13,6 +13,7 @@ import type { Database } from '../database/database.js';
 import type { Warn } from '../servers/writer-finder.js';
 import type { Sql } from '../sql/sql.js';
 import { CannotOpen } from './cannot-open.js';
+import { isUnfinishedCopy } from './ledger.store.js';
 import { migrate } from './migrate.js';
 
 export interface DatabaseSettings extends DatabaseAddress {
@@ -23,6 +24,10 @@ export interface DatabaseSettings extends DatabaseAddress {
 export interface OpenOptions {
   /** Refuses to create an SQLite file, for work that makes sense only on existing data. */
   readonly mustExist?: boolean;
+  /** Only the command that copies may open a copy that is unfinished. */
+  readonly isCopyTarget?: boolean;
+  /** A command must leave an SQLite file to the server between its writes. */
+  readonly isServer?: boolean;
   /** Asked before anything is created. It may throw to stop that. */
   readonly hasOwnUserTables?: (db: Sql) => Promise<boolean>;
   /** Told of a failover, say. The same message is not repeated within a minute. */
@@ -43,20 +48,25 @@ export function openDatabase(settings: DatabaseSettings, options: OpenOptions = 
 
 /** Connects, and changes nothing. */
 export function connectDatabase(settings: DatabaseSettings, options: OpenOptions): Promise<Database> {
-  return open(settings, options, (database) => database.select('SELECT 1'));
+  return open(settings, options);
 }
 
 async function open(
   settings: DatabaseSettings,
   options: OpenOptions,
-  firstWork: (database: Database) => Promise<unknown>,
+  firstWork?: (database: Database) => Promise<unknown>,
 ): Promise<Database> {
   const target = parseDatabaseUrl(settings);
   let database: Database | undefined;
   try {
     database = await create(target, settings, options);
     await database.findHost?.();
-    await firstWork(database);
+    if (!options.isCopyTarget && (await isUnfinishedCopy(database)))
+      throw new OperatorError(
+        `${target.name} is a copy that has not finished, and holds no data`,
+        'Let "nest-uaa database copy" finish, or run it again',
+      );
+    await firstWork?.(database);
     return database;
   } catch (error) {
     await database?.close();
@@ -74,7 +84,11 @@ async function create(
 ): Promise<Database> {
   if (target.dialect === 'sqlite') {
     if (target.path !== IN_MEMORY && !existsSync(target.path)) createFile(target, options);
-    return (await import('../sqlite/sqlite-database.js')).SqliteDatabase.create(target, timeoutMs);
+    return (await import('../sqlite/sqlite-database.js')).SqliteDatabase.create(
+      target,
+      timeoutMs,
+      options.isServer,
+    );
   }
   const server = { target, poolSize, timeoutMs, warn: withoutRepeats(options.warn) };
   return target.dialect === 'mysql'

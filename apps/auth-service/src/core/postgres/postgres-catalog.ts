@@ -14,8 +14,10 @@ const COLUMNS = `SELECT a.attname AS name, c.relname AS owner,
   LEFT JOIN pg_type base ON base.oid = t.typbasetype
   WHERE c.oid = ${TABLE} AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum`;
 
+/** Without those of extensions, which hosts put into every new database. */
 const TABLES = `SELECT relname AS name FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
-  WHERE relkind IN ('r', 'p', 'v') AND nspname = ANY (current_schemas(false))`;
+  WHERE relkind IN ('r', 'p', 'v') AND nspname = ANY (current_schemas(false))
+    AND NOT EXISTS (SELECT 1 FROM pg_depend WHERE objid = c.oid AND deptype = 'e')`;
 
 /** A column's own sequence, or else the one that its default draws from. */
 const COUNTER = `COALESCE(CAST(pg_get_serial_sequence(quote_ident(?), ?) AS regclass),
@@ -53,6 +55,14 @@ export function postgresCatalog(db: Sql, isDirect: boolean): Catalog {
       return indexes.some(isFolded) ? undefined : db.dialect.native(sql);
     },
     writeSigns: (tables) => postgresWriteSigns(db, tables, isDirect),
+    async lastCounted({ exactTable, exactName }) {
+      const [row] = await db.select<{ id: number | null }>(
+        `SELECT pg_sequence_last_value(counter) AS id FROM (SELECT ${COUNTER} AS counter) known
+        WHERE has_sequence_privilege(counter, 'USAGE, SELECT')`,
+        [exactTable, exactName, exactTable, exactName],
+      );
+      return row?.id ?? undefined;
+    },
     catchUpCounter: (column) => catchUpCounter(db, column),
   };
 }

@@ -44,6 +44,12 @@ export class PostgresConnection extends ServerConnection {
     this.transaction = {};
   }
 
+  async beginSnapshot(): Promise<void> {
+    await this.begin();
+    await this.send('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
+    await this.takeTime();
+  }
+
   override async commit(): Promise<void> {
     await super.commit();
     this.transaction = undefined;
@@ -60,7 +66,9 @@ export class PostgresConnection extends ServerConnection {
   }
 
   async *stream<Row>(sql: string, values: readonly SqlValue[]): AsyncIterable<Row> {
-    await this.begin();
+    // A cursor needs a transaction.
+    const isAlone = !this.transaction;
+    if (isAlone) await this.begin();
     try {
       await this.takeTime();
       await this.send(`DECLARE uaa_rows NO SCROLL CURSOR FOR ${sql}`, values);
@@ -69,8 +77,9 @@ export class PostgresConnection extends ServerConnection {
         count = rows.length;
         yield* rows as Row[];
       }
+      await this.send('CLOSE uaa_rows');
     } finally {
-      await this.rollback();
+      if (isAlone) await this.rollback();
     }
   }
 
@@ -90,6 +99,7 @@ export class PostgresConnection extends ServerConnection {
   }
 
   protected async ask(sql: string, values: readonly SqlValue[], name?: string): Promise<Answer> {
+    if (this.transaction && sql.startsWith('ROLLBACK TO')) this.transaction = {};
     if (this.transaction?.failure) throw this.transaction.failure;
     const sent = values.map((value) => forPostgres(value, sql));
     try {

@@ -10,6 +10,7 @@ export const POSTGRES: Dialect = {
   dividedBy: '/',
   // now() would stand still during a transaction.
   now: 'EXTRACT(EPOCH FROM clock_timestamp())',
+  blob: 'bytea',
   native(sql) {
     let count = 0;
     return sql.replace(TEXT_NAME_OR_VALUE, (match, name: string | undefined) => {

@@ -86,6 +86,8 @@ export abstract class ServerConnection extends Sender implements Connection {
 
   abstract begin(): Promise<void>;
 
+  abstract beginSnapshot(): Promise<void>;
+
   async commit(): Promise<void> {
     await this.send('COMMIT');
   }
@@ -94,7 +96,6 @@ export abstract class ServerConnection extends Sender implements Connection {
     if (!this.isBroken) await this.send('ROLLBACK').catch(() => this.destroy());
   }
 
-  /** Rows as they arrive, with no time limit. */
   abstract stream<Row>(sql: string, values: readonly SqlValue[]): AsyncIterable<Row>;
 
   /** Says goodbye, so that the server logs no aborted connection. */

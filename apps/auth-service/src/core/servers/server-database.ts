@@ -1,6 +1,6 @@
 import type { ServerTarget } from '../address/database-url.js';
 import type { Host } from '../address/hosts.js';
-import { Database, type WorkOptions } from '../database/database.js';
+import { type Connection, Database, inTransaction, type WorkOptions } from '../database/database.js';
 import type { Language } from '../database/sender.js';
 import { failedWith } from '../sql/database-error.js';
 import type { SqlValue, Statement } from '../sql/sql.js';
@@ -61,6 +61,12 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
       this.streaming.delete(link);
       this.pool.release(link);
     }
+  }
+
+  override longTransaction<Result>(work: (transaction: Connection) => Promise<Result>): Promise<Result> {
+    return this.withConnection((link) =>
+      link.within(Infinity, () => inTransaction(link, work, link.beginSnapshot())),
+    );
   }
 
   override async findHost(): Promise<void> {

@@ -50,7 +50,9 @@ export class WriterFinder<Link extends ServerConnection> {
       throw error;
     }
     if (!link.isWritable && !this.wasReadOnly)
-      this.warn('The database is read-only, so this server is not ready. It keeps looking for a writer');
+      this.warn(
+        'The database is read-only, so this server can only check tokens. It keeps looking for a writer',
+      );
     this.wasReadOnly = !link.isWritable;
     if (host !== this.hosts[this.first]) this.warn(`The database is now reached at ${labelOf(host)}`);
     this.first = this.hosts.indexOf(host);

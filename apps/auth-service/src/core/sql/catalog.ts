@@ -48,6 +48,8 @@ export interface Catalog {
   writeSigns(tables: readonly string[], previous?: WriteSigns): Promise<WriteSigns>;
   /** The index that this column lacks for quick lookups through `Dialect.anyCase`, as SQL. */
   missingIndexForAnyCase(column: Column): Promise<string | undefined>;
+  /** The highest id that the column's counter has given out, also to a row that is gone. */
+  lastCounted(column: Column): Promise<number | string | undefined>;
   /** Moves the column's counter past ids that were inserted by hand. Call it in the transaction that inserts. */
   catchUpCounter(column: Column): Promise<void>;
 }

@@ -20,6 +20,10 @@ const FAILURES = {
   /** The server takes no writes. The last of MySQL's codes is a Galera node that has left its cluster. */
   'read-only':
     /^(ER_(OPTION_PREVENTS_STATEMENT|READ_ONLY_MODE|CANT_EXECUTE_IN_READ_ONLY_TRANSACTION|UNKNOWN_COM_ERROR)|PG_25006)$/,
+  /** SQLite's disk is full, failing or read-only. */
+  disk: /^SQLITE_(FULL|IOERR|READONLY|CANTOPEN)/,
+  /** SQLite's file is damaged. */
+  corrupt: /^SQLITE_(CORRUPT|NOTADB)/,
   /** PostgreSQL cannot compare two columns, for their types or collations. */
   mismatch: /^PG_(42883|42P22)$/,
   /** The server will not prepare a statement, or has lost it. Nothing was done. */

@@ -9,6 +9,8 @@ export interface Dialect {
   readonly dividedBy: string;
   /** Seconds since the epoch, with fractions. */
   readonly now: string;
+  /** The type of a column for any number of bytes. */
+  readonly blob: string;
   /** The statement as the driver takes it. Ours have `?` for values, and names in backticks. */
   native(sql: string): string;
   /** Ends a SELECT whose rows must stay as they are until the commit. */

@@ -13,6 +13,7 @@ export const SQLITE: Dialect = {
   name: 'sqlite',
   dividedBy: '/',
   now: "unixepoch('subsec')",
+  blob: 'blob',
   native: (sql) => sql,
   lockedFor: () => '',
   countHeld: (source) => `(SELECT COUNT(*) ${source})`,
@@ -55,6 +56,9 @@ export function sqliteCatalog(db: Sql): Catalog {
       };
     },
     missingIndexForAnyCase: () => Promise.resolve(undefined),
+    lastCounted: async ({ exactTable }) =>
+      (await db.select<{ seq: number }>('SELECT seq FROM sqlite_sequence WHERE name = ?', [exactTable]))[0]
+        ?.seq,
     catchUpCounter: () => Promise.resolve(),
   };
 }

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Repeater } from '@nest-uaa/platform';
 import { Clock, EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
@@ -105,8 +104,6 @@ export class SearchIndex implements OnModuleDestroy {
         blocks.push({ after: blocks.at(-1)?.upTo, upTo: users.at(-1)?.id, filter });
       }
       if (page.next === null) return true;
-      // SQLite answers without ever letting a request in.
-      await nextTurn();
     }
     return false;
   }

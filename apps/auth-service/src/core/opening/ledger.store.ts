@@ -1,0 +1,48 @@
+import { OperatorError } from '@nest-uaa/platform';
+import { MIGRATIONS } from '../migrations/index.js';
+import { createLedger, LEDGER } from '../migrations/ledger.js';
+import { insertRows, type Sql } from '../sql/sql.js';
+
+/** Stands among the migrations from before a copy makes the first table until it commits its rows. */
+const UNFINISHED_COPY = 'UnfinishedCopy';
+
+export async function ensureLedger(db: Sql): Promise<void> {
+  if (!(await hasLedger(db))) await db.execute(createLedger(db.dialect.name));
+}
+
+export async function namesInLedger(db: Sql): Promise<string[]> {
+  if (!(await hasLedger(db))) return [];
+  return (await db.select<{ name: string }>(`SELECT name FROM ${LEDGER}`)).map(({ name }) => name);
+}
+
+/** Refuses a database that this release did not make, or does not know all of. */
+export async function assertIsOurs(db: Sql, name: string): Promise<void> {
+  const done = await namesInLedger(db);
+  if (done.length === 0)
+    throw new OperatorError(`${name} is not a database of nest-uaa`, 'Name one that auth-service has run on');
+  const known: string[] = MIGRATIONS.map((Migration) => new Migration().name);
+  const newer = done.find((each) => !known.includes(each));
+  if (newer !== undefined)
+    throw new OperatorError(
+      `${name} is from a newer release, with the migration ${newer}`,
+      'Use that release',
+    );
+}
+
+export async function isUnfinishedCopy(db: Sql): Promise<boolean> {
+  return (await namesInLedger(db)).includes(UNFINISHED_COPY);
+}
+
+export async function beginCopy(db: Sql): Promise<void> {
+  await ensureLedger(db);
+  await insertRows(db, LEDGER, [{ timestamp: 0, name: UNFINISHED_COPY }]);
+}
+
+/** Call it first in the transaction that copies. False when another copy has done so. */
+export async function finishCopy(transaction: Sql): Promise<boolean> {
+  return (await transaction.execute(`DELETE FROM ${LEDGER} WHERE name = ?`, [UNFINISHED_COPY])).affected > 0;
+}
+
+async function hasLedger(db: Sql): Promise<boolean> {
+  return (await db.catalog.columnsOf(LEDGER)).length > 0;
+}

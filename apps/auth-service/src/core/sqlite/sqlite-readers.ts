@@ -1,0 +1,63 @@
+import AsyncLibsql from 'libsql/promise';
+import type { Answer } from '../database/mapper.js';
+import { type Language, Sender } from '../database/sender.js';
+import { DatabaseError } from '../sql/database-error.js';
+import type { SqlValue } from '../sql/sql.js';
+import { pacedRows, type Row } from './sqlite-rows.js';
+
+/** These wait on another thread, and only while a log is being recovered. */
+const BUSY_TIMEOUT_MS = 1000;
+
+/** libsql declares no type for it. */
+interface AsyncStatement {
+  safeIntegers(isOn: boolean): AsyncStatement;
+  iterate(values: readonly SqlValue[]): Promise<Iterable<Row>>;
+}
+
+/** Runs long queries on connections and threads of their own, so that other work need not wait for them. */
+export class SqliteReaders extends Sender {
+  private readonly idle: AsyncLibsql[] = [];
+  private isClosed = false;
+
+  constructor(
+    private readonly path: string,
+    language: Language,
+  ) {
+    super(language);
+  }
+
+  async send(sql: string, values: readonly SqlValue[] = []): Promise<Answer> {
+    const rows: unknown[] = [];
+    for await (const row of this.stream(sql, values)) rows.push(row);
+    return { rows, affected: 0 };
+  }
+
+  async *stream<Streamed>(sql: string, values: readonly SqlValue[] = []): AsyncIterable<Streamed> {
+    if (this.isClosed) throw new DatabaseError('SQLITE_MISUSE', 'the database is closed');
+    const reader = this.idle.pop() ?? new AsyncLibsql(this.path, { timeout: BUSY_TIMEOUT_MS });
+    let isReadToEnd = false;
+    try {
+      await reader.exec('PRAGMA query_only = ON; PRAGMA temp_store = FILE');
+      // libsql leaves the event loop only for the first row, so all the work must come before that row.
+      const whole = `WITH found AS MATERIALIZED (${sql}) SELECT * FROM found`;
+      const statement = (await reader.prepare(whole)) as AsyncStatement;
+      yield* pacedRows<Streamed>(await statement.safeIntegers(true).iterate(values));
+      isReadToEnd = true;
+    } catch (error) {
+      throw DatabaseError.from(error);
+    } finally {
+      if (isReadToEnd) this.keep(reader);
+      else reader.close();
+    }
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const reader of this.idle.splice(0)) reader.close();
+  }
+
+  private keep(reader: AsyncLibsql): void {
+    if (this.isClosed) reader.close();
+    else this.idle.push(reader);
+  }
+}

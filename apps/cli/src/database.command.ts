@@ -1,0 +1,70 @@
+import { Command } from 'commander';
+import { keepHeapLean } from './lean-heap.js';
+import { type OutputOptions, printResult, subcommand } from './output.js';
+import { ProgressBar } from './progress.js';
+import { readPassword } from './read-password.js';
+
+type FileOptions = OutputOptions & { force?: boolean };
+
+export function databaseCommand(): Command {
+  const database = new Command('database').description('back up, restore or move all the data');
+  subcommand(database, 'backup <file>', 'write the SQLite database to a file, also while the server runs')
+    .option('--force', 'replace the file if it exists')
+    .action(backUp);
+  subcommand(
+    database,
+    'restore <file>',
+    'put a backup in the place of the SQLite database; stop the server first',
+  )
+    .option('--force', 'replace the data that is there')
+    .action(restore);
+  subcommand(
+    database,
+    'copy <url>',
+    'copy everything into an empty database of any kind; with "-" the URL comes from a prompt or standard input',
+  ).action(copy);
+  return database;
+}
+
+async function backUp(file: string, options: FileOptions): Promise<void> {
+  const uaa = await import('@nest-uaa/auth-service');
+  const report = await uaa.backUp(uaa.loadCommandSettings(process.env), file, options.force ?? false);
+  printResult(
+    options,
+    report,
+    `Backed up ${report.database} to ${report.file}.`,
+    `The key secret is not in it, and a restored database does not start without that. Keep a copy of ${report.keyFile ?? 'UAA_KEY_SECRET'} in another place.`,
+  );
+}
+
+async function restore(file: string, options: FileOptions): Promise<void> {
+  const uaa = await import('@nest-uaa/auth-service');
+  const report = await uaa.restore(uaa.loadCommandSettings(process.env), file, options.force ?? false);
+  printResult(
+    options,
+    report,
+    `Restored ${report.database} from ${report.file}.`,
+    'Every change since that backup is undone, so users, passwords and tokens that were taken away are back.',
+    report.keyFault ?? 'You can start the server.',
+  );
+}
+
+async function copy(url: string, options: OutputOptions): Promise<void> {
+  keepHeapLean(10);
+  const uaa = await import('@nest-uaa/auth-service');
+  const [settings, bar] = [uaa.loadCommandSettings(process.env), new ProgressBar()];
+  const target = url === '-' ? await readPassword('URL') : url;
+  const report = await uaa.copyTo(settings, target, bar.update).finally(() => bar.finish());
+  const { from, to, rows, leftBehind, keyFile, isBehind } = report;
+  printResult(
+    options,
+    report,
+    `Copied ${Object.values(rows).reduce((sum, count) => sum + count, 0)} rows from ${from} to ${to}.`,
+    ...(leftBehind.length > 0
+      ? [`These tables are not auth-service's, and were left: ${leftBehind.join(', ')}.`]
+      : []),
+    isBehind
+      ? 'The source is still in use, so this copy lacks its latest changes. To move, stop every server, and copy again into a new database.'
+      : `To move, start the server with that DATABASE_URL and ${keyFile ? `UAA_KEY_SECRET_FILE=${keyFile}` : 'the same UAA_KEY_SECRET'}. Later changes to the source are not copied.`,
+  );
+}
