@@ -424,3 +424,35 @@ INSERT INTO uaa_subject (user_id, subject, username, password_mark) SELECT '', '
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000014, 'SubjectTable1798848000014'
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'SubjectTable1798848000014');
+
+ALTER TABLE uaa_token ADD COLUMN IF NOT EXISTS client_generation bigint NOT NULL DEFAULT 0;
+
+ALTER TABLE uaa_token ADD COLUMN IF NOT EXISTS key_generation bigint;
+
+UPDATE uaa_token SET key_generation = 0 WHERE key_generation IS NULL AND details LIKE '%"jti":%';
+
+UPDATE uaa_token SET key_generation = 0 WHERE key_generation IS NULL AND authorization_id IN (
+  SELECT id FROM (SELECT DISTINCT authorization_id AS id FROM uaa_token WHERE kind = 'refresh' AND key_generation = 0) jwts);
+
+CREATE TABLE IF NOT EXISTS uaa_revocation (
+  id varchar(400) COLLATE "C" NOT NULL PRIMARY KEY,
+  client_id varchar(256) COLLATE "C",
+  generation bigint NOT NULL,
+  cleared_to varchar(64) COLLATE "C" NOT NULL
+);
+
+CREATE TABLE IF NOT EXISTS uaa_approval_reset (
+  client_id varchar(256) COLLATE "C" NOT NULL,
+  username varchar(255) COLLATE "C" NOT NULL,
+  nonce varchar(32) COLLATE "C" NOT NULL,
+  PRIMARY KEY (client_id, username)
+);
+
+CREATE TABLE IF NOT EXISTS uaa_clock (
+  id int NOT NULL PRIMARY KEY,
+  trusted_at bigint NOT NULL,
+  leapt_at bigint
+);
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000015, 'UpkeepTables1798848000015'
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'UpkeepTables1798848000015');

@@ -389,3 +389,41 @@ INSERT INTO uaa_subject (user_id, subject, username, password_mark) SELECT '', '
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000014, 'SubjectTable1798848000014' FROM DUAL
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'SubjectTable1798848000014');
+
+SET @alter = IF(EXISTS (SELECT 1 FROM information_schema.columns
+  WHERE table_schema = DATABASE() AND table_name = 'uaa_token' AND column_name = 'key_generation'),
+  'DO 0', 'ALTER TABLE uaa_token ADD COLUMN client_generation bigint NOT NULL DEFAULT 0, ADD COLUMN key_generation bigint');
+
+PREPARE alteration FROM @alter;
+
+EXECUTE alteration;
+
+DEALLOCATE PREPARE alteration;
+
+UPDATE uaa_token SET key_generation = 0 WHERE key_generation IS NULL AND details LIKE '%"jti":%';
+
+UPDATE uaa_token SET key_generation = 0 WHERE key_generation IS NULL AND authorization_id IN (
+  SELECT id FROM (SELECT DISTINCT authorization_id AS id FROM uaa_token WHERE kind = 'refresh' AND key_generation = 0) jwts);
+
+CREATE TABLE IF NOT EXISTS uaa_revocation (
+  id varchar(400) NOT NULL PRIMARY KEY,
+  client_id varchar(256),
+  generation bigint NOT NULL,
+  cleared_to varchar(64) CHARACTER SET ascii COLLATE ascii_bin NOT NULL
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+CREATE TABLE IF NOT EXISTS uaa_approval_reset (
+  client_id varchar(256) NOT NULL,
+  username varchar(255) NOT NULL,
+  nonce varchar(32) CHARACTER SET ascii COLLATE ascii_bin NOT NULL,
+  PRIMARY KEY (client_id, username)
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+CREATE TABLE IF NOT EXISTS uaa_clock (
+  id int NOT NULL PRIMARY KEY,
+  trusted_at bigint NOT NULL,
+  leapt_at bigint
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000015, 'UpkeepTables1798848000015' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'UpkeepTables1798848000015');

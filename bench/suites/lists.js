@@ -15,7 +15,7 @@ async function fill(db) {
     `INSERT INTO uaa_authorization SELECT ${id}, 'app', seq, CONCAT('user', seq), '', NULL, '{}', ${now} ${each}`,
   );
   await db.query(
-    `INSERT INTO uaa_token SELECT ${id}, 'access', ${id}, 'app', 'read', '{}', ${now}, ${now + 3600_000}, 0, NULL ${each}`,
+    `INSERT INTO uaa_token SELECT ${id}, 'access', ${id}, 'app', 'read', '{}', ${now}, ${now + 3600_000}, 0, NULL, 0, NULL ${each}`,
   );
   await db.query(
     `INSERT INTO uaa_profile (user_id, username, password_mark, email, name) SELECT seq, CONCAT('user', seq), '', CONCAT('person.', seq, '@example.com'), CONCAT('Person Number ', seq) ${each}`,

@@ -7,7 +7,7 @@ import {
   sleep,
   times,
 } from '@nest-uaa/test-support';
-import { adminApi } from '../support/admin.js';
+import { passTime } from '../support/database-clock.js';
 import { Gate } from '../support/interleaving.js';
 import { startUaa, type Uaa } from '../support/services.js';
 
@@ -115,18 +115,6 @@ describeEachServer('with a row locked in SQL', (dialect) => {
     expect((await waiting).map(({ status }) => status)).toEqual(Array(50).fill(200));
   });
 
-  it("revoking a client's tokens ends all the others, and says that it has not finished", async () => {
-    const uaa = await startUaa(dialect, { DATABASE_TIMEOUT_MS: '1500' });
-    const admin = await adminApi(uaa);
-    await uaa.addClient({ client_id: 'many', client_secret: 's' });
-    await times(10, () => uaa.clientToken('many:s'));
-    const left = () => uaa.db.select("SELECT id FROM uaa_token WHERE client_id = 'many'");
-    const [, , { id }] = await left();
-    await lock(uaa, `SELECT 1 FROM uaa_token WHERE id = '${id}' FOR UPDATE`);
-    expect((await admin('DELETE', 'tokens?clientId=many')).status).toBe(503);
-    expect(await left()).toEqual([{ id }]);
-  });
-
   it("an extension's grant that began while a sign-out had not committed is refused", async () => {
     const gate = new Gate();
     const grants = {
@@ -152,7 +140,7 @@ describeEachServer('with a row locked in SQL', (dialect) => {
     await times(9, () => uaa.clientToken());
     const [, , , { id }] = await uaa.db.select('SELECT id FROM uaa_token');
     await lock(uaa, `SELECT 1 FROM uaa_token WHERE id = '${id}' FOR UPDATE`);
-    uaa.clock.advance(86_400);
+    await passTime(uaa, 86_400);
     await eventually(async () => expect(await uaa.db.select('SELECT id FROM uaa_token')).toEqual([{ id }]));
   });
 });

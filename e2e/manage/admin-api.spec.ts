@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { call, describeEachDatabase, eventually, temporaryFile } from '@nest-uaa/test-support';
 import { adminApi, type AdminApi } from '../support/admin.js';
 import { ROOT, startProcess } from '../support/command.js';
+import { passTime } from '../support/database-clock.js';
 import { servedRoutes } from '../support/routes.js';
 import { PASSWORD, SERVICE_HI, startUaa, type Uaa } from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
@@ -256,9 +257,9 @@ describeEachDatabase('the admin API', (dialect) => {
   it('drops audit events after the retention time', async () => {
     const own = await startUaa(dialect, { UAA_AUDIT_DAYS: '2', UAA_SWEEP_SECONDS: '1' });
     await own.register('early');
-    own.clock.advance(86_400);
+    await passTime(own, 86_400);
     await own.register('late');
-    own.clock.advance(86_401);
+    await passTime(own, 86_401);
     await eventually(async () =>
       expect(await own.db.select('SELECT username FROM uaa_audit')).toEqual([{ username: 'late' }]),
     );

@@ -19,6 +19,7 @@ import bcrypt from 'bcrypt';
 
 import { administrationOf, TESTER } from '../support/admin.js';
 import { runCommand } from '../support/command.js';
+import { passTime } from '../support/database-clock.js';
 import { CHECKS, startGuard, STREAM } from '../support/guard.js';
 import { startHi, startUaa } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
@@ -271,12 +272,12 @@ describeEachDatabase('auth-service', (dialect) => {
         ),
       );
 
-    uaa.clock.advance(86_400);
+    await passTime(uaa, 86_400);
     await eventually(async () => expect(await counts()).toEqual([2, 1, 0, 1, 3]));
-    uaa.clock.advance(40 * 86_400);
+    await passTime(uaa, 40 * 86_400);
     await eventually(async () => expect(await counts()).toEqual([1, 0, 0, 1, 3]));
     await uaa.revoke(forever, 'forever:s');
-    uaa.clock.advance(3601);
+    await passTime(uaa, 3601);
     await eventually(async () => expect(await counts()).toEqual([0, 0, 0, 1, 2]));
   });
 
@@ -295,12 +296,12 @@ describeEachDatabase('auth-service', (dialect) => {
       }
     };
     await addEvents(520);
-    uaa.clock.advance(301);
+    await passTime(uaa, 301);
     await letASweepPass();
     const few = await count('event');
     expect(few).toBeGreaterThanOrEqual(20);
     expect(few).toBeLessThan(30);
-    uaa.clock.advance(1800);
+    await passTime(uaa, 1800);
     await eventually(async () => expect(await count('event')).toBe(1));
   });
 });

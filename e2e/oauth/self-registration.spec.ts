@@ -3,6 +3,7 @@ import { call, describeEachDatabase, eventually, type TestDialect, times } from 
 import { exportJWK, generateKeyPair } from 'jose';
 import * as oidc from 'openid-client';
 import { administrationOf, TESTER } from '../support/admin.js';
+import { passTime } from '../support/database-clock.js';
 import { mockInternet } from '../support/internet.js';
 import { discover, signInWith } from '../support/openid.js';
 import { startUaa, type Variables } from '../support/services.js';
@@ -92,10 +93,10 @@ describeEachDatabase('a client that registers itself', (dialect) => {
     const unused = (await register()).body.client_id;
     await signIn(DOCUMENT);
     const left = async () => (await uaa.db.select('SELECT id FROM uaa_dynamic_client')).map(({ id }) => id);
-    uaa.clock.advance(DAY + 60);
+    await passTime(uaa, DAY + 60);
     expect((await call(authorize(unused))).status).toBe(401);
     await eventually(async () => expect(await left()).toEqual([DOCUMENT]));
-    uaa.clock.advance(89 * DAY);
+    await passTime(uaa, 89 * DAY);
     await eventually(async () => expect(await left()).toEqual([]));
   });
 });

@@ -11,6 +11,7 @@ import { ChangeLog } from './core/changes/change-log.js';
 import type { Database } from './core/database/database.js';
 import { MYSQL } from './core/mysql/mysql-dialect.js';
 import { openDatabase } from './core/opening/open-database.js';
+import { SharedClock } from './core/time/shared-clock.js';
 import { ClientStore } from './directory/clients/client.store.js';
 import { RoleStore } from './directory/users/role.store.js';
 import { SignIns } from './directory/users/sign-ins.js';
@@ -34,6 +35,8 @@ function token(id: string, fields: Partial<StoredToken> = {}): StoredToken {
   return {
     id,
     kind: 'access',
+    clientGeneration: 3,
+    keyGeneration: null,
     authorizationId: null,
     clientId: 'c',
     scope: ['读', 'b'],
@@ -52,9 +55,11 @@ function storeSuite(url: () => Promise<string>) {
   let newTokenStore: () => TokenStore;
   beforeAll(async () => {
     database = await open(await url());
-    log = new ChangeLog(database, new Clock());
+    const clock = new SharedClock(database, new Clock());
+    log = new ChangeLog(database, clock);
     const [signIns, foreign] = [new SignIns(), new ForeignTokens()];
-    newTokenStore = () => new TokenStore(database, log, new AuthorizationStore(foreign, signIns), foreign);
+    newTokenStore = () =>
+      new TokenStore(database, log, new AuthorizationStore(foreign, signIns), foreign, clock);
     const tables = await UserTables.read(database);
     users = new UserStore(database, tables, signIns, new Clock());
     roles = new RoleStore(tables, users, new Clock());

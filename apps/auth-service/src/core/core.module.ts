@@ -17,6 +17,7 @@ import { AUTH_SETTINGS } from './settings/inject-settings.js';
 import { CodeLimits } from './throttle/code-limits.js';
 import { CounterStore } from './throttle/counter.store.js';
 import { Throttle } from './throttle/throttle.js';
+import { SharedClock } from './time/shared-clock.js';
 import { Watches } from './watch/watches.js';
 
 /** What every wing needs. It knows nothing of OAuth. */
@@ -29,6 +30,8 @@ export class CoreModule implements OnApplicationShutdown {
       { provide: AUTH_SETTINGS, useValue: settings },
       { provide: Database, useValue: database },
       { provide: Network, useValue: network },
+      // First, because the others may need the time as they start.
+      SharedClock,
       AuditTrail,
       CodeLimits,
       CounterStore,

@@ -3,6 +3,7 @@ import { ChangeFeed } from '../core/changes/change-feed.js';
 import { ChangeFeedModule } from '../core/changes/change-feed.module.js';
 import { DirectoryModule } from '../directory/directory.module.js';
 import { SearchIndex } from '../directory/search/search-index.js';
+import { ApprovalCleaner } from '../oauth/consent/approval-cleaner.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { TokensModule } from '../tokens/tokens.module.js';
 import { AccountController } from './account/account.controller.js';
@@ -46,7 +47,7 @@ import { ConsoleImportController } from './console/import.controller.js';
     ConsoleClientsController,
     OpenApiController,
   ],
-  providers: [SignedInPages, ConsoleViews, AccountView, SecuritySection, OwnData, Sweeper],
+  providers: [SignedInPages, ConsoleViews, AccountView, SecuritySection, OwnData, ApprovalCleaner, Sweeper],
 })
 export class ManageModule {
   constructor(index: SearchIndex, feed: ChangeFeed) {

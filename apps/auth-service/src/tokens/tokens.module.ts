@@ -20,7 +20,7 @@ import { AccessStore } from './records/access.store.js';
 import { AuthorizationStore } from './records/authorization.store.js';
 import { FirstAudienceStore } from './records/first-audience.store.js';
 import { ForeignTokens } from './records/foreign-tokens.js';
-import { JwtStore } from './records/jwt.store.js';
+import { RevocationStore } from './records/revocation.store.js';
 import { TokenStore } from './records/token.store.js';
 
 const providers = [
@@ -34,7 +34,7 @@ const providers = [
   AuthorizationStore,
   TokenStore,
   AccessStore,
-  JwtStore,
+  RevocationStore,
   FirstAudienceStore,
   TokenReader,
   TokenWatching,

@@ -1,5 +1,4 @@
 import { Batcher } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { In, MoreThanOrEqual } from 'typeorm';
 import { type Change, ChangeLog } from '../changes/change-log.js';
@@ -9,6 +8,7 @@ import { AuditRow } from '../entities/core.entities.js';
 import { mayBeOneItem } from '../sql/database-error.js';
 import { newestFirst, type Page, type PageRequest } from '../sql/paging.js';
 import { insertRows } from '../sql/sql.js';
+import { SharedClock } from '../time/shared-clock.js';
 import type { Actor, AuditEvent } from './audit-event.js';
 
 export interface AuditFilter {
@@ -40,7 +40,7 @@ export class AuditTrail {
   constructor(
     private readonly database: Database,
     private readonly log: ChangeLog,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   record(actor: Actor, event: AuditEvent): Promise<void> {
@@ -74,12 +74,12 @@ export class AuditTrail {
     const given = Object.entries({ type, username, client_id: clientId }).filter(
       ([, value]) => value !== undefined,
     );
-    const query = this.database.repository(AuditRow, index).createQueryBuilder('audit');
+    const query = this.database.forLongQueries.repository(AuditRow, index).createQueryBuilder('audit');
     return newestFirst(query.select('audit.*').where(Object.fromEntries(given)), page);
   }
 
   loginsByHour(since: number): Promise<HourCount[]> {
-    return this.database
+    return this.database.forLongQueries
       .repository(AuditRow, 'uaa_audit_time')
       .createQueryBuilder('audit')
       .select(`audit.created_at ${this.database.dialect.dividedBy} ${HOUR_MS}`, 'hour')
@@ -97,7 +97,7 @@ export class AuditTrail {
   /** For a write that commits its record with it. */
   rowOf({ name, address }: Actor, event: AuditEvent): Omit<AuditRow, 'id'> {
     return {
-      created_at: Math.floor(this.clock.now()),
+      created_at: this.clock.now(),
       type: event.type,
       actor: cut(name, 300),
       address: cut(address, 64),

@@ -1,10 +1,11 @@
 import { Repeater } from '@nest-uaa/platform';
-import { Clock, EVERYTHING } from '@nest-uaa/protocol';
+import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { Subject } from 'rxjs';
 import type { EventRow } from '../entities/core.entities.js';
 import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
+import { SharedClock } from '../time/shared-clock.js';
 import { ChangeLog } from './change-log.js';
 import { EventStore } from './event.store.js';
 
@@ -43,7 +44,7 @@ export class ChangeFeed implements OnModuleInit, OnModuleDestroy {
   constructor(
     @InjectSettings() private readonly settings: CoreSettings,
     private readonly store: EventStore,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
     log: ChangeLog,
   ) {
     this.poller = new Repeater('Changes', settings.eventPollMs, () => this.poll());

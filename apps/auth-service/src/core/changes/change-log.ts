@@ -1,8 +1,9 @@
-import { Clock, EVERYTHING } from '@nest-uaa/protocol';
+import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Subject } from 'rxjs';
 import { Database, type WorkOptions } from '../database/database.js';
 import { chunksOf, insertRows, type Sql } from '../sql/sql.js';
+import { SharedClock } from '../time/shared-clock.js';
 
 /** Beyond this it is cheaper for every cache to start afresh, and an import need not keep a tag for each user. */
 const MAX_TAGS = 200_000;
@@ -21,7 +22,7 @@ export class ChangeLog {
 
   constructor(
     private readonly database: Database,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   async transaction<Result>(

@@ -3,12 +3,18 @@ import { Database } from '../database/database.js';
 import { EventRow } from '../entities/core.entities.js';
 import { deleteIn, findIn } from '../sql/repositories.js';
 import { BY_KEY, insertRows, type Sql, type Rows } from '../sql/sql.js';
+import { SharedClock } from '../time/shared-clock.js';
+
+const MAX_AHEAD_MS = 86_400_000;
 
 @Injectable()
 export class EventStore {
   private readonly events: Rows<EventRow>;
 
-  constructor(private readonly database: Database) {
+  constructor(
+    private readonly database: Database,
+    private readonly clock: SharedClock,
+  ) {
     this.events = database.repository(EventRow);
   }
 
@@ -63,7 +69,9 @@ export class EventStore {
   async deleteOlderThan(time: number, limit: number, overdueTime = time): Promise<number> {
     const oldest = await this.atEnd('ASC', limit + 1);
     if (oldest.length <= limit && !oldest.some((event) => event.created_at < overdueTime)) return 0;
-    const firstYoung = oldest.findIndex((event) => event.created_at >= time);
+    // One from a clock that has been set back since would keep all later ones.
+    const latest = this.clock.now() + MAX_AHEAD_MS;
+    const firstYoung = oldest.findIndex((event) => event.created_at >= time && event.created_at < latest);
     const ids = oldest.slice(0, firstYoung < 0 ? -1 : Math.max(0, firstYoung - 1)).map(({ id }) => id);
     return this.database.exceptLocked(ids, (transaction, some) =>
       deleteIn(transaction.repository(EventRow, BY_KEY), 'id', some),

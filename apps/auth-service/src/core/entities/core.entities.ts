@@ -62,3 +62,12 @@ export class WatchRow {
   /** By the database's clock. */
   @Bigint() readonly expires_at!: number;
 }
+
+/** One row, by which a leap of the database's clock is noticed. */
+@Entity('uaa_clock')
+export class ClockRow {
+  @Int(KEY) readonly id!: number;
+  @Bigint() readonly trusted_at!: number;
+  /** What the clock said right after a leap that is not believed yet. */
+  @Bigint(OPTIONAL) readonly leapt_at!: number | null;
+}

@@ -7,19 +7,29 @@ import {
   MailRow,
   ProfileRow,
 } from './account.entities.js';
-import { DynamicClientRow, LogoutRow, RequestRow } from './client.entities.js';
-import { AuditRow, CounterRow, EventRow, GenerationRow, UsedOnceRow, WatchRow } from './core.entities.js';
+import { ApprovalResetRow, DynamicClientRow, LogoutRow, RequestRow } from './client.entities.js';
+import {
+  AuditRow,
+  ClockRow,
+  CounterRow,
+  EventRow,
+  GenerationRow,
+  UsedOnceRow,
+  WatchRow,
+} from './core.entities.js';
 import { AccountRow, RedirectUrisRow, SubjectRow, UsernameRow } from './directory.entities.js';
 import { DataKeyRow, FactorRow, IdentityRow } from './factor.entities.js';
 import { DeviceRow, SessionRow } from './sign-in.entities.js';
 import { SpringIndexRow, SpringMarkRow, SpringPassRow } from './takeover.entities.js';
-import { AuthorizationRow, FirstAudienceRow, KeyRow, TokenRow } from './token.entities.js';
+import { AuthorizationRow, FirstAudienceRow, KeyRow, RevocationRow, TokenRow } from './token.entities.js';
 
 /** Every table of our own. A test holds each to what the migrations make. */
 export const ENTITIES = [
   AccountRow,
+  ApprovalResetRow,
   AuditRow,
   AuthorizationRow,
+  ClockRow,
   CounterRow,
   DataKeyRow,
   DeviceRow,
@@ -40,6 +50,7 @@ export const ENTITIES = [
   ProfileRow,
   RedirectUrisRow,
   RequestRow,
+  RevocationRow,
   SessionRow,
   SpringIndexRow,
   SpringMarkRow,

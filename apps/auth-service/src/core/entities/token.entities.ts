@@ -30,6 +30,20 @@ export class TokenRow {
   @Bigint(OPTIONAL) readonly expires_at!: number | null;
   @Bigint(OPTIONAL) readonly replaceable_at!: number | null;
   @Bigint(OPTIONAL) readonly used_at!: number | null;
+  @Bigint() readonly client_generation!: number;
+  @Bigint(OPTIONAL) readonly key_generation!: number | null;
+}
+
+/** Revokes the tokens from before a generation. It goes when the last of them is deleted. */
+@Entity('uaa_revocation')
+export class RevocationRow {
+  /** The generation's. */
+  @Varchar(400, KEY) readonly id!: string;
+  /** Null for the signing keys. */
+  @Varchar(256, OPTIONAL) readonly client_id!: string | null;
+  @Bigint() readonly generation!: number;
+  /** The id of the last token that the sweeper has passed. */
+  @Varchar(64) readonly cleared_to!: string;
 }
 
 @Entity('uaa_first_audience')

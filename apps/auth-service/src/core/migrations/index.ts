@@ -12,6 +12,7 @@ import { AccountTables } from './011-account-tables.js';
 import { FactorTables } from './012-factor-tables.js';
 import { ClientTables } from './013-client-tables.js';
 import { SubjectTable } from './014-subject-table.js';
+import { UpkeepTables } from './015-upkeep-tables.js';
 import { LEDGER } from './ledger.js';
 
 /** Append only: a released migration is never edited. */
@@ -30,6 +31,7 @@ export const MIGRATIONS = [
   FactorTables,
   ClientTables,
   SubjectTable,
+  UpkeepTables,
 ];
 
 export const MIGRATION_OPTIONS = { migrations: MIGRATIONS, migrationsTableName: LEDGER };

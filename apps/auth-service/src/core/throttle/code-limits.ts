@@ -1,10 +1,10 @@
 import { tooManyRequests } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { sha256 } from '../secrets/digest.js';
 import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import type { Sql } from '../sql/sql.js';
+import { SharedClock } from '../time/shared-clock.js';
 import { CounterStore } from './counter.store.js';
 import { ATTACK_FACTOR } from './throttle.js';
 
@@ -19,7 +19,7 @@ export class CodeLimits {
   constructor(
     @InjectSettings() private readonly settings: CoreSettings,
     private readonly counters: CounterStore,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   /** Counted before it is judged, so parallel guesses gain nothing. A right one forgives no earlier guess. */

@@ -1,10 +1,10 @@
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { In, MoreThan } from 'typeorm';
 import { Database } from '../database/database.js';
 import { CounterRow } from '../entities/core.entities.js';
 import { insertAll } from '../sql/repositories.js';
 import { BY_KEY, selectIn, type Sql } from '../sql/sql.js';
+import { SharedClock } from '../time/shared-clock.js';
 
 export interface Counter {
   readonly id: string;
@@ -17,7 +17,7 @@ export interface Counter {
 export class CounterStore {
   constructor(
     private readonly database: Database,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   /** Those that are running. Written by hand, since every login runs it twice. */
@@ -46,7 +46,8 @@ export class CounterStore {
         .createQueryBuilder()
         .update({
           hits: () => 'CASE WHEN expires_at > :now THEN hits + 1 ELSE 1 END',
-          expires_at: () => 'CASE WHEN expires_at > :now THEN expires_at ELSE :end END',
+          // A window that ends later than a new one would was begun by a clock that has been set back since.
+          expires_at: () => 'CASE WHEN expires_at > :now AND expires_at < :end THEN expires_at ELSE :end END',
         })
         .where({ id: In(ids) })
         .setParameters({ now, end: now + windowMs })

@@ -1,10 +1,10 @@
 import { sourceOf, tooManyRequests } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { randomText, sha256 } from '../secrets/digest.js';
 import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import type { Sql } from '../sql/sql.js';
+import { SharedClock } from '../time/shared-clock.js';
 import { type CounterIds, counterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
 import { type Counter, CounterStore } from './counter.store.js';
 import { FailureRun, runIsOver, type Standing } from './failure-run.js';
@@ -58,7 +58,7 @@ export class Throttle {
   constructor(
     @InjectSettings() private readonly settings: CoreSettings,
     private readonly counters: CounterStore,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {
     this.windowMs = settings.throttleSeconds * 1000;
     this.places = new SprayPlaces(settings.sprayLimit, counters, clock);

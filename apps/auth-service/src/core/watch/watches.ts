@@ -9,7 +9,6 @@ import type { Watched } from './watched.js';
 
 const WATCH_MS = 30 * 60_000;
 const EXTEND_BELOW_MS = 20 * 60_000;
-const EXPIRED_KEPT_MS = 30_000;
 const PAGE_SIZE = 1000;
 /** An event that names nothing. If a failover loses a watch it loses this too, and followers notice that. */
 const WATCH_BEGUN = '#watch';
@@ -90,8 +89,8 @@ export class Watches {
   }
 
   /** Returns how many it deleted. */
-  async deleteExpired(limit: number): Promise<number> {
-    const where = { expires_at: LessThan((await databaseTime(this.database)) - EXPIRED_KEPT_MS) };
+  async deleteExpired(before: number, limit: number): Promise<number> {
+    const where = { expires_at: LessThan(before) };
     const rows = await this.database.repository(WatchRow).find({ where, take: limit });
     return this.database.exceptLocked(rows, async (transaction, some) => {
       for (const kind of new Set(some.map((row) => row.kind)))

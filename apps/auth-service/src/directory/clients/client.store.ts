@@ -100,7 +100,6 @@ export class ClientStore implements OnModuleInit {
 
   async insert(change: Change, row: ClientRow): Promise<void> {
     await insertRows(change, 'oauth_client_details', [await withoutOverflow(change, row)]);
-    await deleteApprovals(change, row.client_id);
     change.announce([clientTag(row.client_id)]);
   }
 
@@ -121,7 +120,6 @@ export class ClientStore implements OnModuleInit {
       clientId,
     ]);
     await deleteOverflow(change, clientId);
-    await deleteApprovals(change, clientId);
     change.announce([clientTag(clientId)]);
   }
 
@@ -161,10 +159,4 @@ export class ClientStore implements OnModuleInit {
 
 function generationIn(db: Sql): string {
   return generationOfRow(db, CLIENT, db.dialect.asText('c.client_id'));
-}
-
-async function deleteApprovals(change: Change, clientId: string): Promise<void> {
-  await change
-    .execute(`DELETE FROM oauth_approvals WHERE ${exactly(change, 'clientId')}`, [clientId, clientId])
-    .catch(noRowsIfUnfit);
 }

@@ -1,4 +1,4 @@
-import { Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { JWK } from 'jose';
 import { LessThan, MoreThan } from 'typeorm';
@@ -10,6 +10,7 @@ import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { PageRequest } from '../../core/sql/paging.js';
 import { findIn, insertAll } from '../../core/sql/repositories.js';
 import type { Sql } from '../../core/sql/sql.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import type { Resource } from '../resources/resource.js';
 import { type Client, clientTag } from './client.js';
 
@@ -52,7 +53,7 @@ export class DynamicClientStore {
   constructor(
     @InjectSettings() private readonly settings: Terms,
     private readonly database: Database,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   mayHave(clientId: string): boolean {

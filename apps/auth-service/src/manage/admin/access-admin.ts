@@ -72,7 +72,9 @@ export class AccessAdmin {
     if (username !== undefined)
       return clientId ? this.withdraw(actor, holder) : this.users.signOutEverywhere(actor, username);
     await this.clients.get(clientId);
-    await this.revoker.revokeAll(actor, { type: 'token_revoked', clientId, detail: 'all' });
+    await this.audit.change(actor, { type: 'token_revoked', clientId, detail: 'all' }, (change) =>
+      this.revoker.revokeTokens(change, clientId),
+    );
   }
 
   async sessions(username: string, request: PageRequest): Promise<Page<SessionView>> {

@@ -1,9 +1,9 @@
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { AUDIT_TYPES } from '../../core/audit/audit-event.js';
 import { AuditTrail, HOUR_MS } from '../../core/audit/audit-trail.js';
 import { mapPage, type Page } from '../../core/sql/paging.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { pageQuery, parsed, plainText } from './input.js';
 import { type AuditView, type HourView, isoTime } from './views.js';
 
@@ -23,7 +23,7 @@ const OVERVIEW_HOURS = 24;
 export class AuditReader {
   constructor(
     private readonly trail: AuditTrail,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   async list(input: unknown): Promise<Page<AuditView>> {

@@ -1,4 +1,4 @@
-import { Clock, invalidRequest } from '@nest-uaa/protocol';
+import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import type { Actor, AuditEvent } from '../../core/audit/audit-event.js';
@@ -12,6 +12,7 @@ import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { failedWith } from '../../core/sql/database-error.js';
 import { mapPage, type Page, pageOf, type PageRequest } from '../../core/sql/paging.js';
 import { Throttle } from '../../core/throttle/throttle.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { type Client, DEFAULT_GRANT_TYPES } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { ClientKinds } from '../../directory/clients/client-kinds.js';
@@ -62,7 +63,7 @@ export class ClientAdmin {
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
     private readonly audit: AuditTrail,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
     private readonly urls: PublicUrls,
   ) {}
 
@@ -102,10 +103,13 @@ export class ClientAdmin {
     const client = clientFromRow(row);
     assertCoherent(client, isPublic && !client.publicKeys);
     this.assertEncrypted(client);
-    await this.revoker.clearName(clientId);
     const detail = describeChanges({ ...fields, profile: client.profile });
     await this.audit
-      .change(actor, { type: 'client_added', clientId, detail }, (change) => this.store.insert(change, row))
+      .change(actor, { type: 'client_added', clientId, detail }, async (change) => {
+        // A client of this name may have been deleted in SQL.
+        await this.revoker.clearName(change, clientId);
+        await this.store.insert(change, row);
+      })
       .catch((error: unknown) => {
         throw failedWith(error, 'duplicate') ? taken : unfitAsRefusal(error);
       });
@@ -172,9 +176,10 @@ export class ClientAdmin {
   async delete(actor: Actor, clientId: string): Promise<void> {
     const isDynamic = (await this.get(clientId)).source === 'self-registered';
     if (!isDynamic) await this.assertStored(clientId);
-    await this.revoker.revokeAll(actor, { type: 'client_deleted', clientId }, (change) =>
-      (isDynamic ? this.dynamic : this.store).delete(change, clientId),
-    );
+    await this.audit.change(actor, { type: 'client_deleted', clientId }, async (change) => {
+      await this.revoker.clearName(change, clientId);
+      await (isDynamic ? this.dynamic : this.store).delete(change, clientId);
+    });
   }
 
   private async update(

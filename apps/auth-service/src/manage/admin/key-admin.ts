@@ -7,8 +7,7 @@ import { SealedKeys } from '../../core/secrets/sealed-keys.js';
 import { MIN_KEY_SECRET_LENGTH } from '../../core/settings/core-settings.js';
 import { invalidField } from '../../directory/users/user-fields.js';
 import { KeyRing } from '../../tokens/keys/key-ring.js';
-import { ForeignTokens } from '../../tokens/records/foreign-tokens.js';
-import { JwtStore } from '../../tokens/records/jwt.store.js';
+import { RevocationStore } from '../../tokens/records/revocation.store.js';
 import { isoTime, type KeyView } from './views.js';
 
 @Injectable()
@@ -16,8 +15,7 @@ export class KeyAdmin {
   constructor(
     private readonly keys: KeyRing,
     private readonly sealed: SealedKeys,
-    private readonly jwts: JwtStore,
-    private readonly foreign: ForeignTokens,
+    private readonly revocations: RevocationStore,
     private readonly database: Database,
     private readonly audit: AuditTrail,
   ) {}
@@ -66,9 +64,8 @@ export class KeyAdmin {
   private async withdrawAll(actor: Actor): Promise<void> {
     const withdraw = await this.keys.prepareWithdrawal();
     await this.audit.change(actor, { type: 'keys_rotated', detail: 'old keys discarded' }, async (change) => {
+      await this.revocations.revokeJwts(change);
       await withdraw(change);
-      await this.foreign.note(change, { of: 'JWTs' });
     });
-    await this.jwts.endAll();
   }
 }

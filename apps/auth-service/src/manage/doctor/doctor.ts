@@ -5,6 +5,8 @@ import { CannotOpen } from '../../core/opening/cannot-open.js';
 import { isUpToDate } from '../../core/opening/migrate.js';
 import { connectDatabase } from '../../core/opening/open-database.js';
 import { DatabaseError } from '../../core/sql/database-error.js';
+import { databaseTime } from '../../core/sql/sql.js';
+import { describeSkew } from '../../core/time/skew.js';
 import { SpringRedis } from '../../spring/redis/spring-redis.js';
 import { loadExtension } from '../../tokens/extension/extension.js';
 import { isWeak } from '../../tokens/keys/signing-key.js';
@@ -99,6 +101,9 @@ async function examineData(
 }
 
 async function examineAccess(database: Database, notes: Notes): Promise<void> {
+  const theirs = await databaseTime(database);
+  const skew = describeSkew(new Clock().now() - theirs);
+  if (skew) notes.add('warning', 'clock-skew', skew);
   if (!(await database.takesWrites()))
     notes.add(
       'blocker',

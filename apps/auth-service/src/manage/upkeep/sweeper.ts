@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Repeater } from '@nest-uaa/platform';
-import { Clock, RESUMABLE_MS } from '@nest-uaa/protocol';
+import { RESUMABLE_MS } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { EventStore } from '../../core/changes/event.store.js';
@@ -11,9 +11,12 @@ import { DynamicClientRow, LogoutRow, RequestRow } from '../../core/entities/cli
 import { CounterRow, UsedOnceRow } from '../../core/entities/core.entities.js';
 import { DeviceRow, SessionRow } from '../../core/entities/sign-in.entities.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { Watches } from '../../core/watch/watches.js';
+import { ApprovalCleaner } from '../../oauth/consent/approval-cleaner.js';
 import { GeneratedKeys } from '../../tokens/keys/generated-keys.js';
 import { KeyStore } from '../../tokens/keys/key.store.js';
+import { RevocationStore } from '../../tokens/records/revocation.store.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 
@@ -37,61 +40,86 @@ const EVENTS_KEPT_MS = 2.5 * RESUMABLE_MS;
 const FEW_EVENTS_KEPT_MS = 35 * 60_000;
 /** An expired ID token may still come back as a logout hint. */
 const RETIRED_KEYS_KEPT_MS = 30 * 86_400_000;
-const KEY_CHECK_INTERVAL_MS = 3_600_000;
+const SLOW_CHECK_INTERVAL_MS = 3_600_000;
 
-/** Deletes what has expired, in batches small enough that no request waits behind one. */
+/** Does one batch at each step. */
+type Job = AsyncGenerator<void, unknown>;
+
+/** Deletes what has expired or is revoked, in batches small enough that no request waits behind one. */
 @Injectable()
 export class Sweeper implements OnModuleInit, OnModuleDestroy {
-  private readonly repeater: Repeater;
-  private keysCheckedAt = -Infinity;
+  private readonly expiry: Repeater;
+
+  /** Apart, since a million revoked tokens take minutes. */
+  private readonly endings: Repeater;
+  private slowCheckAt = -Infinity;
 
   constructor(
     @InjectSettings() private readonly settings: ManageSettings,
     private readonly tokens: TokenStore,
+    private readonly revocations: RevocationStore,
+    private readonly approvals: ApprovalCleaner,
     private readonly database: Database,
     private readonly events: EventStore,
     private readonly watches: Watches,
     private readonly audit: AuditTrail,
     private readonly keys: GeneratedKeys,
     private readonly keyStore: KeyStore,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {
-    this.repeater = new Repeater('Sweeper', settings.sweepSeconds * 1000, () => this.sweep());
+    this.expiry = new Repeater('Sweeper', settings.sweepSeconds * 1000, () => this.sweepExpired());
+    this.endings = new Repeater('Sweeper', settings.sweepSeconds * 1000, () => this.sweepEnded());
   }
 
   onModuleInit(): void {
-    this.repeater.start();
+    this.expiry.start();
+    this.endings.start();
   }
 
-  onModuleDestroy(): Promise<void> {
-    return this.repeater.stop();
+  async onModuleDestroy(): Promise<void> {
+    await Promise.all([this.expiry.stop(), this.endings.stop()]);
   }
 
-  private async sweep(): Promise<void> {
-    const now = this.clock.now();
-    const jobs = [
-      () => this.tokens.deleteExpired(now - EXPIRED_KEPT_MS, BATCH_SIZE),
-      ...EXPIRING_TABLES.map(
-        (table) => () => deleteExpiredRows(this.database, table, now - EXPIRED_KEPT_MS, BATCH_SIZE),
+  private async sweepExpired(): Promise<void> {
+    await this.clock.measure();
+    const now = this.clock.surelyPast();
+    const expired = now - EXPIRED_KEPT_MS;
+    await this.runEach([
+      batchesOf(() => this.tokens.deleteExpired(expired, BATCH_SIZE)),
+      ...EXPIRING_TABLES.map((table) =>
+        batchesOf(() => deleteExpiredRows(this.database, table, expired, BATCH_SIZE)),
       ),
-      () => this.events.deleteOlderThan(now - EVENTS_KEPT_MS, BATCH_SIZE, now - FEW_EVENTS_KEPT_MS),
-      () => this.watches.deleteExpired(BATCH_SIZE),
-      () => this.audit.deleteOlderThan(now - this.settings.auditDays * 86_400_000, BATCH_SIZE),
-    ];
-    const failures: unknown[] = [];
-    // Trouble with one table must not let the others grow.
-    for (const job of jobs) await this.drain(job).catch((error: unknown) => failures.push(error));
-    if (failures.length > 0) throw failures[0];
-    if (now - this.keysCheckedAt > KEY_CHECK_INTERVAL_MS) await this.sweepKeys(now);
+      batchesOf(() =>
+        this.events.deleteOlderThan(now - EVENTS_KEPT_MS, BATCH_SIZE, now - FEW_EVENTS_KEPT_MS),
+      ),
+      batchesOf(() => this.watches.deleteExpired(expired, BATCH_SIZE)),
+      batchesOf(() => this.audit.deleteOlderThan(now - this.settings.auditDays * 86_400_000, BATCH_SIZE)),
+    ]);
+    if (this.clock.elapsed() - this.slowCheckAt < SLOW_CHECK_INTERVAL_MS) return;
+    this.slowCheckAt = this.clock.elapsed();
+    await this.sweepKeys(now);
+    await this.runEach([this.approvals.deleteExpired(now, BATCH_SIZE)]);
   }
 
-  /** A batch comes back a little short when some of its rows are locked. */
-  private async drain(deleteBatch: () => Promise<number>): Promise<void> {
-    while (!this.repeater.stopped && (await deleteBatch()) > BATCH_SIZE / 2) await sleep(PAUSE_MS);
+  private sweepEnded(): Promise<void> {
+    return this.runEach([
+      this.approvals.deleteReset(BATCH_SIZE),
+      batchesOf(() => this.revocations.clear(BATCH_SIZE)),
+    ]);
+  }
+
+  /** Trouble with one table must not let the others grow. */
+  private async runEach(jobs: readonly Job[]): Promise<void> {
+    const failures: unknown[] = [];
+    for (const job of jobs) await this.run(job).catch((error: unknown) => failures.push(error));
+    if (failures.length > 0) throw failures[0];
+  }
+
+  private async run(job: Job): Promise<void> {
+    while (!this.expiry.stopped && !(await job.next()).done) await sleep(PAUSE_MS);
   }
 
   private async sweepKeys(now: number): Promise<void> {
-    this.keysCheckedAt = now;
     for (const key of await this.keys.read()) {
       const { retiredAt = Infinity } = key;
       if (now - retiredAt < RETIRED_KEYS_KEPT_MS) continue;
@@ -99,4 +127,9 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
         await this.keyStore.deleteUpTo(key);
     }
   }
+}
+
+/** A batch comes back a little short when some of its rows are locked. */
+async function* batchesOf(deleteBatch: () => Promise<number>): AsyncGenerator<void, void> {
+  while ((await deleteBatch()) > BATCH_SIZE / 2) yield;
 }

@@ -1,9 +1,13 @@
 import { Injectable } from '@nestjs/common';
+import { In } from 'typeorm';
 import { Database } from '../../core/database/database.js';
+import { ApprovalResetRow } from '../../core/entities/client.entities.js';
 import { assertGrounds, type Ground } from '../../core/grounds/grounds.js';
+import { randomText } from '../../core/secrets/digest.js';
 import { textOf } from '../../core/sql/catalog.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
+import { insertAll } from '../../core/sql/repositories.js';
 import { exactly, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import type { Resource } from '../../directory/resources/resource.js';
 
@@ -24,6 +28,15 @@ type ApprovalRow = Readonly<Record<'username' | 'client' | 'scope' | 'status' | 
 const SELECT_APPROVALS =
   'SELECT userId AS username, clientId AS client, scope AS scope, status AS status, expiresAt AS expiry FROM oauth_approvals';
 
+/** The username in the row that begins a reset. */
+export const EVERYONE = '';
+
+/** SQL for whether a row of `oauth_approvals` is from before its client's reset. */
+export function isReset({ dialect }: Sql): string {
+  return `COALESCE((SELECT MAX(r.username) FROM uaa_approval_reset r WHERE r.client_id = ${dialect.asText('clientId')}
+    AND (r.username = '${EVERYONE}' OR r.username = ${dialect.asText('userId')})), 'none') = '${EVERYONE}'`;
+}
+
 /** A yes for one resource is none for another, nor for a token that works everywhere. No scope has a space. */
 export function approvalName(scope: string, resource: Resource | undefined): string {
   return resource ? `${scope} at ${resource.uri}` : scope;
@@ -35,7 +48,7 @@ export class ApprovalStore {
   constructor(private readonly database: Database) {}
 
   async ofUser(username: string, db: Sql = this.database): Promise<Approval[]> {
-    const sql = `${SELECT_APPROVALS} WHERE ${exactly(db, 'userId')}`;
+    const sql = `${SELECT_APPROVALS} WHERE ${exactly(db, 'userId')} AND NOT (${isReset(db)})`;
     return (await db.select<ApprovalRow>(sql, [username, username]).catch(noRowsIfUnfit)).map(approvalFrom);
   }
 
@@ -50,9 +63,10 @@ export class ApprovalStore {
       ['clientId = ?', clientId],
     ];
     const users = await selectPage<{ username: unknown }>(
-      this.database,
+      this.database.forLongQueries,
       {
-        select: 'SELECT DISTINCT userId AS username FROM oauth_approvals',
+        select: `SELECT DISTINCT userId AS username FROM (
+          SELECT userId, clientId FROM oauth_approvals WHERE NOT (${isReset(this.database)})) counted`,
         filters,
         key: 'userId',
         keyOf: (row) => textOf(row.username),
@@ -60,8 +74,8 @@ export class ApprovalStore {
       request,
     );
     const rows = await selectIn<ApprovalRow>(
-      this.database,
-      `${SELECT_APPROVALS} WHERE userId IN (?) ORDER BY 1, 2, 3`,
+      this.database.forLongQueries,
+      `${SELECT_APPROVALS} WHERE userId IN (?) AND NOT (${isReset(this.database)}) ORDER BY 1, 2, 3`,
       users.items.map((row) => textOf(row.username)),
     );
     const exact = rows
@@ -76,6 +90,16 @@ export class ApprovalStore {
   async delete(db: Sql, username: string, clientId: string): Promise<void> {
     const sql = `DELETE FROM oauth_approvals WHERE ${exactly(db, 'userId')} AND ${exactly(db, 'clientId')}`;
     await db.execute(sql, [username, username, clientId, clientId]).catch(noRowsIfUnfit);
+  }
+
+  /**
+   * Ends all approvals of a client, without reading a table that has no index for that. Their times cannot say which came
+   * before, so each user who answers afterwards is noted. `ApprovalCleaner` deletes the rest. Advance the client's generation first.
+   */
+  async reset(transaction: Sql, clientId: string): Promise<void> {
+    const rows = transaction.repository(ApprovalResetRow);
+    await rows.delete({ client_id: clientId });
+    await insertAll(rows, [{ client_id: clientId, username: EVERYONE, nonce: randomText(12) }]);
   }
 
   async deleteEach(db: Sql, username: string, approvals: readonly Approval[]): Promise<void> {
@@ -105,10 +129,24 @@ export class ApprovalStore {
     await this.database
       .transaction(async (transaction) => {
         await assertGrounds(transaction, grounds);
+        for (const clientId of new Set(approvals.map((each) => each.clientId)))
+          await this.startAfresh(transaction, username, clientId);
         await this.deleteEach(transaction, username, approvals);
         await insertRows(transaction, 'oauth_approvals', rows);
       })
       .catch(noRowsIfUnfit);
+  }
+
+  /** At a user's first answer since a reset, their earlier ones go, and from then on theirs count. */
+  private async startAfresh(transaction: Sql, username: string, clientId: string): Promise<void> {
+    const rows = transaction.repository(ApprovalResetRow);
+    const [reset, own] = await rows.find({
+      where: { client_id: clientId, username: In([EVERYONE, username]) },
+      order: { username: 'ASC' },
+    });
+    if (reset?.username !== EVERYONE || own) return;
+    await insertAll(rows, [{ client_id: clientId, username, nonce: reset.nonce }], 'lock');
+    await this.delete(transaction, username, clientId);
   }
 }
 
@@ -127,6 +165,6 @@ function approvalFrom({ username, client, scope, status, expiry }: ApprovalRow):
   };
 }
 
-function dateTime(epochMillis: number): string {
+export function dateTime(epochMillis: number): string {
   return new Date(epochMillis).toISOString().slice(0, 19).replace('T', ' ');
 }

@@ -13,6 +13,9 @@ import { authenticationOf } from '../../tokens/records/token.js';
 export interface TokenRequest extends AuthenticatedClient {
   readonly parameters: Parameters;
   readonly address: string;
+
+  /** Destroyed once the caller has hung up. */
+  readonly socket?: { readonly destroyed: boolean };
   /** What the client says is its user's address. */
   readonly relayedAddress: string | undefined;
   /** Empty when none was asked for. */
@@ -67,6 +70,7 @@ export function issuanceFrom(paying: ActiveToken, request: TokenRequest, scope: 
     isAudienceInherited: isLost || undefined,
     resource: paying.token.details.resource,
     forAccess: request.resource && narrowedTo(request.resource, resourceIds, scope),
+    keyGeneration: paying.token.keyGeneration,
     inheritedClaims: paying.authorization?.details.claims,
     authentication: authenticationOf(paying.authorization),
   };

@@ -33,7 +33,7 @@ export class RefreshTokenGrant implements Grant {
     if (refresh.status === 'unknown') throw invalidGrant('Invalid refresh token');
     if (refresh.token.clientId !== client.clientId) throw invalidGrant('Wrong client for this refresh token');
     if (refresh.status === 'expired') {
-      await this.store.tidyAway(refresh.token);
+      await this.store.tidyAwayExpired(refresh.token);
       throw invalidGrant('Invalid refresh token (expired)');
     }
     if (refresh.status !== 'active') throw invalidGrant('Invalid refresh token');

@@ -1,8 +1,8 @@
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
 import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { AccountChanges } from '../../directory/accounts/account-changes.js';
 import { BY_PROVIDER } from '../../directory/factors/authentication.js';
 import { DIRECTORY, type Identity } from '../../directory/identities/identity.js';
@@ -42,7 +42,7 @@ export class IdentityReview implements OnModuleInit {
     private readonly authorizations: AuthorizationStore,
     private readonly limits: SignInLimitsStore,
     private readonly log: ChangeLog,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   async onModuleInit(): Promise<void> {
@@ -94,7 +94,7 @@ export class IdentityReview implements OnModuleInit {
         authorization.createdAt + this.settings.sessionSeconds * 1000,
         sessionEnds.get(sessionId) ?? Infinity,
       );
-      if (methods?.includes(BY_PROVIDER) && endsAt > this.clock.now())
+      if (methods?.includes(BY_PROVIDER) && endsAt > this.clock.surelyPast())
         await this.limits.endAt(change, authorization, endsAt);
       else await this.authorizations.end(change, [authorization.id]);
     }
@@ -128,7 +128,7 @@ export class IdentityReview implements OnModuleInit {
 
   /** A sign-in without methods is one at Spring, whose tokens keep their time. */
   private async shortenAccess(stored: readonly StoredIdentity[]): Promise<void> {
-    const endsAt = Math.floor(this.clock.now()) + SHORT_ACCESS_SECONDS * 1000;
+    const endsAt = this.clock.now() + SHORT_ACCESS_SECONDS * 1000;
     const all = await this.limits.authorizationsOf(stored.map(({ userId }) => userId));
     const ids = await this.limits.withAccessAfter(
       all.flatMap(({ id, details }) => (details.methods ? id : [])),

@@ -3,7 +3,7 @@ import { Database } from '../../core/database/database.js';
 import { AccountRow } from '../../core/entities/directory.entities.js';
 import { SpringMarkRow } from '../../core/entities/takeover.entities.js';
 import { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
-import { type Ground, holdGrounds } from '../../core/grounds/grounds.js';
+import { currentGround, type Ground, holdGrounds } from '../../core/grounds/grounds.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { failedWith } from '../../core/sql/database-error.js';
 import { insertAll } from '../../core/sql/repositories.js';
@@ -11,7 +11,9 @@ import type { Sql } from '../../core/sql/sql.js';
 import { clientGround } from '../../directory/clients/client.js';
 import { accessGround, accountGround } from '../../directory/users/user-grounds.js';
 import { SIGNING_GROUND } from '../../tokens/keys/signing-ground.js';
+import { isUnrevoked } from '../../tokens/records/revoked.js';
 import { authorizationRow, tokenRow } from '../../tokens/records/token-rows.js';
+import type { StoredToken } from '../../tokens/records/token.js';
 import type { SpringToken } from '../formats/spring-token.js';
 import type { Adoption } from './adoption.js';
 import {
@@ -76,8 +78,12 @@ export class AdoptionStore {
             [authorizationRow(authorization)],
             authorization.details.claims ? ['details'] : 'lock',
           );
-        if (await hasEnded(transaction, adoption)) throw new Refused();
-        await insertAll(transaction.repository(TokenRow), [tokenRow(token)]);
+        // In this order, or the sweeper could delete the family between the two.
+        if ((await isOfRevokedFamily(transaction, token)) || (await hasEnded(transaction, adoption)))
+          throw new Refused();
+        await insertAll(transaction.repository(TokenRow), [
+          tokenRow(await withGenerations(transaction, token)),
+        ]);
       });
       return true;
     } catch (error) {
@@ -102,6 +108,29 @@ function ownersOf({ token: { clientId, details }, authorization }: Adoption): Gr
     ...(details.jti === undefined ? [] : [SIGNING_GROUND]),
     ...(id === undefined ? [] : [accountGround({ id }), accessGround(id, clientId)]),
   ];
+}
+
+async function withGenerations(transaction: Sql, token: StoredToken): Promise<StoredToken> {
+  const generationOf = async (ground: Ground): Promise<number> =>
+    (await currentGround(transaction, ground)).generation ?? 0;
+  return {
+    ...token,
+    clientGeneration: await generationOf(clientGround(token)),
+    keyGeneration: token.details.jti === undefined ? null : await generationOf(SIGNING_GROUND),
+  };
+}
+
+/** Such a family gets its mark only when the sweeper deletes it. */
+async function isOfRevokedFamily(db: Sql, { authorizationId, clientId }: StoredToken): Promise<boolean> {
+  if (authorizationId === null) return false;
+  const revoked = await db
+    .repository(TokenRow, 'uaa_token_authorization')
+    .createQueryBuilder('t')
+    .select('t.client_id', 'client')
+    .where({ authorization_id: authorizationId })
+    .andWhere(`NOT ${isUnrevoked(db, 't')}`)
+    .getRawMany<{ client: string }>();
+  return revoked.some(({ client }) => client === clientId);
 }
 
 async function hasEnded(

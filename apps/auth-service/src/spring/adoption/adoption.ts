@@ -87,6 +87,9 @@ export function adoptionOf(spring: SpringToken, circumstances: Circumstances): A
     expiresAt: spring.expiresAt,
     replaceableAt: kind === 'access' && user ? 0 : null,
     usedAt: null,
+    // The write that adopts it reads these.
+    clientGeneration: 0,
+    keyGeneration: null,
   };
   const namesAccount = principal?.id !== undefined && user?.id === principal.id;
   return {

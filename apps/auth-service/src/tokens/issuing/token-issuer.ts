@@ -1,6 +1,7 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import type { Authentication } from '../../directory/factors/authentication.js';
 import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import { markOf, type User } from '../../directory/users/user.js';
@@ -32,12 +33,13 @@ export class TokenIssuer {
     private readonly minter: TokenMinter,
     private readonly store: TokenStore,
     private readonly clock: Clock,
+    private readonly sharedClock: SharedClock,
   ) {}
 
   async issueToClient(issuance: Issuance): Promise<TokenResponse> {
     const at = this.clock.now();
     const access = await this.minter.access(issuance, at, { details: { parameters: issuance.parameters } });
-    await this.store.save({ at, grounds: issuance.grounds, tokens: [access.stored] });
+    await this.save({ grounds: issuance.grounds, tokens: [access.stored] });
     return this.responseFor(access, undefined);
   }
 
@@ -45,8 +47,7 @@ export class TokenIssuer {
     const at = this.clock.now();
     const newAuthorization = authorizationFor(issuance, at);
     const [access, refresh] = await this.firstTokens(issuance, at, newAuthorization.id, withRefreshToken);
-    await this.store.save({
-      at,
+    await this.save({
       grounds: issuance.grounds,
       newAuthorization,
       auditRow: issuance.auditRow,
@@ -60,7 +61,7 @@ export class TokenIssuer {
     const at = this.clock.now();
     const fields = { authorizationId: token.authorizationId, details: { parameters: issuance.parameters } };
     const access = await this.minter.access(issuance, at, fields);
-    await this.store.save({ at, grounds: issuance.grounds, tokens: [access.stored] });
+    await this.save({ grounds: issuance.grounds, tokens: [access.stored] });
     return this.responseFor(access, undefined);
   }
 
@@ -68,7 +69,7 @@ export class TokenIssuer {
     const at = this.clock.now();
     const newAuthorization = authorizationFor(issuance, at);
     const code = this.minter.opaque('code', issuance, at, { authorizationId: newAuthorization.id });
-    await this.store.save({ at, grounds: issuance.grounds, newAuthorization, tokens: [code.stored] });
+    await this.save({ grounds: issuance.grounds, newAuthorization, tokens: [code.stored] });
     return code.value;
   }
 
@@ -80,7 +81,7 @@ export class TokenIssuer {
       authorizationId: newAuthorization.id,
       expiresAt,
     });
-    await this.store.save({ at, grounds: issuance.grounds, newAuthorization, tokens: [{ ...stored, id }] });
+    await this.save({ grounds: issuance.grounds, newAuthorization, tokens: [{ ...stored, id }] });
   }
 
   /** Returns nothing when the code was spent in the meantime. */
@@ -89,12 +90,7 @@ export class TokenIssuer {
     const earlier = { ...issuance, userCheckedAt: token.issuedAt };
     const [access, refresh] = await this.firstTokens(earlier, at, token.authorizationId, true);
     const spends = { id: token.id, graceMs: 0, keepUntil: at + SPENT_CODE_KEPT_MS };
-    const isSaved = await this.store.save({
-      at,
-      grounds: issuance.grounds,
-      spends,
-      tokens: records(access, refresh),
-    });
+    const isSaved = await this.save({ grounds: issuance.grounds, spends, tokens: records(access, refresh) });
     return isSaved ? this.responseFor(access, refresh?.value) : undefined;
   }
 
@@ -107,8 +103,7 @@ export class TokenIssuer {
   ): Promise<TokenResponse> {
     const at = this.clock.now();
     const access = await this.refreshedAccess(issuance, at, token.authorizationId);
-    await this.store.save({
-      at,
+    await this.save({
       grounds: issuance.grounds,
       tokens: [access.stored],
       replaces: token.authorizationId ?? undefined,
@@ -124,13 +119,17 @@ export class TokenIssuer {
     const access = await this.refreshedAccess(issuance, at, authorizationId);
     const successor = this.minter.opaque('refresh', issuance, at, { authorizationId, scope, expiresAt });
     const spends = { id: token.id, graceMs: this.settings.refreshGraceSeconds * 1000 };
-    const isSaved = await this.store.save({
-      at,
+    const isSaved = await this.save({
       grounds: issuance.grounds,
       spends,
       tokens: records(access, successor),
     });
     return isSaved ? this.responseFor(access, successor.value) : undefined;
+  }
+
+  /** A grace time is judged by whichever replica comes next, and one that found it over would revoke the chain. */
+  private save(write: Omit<TokenWrite, 'at'>): Promise<boolean> {
+    return this.store.save({ at: this.sharedClock.now(), ...write });
   }
 
   private async firstTokens(
@@ -155,7 +154,7 @@ export class TokenIssuer {
     authorizationId: string | null,
   ): Promise<MintedToken> {
     // For a short time the new token outlives further refreshes, so that two tabs do not end each other's.
-    const replaceableAt = at + this.settings.refreshGraceSeconds * 1000;
+    const replaceableAt = this.sharedClock.now() + this.settings.refreshGraceSeconds * 1000;
     return this.minter.access(issuance, at, {
       authorizationId,
       replaceableAt,

@@ -3,7 +3,7 @@ import { Injectable, Logger } from '@nestjs/common';
 import type { Ground } from '../../core/grounds/grounds.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import type { Client } from '../../directory/clients/client.js';
+import type { Client, CurrentClient } from '../../directory/clients/client.js';
 import { isSignInOnly } from '../../directory/resources/openid-scopes.js';
 import type { Authentication } from '../../directory/factors/authentication.js';
 import { lacksSecondFactor } from '../../directory/factors/factor-policy.js';
@@ -24,7 +24,7 @@ const MAX_JWT_LENGTH = 12_288;
 
 /** Whom a token is for, and what for. */
 export interface Issuance {
-  readonly client: Client;
+  readonly client: CurrentClient;
   /** Absent for a client's own token. */
   readonly user?: User | undefined;
   readonly authentication?: Partial<Authentication> | undefined;
@@ -42,6 +42,9 @@ export interface Issuance {
   /** When the user was last found in the directory, if that was before this request. */
   readonly userCheckedAt?: number;
   readonly inheritedClaims?: Claims | undefined;
+
+  /** That of a refresh JWT which pays for these tokens. It may be forged, so they end with it at a leak. */
+  readonly keyGeneration?: number | null;
   /** Request parameters to remember; they must hold no secret. */
   readonly parameters: Readonly<Record<string, string>>;
   /** The DPoP key to bind the access token to, and the refresh token too for a public client (RFC 9449 §5). */
@@ -92,6 +95,8 @@ export class TokenMinter {
       expiresAt: fields.expiresAt === undefined ? ownExpiry : fields.expiresAt,
       replaceableAt: fields.replaceableAt ?? null,
       usedAt: null,
+      clientGeneration: client.generation,
+      keyGeneration: issuance.keyGeneration ?? null,
     };
     return { value, stored };
   }
@@ -128,7 +133,12 @@ export class TokenMinter {
       type,
       client,
     );
-    return { value, stored: { ...token, id: idOfOwnToken(value, jti), ground }, responseFields };
+    const keyGeneration = token.keyGeneration ?? ground.generation ?? 0;
+    return {
+      value,
+      stored: { ...token, id: idOfOwnToken(value, jti), keyGeneration, ground },
+      responseFields,
+    };
   }
 
   /** A token must fit in a request's headers. Whoever checks it here learns its authorities all the same. */

@@ -1,9 +1,10 @@
 import { Batcher } from '@nest-uaa/platform';
-import { Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { KeyRow } from '../../core/entities/token.entities.js';
 import { SealedKeys } from '../../core/secrets/sealed-keys.js';
 import type { Sql } from '../../core/sql/sql.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { KeyStore } from './key.store.js';
 import { type KeyPair, type KeyPairAlgorithm, keyPairFrom, newPrivateKeyPem } from './signing-key.js';
 
@@ -29,7 +30,7 @@ export class GeneratedKeys {
   constructor(
     private readonly store: KeyStore,
     private readonly sealed: SealedKeys,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   async openAll(): Promise<void> {

@@ -1,12 +1,10 @@
 import { Batcher } from '@nest-uaa/platform';
 import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Inject, Injectable, Logger, type OnModuleInit } from '@nestjs/common';
-import { advanceGeneration } from '../../core/grounds/generations.js';
 import type { Ground } from '../../core/grounds/grounds.js';
 import type { Sql } from '../../core/sql/sql.js';
 import { GeneratedKeys } from './generated-keys.js';
 import { KeyStore } from './key.store.js';
-import { SIGNING_GROUND } from './signing-ground.js';
 import {
   isWeak,
   type KeyPair,
@@ -103,13 +101,9 @@ export class KeyRing implements OnModuleInit {
     for (const algorithm of algorithms) await this.generated.rotate(algorithm);
   }
 
-  /** Does the slow part now. What it returns replaces every generated key, and turns away the JWTs under way. */
+  /** Does the slow part now. What it returns replaces every generated key. */
   async prepareWithdrawal(): Promise<(transaction: Sql) => Promise<void>> {
-    const replace = await this.generated.prepareReplacement(await this.algorithmsInUse());
-    return async (transaction) => {
-      await advanceGeneration(transaction, SIGNING_GROUND.id);
-      await replace(transaction);
-    };
+    return this.generated.prepareReplacement(await this.algorithmsInUse());
   }
 
   /** Those of the stored keys, since the running servers may have other settings than this process. */

@@ -49,7 +49,7 @@ export class LocalTokenValidator extends TokenValidator {
     const state = await this.reader.read(value, 'access');
     if (state.status === 'active') return new LocalCaller(value, state, this.reader);
     if (state.status !== 'expired') throw invalidToken();
-    await this.store.tidyAway(state.token);
+    await this.store.tidyAwayExpired(state.token);
     throw invalidToken('Access token expired');
   }
 }

@@ -9,6 +9,7 @@ import { BY_KEY, type Sql } from '../../core/sql/sql.js';
 import { type SignInKeeper, SignIns } from '../../directory/users/sign-ins.js';
 import { accessGround } from '../../directory/users/user-grounds.js';
 import { ForeignTokens } from './foreign-tokens.js';
+import { hasUnrevokedToken } from './revoked.js';
 import { soundAuthorizations } from './sound-authorizations.js';
 import { authorizationTag, endOfToken } from './tags.js';
 import { detailsIn } from './token-rows.js';
@@ -56,8 +57,14 @@ export class AuthorizationStore implements SignInKeeper {
     clientId: string,
     resource: string | undefined,
   ): Promise<string[]> {
-    const ids = idsOf(await db.repository(AuthorizationRow).findBy({ user_id: userId, client_id: clientId }));
-    const tokens = await findIn(db.repository(TokenRow, 'uaa_token_authorization'), 'authorization_id', ids);
+    const tokens = await db
+      .repository(AuthorizationRow)
+      .createQueryBuilder('a')
+      .select(['t.scope AS scope', 't.details AS details'])
+      .innerJoin(TokenRow, 't', 't.authorization_id = a.id')
+      .where({ user_id: userId, client_id: clientId })
+      .andWhere(hasUnrevokedToken(db, 'a'))
+      .getRawMany<Pick<TokenRow, 'scope' | 'details'>>();
     return tokens.flatMap(({ scope, details }) =>
       (detailsIn(details).resource ?? resource) === resource ? scope.split(' ') : [],
     );
@@ -78,10 +85,15 @@ export class AuthorizationStore implements SignInKeeper {
 
   async end(change: Change, ids: readonly string[]): Promise<void> {
     change.announce(ids.map(authorizationTag));
-    await this.foreign.note(change, { of: 'authorizations', authorizationIds: ids });
+    await this.delete(change, ids);
+  }
+
+  /** Tells no cache, so by itself it is only for those that are revoked already. */
+  async delete(transaction: Sql, ids: readonly string[]): Promise<void> {
+    await this.foreign.note(transaction, { of: 'authorizations', authorizationIds: ids });
     // First, because it is the ground of a refresh under way, whose tokens the next statement then finds.
-    await deleteIn(change.repository(AuthorizationRow, BY_KEY), 'id', ids);
-    await deleteIn(change.repository(TokenRow, 'uaa_token_authorization'), 'authorization_id', ids);
+    await deleteIn(transaction.repository(AuthorizationRow, BY_KEY), 'id', ids);
+    await deleteIn(transaction.repository(TokenRow, 'uaa_token_authorization'), 'authorization_id', ids);
   }
 }
 
@@ -93,6 +105,6 @@ export function authorizationGround(id: string): Ground {
   };
 }
 
-function idsOf(rows: readonly { id: string }[]): string[] {
+export function idsOf(rows: readonly { id: string }[]): string[] {
   return rows.map(({ id }) => id);
 }

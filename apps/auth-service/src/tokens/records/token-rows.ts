@@ -1,5 +1,7 @@
 import { exactJson, parseExactJson } from '@nest-uaa/protocol';
 import type { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
+import type { Sql } from '../../core/sql/sql.js';
+import { isUnrevoked } from './revoked.js';
 import type {
   Authorization,
   AuthorizationDetails,
@@ -12,10 +14,12 @@ import type {
 export type JoinedRow = Omit<TokenRow, never> &
   Omit<AuthorizationRow, 'details'> & { readonly authorization_details: string };
 
-/** Written by hand, since every check runs it. It leaves out a token whose authorization is gone. */
-export const SELECT_JOINED = `SELECT t.*, a.user_id, a.username, a.password_mark, a.session_id, a.created_at, a.details AS authorization_details
+/** Written by hand, since every check runs it. It leaves out a token that is revoked, or whose authorization is gone. */
+export function selectJoined(db: Sql): string {
+  return `SELECT t.*, a.user_id, a.username, a.password_mark, a.session_id, a.created_at, a.details AS authorization_details
   FROM uaa_token t LEFT JOIN uaa_authorization a ON a.id = t.authorization_id
-  WHERE (t.authorization_id IS NULL OR a.id IS NOT NULL)`;
+  WHERE (t.authorization_id IS NULL OR a.id IS NOT NULL) AND ${isUnrevoked(db, 't')}`;
+}
 
 export function tokenRow(token: StoredToken): TokenRow {
   return {
@@ -29,6 +33,8 @@ export function tokenRow(token: StoredToken): TokenRow {
     expires_at: token.expiresAt,
     replaceable_at: token.replaceableAt,
     used_at: token.usedAt,
+    client_generation: token.clientGeneration,
+    key_generation: token.keyGeneration,
   };
 }
 
@@ -77,6 +83,8 @@ export function foundTokenFrom(row: JoinedRow): FoundToken {
       expiresAt: row.expires_at,
       replaceableAt: row.replaceable_at,
       usedAt: row.used_at,
+      clientGeneration: row.client_generation,
+      keyGeneration: row.key_generation,
     },
     authorization:
       authorizationId === null

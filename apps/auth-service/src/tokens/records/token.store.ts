@@ -8,11 +8,12 @@ import { type Ground, insertOnGrounds, mayInsertOn } from '../../core/grounds/gr
 import { failedWith, mayBeOneItem } from '../../core/sql/database-error.js';
 import { deleteIn, touchedAny } from '../../core/sql/repositories.js';
 import { BY_KEY, executeIn, selectIn, type Sql } from '../../core/sql/sql.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { AuthorizationStore } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
 import { endOfToken } from './tags.js';
-import type { FoundToken, StoredToken } from './token.js';
-import { foundTokenFrom, type JoinedRow, SELECT_JOINED } from './token-rows.js';
+import { type FoundToken, hasExpired, type StoredToken } from './token.js';
+import { foundTokenFrom, type JoinedRow, selectJoined } from './token-rows.js';
 import { timePrefix } from './token-value.js';
 import { applyWrites, insertsFor, type TokenWrite, type Verdict } from './token-writes.js';
 
@@ -32,11 +33,12 @@ export class TokenStore {
     private readonly log: ChangeLog,
     private readonly authorizations: AuthorizationStore,
     private readonly foreign: ForeignTokens,
+    private readonly clock: SharedClock,
   ) {}
 
   async findMany(ids: readonly string[], db: Sql = this.database): Promise<Map<string, FoundToken>> {
     const found = new Map<string, FoundToken>();
-    for (const row of await selectIn<JoinedRow>(db, `${SELECT_JOINED} AND t.id IN (?)`, ids)) {
+    for (const row of await selectIn<JoinedRow>(db, `${selectJoined(db)} AND t.id IN (?)`, ids)) {
       try {
         found.set(row.id, foundTokenFrom(row));
       } catch {
@@ -69,6 +71,11 @@ export class TokenStore {
       .catch((error: unknown) => {
         if (!failedWith(error, 'locked')) throw error;
       });
+  }
+
+  /** For a token that has expired by this machine's clock, which may be wrong. */
+  async tidyAwayExpired(token: StoredToken): Promise<void> {
+    if (hasExpired(token, this.clock.surelyPast())) await this.tidyAway(token);
   }
 
   end(token: StoredToken): Promise<void> {

@@ -83,6 +83,12 @@ export interface StoredToken {
   readonly replaceableAt: number | null;
   /** When this code, or rotating refresh token, was first spent. */
   readonly usedAt: number | null;
+  /** Its client's generation when it was issued. */
+  readonly clientGeneration: number;
+
+  /** The signing keys' generation, for a JWT and for what a refresh JWT has bought. A leak ends only these. */
+  readonly keyGeneration: number | null;
+
   /** What the write of a new JWT also rests on. It is not stored. */
   readonly ground?: Ground;
 }

@@ -1,0 +1,65 @@
+import { Injectable } from '@nestjs/common';
+import { Database } from '../../core/database/database.js';
+import { ApprovalResetRow } from '../../core/entities/client.entities.js';
+import { textOf } from '../../core/sql/catalog.js';
+import { chunksOf, placeholders, type SqlValue } from '../../core/sql/sql.js';
+import { dateTime, EVERYONE, isReset } from './approval.store.js';
+
+/** Spring writes local times without a zone, and two zones can be 26 hours apart. */
+const EXPIRED_KEPT_MS = 2 * 86_400_000;
+
+/** No index finds these rows, so one pass over the table notes enough of them for many batches. */
+const ROWS_PER_PASS = 20_000;
+
+/** Deletes the approvals that no longer count. Each step that it yields is one small transaction. */
+@Injectable()
+export class ApprovalCleaner {
+  constructor(private readonly database: Database) {}
+
+  deleteExpired(now: number, limit: number): AsyncGenerator<void, boolean> {
+    return this.deleteWhere('expiresAt < ?', [dateTime(now - EXPIRED_KEPT_MS)], limit);
+  }
+
+  async *deleteReset(limit: number): AsyncGenerator<void, void> {
+    const { database } = this;
+    const resets = await database
+      .repository(ApprovalResetRow)
+      .find({ where: { username: EVERYONE }, take: limit });
+    if (resets.length === 0) return;
+    const isTheirs = `${database.dialect.asText('clientId')} IN (${placeholders(resets.length)})`;
+    const clientIds = resets.map((row) => row.client_id);
+    if (!(yield* this.deleteWhere(`${isTheirs} AND ${isReset(database)}`, clientIds, limit))) return;
+
+    await database.exceptLocked(resets, async (transaction, some) => {
+      // A client that was reset again meanwhile has another nonce, and keeps its rows.
+      for (const { client_id, nonce } of some)
+        await transaction.repository(ApprovalResetRow).delete({ client_id, nonce });
+    });
+  }
+
+  /** False when some are left, because they are locked or cannot be found by their user. */
+  private async *deleteWhere(
+    condition: string,
+    values: readonly SqlValue[],
+    limit: number,
+  ): AsyncGenerator<void, boolean> {
+    const select = `SELECT userId AS username FROM oauth_approvals
+      WHERE ${condition} AND userId IS NOT NULL LIMIT ${ROWS_PER_PASS}`;
+    for (;;) {
+      const usernames: string[] = [];
+      for await (const row of this.database.stream<{ username: unknown }>(select, values))
+        usernames.push(textOf(row.username));
+      if (usernames.length === 0) return true;
+
+      let deleted = 0;
+      for (const batch of chunksOf([...new Set(usernames)], limit)) {
+        await this.database.exceptLocked(batch, async (transaction, some) => {
+          const sql = `DELETE FROM oauth_approvals WHERE ${condition} AND userId IN (${placeholders(some.length)})`;
+          deleted += (await transaction.execute(sql, [...values, ...some])).affected;
+        });
+        yield;
+      }
+      if (deleted === 0) return false;
+    }
+  }
+}

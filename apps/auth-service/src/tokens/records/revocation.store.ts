@@ -1,0 +1,106 @@
+import { EVERYTHING } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { MoreThan } from 'typeorm';
+import type { Change } from '../../core/changes/change-log.js';
+import { Database } from '../../core/database/database.js';
+import { AuthorizationRow, RevocationRow, TokenRow } from '../../core/entities/token.entities.js';
+import { advanceGeneration } from '../../core/grounds/generations.js';
+import { currentGround, type Ground } from '../../core/grounds/grounds.js';
+import { deleteIn, findIn, insertAll } from '../../core/sql/repositories.js';
+import { BY_KEY, type Sql } from '../../core/sql/sql.js';
+import { clientGround, clientTag } from '../../directory/clients/client.js';
+import { SIGNING_GROUND } from '../keys/signing-ground.js';
+import { AuthorizationStore, idsOf } from './authorization.store.js';
+import { ForeignTokens } from './foreign-tokens.js';
+import { deleteIfEmpty } from './token.store.js';
+
+/**
+ * Ends any number of tokens with one row. A token records the generations of its client and of the signing keys, and
+ * a revocation refuses those of earlier generations until the sweeper has deleted them.
+ */
+@Injectable()
+export class RevocationStore {
+  constructor(
+    private readonly database: Database,
+    private readonly authorizations: AuthorizationStore,
+    private readonly foreign: ForeignTokens,
+  ) {}
+
+  async revokeClient(change: Change, clientId: string): Promise<void> {
+    await revoke(change, clientGround({ clientId }), clientId);
+    await this.foreign.note(change, { of: 'client', clientId });
+    change.announce([clientTag(clientId)]);
+  }
+
+  /** Ours and adopted ones alike. */
+  async revokeJwts(change: Change): Promise<void> {
+    await revoke(change, SIGNING_GROUND, null);
+    await this.foreign.note(change, { of: 'JWTs' });
+    change.announce([EVERYTHING]);
+  }
+
+  /** Goes through about so many tokens, and deletes the revoked ones. Returns how far it got. */
+  async clear(limit: number): Promise<number> {
+    let done = 0;
+    for (const revocation of await this.database.repository(RevocationRow).find({ take: limit })) {
+      done += await this.clearNext(revocation, limit);
+      if (done >= limit) break;
+    }
+    return done;
+  }
+
+  private async clearNext(revocation: RevocationRow, limit: number): Promise<number> {
+    const { id, generation, client_id: clientId, cleared_to: after } = revocation;
+    const rows = await this.database
+      .repository(TokenRow, clientId === null ? BY_KEY : 'uaa_token_client')
+      .find({
+        where: { ...(clientId !== null && { client_id: clientId }), id: MoreThan(after) },
+        order: { id: 'ASC' },
+        take: limit,
+      });
+    const revoked = rows.filter((row) =>
+      clientId === null
+        ? (row.key_generation ?? generation) < generation
+        : row.client_id === clientId && row.client_generation < generation,
+    );
+    const deleted = await this.database.exceptLocked(revoked, (transaction, some) =>
+      this.delete(transaction, some, clientId),
+    );
+    // A row that is locked needs its revocation until a later sweep gets it.
+    if (deleted < revoked.length) return 0;
+
+    // With the generation, since a later revocation starts from the beginning.
+    const [revocations, last] = [this.database.repository(RevocationRow), rows[limit - 1]];
+    if (last) await revocations.update({ id, generation }, { cleared_to: last.id });
+    else await revocations.delete({ id, generation });
+    return rows.length + 1;
+  }
+
+  private async delete(transaction: Sql, rows: readonly TokenRow[], clientId: string | null): Promise<void> {
+    const ended =
+      clientId === null
+        ? // A refresh token that was adopted on its signature may be forged, and then so is its whole sign-in.
+          authorizationsOf(rows.filter(({ kind }) => kind === 'refresh'))
+        : // A token that the client got by exchange belongs to a sign-in at another, which goes on.
+          idsOf(
+            await findIn(transaction.repository(AuthorizationRow, BY_KEY), 'id', authorizationsOf(rows), {
+              client_id: clientId,
+            }),
+          );
+    await this.authorizations.delete(transaction, ended);
+    await deleteIn(transaction.repository(TokenRow, BY_KEY), 'id', idsOf(rows));
+    await deleteIfEmpty(transaction, authorizationsOf(rows));
+  }
+}
+
+/** The new generation turns away every write under way, so no token of an earlier one is stored afterwards. */
+async function revoke(change: Change, ground: Ground, clientId: string | null): Promise<void> {
+  await advanceGeneration(change, ground.id);
+  const { id, generation = 0 } = await currentGround(change, ground);
+  const row = { id, client_id: clientId, generation, cleared_to: '' };
+  await insertAll(change.repository(RevocationRow), [row], ['generation', 'cleared_to']);
+}
+
+function authorizationsOf(rows: readonly TokenRow[]): string[] {
+  return [...new Set(rows.flatMap((row) => row.authorization_id ?? []))];
+}

@@ -1,0 +1,21 @@
+import type { Sql } from '../../core/sql/sql.js';
+import { CLIENT } from '../../directory/clients/client.js';
+import { SIGNING_GROUND } from '../keys/signing-ground.js';
+
+// Conditions that leave out what is revoked but not yet deleted. Whatever reads tokens or sign-ins needs one.
+
+/** For the row of `uaa_token` that has this alias. */
+export function isUnrevoked(db: Sql, token: string): string {
+  const ofClient = db.dialect.joined(`'${CLIENT}('`, `${token}.client_id`, "')'");
+  const oldestOf = (id: string): string =>
+    `COALESCE((SELECT r.generation FROM uaa_revocation r WHERE r.id = ${id}), 0)`;
+  return `(${token}.client_generation >= ${oldestOf(ofClient)}
+    AND (${token}.key_generation IS NULL OR ${token}.key_generation >= ${oldestOf(`'${SIGNING_GROUND.id}'`)}))`;
+}
+
+/** For the row of `uaa_authorization` that has this alias. What other clients got by exchange does not keep it alive. */
+export function hasUnrevokedToken(db: Sql, authorization: string): string {
+  // Joining it to nothing keeps the database from going through all the client's tokens.
+  return `EXISTS (SELECT 1 FROM uaa_token own WHERE own.authorization_id = ${authorization}.id
+    AND ${db.dialect.joined('own.client_id', "''")} = ${authorization}.client_id AND ${isUnrevoked(db, 'own')})`;
+}
