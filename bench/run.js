@@ -6,7 +6,16 @@ import { checkMachine } from './support/machine.js';
 import { countStolenTime } from './support/processor.js';
 
 const ON_EACH_DATABASE = ['peers', 'guard', 'freshness'];
-const SUITES = [...ON_EACH_DATABASE, 'scale', 'takeover', 'registry', 'lists', 'statements', 'import'];
+const SUITES = [
+  ...ON_EACH_DATABASE,
+  'scale',
+  'takeover',
+  'registry',
+  'lists',
+  'statements',
+  'import',
+  'upkeep',
+];
 
 const named = process.argv.slice(2);
 const isQuick = named.join() === 'quick';

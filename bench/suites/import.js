@@ -1,14 +1,10 @@
 // The memory and the time that the command needs for a million users.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { createWriteStream, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { later } from '../support/cleanup.js';
+import { runCommand, scratchFolder } from '../support/command.js';
 import { createDatabase } from '../support/databases.js';
 import { atMost, printTargets } from '../support/report.js';
-import { COMMAND, pathOf } from '../support/servers.js';
 
 const USERS = 1_000_000;
 
@@ -19,29 +15,15 @@ function* lines() {
 }
 
 async function importInto(name, url, file) {
-  const startedAt = performance.now();
-  const child = spawn(process.execPath, [pathOf(COMMAND), 'user', 'import', file, '--emails-verified'], {
-    env: { DATABASE_URL: url },
-    stdio: 'ignore',
-  });
-  later(() => child.kill());
-  let peakKilobytes = 0;
-  const timer = setInterval(() => {
-    peakKilobytes = Number(
-      /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))?.[1] ?? peakKilobytes,
-    );
-  }, 200);
-  const [code] = await once(child, 'exit').finally(() => clearInterval(timer));
-  if (code !== 0) throw new Error(`The import into ${name} failed`);
+  const { megabytes, seconds } = await runCommand(url, 'user', 'import', file, '--emails-verified');
   return [
-    atMost(`Peak memory, ${name}`, peakKilobytes / 1024, 520, 'MB'),
-    atMost(`Time, ${name}`, (performance.now() - startedAt) / 1000, undefined, 's'),
+    atMost(`Peak memory, ${name}`, megabytes, 520, 'MB'),
+    atMost(`Time, ${name}`, seconds, undefined, 's'),
   ];
 }
 
 export default async function run() {
-  const folder = mkdtempSync(join(tmpdir(), 'nest-uaa-bench-'));
-  later(() => rmSync(folder, { recursive: true }));
+  const folder = scratchFolder();
   const file = join(folder, 'users.csv');
   await pipeline(lines(), createWriteStream(file));
   const [mariadb, sqlite] = [(await createDatabase()).url, `sqlite:${join(folder, 'uaa.db')}`];

@@ -1,0 +1,91 @@
+// Long work on an installation with a million users: what it costs, and how long it keeps others waiting.
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import bcrypt from 'bcrypt';
+import Libsql from 'libsql';
+import { runCommand, scratchFolder } from '../support/command.js';
+import { createDatabase } from '../support/databases.js';
+import { atMost, figure, printTable, printTargets } from '../support/report.js';
+import { CLIENT, PASSWORD, postForm, startUaa } from '../support/servers.js';
+
+const USERS = 1_000_000;
+
+/** Seven rows for each user, one of them a login in the audit trail. */
+function populate(path) {
+  const db = new Libsql(path);
+  db.exec(`BEGIN;
+    WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${USERS})
+      INSERT INTO user SELECT i, '${bcrypt.hashSync(PASSWORD, 4)}', 'user' || i FROM n;
+    INSERT INTO role VALUES (1, 'ROLE_USER');
+    INSERT INTO user_role SELECT id, 1 FROM user;
+    INSERT INTO uaa_subject SELECT id, lower(hex(randomblob(18))), username, '' FROM user;
+    INSERT INTO uaa_username SELECT hex(randomblob(21)), id FROM user;
+    INSERT INTO uaa_account (user_id, created_at) SELECT id, ${Date.now()} FROM user;
+    INSERT INTO uaa_profile (user_id, username, password_mark, email, name)
+      SELECT id, username, '', username || '@example.com', 'Person Number ' || id FROM user;
+    INSERT INTO uaa_audit (created_at, type, username) SELECT ${Date.now()} - (${USERS} - id) * 50, 'login', username FROM user;
+    INSERT INTO oauth_client_details (client_id, client_secret, scope, authorized_grant_types, authorities)
+      VALUES ('${CLIENT.id}', '${CLIENT.secret}', 'uaa.admin', 'client_credentials', 'ROLE_UAA_ADMIN');
+    COMMIT; PRAGMA wal_checkpoint(TRUNCATE)`);
+  db.close();
+}
+
+/** One request after another goes on during the job. Any refusal fails the run. */
+async function besideRequests(request, job) {
+  const [startedAt, state] = [performance.now(), { isDone: false, longestMs: 0 }];
+  const ask = async () => {
+    while (!state.isDone) {
+      const askedAt = performance.now();
+      await request();
+      state.longestMs = Math.max(state.longestMs, performance.now() - askedAt);
+      await sleep(5);
+    }
+  };
+  await Promise.all([ask(), job().finally(() => (state.isDone = true))]);
+  return [`${figure((performance.now() - startedAt) / 1000)} s`, `${figure(state.longestMs)} ms`];
+}
+
+async function onSqlite(url, folder) {
+  const uaa = await startUaa({ url });
+  const grant = () => postForm(`${uaa.url}/oauth/token`, { grant_type: 'client_credentials' });
+  const headers = { authorization: `Bearer ${(await grant()).access_token}` };
+  const admin = (path) => async () => {
+    const response = await fetch(`${uaa.url}/admin/${path}`, { headers });
+    if (!response.ok) throw new Error(`${path} answered ${response.status}`);
+    await response.text();
+  };
+  const jobs = {
+    'A backup': () => runCommand(url, 'database', 'backup', join(folder, 'backup.db')),
+    'A search for nobody': admin(`users?contains=${randomUUID()}`),
+    'Users by the start of the name': admin('users?search=user99'),
+    'The audit trail by two filters': admin('audit?type=login&clientId=none'),
+    "The overview's chart": admin('overview'),
+  };
+  const rows = [];
+  for (const [name, job] of Object.entries(jobs)) rows.push([name, ...(await besideRequests(grant, job))]);
+  printTable(['On SQLite', 'Takes', 'Longest wait for a token meanwhile'], rows);
+  await uaa.stop();
+}
+
+export default async function run() {
+  const folder = scratchFolder();
+  const [first, last] = ['first.db', 'last.db'].map((name) => `sqlite:${join(folder, name)}`);
+  await runCommand(first, 'group', 'add', 'staff');
+  populate(join(folder, 'first.db'));
+  await onSqlite(first, folder);
+  const [mariadb, postgres] = [(await createDatabase()).url, (await createDatabase('PostgreSQL')).url];
+  const rows = [];
+  for (const [name, from, to] of [
+    ['SQLite to MariaDB', first, mariadb],
+    ['MariaDB to PostgreSQL', mariadb, postgres],
+    ['PostgreSQL to SQLite', postgres, last],
+  ]) {
+    const { megabytes, seconds } = await runCommand(from, 'database', 'copy', to);
+    rows.push(
+      atMost(`Peak memory, ${name}`, megabytes, 300, 'MB'),
+      atMost(`Time, ${name}`, seconds, undefined, 's'),
+    );
+  }
+  printTargets(rows);
+}
