@@ -1,3 +1,5 @@
+import { randomInt } from 'node:crypto';
+import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer, type IncomingHttpHeaders, type ServerResponse } from 'node:http';
 import { type AddressInfo, createServer as createTcpServer } from 'node:net';
@@ -85,10 +87,20 @@ function respond(response: ServerResponse, answer: MockAnswer) {
   response[answer.staysOpen ? 'write' : 'end'](isText ? answer.body : JSON.stringify(answer.body ?? {}));
 }
 
-export async function freePort() {
-  const server = createTcpServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
+/**
+ * A port that stays free until its test binds it. It lies below those that the system hands out, and this process holds
+ * the UDP port of that number, which keeps other workers and runs from picking it.
+ */
+export async function freePort(): Promise<number> {
+  const [port, claim, probe] = [randomInt(20_000, 30_000), createSocket('udp4').unref(), createTcpServer()];
+  try {
+    await once(claim.bind(port, '127.0.0.1'), 'listening');
+    await once(probe.listen(port, '127.0.0.1'), 'listening');
+  } catch (error) {
+    claim.close();
+    if ((error as NodeJS.ErrnoException).code === 'EADDRINUSE') return freePort();
+    throw error;
+  }
+  await once(probe.close(), 'close');
   return port;
 }

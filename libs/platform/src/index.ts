@@ -9,7 +9,7 @@ export { Parameters } from './http/parameters.js';
 export { Batcher, halvesOf } from './batcher.js';
 export { Regulars } from './guessing/regulars.js';
 export { SecretGate } from './guessing/secret-gate.js';
-export { sourceOf, tooManyRequests } from './guessing/source.js';
+export { networksOf, sourceOf, tooManyRequests } from './guessing/source.js';
 export { sameSecret } from './same-secret.js';
 export { configureLogging } from './logging.js';
 export { Metrics } from './metrics.js';

@@ -16,6 +16,7 @@ import type { CoreSettings } from './settings/core-settings.js';
 import { AUTH_SETTINGS } from './settings/inject-settings.js';
 import { CodeLimits } from './throttle/code-limits.js';
 import { CounterStore } from './throttle/counter.store.js';
+import { SourceLimits } from './throttle/source-limits.js';
 import { Throttle } from './throttle/throttle.js';
 import { SharedClock } from './time/shared-clock.js';
 import { Watches } from './watch/watches.js';
@@ -35,6 +36,7 @@ export class CoreModule implements OnApplicationShutdown {
       AuditTrail,
       CodeLimits,
       CounterStore,
+      SourceLimits,
       Throttle,
       ChangeLog,
       EventStore,

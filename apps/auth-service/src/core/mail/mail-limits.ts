@@ -1,10 +1,12 @@
-import { sourceOf, tooManyRequests } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
+import { tooManyRequests } from '@nest-uaa/platform';
+import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { sha256 } from '../secrets/digest.js';
 import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import { CounterStore } from '../throttle/counter.store.js';
+import { SourceLimits } from '../throttle/source-limits.js';
+import { SharedClock } from '../time/shared-clock.js';
 import type { Letter } from './letter.js';
 
 const WINDOW_MS = 3_600_000;
@@ -15,32 +17,31 @@ export class MailLimits {
   constructor(
     @InjectSettings() private readonly settings: CoreSettings,
     private readonly counters: CounterStore,
-    private readonly clock: Clock,
+    private readonly sources: SourceLimits,
+    private readonly clock: SharedClock,
   ) {}
 
-  async count(letter: Letter): Promise<void> {
-    const refusal = await this.refusalOf(letter);
-    if (refusal) throw refusal;
+  /** Each kind has its own count, so that a stranger's sign-ups cannot use up someone's recovery. */
+  async count({ kind, to, address }: Letter): Promise<void> {
+    const { mailSourceLimit: most, mailRecipientLimit } = this.settings;
+    if (address !== undefined)
+      await this.sources.count({ what: 'messages', most, windowMs: WINDOW_MS }, address);
+    // Only a verification goes to whatever is typed. For the rest, a tag that sends nothing must not use up the count.
+    const mailbox = (kind === 'verify-email' ? to.replace(/\+.*@/, '@') : to).toLowerCase();
+    const id = sha256(`mail to\0${kind}\0${mailbox}`);
+    const counter = (await this.counters.hit([id], '', WINDOW_MS)).get(id);
+    if (counter && counter.hits > mailRecipientLimit)
+      throw tooManyRequests('Too many messages', counter.expiresAt - this.clock.now());
   }
 
   /** For a notice, whose change must go through all the same. */
-  async hasRoomFor(letter: Letter): Promise<boolean> {
-    return (await this.refusalOf(letter)) === undefined;
-  }
-
-  /** Each kind has its own count, so that a stranger's sign-ups cannot use up someone's recovery. */
-  private async refusalOf({ kind, to, address }: Letter): Promise<Error | undefined> {
-    // Only a verification goes to whatever is typed. For the rest, a tag that sends nothing must not use up the count.
-    const mailbox = (kind === 'verify-email' ? to.replace(/\+.*@/, '@') : to).toLowerCase();
-    const limits: [string, number][] = [[`mail to\0${kind}\0${mailbox}`, this.settings.mailRecipientLimit]];
-    if (address !== undefined)
-      limits.unshift([`mail from\0${sourceOf(address)}`, this.settings.mailSourceLimit]);
-    for (const [key, limit] of limits) {
-      const id = sha256(key);
-      const counter = (await this.counters.hit([id], '', WINDOW_MS)).get(id);
-      if (counter && counter.hits > limit)
-        return tooManyRequests('Too many messages', counter.expiresAt - this.clock.now());
-    }
-    return undefined;
+  hasRoomFor(letter: Letter): Promise<boolean> {
+    return this.count(letter).then(
+      () => true,
+      (error: unknown) => {
+        if (error instanceof OAuthError && error.status === 429) return false;
+        throw error;
+      },
+    );
   }
 }

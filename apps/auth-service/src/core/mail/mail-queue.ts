@@ -1,4 +1,3 @@
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { LessThanOrEqual } from 'typeorm';
 import type { Change } from '../changes/change-log.js';
@@ -10,6 +9,7 @@ import { insertAll, touchedAny } from '../sql/repositories.js';
 import type { Sql } from '../sql/sql.js';
 import type { Letter } from './letter.js';
 import { isMailOn, type MailSettings } from '../settings/mail-settings.js';
+import { SharedClock } from '../time/shared-clock.js';
 
 /** An event that names nothing. It wakes the senders of all replicas. */
 export const MAIL_QUEUED = '#mail';
@@ -22,7 +22,7 @@ export class MailQueue {
   constructor(
     @InjectSettings() settings: MailSettings,
     private readonly database: Database,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {
     this.isOn = isMailOn(settings);
   }

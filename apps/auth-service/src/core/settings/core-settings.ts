@@ -44,6 +44,7 @@ export const CORE_SETTINGS = {
   databaseTimeoutMs: { variable: 'DATABASE_TIMEOUT_MS', schema: integer(100, 600_000).default(3000) },
   eventPollMs: { variable: 'UAA_EVENT_POLL_MS', schema: integer(10, 60_000).default(100) },
   registrationLimit: { variable: 'UAA_REGISTRATION_LIMIT', schema: attempts.default(300) },
+  anonymousLimit: { variable: 'UAA_ANONYMOUS_LIMIT', schema: attempts.default(1000) },
   guessLimit: { variable: 'UAA_GUESS_LIMIT', schema: attempts.default(10) },
   secretGuessLimit: { variable: 'UAA_SECRET_GUESS_LIMIT', schema: attempts.default(20) },
   sprayLimit: { variable: 'UAA_SPRAY_LIMIT', schema: attempts.default(500) },

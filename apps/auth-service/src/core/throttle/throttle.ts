@@ -86,18 +86,6 @@ export class Throttle {
     await this.remember(familiar, (await this.counters.read([familiar])).get(familiar), KNOWN_BROWSER_MS);
   }
 
-  countRegistration(address: string): Promise<void> {
-    return this.countUse('registration', address, this.settings.registrationLimit);
-  }
-
-  /** For something that a stranger may do, and that costs us. Refuses once their address has done it too often. */
-  async countUse(what: string, address: string, limit: number): Promise<void> {
-    const id = sha256(`${what}\0${sourceOf(address)}`);
-    const counter = (await this.counters.hit([id], '', this.windowMs)).get(id);
-    if (counter && counter.hits > limit)
-      throw tooManyRequests(`Too many ${what}s`, counter.expiresAt - this.clock.now());
-  }
-
   /** Whether some source is kept from trying this target. */
   async isLocked(target: GuessTarget): Promise<boolean> {
     const [subject, limit] = [targetId(target), this.limitFor(target)];

@@ -5,7 +5,7 @@ import { Body, Controller, Post, Query, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { type Actor, clientActor } from '../../core/audit/audit-event.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Throttle } from '../../core/throttle/throttle.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { viewOf } from '../../directory/users/user.js';
 import type { NewUser } from '../../directory/accounts/new-users.js';
 import { UsersService } from '../../directory/accounts/users.service.js';
@@ -20,7 +20,7 @@ export class RegistrationController {
   constructor(
     @InjectSettings() private readonly settings: ManageSettings,
     private readonly users: UsersService,
-    private readonly throttle: Throttle,
+    private readonly limits: SourceLimits,
   ) {}
 
   /** Only these three are read, so no caller can choose an id or a role, or call an address verified. */
@@ -43,7 +43,7 @@ export class RegistrationController {
     // A client that lets anyone register says who is asking, so that the limit holds across all replicas.
     const { headers, ip } = reply.request;
     const registrant = headers[REGISTRANT_HEADER]?.toString();
-    if (registrant) await this.throttle.countRegistration(registrant);
+    if (registrant) await this.limits.countRegistration(registrant);
     const actor: Actor = {
       ...clientActor(caller, registrant ?? ip),
       assertEntitled: (transaction) => caller.heldIn(transaction),

@@ -6,9 +6,11 @@ import { IsNull, MoreThan } from 'typeorm';
 import { Database } from '../../core/database/database.js';
 import { RequestRow } from '../../core/entities/client.entities.js';
 import { randomText, sha256 } from '../../core/secrets/digest.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { insertAll, touchedAny } from '../../core/sql/repositories.js';
 import type { Rows } from '../../core/sql/sql.js';
-import { Throttle } from '../../core/throttle/throttle.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { HINTED_USER, type Pushed } from './authorization-request.js';
 
 export const PUSHED_SECONDS = 90;
@@ -19,8 +21,6 @@ export const RESUMED = 'resumed';
 const URI_PREFIX = 'urn:ietf:params:oauth:request_uri:';
 /** Time to sign in, also by way of a mailed link. */
 const KEPT_MS = { opened: 3_600_000, parked: 86_400_000 };
-/** From one address in the throttle's window, where no client has proved itself. */
-const MAX_ANONYMOUS = 1000;
 
 export interface OpenedRequest {
   readonly parameters: Parameters;
@@ -33,21 +33,25 @@ export class KeptRequests {
   private readonly rows: Rows<RequestRow>;
 
   constructor(
+    @InjectSettings() private readonly settings: OAuthSettings,
     database: Database,
-    private readonly throttle: Throttle,
+    private readonly limits: SourceLimits,
     private readonly clock: Clock,
   ) {
     this.rows = database.repository(RequestRow);
   }
 
-  /** Returns its `request_uri`. A stranger's is counted against `address`. */
-  push(parameters: Readonly<Record<string, string>>, address: string | undefined): Promise<string> {
-    return this.keep('pushed', parameters, PUSHED_SECONDS * 1000, address);
+  /** Returns its `request_uri`. */
+  push(parameters: Readonly<Record<string, string>>): Promise<string> {
+    return this.keep('pushed', parameters, PUSHED_SECONDS * 1000);
   }
 
-  /** For one that is too long to carry through the login. */
-  park(parameters: Readonly<Record<string, string>>, address: string): Promise<string> {
-    return this.keep('parked', parameters, KEPT_MS.parked, address);
+  /** For one that is too long to carry through the login. It stays so long that the whole time has a limit too. */
+  async park(parameters: Readonly<Record<string, string>>, address: string): Promise<string> {
+    await this.limits.countStored('long requests', address);
+    const [most, windowMs] = [10 * this.settings.anonymousLimit, KEPT_MS.parked];
+    await this.limits.count({ what: 'long requests today', most, windowMs, shrinksInCrowd: true }, address);
+    return this.keep('parked', parameters, KEPT_MS.parked);
   }
 
   /** The request that these parameters stand for. Beside one of our `request_uri`s, the browser's own count for nothing. */
@@ -78,9 +82,7 @@ export class KeptRequests {
     kind: RequestRow['kind'],
     parameters: Readonly<Record<string, string>>,
     forMs: number,
-    address: string | undefined,
   ): Promise<string> {
-    if (address !== undefined) await this.throttle.countUse('stored request', address, MAX_ANONYMOUS);
     const uri = URI_PREFIX + randomText();
     const query = new URLSearchParams(parameters).toString();
     await insertAll(this.rows, [

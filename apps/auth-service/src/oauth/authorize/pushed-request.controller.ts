@@ -5,8 +5,10 @@ import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { requirePost } from '../../core/http/require-post.js';
 import type { CurrentClient } from '../../directory/clients/client.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { isDocumentUrl } from '../../directory/clients/dynamic-client.store.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
+import { isStranger } from '../client-auth/strangers.js';
 import { TokenBinding } from '../client-auth/token-binding.js';
 import { SelfRegistration } from '../registration/self-registration.js';
 import { PASSING_PARAMETERS, type ResponseTarget } from './authorization-request.js';
@@ -22,6 +24,7 @@ export class PushedRequestController {
     private readonly binding: TokenBinding,
     private readonly reader: RequestReader,
     private readonly kept: KeptRequests,
+    private readonly limits: SourceLimits,
   ) {}
 
   @Public()
@@ -31,10 +34,13 @@ export class PushedRequestController {
     const parameters = Parameters.of(request);
     const clientId = parameters.get('client_id') ?? '';
     if (isDocumentUrl(clientId)) await this.registration.clientFor(clientId, request.ip);
-    const { client, isConfidential } = await this.clients.authenticate(request, parameters);
+    const caller = await this.clients.authenticate(request, parameters);
+    const { client } = caller;
     if (parameters.get('request_uri') !== undefined)
       throw invalidRequest('A pushed request cannot have a request_uri');
     const { lasting } = await this.reader.read(pushedTarget(client, parameters), parameters);
+    // Before the proof, which leaves a mark of its own.
+    if (isStranger(caller)) await this.limits.countStored('pushed requests', request.ip);
     const key =
       request.headers.dpop === undefined ? undefined : await this.binding.provenAt('/oauth/par', reply);
     if (key !== undefined && (lasting.dpop_jkt ?? key) !== key)
@@ -45,8 +51,7 @@ export class PushedRequestController {
       client_id: client.clientId,
       ...(key && { dpop_jkt: key }),
     };
-    const isStranger = !isConfidential || client.isSelfRegistered;
-    const uri = await this.kept.push(whole, isStranger ? request.ip : undefined);
+    const uri = await this.kept.push(whole);
     sendJson(reply, { request_uri: uri, expires_in: PUSHED_SECONDS }, 201);
   }
 }

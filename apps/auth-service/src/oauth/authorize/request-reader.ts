@@ -16,6 +16,7 @@ import {
   HINTED_USER,
   LASTING_PARAMETERS,
   LOGIN_AFTER,
+  PASSING_PARAMETERS,
   type ResponseTarget,
   supportedPrompts,
 } from './authorization-request.js';
@@ -24,6 +25,8 @@ import { isDocumentUrl } from '../../directory/clients/dynamic-client.store.js';
 
 /** It must fit in a form's token. */
 const MAX_REQUEST_LENGTH = 5000;
+/** Of all that may be stored, as a query. */
+const MAX_STORED_BYTES = 16_384;
 const GRANT_OF_RESPONSE = new Map([
   ['code', 'authorization_code'],
   ['token', 'implicit'],
@@ -72,6 +75,12 @@ export class RequestReader {
     const lasting = parameters.pick(LASTING_PARAMETERS);
     if (Object.values(lasting).join('').length > MAX_REQUEST_LENGTH)
       throw invalidRequest(`The request is longer than ${MAX_REQUEST_LENGTH} characters`);
+    const stored = new URLSearchParams({
+      ...lasting,
+      ...parameters.pick([...PASSING_PARAMETERS, HINTED_USER]),
+    });
+    if (stored.toString().length > MAX_STORED_BYTES)
+      throw invalidRequest(`The request is longer than ${MAX_STORED_BYTES} bytes when encoded`);
     const claims = lasting.claims && scope.includes('openid') ? claimsRequestIn(lasting.claims) : undefined;
     return {
       ...target,

@@ -3,6 +3,7 @@ import { Public } from '@nest-uaa/resource-server';
 import { Controller, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
+import { isStranger } from '../client-auth/strangers.js';
 import { DeviceFlow } from './device-flow.js';
 
 @Controller('oauth')
@@ -16,7 +17,10 @@ export class DeviceAuthorizationController {
   @Post('device_authorization')
   async begin(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const parameters = Parameters.of(request);
-    const { client } = await this.clients.authenticate(request, parameters);
-    sendJson(reply, await this.flow.begin(client, parameters));
+    const caller = await this.clients.authenticate(request, parameters);
+    sendJson(
+      reply,
+      await this.flow.begin(caller.client, parameters, isStranger(caller) ? request.ip : undefined),
+    );
   }
 }

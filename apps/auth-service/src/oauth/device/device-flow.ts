@@ -1,11 +1,12 @@
 import type { Parameters } from '@nest-uaa/platform';
-import { Clock, invalidGrant, OAuthError } from '@nest-uaa/protocol';
+import { Clock, invalidGrant, invalidScope, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { type Client, clientGround, type CurrentClient } from '../../directory/clients/client.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { type Resource, resourceNamed } from '../../directory/resources/resource.js';
 import { isGrantOn } from '../../directory/settings/directory-settings.js';
@@ -23,6 +24,8 @@ export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const INTERVAL_SECONDS = 5;
 /** A poll that was on time can still arrive a little early. */
 const EARLIEST_POLL_MS = 4000;
+/** A client without registered scopes may ask for any. */
+const MAX_SCOPE_LENGTH = 5000;
 /** No vowels and no digits, so a code spells nothing and is hard to misread (RFC 8628 §6.1). */
 const randomLetters = customAlphabet('BCDFGHJKLMNPQRSTVWXZ', 8);
 
@@ -45,15 +48,20 @@ export class DeviceFlow {
     private readonly consent: Consent,
     private readonly issuer: TokenIssuer,
     private readonly urls: PublicUrls,
+    private readonly limits: SourceLimits,
     private readonly clock: Clock,
   ) {}
 
-  async begin(client: CurrentClient, parameters: Parameters): Promise<object> {
+  /** A stranger's is counted against `address`. */
+  async begin(client: CurrentClient, parameters: Parameters, address: string | undefined): Promise<object> {
     if (!isGrantOn(this.settings, DEVICE_GRANT))
       throw new OAuthError(400, 'unsupported_grant_type', 'Unsupported grant type');
     assertMayUseGrant(client, DEVICE_GRANT);
     const resource = askedResource(this.settings.resources, client, parameters);
     const scope = scopeOfNewGrant(client, askedScope(client, parameters), resource);
+    if (Buffer.byteLength(parameters.get('scope') ?? '') > MAX_SCOPE_LENGTH)
+      throw invalidScope(`The scope is longer than ${MAX_SCOPE_LENGTH} bytes`);
+    if (address !== undefined) await this.limits.countStored('device requests', address);
     const [now, letters] = [this.clock.now(), randomLetters()];
     const deviceCode = newTokenValue(now);
     await this.store.add(

@@ -4,7 +4,7 @@ import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { FetchRefusal, PublicFetcher } from '../../core/fetching/public-fetcher.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Throttle } from '../../core/throttle/throttle.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import type { CurrentClient } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import {
@@ -24,7 +24,7 @@ export class SelfRegistration {
     private readonly store: DynamicClientStore,
     private readonly fetcher: PublicFetcher,
     private readonly hasher: PasswordHasher,
-    private readonly throttle: Throttle,
+    private readonly limits: SourceLimits,
     private readonly audit: AuditTrail,
   ) {}
 
@@ -75,15 +75,18 @@ export class SelfRegistration {
   }
 
   private count(address: string): Promise<void> {
-    return this.throttle.countUse('new client', address, this.settings.dynamicClientLimit);
+    return this.limits.count({ what: 'new clients', most: this.settings.dynamicClientLimit }, address);
   }
 
-  private add(
+  private async add(
     clientId: string,
     metadata: ClientMetadata,
     secretHash: string | null,
     address: string,
   ): Promise<void> {
+    // So that not even a whole IPv6 /48 can take all the places for unused clients.
+    const most = 100 * this.settings.dynamicClientLimit;
+    await this.limits.count({ what: 'new clients today', most, windowMs: 86_400_000 }, address);
     const event = {
       type: 'client_registered',
       clientId,

@@ -9,6 +9,7 @@ import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { conflict } from '../../core/http/refusals.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { type Factor, FactorStore, type NewFactor } from '../../directory/factors/factor.store.js';
 import { ALREADY_THERE } from '../../directory/factors/factors.service.js';
 import type { User } from '../../directory/users/user.js';
@@ -39,6 +40,7 @@ export class Passkeys {
     private readonly party: RelyingParty,
     private readonly challenges: PasskeyChallenges,
     private readonly store: FactorStore,
+    private readonly limits: SourceLimits,
     private readonly audit: AuditTrail,
   ) {}
 
@@ -130,11 +132,13 @@ export class Passkeys {
         await this.store.setDetails(factor, { ...details, earlierHandle: handle });
       return { user, method };
     } catch (error) {
-      if (error instanceof OAuthError && error.status < 500)
+      if (error instanceof OAuthError && error.status < 500) {
+        await this.limits.countFailedSignIn(answer.address);
         await this.audit.record(
           { address: answer.address },
           { type: 'login_failed', username: user?.username, detail: 'wrong passkey' },
         );
+      }
       throw error;
     }
   }

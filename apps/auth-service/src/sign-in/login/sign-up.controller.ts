@@ -3,7 +3,7 @@ import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Throttle } from '../../core/throttle/throttle.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { PasswordRules } from '../../directory/accounts/password-rules.js';
 import { UsersService } from '../../directory/accounts/users.service.js';
 import { byPassword } from '../../directory/factors/authentication.js';
@@ -24,7 +24,7 @@ export class SignUpController {
     @InjectSettings() private readonly settings: SignInSettings,
     private readonly users: UsersService,
     private readonly passwords: PasswordRules,
-    private readonly throttle: Throttle,
+    private readonly limits: SourceLimits,
     private readonly steps: SignInSteps,
     private readonly forms: FormTokens,
     private readonly detour: LoginDetour,
@@ -58,7 +58,7 @@ export class SignUpController {
     const username = form.get('username')?.trim();
 
     const email = validSignUpEmail(form.get('email'), this.settings);
-    await this.throttle.countRegistration(request.ip);
+    await this.limits.countRegistration(request.ip);
     const arrival = {
       ...originOf(request, destination),
       isOnOurPage: true,

@@ -5,6 +5,7 @@ import type { FastifyReply } from 'fastify';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { BY_PROVIDER, UNKNOWN_TIME } from '../../directory/factors/authentication.js';
 import { IdentitiesService } from '../../directory/identities/identities.service.js';
 import { hasPassword, isWelcome } from '../../directory/users/user.js';
@@ -43,6 +44,7 @@ export class UpstreamController {
     private readonly loginPage: LoginPage,
     private readonly detour: LoginDetour,
     private readonly urls: PublicUrls,
+    private readonly limits: SourceLimits,
     private readonly audit: AuditTrail,
     private readonly clock: Clock,
   ) {}
@@ -77,11 +79,13 @@ export class UpstreamController {
       await this.signIn(reply, provider, trip, destination);
     } catch (error) {
       const refusal = this.logged(error, id);
-      if (trip && refusal.status < 500)
+      if (trip && refusal.status < 500) {
+        await this.limits.countFailedSignIn(request.ip);
         await this.audit.record(
           { address: request.ip },
           { type: 'login_failed', detail: `${id}: ${refusal.message}` },
         );
+      }
       await this.loginPage.show(reply, { destination, refusal, again: !trip || trip.askedAt !== undefined });
     }
   }

@@ -1,5 +1,4 @@
 import { Repeater } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { ChangeFeed } from '../../core/changes/change-feed.js';
@@ -10,6 +9,7 @@ import { MAIL_QUEUED, MailQueue } from '../../core/mail/mail-queue.js';
 import { Postman } from '../../core/mail/postman.js';
 import { SendFailure } from '../../core/mail/send-failure.js';
 import { sha256 } from '../../core/secrets/digest.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { LinkStore } from '../links/link.store.js';
 import { type Draft, MailWriter } from './mail-writer.js';
 
@@ -41,7 +41,7 @@ export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
     private readonly links: LinkStore,
     private readonly feed: ChangeFeed,
     private readonly audit: AuditTrail,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   onApplicationBootstrap(): void {
@@ -97,7 +97,7 @@ export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
       this.report(error);
       const failure = error instanceof SendFailure ? error : undefined;
       const pauseMs = Math.min(RETRY_MS.first * 2 ** row.attempts, RETRY_MS.longest);
-      if (failure?.isFinal || this.clock.now() - row.created_at >= GIVE_UP_MS)
+      if (failure?.isFinal || this.clock.surelyPast() - row.created_at >= GIVE_UP_MS)
         await this.close(row, letter, draft, reasonOf(error));
       // The letter forgets a link that nobody has got, or its loss would look like its use.
       else await this.queue.postpone(row, pauseMs, failure?.mayHaveArrived ? undefined : letter);

@@ -1,8 +1,8 @@
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { isNotice, type Letter, type Message } from '../../core/mail/letter.js';
 import { sha256 } from '../../core/secrets/digest.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { isSameEmail } from '../../directory/profiles/profile.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
 import { isSameAccount, isWelcome, markOf, signsInElsewhere, type User } from '../../directory/users/user.js';
@@ -30,7 +30,7 @@ export class MailWriter {
     private readonly templates: MailTemplates,
     private readonly languages: Languages,
     private readonly urls: PublicUrls,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   /** Nothing where there is nobody to write to, or no reason any more. */

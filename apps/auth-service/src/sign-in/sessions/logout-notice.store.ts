@@ -1,4 +1,3 @@
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type FindOptionsWhere, In, IsNull, LessThanOrEqual, Not } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
@@ -7,6 +6,7 @@ import { LogoutRow } from '../../core/entities/client.entities.js';
 import { randomText } from '../../core/secrets/digest.js';
 import { findIn, insertAll, touchedAny } from '../../core/sql/repositories.js';
 import { BY_KEY, chunksOf, type Rows } from '../../core/sql/sql.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { subjectsOf } from '../../directory/users/subjects.js';
 
 /** Wakes the sender at every replica. It begins with `#`, so no guard hears of it. */
@@ -22,7 +22,7 @@ export class LogoutNoticeStore {
 
   constructor(
     database: Database,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {
     this.notices = database.repository(LogoutRow);
   }

@@ -2,7 +2,7 @@ import { accessDenied } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { conflict } from '../../core/http/refusals.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Throttle } from '../../core/throttle/throttle.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { ReservedNames } from '../../directory/accounts/reserved-names.js';
 import { assertedProfile } from '../../directory/identities/asserted-profile.js';
 import { IdentitiesService } from '../../directory/identities/identities.service.js';
@@ -27,7 +27,7 @@ export class UpstreamUsers {
     private readonly profiles: ProfileStore,
     private readonly store: IdentityStore,
     private readonly reserved: ReservedNames,
-    private readonly throttle: Throttle,
+    private readonly limits: SourceLimits,
   ) {}
 
   async accountOf(upstream: Upstream, person: Person, address: string): Promise<User> {
@@ -46,7 +46,7 @@ export class UpstreamUsers {
     const { email, emailVerified } = assertion.profile;
     if (email && emailVerified && (await this.profiles.ownerOf(email)))
       return (await this.identities.recognize(actor, assertion)) ?? refuseSecondAccount();
-    await this.throttle.countRegistration(address);
+    await this.limits.countRegistration(address);
     const name = usernameFrom(assertion.login) || upstream.id;
     const origin = { trait: upstream.ownsAccounts ? 'provider' : undefined } as const;
     for (const username of [name, withDigits(name), withDigits(name)]) {

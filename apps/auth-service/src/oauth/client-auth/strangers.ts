@@ -1,0 +1,13 @@
+import type { CoreSettings } from '../../core/settings/core-settings.js';
+import type { Limit } from '../../core/throttle/source-limits.js';
+import type { AuthenticatedClient } from '../../directory/clients/client.js';
+
+/** Anyone can be this caller: it has no secret, or one that it got by asking. */
+export function isStranger({ client, isConfidential }: AuthenticatedClient): boolean {
+  return !isConfidential || client.isSelfRegistered === true;
+}
+
+/** For proofs and assertions, of which only a small mark is kept. A device that polls sends twelve a minute. */
+export function markLimit(what: string, { anonymousLimit }: CoreSettings): Limit {
+  return { what, most: 10 * anonymousLimit };
+}
