@@ -3,7 +3,7 @@ FROM node:22-bookworm-slim AS build
 WORKDIR /src
 COPY . .
 RUN npm ci --omit=dev --no-audit --ignore-scripts --loglevel=error && node bin/nest-uaa.js --version
-# The image holds what the npm package holds, with its two native addons at the versions of the lockfile.
+# The image holds what the npm package holds, with its native addons at the versions of the lockfile.
 RUN mkdir ../app ../data && npm pack --silent --pack-destination .. \
   && tar -xzf ../nest-uaa-*.tgz -C ../app --strip-components=1 --exclude=package/docs \
   && node tools/copy-dependencies.js ../app

@@ -1,6 +1,15 @@
 #!/usr/bin/env node
-import { ensureBuilt } from '../scripts/ensure-built.js';
+// This file is CommonJS, because loading an ES module starts Node's pool of threads, which fixes its size.
+// Each core gets a thread for passwords, and four more serve signatures, DNS and files.
+// On Windows, the pool does not see a variable that the process sets itself.
+if (process.platform !== 'win32')
+  process.env.UV_THREADPOOL_SIZE ||= String(process.getBuiltinModule('node:os').availableParallelism() + 4);
 
-ensureBuilt();
-const { main } = await import(new URL('../dist/cli.js', import.meta.url));
-await main(process.argv);
+async function run() {
+  const { ensureBuilt } = await import('../scripts/ensure-built.js');
+  ensureBuilt();
+  const { main } = await import('../dist/cli.js');
+  await main(process.argv);
+}
+
+void run();

@@ -19,7 +19,7 @@ const LOADED_BY_EACH_SUITE =
   `@nest-uaa/test-support @grpc/* @nats-io/* @seriousme/* @swc/* amqplib axe-core dockerfile-utils esbuild eslint
   eureka-js-client playwright-core simple-oauth2 socket.io-client typescript ws`.split(/\s+/);
 /** Shared too, but they cannot be bundled. */
-const NATIVE = ['bcrypt', 'libsql', 'libsql/promise'];
+const NATIVE = ['@node-rs/argon2', 'bcrypt', 'libsql', 'libsql/promise'];
 
 function importedPackages() {
   const folders = [

@@ -47,7 +47,6 @@ const SELDOM_NEEDED = [
   '@simplewebauthn/server/helpers',
   '@zxcvbn-ts/language-common',
   'aws-ssl-profiles',
-  'hash-wasm',
   'jks-js',
   'ldapts',
   'light-my-request',

@@ -63,7 +63,7 @@ export class Gate {
   }
 
   /** Puts the gate just after the server's hashing, and so between a proof and its write. */
-  after(server: Server, method: 'matches' | 'hash') {
+  after(server: Server, method: 'firstMatch' | 'hash') {
     const hasher = providerOf(server, 'PasswordHasher');
     const real = hasher[method].bind(hasher);
     const spy = jest.spyOn(hasher, method).mockImplementation(async (...args) => {

@@ -156,7 +156,7 @@ describeEachDatabase('work under way', (dialect) => {
     const browsers = [new UserAgent(), new UserAgent(), new UserAgent()];
     const pages = await Promise.all(browsers.map((browser) => browser.visit(`${replicas[0].url}/login`)));
     await race(
-      new Gate().after(replicas[0], 'matches'),
+      new Gate().after(replicas[0], 'firstMatch'),
       browsers.map((browser, index) => () => browser.signIn(pages[index], all.username)),
       () => end(all),
     );

@@ -4,7 +4,7 @@ import { databaseTime } from './core/sql/sql.js';
 import { hasOwnUserTables, hasRows } from './directory/users/user-layout.js';
 import type { AuthSettings } from './settings.js';
 import { AdoptionStore } from './spring/adoption/adoption.store.js';
-import { TAKEOVER_MARK } from './spring/adoption/spring-marks.js';
+import { TAKEOVER_MARK, USERS_MARK } from './spring/adoption/spring-marks.js';
 import { namesSpringsTokens } from './spring/settings/spring-settings.js';
 
 /** Opens the database with a look at what it held before, which later starts can no longer tell. */
@@ -12,17 +12,18 @@ export async function openInstallation(
   settings: AuthSettings,
   open: (options: OpenOptions) => Promise<Database>,
 ): Promise<Database> {
-  const before = { hadClients: false };
+  const marks = new Set<string>();
   const database = await open({
     async hasOwnUserTables(db) {
-      before.hadClients =
-        !(await hasRows(db, 'uaa_migration')) && (await hasRows(db, 'oauth_client_details'));
+      if (!(await hasRows(db, 'uaa_migration'))) {
+        if (await hasRows(db, 'oauth_client_details')) marks.add(TAKEOVER_MARK);
+        if (await hasRows(db, 'user')) marks.add(USERS_MARK);
+      }
       return hasOwnUserTables(db, settings.userTables, namesSpringsTokens(settings));
     },
   });
   try {
-    if (before.hadClients)
-      await new AdoptionStore(database).mark([TAKEOVER_MARK], await databaseTime(database));
+    if (marks.size > 0) await new AdoptionStore(database).mark([...marks], await databaseTime(database));
     return database;
   } catch (error) {
     await database.close();

@@ -5,10 +5,13 @@ import { AccountChanges } from './accounts/account-changes.js';
 import { Administrators } from './accounts/administrators.js';
 import { NewUsers } from './accounts/new-users.js';
 import { PasswordRules } from './accounts/password-rules.js';
+import { PasswordUpgrades } from './accounts/password-upgrades.js';
 import { ReservedNames } from './accounts/reserved-names.js';
 import { UsersService } from './accounts/users.service.js';
 import { ClientDirectory } from './clients/client-directory.js';
+import { ClientIndex } from './clients/client-index.js';
 import { ClientKinds } from './clients/client-kinds.js';
+import { ClientTableStore } from './clients/client-table.store.js';
 import { ClientStore } from './clients/client.store.js';
 import { DynamicClientStore } from './clients/dynamic-client.store.js';
 import { WatchedClients } from './clients/watched-clients.js';
@@ -65,6 +68,7 @@ const providers = [
   PasswordRules,
   ReservedNames,
   AccountChanges,
+  PasswordUpgrades,
   NewUsers,
   UsersService,
   FactorStore,
@@ -75,6 +79,8 @@ const providers = [
   ClientStore,
   DynamicClientStore,
   ClientDirectory,
+  ClientTableStore,
+  ClientIndex,
   ClientKinds,
   WatchedUsers,
   WatchedClients,

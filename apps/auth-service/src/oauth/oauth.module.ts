@@ -2,11 +2,13 @@ import { Metrics } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { ResourceServerModule } from '@nest-uaa/resource-server';
 import { Module } from '@nestjs/common';
+import { ChangeFeed } from '../core/changes/change-feed.js';
 import { ChangeFeedModule } from '../core/changes/change-feed.module.js';
 import { PublicUrls } from '../core/http/public-urls.js';
 import { UsedOnceStore } from '../core/secrets/used-once.store.js';
 import { AUTH_SETTINGS } from '../core/settings/inject-settings.js';
 import { FreshnessModule } from '../core/watch/freshness.module.js';
+import { ClientIndex } from '../directory/clients/client-index.js';
 import { DirectoryModule } from '../directory/directory.module.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { LocalTokenValidator } from '../tokens/reading/local-token.validator.js';
@@ -115,7 +117,8 @@ const ownGuard = ResourceServerModule.forRootAsync({
   ],
 })
 export class OAuthModule {
-  constructor(metrics: Metrics, answers: CheckAnswers) {
+  constructor(metrics: Metrics, answers: CheckAnswers, clients: ClientIndex, feed: ChangeFeed) {
+    clients.follow(feed);
     metrics.watchCache(() => answers.counts);
   }
 }

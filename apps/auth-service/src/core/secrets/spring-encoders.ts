@@ -1,31 +1,28 @@
 // The password encoders of Spring Security, besides bcrypt, and Django's. They only verify: new hashes are always bcrypt.
-import { createHash, pbkdf2, scrypt, timingSafeEqual } from 'node:crypto';
+import { pbkdf2, scrypt, timingSafeEqual } from 'node:crypto';
 import { promisify } from 'node:util';
+import { digest } from './digest-thread.js';
+import { MAX_HASH_BYTES } from './hash-queue.js';
 
-export type Verifier = (password: string) => Promise<boolean>;
+export interface Verifier {
+  readonly verify: (password: string) => Promise<boolean>;
+  /** The memory that it takes, where that is worth counting. */
+  readonly bytes: number;
+}
 
 /** Returns nothing when the text is not what this encoder writes. */
 type Decoder = (encoded: string) => Verifier | undefined;
 
-/** What one stored hash may make us spend. */
-const MAX_MEMORY_BYTES = 256 * 1024 * 1024;
-
-function matching(expected: Buffer, derive: (password: string) => Buffer | Promise<Buffer>): Verifier {
-  return async (password) => {
+function matching(expected: Buffer, derive: (password: string) => Promise<Buffer>, bytes = 0): Verifier {
+  const verify = async (password: string): Promise<boolean> => {
     const actual = await derive(password);
     return actual.length === expected.length && timingSafeEqual(actual, expected);
   };
-}
-
-function digest(algorithm: string, ...parts: (string | Buffer)[]): Buffer {
-  return parts.reduce((hash, part) => hash.update(part), createHash(algorithm)).digest();
+  return { verify, bytes };
 }
 
 /** Hexadecimal: the salt, then 32 bytes of hash. */
-function saltedHex(
-  saltBytes: number,
-  derive: (password: string, salt: Buffer) => Buffer | Promise<Buffer>,
-): Decoder {
+function saltedHex(saltBytes: number, derive: (password: string, salt: Buffer) => Promise<Buffer>): Decoder {
   return (encoded) => {
     const bytes = Buffer.from(encoded, 'hex');
     if (bytes.length !== saltBytes + 32) return undefined;
@@ -37,11 +34,7 @@ function pbkdf2With(saltBytes: number, iterations: number, hash: string): Decode
   return saltedHex(saltBytes, (password, salt) => promisify(pbkdf2)(password, salt, iterations, 32, hash));
 }
 
-const standardSha256 = saltedHex(8, (password, salt) => {
-  let hash = digest('sha256', salt, password);
-  for (let round = 1; round < 1024; round++) hash = digest('sha256', hash);
-  return hash;
-});
+const standardSha256 = saltedHex(8, (password, salt) => digest('sha256', [salt, password], 1024));
 
 /** An optional `{salt}`, which is hashed after the password with its braces, then the digest. */
 function messageDigest(algorithm: string): Decoder {
@@ -49,7 +42,7 @@ function messageDigest(algorithm: string): Decoder {
     const [, salt = '', hex] = /^(\{[^}]*\})?([\da-f]{32,64})$/i.exec(encoded) ?? [];
     return hex === undefined
       ? undefined
-      : matching(Buffer.from(hex, 'hex'), (password) => digest(algorithm, password + salt));
+      : matching(Buffer.from(hex, 'hex'), (password) => digest(algorithm, [password, salt]));
   };
 }
 
@@ -57,7 +50,7 @@ const ldapSha: Decoder = (encoded) => {
   const bytes = Buffer.from(/^\{S?SHA\}(.+)$/i.exec(encoded)?.[1] ?? '', 'base64');
   return bytes.length < 20
     ? undefined
-    : matching(bytes.subarray(0, 20), (password) => digest('sha1', password, bytes.subarray(20)));
+    : matching(bytes.subarray(0, 20), (password) => digest('sha1', [password, bytes.subarray(20)]));
 };
 
 /** `$PARAMETERS$salt$hash`, with log2(N), r and p packed into one hexadecimal number. */
@@ -69,10 +62,10 @@ const springScrypt: Decoder = (encoded) => {
     N: 2 ** (bits >> 16),
     r: (bits >> 8) & 0xff,
     p: bits & 0xff,
-    maxmem: 2 * MAX_MEMORY_BYTES,
+    maxmem: 2 * MAX_HASH_BYTES,
   };
-  if (options.N < 2 || options.r * options.p === 0 || 128 * options.N * options.r > MAX_MEMORY_BYTES)
-    return undefined;
+  const bytes = 128 * options.N * options.r;
+  if (options.N < 2 || options.r * options.p === 0 || bytes > MAX_HASH_BYTES) return undefined;
   const expected = Buffer.from(hash, 'base64');
   return matching(
     expected,
@@ -82,6 +75,7 @@ const springScrypt: Decoder = (encoded) => {
           error ? reject(error) : resolve(key),
         );
       }),
+    bytes,
   );
 };
 
@@ -89,8 +83,9 @@ const argon2: Decoder = (hash) => {
   const kibibytes = Number(
     /^\$argon2(?:id|i|d)\$v=19\$m=(\d+),t=\d{1,2},p=\d{1,2}\$[^$]+\$[^$]+$/.exec(hash)?.[1],
   );
-  if (!(kibibytes * 1024 <= MAX_MEMORY_BYTES)) return undefined;
-  return async (password) => (await import('hash-wasm')).argon2Verify({ password, hash });
+  const bytes = kibibytes * 1024;
+  if (!(bytes <= MAX_HASH_BYTES)) return undefined;
+  return { bytes, verify: async (password) => (await import('@node-rs/argon2')).verify(hash, password) };
 };
 
 /** `pbkdf2_sha256$ROUNDS$salt$hash`, where the salt is used as it is written. */

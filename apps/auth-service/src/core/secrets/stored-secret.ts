@@ -4,7 +4,7 @@ export type StoredSecret =
   | { readonly kind: 'none' }
   | { readonly kind: 'plain'; readonly text: string }
   | { readonly kind: 'bcrypt'; readonly hash: string }
-  | { readonly kind: 'other'; readonly format: string; readonly verify: Verifier }
+  | ({ readonly kind: 'other'; readonly format: string } & Verifier)
   | { readonly kind: 'unsupported'; readonly format: string };
 
 /** What a value without an `{id}` can be said to be. Bare bcrypt is always recognised. */
@@ -41,11 +41,11 @@ export function parseStoredSecret(stored: string | undefined, unmarked: string):
   if ((id ?? 'bcrypt') === 'bcrypt' && BCRYPT.test(encoded.trim())) {
     return { kind: 'bcrypt', hash: encoded.trim().replace(/^\$2y\$/, '$2b$') };
   }
-  const verify = SPRING_ENCODERS.get(id ?? unmarked)?.(encoded.trim());
-  if (verify) return { kind: 'other', format: `{${id ?? unmarked}}`, verify };
+  const verifier = SPRING_ENCODERS.get(id ?? unmarked)?.(encoded.trim());
+  if (verifier) return { kind: 'other', format: `{${id ?? unmarked}}`, ...verifier };
   for (const [format, decode] of id === undefined ? SELF_NAMED_ENCODERS : []) {
-    const verifyNamed = decode(encoded.trim());
-    if (verifyNamed) return { kind: 'other', format: `{${format}}`, verify: verifyNamed };
+    const named = decode(encoded.trim());
+    if (named) return { kind: 'other', format: `{${format}}`, ...named };
   }
 
   const marker =

@@ -1,5 +1,6 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
+import type { CallerSocket } from '../../core/secrets/hash-queue.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { DirectorySettings } from '../settings/directory-settings.js';
@@ -19,6 +20,7 @@ export interface PasswordChoice {
   readonly isOwn?: boolean | undefined;
   /** What it must not be, such as the username. */
   readonly names?: readonly (string | null | undefined)[];
+  readonly socket?: CallerSocket | undefined;
 }
 
 @Injectable()
@@ -48,7 +50,9 @@ export class PasswordRules {
   }
 
   async hashOf(value: unknown, choice?: PasswordChoice): Promise<string> {
-    return this.hasher.hash(await this.valid(value, choice), await this.users.hashPrefix());
+    return this.hasher.hash(await this.valid(value, choice), await this.users.hashPrefix(), {
+      socket: choice?.socket,
+    });
   }
 }
 

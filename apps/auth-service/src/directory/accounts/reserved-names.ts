@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../clients/client-directory.js';
-import { ClientStore } from '../clients/client.store.js';
+import { ClientIndex } from '../clients/client-index.js';
 import { invalidField } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { lookalikeKey, withoutAccents } from '../users/username.js';
@@ -12,12 +12,15 @@ type Holder = (username: string) => Promise<boolean>;
 export class ReservedNames {
   private readonly holders: Holder[];
 
-  constructor(users: UserStore, clients: ClientDirectory, storedClients: ClientStore) {
+  constructor(users: UserStore, clients: ClientDirectory, index: ClientIndex) {
     const clientKeys = new Set(clients.idsInSettings.map(lookalikeKey));
     this.holders = [
       (name) => users.isClaimed(name),
-      async (name) =>
-        clientKeys.has(lookalikeKey(name)) || storedClients.hasIdInAnyCase([name, withoutAccents(name)]),
+      async (name) => clientKeys.has(lookalikeKey(name)) || (await clients.find(name)) !== undefined,
+      (name) =>
+        index.hasAnyNow(
+          [name, withoutAccents(name)].map((each) => `lower-case id ${each.toLowerCase()}` as const),
+        ),
     ];
   }
 

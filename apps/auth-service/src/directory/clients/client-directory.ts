@@ -2,7 +2,9 @@ import { Batcher } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { mayBeOneItem } from '../../core/sql/database-error.js';
+import type { PageRequest } from '../../core/sql/paging.js';
 import type { Sql } from '../../core/sql/sql.js';
+import { ClientTableStore } from './client-table.store.js';
 import type { Client, CurrentClient } from './client.js';
 import { ClientStore } from './client.store.js';
 import { DEMO_CLIENTS } from './demo-clients.js';
@@ -28,6 +30,7 @@ export class ClientDirectory {
   constructor(
     @InjectSettings() private readonly settings: ClientSources,
     private readonly store: ClientStore,
+    private readonly table: ClientTableStore,
     private readonly dynamic: DynamicClientStore,
   ) {
     this.fromFile = byId(settings.clients.map((client) => this.withProfile(client)));
@@ -65,7 +68,13 @@ export class ClientDirectory {
     return [...this.fromFile.keys(), ...this.fromDemo.keys()];
   }
 
-  /** Those that the operator has registered. */
+  /** Enough of the operator's clients to fill the page and to tell whether another follows, in no order. */
+  async after({ after, limit }: PageRequest): Promise<Client[]> {
+    const ids = new Set([...this.idsInSettings, ...(await this.table.idsOn({ after, limit: limit + 1 }))]);
+    return (await this.findEach([...ids])).filter((client) => client !== undefined);
+  }
+
+  /** Those that the operator has registered. Not for a request, which asks `ClientIndex`. */
   async all(): Promise<Client[]> {
     const clients = byId([...this.fromDemo.values(), ...(await this.store.all()), ...this.fromFile.values()]);
     return [...clients.values()].map((client) => this.withProfile(client));

@@ -16,11 +16,13 @@ export class ClientKinds {
   ) {}
 
   /** Whether its id is all that it needs. Spring set-ups with a hashing encoder mark that with the hash of an empty text. */
-  async isPublic({ publicKeys, secret = '' }: Client): Promise<boolean> {
+  async isPublic({ clientId, publicKeys, secret = '' }: Client): Promise<boolean> {
     if (publicKeys) return false;
     const stored = parseStoredSecret(secret, this.settings.unmarkedSecrets);
     const isPublic =
-      this.verdicts.get(secret) ?? (stored.kind === 'none' || (await this.hasher.matches('', stored)));
+      this.verdicts.get(secret) ??
+      (stored.kind === 'none' ||
+        (await this.hasher.matches('', stored, { lane: 'client', party: clientId })));
     this.verdicts.set(secret, isPublic);
     return isPublic;
   }

@@ -17,12 +17,12 @@ export function isOrigin(address: string): boolean {
   return originOf(address) !== undefined;
 }
 
-/** `https://*.example.com` stands for every name under it. */
-export function isAmong(origins: ReadonlySet<string>, origin: string): boolean {
-  if (origin.length > MAX_ORIGIN_LENGTH) return false;
+/** Each way to allow this origin, where `https://*.example.com` stands for every name under it. */
+export function patternsFor(origin: string): string[] {
+  if (origin.length > MAX_ORIGIN_LENGTH) return [];
   const [, scheme = '', host = ''] = /^([^/]+\/\/)([^/*]+)$/.exec(origin.toLowerCase()) ?? [];
   const labels = host.split('.');
-  return labels.some((_label, index) =>
-    origins.has(scheme + (index === 0 ? host : ['*', ...labels.slice(index)].join('.'))),
+  return labels.map(
+    (_label, index) => scheme + (index === 0 ? host : ['*', ...labels.slice(index)].join('.')),
   );
 }

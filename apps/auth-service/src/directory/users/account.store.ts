@@ -2,10 +2,11 @@ import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { AccountRow } from '../../core/entities/directory.entities.js';
 import { advanceGeneration, lockGeneration } from '../../core/grounds/generations.js';
+import { textOf } from '../../core/sql/catalog.js';
 import { insertAll } from '../../core/sql/repositories.js';
 import { databaseTime, quoted, type Sql } from '../../core/sql/sql.js';
 import { SignIns } from './sign-ins.js';
-import { type Hold, HOLDS, type Trait, TRAITS, userTag } from './user.js';
+import { type Hold, HOLDS, type Trait, TRAITS, type User, userTag } from './user.js';
 import { enabledColumn, flagValue } from './user-flags.js';
 import { accountGround } from './user-grounds.js';
 import { UserTables } from './user-tables.js';
@@ -43,16 +44,41 @@ export class AccountStore {
 
   async setPasswordHash(change: Change, userId: string, hash: string): Promise<void> {
     await this.endAllSignIns(change, userId);
-    await change.execute(this.tables.sql('UPDATE {user} SET {user.password} = ? WHERE {user.id} = ?'), [
-      hash,
-      this.tables.userId.toValue(userId),
-    ]);
+    await this.writeHash(change, userId, hash);
+  }
+
+  /** For the same password, so it signs nobody out. False where the stored hash is no longer that of `user`. */
+  async replacePasswordHash(change: Change, user: User, hash: string): Promise<boolean> {
+    if ((await this.lockedHash(change, user.id)) !== user.passwordHash) return false;
+    // Beforehand, because MySQL may cut the value short in a table that cannot roll back.
+    if (hash.length > (this.tables.column('user.password')?.length ?? Infinity))
+      throw new Error(`The password column cannot hold ${hash.length} characters`);
+    await this.writeHash(change, user.id, hash);
+    if ((await this.lockedHash(change, user.id)) !== hash)
+      throw new Error('The password column does not keep what is written to it');
+    return true;
   }
 
   async endAllSignIns(change: Change, userId: string, keptSessionId?: string): Promise<void> {
     await advanceGeneration(change, accountGround({ id: userId }).id);
     await this.signIns.endAllOf(change, [userId], keptSessionId);
     await noteSignOut(change, userId);
+  }
+
+  /** The lock also holds back an edit in SQL. */
+  private async lockedHash(change: Change, userId: string): Promise<string | undefined> {
+    const sql = this.tables.sql('SELECT {user.password} AS hash FROM {user} WHERE {user.id} = ?');
+    const [row] = await change.select<{ hash: unknown }>(`${sql} ${change.dialect.lockedFor('writing')}`, [
+      this.tables.userId.toValue(userId),
+    ]);
+    return row && textOf(row.hash);
+  }
+
+  private async writeHash(change: Change, userId: string, hash: string): Promise<void> {
+    await change.execute(this.tables.sql('UPDATE {user} SET {user.password} = ? WHERE {user.id} = ?'), [
+      hash,
+      this.tables.userId.toValue(userId),
+    ]);
   }
 }
 

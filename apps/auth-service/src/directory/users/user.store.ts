@@ -9,13 +9,23 @@ import { FactorRow, IdentityRow } from '../../core/entities/factor.entities.js';
 import { currentGround, type Ground } from '../../core/grounds/grounds.js';
 import { textOf } from '../../core/sql/catalog.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
+import { amongFitting } from '../../core/sql/fitting.js';
 import { deleteIn, insertAll } from '../../core/sql/repositories.js';
-import { chunksOf, databaseTime, executeIn, selectIn, type Sql, type SqlValue } from '../../core/sql/sql.js';
+import {
+  chunksOf,
+  databaseTime,
+  executeIn,
+  placeholders,
+  selectIn,
+  type Sql,
+  type SqlValue,
+} from '../../core/sql/sql.js';
 import { addRows } from './add-rows.js';
 import { claimNames, claimsOn } from './name-claims.js';
+import { wasUpgradedFrom } from './password-marks.js';
 import { SignIns } from './sign-ins.js';
 import { newSubject, selectWithSubjects, subjectRow, usersWithSubjects } from './subjects.js';
-import type { User } from './user.js';
+import { markOf, type User } from './user.js';
 import { accessGround } from './user-grounds.js';
 import { type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
@@ -45,9 +55,7 @@ export interface UserToAdd {
 @Injectable()
 export class UserStore {
   private readonly selectById: string;
-  private readonly selectByName: string;
-  /** Even where that takes a scan, which a login cannot afford and a new name can. */
-  private readonly selectByAnyCase: string;
+  private readonly select: string;
 
   constructor(
     private readonly database: Database,
@@ -55,13 +63,8 @@ export class UserStore {
     private readonly signIns: SignIns,
     private readonly clock: Clock,
   ) {
-    const select = selectWithSubjects(database, tables);
-    this.selectById = select + tables.sql(' WHERE u.{user.id} IN (?)');
-    const byName = (fold: (text: string) => string): string =>
-      select + tables.sql(` WHERE ${fold('u.{user.username}')} IN (${fold('?')})`);
-    const [exact, anyCase] = [byName((text) => text), byName((text) => database.dialect.anyCase(text))];
-    this.selectByName = tables.foldsNames ? anyCase : exact;
-    this.selectByAnyCase = tables.missingNameIndex ? anyCase : this.selectByName;
+    this.select = selectWithSubjects(database, tables);
+    this.selectById = this.select + tables.sql(' WHERE u.{user.id} IN (?)');
   }
 
   get isKeyedByName(): boolean {
@@ -79,13 +82,18 @@ export class UserStore {
     return [...users.values()].find((user) => user.subject === subject);
   }
 
+  /** What was got with one password ends with it, also where it is changed in SQL. Only another mark costs a query. */
+  async hasSamePassword(passwordMark: string, user: User, db: Sql = this.database): Promise<boolean> {
+    return passwordMark === markOf(user).passwordMark || wasUpgradedFrom(db, passwordMark, user);
+  }
+
   /** Take it before looking at what the user has proved or approved. */
   accessGroundOf(userId: string, clientId: string): Promise<Ground> {
     return currentGround(this.database, accessGround(userId, clientId));
   }
 
   async findByName(username: string): Promise<User | undefined> {
-    const spelt = await this.spelt(this.database, [username], this.selectByName);
+    const spelt = await this.spelt(this.database, [username], this.tables.foldsNames);
     // An exact match wins, so most logins need no second query.
     const isExact = spelt.some((user) => user.username === username);
     return namedAmong(isExact ? spelt : await this.withClaimants(this.database, [username], spelt), username);
@@ -99,9 +107,10 @@ export class UserStore {
 
   /** Those of the names that cannot be registered. */
   async taken(usernames: readonly string[], db: Sql = this.database): Promise<string[]> {
-    const inUse = new Set(
-      (await this.lookalikes(db, usernames, this.selectByAnyCase)).map((user) => lookalikeKey(user.username)),
-    );
+    // In any case even where that takes a scan, which a login cannot afford and a new name can.
+    const spelt = await this.spelt(db, usernames, this.tables.foldsNames || !!this.tables.missingNameIndex);
+    const users = await this.withClaimants(db, usernames, spelt);
+    const inUse = new Set(users.map((user) => lookalikeKey(user.username)));
     return usernames.filter((username) => inUse.has(lookalikeKey(username)));
   }
 
@@ -126,7 +135,7 @@ export class UserStore {
     }));
     await addRows(change, this.tables, 'user', rows, now);
 
-    const stored = usersFrom(await selectIn<UserRow>(change, this.selectByName, names), this.tables);
+    const stored = usersFrom(await this.rowsNamed(change, names, this.tables.foldsNames), this.tables);
     const byName = new Map(
       // Their account rows follow below, and with those they need no authority.
       [...stored.values()].map(({ id, username, passwordHash, generation }) => [
@@ -204,24 +213,37 @@ export class UserStore {
       ids.map(this.tables.userId.toValue),
     );
     await this.tables.groups?.removeFromAll(change, users);
-    await executeIn(
-      change,
-      'DELETE FROM oauth_approvals WHERE userId IN (?)',
+    await amongFitting(
       users.map(({ username }) => username),
-    ).catch(noRowsIfUnfit);
+      async (names) => [await executeIn(change, 'DELETE FROM oauth_approvals WHERE userId IN (?)', names)],
+    );
   }
 
-  /** Everyone whom the table's own collation, or our index of names, finds for these names. */
-  private async lookalikes(db: Sql, usernames: readonly string[], sql = this.selectByName): Promise<User[]> {
-    return this.withClaimants(db, usernames, await this.spelt(db, usernames, sql));
-  }
-
-  private async spelt(db: Sql, usernames: readonly string[], sql: string): Promise<User[]> {
+  private async spelt(db: Sql, usernames: readonly string[], folds: boolean): Promise<User[]> {
     const spellings = new Set(
       usernames.flatMap((name) => [name, name.normalize('NFC'), signInForm(name), name.toUpperCase()]),
     );
-    const rows = await selectIn<UserRow>(db, sql, [...spellings]).catch(noRowsIfUnfit);
+    const rows = await amongFitting([...spellings], (some) => this.rowsNamed(db, some, folds));
     return [...(await usersWithSubjects(db, rows, this.tables)).values()];
+  }
+
+  private async rowsNamed(db: Sql, names: readonly string[], folds: boolean): Promise<UserRow[]> {
+    const { dialect } = db;
+    const column = this.tables.sql('u.{user.username}');
+    // A column with a collation of its own folds otherwise than the name does. So it is also compared as it is, unless
+    // only the folded names have an index.
+    const isExactToo =
+      !folds || this.tables.column('user.username')?.isIndexed || this.tables.missingNameIndex;
+    const rows: UserRow[][] = [];
+    for (const some of chunksOf(names)) {
+      const tests = new Set<string>();
+      if (isExactToo) tests.add(`${column} IN (${placeholders(some.length)})`);
+      if (folds)
+        tests.add(`${dialect.anyCase(column)} IN (${placeholders(some.length, dialect.anyCase('?'))})`);
+      const values = [...tests].flatMap(() => some);
+      rows.push(await db.select<UserRow>(`${this.select} WHERE ${[...tests].join(' OR ')}`, values));
+    }
+    return rows.flat();
   }
 
   private async withClaimants(

@@ -80,11 +80,6 @@ export function isSameAccount(mark: AccountMark, user: User): boolean {
   );
 }
 
-/** What was got with one password ends with it, also where it is changed in SQL. */
-export function hasSamePassword(mark: AccountMark, user: User): boolean {
-  return mark.userId === user.id && mark.passwordMark === markOf(user).passwordMark;
-}
-
 /** Their account was made by a provider or the directory, and has no password here that counts. */
 export function signsInElsewhere({ passwordHash, isOfProvider }: User): boolean {
   return isOfProvider === true || (passwordHash?.includes(NO_PASSWORD_SALT) ?? false);

@@ -108,7 +108,11 @@ export class AccountController {
   }
 
   private async assertPassword({ user, parameters }: Visit, request: FastifyRequest): Promise<void> {
-    const origin = { address: request.ip, browser: this.cookies.get(request, 'uaa_browser') };
+    const origin = {
+      address: request.ip,
+      socket: request.socket,
+      browser: this.cookies.get(request, 'uaa_browser'),
+    };
     if (!(await this.authenticator.confirms(user, parameters.get('current') ?? '', origin)))
       throw invalidRequest('The current password is wrong.');
   }

@@ -42,27 +42,27 @@ export class ClientAuthenticator {
       if ((sent.clientId ?? asserted.client.clientId) !== asserted.client.clientId) throw clientIdMismatch();
       return asserted;
     }
-    const caller = await this.verifyOne(basic ?? form, sent.address);
+    const caller = await this.verifyOne(basic ?? form, sent);
     if (!basic || !form) return caller;
-    if (form.readings[0]?.clientId !== caller.client.clientId) throw clientIdMismatch();
+    if (!form.readings.some(({ clientId }) => clientId === caller.client.clientId)) throw clientIdMismatch();
     if (sent.clientSecret !== undefined) {
       if (caller.client.profile === 'strict')
         throw invalidRequest('The strict profile allows one way of authenticating in a request');
-      await this.verifyOne(form, sent.address);
+      await this.verifyOne(form, sent);
     }
     return caller;
   }
 
   private async verifyOne(
     presented: PresentedCredentials | undefined,
-    address: string,
+    sent: SentCredentials,
   ): Promise<AuthenticatedClient> {
     if (!presented) throw badClientCredentials('Basic', 'Client authentication is required');
     const { readings, place } = presented;
     const secrets = [...new Set(readings.map(({ clientSecret }) => clientSecret))];
     for (const clientId of new Set(readings.map((reading) => reading.clientId))) {
       const client = await this.directory.find(clientId);
-      const caller = client && (await this.secrets.verify(client, secrets, address));
+      const caller = client && (await this.secrets.verify(client, secrets, sent));
       if (caller) return caller;
     }
     throw badClientCredentials(place);

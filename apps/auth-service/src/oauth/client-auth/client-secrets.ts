@@ -1,35 +1,50 @@
 import { Regulars } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { Subject } from 'rxjs';
 import { sha256 } from '../../core/secrets/digest.js';
-import { PasswordHasher } from '../../core/secrets/password-hasher.js';
+import type { CallerSocket } from '../../core/secrets/hash-queue.js';
+import { type Attempt, PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { ATTACK_FACTOR, Throttle } from '../../core/throttle/throttle.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import type { AuthenticatedClient, Client, CurrentClient } from '../../directory/clients/client.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
+import type { SentCredentials } from './presented-credentials.js';
 
 const REMEMBERED_SECRETS = 10_000;
+
+type Origin = Pick<SentCredentials, 'address' | 'socket'>;
+
+interface SecretAttempt extends Attempt {
+  /** Stands for the stored secret. */
+  readonly key: string;
+}
+
+/** One hash for all who have sent the same secret. */
+interface SharedCheck {
+  readonly sockets: (CallerSocket | undefined)[];
+  readonly match: Promise<SecretAttempt | undefined>;
+}
 
 /** Checks client secrets, paying for a slow hash once rather than on every request. */
 @Injectable()
 export class ClientSecrets {
   private readonly logger = new Logger('Clients');
-  /** By stored hash and presented secret together, so a changed secret finds nothing here. */
-  private readonly proven = new LRUCache<string, true>({ max: REMEMBERED_SECRETS });
+  /** The digest of the right secret by that of the stored one, so a changed secret finds nothing here. */
+  private readonly proven = new LRUCache<string, string>({ max: REMEMBERED_SECRETS });
   private readonly regulars: Regulars;
   /** The id of a client whose secret must not be taken on trust any longer, because someone beside it is guessing. */
   readonly doubted = new Subject<string>();
-  private readonly checking = new Map<string, Promise<boolean>>();
+  private readonly checking = new Map<string, SharedCheck>();
   private readonly reported = new Set<string>();
 
   constructor(
     @InjectSettings() private readonly settings: OAuthSettings,
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {
     this.regulars = new Regulars(clock, {
       otherSecrets: ATTACK_FACTOR * settings.secretGuessLimit,
@@ -41,7 +56,7 @@ export class ClientSecrets {
   async verify(
     client: CurrentClient,
     readings: readonly string[],
-    address: string,
+    origin: Origin,
   ): Promise<AuthenticatedClient | undefined> {
     const stored = parseStoredSecret(client.secret, this.settings.unmarkedSecrets);
     if (client.publicKeys && stored.kind === 'none') return undefined;
@@ -57,7 +72,7 @@ export class ClientSecrets {
       previousSecret && previousSecret.expiresAt > this.clock.now()
         ? [current, previousSecret.secret]
         : [current];
-    const secret = await this.rightReading(client.clientId, valid, readings, address);
+    const secret = await this.rightReading(client.clientId, valid, readings, origin);
     if (secret === undefined) return undefined;
     // The hash of an empty secret is how Spring set-ups with a hashing encoder mark a public client.
     // To bcrypt, NUL characters are that same empty secret.
@@ -69,7 +84,7 @@ export class ClientSecrets {
     clientId: string,
     valid: readonly string[],
     readings: readonly string[],
-    address: string,
+    { address, socket }: Origin,
   ): Promise<string | undefined> {
     // With the stored secrets, so that a change of those ends the favour.
     const source = [address, clientId, ...valid].join('\n');
@@ -82,34 +97,54 @@ export class ClientSecrets {
       { kind: 'secret', name: clientId },
       { address },
       readings.join('\n'),
-      () => this.firstMatch(valid, readings),
+      () => this.firstMatch(clientId, valid, readings, socket),
     );
     if (secret !== undefined) this.regulars.admit(source, sha256(secret));
     return secret;
   }
 
   private async firstMatch(
+    clientId: string,
     valid: readonly string[],
     readings: readonly string[],
+    socket: CallerSocket | undefined,
   ): Promise<string | undefined> {
-    for (const stored of valid)
-      for (const reading of readings) if (await this.matches(stored, reading)) return reading;
-    return undefined;
+    const attempts = valid.flatMap((text) => {
+      const [key, stored] = [sha256(text), parseStoredSecret(text, this.settings.unmarkedSecrets)];
+      return readings.map((presented) => ({ key, stored, presented }));
+    });
+    const known = attempts.find(({ key, presented }) => this.proven.get(key) === sha256(key + presented));
+    if (known) return known.presented;
+    const wasCompared = attempts.some(({ key }) => this.proven.has(key));
+    const match = await this.check(clientId, attempts, socket).catch((error: unknown) => {
+      // The right secret would have been answered at once. So this was a guess, and counts even without its hash.
+      if (wasCompared) return undefined;
+      throw error;
+    });
+    if (match) this.proven.set(match.key, sha256(match.key + match.presented));
+    return match?.presented;
   }
 
-  private async matches(stored: string, reading: string): Promise<boolean> {
-    const key = sha256(`${stored}\n${reading}`);
-    if (this.proven.get(key)) return true;
-    let check = this.checking.get(key);
-    if (!check) {
-      check = this.hasher
-        .matches(reading, parseStoredSecret(stored, this.settings.unmarkedSecrets))
-        .finally(() => this.checking.delete(key));
-      this.checking.set(key, check);
-    }
-    const isRight = await check;
-    if (isRight) this.proven.set(key, true);
-    return isRight;
+  private check(
+    clientId: string,
+    attempts: readonly SecretAttempt[],
+    socket: CallerSocket | undefined,
+  ): Promise<SecretAttempt | undefined> {
+    const id = sha256(JSON.stringify(attempts.map(({ key, presented }) => [key, presented])));
+    const shared = this.checking.get(id);
+    shared?.sockets.push(socket);
+    if (shared) return shared.match;
+    const sockets = [socket];
+    const ofAll = {
+      get destroyed(): boolean {
+        return sockets.every((each) => each?.destroyed);
+      },
+    };
+    const match = this.hasher
+      .firstMatch(attempts, { lane: 'client', party: clientId, socket: ofAll })
+      .finally(() => this.checking.delete(id));
+    this.checking.set(id, { sockets, match });
+    return match;
   }
 
   private reportOnce({ clientId }: Client, format: string): void {

@@ -10,6 +10,7 @@ import {
   OAuthError,
 } from '@nest-uaa/protocol';
 import type { FastifyRequest } from 'fastify';
+import type { CallerSocket } from '../../core/secrets/hash-queue.js';
 
 const REALM = 'oauth2/client';
 
@@ -17,19 +18,24 @@ export type CredentialsPlace = 'Basic' | 'Form';
 
 export interface SentCredentials {
   readonly address: string;
+  readonly socket?: CallerSocket;
   readonly authorization: string | undefined;
   readonly clientId?: string | undefined;
   readonly clientSecret?: string | undefined;
   readonly assertion?: string | undefined;
 }
 
-export function sentCredentials({ headers, ip }: FastifyRequest, parameters: Parameters): SentCredentials {
+export function sentCredentials(
+  { headers, ip, socket }: FastifyRequest,
+  parameters: Parameters,
+): SentCredentials {
   const assertion = parameters.get('client_assertion');
   if (assertion !== undefined && parameters.get('client_assertion_type') !== JWT_ASSERTION_TYPE)
     throw invalidRequest(`client_assertion_type must be ${JWT_ASSERTION_TYPE}`);
   return {
     assertion,
     address: ip,
+    socket,
     authorization: headers.authorization,
     clientId: parameters.get('client_id'),
     clientSecret: parameters.get('client_secret'),
@@ -88,9 +94,10 @@ export function formCredentials({
   clientId,
   clientSecret = '',
 }: SentCredentials): PresentedCredentials | undefined {
-  return clientId === undefined
-    ? undefined
-    : { place: 'Form', readings: [{ clientId: clientId.trim(), clientSecret }] };
+  if (clientId === undefined) return undefined;
+  // Spring trims the id, but a stored one may have spaces of its own.
+  const ids = [...new Set([clientId, clientId.trim()])];
+  return { place: 'Form', readings: ids.map((id) => ({ clientId: id, clientSecret })) };
 }
 
 function formDecode(text: string): string {

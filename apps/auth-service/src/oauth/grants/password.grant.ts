@@ -24,7 +24,7 @@ export class PasswordGrant implements Grant {
     const user = await this.users.authenticate(
       parameters.require('username'),
       parameters.require('password'),
-      { address, clientId: request.client.clientId },
+      { address, socket: request.socket, clientId: request.client.clientId },
     );
     return this.direct.issue(request, user, ['pwd'], address);
   }

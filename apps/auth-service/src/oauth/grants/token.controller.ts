@@ -99,6 +99,7 @@ export class TokenController {
       parameters,
       provenKey: proving && (await proving),
       address: request.ip,
+      socket: request.socket,
       relayedAddress: request.headers[USER_ADDRESS_HEADER]?.toString(),
     });
   }

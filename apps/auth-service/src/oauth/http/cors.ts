@@ -1,10 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify';
-import { LRUCache } from 'lru-cache';
 import { pathOf } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { isAmong, originOf } from '../../directory/clients/origins.js';
+import { ClientIndex } from '../../directory/clients/client-index.js';
+import { patternsFor } from '../../directory/clients/origins.js';
 import { takesStrangers } from '../../directory/settings/resource-settings.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 
@@ -21,7 +20,6 @@ const OPEN_TO_SCRIPTS = [
   '/.well-known/oauth-authorization-server',
   '/.well-known/jwks.json',
 ];
-const ORIGINS_KEPT_MS = 1000;
 
 /** Lets scripts call from the origins that clients registered or the operator listed. A preflight names no client. */
 @Injectable()
@@ -30,26 +28,14 @@ export class Cors {
   private readonly configured: ReadonlySet<string>;
   /** Where anyone can be a client, any origin can be a client's. */
   private readonly isOpenToAll: boolean;
-  private readonly registered: LRUCache<'origins', Set<string>>;
 
-  constructor(@InjectSettings() settings: OAuthSettings, directory: ClientDirectory) {
+  constructor(
+    @InjectSettings() settings: OAuthSettings,
+    private readonly clients: ClientIndex,
+  ) {
     this.paths = new Set(OPEN_TO_SCRIPTS.map((path) => settings.contextPath + path));
     this.isOpenToAll = takesStrangers(settings);
     this.configured = new Set(settings.corsOrigins);
-    this.registered = new LRUCache({
-      max: 1,
-      ttl: ORIGINS_KEPT_MS,
-      // In an outage a script must still be able to read the 503.
-      allowStaleOnFetchRejection: true,
-      noDeleteOnFetchRejection: true,
-      fetchMethod: async () => {
-        const addresses = (await directory.all()).flatMap((client) => [
-          ...client.redirectUris.filter((uri) => !uri.includes('*')),
-          ...client.allowedOrigins,
-        ]);
-        return new Set(addresses.flatMap((each) => originOf(each) ?? []));
-      },
-    });
   }
 
   readonly hook: onRequestHookHandler = (request, reply, done) => {
@@ -61,17 +47,28 @@ export class Cors {
       }, done);
   };
 
+  private async isListed(origin: string, isPreflight: boolean): Promise<boolean> {
+    const patterns = patternsFor(origin);
+    if (patterns.some((pattern) => this.configured.has(pattern))) return true;
+    const traits = patterns.map((pattern) => `origin ${pattern}` as const);
+    try {
+      // A token request from a known origin costs no statement.
+      return (!isPreflight && (await this.clients.hasAny(traits))) || (await this.clients.hasAnyNow(traits));
+    } catch {
+      // In an outage a script must still be able to read the 503.
+      return this.clients.hadAny(traits);
+    }
+  }
+
   private async answer(origin: string, request: FastifyRequest, reply: FastifyReply): Promise<boolean> {
-    const isAllowed =
-      this.isOpenToAll ||
-      isAmong(this.configured, origin) ||
-      isAmong((await this.registered.fetch('origins')) ?? new Set(), origin);
+    const isPreflight = request.method === 'OPTIONS';
+    const isAllowed = this.isOpenToAll || (await this.isListed(origin, isPreflight));
     reply.header('vary', 'Origin');
     if (isAllowed) {
       reply.header('access-control-allow-origin', origin);
       reply.header('access-control-expose-headers', 'WWW-Authenticate, Retry-After, DPoP-Nonce');
     }
-    if (request.method !== 'OPTIONS') return false;
+    if (!isPreflight) return false;
     if (isAllowed) {
       reply.header('access-control-allow-methods', 'GET, POST');
       reply.header(

@@ -4,7 +4,7 @@ import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { ClientIndex } from '../../directory/clients/client-index.js';
 import { KeyRing } from '../../tokens/keys/key-ring.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertAccess } from '../client-auth/client-rules.js';
@@ -18,7 +18,7 @@ export class KeysController {
   constructor(
     @InjectSettings() private readonly settings: OAuthSettings,
     private readonly clients: ClientAuthenticator,
-    private readonly directory: ClientDirectory,
+    private readonly index: ClientIndex,
     private readonly keys: KeyRing,
   ) {}
 
@@ -33,7 +33,11 @@ export class KeysController {
     if (!rule.includes('anyone'))
       assertAccess(
         rule,
-        await this.clients.verify({ authorization: request.headers.authorization, address: request.ip }),
+        await this.clients.verify({
+          authorization: request.headers.authorization,
+          address: request.ip,
+          socket: request.socket,
+        }),
         'read the token key',
       );
     if (!(await this.issuesJwts()))
@@ -50,7 +54,7 @@ export class KeysController {
   private async issuesJwts(): Promise<boolean> {
     return (
       this.settings.tokenFormat === 'jwt' ||
-      (await this.directory.all()).some(({ tokenFormat }) => tokenFormat === 'jwt')
+      this.index.hasAnyNow(['spring with jwt tokens', 'strict with jwt tokens'])
     );
   }
 }

@@ -1,10 +1,11 @@
-import { Clock, OAuthError } from '@nest-uaa/protocol';
+import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { LinkRow } from '../../core/entities/account.entities.js';
 import { randomText, sha256 } from '../../core/secrets/digest.js';
 import { insertAll, touchedAny } from '../../core/sql/repositories.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import type { Authentication } from '../../directory/factors/authentication.js';
 import { isWelcome, markOf, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
@@ -60,7 +61,7 @@ export class LinkStore {
   constructor(
     private readonly database: Database,
     private readonly users: UserStore,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
   ) {}
 
   /** Returns its secret, of which only the hash is kept. */
@@ -93,7 +94,7 @@ export class LinkStore {
     if (!row || row.expires_at <= this.clock.now()) return undefined;
     const stored = JSON.parse(row.details) as Stored;
     const user = (await this.users.findMany([row.user_id])).get(row.user_id);
-    return user && kinds.includes(stored.kind) && isFor(stored, user)
+    return user && kinds.includes(stored.kind) && (await this.isFor(stored, user))
       ? { ...stored, id: row.id, user }
       : undefined;
   }
@@ -101,16 +102,21 @@ export class LinkStore {
   /** Ends it, and the user's other links. `user` is as the transaction has locked them. */
   async spend(change: Change, link: Link, user: User): Promise<void> {
     const rows = change.repository(LinkRow);
-    if (!isFor(link, user) || !touchedAny(await rows.delete({ id: link.id }))) throw deadLink();
+    if (!(await this.isFor(link, user, change)) || !touchedAny(await rows.delete({ id: link.id })))
+      throw deadLink();
     await rows.delete({ user_id: user.id });
   }
-}
 
-function isFor({ generation, username, passwordMark }: Stored, user: User): boolean {
-  return (
-    isWelcome(user) &&
-    generation === user.generation &&
-    username === user.username &&
-    passwordMark === markOf(user).passwordMark
-  );
+  private async isFor(
+    { generation, username, passwordMark }: Stored,
+    user: User,
+    change?: Change,
+  ): Promise<boolean> {
+    return (
+      isWelcome(user) &&
+      generation === user.generation &&
+      username === user.username &&
+      this.users.hasSamePassword(passwordMark, user, change)
+    );
+  }
 }

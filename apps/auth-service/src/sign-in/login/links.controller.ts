@@ -80,7 +80,11 @@ export class LinksController {
     const isSignedIn = await this.isSignedInFor(request, link);
     try {
       this.assertOwnForm(request);
-      const origin = { address: request.ip, browser: this.cookies.get(request, 'uaa_browser') };
+      const origin = {
+        address: request.ip,
+        socket: request.socket,
+        browser: this.cookies.get(request, 'uaa_browser'),
+      };
       if (
         !isSignedIn &&
         !(await this.authenticator.confirms(link.user, Parameters.of(request).get('password') ?? '', origin))

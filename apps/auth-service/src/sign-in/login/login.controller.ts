@@ -85,6 +85,7 @@ export class LoginController {
       const browser = this.cookies.get(request, 'uaa_browser');
       const { user } = await this.users.identify(username, parameters.get('password') ?? '', {
         address: request.ip,
+        socket: request.socket,
         browser,
       });
 

@@ -1,3 +1,4 @@
+import { sourceOf } from '@nest-uaa/platform';
 import { type OAuthError, invalidGrant } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
@@ -8,10 +9,12 @@ import {
   snapshotGenerations,
 } from '../../core/grounds/generations.js';
 import type { Ground } from '../../core/grounds/grounds.js';
-import { PasswordHasher } from '../../core/secrets/password-hasher.js';
+import type { CallerSocket } from '../../core/secrets/hash-queue.js';
+import { type Attempt, PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { Throttle } from '../../core/throttle/throttle.js';
+import { PasswordUpgrades } from '../../directory/accounts/password-upgrades.js';
 import { emailIn } from '../../directory/profiles/profile-fields.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
 import { hasHold, isWelcome, type User } from '../../directory/users/user.js';
@@ -31,8 +34,15 @@ export interface ProvenUser {
   readonly grounds: readonly Ground[];
 }
 
+interface Verified {
+  readonly user: User;
+  /** Absent where the directory has judged the password. */
+  readonly right?: Attempt;
+}
+
 export interface Origin {
   readonly address: string;
+  readonly socket?: CallerSocket | undefined;
   /** The browser's lasting secret. */
   readonly browser?: string | undefined;
 }
@@ -53,6 +63,7 @@ export class UserAuthenticator {
     private readonly profiles: ProfileStore,
     private readonly directory: DirectoryUsers,
     private readonly hasher: PasswordHasher,
+    private readonly upgrades: PasswordUpgrades,
     private readonly throttle: Throttle,
     private readonly audit: AuditTrail,
   ) {}
@@ -70,9 +81,10 @@ export class UserAuthenticator {
     const named = await this.meantBy(typed);
     // Also for an unknown user, who must take as long.
     const access = clientId === undefined ? [] : [await this.store.accessGroundOf(named?.id ?? '', clientId)];
-    const user = await this.guess(typed, named, password, origin, () =>
-      this.verified(typed, named, password),
+    const verified = await this.guess(typed, named, password, origin, () =>
+      this.verified(typed, named, password, origin),
     );
+    const user = verified?.user;
     // A login is recorded after its last step.
     if (!user?.isEnabled) {
       const detail = user ? stateOf(user) : named ? 'wrong password' : 'unknown user';
@@ -83,13 +95,18 @@ export class UserAuthenticator {
     }
     // The state of an account is told to nobody but its owner.
     if (!user || !isWelcome(user)) throw refusalOf(user);
-    return { user, grounds: [accountGround(user), ...access] };
+    return {
+      user: verified.right ? await this.upgrades.upgraded(user, verified.right) : user,
+      grounds: [accountGround(user), ...access],
+    };
   }
 
   /** For a user who is signed in and must give their password again. */
   async confirms(user: User, password: string, origin: Origin): Promise<boolean> {
     const check = async (): Promise<User | undefined> =>
-      (await (user.isOfDirectory ? this.directory.confirms(user, password) : this.matches(user, password)))
+      (await (user.isOfDirectory
+        ? this.directory.confirms(user, password)
+        : this.match(user, password, origin)))
         ? user
         : undefined;
     return (await this.guess(user.username, user, password, origin, check)) !== undefined;
@@ -122,13 +139,13 @@ export class UserAuthenticator {
   }
 
   /** Only a long run of failures is counted for the account, or any block would tell which address goes with which name. */
-  private guess(
+  private guess<Result>(
     typed: string,
     user: User | undefined,
     password: string,
     { address, browser }: Origin,
-    check: () => Promise<User | undefined>,
-  ): Promise<User | undefined> {
+    check: () => Promise<Result | undefined>,
+  ): Promise<Result | undefined> {
     const known = browser === undefined ? undefined : browserOf(browser, user);
     return this.throttle.guess(
       passwordTarget(emailIn(typed) ?? typed, user),
@@ -142,29 +159,39 @@ export class UserAuthenticator {
     typed: string,
     named: User | undefined,
     password: string,
-  ): Promise<User | undefined> {
-    if (!this.directory.decidesFor(named))
-      return (await this.matches(named, password)) && !named?.isOfDirectory ? named : undefined;
+    origin: Origin,
+  ): Promise<Verified | undefined> {
+    if (!this.directory.decidesFor(named)) {
+      const right = await this.match(named, password, origin);
+      return right && named && !named.isOfDirectory ? { user: named, right } : undefined;
+    }
     // As long as a local user's takes, so that the time does not tell which names are local.
     const [user] = await Promise.all([
       this.directory.signIn(typed, named, password),
-      this.matches(undefined, password),
+      this.match(undefined, password, origin).catch((error: unknown) => {
+        // The directory has had the guess, so it counts also for a caller who has gone.
+        if (!origin.socket?.destroyed) throw error;
+      }),
     ]);
-    return user;
+    return user && { user };
   }
 
-  private async matches(user: User | undefined, password: string): Promise<boolean> {
+  private match(
+    user: User | undefined,
+    password: string,
+    { address, socket }: Origin,
+  ): Promise<Attempt | undefined> {
     const stored = parseStoredSecret(user?.passwordHash, this.settings.unmarkedPasswords);
     if (user && stored.kind === 'unsupported') {
       this.logger.warn(
         `User ${user.id} cannot sign in: the password is in an unsupported format, ${stored.format}`,
       );
     }
-    for (const form of formsOf(password)) {
-      if (stored.kind !== 'bcrypt') await this.hasher.spendTime(form);
-      if (await this.hasher.matches(form, stored)) return true;
-    }
-    return false;
+    const secrets = stored.kind === 'bcrypt' ? [stored] : [this.hasher.decoy, stored];
+    const attempts = [...formsOf(password)].flatMap((presented) =>
+      secrets.map((each) => ({ presented, stored: each })),
+    );
+    return this.hasher.firstMatch(attempts, { party: sourceOf(address), socket });
   }
 }
 

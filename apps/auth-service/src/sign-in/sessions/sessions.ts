@@ -54,7 +54,7 @@ export class Sessions {
     const session = await this.stored(request);
     if (!session || session.expiresAt <= this.clock.now()) return undefined;
     const user = (await this.users.findMany([session.userId])).get(session.userId);
-    if (!user || !isOf(session, user)) return undefined;
+    if (!user || !(await this.isOf(session, user))) return undefined;
     noteOwnLocale(request, (await this.profiles.of(user)).locale);
     const methods = methodsIn(this.cookies.get(request, 'uaa_session') ?? '');
     if (user.isOfProvider && !methods.includes(BY_PROVIDER)) return undefined;
@@ -67,7 +67,11 @@ export class Sessions {
     await assertGrounds(transaction, sessionGrounds(signedIn));
     const { session, authentication } = signedIn;
     const user = (await this.users.findMany([session.userId], transaction)).get(session.userId);
-    if (!user || !isOf(session, user) || lacksSecondFactor(this.settings, user, authentication.methods))
+    if (
+      !user ||
+      !(await this.isOf(session, user, transaction)) ||
+      lacksSecondFactor(this.settings, user, authentication.methods)
+    )
       throw signedOut();
     return user;
   }
@@ -145,8 +149,8 @@ export class Sessions {
     const cookie = this.cookies.get(request, 'uaa_session');
     return cookie === undefined ? undefined : this.store.findByCookie(sha256(cookie));
   }
-}
 
-function isOf(session: Session, user: User): boolean {
-  return user.isEnabled && markOf(user).passwordMark === session.passwordMark;
+  private async isOf(session: Session, user: User, db?: Sql): Promise<boolean> {
+    return user.isEnabled && this.users.hasSamePassword(session.passwordMark, user, db);
+  }
 }

@@ -10,6 +10,8 @@ import type { Ending } from '../../tokens/records/foreign-tokens.js';
 const FAMILY_PREFIX = 'S';
 /** The mark of a database that had clients before our first start. */
 export const TAKEOVER_MARK = 'takeover';
+/** The mark of a database that had users before our first start. */
+export const USERS_MARK = 'users';
 /** The mark of a signing key that has leaked. */
 export const LEAK_MARK = 'leak';
 

@@ -7,6 +7,7 @@ export const SPRING_SETTINGS = {
   springRedisPassword: { variable: 'UAA_SPRING_REDIS_PASSWORD', schema: text().optional() },
   springRedisPrefix: { variable: 'UAA_SPRING_REDIS_PREFIX', schema: text().optional() },
   springStoresJwts: { variable: 'UAA_SPRING_STORES_JWTS', schema: flag().default(false) },
+  upgradePasswords: { variable: 'UAA_UPGRADE_PASSWORDS', schema: flag().optional() },
   springDates: { variable: 'UAA_SPRING_DATES', schema: oneOf(DATE_FORMATS).default('timestamps') },
 };
 

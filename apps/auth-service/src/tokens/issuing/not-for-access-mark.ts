@@ -1,12 +1,9 @@
-import { Clock } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { ClientIndex, type Trait } from '../../directory/clients/client-index.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import { SUPPLIED_KEYS, type SuppliedKeys } from '../keys/supplied-keys.js';
 import type { TokenSettings } from '../settings/token-settings.js';
-
-const KEPT_MS = 1000;
 
 /**
  * A Spring service takes any JWT under our key for an access token, unless it has the claim `ati`. That claim is private,
@@ -14,25 +11,15 @@ const KEPT_MS = 1000;
  */
 @Injectable()
 export class NotForAccessMark {
-  private known: { readonly isNeeded: boolean; readonly at: number } | undefined;
-
   constructor(
     @InjectSettings() private readonly settings: TokenSettings,
     @Inject(SUPPLIED_KEYS) private readonly supplied: SuppliedKeys,
-    private readonly clients: ClientDirectory,
-    private readonly clock: Clock,
+    private readonly clients: ClientIndex,
   ) {}
 
   async claims(): Promise<Claims> {
-    const at = this.clock.elapsed();
-    if (!this.known || at - this.known.at >= KEPT_MS) this.known = { isNeeded: await this.isNeeded(), at };
-    return this.known.isNeeded ? { ati: 'id_token' } : {};
-  }
-
-  private async isNeeded(): Promise<boolean> {
-    if (this.supplied.pair) return true;
-    return (await this.clients.all()).some(
-      ({ profile, tokenFormat = this.settings.tokenFormat }) => profile === 'spring' && tokenFormat === 'jwt',
-    );
+    const traits: Trait[] = ['spring with jwt tokens'];
+    if (this.settings.tokenFormat === 'jwt') traits.push('spring with default tokens');
+    return this.supplied.pair || (await this.clients.hasAny(traits)) ? { ati: 'id_token' } : {};
   }
 }

@@ -10,7 +10,7 @@ import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { isMultiFactor } from '../../directory/factors/authentication.js';
 import { mustHaveFactor } from '../../directory/factors/factor-policy.js';
 import { goesWith, resourceNamed } from '../../directory/resources/resource.js';
-import { hasSamePassword, type User } from '../../directory/users/user.js';
+import type { User } from '../../directory/users/user.js';
 import { accountGround } from '../../directory/users/user-grounds.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
 import { UserStore } from '../../directory/users/user.store.js';
@@ -119,9 +119,13 @@ export class TokenReader {
         db,
       ),
     ]);
-    const states = new Map(
-      all.map((each, index) => [each.token.id, this.stateOf(each, clients[index], users)]),
-    );
+    const states = new Map<string, TokenState>();
+    for (const [index, each] of all.entries()) {
+      const account = each.authorization?.account;
+      const user = account && users.get(account.userId);
+      const isTheirs = user && (await this.users.hasSamePassword(account.passwordMark, user, db));
+      states.set(each.token.id, this.stateOf(each, clients[index], isTheirs ? user : undefined));
+    }
     return ids.map((id) => withinOriginals(id, states));
   }
 
@@ -142,15 +146,13 @@ export class TokenReader {
   private stateOf(
     { token, authorization }: FoundToken,
     client: Client | undefined,
-    users: ReadonlyMap<string, User>,
+    user: User | undefined,
   ): TokenState {
     if (hasExpired(token, this.clock.now())) return { status: 'expired', token, authorization };
     if (!client) return { status: 'client-gone', token, authorization };
-    const user = authorization && users.get(authorization.account.userId);
-    if (authorization && !(user?.isEnabled && hasSamePassword(authorization.account, user)))
-      return { status: 'user-gone', token, authorization };
+    if (authorization && !user?.isEnabled) return { status: 'user-gone', token, authorization };
     // Roles count at once, so one that needs a second factor must not reach a token that was got without.
-    if (user && !isMultiFactor(authorization.details.methods) && mustHaveFactor(this.settings, user, client))
+    if (user && !isMultiFactor(authorization?.details.methods) && mustHaveFactor(this.settings, user, client))
       return { status: 'user-gone', token, authorization };
     const audience = this.foreign.audienceOf(token);
     // An adopted token keeps the scope and audience that its issuer gave it.
