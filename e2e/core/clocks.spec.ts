@@ -106,6 +106,21 @@ describeEachDatabase('a wrong clock', (dialect) => {
     },
   );
 
+  it('that is set back leaves no event and no count stuck in the future', async () => {
+    const uaa = await startUaa(dialect);
+    await passTime(uaa, YEAR);
+    await uaa.revoke(await uaa.clientToken());
+    await uaa.login('nobody');
+    await passTime(uaa, -YEAR);
+    await uaa.revoke(await uaa.clientToken());
+    await uaa.login('nobody');
+    await passTime(uaa, 2 * DAY);
+    await sweep(uaa);
+    expect(await uaa.db.select('SELECT 1 FROM uaa_event')).toHaveLength(1);
+    const counted = await uaa.db.select('SELECT 1 FROM uaa_throttle WHERE hits > 1');
+    expect(counted).toEqual([]);
+  });
+
   it('does not take a double refresh for a theft', async () => {
     const uaa = await startUaa(dialect);
     const [behind, app] = [await replicaOf(uaa, -600), await webClient(uaa, {}, { profile: 'strict' })];

@@ -1,7 +1,7 @@
 // What ends the sign-ins of someone in the directory, and which roles it can give.
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer } from 'node:net';
-import { describeEachDatabase, describeWith, later, times } from '@nest-uaa/test-support';
+import { describeEachDatabase, describeWith, later, TestClock, times } from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
 import { runCommand } from '../support/command.js';
@@ -203,6 +203,17 @@ describeWith('slapd')('with OpenLDAP', () => {
     expect([await before.refreshes(), await before.hasSession()]).toEqual([false, false]);
     const { page } = await signedInAs(uaa.url, 'ann');
     expect(page.text).toContain(attribute === 'pwdReset' ? 'first change your password' : 'Wrong username');
+  });
+
+  it('an end that has come by one clock alone signs nobody out', async () => {
+    const { slapd, env } = await withAnn({ hasPolicy: true });
+    slapd.set('ann', 'pwdEndTime', ldapTime(3600));
+    const [uaa, clock] = [await startUaa('sqlite', env), new TestClock()];
+    const before = await signedInTwice(uaa);
+    clock.advance(7200);
+    const ahead = await startUaa(uaa.db, env, { clock });
+    expect((await ahead.refresh(before.refresh_token)).status).toBe(503);
+    expect([await before.refreshes(), await before.hasSession()]).toEqual([true, true]);
   });
 
   it("a lock that a stranger's guesses cause signs nobody out", async () => {

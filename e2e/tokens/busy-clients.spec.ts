@@ -59,8 +59,9 @@ describeEachDatabase('a client that asks for tokens all the time', (dialect) => 
   it('gets new tokens after the command has revoked all its old ones', async () => {
     const uaa = await startUaa(dialect);
     const { crowd } = await busyClient(uaa);
+    const old = await crowd();
     await (await administrationOf(uaa)).access.revokeAll(TESTER, { clientId: 'busy' });
-    expect(await uaa.db.select('SELECT id FROM uaa_token')).toEqual([]);
+    for (const token of old) expect((await uaa.check(token)).status).toBe(400);
     expect((await uaa.check((await crowd())[0])).status).toBe(200);
   });
 

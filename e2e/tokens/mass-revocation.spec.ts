@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import {
   call,
   connectByHand,
+  createDatabase,
   describeEachDatabase,
   describeEachServer,
   eventually,
@@ -12,6 +13,7 @@ import { adminApi, administrationOf, TESTER } from '../support/admin.js';
 import { startGuard } from '../support/guard.js';
 import { providerOf } from '../support/interleaving.js';
 import { startUaa, type Uaa } from '../support/services.js';
+import { indexed, springIssues, tokenTables } from '../support/spring-database.js';
 import { webClient } from '../support/web-client.js';
 
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
@@ -172,6 +174,25 @@ describeEachDatabase('the rows of JWTs after a leak', (dialect) => {
     expect(await statuses(uaa, seen, bought, opaque)).toEqual([200, 200, 200]);
     await (await administrationOf(uaa)).keys.rotate(TESTER, { discardOld: true });
     await eventually(async () => expect(await statuses(uaa, seen, bought, opaque)).toEqual([400, 400, 200]));
+  });
+});
+
+describeEachServer('what Spring issues after a revocation here', (dialect) => {
+  it('works, unless it goes on with a revoked sign-in', async () => {
+    const db = await createDatabase(dialect);
+    await db.run(tokenTables(dialect));
+    const uaa = await startUaa(db);
+    await uaa.addClient({ client_id: 'app', client_secret: 's' });
+    await db.run("INSERT INTO user VALUES (9007199254740993, 'x', '张😀')");
+    const before = await springIssues(db, 'entity');
+    expect(await statuses(uaa, before.access)).toEqual([200]);
+    await (await administrationOf(uaa)).access.revokeAll(TESTER, { clientId: 'app' });
+    // Only a pass over Spring's table proves that a token is newer.
+    await springIssues(db, 'client');
+    await indexed(db);
+
+    const [refreshed, fresh] = [await springIssues(db, 'entity', before), await springIssues(db, 'entity')];
+    expect(await statuses(uaa, refreshed.access, fresh.access)).toEqual([400, 200]);
   });
 });
 

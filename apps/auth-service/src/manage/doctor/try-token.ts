@@ -2,6 +2,8 @@
 import { describeError } from '@nest-uaa/protocol';
 import { sha256 } from '../../core/secrets/digest.js';
 import { TokenRow } from '../../core/entities/token.entities.js';
+import { isUpToDate } from '../../core/opening/migrate.js';
+import type { Sql } from '../../core/sql/sql.js';
 import type { User } from '../../directory/users/user.js';
 import type { UserTables } from '../../directory/users/user-tables.js';
 import { adoptionOf, userOf } from '../../spring/adoption/adoption.js';
@@ -15,6 +17,7 @@ import {
 import { type IndexKind, SpringIndexStore } from '../../spring/jdbc/spring-index.store.js';
 import { SpringTablesStore } from '../../spring/jdbc/spring-tables.store.js';
 import { claimsSignedBy, unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
+import { isUnrevoked } from '../../tokens/records/revoked.js';
 import { foreignTokenIdOf, tokenIdOf } from '../../tokens/records/token-value.js';
 import { addedFieldsOf, enhancerAdvice } from './examine-tokens.js';
 import { hasKey, type Installation } from './installation.js';
@@ -125,13 +128,20 @@ async function judge(
   const wasAdopted =
     (await adoptions.wasAdopted(joined.identity)) || (await adoptions.wasAdopted(sha256(value)));
   const hasEnded = wasAdopted
-    ? !(await database.repository(TokenRow).existsBy({ id }))
+    ? !(await isStillHeld(database, id))
     : await adoptions.wouldRefuse(adoptionOf(joined, { id, origin, user, client, settings, now }));
   if (hasEnded)
     throw new WouldFail(
       'it was revoked or replaced here, or may be older than its account or a sign-out here',
     );
   return user;
+}
+
+async function isStillHeld(db: Sql, id: string): Promise<boolean> {
+  const query = db.repository(TokenRow).createQueryBuilder('t').select('t.id').where({ id });
+  // The tables of an earlier release have no revocations.
+  if (await isUpToDate(db)) query.andWhere(isUnrevoked(db, 't'));
+  return (await query.getRawMany()).length > 0;
 }
 
 async function issuedAfter(index: SpringIndexStore, kind: IndexKind, value: string): Promise<number> {

@@ -37,7 +37,7 @@ export class ApprovalCleaner {
     });
   }
 
-  /** False when some are left, because they are locked or cannot be found by their user. */
+  /** False when some are left, which their user's name does not find. */
   private async *deleteWhere(
     condition: string,
     values: readonly SqlValue[],
@@ -53,10 +53,9 @@ export class ApprovalCleaner {
 
       let deleted = 0;
       for (const batch of chunksOf([...new Set(usernames)], limit)) {
-        await this.database.exceptLocked(batch, async (transaction, some) => {
-          const sql = `DELETE FROM oauth_approvals WHERE ${condition} AND userId IN (${placeholders(some.length)})`;
-          deleted += (await transaction.execute(sql, [...values, ...some])).affected;
-        });
+        // It waits for a locked row. Splitting the batch would read a table without an index again for each half.
+        const sql = `DELETE FROM oauth_approvals WHERE userId IN (${placeholders(batch.length)}) AND ${condition}`;
+        deleted += (await this.database.execute(sql, [...batch, ...values])).affected;
         yield;
       }
       if (deleted === 0) return false;

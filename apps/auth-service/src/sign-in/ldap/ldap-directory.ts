@@ -3,6 +3,7 @@ import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import type { Client, Entry, Filter } from 'ldapts';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { ReservedNames } from '../../directory/accounts/reserved-names.js';
 import { assertedProfile } from '../../directory/identities/asserted-profile.js';
 import { type Assertion, DIRECTORY } from '../../directory/identities/identity.js';
@@ -53,6 +54,7 @@ export class LdapDirectory {
     private readonly server: LdapServer,
     private readonly tables: UserTables,
     private readonly clock: Clock,
+    private readonly sharedClock: SharedClock,
     reserved: ReservedNames,
   ) {
     this.isOn = settings.ldapUrl !== undefined;
@@ -107,11 +109,18 @@ export class LdapDirectory {
         id ? new EqualityFilter(id) : await filled(this.settings.ldapUserFilter, login),
       );
       const entry = found.find((each) => subjectOf(each, ldapIdAttribute) === subject);
-      if (!entry || isDisabled(entry, this.clock.now()) || mustChangePassword(entry)) return undefined;
+      if (!entry || this.isSurelyDisabled(entry) || mustChangePassword(entry)) return undefined;
       const filter = await filled(this.settings.ldapUserFilter, this.loginOf(entry) ?? login);
       const { searchEntries } = await client.search(entry.dn, { scope: 'base', filter, attributes: ['1.1'] });
       return searchEntries.length > 0 ? this.personOf(client, entry, login) : undefined;
     });
+  }
+
+  /** A yes signs the person out everywhere, which one clock must not decide. */
+  private isSurelyDisabled(entry: Entry): boolean {
+    if (!isDisabled(entry, this.clock.now())) return false;
+    if (isDisabled(entry, this.sharedClock.now())) return true;
+    throw new Error(`This machine's clock and the database's disagree on whether ${entry.dn} is valid today`);
   }
 
   /** Also someone who cannot sign in today, or whom the rest of the filter keeps out. */

@@ -1,10 +1,11 @@
-import { Clock, describeError } from '@nest-uaa/protocol';
+import { describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { ChangeLog } from '../../core/changes/change-log.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { Sql } from '../../core/sql/sql.js';
+import { SharedClock } from '../../core/time/shared-clock.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { JwtCodec } from '../../tokens/keys/jwt-codec.js';
@@ -46,7 +47,7 @@ export class SpringTokens implements ForeignTokenSource {
     private readonly users: UserStore,
     private readonly clients: ClientDirectory,
     private readonly codec: JwtCodec,
-    private readonly clock: Clock,
+    private readonly clock: SharedClock,
     foreign: ForeignTokens,
   ) {
     foreign.add(this);
