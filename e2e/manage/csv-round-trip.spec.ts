@@ -265,6 +265,14 @@ describe('an import', () => {
     await expect(load('username,hash,attribute.team\nann,,Sales')).rejects.toThrow('does not declare');
   });
 
+  it('takes neither a row that was cut off nor a footer for a user', async () => {
+    const [from, to] = [await start(), await start()];
+    await from.load(`username,hash,must_change_password\nann,${HASH},true`);
+    const cutOff = (await from.exported()).replace(/,true,,,[^,]+$/, '');
+    for (const file of [cutOff, 'username,hash,roles\nann,\nTotal: 1'])
+      expect(await to.faultsOf(file)).toEqual([expect.stringContaining('too few cells')]);
+  });
+
   it('reads an export of release 0.2.0, and says what is ambiguous in it', async () => {
     const { uaa, load, faultsOf, user } = await start();
     const header = '\ufeffusername,roles,enabled,password_hash,groups\r\n';

@@ -193,9 +193,9 @@ describeEachDatabase('users in bulk', (dialect) => {
     );
     const plain = await text(from.admin.userExport.run(TESTER));
     expect(plain.replace('\ufeff', '').replace(/[\da-f-]{36}/g, 'UUID')).toBe(
-      'username,roles,enabled,must_change_password,must_verify_email,sub,left_behind\r\n' +
+      'username,roles,enabled,must_change_password,must_verify_email,left_behind,sub\r\n' +
         ["'=1+1,'@role,true", "'007,,false", "''-x,,true", "o'neil,,true"]
-          .map((row) => `${row},,,UUID,\r\n`)
+          .map((row) => `${row},,,,UUID\r\n`)
           .join(''),
     );
     await to.load(await text(from.admin.userExport.run(TESTER, { withHashes: true })));

@@ -6,7 +6,7 @@ import type { HeaderRules } from './header.js';
 import { MAX_FILE_BYTES } from './limits.js';
 import { type CsvRow, readRows } from './read-rows.js';
 
-const PIECE_BYTES = 16_384;
+const PIECE_BYTES = 4096;
 // A batch is one transaction, for which other writers may have to wait.
 const BATCH_ROWS = 500;
 const BATCH_LENGTH = 200_000;

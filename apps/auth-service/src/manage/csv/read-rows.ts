@@ -42,13 +42,18 @@ export async function readRows(
     yield '\n'.repeat(skipped) + start.slice(lines.slice(0, skipped).join('\n').length + 1);
     yield* { [Symbol.asyncIterator]: () => pieces };
   }
-  return { header, rows: rowsIn(body(), header) };
+  return { header, rows: rowsIn(body(), header, rules) };
 }
 
 async function* rowsIn(
   body: AsyncIterable<string>,
   { delimiter, isSpaced, names, columns, isOfEarlierExport }: Header,
+  { needsPasswords }: HeaderRules,
 ): AsyncIterable<CsvRow> {
+  // An export's row that was cut off would lose its last restrictions. In another file, a lone cell is a footer.
+  const fewestCells = columns.includes('left_behind')
+    ? columns.findLastIndex(Boolean) + 1
+    : Math.min(names.length, needsPasswords ? 2 : 1);
   let last = { lines: 0, empty_lines: 0 };
   const lineOf = ({ empty_lines: empty }: Info): number => last.lines + 1 + empty - last.empty_lines;
   const rowFrom = (record: string[], info: Info): CsvRow | undefined => {
@@ -64,6 +69,8 @@ async function* rowsIn(
         cells,
         fault: 'it has a cell under no heading; put quotes around a value that contains the delimiter',
       };
+    if (record.length < fewestCells)
+      return { line, cells, fault: 'it has too few cells, and so is cut off or is no user' };
     return { line, cells, fault: isOfEarlierExport ? ambiguityIn(cells) : undefined };
   };
   const parser = parse({

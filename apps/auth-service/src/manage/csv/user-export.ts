@@ -114,8 +114,9 @@ export class UserExport {
       // Empty rather than false, which would overrule an import's --must-change-password.
       must_change_password: ({ user }) => (hasHold(user, 'change-password') ? 'true' : ''),
       must_verify_email: ({ user }) => (hasHold(user, 'verify-email') ? 'true' : ''),
-      sub: ({ user }) => asTextCell(user.subject),
       left_behind: ({ leftBehind }) => leftBehind,
+      // Last, since it is never empty: a spreadsheet may drop the empty cells at the end of a row.
+      sub: ({ user }) => asTextCell(user.subject),
     };
   }
 }
