@@ -1,8 +1,10 @@
+import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { type Answer, call, describeEachDatabase, type TestDialect, times } from '@nest-uaa/test-support';
+import { SignJWT } from 'jose';
 import { atLocalhost } from '../support/factors.js';
 import { startWithMail } from '../support/mail.js';
 import { mockProvider } from '../support/mock-provider.js';
-import { startUaa, type Uaa, type Variables } from '../support/services.js';
+import { PASSWORD, startUaa, type Uaa, type Variables } from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
 import { CALLBACK, webClient } from '../support/web-client.js';
 
@@ -19,6 +21,17 @@ const rowsIn = async (uaa: Uaa, table: string) => (await uaa.db.select(`SELECT i
 
 function expectRefusal({ status, headers }: Answer) {
   expect([status, Number(headers['retry-after']) > 0]).toEqual([429, true]);
+}
+
+function newKey() {
+  const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const sign = (claims: object, header = {}) =>
+    new SignJWT({ jti: randomUUID(), ...claims })
+      .setIssuedAt()
+      .setExpirationTime('1m')
+      .setProtectedHeader({ alg: 'ES256', ...header })
+      .sign(privateKey);
+  return { jwk: publicKey.export({ format: 'jwk' }), sign };
 }
 
 async function setUp(limit: number, dialect: TestDialect = 'sqlite', env: Variables = {}) {
@@ -100,6 +113,45 @@ describe('strangers', () => {
     }
     expect([await errorOf(long), await errorOf('short')]).toEqual(['temporarily_unavailable', undefined]);
     expect(await rowsIn(uaa, 'uaa_request')).toBe(10);
+  });
+
+  it('leave only so many marks of proofs, and a grant that succeeds is not counted', async () => {
+    const { uaa } = await setUp(1);
+    await uaa.register('ann');
+    const { jwk, sign } = newKey();
+    const htu = `${uaa.url}/oauth/token`;
+    const ask = async (form: Variables) =>
+      call(htu, {
+        form: { client_id: 'tv', scope: 'read', ...form },
+        headers: { dpop: await sign({ htm: 'POST', htu }, { typ: 'dpop+jwt', jwk }) },
+      });
+    expect((await ask({ grant_type: 'password', username: 'ann', password: PASSWORD })).status).toBe(200);
+    const junk = { grant_type: 'refresh_token', refresh_token: 'none' };
+    expect(passed(await times(11, () => ask(junk)))).toBe(10);
+    expectRefusal(await ask(junk));
+    expect(await rowsIn(uaa, 'uaa_used_once')).toBe(12);
+    expect((await ask({ ...junk, client_id: 'kiosk', client_secret: 's' })).status).toBe(400);
+  });
+
+  it('leave only so many marks of assertions', async () => {
+    const { uaa } = await setUp(1, 'sqlite', SELF_REGISTRATION);
+    const { jwk, sign } = newKey();
+    const json = {
+      redirect_uris: [CALLBACK],
+      token_endpoint_auth_method: 'private_key_jwt',
+      jwks: { keys: [jwk] },
+    };
+    const id = (await call(`${uaa.url}/oauth/register`, { json })).body.client_id;
+    const revoke = async () =>
+      call(`${uaa.url}/oauth/revoke`, {
+        form: {
+          token: 'none',
+          client_assertion_type: 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer',
+          client_assertion: await sign({ iss: id, sub: id, aud: uaa.url }),
+        },
+      });
+    expect(passed(await times(15, revoke))).toBe(10);
+    expect(await rowsIn(uaa, 'uaa_used_once')).toBe(10);
   });
 
   it('cannot take all the places for unused clients in a day', async () => {

@@ -4,11 +4,15 @@ import { createLocalJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyOp
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
+import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
 import type { AuthenticatedClient, Client } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
+import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { ClientKeys } from './client-keys.js';
 import { badClientCredentials } from './presented-credentials.js';
+import { markLimit } from './strangers.js';
 
 const CLOCK_TOLERANCE_SECONDS = 30;
 /** Its id must be remembered for this long. Authlib signs for an hour. */
@@ -18,14 +22,16 @@ const MAX_LIFE_SECONDS = 3600;
 @Injectable()
 export class ClientAssertions {
   constructor(
+    @InjectSettings() private readonly settings: OAuthSettings,
     private readonly directory: ClientDirectory,
     private readonly keys: ClientKeys,
     private readonly replays: UsedOnceStore,
+    private readonly limits: SourceLimits,
     private readonly urls: PublicUrls,
     private readonly clock: Clock,
   ) {}
 
-  async verify(assertion: string): Promise<AuthenticatedClient> {
+  async verify(assertion: string, address: string): Promise<AuthenticatedClient> {
     const clientId = unverifiedClaims(assertion)?.sub;
     const client = typeof clientId === 'string' ? await this.directory.find(clientId) : undefined;
     const claims = client && (await this.claimsOf(assertion, client));
@@ -34,6 +40,8 @@ export class ClientAssertions {
     const isBrief = expiresAt <= this.clock.now() + (MAX_LIFE_SECONDS + 2 * CLOCK_TOLERANCE_SECONDS) * 1000;
     if (!isBrief || typeof claims.jti !== 'string')
       throw badClientCredentials('Form', 'A client assertion needs a jti, and must expire within an hour');
+    if (client.isSelfRegistered)
+      await this.limits.count(markLimit('client assertions', this.settings), address);
     if (!(await this.replays.claim(sha256(`assertion ${client.clientId} ${claims.jti}`), expiresAt))) {
       throw badClientCredentials('Form', 'The client assertion was used before');
     }

@@ -38,7 +38,7 @@ export class ClientAuthenticator {
     const assertion = assertionIn(sent);
     if (assertion !== undefined) {
       if (basic || sent.clientSecret) throw invalidRequest('Send a client assertion or a secret, not both');
-      const asserted = await this.assertions.verify(assertion);
+      const asserted = await this.assertions.verify(assertion, sent.address);
       if ((sent.clientId ?? asserted.client.clientId) !== asserted.client.clientId) throw clientIdMismatch();
       return asserted;
     }

@@ -6,8 +6,10 @@ import { PublicUrls } from '../../core/http/public-urls.js';
 import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
 import { Vault } from '../../core/secrets/vault.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
-import type { Client } from '../../directory/clients/client.js';
+import { SourceLimits } from '../../core/throttle/source-limits.js';
+import type { AuthenticatedClient } from '../../directory/clients/client.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
+import { isStranger, markLimit } from './strangers.js';
 
 /** DPoP at the token endpoint (RFC 9449 §5), and with a pushed request (§10.1). */
 @Injectable()
@@ -15,17 +17,22 @@ export class TokenBinding {
   constructor(
     @InjectSettings() private readonly settings: OAuthSettings,
     private readonly replays: UsedOnceStore,
+    private readonly limits: SourceLimits,
     private readonly vault: Vault,
     private readonly urls: PublicUrls,
     private readonly clock: Clock,
   ) {}
 
-  /** The thumbprint of the key to bind the new tokens to, if the request has a proof. */
-  keyFor(client: Client, reply: FastifyReply): Promise<string> | undefined {
-    if (reply.request.headers.dpop !== undefined) return this.provenAt('/oauth/token', reply);
-    if (client.requiresDpop)
+  /** Runs `grant` with the thumbprint of the key to bind the new tokens to, if the request has a proof. */
+  withKey<Result>(
+    caller: AuthenticatedClient,
+    reply: FastifyReply,
+    grant: (key: string | undefined) => Promise<Result>,
+  ): Promise<Result> {
+    if (reply.request.headers.dpop !== undefined) return this.withProof(caller, reply, grant);
+    if (caller.client.requiresDpop)
       throw new OAuthError(400, 'invalid_dpop_proof', 'This client must send a DPoP proof');
-    return undefined;
+    return grant(undefined);
   }
 
   async provenAt(path: string, reply: FastifyReply): Promise<string> {
@@ -42,5 +49,23 @@ export class TokenBinding {
       replays: this.replays,
       nonces,
     });
+  }
+
+  /** Each proof leaves a mark. A stranger's is counted only when its grant is refused, so a refresh costs nothing more. */
+  private async withProof<Result>(
+    caller: AuthenticatedClient,
+    reply: FastifyReply,
+    grant: (key: string) => Promise<Result>,
+  ): Promise<Result> {
+    const limit = isStranger(caller) ? markLimit('refused requests with a proof', this.settings) : undefined;
+    if (limit) this.limits.assertNotKnownFull(limit, reply.request.ip);
+    const key = await this.provenAt('/oauth/token', reply);
+    try {
+      return await grant(key);
+    } catch (error) {
+      if (limit && error instanceof OAuthError && error.status < 500)
+        await this.limits.count(limit, reply.request.ip);
+      throw error;
+    }
   }
 }

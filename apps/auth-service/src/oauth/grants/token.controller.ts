@@ -83,25 +83,27 @@ export class TokenController {
   }
 
   private async grant(
-    { client, isConfidential }: AuthenticatedClient,
+    caller: AuthenticatedClient,
     reply: FastifyReply,
     parameters: Parameters,
   ): Promise<TokenResponse> {
+    const { client, isConfidential } = caller;
     const { request } = reply;
     if (client.profile === 'strict' && needsOtherBody(parameters))
       throw invalidRequest(notAForm(parameters.otherBodyType ?? ''));
     assertWellFormedIfStrict(client, parameters);
     requirePost(request);
-    const proving = this.binding.keyFor(client, reply);
-    return await this.endpoint.grant({
-      client,
-      isConfidential,
-      parameters,
-      provenKey: proving && (await proving),
-      address: request.ip,
-      socket: request.socket,
-      relayedAddress: request.headers[USER_ADDRESS_HEADER]?.toString(),
-    });
+    return await this.binding.withKey(caller, reply, (provenKey) =>
+      this.endpoint.grant({
+        client,
+        isConfidential,
+        parameters,
+        provenKey,
+        address: request.ip,
+        socket: request.socket,
+        relayedAddress: request.headers[USER_ADDRESS_HEADER]?.toString(),
+      }),
+    );
   }
 
   private count(parameters: Parameters, outcome: string): void {

@@ -5,7 +5,7 @@ import { sha256 } from '../../core/secrets/digest.js';
 import { SharedClock } from '../../core/time/shared-clock.js';
 import { isSameEmail } from '../../directory/profiles/profile.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
-import { isSameAccount, isWelcome, markOf, signsInElsewhere, type User } from '../../directory/users/user.js';
+import { isSameAccount, isWelcome, signsInElsewhere, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { Languages } from '../languages/languages.js';
 import { LINK_LIFE_MS, LinkStore } from '../links/link.store.js';
@@ -45,7 +45,8 @@ export class MailWriter {
     if (kind === 'recover' && owner && signsInElsewhere(owner))
       return this.draft(letter, 'no-password', owner);
     if (kind === 'recover') return owner && this.withLink(letter, kind, owner);
-    if (!user || markOf(user).passwordMark !== account?.passwordMark) return undefined;
+    if (!user || !account || !(await this.users.hasSamePassword(account.passwordMark, user)))
+      return undefined;
     if (kind === 'invite')
       return isSameEmail((await this.profiles.of(user)).email, to)
         ? this.withLink(letter, kind, user)
