@@ -32,6 +32,9 @@ describeEachDatabase('with many clients', (dialect) => {
       true,
     ]);
     expect(await providerOf(uaa, 'NotForAccessMark').claims()).toEqual({ ati: 'id_token' });
+    await uaa.db.run("DELETE FROM oauth_client_details WHERE client_id = 'app8'");
+    uaa.clock.advance(5);
+    expect(await allows(uaa, 'https://app8.example')).toBe(false);
     const results = await Promise.all(select.mock.results.map(({ value }) => value));
     expect(Math.max(...results.map(({ length }) => length))).toBeLessThan(50);
   });

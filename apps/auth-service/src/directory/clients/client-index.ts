@@ -21,9 +21,18 @@ export type Trait =
   | `lower-case id ${string}`
   | `${Client['profile']} with ${NonNullable<Client['tokenFormat']> | 'default'} tokens`;
 
+/** The last look at the table. */
+interface Look {
+  at: number;
+  version?: TableVersion | undefined;
+  /** Of the rows that have been read. */
+  readonly marks: Map<string, string>;
+  next?: Promise<void> | undefined;
+}
+
 /**
  * Tells whether any of the operator's clients has a trait, without reading them. It reads all at the first question, and
- * again only after the table has changed. It does nothing while nobody asks.
+ * after that only those that have changed. It does nothing while nobody asks.
  */
 @Injectable()
 export class ClientIndex {
@@ -32,8 +41,8 @@ export class ClientIndex {
   /** So that an older reading of a client never replaces a newer one. */
   private readonly inTurn = pLimit(1);
   private feed: ChangeFeed | undefined;
-  /** Of the last look at the table. It is replaced when events may have been missed. */
-  private look: { at: number; version?: TableVersion; next?: Promise<void> | undefined } = { at: -Infinity };
+  /** It is replaced when events may have been missed. */
+  private look: Look = { at: -Infinity, marks: new Map() };
   private announced: Promise<void> | undefined;
   private isInUse = false;
 
@@ -77,23 +86,42 @@ export class ClientIndex {
 
   private note(tags: readonly string[]): void {
     if (!this.isInUse) return;
-    const startOver = (): void => void (this.look = { at: -Infinity });
+    const startOver = (): void => void (this.look = { at: -Infinity, marks: new Map() });
     const ids = [...new Set(tags.flatMap((tag) => clientIdIn(tag) ?? []))];
     if (tags.includes(EVERYTHING)) startOver();
-    else if (ids.length > 0) this.announced = this.read(ids).catch(startOver);
+    if (ids.length === 0) return;
+    // An edit in SQL that undoes this change would leave the marks as they were.
+    for (const id of ids) this.look.marks.delete(id);
+    this.look.version = undefined;
+    this.announced = this.read(ids).catch(startOver);
   }
 
-  private async lookForEdits(look: ClientIndex['look']): Promise<void> {
-    const at = this.clock.elapsed();
-    const version = await this.table.version(look.version);
-    if (version.content !== look.version?.content) {
-      const ids = [...this.traitsById.keys(), ...this.directory.idsInSettings, ...(await this.table.ids())];
-      for (const some of chunksOf([...new Set(ids)])) {
-        await this.read(some);
-        await nextTurn();
+  private async lookForEdits(look: Look): Promise<void> {
+    const [at, last] = [this.clock.elapsed(), look.version];
+    look.version = await this.table.version(last);
+    if (look.version.content !== last?.content)
+      await this.readChanged(look).catch((error: unknown) => {
+        look.version = undefined;
+        throw error;
+      });
+    look.at = at;
+  }
+
+  private async readChanged({ marks }: Look): Promise<void> {
+    const current = await this.table.marks();
+    const rowless = [...this.traitsById.keys(), ...this.directory.idsInSettings].filter(
+      (id) => !current.has(id),
+    );
+    const changed = [...current.keys()].filter((id) => current.get(id) !== marks.get(id));
+    for (const ids of chunksOf([...rowless, ...changed])) {
+      await this.read(ids);
+      for (const id of ids) {
+        const mark = current.get(id);
+        if (mark === undefined) marks.delete(id);
+        else marks.set(id, mark);
       }
+      await nextTurn();
     }
-    Object.assign(look, { at, version });
   }
 
   private read(ids: readonly string[]): Promise<void> {

@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
+import { sha256 } from '../../core/secrets/digest.js';
 import { textOf, type WriteSigns } from '../../core/sql/catalog.js';
 import { type PageRequest, selectPage } from '../../core/sql/paging.js';
 import { quoted } from '../../core/sql/sql.js';
 
 const TABLE = 'oauth_client_details';
-const SELECT_IDS = `SELECT client_id AS id FROM ${TABLE}`;
+const INDEXED_COLUMNS = ['client_id', 'web_server_redirect_uri', 'additional_information'];
 
 export interface TableVersion {
   readonly signs: WriteSigns;
@@ -19,14 +20,23 @@ export interface TableVersion {
 export class ClientTableStore {
   constructor(private readonly database: Database) {}
 
-  async ids(): Promise<string[]> {
-    return (await this.database.forLongQueries.select<{ id: unknown }>(SELECT_IDS)).map(idIn);
+  /** By id, a mark that changes with the columns that `ClientIndex` rests on. */
+  async marks(): Promise<Map<string, string>> {
+    const { dialect } = this.database;
+    const columns = await this.columns();
+    const mark =
+      dialect.checksumOf?.(columns) ?? dialect.joined(...columns.map((each) => `COALESCE(${each}, '')`));
+    const marks = new Map<string, string>();
+    const sql = `SELECT client_id AS id, ${mark} AS mark FROM ${TABLE}`;
+    for await (const row of this.database.stream<{ id: unknown; mark: unknown }>(sql))
+      marks.set(idIn(row), sha256(textOf(row.mark)));
+    return marks;
   }
 
   /** In the order of their characters, whatever the column's collation. */
   async idsOn(request: PageRequest): Promise<string[]> {
     const key = this.database.dialect.exactText('client_id');
-    const listing = { select: SELECT_IDS, filters: [], key, keyOf: idIn };
+    const listing = { select: `SELECT client_id AS id FROM ${TABLE}`, filters: [], key, keyOf: idIn };
     return (await selectPage(this.database, listing, request)).items.map(idIn);
   }
 
@@ -38,13 +48,18 @@ export class ClientTableStore {
 
   /** Always another, where the database has none. */
   private async checksum(): Promise<string> {
-    const { catalog, dialect } = this.database;
-    const columns = (await catalog.columnsOf(TABLE)).map(({ exactName }) => quoted(exactName));
-    const ofRow = dialect.checksumOf?.(columns);
+    const ofRow = this.database.dialect.checksumOf?.(await this.columns());
     if (ofRow === undefined) return randomUUID();
     return JSON.stringify(
       await this.database.select(`SELECT COUNT(*) AS n, SUM(${ofRow}) AS sum FROM ${TABLE}`),
     );
+  }
+
+  private async columns(): Promise<string[]> {
+    const columns = await this.database.catalog.columnsOf(TABLE);
+    return columns
+      .filter(({ name }) => INDEXED_COLUMNS.includes(name))
+      .map(({ exactName }) => quoted(exactName));
   }
 }
 
