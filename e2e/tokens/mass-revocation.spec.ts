@@ -94,6 +94,9 @@ describeEachDatabase("revoking all of a client's tokens", (dialect) => {
     ]);
     expect(await providerOf(uaa, 'AccessStore').clientsOf(String(user.id))).toEqual(['service-hi']);
     expect(await count(uaa, 'uaa_token')).toBe(rows);
+
+    await uaa.clientToken(app.basic);
+    expect(await listed(`clientId=${app.id}`)).toHaveLength(1);
   });
 
   it('is finished by the next server to start, which spares all that came later or belongs to others', async () => {

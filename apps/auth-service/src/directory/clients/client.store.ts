@@ -8,7 +8,7 @@ import {
   lockGeneration,
   storedGenerations,
 } from '../../core/grounds/generations.js';
-import { noRowsIfUnfit } from '../../core/sql/database-error.js';
+import { amongFitting } from '../../core/sql/fitting.js';
 import { exactly, insertRows, quoted, selectIn, type Sql } from '../../core/sql/sql.js';
 import { type Client, CLIENT, clientGround, clientTag, type CurrentClient } from './client.js';
 import { blankClientRow, clientFromRow, type ClientRow, clientRowFrom } from './client-row.js';
@@ -53,20 +53,6 @@ export class ClientStore implements OnModuleInit {
       values: [clientId, clientId, row.uaa_checksum],
     };
     return { ...clientFromRow(clientRowFrom(row)), generation: row.uaa_generation, isUnchanged };
-  }
-
-  async hasIdInAnyCase(clientIds: readonly [string, string]): Promise<boolean> {
-    const sql = 'SELECT 1 FROM oauth_client_details WHERE LOWER(client_id) IN (?, ?) LIMIT 1';
-    return (
-      (
-        await this.database
-          .select(
-            sql,
-            clientIds.map((id) => id.toLowerCase()),
-          )
-          .catch(noRowsIfUnfit)
-      ).length > 0
-    );
   }
 
   /** For clients that have no row. One for each id, in order. */
@@ -140,20 +126,9 @@ export class ClientStore implements OnModuleInit {
     return bare.length > 0 ? '' : '{bcrypt}';
   }
 
-  private async rowsOf(db: Sql, clientIds: readonly string[]): Promise<CurrentRow[]> {
-    try {
-      return await selectIn<CurrentRow>(
-        db,
-        `SELECT c.*, ${generationIn(db)} AS uaa_generation FROM oauth_client_details c WHERE client_id IN (?)`,
-        clientIds,
-      );
-    } catch (error) {
-      const rows: CurrentRow[] = noRowsIfUnfit(error);
-      // One id outside the table's character set fails the whole query, and must not hide the others.
-      if (clientIds.length > 1)
-        for (const clientId of clientIds) rows.push(...(await this.rowsOf(db, [clientId])));
-      return rows;
-    }
+  private rowsOf(db: Sql, clientIds: readonly string[]): Promise<CurrentRow[]> {
+    const sql = `SELECT c.*, ${generationIn(db)} AS uaa_generation FROM oauth_client_details c WHERE client_id IN (?)`;
+    return amongFitting(clientIds, (some) => selectIn<CurrentRow>(db, sql, some));
   }
 }
 

@@ -68,7 +68,7 @@ export class ClientAdmin {
   ) {}
 
   async list(request: PageRequest): Promise<Page<ClientView>> {
-    const clients = [...(await this.directory.all()), ...(await this.dynamic.after(request))];
+    const clients = [...(await this.directory.after(request)), ...(await this.dynamic.after(request))];
     const page = pageOf(clients, ({ clientId }) => clientId, request);
     const stored = await this.store.findMany(page.items.map(({ clientId }) => clientId));
     return mapPage(page, (client) => this.viewOf(client, stored.has(client.clientId)));

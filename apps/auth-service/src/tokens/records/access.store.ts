@@ -1,9 +1,13 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
-import { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
+import { GenerationRow } from '../../core/entities/core.entities.js';
+import { AuthorizationRow, RevocationRow, TokenRow } from '../../core/entities/token.entities.js';
+import { noRowsIfUnfit } from '../../core/sql/database-error.js';
 import { newestFirst, type Page, type PageRequest } from '../../core/sql/paging.js';
+import { clientGround } from '../../directory/clients/client.js';
 import { hasUnrevokedToken, isUnrevoked } from './revoked.js';
+import { timePrefix } from './token-value.js';
 
 export interface ListedToken {
   readonly id: string;
@@ -15,6 +19,8 @@ export interface ListedToken {
   readonly expires_at: number | null;
 }
 
+const CLOCKS_DIFFER_MS = 5 * 60_000;
+
 /** Tokens by who holds them. */
 @Injectable()
 export class AccessStore {
@@ -25,7 +31,7 @@ export class AccessStore {
   ) {}
 
   /** Live access and refresh tokens, newest first. */
-  tokens(
+  async tokens(
     userId: string | undefined,
     clientId: string | undefined,
     request: PageRequest,
@@ -50,6 +56,9 @@ export class AccessStore {
         userId === undefined ? 't.client_id = :clientId' : ':clientId IN (a.client_id, t.client_id)',
         { clientId },
       );
+    const revokedAt = clientId === undefined ? undefined : await this.lastRevokedAt(clientId);
+    // Ids start with a time, so this spares the database a walk through all the revoked rows.
+    if (revokedAt) query.andWhere('t.id > :oldest', { oldest: timePrefix(revokedAt - CLOCKS_DIFFER_MS) });
     return newestFirst(query, request);
   }
 
@@ -63,5 +72,17 @@ export class AccessStore {
       .andWhere(hasUnrevokedToken(this.database, 'a'))
       .getRawMany<{ id: string }>();
     return rows.map(({ id }) => id);
+  }
+
+  /** Nothing once the revoked rows are deleted, or the client's generation has moved on. */
+  private async lastRevokedAt(clientId: string): Promise<number | undefined> {
+    const [row] = await this.database
+      .repository(GenerationRow)
+      .createQueryBuilder('g')
+      .innerJoin(RevocationRow, 'r', 'r.id = g.id AND r.generation = g.generation')
+      .where({ id: clientGround({ clientId }).id })
+      .getMany()
+      .catch(noRowsIfUnfit);
+    return row?.advanced_at;
   }
 }
