@@ -26,7 +26,7 @@ export class UserListingStore {
     const key = this.tables.sql('{user.username}');
     const { dialect } = this.database;
     const { items, next } = await selectPage<{ id: unknown; name: unknown }>(
-      this.database,
+      prefix ? this.database.forLongQueries : this.database,
       {
         select: this.tables.sql('SELECT {user.id} AS id, {user.username} AS name FROM {user}'),
         filters: [

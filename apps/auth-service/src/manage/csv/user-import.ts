@@ -122,7 +122,7 @@ export class UserImport {
     const withHash = async (user: ImportedUser): Promise<ImportedUser> =>
       user.password === undefined
         ? user
-        : { ...user, passwordHash: await this.hasher.hash(user.password, prefix) };
+        : { ...user, passwordHash: await this.hasher.hash(user.password, prefix, { lane: 'bulk' }) };
     const hashed: ImportedUser[] = [];
     for (const some of chunksOf(users, HASHED_AT_ONCE))
       report(hashed.push(...(await Promise.all(some.map(withHash)))));
