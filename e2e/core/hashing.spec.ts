@@ -40,12 +40,12 @@ async function busyServer(prepare: (uaa: Uaa) => Promise<unknown> = async () => 
 }
 
 /** Returns a function that hangs up, and resolves once the server has noticed. */
-function begin(uaa: Uaa, form: Record<string, string>, auth = SERVICE_HI) {
+function begin(uaa: Uaa, form: Record<string, string>, auth = SERVICE_HI, path = '/oauth/token') {
   const closed = new Promise((resolve) =>
     uaa.app.getHttpServer().once('connection', (socket) => socket.once('close', resolve)),
   );
   const headers = { 'content-type': 'application/x-www-form-urlencoded' };
-  const sent = request(`${uaa.url}/oauth/token`, { method: 'POST', auth, headers, agent: false });
+  const sent = request(uaa.url + path, { method: 'POST', auth, headers, agent: false });
   sent.on('error', () => undefined).end(String(new URLSearchParams(form)));
   return () => (sent.destroy(), closed);
 }
@@ -74,6 +74,17 @@ describe('a caller who hangs up', () => {
     server.release();
     expect([await server.failures(), server.hashed()]).toEqual([earlier, []]);
     expect((await server.uaa.login('ann', PASSWORD)).status).toBe(200);
+  });
+
+  it('is not registered', async () => {
+    const { uaa, queued, release } = await busyServer();
+    const add = jest.spyOn(providerOf(uaa, 'NewUsers'), 'add');
+    const bearer = await uaa.clientToken();
+    const hangUp = begin(uaa, { username: 'bob', password: PASSWORD }, '', `/users?access_token=${bearer}`);
+    await queued(1);
+    await hangUp();
+    release();
+    await expect(add.mock.results[0].value).rejects.toMatchObject({ status: 499 });
   });
 
   it('has a failure where the right secret would have been answered at once', async () => {

@@ -33,6 +33,7 @@ const COLUMNS: Record<TestDialect, [type: string, letters: string[]][]> = {
     ['char(12)', ALL],
   ],
 };
+const ADDRESSES = ['Ian@Example.COM', 'bob@bücher.example', 'o_neil@example.com'];
 
 async function adopted(dialect: TestDialect, type: string, names: string[], addresses: string[] = []) {
   const db = await createDatabase(dialect);
@@ -82,4 +83,23 @@ describeEachDatabase('a stored name', (dialect) => {
     expect(await groups.join(TESTER, 'µlab', 'µlab')).toBe(true);
     expect(await groups.leave(TESTER, 'µlab', 'µlab')).toBe(true);
   });
+
+  it.each(COLUMNS[dialect].filter(([type]) => !/cp1251|turkish|tr-x|unicode|mb3|char\(12/.test(type)))(
+    'that is an address finds its owner in %s',
+    async (type) => {
+      const { db, stored } = await adopted(dialect, type, ['ann', 'bob', 'cy'], ADDRESSES);
+      const uaa = await startUaa(db, {
+        UAA_USER_TABLES: 'user.email=mail,user.email_verified=checked',
+      });
+      const profiles = providerOf(uaa, 'ProfileStore');
+      for (const [index, address] of ADDRESSES.entries()) {
+        const token = (await uaa.login(address)).body.access_token;
+        expect([address, token && (await uaa.check(token)).body.user_name]).toEqual([address, stored[index]]);
+      }
+      // Recovery asks in this form.
+      expect((await profiles.ownerOf('Ian@example.com'))?.username).toBe(stored[0]);
+      expect((await profiles.ownerOf('bob@xn--bcher-kva.example'))?.username).toBe(stored[1]);
+      expect(await profiles.ownerOf('Ian@example.org')).toBeUndefined();
+    },
+  );
 });

@@ -5,6 +5,7 @@ import { AuditTrail } from '../../core/audit/audit-trail.js';
 import type { Letter } from '../../core/mail/letter.js';
 import { MailLimits } from '../../core/mail/mail-limits.js';
 import { MailQueue } from '../../core/mail/mail-queue.js';
+import type { CallerSocket } from '../../core/secrets/hash-queue.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { failedWith } from '../../core/sql/database-error.js';
 import { changed, EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
@@ -30,6 +31,7 @@ export interface NewUser extends ProfileInput {
 export interface Arrival extends Pick<Letter, 'destination' | 'languages' | 'address'> {
   readonly isOnOurPage?: boolean;
   readonly mustVerify?: boolean;
+  readonly socket?: CallerSocket;
 }
 
 @Injectable()
@@ -57,7 +59,7 @@ export class NewUsers {
     const roles = [...new Set(roleNames.map(validRoleName))];
     const profile = validNewProfile(fields, this.settings);
     const letter = this.letterFor(fields, profile, arrival);
-    const choice = { isOwn: arrival?.isOnOurPage, names: [username, profile.email] };
+    const choice = { isOwn: arrival?.isOnOurPage, names: [username, profile.email], socket: arrival?.socket };
     const passwordHash = fields.invite ? null : await this.passwords.hashOf(fields.password, choice);
     if (letter?.kind === 'invite' && (await this.profiles.ownerOf(letter.to))) throw emailTaken();
     if (arrival && (await this.reserved.has(username))) throw usernameTaken();

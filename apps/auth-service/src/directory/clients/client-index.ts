@@ -11,8 +11,8 @@ import { ClientTableStore, type TableVersion } from './client-table.store.js';
 import { originOf } from './origins.js';
 
 /** Edits in SQL are looked for in the background after the first, and a caller waits for that after the second. */
-const LOOK_AFTER_MS = 2000;
-const TRUSTED_MS = 4500;
+const LOOK_AFTER_MS = 1000;
+const TRUSTED_MS = 2000;
 const EVENTS_AT_ONCE = 500;
 
 /** Something that is true of a client. The format is `default` where the client names none. */

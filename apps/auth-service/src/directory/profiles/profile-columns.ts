@@ -1,10 +1,14 @@
+import { domainToUnicode } from 'node:url';
 import { OperatorError } from '@nest-uaa/platform';
 import { type Column, textOf } from '../../core/sql/catalog.js';
-import { quoted, selectIn, type Sql, type SqlValue } from '../../core/sql/sql.js';
+import { amongFitting } from '../../core/sql/fitting.js';
+import { chunksOf, quoted, selectIn, type Sql, type SqlValue } from '../../core/sql/sql.js';
 import type { DirectorySettings } from '../settings/directory-settings.js';
 import { invalidField } from '../users/user-fields.js';
 import { flagValue, isFlag, isSet } from '../users/user-flags.js';
+import { likeText } from '../users/user-listing.store.js';
 import type { UserTables } from '../users/user-tables.js';
+import { storedEmailKey } from './profile-fields.js';
 import {
   type Profile,
   type ProfileChanges,
@@ -12,6 +16,9 @@ import {
   TEXT_FIELDS,
   type TextField,
 } from './profile.js';
+
+/** SQLite takes at most a thousand conditions in a row. */
+const EMAILS_AT_ONCE = 500;
 
 type Place = { readonly column: Column } & (
   | { readonly field: TextField | 'emailVerified'; readonly attribute?: undefined }
@@ -92,9 +99,25 @@ export class ProfileColumns {
   async idsWithEmails(db: Sql, emails: readonly string[]): Promise<string[]> {
     const column = this.places.find(({ field }) => field === 'email')?.column;
     if (!column || !this.holds('emailVerified')) return [];
-    const matches = `${db.dialect.anyCase(quoted(column.exactName))} IN (${db.dialect.anyCase('?')})`;
-    const sql = `${this.tables.sql('SELECT {user.id} AS id FROM {user}')} WHERE ${matches}`;
-    return (await selectIn<{ id: unknown }>(db, sql, emails)).map(({ id }) => this.tables.userId.idFrom(id));
+    const { dialect } = db;
+    const name = quoted(column.exactName);
+    const sql = `SELECT ${name} AS email, ${this.tables.sql('{user.id} AS id FROM {user}')} WHERE`;
+    // The table may spell a domain in Unicode or in capitals. Where its case counts, the part before it finds the rows.
+    const ignoresCase = dialect.anyCase(name) !== name || column.collation?.endsWith('_ci');
+    const select = (some: readonly string[]): Promise<{ id: unknown; email: unknown }[]> =>
+      ignoresCase
+        ? selectIn(db, `${sql} ${dialect.anyCase(name)} IN (${dialect.anyCase('?')})`, some)
+        : db.select(
+            `${sql} ${some.map(() => `${name} LIKE ? ESCAPE '!'`).join(' OR ')}`,
+            some.map((email) => `${likeText(email.replace(/@.*/, ''))}@%`),
+          );
+    const spellings = new Set(emails.flatMap((email) => [email, email.replace(/[^@]*$/, domainToUnicode)]));
+    const wanted = new Set(emails.map(storedEmailKey));
+    const ids: string[] = [];
+    for (const some of chunksOf([...spellings], EMAILS_AT_ONCE))
+      for (const { id, email } of await amongFitting(some, select))
+        if (wanted.has(storedEmailKey(textOf(email)))) ids.push(this.tables.userId.idFrom(id));
+    return ids;
   }
 
   /** By quoted column. With `before`, only those that differ, so that what the application wrote stays as it spelt it. */

@@ -1,7 +1,7 @@
 import { domainToASCII } from 'node:url';
 import type { Attribute } from '../settings/attribute-settings.js';
 import { invalidField, validName } from '../users/user-fields.js';
-import { type ProfileChanges, TEXT_FIELD_NAMES, type TextField } from './profile.js';
+import { emailKey, type ProfileChanges, TEXT_FIELD_NAMES, type TextField } from './profile.js';
 
 /** RFC 5321 §4.1.2, without quotes, brackets, `%`, `!` and `?`, by which some servers would route to another domain. */
 const EMAIL =
@@ -17,6 +17,11 @@ export function emailIn(text: string): string | undefined {
   const [, local, domain = ''] = /^([^@]+)@([^@/\\?#%\s]+)$/.exec(text.trim()) ?? [];
   const email = `${local ?? ''}@${domainToASCII(domain)}`;
   return email.length <= MAX_EMAIL_LENGTH && EMAIL.test(email) ? email : undefined;
+}
+
+/** For an address from the operator's table, which may spell its domain in Unicode. */
+export function storedEmailKey(stored: string): string {
+  return emailKey(emailIn(stored) ?? stored);
 }
 
 export function validEmail(value: unknown): string {

@@ -9,6 +9,7 @@ import { insertRows, type Sql } from '../../core/sql/sql.js';
 import { isRowOf, markColumns } from '../users/marked-rows.js';
 import { type User, userTag } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
+import { storedEmailKey } from './profile-fields.js';
 import {
   changed,
   differences,
@@ -66,14 +67,16 @@ export class ProfileStore {
 
   /** Those who have verified any of these. Only an adopted table can give one address several. */
   async ownersOf(emails: readonly string[], db: Sql = this.database): Promise<{ user: User; key: string }[]> {
-    const keys = new Set(emails.map(emailKey));
-    const ids = (await findIn(db.repository(EmailRow), 'email_key', [...keys])).map((claim) => claim.user_id);
+    const wanted = new Set(emails.map(storedEmailKey));
+    const ids = (await findIn(db.repository(EmailRow), 'email_key', emails.map(emailKey))).map(
+      (claim) => claim.user_id,
+    );
     ids.push(...(await this.columns.idsWithEmails(db, emails)));
     const users = [...(await this.users.findMany([...new Set(ids)], db)).values()];
     const profiles = await this.ofEach(users, db);
     return users.flatMap((user, index) => {
-      const key = emailKey(verifiedEmail(profiles[index] ?? EMPTY_PROFILE) ?? '');
-      return keys.has(key) ? { user, key } : [];
+      const email = verifiedEmail(profiles[index] ?? EMPTY_PROFILE) ?? '';
+      return wanted.has(storedEmailKey(email)) ? { user, key: emailKey(email) } : [];
     });
   }
 

@@ -41,7 +41,7 @@ export class RegistrationController {
     const isForItself = caller.active.client.resourceIds.join() === caller.clientId;
     assertMeantFor(isForItself ? caller.clientId : this.settings.resourceId, caller.active);
     // A client that lets anyone register says who is asking, so that the limit holds across all replicas.
-    const { headers, ip } = reply.request;
+    const { headers, ip, socket } = reply.request;
     const registrant = headers[REGISTRANT_HEADER]?.toString();
     if (registrant) await this.limits.countRegistration(registrant);
     const actor: Actor = {
@@ -54,7 +54,7 @@ export class RegistrationController {
       password: query.password ?? body?.password,
       email: mustVerify ? validSignUpEmail(email, this.settings) : email,
     };
-    const user = await this.users.add(actor, fields, [], { address: registrant, mustVerify });
+    const user = await this.users.add(actor, fields, [], { address: registrant, mustVerify, socket });
     sendJson(reply, viewOf(user));
   }
 }

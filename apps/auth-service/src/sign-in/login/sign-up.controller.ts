@@ -62,6 +62,7 @@ export class SignUpController {
     const arrival = {
       ...originOf(request, destination),
       isOnOurPage: true,
+      socket: request.socket,
       mustVerify: mustVerifyAtSignUp(this.settings),
     };
     return this.users.add(
