@@ -1,11 +1,10 @@
-import { randomUUID } from 'node:crypto';
 import { call, describeEachDatabase, eventually, later, times } from '@nest-uaa/test-support';
-import { SignJWT } from 'jose';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
 import { runCommand } from '../support/command.js';
 import { signedInAs } from '../support/factors.js';
 import { Gate, providerOf } from '../support/interleaving.js';
 import { PASSWORD, startHi, startUaa, type Uaa } from '../support/services.js';
+import { springJwt, UAA_JWT_SECRET } from '../support/spring-jwt.js';
 
 const JWT = { UAA_TOKEN_FORMAT: 'jwt', UAA_PUBLIC_URL: 'http://login.test/uaa' };
 const LEAK = { discardOld: true };
@@ -80,30 +79,18 @@ describeEachDatabase('declaring that a signing key has leaked', (dialect) => {
   });
 
   it("ends Spring's JWTs, seen or not, with all that they bought, and names the key that is left", async () => {
-    const UAA_JWT_SECRET = 'an-old-shared-secret-of-32-bytes';
     const uaa = await startUaa(dialect, { UAA_JWT_SECRET });
     await uaa.db.run("INSERT INTO user (username) VALUES ('alice')");
-    const signed = (claims = {}) =>
-      new SignJWT({
-        client_id: 'service-hi',
-        user_name: 'alice',
-        scope: ['server'],
-        jti: randomUUID(),
-        ...claims,
-      })
-        .setProtectedHeader({ alg: 'HS256', typ: 'JWT' })
-        .setExpirationTime('1h')
-        .sign(Buffer.from(UAA_JWT_SECRET));
-    const [seen, refresh] = [await signed(), await signed({ ati: 'a' })];
+    const [seen, refresh] = [await springJwt(), await springJwt({ ati: 'a' })];
     const bought = (await uaa.refresh(refresh)).body.access_token;
     expect(await statuses(uaa, seen, bought)).toEqual([200, 200]);
 
     const { stdout } = await runCommand(['key', 'rotate', '--discard-old'], { env: uaa.env });
     expect(stdout).toContain('The key in UAA_JWT_SECRET is still trusted');
     await eventually(async () =>
-      expect(await statuses(uaa, seen, bought, await signed())).toEqual([400, 400, 400]),
+      expect(await statuses(uaa, seen, bought, await springJwt())).toEqual([400, 400, 400]),
     );
-    for (const token of [refresh, await signed({ ati: 'b' })])
+    for (const token of [refresh, await springJwt({ ati: 'b' })])
       expect((await uaa.refresh(token)).status).toBe(400);
   });
 });

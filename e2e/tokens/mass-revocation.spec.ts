@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import {
   call,
   connectByHand,
@@ -8,17 +7,16 @@ import {
   eventually,
   TestClock,
 } from '@nest-uaa/test-support';
-import { SignJWT } from 'jose';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
 import { startGuard } from '../support/guard.js';
 import { providerOf } from '../support/interleaving.js';
 import { startUaa, type Uaa } from '../support/services.js';
 import { indexed, springIssues, tokenTables } from '../support/spring-database.js';
+import { springJwt, UAA_JWT_SECRET } from '../support/spring-jwt.js';
 import { webClient } from '../support/web-client.js';
 
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const SWEEPING = { UAA_SWEEP_SECONDS: '1' };
-const UAA_JWT_SECRET = 'an-old-shared-secret-of-32-bytes';
 
 const count = async (uaa: Uaa, from: string) => (await uaa.db.select(`SELECT 1 FROM ${from}`)).length;
 const statuses = (uaa: Uaa, ...tokens: string[]) =>
@@ -29,18 +27,6 @@ function addTokens(uaa: Uaa, clientId: string, length: number) {
   const rows = Array.from({ length }, (_, index) => `('old${index}', 'access', '${clientId}', '', '{}', 1)`);
   return uaa.db.run(`INSERT INTO uaa_token (id, kind, client_id, scope, details, issued_at) VALUES ${rows}`);
 }
-
-const springJwt = (claims = {}) =>
-  new SignJWT({
-    client_id: 'service-hi',
-    user_name: 'alice',
-    scope: ['server'],
-    jti: randomUUID(),
-    ...claims,
-  })
-    .setProtectedHeader({ alg: 'HS256', typ: 'JWT' })
-    .setExpirationTime('1h')
-    .sign(Buffer.from(UAA_JWT_SECRET));
 
 describeEachDatabase("revoking all of a client's tokens", (dialect) => {
   async function setUp() {
@@ -215,5 +201,14 @@ describeEachServer('a revoked token whose row is locked', (dialect) => {
     await byHand('COMMIT');
     await isCleared(uaa);
     expect(await count(uaa, 'uaa_token')).toBe(0);
+  });
+});
+
+describeEachServer("the migration that adds the tokens' generations", (dialect) => {
+  it('can run again after a crash', async () => {
+    const first = await startUaa(dialect);
+    const token = await first.clientToken();
+    await first.db.run("DELETE FROM uaa_migration WHERE name LIKE 'Upkeep%'");
+    expect(await statuses(await startUaa(first.db), token)).toEqual([200]);
   });
 });

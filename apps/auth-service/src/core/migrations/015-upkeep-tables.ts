@@ -1,14 +1,30 @@
+import type { QueryRunner } from 'typeorm';
+import { DatabaseError } from '../sql/database-error.js';
 import type { DialectName } from '../sql/dialect.js';
-import { ASCII, ownTable, SqlMigration } from './sql-migration.js';
+import { ASCII, ownTable, type SchemaContext, SqlMigration } from './sql-migration.js';
 
 const TOKEN_COLUMNS = ['client_generation bigint NOT NULL DEFAULT 0', 'key_generation bigint'];
+const MYSQL_ALTER = `ALTER TABLE uaa_token ${TOKEN_COLUMNS.map((column) => `ADD COLUMN ${column}`).join(', ')}`;
 
 export class UpkeepTables extends SqlMigration {
   readonly name = 'UpkeepTables1798848000015';
 
   statements(dialect: DialectName): string[] {
+    return [...addTokenColumns(dialect), ...this.laterStatements(dialect)];
+  }
+
+  /** A MySQL server may allow no prepared statements, which only the script in `sql/` cannot do without. */
+  override async up(runner: QueryRunner): Promise<void> {
+    const { dialect, adapt } = runner.data as SchemaContext;
+    if (dialect !== 'mysql') return super.up(runner);
+    await runner.query(MYSQL_ALTER).catch((error: unknown) => {
+      if (DatabaseError.from(error).driverCode !== 'ER_DUP_FIELDNAME') throw error;
+    });
+    for (const statement of this.laterStatements(dialect)) await runner.query(adapt(statement));
+  }
+
+  private laterStatements(dialect: DialectName): string[] {
     return [
-      ...addTokenColumns(dialect),
       `UPDATE uaa_token SET key_generation = 0 WHERE key_generation IS NULL AND details LIKE '%"jti":%'`,
       // What a refresh JWT has bought. MySQL reads the table that it updates only through a copy, which DISTINCT forces.
       `UPDATE uaa_token SET key_generation = 0 WHERE key_generation IS NULL AND authorization_id IN (
@@ -44,7 +60,7 @@ function addTokenColumns(dialect: DialectName): string[] {
   return [
     `SET @alter = IF(EXISTS (SELECT 1 FROM information_schema.columns
   WHERE table_schema = DATABASE() AND table_name = 'uaa_token' AND column_name = 'key_generation'),
-  'DO 0', 'ALTER TABLE uaa_token ${TOKEN_COLUMNS.map((column) => `ADD COLUMN ${column}`).join(', ')}')`,
+  'DO 0', '${MYSQL_ALTER}')`,
     'PREPARE alteration FROM @alter',
     'EXECUTE alteration',
     'DEALLOCATE PREPARE alteration',

@@ -62,11 +62,15 @@ export class ApprovalStore {
       ['userId = ?', username],
       ['clientId = ?', clientId],
     ];
+    // The test is too slow to run without need on all the rows of a client.
+    const source =
+      clientId !== undefined && (await this.hasReset(clientId))
+        ? `(SELECT userId, clientId FROM oauth_approvals WHERE NOT (${isReset(this.database)})) counted`
+        : 'oauth_approvals';
     const users = await selectPage<{ username: unknown }>(
       this.database.forLongQueries,
       {
-        select: `SELECT DISTINCT userId AS username FROM (
-          SELECT userId, clientId FROM oauth_approvals WHERE NOT (${isReset(this.database)})) counted`,
+        select: `SELECT DISTINCT userId AS username FROM ${source}`,
         filters,
         key: 'userId',
         keyOf: (row) => textOf(row.username),
@@ -135,6 +139,11 @@ export class ApprovalStore {
         await insertRows(transaction, 'oauth_approvals', rows);
       })
       .catch(noRowsIfUnfit);
+  }
+
+  private async hasReset(clientId: string): Promise<boolean> {
+    const where = { client_id: clientId, username: EVERYONE };
+    return (await this.database.repository(ApprovalResetRow).findBy(where).catch(noRowsIfUnfit)).length > 0;
   }
 
   /** At a user's first answer since a reset, their earlier ones go, and from then on theirs count. */
