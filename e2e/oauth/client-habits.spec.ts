@@ -266,7 +266,7 @@ describeWith('nginx')('behind nginx with its default buffers', () => {
     expect([...statuses]).toEqual([302]);
     const refused = await call(long);
     expect(refused.status).toBe(200);
-    expect(refused.text).toMatch(/id="onward".*temporarily_unavailable.*Too%20many%20stored/);
+    expect(refused.text).toMatch(/id="onward".*temporarily_unavailable.*Too%20many%20long/);
     expect((await call(app.url({ state: 'short' }))).status).toBe(302);
     uaa.clock.advance(300);
     expect((await call(long)).status).toBe(302);

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { call, createDatabase, TestClock, type TestDialect } from '@nest-uaa/test-support';
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import { administrationOf } from './admin.js';
+import { providerOf } from './interleaving.js';
 import { expectAccounts } from './release-accounts.js';
 import { startUaa } from './services.js';
 import { answerIn } from './user-agent.js';
@@ -23,6 +24,8 @@ export async function expectWhole({ db, facts }: Awaited<ReturnType<typeof relea
   const clock = new TestClock();
   clock.advance((facts.madeAt - Date.now()) / 1000);
   const uaa = await startUaa(db, facts.env, { clock });
+  // The database's clock cannot be set back to that day.
+  jest.spyOn(providerOf(uaa, 'SharedClock'), 'now').mockImplementation(() => clock.now());
 
   expect((await uaa.check(facts.access)).body).toMatchObject({
     user_name: 'zoë',
