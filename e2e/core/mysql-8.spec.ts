@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { runDoctor } from '@nest-uaa/auth-service';
+import { copyTo, loadCommandSettings, runDoctor } from '@nest-uaa/auth-service';
 import {
   call,
   connectByHand,
@@ -16,7 +16,8 @@ import { busyClient } from '../support/busy-client.js';
 import { ROOT } from '../support/command.js';
 import { exerciseStores } from '../support/exercise.js';
 import { startGuard } from '../support/guard.js';
-import { startUaa } from '../support/services.js';
+import { KEY_SECRET, startUaa } from '../support/services.js';
+import { springIssues, tokenTables } from '../support/spring-database.js';
 jest.setTimeout(120_000);
 
 const sqlFile = (name: string) => readFileSync(join(ROOT, 'sql', name), 'utf8');
@@ -126,6 +127,19 @@ describeWith('mysqld')('MySQL 8, set up as hosts do,', () => {
     await sleep(5000);
     await db.run('TRUNCATE user_role');
     await guard.becomes(admin.access, 403, '/hello');
+  });
+
+  it("takes a copy of Spring's token tables, one of which has no key", async () => {
+    const [db, target] = [
+      await createDatabase('mysql', server.url),
+      await createDatabase('mysql', server.url),
+    ];
+    await (await startUaa(db, KEY_SECRET)).stop();
+    await db.run(`SET SESSION sql_require_primary_key = OFF; ${tokenTables('mysql')}
+      INSERT INTO oauth_client_details (client_id, scope) VALUES ('app', 'read')`);
+    const { access } = await springIssues(db, 'client');
+    await copyTo(loadCommandSettings({ DATABASE_URL: db.url }), target.url, () => undefined);
+    expect((await (await startUaa(target, KEY_SECRET)).check(access)).body.client_id).toBe('app');
   });
 
   it('is named by the start when it logs statements', async () => {

@@ -1,15 +1,20 @@
 import {
+  chmodSync,
+  chownSync,
   copyFileSync,
   existsSync,
+  mkdirSync,
   readdirSync,
   readFileSync,
   rmSync,
   statSync,
+  symlinkSync,
+  watch,
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
 import { dataFolder, sqliteAt } from '@nest-uaa/test-support';
-import { runCommand, serve } from '../support/command.js';
+import { ROOT, runCommand, serve, startCommand, startProcess } from '../support/command.js';
 import { expectWhole, releasedDatabase } from '../support/released-database.js';
 import { uaaClient } from '../support/services.js';
 
@@ -20,6 +25,7 @@ function installation() {
   const env = { DATABASE_URL: `sqlite:${path}`, UAA_DEMO: 'true', UAA_BCRYPT_COST: '4' };
   return {
     path,
+    options: { env, cwd },
     at: (name: string) => join(cwd, name),
     run: (...args: string[]) => runCommand(args, { env, cwd }),
     async start() {
@@ -118,6 +124,73 @@ describe('database backup and restore', () => {
     const env = { DATABASE_URL: 'mysql://root@127.0.0.1:1/uaa' };
     expect(await runCommand(['database', 'backup', 'a.db'], { env })).toMatchObject(refused('mariadb-dump'));
   });
+
+  it('leave no file under the name when they are killed, and clear up the next time', async () => {
+    const { path, options, at, run } = installation();
+    await run('client', 'add', 'app', '--scopes', 'read');
+    await sqliteAt(path).run(`WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 500000)
+      INSERT INTO user (username) SELECT 'many' || i FROM n`);
+    mkdirSync(at('saved/a.db.partial-of-mine'), { recursive: true });
+    const running = startCommand(['database', 'backup', 'saved/a.db'], options);
+    const watcher = watch(at('saved'), () => void running.signal('SIGKILL'));
+    await running.finished.finally(() => watcher.close());
+    expect(readdirSync(at('saved'))).toEqual(Array(2).fill(expect.stringContaining('a.db.partial-')));
+    await run('database', 'backup', 'saved/a.db');
+    expect(readdirSync(at('saved'))).toEqual(['a.db', 'a.db.partial-of-mine']);
+  });
+
+  it('restore to where a link leads, also when that file is lost', async () => {
+    const { path, at, run } = installation();
+    await run('client', 'add', 'app', '--scopes', 'read');
+    await run('database', 'backup', 'a.db');
+    rmSync(path);
+    symlinkSync('../volume/uaa.db', path);
+    await run('database', 'restore', 'a.db');
+    expect(readdirSync(at('volume'))).toEqual(['uaa.db']);
+    expect((await run('client', 'list')).stdout).toContain('app');
+  });
+
+  const isRoot = process.getuid?.() === 0;
+
+  it('do not take a file that they may only read for one that is not in use', async () => {
+    const { path, options, run, start } = installation();
+    const server = await start();
+    await run('database', 'backup', 'a.db');
+    const { access } = await server.newUser();
+    chmodSync(path, 0o400);
+    const command = [
+      process.execPath,
+      join(ROOT, 'bin/nest-uaa.js'),
+      'database',
+      'restore',
+      'a.db',
+      '--force',
+    ];
+    const [program, ...args] = isRoot ? ['setpriv', '--bounding-set=-dac_override', ...command] : command;
+    expect(await startProcess(program, args, options).finished).toMatchObject(refused('permission denied'));
+    expect((await server.check(access)).status).toBe(200);
+  });
+
+  (isRoot ? it : it.skip)(
+    "by root give the database to the server's user, and a backup to nobody",
+    async () => {
+      const { path, at, run } = installation();
+      await run('client', 'add', 'app', '--scopes', 'read');
+      writeFileSync(at('a.db'), '');
+      for (const [file, uid] of [
+        [at('a.db'), 1001],
+        [path, 1002],
+        [at('data'), 1003],
+      ] as const)
+        chownSync(file, uid, uid);
+      await run('database', 'backup', 'a.db');
+      await run('database', 'restore', 'a.db', '--force');
+      expect([statSync(at('a.db')).uid, statSync(path).uid]).toEqual([0, 1002]);
+      rmSync(path);
+      await run('database', 'restore', 'a.db');
+      expect(statSync(path).uid).toBe(1003);
+    },
+  );
 
   it('do not upgrade the data, so that an upgrade can be undone', async () => {
     const [{ db, facts }, { path, at, run }] = [await releasedDatabase('0.1.0', 'sqlite'), installation()];

@@ -149,6 +149,8 @@ describeWith('chromium')('the console and the account page', () => {
         .setInputFiles({ name: 'users.csv', mimeType: 'text/csv', buffer: Buffer.from(text) });
       return press('Check the file');
     };
+    expect(await check('x'.repeat(5_000_000))).toContain('over 1 MB. Use the command');
+    await page.goBack();
     expect(await check('x'.repeat(1_100_000))).toContain('over 1 MB');
     expect(await check(`username,password\n${'a,\n'.repeat(300_000)}`)).toContain('more than 10000 rows');
     const rows = (count: number) =>

@@ -24,6 +24,7 @@ describe('a file past a limit', () => {
     ['wide headers', '', `username${','.repeat(1000)}\n`, /^Line 1 has more than 1000 columns/],
     ['wide rows', HEADER, `ann${','.repeat(1000)}\n`, /^Line 2 has more than 1000 columns/],
     ['lines', HEADER, '\n', /more than 5000000 lines/],
+    ['empty rows of uneven width', `${HEADER}ann,,\n`, ',\n,,\n', /^Line 20003: .* 10000 empty rows/],
     ['faults', HEADER, 'a,b,c,d\n', /^More than 100000 rows are at fault, such as line 2/],
   ])('is refused before the end of its endless %s', async (_what, start, repeated, refusal) => {
     const { userImport } = await administrationOf(await startUaa());

@@ -1,13 +1,16 @@
-import { copyTo, loadCommandSettings, runDoctor } from '@nest-uaa/auth-service';
+import { copyTo, postgresSchemaScript, loadCommandSettings, runDoctor } from '@nest-uaa/auth-service';
 import {
+  connectByHand,
   createDatabase,
   describeEachDatabase,
   describeEachServer,
   describeWith,
   eventually,
+  later,
   SERVER_NAMES,
   type TestDatabase,
   type TestDialect,
+  tools,
 } from '@nest-uaa/test-support';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { runCommand, startCommand } from '../support/command.js';
@@ -186,6 +189,8 @@ describeEachServer('a copy', (dialect) => {
       await db.run(`${tokenTables(dialect)}
         INSERT INTO oauth_client_details (client_id, scope) VALUES ('app', 'read')`);
       const { access } = await springIssues(db, 'client');
+      await db.run("UPDATE oauth_access_token SET user_name = '张伟'");
+      if (dialect === 'postgres') await target.run('ALTER DATABASE CHARACTER SET latin1');
       await expect(copy(db, await createDatabase('sqlite'))).rejects.toThrow(
         "oauth_access_token holds tokens of Spring's",
       );
@@ -208,6 +213,30 @@ describeEachServer('a copy', (dialect) => {
     expect([code, UAA_KEY_SECRET_FILE]).toEqual([0, `${uaa.db.url.slice('sqlite:'.length)}.key`]);
     const moved = await startUaa(target, { UAA_KEY_SECRET: '', UAA_KEY_SECRET_FILE });
     expect((await moved.check(access)).status).toBe(200);
+  });
+});
+
+describeWith('postgres')('a copy into PostgreSQL', () => {
+  it('by a user who owns nothing asks for the right to move the sequences, and then ids go on', async () => {
+    const [user, server] = [`uaa_test_copy_${Date.now()}`, await connectByHand(`${tools.postgres}/postgres`)];
+    await server(`CREATE USER ${user} PASSWORD 'p'`);
+    later(() => server(`DROP USER ${user}`));
+    const [{ db }, owned] = [await installation('sqlite'), await createDatabase('postgres')];
+    await owned.run(`${postgresSchemaScript()}
+      GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO ${user}`);
+    const target = { ...owned, url: owned.url.replace(/\/\/[^@]*@/, `//${user}:p@`) };
+    const grant = `GRANT USAGE, UPDATE ON ALL SEQUENCES IN SCHEMA public TO ${user}`;
+    await expect(copy(db, target)).rejects.toThrow(grant);
+    await owned.run(grant);
+    await copy(db, target);
+    expect((await (await startUaa(target, KEY_SECRET)).newUser()).id).toBe(2);
+  });
+
+  it('says how to make a target that is not there', async () => {
+    const { db } = await installation('sqlite');
+    await expect(copy(db, { ...db, url: `${tools.postgres}/uaa_test_none` })).rejects.toThrow(
+      "Create it with CREATE DATABASE, or correct the target's URL",
+    );
   });
 });
 

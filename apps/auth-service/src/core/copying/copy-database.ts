@@ -1,14 +1,15 @@
 import { OperatorError } from '@nest-uaa/platform';
 import type { Connection, Database } from '../database/database.js';
 import { LEDGER } from '../migrations/ledger.js';
+import { ownTable } from '../migrations/sql-migration.js';
 import { beginCopy, finishCopy, isUnfinishedCopy } from '../opening/ledger.store.js';
 import { migrate } from '../opening/migrate.js';
 import { failedWith } from '../sql/database-error.js';
 import { quoted, type Sql } from '../sql/sql.js';
-import { copyTable, type Fit, type TablePair } from './copy-table.js';
+import { assertMayCount, copyTable, type Fit, type TablePair } from './copy-table.js';
 
 /** MySQL's hidden key, which the target makes by itself if it wants one. */
-const HIDDEN_COLUMN = 'uaa_row';
+export const HIDDEN_COLUMN = 'uaa_row';
 
 export type Progress = (what: string, done: number, total: number) => void;
 
@@ -18,7 +19,7 @@ export interface CopyPlan {
   readonly hasOwnUserTables: boolean;
   readonly fits: Readonly<Record<string, Fit>>;
   /** Makes the tables that the migrations do not, and names them. */
-  readonly addTables: (target: Sql) => Promise<string[]>;
+  readonly addTables: (target: Database) => Promise<string[]>;
 }
 
 export interface CopyReport {
@@ -46,11 +47,19 @@ export async function copyDatabase(
   });
   await migrate(target, () => Promise.resolve(plan.hasOwnUserTables));
   const tables = await pairTables(source, target, plan);
+  for (const table of tables) await assertMayCount(target, table);
   const rows = await target.longTransaction(async (to) => {
     await claim(to, target.name);
     return source.longTransaction((from) => copyRows(from, to, tables, progress));
   });
   return { rows, leftBehind: inSource.filter((name) => !(name in rows)) };
+}
+
+/** As a migration would, so that it holds any text, and has a key where the server demands one. */
+export function createTable(target: Database, name: string, columns: string[]): Promise<void> {
+  return target.withSchemaLock(async (db, adapt = (statement): string => statement) => {
+    for (const statement of ownTable(db.dialect.name, name, columns)) await db.execute(adapt(statement));
+  });
 }
 
 async function copyRows(
@@ -101,7 +110,7 @@ async function assertEmpty(target: Sql, name: string, expected: readonly string[
 }
 
 /** Refuses what would find no place, such as a column that the operator has added. */
-async function pairTables(source: Sql, target: Sql, plan: CopyPlan): Promise<TablePair[]> {
+async function pairTables(source: Sql, target: Database, plan: CopyPlan): Promise<TablePair[]> {
   const [pairs, missing]: [TablePair[], string[]] = [[], []];
   for (const name of [...plan.tables, ...(await plan.addTables(target))]) {
     const [ofSource, ofTarget] = [await source.catalog.columnsOf(name), await target.catalog.columnsOf(name)];

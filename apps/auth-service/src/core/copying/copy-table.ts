@@ -52,6 +52,17 @@ export async function copyTable(
   if (id) await target.catalog.catchUpCounter(id.to);
 }
 
+/** A counter that stays behind gives out ids that are taken, and then no user or audit event can be added. */
+export async function assertMayCount(target: Sql, table: TablePair): Promise<void> {
+  const id = countedColumn(table);
+  const grant = id && (await target.catalog.missingGrantForCounter?.(id.to));
+  if (grant)
+    throw new OperatorError(
+      `Nothing was copied, because the target's user may not move the sequence of ${table.to}`,
+      `Have its owner run "${grant}", and copy again`,
+    );
+}
+
 /** A new user must not get the id of a deleted one. A row that comes and goes moves the counter in every database. */
 async function skipUsedIds(source: Sql, target: Connection, table: TablePair): Promise<void> {
   const id = countedColumn(table);

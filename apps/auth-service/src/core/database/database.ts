@@ -14,6 +14,11 @@ export interface WorkOptions {
   readonly isImpatient?: boolean;
 }
 
+export interface FileOwner {
+  readonly uid: number;
+  readonly gid: number;
+}
+
 /** One connection, held by one piece of work at a time. */
 export interface Connection extends Sender {
   begin(): Promise<void>;
@@ -116,7 +121,7 @@ export abstract class Database extends Sender {
   eraseOldContent?(): Promise<void>;
 
   /** Writes one moment of the database as that file, where the database is a file. */
-  writeSnapshot?(path: string): Promise<void>;
+  writeSnapshot?(path: string, owner?: FileOwner): Promise<void>;
 
   /** Tells the other replicas to look for changes now, where the database can carry such a notice. */
   wakeOthers?(): void;

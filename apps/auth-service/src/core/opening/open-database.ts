@@ -61,7 +61,7 @@ async function open(
   try {
     database = await create(target, settings, options);
     await database.findHost?.();
-    if (!options.isCopyTarget && (await isUnfinishedCopy(database)))
+    if ((await isUnfinishedCopy(database)) && !options.isCopyTarget)
       throw new OperatorError(
         `${target.name} is a copy that has not finished, and holds no data`,
         'Let "nest-uaa database copy" finish, or run it again',

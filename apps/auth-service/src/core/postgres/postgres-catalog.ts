@@ -64,6 +64,15 @@ export function postgresCatalog(db: Sql, isDirect: boolean): Catalog {
       return row?.id ?? undefined;
     },
     catchUpCounter: (column) => catchUpCounter(db, column),
+    async missingGrantForCounter({ exactTable, exactName }) {
+      const [row] = await db.select<{ statement: string }>(
+        `SELECT format('GRANT USAGE, UPDATE ON ALL SEQUENCES IN SCHEMA %s TO %I', CAST(relnamespace AS regnamespace), current_user) AS statement
+        FROM (SELECT ${COUNTER} AS counter) known JOIN pg_class c ON c.oid = counter
+        WHERE NOT (has_sequence_privilege(counter, 'USAGE') AND has_sequence_privilege(counter, 'UPDATE'))`,
+        [exactTable, exactName, exactTable, exactName],
+      );
+      return row?.statement;
+    },
   };
 }
 

@@ -52,6 +52,8 @@ export interface Catalog {
   lastCounted(column: Column): Promise<number | string | undefined>;
   /** Moves the column's counter past ids that were inserted by hand. Call it in the transaction that inserts. */
   catchUpCounter(column: Column): Promise<void>;
+  /** The statement that this user needs before `catchUpCounter` can go any distance, if it lacks the right. */
+  missingGrantForCounter?(column: Column): Promise<string | undefined>;
 }
 
 export interface ColumnRow {

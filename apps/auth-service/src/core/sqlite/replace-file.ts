@@ -1,38 +1,60 @@
-import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
-import { dirname } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { OperatorError } from '@nest-uaa/platform';
 import Libsql from 'libsql';
+import type { FileOwner } from '../database/database.js';
 import { DatabaseError, failedWith } from '../sql/database-error.js';
 
 /** SQLite would apply one of these that is left over to whatever file has the name. */
 const COMPANIONS = ['-wal', '-shm', '-journal'];
 
 /** Has `fill` write a database that only its owner can read, and gives that the name only once it is whole. */
-export async function replaceFile(path: string, fill: (draft: string) => Promise<void>): Promise<void> {
-  const old = fs.statSync(path, { throwIfNoEntry: false });
-  const file = old ? fs.realpathSync(path) : path;
-  const draft = `${file}.${randomUUID()}.partial`;
+export async function replaceFile(
+  path: string,
+  fill: (draft: string) => Promise<void>,
+  owner?: FileOwner,
+): Promise<void> {
+  const file = behindLinks(path);
   // Also before the long part, so that the refusal is quick.
-  if (old) assertUnused(file);
-  fs.mkdirSync(dirname(file), { recursive: true });
+  assertUnused(file);
+  const folder = newDraftFolder(file);
   try {
+    const draft = join(folder, 'draft');
     fs.writeFileSync(draft, '', { mode: 0o600, flag: 'wx' });
     await fill(draft);
-    // The server's user must still be able to open what root has restored.
-    if (old && process.getuid?.() === 0) fs.chownSync(draft, old.uid, old.gid);
+    if (owner) fs.chownSync(draft, owner.uid, owner.gid);
     flush(draft, 'r+');
-    if (fs.existsSync(file)) assertUnused(file);
+    assertUnused(file);
     for (const ending of COMPANIONS) fs.rmSync(file + ending, { force: true });
     fs.renameSync(draft, file);
     if (process.platform !== 'win32') flush(dirname(file), 'r');
   } finally {
-    for (const ending of ['', ...COMPANIONS]) fs.rmSync(draft + ending, { force: true });
+    fs.rmSync(folder, { recursive: true, force: true });
   }
+}
+
+/** A link must go on leading to the file, also where that has been lost. */
+function behindLinks(path: string): string {
+  if (fs.statSync(path, { throwIfNoEntry: false })) return fs.realpathSync(path);
+  if (!fs.lstatSync(path, { throwIfNoEntry: false })) return path;
+  return behindLinks(resolve(fs.realpathSync(dirname(path)), fs.readlinkSync(path)));
+}
+
+/** It removes what a run that was killed has left. Of two runs at once, the earlier loses its folder, and fails. */
+function newDraftFolder(file: string): string {
+  const [parent, prefix] = [dirname(file), `${basename(file)}.partial-`];
+  fs.mkdirSync(parent, { recursive: true });
+  for (const name of fs.readdirSync(parent))
+    if (name.startsWith(prefix) && /^[a-z\d]{6}$/i.test(name.slice(prefix.length)))
+      fs.rmSync(join(parent, name), { recursive: true, force: true });
+  return fs.mkdtempSync(join(parent, prefix));
 }
 
 /** Every process that has the database open holds a lock on it. Closing also moves a log that a crash has left into the file. */
 function assertUnused(file: string): void {
+  if (!fs.existsSync(file)) return;
+  // SQLite would open it for reading alone, and then not ask for the lock.
+  fs.accessSync(file, fs.constants.W_OK);
   const database = new Libsql(file, { timeout: 1000 });
   try {
     database.exec('PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT');

@@ -7,6 +7,7 @@ import {
   type Connection,
   Database,
   inTransaction,
+  type FileOwner,
   type SchemaWork,
   type WorkOptions,
 } from '../database/database.js';
@@ -73,15 +74,15 @@ export class SqliteDatabase extends Database {
   }
 
   /** VACUUM INTO reads one moment and holds up no writer. SQLite's backup would start again after each write. */
-  override writeSnapshot(path: string): Promise<void> {
-    return replaceFile(path, (draft) =>
+  override writeSnapshot(path: string, owner?: FileOwner): Promise<void> {
+    const fill = (draft: string): Promise<void> =>
       this.patiently(async (connection) => {
         const [outcome] = await connection.select<{ quick_check: string }>('PRAGMA quick_check(1)');
         if (outcome?.quick_check !== 'ok')
           throw new DatabaseError('SQLITE_CORRUPT', `${outcome?.quick_check}`);
         await connection.execute('VACUUM INTO ?', [draft]);
-      }),
-    );
+      });
+    return replaceFile(path, fill, owner);
   }
 
   override async transaction<Result>(

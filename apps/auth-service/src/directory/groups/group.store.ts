@@ -166,11 +166,13 @@ export class GroupStore {
 
   /** Also what is left of a member who was renamed or deleted in SQL. False when there was nothing. */
   async removeMember(change: Change, { id }: Group, username: string, userId?: string): Promise<boolean> {
-    const hasId = userId !== undefined && !this.tables.areSprings;
-    const sql = `DELETE FROM {members} WHERE group_id = ? AND (username = ?${hasId ? ' OR user_id = ?' : ''})`;
-    return (
-      (await change.execute(this.tables.sql(sql), [id, username, ...(hasId ? [userId] : [])])).affected > 0
-    );
+    // Two statements, since one with OR would read the whole group.
+    const remove = async (column: string, value: string): Promise<number> => {
+      const sql = this.tables.sql(`DELETE FROM {members} WHERE group_id = ? AND ${column} = ?`);
+      return (await change.execute(sql, [id, value])).affected;
+    };
+    const byId = userId === undefined || this.tables.areSprings ? 0 : await remove('user_id', userId);
+    return byId + (await remove('username', username)) > 0;
   }
 
   private get tables(): GroupTables {

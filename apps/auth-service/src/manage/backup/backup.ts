@@ -1,9 +1,9 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { OperatorError } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
 import { IN_MEMORY, sqlitePathIn } from '../../core/address/database-url.js';
-import type { Database } from '../../core/database/database.js';
+import type { Database, FileOwner } from '../../core/database/database.js';
 import { CannotOpen } from '../../core/opening/cannot-open.js';
 import { assertIsOurs } from '../../core/opening/ledger.store.js';
 import { connectDatabase } from '../../core/opening/open-database.js';
@@ -59,7 +59,7 @@ export async function restore(
     },
   );
   try {
-    await writeSnapshot(backup, path);
+    await writeSnapshot(backup, path, serversUser(path));
     const notes = new Notes();
     await examineKeys(backup, settings, notes);
     return {
@@ -72,10 +72,10 @@ export async function restore(
   }
 }
 
-async function writeSnapshot(source: Database, path: string): Promise<void> {
+async function writeSnapshot(source: Database, path: string, owner?: FileOwner): Promise<void> {
   try {
     await assertIsOurs(source, source.name);
-    await source.writeSnapshot?.(path);
+    await source.writeSnapshot?.(path, owner);
   } catch (error) {
     if (error instanceof OperatorError) throw error;
     const reason = error instanceof DatabaseError ? error.reason : describeError(error);
@@ -83,9 +83,15 @@ async function writeSnapshot(source: Database, path: string): Promise<void> {
       ? damaged(source.name, reason)
       : new OperatorError(
           `Cannot write ${path}: ${reason}`,
-          'Check that its folder is writable and has room',
+          'Check that you may write to it and its folder, and that the disk has room',
         );
   }
+}
+
+/** The server must be able to open what root has restored. Where the file is lost, its folder tells whose it was. */
+function serversUser(path: string): FileOwner | undefined {
+  const owned = [path, dirname(path)].find((each) => existsSync(each));
+  return owned !== undefined && process.getuid?.() === 0 ? statSync(owned) : undefined;
 }
 
 function damaged(name: string, reason: string): OperatorError {

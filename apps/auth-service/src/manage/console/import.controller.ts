@@ -7,7 +7,7 @@ import { type ImportResult, UserImport } from '../csv/user-import.js';
 import type { Visit } from '../pages/signed-in-pages.js';
 import { table } from '../pages/table.js';
 import { ConsoleViews } from './console-views.js';
-import { MAX_UPLOAD_BYTES, takeUpload } from './upload.js';
+import { MAX_UPLOAD_BYTES, takeUpload, UPLOAD_TOO_LARGE } from './upload.js';
 
 const CHOICES = ['encoding', 'invite', 'mustChangePassword', 'emailsVerified'];
 const PROBLEMS_SHOWN = 100;
@@ -58,8 +58,7 @@ export class ConsoleImportController {
     dryRun: boolean,
   ): Promise<ImportResult> {
     if (!file?.length) throw invalidRequest('Choose a CSV file that has users.');
-    if (file.length > MAX_UPLOAD_BYTES)
-      throw invalidRequest('The file is over 1 MB. Use the command nest-uaa user import.');
+    if (file.length > MAX_UPLOAD_BYTES) throw invalidRequest(UPLOAD_TOO_LARGE);
     const isTicked = (name: string): boolean => parameters.get(name) !== undefined;
     return this.userImport.run(actor, file, {
       dryRun,

@@ -1,12 +1,17 @@
-import { invalidRequest } from '@nest-uaa/protocol';
+import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 
 export const MAX_UPLOAD_BYTES = 1_000_000;
+export const UPLOAD_TOO_LARGE = 'The file is over 1 MB. Use the command nest-uaa user import.';
 
 /** The import is the one route whose body may be larger than a form. A checked file comes back in base64. */
 export function allowUpload(fastify: FastifyInstance, contextPath: string): void {
   fastify.addHook('onRoute', (route) => {
-    if (route.url === `${contextPath}/console/import`) route.bodyLimit = MAX_UPLOAD_BYTES * 1.5;
+    if (route.url !== `${contextPath}/console/import`) return;
+    route.bodyLimit = MAX_UPLOAD_BYTES * 1.5;
+    route.errorHandler = (error): never => {
+      throw error.statusCode === 413 ? new OAuthError(413, 'invalid_request', UPLOAD_TOO_LARGE) : error;
+    };
   });
 }
 

@@ -7,4 +7,6 @@ export const MAX_COLUMNS = 1000;
 export const MAX_ROW_BYTES = 100_000;
 /** Of any other cell, and of one role or group. A picture's URL may have 2000. */
 export const MAX_VALUE_LENGTH = 2048;
+/** Rows without a value, and of another width than the first. The parser is very slow to pass over one. */
+export const MAX_UNEVEN_EMPTY_ROWS = 10_000;
 export const MAX_PROBLEMS = 100_000;

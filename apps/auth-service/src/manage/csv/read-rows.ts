@@ -11,7 +11,7 @@ import {
   rowTooLong,
   tooManyColumns,
 } from './header.js';
-import { MAX_COLUMNS, MAX_ROW_BYTES } from './limits.js';
+import { MAX_COLUMNS, MAX_ROW_BYTES, MAX_UNEVEN_EMPTY_ROWS } from './limits.js';
 
 export interface CsvRow {
   readonly line: number;
@@ -55,12 +55,19 @@ async function* rowsIn(
     ? columns.findLastIndex(Boolean) + 1
     : Math.min(names.length, needsPasswords ? 2 : 1);
   let last = { lines: 0, empty_lines: 0 };
+  let [firstWidth, unevenEmptyRows] = [0, 0];
   const lineOf = ({ empty_lines: empty }: Info): number => last.lines + 1 + empty - last.empty_lines;
   const rowFrom = (record: string[], info: Info): CsvRow | undefined => {
     const line = lineOf(info);
     last = info;
     if (record.length > MAX_COLUMNS) throw tooManyColumns(line);
-    if (record.every((cell) => cell.trim() === '')) return undefined;
+    firstWidth ||= record.length;
+    if (record.every((cell) => cell.trim() === '')) {
+      if (record.length === firstWidth || ++unevenEmptyRows <= MAX_UNEVEN_EMPTY_ROWS) return undefined;
+      throw invalidRequest(
+        `Line ${line}: the file has more than ${MAX_UNEVEN_EMPTY_ROWS} empty rows of uneven width. Remove them`,
+      );
+    }
     const cells: CsvRow['cells'] = {};
     for (const [position, column] of columns.entries()) if (column) cells[column] = record[position] ?? '';
     if (record.some((cell, position) => !names[position] && cell.trim() !== ''))

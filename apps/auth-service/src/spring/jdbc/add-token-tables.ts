@@ -1,19 +1,21 @@
 import { OperatorError } from '@nest-uaa/platform';
+import { createTable, HIDDEN_COLUMN } from '../../core/copying/copy-database.js';
+import type { Database } from '../../core/database/database.js';
 import { quoted, type Sql } from '../../core/sql/sql.js';
 import { hasRows } from '../../directory/users/user-layout.js';
 import { SPRING_TABLES } from './spring-tables.store.js';
 
 /** Makes those of Spring's token tables that the source has, so that a copy logs nobody out. Returns their names. */
-export async function addTokenTables(source: Sql, target: Sql): Promise<string[]> {
+export async function addTokenTables(source: Sql, target: Database): Promise<string[]> {
   const added: string[] = [];
   for (const table of Object.values(SPRING_TABLES)) {
     if (!(await source.catalog.stateOf(table))) continue;
-    const columns = (await source.catalog.columnsOf(table)).map(({ name }) => {
+    const columns = (await source.catalog.columnsOf(table)).flatMap(({ name }) => {
+      if (name === HIDDEN_COLUMN) return [];
       if (name === 'token' || name === 'authentication') return `${name} ${target.dialect.blob}`;
       return `${quoted(name)} varchar(256)${name === 'authentication_id' ? ' PRIMARY KEY' : ''}`;
     });
-    if ((await target.catalog.columnsOf(table)).length === 0)
-      await target.execute(`CREATE TABLE ${table} (${columns.join(', ')})`);
+    if ((await target.catalog.columnsOf(table)).length === 0) await createTable(target, table, columns);
     if (!(await target.catalog.stateOf(table)) && (await hasRows(source, table)))
       throw new OperatorError(
         `Nothing was copied, because ${table} holds tokens of Spring's, which are read only on a database server`,
