@@ -454,5 +454,9 @@ CREATE TABLE IF NOT EXISTS uaa_clock (
   leapt_at bigint
 );
 
+INSERT INTO uaa_clock (id, trusted_at) SELECT 1, latest FROM (SELECT MAX(written) AS latest FROM (
+  SELECT MAX(created_at) AS written FROM uaa_audit UNION ALL SELECT MAX(issued_at) FROM uaa_token) writes) last_write
+  WHERE latest IS NOT NULL AND NOT EXISTS (SELECT 1 FROM uaa_clock);
+
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000015, 'UpkeepTables1798848000015'
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'UpkeepTables1798848000015');

@@ -91,6 +91,36 @@ describeEachDatabase('a wrong clock', (dialect) => {
     expect(await uaa.db.select('SELECT 1 FROM uaa_token')).toEqual([]);
   });
 
+  it('that has leapt by the first start after an upgrade destroys nothing', async () => {
+    const { uaa, counts } = await inUse();
+    await uaa.stop();
+    await uaa.db.run(`UPDATE uaa_audit SET created_at = created_at - ${YEAR * 1000}`);
+    await uaa.db.run(
+      `UPDATE uaa_token SET issued_at = issued_at - ${YEAR * 1000}, expires_at = expires_at - ${YEAR * 1000}`,
+    );
+    await uaa.db.run('DROP TABLE uaa_clock');
+    for (const column of ['client_generation', 'key_generation'])
+      await uaa.db.run(`ALTER TABLE uaa_token DROP COLUMN ${column}`);
+    await uaa.db.run("DELETE FROM uaa_migration WHERE name LIKE 'Upkeep%'");
+    const upgraded = await startUaa(uaa.db, uaa.env);
+    await sweep(upgraded);
+    expect(await countsOf(upgraded)).toEqual(counts);
+  });
+
+  it('that was a year behind at the database costs no audit event of that time', async () => {
+    const uaa = await startUaa(dialect);
+    const failures = async () => (await uaa.db.select('SELECT 1 FROM uaa_audit')).length;
+    for (const seconds of [-YEAR, YEAR, DAY]) {
+      await uaa.login('nobody');
+      await passTime(uaa, seconds);
+      await sweep(uaa);
+    }
+    expect(await failures()).toBe(3);
+    await passTime(uaa, YEAR);
+    await sweep(uaa);
+    expect(await failures()).toBe(0);
+  });
+
   it.each([-YEAR, YEAR])(
     'that is off by %d seconds keeps audit events and counts guesses like any',
     async (off) => {

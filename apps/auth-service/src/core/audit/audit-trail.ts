@@ -1,6 +1,6 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import { In, MoreThanOrEqual } from 'typeorm';
+import { In, LessThan, MoreThanOrEqual } from 'typeorm';
 import { type Change, ChangeLog } from '../changes/change-log.js';
 import { Database } from '../database/database.js';
 import { deleteExpiredRows } from '../database/expiring-rows.js';
@@ -90,8 +90,15 @@ export class AuditTrail {
       .getRawMany();
   }
 
-  deleteOlderThan(before: number, limit: number): Promise<number> {
-    return deleteExpiredRows(this.database, AuditRow, before, limit, 'created_at');
+  /** An event that was written after a younger one has its time from a clock that was behind, and stays as long as that one. */
+  async deleteOlderThan(before: number, limit: number): Promise<number> {
+    const [oldestKept] = await this.database.repository(AuditRow, 'uaa_audit_time').find({
+      where: { created_at: MoreThanOrEqual(before) },
+      order: { created_at: 'ASC' },
+      take: 1,
+    });
+    const isOld = { created_at: LessThan(before), ...(oldestKept && { id: LessThan(oldestKept.id) }) };
+    return deleteExpiredRows(this.database, AuditRow, isOld, limit);
   }
 
   /** For a write that commits its record with it. */

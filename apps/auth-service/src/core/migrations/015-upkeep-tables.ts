@@ -46,6 +46,10 @@ export class UpkeepTables extends SqlMigration {
         'trusted_at bigint NOT NULL',
         'leapt_at bigint',
       ]),
+      // Without this the first start would believe any clock.
+      `INSERT INTO uaa_clock (id, trusted_at) SELECT 1, latest FROM (SELECT MAX(written) AS latest FROM (
+  SELECT MAX(created_at) AS written FROM uaa_audit UNION ALL SELECT MAX(issued_at) FROM uaa_token) writes) last_write
+  WHERE latest IS NOT NULL AND NOT EXISTS (SELECT 1 FROM uaa_clock)`,
     ];
   }
 }

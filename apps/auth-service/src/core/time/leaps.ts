@@ -17,7 +17,7 @@ export async function trustedPartOf(db: Sql, now: number): Promise<number> {
   const rows = db.repository(ClockRow);
   const row = await rows.findOneBy(ONLY_ROW);
   if (row && now - row.trusted_at > LEAP_MS) {
-    // A second leap starts the wait anew.
+    // A step back or a second, long leap starts the wait anew. A short one must not, or a server that runs once a week would never sweep.
     const sinceLeap = now - (row.leapt_at ?? -Infinity);
     const isNew = sinceLeap < 0 || sinceLeap > 10 * LEAP_MS;
     if (isNew) await rows.update(ONLY_ROW, { leapt_at: now }).catch(unlessRefused);

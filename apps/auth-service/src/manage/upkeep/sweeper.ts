@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Repeater } from '@nest-uaa/platform';
 import { RESUMABLE_MS } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { LessThan } from 'typeorm';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { EventStore } from '../../core/changes/event.store.js';
 import { Database } from '../../core/database/database.js';
@@ -87,7 +88,9 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
     await this.runEach([
       batchesOf(() => this.tokens.deleteExpired(expired, BATCH_SIZE)),
       ...EXPIRING_TABLES.map((table) =>
-        batchesOf(() => deleteExpiredRows(this.database, table, expired, BATCH_SIZE)),
+        batchesOf(() =>
+          deleteExpiredRows(this.database, table, { expires_at: LessThan(expired) }, BATCH_SIZE),
+        ),
       ),
       batchesOf(() =>
         this.events.deleteOlderThan(now - EVENTS_KEPT_MS, BATCH_SIZE, now - FEW_EVENTS_KEPT_MS),

@@ -5,7 +5,8 @@ import { SharedClock } from '../../core/time/shared-clock.js';
 import type { Authentication } from '../../directory/factors/authentication.js';
 import { isGrantOn } from '../../directory/settings/directory-settings.js';
 import { markOf, type User } from '../../directory/users/user.js';
-import type { ActiveToken } from '../reading/token-state.js';
+import { type ActiveToken, withOriginals } from '../reading/token-state.js';
+import { grantWasRevoked } from '../records/authorization.store.js';
 import type { Authorization, AuthorizationDetails } from '../records/token.js';
 import { newRecordId } from '../records/token-value.js';
 import type { TokenWrite } from '../records/token-writes.js';
@@ -57,11 +58,15 @@ export class TokenIssuer {
   }
 
   /** An access token alone, in the sign-in of the one that it is exchanged for. */
-  async issueInExchange({ token }: ActiveToken, issuance: Issuance): Promise<TokenResponse> {
+  async issueInExchange(original: ActiveToken, issuance: Issuance): Promise<TokenResponse> {
     const at = this.clock.now();
-    const fields = { authorizationId: token.authorizationId, details: { parameters: issuance.parameters } };
+    const fields = {
+      authorizationId: original.token.authorizationId,
+      details: { parameters: issuance.parameters },
+    };
     const access = await this.minter.access(issuance, at, fields);
     await this.save({ grounds: issuance.grounds, tokens: [access.stored] });
+    await this.assertUnrevoked(withOriginals(original).map(({ token }) => token.id));
     return this.responseFor(access, undefined);
   }
 
@@ -109,6 +114,7 @@ export class TokenIssuer {
       replaces: token.authorizationId ?? undefined,
       overlapsUntil: overlaps ? at + this.settings.refreshGraceSeconds * 1000 : undefined,
     });
+    if (token.keyGeneration !== null) await this.assertUnrevoked([token.id]);
     return this.responseFor(access, refreshValue);
   }
 
@@ -124,12 +130,21 @@ export class TokenIssuer {
       spends,
       tokens: records(access, successor),
     });
+    if (token.keyGeneration !== null) await this.assertUnrevoked([token.id]);
     return isSaved ? this.responseFor(access, successor.value) : undefined;
   }
 
   /** A grace time is judged by whichever replica comes next, and one that found it over would revoke the chain. */
   private save(write: Omit<TokenWrite, 'at'>): Promise<boolean> {
     return this.store.save({ at: this.sharedClock.now(), ...write });
+  }
+
+  /**
+   * For a paying token that a leak, or the revocation of another client, can end while its sign-in is still stored.
+   * What it bought is refused here anyway, but a service that checks only signatures would take it.
+   */
+  private async assertUnrevoked(ids: readonly string[]): Promise<void> {
+    if ((await this.store.findMany(ids)).size < ids.length) throw grantWasRevoked();
   }
 
   private async firstTokens(

@@ -15,6 +15,7 @@ import { accountGround } from '../../directory/users/user-grounds.js';
 import { scopeForUser } from '../../directory/users/user-scope.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { commonAudience } from '../records/audience.js';
+import { SIGNING_GROUND } from '../keys/signing-ground.js';
 import { FirstAudienceStore } from '../records/first-audience.store.js';
 import { ForeignTokens } from '../records/foreign-tokens.js';
 import { type FoundToken, hasExpired, type TokenKind } from '../records/token.js';
@@ -67,9 +68,13 @@ export class TokenReader {
   }
 
   /** The token as it is now, and as it stays until the transaction commits. Nothing if it has ended. */
-  async hold(transaction: Sql, { token, user, client }: ActiveToken): Promise<ActiveToken | undefined> {
+  async hold(transaction: Sql, active: ActiveToken): Promise<ActiveToken | undefined> {
+    const { token, user } = active;
     const owners = [
-      clientGround({ clientId: client.clientId }),
+      ...withOriginals(active).flatMap(({ token: { clientId, keyGeneration } }) => [
+        clientGround({ clientId }),
+        ...(keyGeneration === null ? [] : [SIGNING_GROUND]),
+      ]),
       ...(user ? [accountGround({ id: user.id })] : []),
     ];
     await holdGrounds(transaction, [

@@ -1,4 +1,4 @@
-import { invalidGrant } from '@nest-uaa/protocol';
+import { invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
@@ -98,11 +98,11 @@ export class AuthorizationStore implements SignInKeeper {
 }
 
 export function authorizationGround(id: string): Ground {
-  return {
-    table: 'uaa_authorization',
-    id,
-    refusal: () => invalidGrant('The grant was revoked while this request was under way'),
-  };
+  return { table: 'uaa_authorization', id, refusal: grantWasRevoked };
+}
+
+export function grantWasRevoked(): OAuthError {
+  return invalidGrant('The grant was revoked while this request was under way');
 }
 
 export function idsOf(rows: readonly { id: string }[]): string[] {
