@@ -3,18 +3,23 @@ import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { eventually, later, temporaryFolder } from '@nest-uaa/test-support';
+import { call, describeWith, eventually, later, temporaryFolder } from '@nest-uaa/test-support';
 import bcrypt from 'bcrypt';
+import { administrationOf, TESTER } from '../support/admin.js';
 import { ROOT } from '../support/command.js';
 import { providerOf } from '../support/interleaving.js';
-import { PASSWORD, SERVICE_HI, startUaa, type Uaa } from '../support/services.js';
+import { PASSWORD, SERVICE_HI, startUaa, type Uaa, type Variables } from '../support/services.js';
+import { startSlapd } from '../support/slapd.js';
 
 const OWN = { grant_type: 'client_credentials' };
 const loginWith = (password: string) => ({ grant_type: 'password', username: 'ann', password });
 
 /** A server whose hashes all wait until `release`. */
-async function busyServer(prepare: (uaa: Uaa) => Promise<unknown> = async () => undefined) {
-  const uaa = await startUaa();
+async function busyServer(
+  prepare: (uaa: Uaa) => Promise<unknown> = async () => undefined,
+  env: Variables = {},
+) {
+  const uaa = await startUaa('sqlite', env);
   await uaa.register('ann');
   await uaa.addClient({ client_id: 'hashed', client_secret: bcrypt.hashSync('right', 4) });
   await prepare(uaa);
@@ -28,6 +33,10 @@ async function busyServer(prepare: (uaa: Uaa) => Promise<unknown> = async () => 
   return {
     uaa,
     release,
+    /** With one job for each of so many parties, so that the next newcomer is refused. */
+    fill(lane: string, room: number) {
+      for (let party = 0; party < room; party++) void queue.add(() => held, { lane, party: String(party) });
+    },
     hashed: () => compare.mock.calls.map(([presented]) => String(presented)),
     queued: (count: number) => eventually(() => expect(add).toHaveBeenCalledTimes(count)),
     /** Once every guess has ended. */
@@ -59,6 +68,50 @@ it("checks a client's secret ahead of the logins that wait", async () => {
   release();
   await Promise.all(logins);
   expect([(await own).status, hashed()[0]]).toEqual([200, 'right']);
+});
+
+it('gives the addresses of one IPv6 network one turn together', async () => {
+  const { uaa, queued, release, hashed } = await busyServer(undefined, { UAA_TRUSTED_PROXIES: 'loopback' });
+  const logins = [];
+  for (const address of ['2001:db8:1:100::1', '2001:db8:1:200::1', '2001:db8:1:300::1', '192.0.2.1']) {
+    const headers = { 'x-forwarded-for': address };
+    logins.push(call(`${uaa.url}/oauth/token`, { basic: SERVICE_HI, form: loginWith(address), headers }));
+    await queued(logins.length);
+  }
+  release();
+  await Promise.all(logins);
+  expect(hashed()[1]).toBe('192.0.2.1');
+});
+
+describe('a full queue', () => {
+  it('does not call a new secret wrong while only the old one is remembered', async () => {
+    let secret = '';
+    const server = await busyServer(async (uaa) => {
+      await uaa.token(OWN, 'hashed:right');
+      const { clients } = await administrationOf(uaa);
+      ({ secret } = await clients.rotateSecret(TESTER, 'hashed', { overlapSeconds: 3600 }));
+    });
+    server.fill('client', 250);
+    expect((await server.uaa.token(OWN, `hashed:${secret}`)).status).toBe(503);
+    // It was a guess at the old one all the same.
+    expect(await server.failures()).toBe(1);
+    server.release();
+    await eventually(async () => expect((await server.uaa.token(OWN, `hashed:${secret}`)).status).toBe(200));
+  });
+
+  describeWith('slapd', 'openssl')('with a directory', () => {
+    it('passes on no guess that it has refused, and so not counted', async () => {
+      const slapd = await startSlapd();
+      slapd.addPerson('bob');
+      const server = await busyServer(undefined, slapd.env);
+      const signIn = jest.spyOn(providerOf(server.uaa, 'DirectoryUsers'), 'signIn');
+      server.fill('login', 500);
+      expect([(await server.uaa.login('bob', 'wrong')).status, await server.failures()]).toEqual([503, 0]);
+      expect(signIn).not.toHaveBeenCalled();
+      server.release();
+      await eventually(async () => expect((await server.uaa.login('bob')).status).toBe(200));
+    });
+  });
 });
 
 describe('a caller who hangs up', () => {

@@ -48,6 +48,25 @@ async function setUp(limit: number, dialect: TestDialect = 'sqlite', env: Variab
 }
 
 describeEachDatabase("a stranger's device requests", (dialect) => {
+  it('may be polled with a proof for as long as the user takes, but not faster than allowed', async () => {
+    const { uaa, device } = await setUp(1, dialect);
+    const { jwk, sign } = newKey();
+    const htu = `${uaa.url}/oauth/token`;
+    const { device_code } = (await device('192.0.2.1')).body;
+    const poll = async () =>
+      call(htu, {
+        form: { client_id: 'tv', grant_type: DEVICE, device_code },
+        headers: { dpop: await sign({ htm: 'POST', htu }, { typ: 'dpop+jwt', jwk }) },
+      });
+    for (let polls = 0; polls < 11; polls++) {
+      uaa.clock.advance(4);
+      expect((await poll()).body.error).toBe('authorization_pending');
+    }
+    uaa.clock.advance(4);
+    // One is on time, and ten more use up the limit.
+    expect(passed(await times(12, poll))).toBe(11);
+  });
+
   it('are limited across replicas, for a time, and for their address alone', async () => {
     const { uaa, device } = await setUp(5, dialect);
     const other = await startUaa(uaa.db, uaa.env, { clock: uaa.clock });

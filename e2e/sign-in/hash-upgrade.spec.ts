@@ -1,5 +1,11 @@
 import { createHash } from 'node:crypto';
-import { createDatabase, describeEachDatabase, eventually, type TestDatabase } from '@nest-uaa/test-support';
+import {
+  createDatabase,
+  describeEachDatabase,
+  eventually,
+  type TestDatabase,
+  times,
+} from '@nest-uaa/test-support';
 import bcrypt from 'bcrypt';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { Gate, providerOf } from '../support/interleaving.js';
@@ -38,6 +44,8 @@ it('upgrades what is weaker than our hash, and nothing that ours would weaken', 
     [bcrypt.hashSync('password', 5), 'password'],
     [bcrypt.hashSync('password', 6), 'password'],
     [md5(long), long],
+    // bcrypt would take it with anything after it.
+    [md5(long.slice(1)), long.slice(1)],
   ];
   for (const [index, [stored, password, becomes]] of cases.entries()) {
     const name = `user${index}`;
@@ -131,6 +139,28 @@ describeEachDatabase('an upgrade', (dialect) => {
       true,
       hash,
     ]);
+    // As the sweep does after a week.
+    await slow.db.run('DELETE FROM uaa_used_once');
+    expect(await works(quick, await quick.refresh(second.body.refresh_token))).toBe(true);
+  });
+
+  it("leaves the user's browsers known, which a new password does not", async () => {
+    const uaa = await startUaa(dialect, HELD_BACK);
+    await addUser(uaa.db);
+    const signIn = async (browser: UserAgent, password?: string) =>
+      (await browser.signIn(await browser.visit(`${uaa.url}/login`), 'ann', password)).status;
+    const known = new UserAgent();
+    await signIn(known);
+    await (await startUaa(uaa.db)).login('ann');
+    expect(await hashOf(uaa.db)).toEqual(OURS);
+    await times(10, (index) => uaa.login('ann', `wrong${index}`));
+    expect([await signIn(new UserAgent()), await signIn(known)]).toEqual([429, 200]);
+    await uaa.db.run(`UPDATE user SET password = '${md5('another')}'`);
+    expect(await signIn(known, 'another')).toBe(429);
+    uaa.clock.advance(301);
+    await signIn(known, 'another');
+    await times(10, (index) => uaa.login('ann', `wrong${index}`));
+    expect(await signIn(known, 'another')).toBe(200);
   });
 
   it.each(['the command', 'SQL'])('gives way to a password that %s sets meanwhile', async (way) => {

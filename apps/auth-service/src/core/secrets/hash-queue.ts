@@ -15,6 +15,8 @@ export interface Ticket {
   /** The parties in a lane take turns, and a full lane refuses the one that has the most waiting. */
   readonly party?: string;
   readonly socket?: CallerSocket | undefined;
+  /** Called as the work begins, when it can no longer be refused. */
+  readonly onTurn?: (() => void) | undefined;
 }
 
 interface Job {
@@ -38,9 +40,13 @@ export class HashQueue {
   constructor(private readonly concurrency: number) {}
 
   add<Result>(work: () => Promise<Result>, ticket: Ticket, bytes = 0): Promise<Result> {
-    const { lane = 'login', party = '', socket } = ticket;
+    const { lane = 'login', party = '', socket, onTurn } = ticket;
     return new Promise((resolve, refuse) => {
-      this.lanes[lane].add(party, { socket, bytes, refuse, run: () => work().then(resolve, refuse) });
+      const run = (): Promise<void> => {
+        onTurn?.();
+        return work().then(resolve, refuse);
+      };
+      this.lanes[lane].add(party, { socket, bytes, refuse, run });
       this.startWhatFits();
     });
   }

@@ -58,7 +58,8 @@ export class PasswordHasher {
 
   /** Whether our own hash would be the better one, and take exactly this password. */
   wouldImprove({ presented, stored }: Attempt): boolean {
-    if (Buffer.byteLength(presented) > BCRYPT_MAX_BYTES) return false;
+    // bcrypt would let anything follow byte 72.
+    if (Buffer.byteLength(presented) >= BCRYPT_MAX_BYTES) return false;
     return stored.kind !== 'bcrypt' || bcrypt.getRounds(stored.hash) < this.cost;
   }
 

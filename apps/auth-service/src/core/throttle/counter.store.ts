@@ -8,6 +8,7 @@ import { SharedClock } from '../time/shared-clock.js';
 
 export interface Counter {
   readonly id: string;
+  readonly subject: string;
   readonly hits: number;
   readonly expiresAt: number;
 }
@@ -67,9 +68,9 @@ export class CounterStore {
   }
 
   /** Makes a counter run from now, as a plain mark. */
-  keep(id: string, forMs: number): Promise<void> {
-    const mark = { id, subject: '', hits: 1, expires_at: this.clock.now() + forMs };
-    return insertAll(this.database.repository(CounterRow), [mark], ['expires_at']);
+  keep(id: string, subject: string, forMs: number): Promise<void> {
+    const mark = { id, subject, hits: 1, expires_at: this.clock.now() + forMs };
+    return insertAll(this.database.repository(CounterRow), [mark], ['subject', 'expires_at']);
   }
 
   /** The running counters of a subject. */
@@ -89,6 +90,6 @@ export class CounterStore {
   }
 }
 
-function counterFrom({ id, hits, expires_at: expiresAt }: CounterRow): Counter {
-  return { id, hits, expiresAt };
+function counterFrom({ id, subject, hits, expires_at: expiresAt }: CounterRow): Counter {
+  return { id, subject, hits, expiresAt };
 }

@@ -16,6 +16,8 @@ export interface Browser {
   readonly secret: string;
   /** The same whichever of the user's names is typed. */
   readonly owner: GuessTarget;
+  /** Stands for the password that it is known with, and is the subject of its row. */
+  readonly knownWith: string;
 }
 
 export interface GuessOrigin {
@@ -73,7 +75,7 @@ export class Throttle {
   ): Promise<Result | undefined> {
     const ofBrowser = browser && browserIds(target, browser);
     const isInKnownBrowser =
-      ofBrowser !== undefined && (await this.counters.read([ofBrowser.familiar])).size > 0;
+      ofBrowser !== undefined && (await this.markAt(ofBrowser.familiar))?.subject === browser?.knownWith;
     const ids = isInKnownBrowser ? ofBrowser : counterIds(target, sourceOf(address));
     const run = target.kind === 'password' ? new FailureRun(target) : undefined;
     return this.turns.take(ids.pair, sha256(sent), () =>
@@ -83,7 +85,7 @@ export class Throttle {
 
   async rememberBrowser(browser: Browser): Promise<void> {
     const { familiar } = browserIds(browser.owner, browser);
-    await this.remember(familiar, (await this.counters.read([familiar])).get(familiar), KNOWN_BROWSER_MS);
+    await this.remember(familiar, await this.markAt(familiar), KNOWN_BROWSER_MS, browser.knownWith);
   }
 
   /** Whether some source is kept from trying this target. */
@@ -175,9 +177,19 @@ export class Throttle {
     await this.remember(ids.familiar, counters.get(ids.familiar), FAMILIAR_MS);
   }
 
-  /** Written again only when half its time is gone. */
-  private async remember(id: string, mark: Counter | undefined, forMs: number): Promise<void> {
-    if (!mark || mark.expiresAt - this.clock.now() < forMs / 2) await this.counters.keep(id, forMs);
+  /** Written again only for another subject, or when half its time is gone. */
+  private async remember(
+    id: string,
+    mark: Counter | undefined,
+    forMs: number,
+    subject = mark?.subject ?? '',
+  ): Promise<void> {
+    if (mark?.subject !== subject || mark.expiresAt - this.clock.now() < forMs / 2)
+      await this.counters.keep(id, subject, forMs);
+  }
+
+  private async markAt(id: string): Promise<Counter | undefined> {
+    return (await this.counters.read([id])).get(id);
   }
 
   private async countersIfOpen(guess: Guess<unknown>): Promise<Counters> {
@@ -215,9 +227,9 @@ export class Throttle {
   }
 }
 
-function browserIds(target: GuessTarget, { secret, owner }: Browser): CounterIds {
+function browserIds(target: GuessTarget, { secret, owner, knownWith }: Browser): CounterIds {
   const source = `browser ${secret}`;
-  return { ...counterIds(target, source), familiar: counterIds(owner, source).familiar };
+  return { ...counterIds(target, `${source} ${knownWith}`), familiar: counterIds(owner, source).familiar };
 }
 
 function standingOf({ ids, isInKnownBrowser }: Guess<unknown>, counters: Counters): Standing {

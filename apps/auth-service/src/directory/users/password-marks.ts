@@ -1,8 +1,10 @@
 // What rests on a password has a mark of its stored hash. A better hash of the same password must end none of that.
-import { UsedOnceRow } from '../../core/entities/core.entities.js';
+import { Database } from '../../core/database/database.js';
+import { CounterRow, UsedOnceRow } from '../../core/entities/core.entities.js';
 import { SessionRow } from '../../core/entities/sign-in.entities.js';
 import { AuthorizationRow } from '../../core/entities/token.entities.js';
 import { sha256 } from '../../core/secrets/digest.js';
+import { DatabaseError } from '../../core/sql/database-error.js';
 import { insertAll } from '../../core/sql/repositories.js';
 import { databaseTime, type Sql } from '../../core/sql/sql.js';
 import { followPassword } from './marked-rows.js';
@@ -13,19 +15,36 @@ const OLD_MARK_MS = 7 * 86_400_000;
 
 /** Gives the user's rows the new mark. Links, letters and requests that are under way keep the old one. */
 export async function carryMarks(transaction: Sql, before: User, after: User): Promise<void> {
-  const [old, mark] = [markOf(before).passwordMark, markOf(after).passwordMark];
+  const old = markOf(before).passwordMark;
   await followPassword(transaction, before, after);
-  for (const table of [AuthorizationRow, SessionRow])
-    await transaction
-      .repository(table)
-      .update({ user_id: before.id, password_mark: old }, { password_mark: mark });
+  await carrySignIns(transaction, old, after);
   const row = { id: upgradeId(old, after), expires_at: (await databaseTime(transaction)) + OLD_MARK_MS };
   await insertAll(transaction.repository(UsedOnceRow), [row]);
 }
 
 /** Whether the user's hash has lately replaced the one with this mark, for the same password. */
-export function wasUpgradedFrom(db: Sql, passwordMark: string, user: User): Promise<boolean> {
-  return db.repository(UsedOnceRow).existsBy({ id: upgradeId(passwordMark, user) });
+export async function wasUpgradedFrom(db: Sql, passwordMark: string, user: User): Promise<boolean> {
+  if (!(await db.repository(UsedOnceRow).existsBy({ id: upgradeId(passwordMark, user) }))) return false;
+  // What a request wrote in the instant of the upgrade must outlast the week too. If this fails, the next read tries again.
+  if (db instanceof Database)
+    await carrySignIns(db, passwordMark, user).catch((error: unknown) => {
+      if (!(error instanceof DatabaseError)) throw error;
+    });
+  return true;
+}
+
+/** What the throttle keeps with each browser that is known with this password. */
+export function browserMark(subject: string, passwordMark: string): string {
+  return sha256(`browser\0${subject}\0${passwordMark}`);
+}
+
+async function carrySignIns(db: Sql, old: string, user: User): Promise<void> {
+  const mark = markOf(user).passwordMark;
+  for (const table of [AuthorizationRow, SessionRow])
+    await db.repository(table).update({ user_id: user.id, password_mark: old }, { password_mark: mark });
+  await db
+    .repository(CounterRow)
+    .update({ subject: browserMark(user.subject, old) }, { subject: browserMark(user.subject, mark) });
 }
 
 function upgradeId(oldMark: string, user: User): string {

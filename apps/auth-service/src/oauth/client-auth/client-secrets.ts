@@ -93,34 +93,39 @@ export class ClientSecrets {
       if (verdict === 'admitted') return reading;
       if (verdict === 'lost') this.doubted.next(clientId);
     }
+    const attempts = valid.flatMap((text) => {
+      const [key, stored] = [sha256(text), parseStoredSecret(text, this.settings.unmarkedSecrets)];
+      return readings.map((presented) => ({ key, stored, presented }));
+    });
+    let unjudged: Error | undefined;
     const secret = await this.throttle.guess(
       { kind: 'secret', name: clientId },
       { address },
       readings.join('\n'),
-      () => this.firstMatch(clientId, valid, readings, socket),
+      () => {
+        const wasCompared = attempts.some(({ key }) => this.proven.has(key));
+        return this.firstMatch(clientId, attempts, socket).catch((error: unknown) => {
+          // A remembered secret would have been answered at once. So this was a guess, and counts even without its hash.
+          if (!wasCompared) throw error;
+          unjudged = error as Error;
+          return undefined;
+        });
+      },
     );
+    // During a rotation it may be the other secret, so it must not be called wrong.
+    if (unjudged) throw unjudged;
     if (secret !== undefined) this.regulars.admit(source, sha256(secret));
     return secret;
   }
 
   private async firstMatch(
     clientId: string,
-    valid: readonly string[],
-    readings: readonly string[],
+    attempts: readonly SecretAttempt[],
     socket: CallerSocket | undefined,
   ): Promise<string | undefined> {
-    const attempts = valid.flatMap((text) => {
-      const [key, stored] = [sha256(text), parseStoredSecret(text, this.settings.unmarkedSecrets)];
-      return readings.map((presented) => ({ key, stored, presented }));
-    });
     const known = attempts.find(({ key, presented }) => this.proven.get(key) === sha256(key + presented));
     if (known) return known.presented;
-    const wasCompared = attempts.some(({ key }) => this.proven.has(key));
-    const match = await this.check(clientId, attempts, socket).catch((error: unknown) => {
-      // The right secret would have been answered at once. So this was a guess, and counts even without its hash.
-      if (wasCompared) return undefined;
-      throw error;
-    });
+    const match = await this.check(clientId, attempts, socket);
     if (match) this.proven.set(match.key, sha256(match.key + match.presented));
     return match?.presented;
   }

@@ -7,7 +7,7 @@ export function isStranger({ client, isConfidential }: AuthenticatedClient): boo
   return !isConfidential || client.isSelfRegistered === true;
 }
 
-/** For proofs and assertions, of which only a small mark is kept. A device that polls sends twelve a minute. */
+/** For proofs and assertions, of which only a small mark is kept. */
 export function markLimit(what: string, { anonymousLimit }: CoreSettings): Limit {
   return { what, most: 10 * anonymousLimit };
 }

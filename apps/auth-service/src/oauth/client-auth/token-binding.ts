@@ -63,8 +63,10 @@ export class TokenBinding {
     try {
       return await grant(key);
     } catch (error) {
-      if (limit && error instanceof OAuthError && error.status < 500)
-        await this.limits.count(limit, reply.request.ip);
+      // A device that polls on time is limited by its request, and would take a 429 as the end (RFC 8628 §3.5).
+      const isRefused =
+        error instanceof OAuthError && error.status < 500 && error.body.error !== 'authorization_pending';
+      if (limit && isRefused) await this.limits.count(limit, reply.request.ip);
       throw error;
     }
   }

@@ -146,8 +146,8 @@ export class DeviceFlow {
     const now = this.clock.now();
     if (row.expires_at <= now) return new OAuthError(400, 'expired_token', 'The device code has expired');
     if (row.status === 'denied') return new OAuthError(400, 'access_denied', 'User denied access');
-    await this.store.notePoll(row.id, now);
-    if (now - row.polled_at < EARLIEST_POLL_MS) return new OAuthError(400, 'slow_down', 'Poll less often');
+    if (!(await this.store.notePoll(row, now)) || now - row.polled_at < EARLIEST_POLL_MS)
+      return new OAuthError(400, 'slow_down', 'Poll less often');
     return new OAuthError(400, 'authorization_pending', 'The user has not answered yet');
   }
 }

@@ -24,8 +24,9 @@ export class DeviceStore {
     return (await this.devices.findOneBy({ [column]: value })) ?? undefined;
   }
 
-  async notePoll(id: string, now: number): Promise<void> {
-    await this.devices.update({ id }, { polled_at: now });
+  /** False when another poll has come since the row was read. */
+  async notePoll({ id, polled_at }: DeviceRow, now: number): Promise<boolean> {
+    return touchedAny(await this.devices.update({ id, polled_at }, { polled_at: now }));
   }
 
   /** False when someone else has already answered. */

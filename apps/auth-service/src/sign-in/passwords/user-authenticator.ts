@@ -1,4 +1,4 @@
-import { sourceOf } from '@nest-uaa/platform';
+import { networksOf } from '@nest-uaa/platform';
 import { type OAuthError, invalidGrant } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
@@ -166,12 +166,12 @@ export class UserAuthenticator {
       return right && named && !named.isOfDirectory ? { user: named, right } : undefined;
     }
     // As long as a local user's takes, so that the time does not tell which names are local.
+    let onTurn: (() => void) | undefined;
+    const turn = new Promise<void>((resolve) => (onTurn = resolve));
     const [user] = await Promise.all([
-      this.directory.signIn(typed, named, password),
-      this.match(undefined, password, origin).catch((error: unknown) => {
-        // The directory has had the guess, so it counts also for a caller who has gone.
-        if (!origin.socket?.destroyed) throw error;
-      }),
+      // No sooner, because a guess that the queue refuses is not counted.
+      turn.then(() => this.directory.signIn(typed, named, password)),
+      this.match(undefined, password, origin, onTurn),
     ]);
     return user && { user };
   }
@@ -180,6 +180,7 @@ export class UserAuthenticator {
     user: User | undefined,
     password: string,
     { address, socket }: Origin,
+    onTurn?: () => void,
   ): Promise<Attempt | undefined> {
     const stored = parseStoredSecret(user?.passwordHash, this.settings.unmarkedPasswords);
     if (user && stored.kind === 'unsupported') {
@@ -191,7 +192,8 @@ export class UserAuthenticator {
     const attempts = [...formsOf(password)].flatMap((presented) =>
       secrets.map((each) => ({ presented, stored: each })),
     );
-    return this.hasher.firstMatch(attempts, { party: sourceOf(address), socket });
+    // The widest network, or one holder of an IPv6 /48 would be 65,536 parties.
+    return this.hasher.firstMatch(attempts, { party: networksOf(address).at(-1) ?? '', socket, onTurn });
   }
 }
 

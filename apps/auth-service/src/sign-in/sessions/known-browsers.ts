@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { randomText } from '../../core/secrets/digest.js';
 import { type Browser, KNOWN_BROWSER_MS, Throttle } from '../../core/throttle/throttle.js';
+import { browserMark } from '../../directory/users/password-marks.js';
 import { markOf, type User } from '../../directory/users/user.js';
 import { passwordTarget } from '../../directory/users/username.js';
 import { BrowserCookies } from './browser-cookies.js';
@@ -24,7 +25,8 @@ export class KnownBrowsers {
 /** A browser is known with one password, so whoever knew an earlier one has no extra tries at the next. */
 export function browserOf(secret: string, user: User | undefined): Browser {
   return {
-    secret: `${secret} ${user ? markOf(user).passwordMark : ''}`,
+    secret,
+    knownWith: browserMark(user?.subject ?? '', user ? markOf(user).passwordMark : ''),
     owner: passwordTarget(user?.username ?? ''),
   };
 }
