@@ -1,9 +1,11 @@
 import { sourceOf, tooManyRequests } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { randomText, sha256 } from '../secrets/digest.js';
 import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import type { Sql } from '../sql/sql.js';
+import { DatabaseError } from '../sql/database-error.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { type CounterIds, counterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
 import { type Counter, CounterStore } from './counter.store.js';
@@ -56,6 +58,8 @@ export class Throttle {
   private readonly windowMs: number;
   private readonly turns = new Turns();
   private readonly places: SprayPlaces;
+  /** The pairs whose last wrong guess the database did not take. They get no other until it has. */
+  private readonly uncounted = new LRUCache<string, true>({ max: 100_000 });
 
   constructor(
     @InjectSettings() private readonly settings: CoreSettings,
@@ -104,6 +108,12 @@ export class Throttle {
   }
 
   private async judge<Result>(guess: Guess<Result>): Promise<Result | undefined> {
+    const { pair } = guess.ids;
+    // One at a time, or each request in flight would be counted for it.
+    if (this.uncounted.has(pair))
+      await this.turns.take(`counted ${pair}`, randomText(), async () => {
+        if (this.uncounted.has(pair)) await this.countOrOwe(guess, await this.countersIfOpen(guess));
+      });
     let counters = await this.countersIfOpen(guess);
     const needsPlace = async (): Promise<boolean> =>
       isAtNewName(guess, (counters = await this.countersIfOpen(guess)));
@@ -132,9 +142,19 @@ export class Throttle {
   private async judgeThenCount<Result>(guess: Guess<Result>): Promise<Result | undefined> {
     const result = await guess.check();
     const counters = await this.countersIfOpen(guess);
-    if (result === undefined) await this.count(guess, counters);
+    if (result === undefined) await this.countOrOwe(guess, counters);
     else await this.welcome(guess, counters);
     return result;
+  }
+
+  /** Otherwise a read-only database would answer every wrong secret with 503, and the right one with 200. */
+  private async countOrOwe(guess: Guess<unknown>, counters: Counters): Promise<void> {
+    await this.count(guess, counters).catch((error: unknown) => {
+      if (error instanceof DatabaseError) this.uncounted.set(guess.ids.pair, true);
+      else this.uncounted.delete(guess.ids.pair);
+      throw error;
+    });
+    this.uncounted.delete(guess.ids.pair);
   }
 
   private async countThenJudge<Result>(
