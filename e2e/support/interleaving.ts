@@ -62,11 +62,11 @@ export class Gate {
     return { releases: held, answers: Promise.all(answers) };
   }
 
-  /** Puts the gate just after the server's hashing, and so between a proof and its write. */
-  after(server: Server, method: 'firstMatch' | 'hash') {
-    const hasher = providerOf(server, 'PasswordHasher');
-    const real = hasher[method].bind(hasher);
-    const spy = jest.spyOn(hasher, method).mockImplementation(async (...args) => {
+  /** Puts the gate just after a method. One of the hasher's puts it between a proof and its write. */
+  after(server: Server, method: string, provider = 'PasswordHasher') {
+    const instance = providerOf(server, provider);
+    const real = instance[method].bind(instance);
+    const spy = jest.spyOn(instance, method).mockImplementation(async (...args) => {
       const result = await real(...args);
       await this.pass();
       return result;

@@ -1,6 +1,6 @@
-import { call, describeEachDatabase, describeEachServer, later, sleep } from '@nest-uaa/test-support';
+import { call, describeEachDatabase, describeEachServer, sleep } from '@nest-uaa/test-support';
 import { administrationOf, TESTER } from '../support/admin.js';
-import { Gate, providerOf } from '../support/interleaving.js';
+import { Gate } from '../support/interleaving.js';
 import { startUaa, type Uaa } from '../support/services.js';
 import { springJwt, UAA_JWT_SECRET } from '../support/spring-jwt.js';
 
@@ -11,18 +11,6 @@ const declareLeak = async (uaa: Uaa) =>
   (await administrationOf(uaa)).keys.rotate(TESTER, { discardOld: true });
 const revokeClient = async (uaa: Uaa) =>
   (await administrationOf(uaa)).access.revokeAll(TESTER, { clientId: 'service-hi' });
-
-function gateAfter(uaa: Uaa, provider: string, method: string) {
-  const [gate, instance] = [new Gate(), providerOf(uaa, provider)];
-  const real = instance[method].bind(instance);
-  const spy = jest.spyOn(instance, method).mockImplementation(async (...args) => {
-    const result = await real(...args);
-    await gate.pass();
-    return result;
-  });
-  later(() => spy.mockRestore());
-  return gate;
-}
 
 describeEachDatabase('a request that has read its token just before a revocation', (dialect) => {
   it.each([
@@ -42,7 +30,7 @@ describeEachDatabase('a request that has read its token just before a revocation
       subject_token_type: 'urn:ietf:params:oauth:token-type:access_token',
     };
     expect((await uaa.token(form, 'orders:s')).status).toBe(200);
-    const gate = gateAfter(uaa, 'TokenReader', 'read');
+    const gate = new Gate().after(uaa, 'read', 'TokenReader');
     const { releases, answers } = await gate.hold([() => uaa.token(form, 'orders:s')]);
     await revoke(uaa);
     releases[0]();
@@ -55,9 +43,9 @@ describeEachDatabase('a request that has read its token just before a revocation
       const uaa = await startUaa(dialect, { ...JWT, UAA_FORCE_STRICT });
       await uaa.db.run("INSERT INTO user (username) VALUES ('alice')");
       const forged = await springJwt({ ati: 'a' });
-      const { releases, answers } = await gateAfter(uaa, 'TokenReader', 'read').hold([
-        () => uaa.refresh(forged),
-      ]);
+      const { releases, answers } = await new Gate()
+        .after(uaa, 'read', 'TokenReader')
+        .hold([() => uaa.refresh(forged)]);
       await declareLeak(uaa);
       releases[0]();
       expect((await answers)[0].body).toMatchObject({
@@ -77,9 +65,9 @@ describeEachServer("a change that an administrator's JWT has begun", (dialect) =
       authorities: 'ROLE_UAA_ADMIN',
     });
     const [bearer, json] = [await uaa.clientToken('ops:s'), { clientId: 'late', scopes: ['read'] }];
-    const { releases, answers } = await gateAfter(uaa, 'TokenReader', 'hold').hold([
-      () => call(`${uaa.url}/admin/clients`, { bearer, json }),
-    ]);
+    const { releases, answers } = await new Gate()
+      .after(uaa, 'hold', 'TokenReader')
+      .hold([() => call(`${uaa.url}/admin/clients`, { bearer, json })]);
     const declared = declareLeak(uaa).then(() =>
       uaa.db.select("SELECT 1 FROM uaa_audit WHERE type = 'client_added'"),
     );
