@@ -9,7 +9,7 @@ import { createDatabase } from '../support/databases.js';
 import { atMost, figure, printTable, printTargets } from '../support/report.js';
 import { CLIENT, PASSWORD, postForm, startUaa } from '../support/servers.js';
 
-const USERS = 1_000_000;
+const [USERS, TOKENS, CLIENTS] = [1_000_000, 500_000, 10_000];
 
 /** Seven rows for each user, one of them a login in the audit trail. */
 function populate(path) {
@@ -27,33 +27,43 @@ function populate(path) {
     INSERT INTO uaa_audit (created_at, type, username) SELECT ${Date.now()} - (${USERS} - id) * 50, 'login', username FROM user;
     INSERT INTO oauth_client_details (client_id, client_secret, scope, authorized_grant_types, authorities)
       VALUES ('${CLIENT.id}', '${CLIENT.secret}', 'uaa.admin', 'client_credentials', 'ROLE_UAA_ADMIN');
+    INSERT INTO oauth_client_details (client_id, scope, web_server_redirect_uri)
+      SELECT 'app' || id, 'read', 'https://app' || id || '.example/in' FROM user WHERE id <= ${CLIENTS};
+    INSERT INTO uaa_token (id, kind, client_id, scope, details, issued_at)
+      SELECT '0' || (100000000 + id), 'access', 'app1', 'read', '{}', 1 FROM user WHERE id <= ${TOKENS};
     COMMIT; PRAGMA wal_checkpoint(TRUNCATE)`);
   db.close();
 }
 
 /** One request after another goes on during the job. Any refusal fails the run. */
 async function besideRequests(request, job) {
-  const [startedAt, state] = [performance.now(), { isDone: false, longestMs: 0 }];
+  const [startedAt, state] = [performance.now(), { tookMs: undefined, longestMs: 0 }];
   const ask = async () => {
-    while (!state.isDone) {
+    while (state.tookMs === undefined) {
       const askedAt = performance.now();
       await request();
       state.longestMs = Math.max(state.longestMs, performance.now() - askedAt);
       await sleep(5);
     }
   };
-  await Promise.all([ask(), job().finally(() => (state.isDone = true))]);
-  return [`${figure((performance.now() - startedAt) / 1000)} s`, `${figure(state.longestMs)} ms`];
+  await Promise.all([ask(), job().finally(() => (state.tookMs = performance.now() - startedAt))]);
+  return [state.tookMs, state.longestMs].map((ms) => `${figure(Math.round(ms))} ms`);
 }
 
 async function onSqlite(url, folder) {
   const uaa = await startUaa({ url });
   const grant = () => postForm(`${uaa.url}/oauth/token`, { grant_type: 'client_credentials' });
   const headers = { authorization: `Bearer ${(await grant()).access_token}` };
-  const admin = (path) => async () => {
-    const response = await fetch(`${uaa.url}/admin/${path}`, { headers });
+  const admin = (path, method) => async () => {
+    const response = await fetch(`${uaa.url}/admin/${path}`, { method, headers });
     if (!response.ok) throw new Error(`${path} answered ${response.status}`);
     await response.text();
+  };
+  const preflight = async () => {
+    const origin = `https://app${CLIENTS}.example`;
+    const response = await fetch(`${uaa.url}/oauth/token`, { method: 'OPTIONS', headers: { origin } });
+    if (response.headers.get('access-control-allow-origin') !== origin)
+      throw new Error('The origin was refused');
   };
   const jobs = {
     'A backup': () => runCommand(url, 'database', 'backup', join(folder, 'backup.db')),
@@ -61,6 +71,9 @@ async function onSqlite(url, folder) {
     'Users by the start of the name': admin('users?search=user99'),
     'The audit trail by two filters': admin('audit?type=login&clientId=none'),
     "The overview's chart": admin('overview'),
+    'The first request with an origin': preflight,
+    'The next one': preflight,
+    "Revoking a client's tokens": admin('tokens?clientId=app1', 'DELETE'),
   };
   const rows = [];
   for (const [name, job] of Object.entries(jobs)) rows.push([name, ...(await besideRequests(grant, job))]);
@@ -73,7 +86,6 @@ export default async function run() {
   const [first, last] = ['first.db', 'last.db'].map((name) => `sqlite:${join(folder, name)}`);
   await runCommand(first, 'group', 'add', 'staff');
   populate(join(folder, 'first.db'));
-  await onSqlite(first, folder);
   const [mariadb, postgres] = [(await createDatabase()).url, (await createDatabase('PostgreSQL')).url];
   const rows = [];
   for (const [name, from, to] of [
@@ -88,4 +100,5 @@ export default async function run() {
     );
   }
   printTargets(rows);
+  await onSqlite(first, folder);
 }

@@ -42,6 +42,17 @@ describeEachDatabase("approvals in Spring's table, which has no index", (dialect
     );
   });
 
+  it('count when they are inserted in SQL just after their client was added', async () => {
+    const uaa = await adopted();
+    const admin = await adminApi(uaa);
+    await addApprovals(uaa, 'earlier', ['ann'], 100);
+    for (const clientId of ['earlier', 'new']) await admin('POST', 'clients', { clientId, scopes: ['read'] });
+    await addApprovals(uaa, 'new', ['ann'], 100);
+    await startUaa(uaa.db, SWEEPING);
+    await eventually(async () => expect(await uaa.db.select('SELECT 1 FROM uaa_approval_reset')).toEqual([]));
+    expect(await stored(uaa)).toEqual(['ann new read']);
+  });
+
   it.each(['the API', 'SQL'])('do not pass from a client deleted in %s to its namesake', async (way) => {
     const uaa = await adopted();
     const [admin, app] = [await adminApi(uaa), await webClient(uaa)];

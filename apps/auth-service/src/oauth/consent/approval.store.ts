@@ -28,6 +28,8 @@ type ApprovalRow = Readonly<Record<'username' | 'client' | 'scope' | 'status' | 
 const SELECT_APPROVALS =
   'SELECT userId AS username, clientId AS client, scope AS scope, status AS status, expiresAt AS expiry FROM oauth_approvals';
 
+const FEW_ROWS = 500;
+
 /** The username in the row that begins a reset. */
 export const EVERYONE = '';
 
@@ -101,6 +103,11 @@ export class ApprovalStore {
    * before, so each user who answers afterwards is noted. `ApprovalCleaner` deletes the rest. Advance the client's generation first.
    */
   async reset(transaction: Sql, clientId: string): Promise<void> {
+    // A reset also ends what is inserted in SQL before the cleaner comes, so a small table shows whether one is needed.
+    const first = await transaction.select<{ client: unknown }>(
+      `SELECT clientId AS client FROM oauth_approvals LIMIT ${FEW_ROWS}`,
+    );
+    if (first.length < FEW_ROWS && !first.some(({ client }) => textOf(client) === clientId)) return;
     const rows = transaction.repository(ApprovalResetRow);
     await rows.delete({ client_id: clientId });
     await insertAll(rows, [{ client_id: clientId, username: EVERYONE, nonce: randomText(12) }]);
