@@ -40,6 +40,10 @@ const TOOLS = {
     find: () => [process.env.TEST_MYSQLD ?? ''].find(existsSync),
   },
   prlimit: { remedy: 'install util-linux', find: () => onPath('prlimit')[0] },
+  otherUsers: {
+    remedy: 'run as root, with setpriv',
+    find: () => (process.getuid?.() === 0 ? ifNotForRoot(onPath('setpriv')[0]) : undefined),
+  },
   galera: { remedy: 'install galera-4', find: () => ['/usr/lib/galera/libgalera_smm.so'].find(existsSync) },
   postgres: {
     remedy: 'start PostgreSQL or set TEST_POSTGRES_URL',

@@ -1,4 +1,4 @@
-import { call, describeEachDatabase } from '@nest-uaa/test-support';
+import { call, describeEachDatabase, StillClock } from '@nest-uaa/test-support';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
 import { providerOf } from '../support/interleaving.js';
 import { startUaa, type Uaa } from '../support/services.js';
@@ -37,6 +37,13 @@ describeEachDatabase('with many clients', (dialect) => {
     expect(await allows(uaa, 'https://app8.example')).toBe(false);
     const results = await Promise.all(select.mock.results.map(({ value }) => value));
     expect(Math.max(...results.map(({ length }) => length))).toBeLessThan(50);
+  });
+
+  it('an origin that was just inserted in SQL is not refused', async () => {
+    const uaa = await startUaa(dialect, {}, { clock: new StillClock() });
+    expect(await allows(uaa, 'https://shop.example')).toBe(false);
+    await uaa.addClient({ client_id: 'shop', web_server_redirect_uri: 'https://shop.example/in' });
+    expect(await allows(uaa, 'https://shop.example')).toBe(true);
   });
 
   it("the command's change counts before the next poll, and one in SQL within five seconds", async () => {

@@ -13,7 +13,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { dataFolder, sqliteAt } from '@nest-uaa/test-support';
+import { dataFolder, describeWith, sqliteAt, tools } from '@nest-uaa/test-support';
 import { ROOT, runCommand, serve, startCommand, startProcess } from '../support/command.js';
 import { expectWhole, releasedDatabase } from '../support/released-database.js';
 import { uaaClient } from '../support/services.js';
@@ -150,30 +150,28 @@ describe('database backup and restore', () => {
     expect((await run('client', 'list')).stdout).toContain('app');
   });
 
-  const isRoot = process.getuid?.() === 0;
+  describeWith('otherUsers')('among other users', () => {
+    it('do not take a file that they may only read for one that is not in use', async () => {
+      const { path, options, run, start } = installation();
+      const server = await start();
+      await run('database', 'backup', 'a.db');
+      const { access } = await server.newUser();
+      chmodSync(path, 0o400);
+      const command = [
+        process.execPath,
+        join(ROOT, 'bin/nest-uaa.js'),
+        'database',
+        'restore',
+        'a.db',
+        '--force',
+      ];
+      expect(
+        await startProcess(tools.otherUsers!, ['--bounding-set=-dac_override', ...command], options).finished,
+      ).toMatchObject(refused('permission denied'));
+      expect((await server.check(access)).status).toBe(200);
+    });
 
-  it('do not take a file that they may only read for one that is not in use', async () => {
-    const { path, options, run, start } = installation();
-    const server = await start();
-    await run('database', 'backup', 'a.db');
-    const { access } = await server.newUser();
-    chmodSync(path, 0o400);
-    const command = [
-      process.execPath,
-      join(ROOT, 'bin/nest-uaa.js'),
-      'database',
-      'restore',
-      'a.db',
-      '--force',
-    ];
-    const [program, ...args] = isRoot ? ['setpriv', '--bounding-set=-dac_override', ...command] : command;
-    expect(await startProcess(program, args, options).finished).toMatchObject(refused('permission denied'));
-    expect((await server.check(access)).status).toBe(200);
-  });
-
-  (isRoot ? it : it.skip)(
-    "by root give the database to the server's user, and a backup to nobody",
-    async () => {
+    it("by root give the database to the server's user, and a backup to nobody", async () => {
       const { path, at, run } = installation();
       await run('client', 'add', 'app', '--scopes', 'read');
       writeFileSync(at('a.db'), '');
@@ -189,8 +187,8 @@ describe('database backup and restore', () => {
       rmSync(path);
       await run('database', 'restore', 'a.db');
       expect(statSync(path).uid).toBe(1003);
-    },
-  );
+    });
+  });
 
   it('do not upgrade the data, so that an upgrade can be undone', async () => {
     const [{ db, facts }, { path, at, run }] = [await releasedDatabase('0.1.0', 'sqlite'), installation()];

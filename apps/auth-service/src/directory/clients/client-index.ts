@@ -13,6 +13,8 @@ import { originOf } from './origins.js';
 /** Edits in SQL are looked for in the background after the first, and a caller waits for that after the second. */
 const LOOK_AFTER_MS = 1000;
 const TRUSTED_MS = 2000;
+/** Anyone can ask for what no client has, so the looks that this causes may take only a share of the time. */
+const REST_AFTER_LOOK = 3;
 const EVENTS_AT_ONCE = 500;
 
 /** Something that is true of a client. The format is `default` where the client names none. */
@@ -24,6 +26,7 @@ export type Trait =
 /** The last look at the table. */
 interface Look {
   at: number;
+  restsUntil?: number;
   version?: TableVersion | undefined;
   /** Of the rows that have been read. */
   readonly marks: Map<string, string>;
@@ -64,18 +67,21 @@ export class ClientIndex {
     const { look } = this;
     const age = this.clock.elapsed() - look.at;
     if (age > LOOK_AFTER_MS) {
-      look.next ??= this.lookForEdits(look).finally(() => (look.next = undefined));
-      if (age > TRUSTED_MS) await look.next;
-      else look.next.catch(() => undefined);
+      const next = this.lookAgain(look);
+      if (age > TRUSTED_MS) await next;
+      else next.catch(() => undefined);
     }
     await this.announced;
     return look === this.look ? this.hadAny(traits) : this.hasAny(traits);
   }
 
-  /** It first reads what the command or another replica has announced since the last poll. */
+  /** It first reads what the command or another replica has announced since the last poll, and before a no it looks for edits. */
   async hasAnyNow(traits: readonly Trait[]): Promise<boolean> {
     const events = this.feed && (await this.events.from(this.feed.position.lastId + 1, EVENTS_AT_ONCE));
     this.note((events ?? []).flatMap(({ tags }) => tags.split(' ')));
+    if (await this.hasAny(traits)) return true;
+    if (this.clock.elapsed() < (this.look.restsUntil ?? 0)) return false;
+    await this.lookAgain(this.look);
     return this.hasAny(traits);
   }
 
@@ -96,6 +102,10 @@ export class ClientIndex {
     this.announced = this.read(ids).catch(startOver);
   }
 
+  private lookAgain(look: Look): Promise<void> {
+    return (look.next ??= this.lookForEdits(look).finally(() => (look.next = undefined)));
+  }
+
   private async lookForEdits(look: Look): Promise<void> {
     const [at, last] = [this.clock.elapsed(), look.version];
     look.version = await this.table.version(last);
@@ -104,6 +114,9 @@ export class ClientIndex {
         look.version = undefined;
         throw error;
       });
+    const now = this.clock.elapsed();
+    // The first look reads every client, and says nothing of what the next will cost.
+    if (look.at > -Infinity) look.restsUntil = now + (now - at) * REST_AFTER_LOOK;
     look.at = at;
   }
 
