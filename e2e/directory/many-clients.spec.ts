@@ -39,7 +39,7 @@ describeEachDatabase('with many clients', (dialect) => {
     expect(Math.max(...results.map(({ length }) => length))).toBeLessThan(50);
   });
 
-  it('an origin that was just inserted in SQL is not refused', async () => {
+  it('a small table still gives an origin that was just inserted in SQL', async () => {
     const uaa = await startUaa(dialect, {}, { clock: new StillClock() });
     expect(await allows(uaa, 'https://shop.example')).toBe(false);
     await uaa.addClient({ client_id: 'shop', web_server_redirect_uri: 'https://shop.example/in' });

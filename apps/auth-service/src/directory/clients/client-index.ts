@@ -13,8 +13,8 @@ import { originOf } from './origins.js';
 /** Edits in SQL are looked for in the background after the first, and a caller waits for that after the second. */
 const LOOK_AFTER_MS = 1000;
 const TRUSTED_MS = 2000;
-/** Anyone can ask for what no client has, so the looks that this causes may take only a share of the time. */
-const REST_AFTER_LOOK = 3;
+/** Anyone can ask for what no client has, and a look may have the database add up every row. */
+const FEW_CLIENTS = 100;
 const EVENTS_AT_ONCE = 500;
 
 /** Something that is true of a client. The format is `default` where the client names none. */
@@ -26,7 +26,6 @@ export type Trait =
 /** The last look at the table. */
 interface Look {
   at: number;
-  restsUntil?: number;
   version?: TableVersion | undefined;
   /** Of the rows that have been read. */
   readonly marks: Map<string, string>;
@@ -75,12 +74,12 @@ export class ClientIndex {
     return look === this.look ? this.hadAny(traits) : this.hasAny(traits);
   }
 
-  /** It first reads what the command or another replica has announced since the last poll, and before a no it looks for edits. */
+  /** It first reads what the command or another replica has announced since the last poll, and among few clients it looks for edits before a no. */
   async hasAnyNow(traits: readonly Trait[]): Promise<boolean> {
     const events = this.feed && (await this.events.from(this.feed.position.lastId + 1, EVENTS_AT_ONCE));
     this.note((events ?? []).flatMap(({ tags }) => tags.split(' ')));
     if (await this.hasAny(traits)) return true;
-    if (this.clock.elapsed() < (this.look.restsUntil ?? 0)) return false;
+    if (this.traitsById.size > FEW_CLIENTS) return false;
     await this.lookAgain(this.look);
     return this.hasAny(traits);
   }
@@ -114,9 +113,6 @@ export class ClientIndex {
         look.version = undefined;
         throw error;
       });
-    const now = this.clock.elapsed();
-    // The first look reads every client, and says nothing of what the next will cost.
-    if (look.at > -Infinity) look.restsUntil = now + (now - at) * REST_AFTER_LOOK;
     look.at = at;
   }
 
