@@ -2,14 +2,12 @@ import { OperatorError } from '@nest-uaa/platform';
 import type { Connection, Database } from '../database/database.js';
 import { LEDGER } from '../migrations/ledger.js';
 import { ownTable } from '../migrations/sql-migration.js';
+import { HIDDEN_COLUMN } from '../mysql/mysql-schema.js';
 import { beginCopy, finishCopy, isUnfinishedCopy } from '../opening/ledger.store.js';
 import { migrate } from '../opening/migrate.js';
 import { failedWith } from '../sql/database-error.js';
 import { quoted, type Sql } from '../sql/sql.js';
 import { assertMayCount, copyTable, type Fit, type TablePair } from './copy-table.js';
-
-/** MySQL's hidden key, which the target makes by itself if it wants one. */
-export const HIDDEN_COLUMN = 'uaa_row';
 
 export type Progress = (what: string, done: number, total: number) => void;
 
@@ -120,6 +118,7 @@ async function pairTables(source: Sql, target: Database, plan: CopyPlan): Promis
       missing.push(`table ${from}`);
       continue;
     }
+    // The target makes a hidden key by itself if it wants one.
     const columns = ofSource
       .filter((column) => column.name !== HIDDEN_COLUMN)
       .flatMap((column) => {

@@ -1,6 +1,6 @@
 import { OperatorError } from '@nest-uaa/platform';
 import type { Connection } from '../database/database.js';
-import { type Column, textOf } from '../sql/catalog.js';
+import { type Column, isTooLongFor, textOf } from '../sql/catalog.js';
 import { DatabaseError, type Failure, mayBeOneItem } from '../sql/database-error.js';
 import { insertRows, quoted, type Sql, type SqlValue } from '../sql/sql.js';
 
@@ -105,12 +105,7 @@ function convert(table: TablePair, row: Row): Record<string, SqlValue> {
   for (const { from, to } of table.columns) {
     const value = valueFor(row[from.exactName], from, to);
     // The servers would cut off trailing spaces in silence.
-    if (
-      typeof value === 'string' &&
-      to.length &&
-      value.length > to.length &&
-      Array.from(value).length > to.length
-    )
+    if (typeof value === 'string' && to.length && isTooLongFor(to, value))
       throw refusal(table, row, `its ${from.exactName} is longer than the target's ${to.length} characters`);
     converted[quoted(to.exactName)] = value;
   }

@@ -1,5 +1,6 @@
 /** Spring's two tables without a key get one that neither `SELECT *` nor an INSERT without column names sees. */
-export const HIDDEN_KEY = 'uaa_row bigint NOT NULL INVISIBLE AUTO_INCREMENT PRIMARY KEY';
+export const HIDDEN_COLUMN = 'uaa_row';
+export const HIDDEN_KEY = `${HIDDEN_COLUMN} bigint NOT NULL INVISIBLE AUTO_INCREMENT PRIMARY KEY`;
 
 /** The switches of servers that want a primary key in every table. The last is Galera's. */
 export const WANT_KEYS = ['innodb_force_primary_key', 'sql_require_primary_key', 'wsrep_on'];

@@ -87,6 +87,12 @@ export function columnFrom(row: ColumnRow): Column {
   };
 }
 
+/** A column's length counts characters, of which a string may have fewer than its `length`. */
+export function isTooLongFor(column: Column | undefined, text: string): boolean {
+  const most = column?.length ?? Infinity;
+  return text.length > most && Array.from(text).length > most;
+}
+
 /** Old tables keep text in BINARY columns, which pad it with NUL, and names in numeric ones. */
 export function textOf(value: unknown): string {
   return value instanceof Uint8Array ? Buffer.from(value).toString().replace(/\0+$/, '') : String(value);

@@ -1,6 +1,6 @@
 import { domainToUnicode } from 'node:url';
 import { OperatorError } from '@nest-uaa/platform';
-import { type Column, textOf } from '../../core/sql/catalog.js';
+import { type Column, isTooLongFor, textOf } from '../../core/sql/catalog.js';
 import { amongFitting } from '../../core/sql/fitting.js';
 import { chunksOf, quoted, selectIn, type Sql, type SqlValue } from '../../core/sql/sql.js';
 import type { DirectorySettings } from '../settings/directory-settings.js';
@@ -127,7 +127,7 @@ export class ProfileColumns {
       const { column } = place;
       const value = valueAt(place, profile);
       if (before && value === valueAt(place, before)) continue;
-      if (typeof value === 'string' && Array.from(value).length > (column.length ?? Infinity))
+      if (typeof value === 'string' && isTooLongFor(column, value))
         throw invalidField(
           place.field ?? place.attribute,
           `must be at most ${column.length ?? 0} characters`,

@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { MailQueue } from '../../core/mail/mail-queue.js';
 import { sha256 } from '../../core/secrets/digest.js';
+import { isTooLongFor } from '../../core/sql/catalog.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { PasswordRules } from '../../directory/accounts/password-rules.js';
 import { GroupStore } from '../../directory/groups/group.store.js';
@@ -122,10 +123,10 @@ export class ImportCheck {
     return user;
   }
 
-  private assertFits(field: string, column: Name, values: readonly string[]): void {
-    const most = this.tables.column(column)?.length ?? Infinity;
-    if (values.some((value) => value.length > most && Array.from(value).length > most))
-      throw invalidField(field, `must be at most ${most} characters`);
+  private assertFits(field: string, name: Name, values: readonly string[]): void {
+    const column = this.tables.column(name);
+    if (values.some((value) => isTooLongFor(column, value)))
+      throw invalidField(field, `must be at most ${String(column?.length)} characters`);
   }
 
   /** `rolesByGroup` collects what each group gives here, or will once its first member has made it. */

@@ -1,6 +1,7 @@
 import { OperatorError } from '@nest-uaa/platform';
-import { createTable, HIDDEN_COLUMN } from '../../core/copying/copy-database.js';
+import { createTable } from '../../core/copying/copy-database.js';
 import type { Database } from '../../core/database/database.js';
+import { HIDDEN_COLUMN } from '../../core/mysql/mysql-schema.js';
 import { quoted, type Sql } from '../../core/sql/sql.js';
 import { hasRows } from '../../directory/users/user-layout.js';
 import { SPRING_TABLES } from './spring-tables.store.js';
