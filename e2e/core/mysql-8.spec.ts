@@ -12,7 +12,6 @@ import {
   sleep,
   type TestDatabase,
 } from '@nest-uaa/test-support';
-import { busyClient } from '../support/busy-client.js';
 import { ROOT } from '../support/command.js';
 import { exerciseStores } from '../support/exercise.js';
 import { startGuard } from '../support/guard.js';
@@ -42,24 +41,18 @@ describeWith('mysqld')('MySQL 8, set up as hosts do,', () => {
     return { DATABASE_URL: db.url + query, DATABASE_USER, DATABASE_PASSWORD: 'p@ss' };
   };
 
-  it.each(['16382', '0'])(
-    'serves a busy client beside an open edit, with room for %s prepared statements',
-    async (room) => {
-      const db = await createDatabase('mysql', server.url);
-      await set(db, 'max_prepared_stmt_count', room);
-      const { ask, crowd } = await busyClient(await startUaa(db));
-      const status = async (name: string) =>
-        Number((await db.select(`SHOW GLOBAL STATUS LIKE '${name}'`))[0].Value);
-      await crowd();
-      expect((await status('Prepared_stmt_count')) > 0).toBe(room !== '0');
-      const [waits, session] = [await status('Innodb_row_lock_waits'), await connectByHand(db.url)];
-      await session("BEGIN; UPDATE oauth_client_details SET client_secret = 'other'");
-      await crowd();
-      expect(await status('Innodb_row_lock_waits')).toBe(waits);
-      await session('COMMIT');
-      expect((await ask()).status).toBe(401);
-    },
-  );
+  it('serves a client beside an open edit, where no statement may be prepared', async () => {
+    const db = await createDatabase('mysql', server.url);
+    await set(db, 'max_prepared_stmt_count', '0');
+    const uaa = await startUaa(db);
+    await uaa.addClient({ client_id: 'app', client_secret: 's' });
+    const ask = async () => (await uaa.token({ grant_type: 'client_credentials' }, 'app:s')).status;
+    const session = await connectByHand(db.url);
+    await session("BEGIN; UPDATE oauth_client_details SET client_secret = 'other'");
+    expect([await ask(), await ask()]).toEqual([200, 200]);
+    await session('COMMIT');
+    expect(await ask()).toBe(401);
+  });
 
   it.each([
     ['migrated', 'OFF'],

@@ -16,7 +16,6 @@ import {
 } from '@nest-uaa/test-support';
 import { Logger } from '@nestjs/common';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
-import { busyClient } from '../support/busy-client.js';
 import { ROOT, runCommand } from '../support/command.js';
 import { exerciseStores } from '../support/exercise.js';
 import { KEY_SECRET, PASSWORD, startUaa } from '../support/services.js';
@@ -223,7 +222,6 @@ describeWith('postgres', 'pgbouncer')('behind PgBouncer in transaction mode', ()
     await writer.revoke(token);
     await eventually(async () => expect((await follower.check(token)).status).toBe(400));
     await exerciseStores(writer);
-    await (await busyClient(writer)).crowd();
     expect((await runDoctor(writer.env)).found.users).toBe(12);
     expect(logged()).toContain('changes are found by polling');
 

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Batcher } from './batcher.js';
 
@@ -36,4 +37,21 @@ it('overlaps two trips for a crowd, and none for a few', async () => {
   expect(await tripsFor(64, true)).toEqual({ sizes: [24, 24, 16], mostAtOnce: 2 });
   expect(await tripsFor(30, true)).toEqual({ sizes: [24, 6], mostAtOnce: 1 });
   expect((await tripsFor(3000, true)).sizes.slice(0, 2)).toEqual([500, 500]);
+});
+
+it('serves a batch in the context of one of its members, and answers each in its own', async () => {
+  const request = new AsyncLocalStorage<number>();
+  const batcher = new Batcher<number, number | undefined>(async (items) => {
+    await nextTurn();
+    return items.map(() => request.getStore());
+  });
+  const ask = (id: number) => request.run(id, async () => [await batcher.add(id), request.getStore()]);
+  const early = [ask(1), ask(2)];
+  await nextTurn();
+  expect(await Promise.all([...early, ask(3), ask(4)])).toEqual([
+    [1, 1],
+    [1, 2],
+    [3, 3],
+    [3, 4],
+  ]);
 });

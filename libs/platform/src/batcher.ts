@@ -1,3 +1,5 @@
+import { AsyncResource } from 'node:async_hooks';
+
 const MAX_BATCH_SIZE = 500;
 /** Fewer than this are not worth a trip beside another. */
 const MIN_OVERLAPPING_SIZE = 16;
@@ -5,6 +7,7 @@ const MIN_SPLIT_SIZE = 24;
 
 interface Waiting<Item, Result> {
   readonly item: Item;
+  readonly context: AsyncResource;
   readonly resolve: (result: Result) => void;
   readonly reject: (error: unknown) => void;
 }
@@ -21,6 +24,7 @@ export interface BatcherOptions {
 /**
  * Serves many callers with one trip to a store. A batch starts only after all its members have asked,
  * so each gets an answer as fresh as a trip of its own, and a lone caller waits for nobody.
+ * The trip runs in the async context of its first member, and each caller goes on in its own.
  */
 export class Batcher<Item, Result> {
   private readonly waiting: Waiting<Item, Result>[] = [];
@@ -35,7 +39,7 @@ export class Batcher<Item, Result> {
 
   add(item: Item): Promise<Result> {
     return new Promise((resolve, reject) => {
-      this.waiting.push({ item, resolve, reject });
+      this.waiting.push({ item, context: new AsyncResource('Batcher'), resolve, reject });
       this.scheduleBatch();
     });
   }
@@ -63,7 +67,7 @@ export class Batcher<Item, Result> {
     this.isScheduled = false;
     this.count(1, batch.length);
     this.scheduleBatch();
-    const outage = batch.length > 0 ? await this.settle(batch) : undefined;
+    const outage = await this.settle(batch);
     this.count(-1, -batch.length);
     // Those queued behind would meet the same outage, one time-out after another.
     if (outage) for (const { reject } of this.waiting.splice(0)) reject(outage.error);
@@ -77,8 +81,10 @@ export class Batcher<Item, Result> {
 
   /** Returns the failure, if it was nobody's fault. */
   private async settle(batch: readonly Waiting<Item, Result>[]): Promise<{ error: unknown } | undefined> {
+    const [first] = batch;
+    if (!first) return undefined;
     try {
-      const results = await this.serve(batch.map(({ item }) => item));
+      const results = await first.context.runInAsyncScope(() => this.serve(batch.map(({ item }) => item)));
       batch.forEach(({ resolve }, index) => resolve(results[index] as Result));
     } catch (error) {
       const isOutage = !this.options.mayBeOneItem?.(error);

@@ -26,7 +26,6 @@ import { CheckAnswers } from './checks/check-answers.js';
 import { CheckTokenController } from './checks/check-token.controller.js';
 import { CurrentUserController } from './checks/current-user.controller.js';
 import { TokenCheckers } from './checks/token-checkers.js';
-import { BusyClients } from './client-auth/busy-clients.js';
 import { ClientAssertions } from './client-auth/client-assertions.js';
 import { ClientAuthenticator } from './client-auth/client-authenticator.js';
 import { ClientKeys } from './client-auth/client-keys.js';
@@ -92,7 +91,6 @@ const ownGuard = ResourceServerModule.forRootAsync({
   ],
   providers: [
     ClientSecrets,
-    BusyClients,
     ClientKeys,
     ClientAssertions,
     TokenBinding,

@@ -59,11 +59,8 @@ export abstract class Database extends Sender {
       : this.write((connection) => connection.send(sql, values));
   }
 
-  /**
-   * Runs all of these INSERTs or none, in one trip where the server can. It fails as `locked` rather than wait for a row of
-   * `Dialect.countHeld`. What is sent many times a second may stay prepared at the server.
-   */
-  abstract insertAtOnce(inserts: readonly Statement[], isFrequent?: boolean): Promise<unknown>;
+  /** Commits one INSERT in one trip. It fails as `locked` rather than wait for a row of `Dialect.countHeld`. */
+  abstract insertAtOnce(insert: Statement): Promise<unknown>;
 
   /** For a query over a whole table: it may take as long as it needs, and its rows are not held in memory. */
   abstract stream<Row>(sql: string, values?: readonly SqlValue[]): AsyncIterable<Row>;

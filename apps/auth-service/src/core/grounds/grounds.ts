@@ -16,12 +16,8 @@ export interface Ground {
   readonly id: string;
   /** What a generation must still be. Without it the row only has to be there. */
   readonly generation?: number | undefined;
-  /** The generation has no row yet, and only `holdGrounds` can make one. */
-  readonly isNew?: boolean;
   /** So many writes may rest on it that at no moment it is free. */
   readonly isCrowded?: boolean;
-  /** What else must be true. Only `insertOnGrounds` can test it, so anywhere else this ground counts as lost. */
-  readonly condition?: Statement | undefined;
   /** The answer to a request that has lost this ground. */
   readonly refusal: () => OAuthError;
 }
@@ -29,7 +25,7 @@ export interface Ground {
 /** The ground at the generation that it has now. */
 export async function currentGround(db: Sql, ground: Ground): Promise<Ground> {
   const stored = (await storedGenerations(db, [ground.id])).get(ground.id);
-  return { ...ground, generation: stored ?? 0, isNew: stored === undefined };
+  return { ...ground, generation: stored ?? 0 };
 }
 
 /** Locks all the grounds until the commit. Returns, for each list, the first one that no longer holds. */
@@ -50,9 +46,9 @@ export async function holdGrounds(
     held.set(table, await lockRows(transaction, table, [...ids].sort()));
   }
   return lists.map((grounds) =>
-    grounds.find(({ table, id, generation, condition }) => {
+    grounds.find(({ table, id, generation }) => {
       const current = held.get(table)?.get(id);
-      return condition !== undefined || current === undefined || current !== (generation ?? current);
+      return current === undefined || current !== (generation ?? current);
     }),
   );
 }
@@ -62,44 +58,28 @@ export async function assertGrounds(transaction: Sql, grounds: readonly Ground[]
   if (lost) throw lost.refusal();
 }
 
-export function mayInsertOn(grounds: readonly Ground[]): boolean {
-  return (
-    grounds.length > 0 &&
-    grounds.every(
-      ({ table, generation, isNew }) => table === GENERATIONS && generation !== undefined && !isNew,
-    )
-  );
-}
-
 /**
- * Holds the grounds and runs the INSERTs in one statement, which saves the other trips of a transaction.
+ * Holds the grounds and runs the INSERT in one statement, which saves the other trips of a transaction.
  * False when nothing was written, and `holdGrounds` must decide.
  */
 export async function insertOnGrounds(
   database: Database,
-  [first, ...others]: readonly Statement[],
+  insert: Statement,
   grounds: readonly Ground[],
 ): Promise<boolean> {
   const expected = [...new Map(grounds.map((each) => [`${each.id}${each.generation ?? ''}`, each])).values()];
-  if (!first || !mayInsertOn(expected)) return false;
+  const areGenerations = expected.every(
+    ({ table, generation }) => table === GENERATIONS && generation !== undefined,
+  );
+  if (expected.length === 0 || !areGenerations) return false;
 
   const matches = expected.map(() => '(id = ? AND generation = ?)').join(' OR ');
-  const conditions = [...new Set(grounds.map(({ condition }) => condition))].filter(
-    (each) => each !== undefined,
-  );
-  const holds = [
-    `${database.dialect.countHeld(`FROM ${GENERATIONS} WHERE ${matches}`)} = ${expected.length}`,
-    ...conditions.map(({ sql }) => sql),
-  ].join(' AND ');
+  const held = database.dialect.countHeld(`FROM ${GENERATIONS} WHERE ${matches}`);
   // The first value is a primary key, so making it NULL fails the whole statement.
-  const sql = first.sql.replace('?', () => `CASE WHEN ${holds} THEN ? END`);
-  const values = [
-    ...expected.flatMap(({ id, generation = null }) => [id, generation]),
-    ...conditions.flatMap((each) => each.values),
-    ...first.values,
-  ];
+  const sql = insert.sql.replace('?', () => `CASE WHEN ${held} = ${expected.length} THEN ? END`);
+  const values = [...expected.flatMap(({ id, generation = null }) => [id, generation]), ...insert.values];
   try {
-    await database.insertAtOnce([{ sql, values }, ...others], conditions.length > 0);
+    await database.insertAtOnce({ sql, values });
     return true;
   } catch (error) {
     if (failedWith(error, 'null')) return false;

@@ -1,12 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type * as mysql from 'mysql2';
-import { inTransaction } from '../database/database.js';
 import type { Answer } from '../database/mapper.js';
 import type { Language } from '../database/sender.js';
 import { ServerConnection } from '../servers/server-connection.js';
 import { DatabaseError } from '../sql/database-error.js';
-import { executeEach, type SqlValue, type Statement } from '../sql/sql.js';
+import type { SqlValue } from '../sql/sql.js';
 import { WANT_KEYS } from './mysql-schema.js';
 
 /** Each of these undoes a server-wide setting that hosts differ in. */
@@ -24,7 +23,7 @@ const SESSION_SETTINGS = [
 const READ_ONLY = ['read_only', 'innodb_read_only', 'tx_read_only', 'transaction_read_only'];
 const OF_INTEREST = [
   ...READ_ONLY,
-  ...['log_bin', 'sql_log_bin', 'binlog_format', 'innodb_default_row_format', 'version', 'wsrep_on'],
+  ...['log_bin', 'sql_log_bin', 'binlog_format', 'innodb_default_row_format'],
   ...WANT_KEYS,
 ];
 
@@ -58,24 +57,6 @@ export class MysqlConnection extends ServerConnection {
     this.variables = new Map(rows.map((row) => [row.Variable_name, row.Value.toUpperCase()]));
     const isLogged = this.variables.get('log_bin') === 'ON' && this.variables.get('sql_log_bin') !== 'OFF';
     if (isLogged && this.variables.get('binlog_format') === 'STATEMENT') await this.logRows();
-  }
-
-  /** MySQL has blocks only in stored programs, and Galera may abort a transaction in the middle of one. */
-  async insertAllOrNone(inserts: readonly Statement[]): Promise<unknown> {
-    if (!this.variables.get('version')?.includes('MARIADB') || this.variables.get('wsrep_on') === 'ON')
-      return inTransaction(this, () => executeEach(this, inserts));
-    const block = `BEGIN NOT ATOMIC DECLARE EXIT HANDLER FOR SQLEXCEPTION BEGIN ROLLBACK; RESIGNAL; END;
-      START TRANSACTION; ${inserts.map(({ sql }) => `${WITHOUT_WAITING}${sql};`).join(' ')} COMMIT; END`;
-    try {
-      return await this.execute(
-        block,
-        inserts.flatMap(({ values }) => values),
-      );
-    } catch (error) {
-      // KILL QUERY can end a block without its handler, and later writes would then join the open transaction.
-      await this.rollback();
-      throw error;
-    }
   }
 
   async begin(): Promise<void> {
@@ -117,7 +98,7 @@ export class MysqlConnection extends ServerConnection {
     this.socket.destroy();
   }
 
-  protected ask(sql: string, values: readonly SqlValue[], name?: string): Promise<Answer> {
+  protected ask(sql: string, values: readonly SqlValue[]): Promise<Answer> {
     const text = this.isImpatient && /^(SELECT|INSERT|UPDATE|DELETE)/.test(sql) ? WITHOUT_WAITING + sql : sql;
     return new Promise((resolve, reject) => {
       this.fail = reject;
@@ -127,8 +108,7 @@ export class MysqlConnection extends ServerConnection {
         else if (Array.isArray(result)) resolve({ rows: result, affected: 0 });
         else resolve({ rows: [], affected: result.affectedRows });
       };
-      if (name === undefined) this.client.query(text, values as SqlValue[], answered);
-      else this.client.execute(text, values as SqlValue[], answered);
+      this.client.query(text, values as SqlValue[], answered);
     });
   }
 

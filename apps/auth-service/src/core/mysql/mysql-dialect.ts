@@ -10,8 +10,6 @@ export const MYSQL: Dialect = {
   native: (sql) => sql,
   lockedFor: (use) => (use === 'reading' ? 'LOCK IN SHARE MODE' : 'FOR UPDATE'),
   countHeld: (source) => `(${MYSQL.throughIndex(`SELECT COUNT(*) ${source}`, 'PRIMARY')} LOCK IN SHARE MODE)`,
-  // MariaDB skips this, and has its own way not to wait.
-  withoutLockedRows: '/*!80022 FOR SHARE SKIP LOCKED */',
   orOverwriting: (column) => `ON DUPLICATE KEY UPDATE ${column} = VALUES(${column})`,
   throughIndex: (sql, index) =>
     sql.startsWith('DELETE')

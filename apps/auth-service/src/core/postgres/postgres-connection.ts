@@ -3,7 +3,7 @@ import type { Answer } from '../database/mapper.js';
 import type { Language } from '../database/sender.js';
 import { ServerConnection } from '../servers/server-connection.js';
 import { DatabaseError } from '../sql/database-error.js';
-import type { SqlValue, Statement } from '../sql/sql.js';
+import type { SqlValue } from '../sql/sql.js';
 import type { PostgresClient } from './postgres-client.js';
 
 /** Work that waits for a row is undone and tried again, so that it does not hold its own locks for long. */
@@ -11,7 +11,7 @@ const LOCK_WAIT_MS = 1000;
 const IMPATIENT_LOCK_WAIT_MS = 2;
 const FETCH_SIZE = 500;
 
-/** Behind PgBouncer each transaction may get another session, so it keeps no state but what `executePrepared` asks for. */
+/** Behind PgBouncer each transaction may get another session, so it keeps no state. */
 export class PostgresConnection extends ServerConnection {
   /** A failed statement undoes its whole transaction, and COMMIT then reports success. */
   private transaction: { failure?: Error } | undefined;
@@ -23,14 +23,6 @@ export class PostgresConnection extends ServerConnection {
   ) {
     super(language, limitMs);
     client.on('error', () => this.destroy()).on('end', () => (this.isBroken = true));
-  }
-
-  insertAllOrNone(inserts: readonly Statement[]): Promise<unknown> {
-    const parts = inserts.map(({ sql }, index) => `insert${index} AS (${sql})`);
-    return this.execute(
-      `WITH ${parts.join(', ')} SELECT`,
-      inserts.flatMap(({ values }) => values),
-    );
   }
 
   async begin(): Promise<void> {
@@ -98,12 +90,12 @@ export class PostgresConnection extends ServerConnection {
     this.destroy();
   }
 
-  protected async ask(sql: string, values: readonly SqlValue[], name?: string): Promise<Answer> {
+  protected async ask(sql: string, values: readonly SqlValue[]): Promise<Answer> {
     if (this.transaction && sql.startsWith('ROLLBACK TO')) this.transaction = {};
     if (this.transaction?.failure) throw this.transaction.failure;
     const sent = values.map((value) => forPostgres(value, sql));
     try {
-      const result: pg.QueryResult = await this.client.query({ name, text: sql, values: sent });
+      const result: pg.QueryResult = await this.client.query(sql, sent);
       return { rows: result.rows, affected: result.rowCount ?? 0 };
     } catch (error) {
       if (this.transaction) this.transaction.failure = error as Error;

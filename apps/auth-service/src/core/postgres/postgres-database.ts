@@ -67,7 +67,8 @@ export class PostgresDatabase extends ServerDatabase<PostgresConnection> {
     await super.close();
   }
 
-  protected override keepsSessions(): boolean {
+  /** False where each statement may reach another session. */
+  private keepsSessions(): boolean {
     return this.listener?.isDirect ?? false;
   }
 }

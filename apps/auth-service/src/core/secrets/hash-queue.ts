@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 
 /** What the hashes that run at one time may take together, and so also the most for one. */
@@ -42,10 +43,11 @@ export class HashQueue {
   add<Result>(work: () => Promise<Result>, ticket: Ticket, bytes = 0): Promise<Result> {
     const { lane = 'login', party = '', socket, onTurn } = ticket;
     return new Promise((resolve, refuse) => {
-      const run = (): Promise<void> => {
+      // Another request's job may be the one that starts it.
+      const run = AsyncResource.bind((): Promise<void> => {
         onTurn?.();
         return work().then(resolve, refuse);
-      };
+      });
       this.lanes[lane].add(party, { socket, bytes, refuse, run });
       this.startWhatFits();
     });

@@ -38,17 +38,9 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
     this.waitingPlaces = Math.ceil(poolSize / 3);
   }
 
-  insertAtOnce(inserts: readonly Statement[], isFrequent = false): Promise<unknown> {
+  insertAtOnce({ sql, values }: Statement): Promise<unknown> {
     const options = { isImpatient: true };
-    const work = (link: Link): Promise<unknown> => {
-      const [first] = inserts;
-      if (!first || inserts.length > 1) return link.insertAllOrNone(inserts);
-      const { sql, values } = first;
-      return isFrequent && this.keepsSessions()
-        ? link.executePrepared(sql, values)
-        : link.execute(sql, values);
-    };
-    return this.retrying(() => this.withConnection(work, options), options);
+    return this.retrying(() => this.withConnection((link) => link.execute(sql, values), options), options);
   }
 
   async *stream<Row>(sql: string, values: readonly SqlValue[] = []): AsyncIterable<Row> {
@@ -82,11 +74,6 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
   close(): Promise<void> {
     for (const link of this.streaming) link.destroy();
     return this.pool.close();
-  }
-
-  /** False where each statement may reach another session. */
-  protected keepsSessions(): boolean {
-    return true;
   }
 
   protected async withConnection<Result>(

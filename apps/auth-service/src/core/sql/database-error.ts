@@ -26,9 +26,6 @@ const FAILURES = {
   corrupt: /^SQLITE_(CORRUPT|NOTADB)/,
   /** PostgreSQL cannot compare two columns, for their types or collations. */
   mismatch: /^PG_(42883|42P22)$/,
-  /** The server will not prepare a statement, or has lost it. Nothing was done. */
-  unprepared:
-    /^(ER_(MAX_PREPARED_STMT_COUNT_REACHED|UNSUPPORTED_PS|UNKNOWN_STMT_HANDLER|NEED_REPREPARE)|PG_(26000|42P05))$/,
   'no-table': /^(ER_NO_SUCH_TABLE|PG_42P01)$/,
 };
 

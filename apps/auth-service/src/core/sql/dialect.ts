@@ -22,8 +22,6 @@ export interface Dialect {
   queueFor?(use: 'reading' | 'writing', count: number): string;
   /** The number of rows of `FROM … WHERE …`, which stay locked for reading. It waits neither for one, nor in its id's queue. */
   countHeld(source: string): string;
-  /** Ends a subquery of a write, where that would wait for a row that is being edited. It then leaves the row out. */
-  readonly withoutLockedRows?: string;
   /** Ends an INSERT, so that a row whose key exists gets just this column's new value. */
   orOverwriting(column: string, key: string): string;
   /** Makes a statement reach its first table through that index, where the database would choose badly. */

@@ -13,7 +13,7 @@ import {
 } from '../database/database.js';
 import { Mapper } from '../database/mapper.js';
 import { DatabaseError } from '../sql/database-error.js';
-import { executeEach, type Sql, type SqlValue, type Statement } from '../sql/sql.js';
+import type { Sql, SqlValue, Statement } from '../sql/sql.js';
 import { replaceFile } from './replace-file.js';
 import { SqliteConnection } from './sqlite-connection.js';
 import { SQLITE, sqliteCatalog } from './sqlite-dialect.js';
@@ -98,8 +98,8 @@ export class SqliteDatabase extends Database {
     return super.transaction(work, options).finally(() => (this.writtenMs += performance.now() - beganAt));
   }
 
-  insertAtOnce(inserts: readonly Statement[]): Promise<unknown> {
-    return this.transaction((transaction) => executeEach(transaction, inserts));
+  insertAtOnce({ sql, values }: Statement): Promise<unknown> {
+    return this.execute(sql, values);
   }
 
   async *stream<Row>(sql: string, values?: readonly SqlValue[]): AsyncIterable<Row> {

@@ -41,13 +41,6 @@ export class ClientDirectory {
     return POSSIBLE_CLIENT_ID.test(clientId) ? this.lookups.add(clientId) : undefined;
   }
 
-  /** A client that later token requests can use unread, because their writes fail once it has changed. */
-  async findToKeep(clientId: string): Promise<CurrentClient | undefined> {
-    if (this.fromFile.has(clientId)) return this.find(clientId);
-    const client = await this.store.findWithCondition(clientId);
-    return client && this.withProfile(client);
-  }
-
   /** One result for each id, in the same order. */
   async findEach(clientIds: readonly string[], db?: Sql): Promise<(Client | CurrentClient | undefined)[]> {
     const stored = await this.store.findMany(

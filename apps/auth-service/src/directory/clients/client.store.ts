@@ -9,7 +9,7 @@ import {
   storedGenerations,
 } from '../../core/grounds/generations.js';
 import { amongFitting } from '../../core/sql/fitting.js';
-import { exactly, insertRows, quoted, selectIn, type Sql } from '../../core/sql/sql.js';
+import { exactly, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
 import { type Client, CLIENT, clientGround, clientTag, type CurrentClient } from './client.js';
 import { blankClientRow, clientFromRow, type ClientRow, clientRowFrom } from './client-row.js';
 import { deleteOverflow, withOverflow, withoutOverflow } from './redirect-overflow.js';
@@ -30,29 +30,6 @@ export class ClientStore implements OnModuleInit {
       selected.map((row) => ({ ...clientRowFrom(row), generation: row.uaa_generation })),
     );
     return new Map(rows.map((row) => [row.client_id, { ...clientFromRow(row), generation: row.generation }]));
-  }
-
-  /** The client with a condition that holds while its row stays as it is. Nothing where that could not be tested cheaply. */
-  async findWithCondition(clientId: string): Promise<CurrentClient | undefined> {
-    const { database: db } = this;
-    const springs = Object.keys(blankClientRow('', null));
-    const columns = (await db.catalog.columnsOf('oauth_client_details')).filter(({ name }) =>
-      springs.includes(name),
-    );
-    // A column that is added later would not be tested.
-    if (columns.length < springs.length) return undefined;
-    const checksum = db.dialect.checksumOf?.(columns.map(({ exactName }) => `c.${quoted(exactName)}`));
-    if (!checksum || !columns.some(({ name, isIndexed }) => name === 'client_id' && isIndexed))
-      return undefined;
-    const from = `FROM oauth_client_details c WHERE ${exactly(db, 'client_id')}`;
-    const sql = `SELECT c.*, ${checksum} AS uaa_checksum, ${generationIn(db)} AS uaa_generation ${from}`;
-    const [row, twin] = await db.select<CurrentRow & { uaa_checksum: number }>(sql, [clientId, clientId]);
-    if (!row || twin) return undefined;
-    const isUnchanged = {
-      sql: `(SELECT SUM(${checksum}) ${from} ${db.dialect.withoutLockedRows ?? ''}) = ?`,
-      values: [clientId, clientId, row.uaa_checksum],
-    };
-    return { ...clientFromRow(clientRowFrom(row)), generation: row.uaa_generation, isUnchanged };
   }
 
   /** For clients that have no row. One for each id, in order. */
@@ -127,11 +104,8 @@ export class ClientStore implements OnModuleInit {
   }
 
   private rowsOf(db: Sql, clientIds: readonly string[]): Promise<CurrentRow[]> {
-    const sql = `SELECT c.*, ${generationIn(db)} AS uaa_generation FROM oauth_client_details c WHERE client_id IN (?)`;
+    const generation = generationOfRow(db, CLIENT, db.dialect.asText('c.client_id'));
+    const sql = `SELECT c.*, ${generation} AS uaa_generation FROM oauth_client_details c WHERE client_id IN (?)`;
     return amongFitting(clientIds, (some) => selectIn<CurrentRow>(db, sql, some));
   }
-}
-
-function generationIn(db: Sql): string {
-  return generationOfRow(db, CLIENT, db.dialect.asText('c.client_id'));
 }

@@ -2,7 +2,6 @@ import { challenge, OAuthError } from '@nest-uaa/protocol';
 import type { JWK } from 'jose';
 import { generationId, GENERATIONS } from '../../core/grounds/generations.js';
 import type { Ground } from '../../core/grounds/grounds.js';
-import type { Statement } from '../../core/sql/sql.js';
 
 /** What Spring assumes when a client names no grant types. */
 export const DEFAULT_GRANT_TYPES: readonly string[] = ['authorization_code', 'refresh_token'];
@@ -69,8 +68,6 @@ export function displayName({ name, clientId, isSelfRegistered }: Client): strin
 /** A client with the generation that it had when its secret and keys were read. */
 export interface CurrentClient extends Client {
   readonly generation: number;
-  /** Present when it was read before this request came: it holds while the client's row is still the same. */
-  readonly isUnchanged?: Statement | undefined;
 }
 
 export const CLIENT = 'client';
@@ -79,18 +76,15 @@ export const CLIENT = 'client';
 export function clientGround({
   clientId,
   generation,
-  isUnchanged,
 }: {
   readonly clientId: string;
   readonly generation?: number;
-  readonly isUnchanged?: Statement | undefined;
 }): Ground {
   return {
     table: GENERATIONS,
     id: generationId(CLIENT, clientId),
     generation,
     isCrowded: true,
-    condition: isUnchanged,
     refusal: () =>
       new OAuthError(401, 'invalid_client', 'The client was revoked while this request was under way', {
         headers: { 'www-authenticate': challenge('Basic', { realm: 'oauth2/client' }) },

@@ -63,9 +63,8 @@ export function issuanceFrom(paying: ActiveToken, request: TokenRequest, scope: 
   const resourceIds = isLost ? paying.client.resourceIds : common;
   const grounds = paying.authorization ? [authorizationGround(paying.authorization.id)] : [];
   return {
-    // Were the spread first, V8 would make a new hidden class for each further field of each request.
-    user: paying.user,
     ...issuanceFor(request, scope, grounds),
+    user: paying.user,
     client: { ...request.client, resourceIds },
     isAudienceInherited: isLost || undefined,
     resource: paying.token.details.resource,

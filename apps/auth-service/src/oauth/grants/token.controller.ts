@@ -10,8 +10,6 @@ import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { requirePost } from '../../core/http/require-post.js';
-import type { AuthenticatedClient } from '../../directory/clients/client.js';
-import { BusyClients } from '../client-auth/busy-clients.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertWellFormedIfStrict } from '../client-auth/client-rules.js';
 import { sentCredentials } from '../client-auth/presented-credentials.js';
@@ -24,7 +22,6 @@ export class TokenController {
 
   constructor(
     private readonly clients: ClientAuthenticator,
-    private readonly busy: BusyClients,
     private readonly binding: TokenBinding,
     private readonly endpoint: TokenEndpoint,
     metrics: Metrics,
@@ -41,11 +38,7 @@ export class TokenController {
     let parameters = Parameters.of(request);
     try {
       if (needsOtherBody(parameters)) parameters = await Parameters.withOtherBody(request);
-      const key = this.busy.keyFor(request, parameters);
-      const granted =
-        (key !== undefined && (await this.grantToBusy(key, reply, parameters))) ||
-        (await this.grantAfresh(key, reply, parameters));
-      sendJson(reply, exactJson(granted));
+      sendJson(reply, exactJson(await this.grant(reply, parameters)));
       this.count(parameters, 'issued');
     } catch (error) {
       this.count(parameters, error instanceof OAuthError ? error.code : 'server_error');
@@ -53,42 +46,10 @@ export class TokenController {
     }
   }
 
-  /** Nothing after a refusal, which only the client as it is stored now can justify. */
-  private grantToBusy(
-    key: string,
-    reply: FastifyReply,
-    parameters: Parameters,
-  ): Promise<TokenResponse | undefined> | undefined {
-    const caller = this.busy.callerFor(key);
-    return (
-      caller &&
-      this.grant(caller, reply, parameters).catch((error: unknown) => {
-        this.busy.forget(key);
-        if (error instanceof OAuthError && error.status < 500) return undefined;
-        throw error;
-      })
-    );
-  }
-
-  private async grantAfresh(
-    key: string | undefined,
-    reply: FastifyReply,
-    parameters: Parameters,
-  ): Promise<TokenResponse> {
-    const { doubts } = this.busy;
-    const caller = await this.clients.verify(sentCredentials(reply.request, parameters));
-    const granted = await this.grant(caller, reply, parameters);
-    if (key !== undefined) await this.busy.count(key, caller, doubts);
-    return granted;
-  }
-
-  private async grant(
-    caller: AuthenticatedClient,
-    reply: FastifyReply,
-    parameters: Parameters,
-  ): Promise<TokenResponse> {
-    const { client, isConfidential } = caller;
+  private async grant(reply: FastifyReply, parameters: Parameters): Promise<TokenResponse> {
     const { request } = reply;
+    const caller = await this.clients.verify(sentCredentials(request, parameters));
+    const { client, isConfidential } = caller;
     if (client.profile === 'strict' && needsOtherBody(parameters))
       throw invalidRequest(notAForm(parameters.otherBodyType ?? ''));
     assertWellFormedIfStrict(client, parameters);

@@ -4,7 +4,6 @@ import { type INestApplication, Logger } from '@nestjs/common';
 import type { FastifyInstance, onRequestHookHandler } from 'fastify';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { Cors } from './cors.js';
-import { callControllersDirectly } from './direct-routes.js';
 import { pathRewriter } from './endpoint-paths.js';
 
 export function httpOptions(settings: OAuthSettings): HttpOptions {
@@ -25,7 +24,6 @@ export function configureHttp(
   if (settings.httpsOnly) fastify.addHook('onRequest', httpsOnly(settings.contextPath));
   if (settings.trustedProxies?.length) fastify.addHook('onRequest', warnOfOtherProxy());
   fastify.addHook('onRequest', app.get(Cors).hook);
-  callControllersDirectly(fastify, app, settings.contextPath);
 }
 
 /** A list that misses the real proxy puts all visitors at one address, and nothing else would show it. */

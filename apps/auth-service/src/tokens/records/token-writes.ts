@@ -1,4 +1,4 @@
-// Written by hand, since every grant runs these statements. docs/performance.md has the measurement.
+// Written by hand, since every grant runs these statements.
 import type { Change } from '../../core/changes/change-log.js';
 import type { AuditRow } from '../../core/entities/core.entities.js';
 import { type Ground, holdGrounds } from '../../core/grounds/grounds.js';

@@ -4,7 +4,7 @@ import { IsNull, LessThan } from 'typeorm';
 import { type Change, ChangeLog } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { TokenRow } from '../../core/entities/token.entities.js';
-import { type Ground, insertOnGrounds, mayInsertOn } from '../../core/grounds/grounds.js';
+import { insertOnGrounds } from '../../core/grounds/grounds.js';
 import { failedWith, mayBeOneItem } from '../../core/sql/database-error.js';
 import { deleteIn, touchedAny } from '../../core/sql/repositories.js';
 import { BY_KEY, executeIn, selectIn, type Sql } from '../../core/sql/sql.js';
@@ -21,11 +21,10 @@ import { applyWrites, insertsFor, type TokenWrite, type Verdict } from './token-
 export class TokenStore {
   private readonly writes = new Batcher((writes: TokenWrite[]) => this.commit(writes), { mayBeOneItem });
   /** Clients' own tokens need only a single statement, and never wait for each other. */
-  private readonly inserts = this.insertBatcher();
-  /** Apart, since these also read a table of the operator's, which may be locked. */
-  private readonly conditionalInserts = this.insertBatcher();
-  /** A returning user's new sign-in, which needs only a single statement too. */
-  private readonly signIns = this.insertBatcher();
+  private readonly inserts = new Batcher((writes: TokenWrite[]) => this.insert(writes), {
+    mayBeOneItem,
+    overlaps: true,
+  });
   private readonly logger = new Logger('Tokens');
 
   constructor(
@@ -54,7 +53,7 @@ export class TokenStore {
    */
   async save(given: TokenWrite): Promise<boolean> {
     const write = withSigningGround(given);
-    const verdict = await this.batcherFor(write)
+    const verdict = await (isLoneToken(write) ? this.inserts : this.writes)
       .add(write)
       .catch(async (error: unknown) => {
         if (!failedWith(error, 'locked')) throw error;
@@ -122,33 +121,20 @@ export class TokenStore {
     return this.database.repository(TokenRow).existsBy({ id: LessThan(timePrefix(before)), kind: 'access' });
   }
 
-  private batcherFor({
-    tokens,
-    newAuthorization,
-    spends,
-    replaces,
-    grounds,
-  }: TokenWrite): Batcher<TokenWrite, Verdict> {
-    if (spends || replaces) return this.writes;
-    if (newAuthorization) return mayInsertOn(grounds) ? this.signIns : this.writes;
-    if (tokens.length !== 1) return this.writes;
-    return grounds.some(({ condition }) => condition) ? this.conditionalInserts : this.inserts;
-  }
-
-  private insertBatcher(): Batcher<TokenWrite, Verdict> {
-    return new Batcher((writes) => this.insert(writes), { mayBeOneItem, overlaps: true });
-  }
-
   private async insert(writes: readonly TokenWrite[]): Promise<Verdict[]> {
-    const grounds: Ground[] = [];
-    for (const write of writes) grounds.push(...write.grounds);
-    const isInserted = await insertOnGrounds(this.database, insertsFor(writes), grounds);
+    const [insert, ...more] = insertsFor(writes);
+    const grounds = writes.flatMap((write) => write.grounds);
+    const isInserted = insert && more.length === 0 && (await insertOnGrounds(this.database, insert, grounds));
     return isInserted ? writes.map(() => true) : this.commit(writes);
   }
 
   private commit(writes: readonly TokenWrite[]): Promise<Verdict[]> {
     return this.log.transaction((change) => applyWrites(change, writes, this.foreign), { isImpatient: true });
   }
+}
+
+function isLoneToken({ tokens, newAuthorization, spends, replaces }: TokenWrite): boolean {
+  return tokens.length === 1 && !newAuthorization && !spends && !replaces;
 }
 
 function withSigningGround(write: TokenWrite): TokenWrite {
