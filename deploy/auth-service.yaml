@@ -6,11 +6,12 @@ spec:
   replicas: 3
   strategy:
     rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+  # Two releases must not run side by side. A selector cannot change, so Kubernetes refuses to roll from one to another.
   selector:
-    matchLabels: { app: auth-service }
+    matchLabels: { app: auth-service, app.kubernetes.io/version: 0.2.0 }
   template:
     metadata:
-      labels: { app: auth-service }
+      labels: { app: auth-service, app.kubernetes.io/version: 0.2.0 }
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

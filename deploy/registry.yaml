@@ -6,11 +6,12 @@ spec:
   replicas: 2
   strategy:
     rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+  # Two releases must not run side by side. A selector cannot change, so Kubernetes refuses to roll from one to another.
   selector:
-    matchLabels: { app: registry }
+    matchLabels: { app: registry, app.kubernetes.io/version: 0.2.0 }
   template:
     metadata:
-      labels: { app: registry }
+      labels: { app: registry, app.kubernetes.io/version: 0.2.0 }
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

@@ -20,8 +20,8 @@ import { SERVICE_HI, startHi, startUaa, type Uaa, uaaClient } from '../support/s
 const ASKS = /POST/;
 
 /** The text of a stream so far, as some other client would read it. */
-async function listen({ url }: Uaa, following?: object) {
-  const headers = following && { 'uaa-follow': encodeURIComponent(JSON.stringify(following)) };
+async function listen({ url }: Uaa, following = {}) {
+  const headers = { 'uaa-follow': encodeURIComponent(JSON.stringify(following)) };
   const heard = { text: '' };
   const request = get(`${url}/oauth/changes`, { auth: SERVICE_HI, headers }, (response) =>
     response.on('data', (part) => (heard.text += part)).on('error', () => undefined),
@@ -160,7 +160,7 @@ describe('the guard', () => {
     await guard.isFollowing(true);
     await guard.watches(second.access);
     await uaa.db.run(`ALTER TABLE uaa_watch RENAME TO away; DELETE FROM user WHERE id = ${second.id}`);
-    const raw = await listen(uaa, {});
+    const raw = await listen(uaa);
     await eventually(() => expect(raw.text).toContain('"validMs":0'));
     guard.clock.advance(4);
     expect(await guard.status(second.access)).toBe(401);
@@ -251,9 +251,9 @@ describe('the guard', () => {
     await eventually(() => expect(streams).toBeGreaterThan(1));
   });
 
-  it('renews each lease itself at a server of 0.1.0', async () => {
+  it('renews each lease itself where it does not understand the stream', async () => {
     const [clock, versions] = [new StillClock(), ['1']];
-    const old = await mockServer(({ url }) => {
+    const other = await mockServer(({ url }) => {
       if (url.endsWith('confirm')) return { body: { versions } };
       if (url.endsWith('changes'))
         return {
@@ -266,11 +266,13 @@ describe('the guard', () => {
         ? { headers, body: { client_id: 'c' } }
         : { status: 400, body: { error: 'invalid_token' } };
     });
-    const hi = await startHi(old.url, {}, clock);
-    await eventually(() => expect(old.seen).not.toEqual([]));
+    const hi = await startHi(other.url, {}, clock);
+    await eventually(() => expect(other.seen).not.toEqual([]));
     expect((await hi.get('/hi', 'token')).status).toBe(200);
     clock.advance(3);
-    await eventually(() => expect(old.seen.map(({ body }) => body)).toContain('{"ids":["i"],"watch":false}'));
+    await eventually(() =>
+      expect(other.seen.map(({ body }) => body)).toContain('{"ids":["i"],"watch":false}'),
+    );
     versions.pop();
     clock.advance(4);
     expect((await hi.get('/hi', 'token')).status).toBe(401);
@@ -278,31 +280,6 @@ describe('the guard', () => {
 });
 
 describe('the stream', () => {
-  it('keeps the form of 0.1.0 for a guard that names no position', async () => {
-    const uaa = await startUaa();
-    const token = await uaa.clientToken();
-    const heard = await listen(uaa);
-    const checked = await call(`${uaa.url}/oauth/check_token`, {
-      basic: SERVICE_HI,
-      form: { token },
-      headers: { 'uaa-lease': '1' },
-    });
-    const { id, version } = JSON.parse(checked.headers['uaa-lease'] as string);
-    const confirm = async () =>
-      (await call(`${uaa.url}/oauth/changes/confirm`, { basic: SERVICE_HI, json: { ids: [id] } })).body;
-    expect(await confirm()).toEqual({ versions: [version] });
-    await uaa.revoke(token);
-    await eventually(() =>
-      expect([...new Set(heard.text.split('\n\n'))]).toEqual([
-        'event: ready\ndata: 1',
-        ':',
-        `event: change\ndata: t:${id}`,
-        '',
-      ]),
-    );
-    expect(await confirm()).toEqual({ versions: [null] });
-  });
-
   it('leaves out the end of a token that is meant for other services', async () => {
     const uaa = await startUaa();
     await uaa.addClient({ client_id: 'c', client_secret: 's', resource_ids: 'orders,a b' });
@@ -320,7 +297,7 @@ describe('the stream', () => {
   it('does not resume from a position that this database never had, and refuses a header that it cannot read', async () => {
     const uaa = await startUaa();
     await uaa.revoke(await uaa.clientToken());
-    const heard = await listen(uaa, {});
+    const heard = await listen(uaa);
     const position = await eventually(() => /"position":"([^"]+\.[1-9]\d{12}\.\d+)"/.exec(heard.text)![1]);
     const resumes = async (from: string) =>
       (await listen(uaa, { position: from })).text.includes('"resumes":true');

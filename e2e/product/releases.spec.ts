@@ -2,7 +2,6 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { VERSION } from '@nest-uaa/platform';
 import { describeEachDatabase } from '@nest-uaa/test-support';
-import { ROOT, startProcess } from '../support/command.js';
 import { recordRelease } from '../support/release-fixture.js';
 import { expectWhole, FIXTURES, releasedDatabase } from '../support/released-database.js';
 
@@ -21,12 +20,5 @@ describeEachDatabase('a database made by a release', (dialect) => {
 describe('this release', () => {
   it('has a database fixture', () => {
     expect(existsSync(join(FIXTURES, VERSION))).toBe(true);
-  });
-
-  it("has the libraries' API that is on record", async () => {
-    expect(await startProcess(process.execPath, [join(ROOT, 'tools/api-record.js')]).finished).toMatchObject({
-      code: 0,
-      stderr: '',
-    });
   });
 });

@@ -15,7 +15,7 @@ import { startEureka } from '../support/services.js';
 
 const DAY = 86_400;
 const SKEWS = [12, -12, 400 * DAY, -400 * DAY];
-const [LOG, LEASES, BEATS] = ['log', 'leases', 'beats'].map((name) => `nest-uaa:registry:${name}`);
+const [LOG, LEASES] = ['log', 'leases'].map((name) => `nest-uaa:registry:${name}`);
 /** What auth-service and service-hi ask for, with a heartbeat every 5 s. */
 const SHORT_LEASE = { leaseInfo: { durationInSecs: 15 } };
 
@@ -189,28 +189,5 @@ describeWith('redis')('registry replicas whose clocks disagree', () => {
     await wrong.register('a');
     await right.register('a', { status: 'DOWN', lastDirtyTimestamp: time.now() });
     expect((await wrong.get('instances/a')).instance.status).toBe('DOWN');
-  });
-
-  it('read what a replica of 0.1.0 writes, and write times where it looks for them', async () => {
-    const { admin, time, right, wrong } = await setUp(DAY);
-    const write = (update: object) => admin.xadd(LOG, '*', 'update', JSON.stringify(update));
-    await right.register('a', SHORT_LEASE);
-    await right.send('PUT', 'a');
-    await expectIds([right, wrong], ['a']);
-    const [[, [, json]]] = await admin.xrevrange(LOG, '+', '-', 'COUNT', 1);
-    expect(JSON.parse(json).beats[0].slice(0, 2)).toEqual(['ORDERS a', time.now()]);
-    expect(await admin.hgetall(BEATS)).toEqual({ 'ORDERS a': String(time.now()) });
-    expect(JSON.parse((await admin.hget(LEASES, 'ORDERS a'))!)).toMatchObject({
-      renewedAt: time.now(),
-      updatedAt: time.now(),
-    });
-
-    for (let round = 0; round < 3; round++) {
-      time.advance(10);
-      await write({ leases: [], beats: [['ORDERS a', time.now() - DAY * 1000]] });
-      await expectIds([right, wrong], ['a']);
-    }
-    await write({ leases: [['ORDERS a', null]], beats: [] });
-    await expectIds([right, wrong], []);
   });
 });

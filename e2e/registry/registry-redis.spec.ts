@@ -224,7 +224,7 @@ describeWith('redis')("the registry's replicas", () => {
     await expectShared([one, await replica(redis.url)], ['meanwhile']);
   });
 
-  it('keep the keys of release 0.1.0 on a plain Redis, in the database of the URL and no other', async () => {
+  it('keep their keys on a plain Redis in the database of the URL and no other', async () => {
     const { admin, url } = await startRedis();
     await (await replica(`${url}/3`)).register('a');
     const misplaced = await replica(`${url}/99`);

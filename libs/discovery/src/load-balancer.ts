@@ -1,7 +1,7 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
 import { DEFAULT_REFRESH_SECONDS, type DiscoveryOptions } from './options.js';
 import { RegistryConnection } from './registry-connection.js';
-import { ServiceDirectory, type ServiceInstance } from './service-directory.js';
+import { ServiceDirectory } from './service-directory.js';
 
 const MAX_ATTEMPTS = 3;
 const PASSED_OVER_MS = 10_000;
@@ -51,10 +51,6 @@ export class LoadBalancer implements OnApplicationShutdown {
 
   onApplicationShutdown(): void {
     clearInterval(this.timer);
-  }
-
-  instancesOf(serviceName: string): Promise<readonly ServiceInstance[]> {
-    return this.serviceNamed(serviceName).directory.upInstances();
   }
 
   /** `fetch` that also takes `lb://` addresses. */

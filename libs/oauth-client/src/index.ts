@@ -1,10 +1,10 @@
 export { ClientCredentialsSource, type ClientCredentialsOptions } from './client-credentials.source.js';
-export { ExchangedTokenSource, type ExchangeOptions, type ExchangeTarget } from './exchanged-token.source.js';
+export type { ExchangeOptions, ExchangeTarget } from './exchanged-token.source.js';
 export { OAuthClient, type OAuthClientOptions } from './oauth-client.js';
 export {
   type OAuthClientAsyncOptions,
   OAuthClientModule,
   type OAuthClientModuleOptions,
 } from './oauth-client.module.js';
-export { RelayedTokenSource, withRelayedToken } from './relay.js';
+export { withRelayedToken } from './relay.js';
 export { TokenRequestError, type TokenSource } from './token-source.js';

@@ -8,7 +8,7 @@ export const MAX_CONFIRMED_AT_ONCE = 500;
 export const HEARTBEAT_MS = 1000;
 export const CHECK_MANY_PATH = '/oauth/changes/check';
 export const MAX_CHECKED_AT_ONCE = 200;
-/** Holds a `Following` as percent-encoded JSON. Without it, a stream has the form of 0.1.0. */
+/** Holds a `Following` as percent-encoded JSON. */
 export const FOLLOW_HEADER = 'uaa-follow';
 /** Under the promised five seconds, with room for the answer's way back. */
 export const LEASE_MS = 4000;
@@ -37,9 +37,9 @@ export interface LeaseTerms {
 /** The current version for each id asked about, in order; null for a token that is no longer active. */
 export interface Confirmation {
   readonly versions: readonly (string | null)[];
-  /** When asked for: how long every change to each token will be an event. */
-  readonly watchedMs?: readonly number[];
-  readonly epoch?: string;
+  /** How long every change to each token will be an event. Zero unless a watch was asked for. */
+  readonly watchedMs: readonly number[];
+  readonly epoch: string;
 }
 
 export interface Following {
@@ -53,7 +53,7 @@ export interface Following {
 export interface StreamStart {
   /** Whether all that came after the position will follow. */
   readonly resumes: boolean;
-  /** Differs between replicas whose settings would give different answers. */
+  /** Differs between replicas whose release or settings would give different answers. */
   readonly epoch: string;
   readonly maxBodyBytes: number;
 }

@@ -15,7 +15,7 @@ export interface Lease {
   readonly updatedAt: number;
   readonly dirtyAt: number;
   readonly upAt: number;
-  /** By the clock of whichever replica took the heartbeat, so only for display and for replicas of 0.1.0. */
+  /** By the clock of whichever replica took the heartbeat, so only for display. */
   renewedAt: number;
 }
 

@@ -6,14 +6,13 @@ import { RedisConnection } from './redis-connection.js';
 
 const LOG_LENGTH = 2000;
 
-/** Replicas of 0.1.0 neither write nor read the optional parts. */
 export interface Update {
-  /** A lease, or null for one that was removed. */
-  readonly leases: readonly (readonly [key: string, lease: Lease | null, updatedAt?: number])[];
+  /** A lease, or null for one that was removed, and when that was. */
+  readonly leases: readonly (readonly [key: string, lease: Lease | null, updatedAt: number])[];
   /** The age is how long the sender had known of the heartbeat. Unlike a time, it means the same on every clock. */
-  readonly beats: readonly (readonly [key: string, stamp: number, ageMs?: number])[];
+  readonly beats: readonly (readonly [key: string, stamp: number, ageMs: number])[];
   /** The leases and removals that are sent again because Redis may have lost them, and when each was made. */
-  readonly restored?: readonly (readonly [key: string, madeAt: number])[];
+  readonly restored: readonly (readonly [key: string, madeAt: number])[];
 }
 
 export interface Snapshot extends Update {
@@ -66,7 +65,7 @@ export class RedisLog {
   }
 
   async snapshot(): Promise<Snapshot> {
-    const nothing = JSON.stringify({ leases: [], beats: [] });
+    const nothing: Update = { leases: [], beats: [], restored: [] };
     const results = await this.connection.use((redis, keys) =>
       run(
         redis
@@ -75,7 +74,7 @@ export class RedisLog {
           .get(keys.epoch)
           .hgetall(keys.leases)
           .hgetall(keys.beats)
-          .xadd(keys.log, '*', 'update', nothing)
+          .xadd(keys.log, '*', 'update', JSON.stringify(nothing))
           .xrange(keys.log, '-', '+', 'COUNT', 1),
       ),
     );
@@ -91,8 +90,13 @@ export class RedisLog {
       epoch,
       position,
       oldest,
-      leases: Object.entries(leases).map(([key, json]) => [key, JSON.parse(json) as Lease]),
-      beats: Object.entries(beats).map(([key, at]) => [key, Number(at)]),
+      leases: Object.entries(leases).map(([key, json]) => {
+        const lease = JSON.parse(json) as Lease;
+        return [key, lease, lease.updatedAt];
+      }),
+      // Redis does not say how old these are, so they count from now. A replica that knows evicts sooner.
+      beats: Object.entries(beats).map(([key, stamp]) => [key, Number(stamp), 0]),
+      restored: [],
     };
   }
 }

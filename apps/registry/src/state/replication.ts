@@ -107,9 +107,11 @@ export class Replication implements OnModuleInit, OnApplicationShutdown {
     if (leases.size + beats.size === 0) return [];
     const [now, heartbeats] = [this.clock.elapsed(), [...beats]];
     const update: Update = {
-      leases: [...leases].map(([key, lease]) =>
-        lease ? [key, lease] : [key, null, this.table.latest(key)?.updatedAt ?? 0],
-      ),
+      leases: [...leases].map(([key, lease]) => [
+        key,
+        lease,
+        (lease ?? this.table.latest(key))?.updatedAt ?? 0,
+      ]),
       beats: heartbeats.map(([key, { stamp, heardAt }]) => [key, stamp, Math.floor(now - heardAt)]),
       restored: [...restored],
     };
@@ -144,14 +146,13 @@ export class Replication implements OnModuleInit, OnApplicationShutdown {
       for (const key of missing) this.restore(key);
       this.applyLeases({
         ...snapshot,
-        restored: snapshot.leases.map(([key, lease]) => [key, lease?.updatedAt ?? 0]),
+        restored: snapshot.leases.map(([key, , updatedAt]) => [key, updatedAt]),
       });
       this.restoreHeartbeats(snapshot);
     } else {
       for (const key of missing) if (!this.unsent.leases.has(key)) this.table.remove(key);
       this.applyLeases(snapshot);
     }
-    // Redis does not say how old these are, so each that is news counts from now. A replica that knows evicts sooner.
     this.applyHeartbeats(
       snapshot.beats.filter(([key, stamp]) => stamp !== this.table.lastStamp(key) || this.beatsSent.has(key)),
     );
@@ -180,12 +181,12 @@ export class Replication implements OnModuleInit, OnApplicationShutdown {
 
   private applyHeartbeats(beats: Update['beats']): void {
     const now = this.clock.elapsed();
-    for (const [key, stamp, ageMs = 0] of beats) this.table.renew(key, { stamp, heardAt: now - ageMs });
+    for (const [key, stamp, ageMs] of beats) this.table.renew(key, { stamp, heardAt: now - ageMs });
   }
 
   private applyLeases({ leases, restored }: Update): void {
     const restoredTimes = new Map(restored);
-    for (const [key, lease, removedAt] of leases) {
+    for (const [key, lease, updatedAt] of leases) {
       // Our own unsent change will come later in the stream, so it wins.
       if (this.unsent.leases.has(key) && !this.unsent.restored.has(key)) continue;
       const [madeAt, latest] = [restoredTimes.get(key), this.table.latest(key)];
@@ -195,7 +196,7 @@ export class Replication implements OnModuleInit, OnApplicationShutdown {
         continue;
       }
       this.forgetUnsent(key);
-      if (!lease) this.table.remove(key, removedAt ?? madeAt);
+      if (!lease) this.table.remove(key, updatedAt);
       // Another replica is refilling Redis, and has not heard of the removal.
       else if (this.table.wasRemoved(lease)) this.noteChange(key, null);
       else this.table.put(lease);

@@ -18,7 +18,7 @@ class ModelServer {
   readonly watches = new Map<string, { mark: number; until: number }>();
   private lookedAt = -Infinity;
   /** What is written waits in `unsent` until the network passes it on. */
-  stream?: { body: PassThrough; beganAt: number; unsent: { text: string; event?: number }[]; isOld: boolean };
+  stream?: { body: PassThrough; beganAt: number; unsent: { text: string; event?: number }[] };
   /** The versions that each event ended. */
   readonly endedBy: number[] = [];
 
@@ -29,6 +29,14 @@ class ModelServer {
     this.version.set(user, old + 1);
     this.deadlines.set(`${user}${old}`, this.clock.elapsed() + (isAnnounced ? LEASE_MS : EDIT_BOUND_MS));
     if (isAnnounced) this.announce(user);
+  }
+
+  /** A change that is told only in words which the guard does not know. */
+  changeStrangely(user: string, event: string, data: string) {
+    const old = this.version.get(user)!;
+    this.version.set(user, old + 1);
+    this.deadlines.set(`${user}${old}`, this.clock.elapsed() + LEASE_MS);
+    this.write(event, data);
   }
 
   /** Finds the edits to those that are watched. */
@@ -42,7 +50,7 @@ class ModelServer {
   }
 
   beat() {
-    if (!this.stream || this.stream.isOld) return;
+    if (!this.stream) return;
     const now = this.clock.elapsed();
     const validMs = Math.max(0, Math.min(LEASE_MS, this.lookedAt + EDIT_BOUND_MS - now));
     this.write(
@@ -56,12 +64,11 @@ class ModelServer {
       body: new PassThrough({ encoding: 'utf8' }),
       beganAt: this.clock.elapsed(),
       unsent: [],
-      isOld: kind === '0.1.0',
     };
     const resumes = position !== undefined && kind === 'same';
     this.write(
       'ready',
-      this.stream.isOld ? '1' : JSON.stringify({ resumes, epoch: 'e', maxBodyBytes: 1000 }),
+      kind === 'foreign' ? '1' : JSON.stringify({ resumes, epoch: 'e', maxBodyBytes: 1000 }),
     );
     if (resumes)
       for (let event = Number(position); event < this.events.length; event++)
@@ -212,7 +219,7 @@ function setUp() {
     validator.onModuleDestroy();
     return faults;
   };
-  return { play, finish, state, names: Object.keys(steps) as (keyof typeof steps)[] };
+  return { play, finish, state, server, names: Object.keys(steps) as (keyof typeof steps)[] };
 }
 
 const WARM = [
@@ -230,7 +237,7 @@ describe("the guard's cache, against a model of the server,", () => {
     const anyStep = fc.tuple(
       fc.oneof(often, { arbitrary: fc.constantFrom(...setUp().names), weight: 2 }),
       fc.constantFrom(...USERS),
-      fc.constantFrom('same', 'same', 'same', 'restored', '0.1.0'),
+      fc.constantFrom('same', 'same', 'same', 'restored', 'foreign'),
     );
     let servedOnTrust = 0;
     await fc.assert(
@@ -249,7 +256,7 @@ describe("the guard's cache, against a model of the server,", () => {
   it.each([
     ['same', 0],
     ['restored', 2],
-    ['0.1.0', 2],
+    ['foreign', 2],
   ])(
     'asks nothing while the stream vouches, and after moving to a %s replica asks %i times',
     async (replica, requests) => {
@@ -266,6 +273,19 @@ describe("the guard's cache, against a model of the server,", () => {
       expect([state.requests, await finish()]).toEqual([requests, []]);
     },
   );
+
+  it.each([
+    ['an unknown event', 'revoked', 'a'],
+    ['an unknown start', 'ready', '1'],
+    ['an unknown heartbeat', 'heartbeat', '{"until":1}'],
+  ])('trusts only its short leases after %s, whatever heartbeats follow', async (_what, event, data) => {
+    const { play, finish, state, server } = setUp();
+    await play(WARM);
+    server.watches.clear();
+    server.changeStrangely('a', event, data);
+    await play([['passAll'], ['allWell'], ['allWell'], ['call', 'a'], ['call', 'b']]);
+    expect([state.servedOnTrust, await finish()]).toEqual([0, []]);
+  });
 
   it('gains no time from heartbeats that were held back', async () => {
     const { play, finish, state } = setUp();

@@ -26,7 +26,7 @@ export class ChangeStream {
   private isReady = false;
   private heard: { position: string; at: number } | undefined;
   readonly trust: StreamTrust;
-  /** Of the latest stream. Nothing from a server of 0.1.0. */
+  /** Of the latest stream. Nothing once it has said something that this guard does not understand. */
   server: StreamStart | undefined;
 
   constructor(
@@ -100,13 +100,15 @@ export class ChangeStream {
     const isStream =
       response.status === 200 && response.header('content-type')?.startsWith('text/event-stream');
     this.isUnsupported = !isStream && response.status < 500 && response.status !== 429;
+    if (this.isUnsupported) this.uaa.maxSharedBytes = undefined;
     if (!isStream) return;
 
     const parser = createParser({
       onEvent: ({ event, data }) => {
         if (event === 'change') this.onChange(data.split(' '));
-        if (event === 'ready') this.begin(data);
-        if (event === 'heartbeat') this.hear(data);
+        else if (event === 'ready') this.begin(data);
+        else if (event === 'heartbeat') this.hear(data);
+        else this.distrust();
       },
     });
     for await (const text of response.body) {
@@ -117,11 +119,14 @@ export class ChangeStream {
 
   private begin(json: string): void {
     const { resumes, epoch, maxBodyBytes } = parseObject(json) ?? {};
-    const isKnown = typeof epoch === 'string' && typeof maxBodyBytes === 'number';
-    this.server = isKnown ? { resumes: resumes === true, epoch, maxBodyBytes } : undefined;
-    this.uaa.maxSharedBytes = this.server?.maxBodyBytes;
+    if (typeof epoch !== 'string' || typeof maxBodyBytes !== 'number') {
+      this.distrust();
+      return;
+    }
+    this.server = { resumes: resumes === true, epoch, maxBodyBytes };
+    this.uaa.maxSharedBytes = maxBodyBytes;
     this.isReady = true;
-    if (this.server?.resumes) return;
+    if (this.server.resumes) return;
     // Whatever changed while we were away is covered by starting afresh.
     this.heard = undefined;
     this.trust.until = -Infinity;
@@ -130,8 +135,26 @@ export class ChangeStream {
 
   private hear(json: string): void {
     const { atMs, validMs, position } = parseObject(json) ?? {};
-    if (typeof atMs !== 'number' || typeof validMs !== 'number' || typeof position !== 'string') return;
+    if (
+      !this.isReady ||
+      typeof atMs !== 'number' ||
+      typeof validMs !== 'number' ||
+      typeof position !== 'string'
+    ) {
+      this.distrust();
+      return;
+    }
     this.heard = { position, at: this.clock.elapsed() };
     if (!this.trust.hear({ atMs, validMs, position })) throw new Error('it arrives late');
+  }
+
+  /** What we could not read may have been a change. Until a new stream starts afresh, each answer has only its own lease. */
+  private distrust(): void {
+    this.uaa.warnOnce(
+      'The stream of changes has a form that this guard does not know, so it asks more often. Use the same release for both',
+    );
+    this.isReady = false;
+    this.server = this.heard = this.uaa.maxSharedBytes = undefined;
+    this.trust.until = -Infinity;
   }
 }

@@ -71,11 +71,12 @@ export class SharedAsks {
   }
 
   private async send(batch: readonly Waiting[]): Promise<void> {
-    const answers = batch.length > 1 ? await this.askTogether(batch) : undefined;
-    if (!answers) {
-      await Promise.all(batch.map(({ ask, resolve, reject }) => ask.alone().then(resolve, reject)));
+    const [first, second] = batch;
+    if (first && !second) {
+      first.resolve(await first.ask.alone());
       return;
     }
+    const answers = await this.askTogether(batch);
     batch.forEach(({ ask, resolve, reject }, index) => {
       const { claims, lease } = objectIn(answers[index]);
       try {
@@ -90,8 +91,7 @@ export class SharedAsks {
     });
   }
 
-  /** Nothing from a replica of 0.1.0, or a proxy that does not pass this route. */
-  private async askTogether(batch: readonly Waiting[]): Promise<readonly unknown[] | undefined> {
+  private async askTogether(batch: readonly Waiting[]): Promise<readonly unknown[]> {
     const url = this.uaa.urlOf(CHECK_MANY_PATH);
     const answer = await this.uaa.ask(url, {
       method: 'POST',
@@ -99,7 +99,7 @@ export class SharedAsks {
       body: JSON.stringify({ dialect: this.dialect, tokens: batch.map(({ ask }) => ask.token) }),
     });
     const answers = answer.body?.answers;
-    if (answer.status >= 500) throw this.uaa.unusable(url, answer);
-    return answer.status === 200 && Array.isArray(answers) ? answers : undefined;
+    if (answer.status !== 200 || !Array.isArray(answers)) throw this.uaa.unusable(url, answer);
+    return answers as unknown[];
   }
 }

@@ -51,7 +51,7 @@ const CAPTIONS: Readonly<Record<string, string>> = {
   spring: 'spring (weaker, for old clients)',
 };
 
-/** The fields to show, as one list and by section. What was just typed wins, so that a refused form loses nothing. */
+/** The fields to show, by section. What was just typed wins, so that a refused form loses nothing. */
 export function clientForm(parameters: Parameters, client: Partial<ClientFields> = {}): object {
   const wasPosted = ['add', 'save'].includes(parameters.get('action') ?? '');
   const fields = Object.entries(FIELDS).map(([key, { label, kind, section, hint = '', choices }]) => {
@@ -76,7 +76,7 @@ export function clientForm(parameters: Parameters, client: Partial<ClientFields>
     legend,
     fields: fields.filter(({ section }) => section === legend),
   }));
-  return { fields, sections };
+  return { sections };
 }
 
 /** Those fields of the posted form that differ from the client as it is. */

@@ -37,36 +37,22 @@ export class ConsoleClientsController {
       Scopes: ({ scopes }) => scopes.join(' ') || 'any',
       From: ({ source }) => source,
     };
-    let isAdded = false;
     return this.views.serve(reply, '/clients', {
       template: 'console-clients',
-      view: async (visit) => {
-        const typed = isAdded ? new Parameters({}) : visit.parameters;
-        return {
-          title: 'Clients',
-          clients: this.views.table(
-            visit,
-            await this.clients.list(pageRequest(visit)),
-            columns,
-            'No clients yet.',
-          ),
-          typed: typed.pick(['newId', 'public']),
-          kinds: Object.entries(KINDS).map(([kind, { label, description }]) => ({
-            label,
-            description,
-            href: this.urls.link(consoleRoute('/new-client', { kind })),
-          })),
-          ...clientForm(typed),
-        };
-      },
-      actions: {
-        // A custom template may still have the whole form on this page.
-        add: async (visit) => {
-          const { clientId, secret } = await this.add(visit);
-          isAdded = true;
-          return { notice: `${clientId} is added.`, secret };
-        },
-      },
+      view: async (visit) => ({
+        title: 'Clients',
+        clients: this.views.table(
+          visit,
+          await this.clients.list(pageRequest(visit)),
+          columns,
+          'No clients yet.',
+        ),
+        kinds: Object.entries(KINDS).map(([kind, { label, description }]) => ({
+          label,
+          description,
+          href: this.urls.link(consoleRoute('/new-client', { kind })),
+        })),
+      }),
     });
   }
 

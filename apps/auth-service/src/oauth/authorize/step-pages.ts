@@ -39,7 +39,7 @@ export class StepPages implements OnModuleInit {
     private readonly urls: PublicUrls,
   ) {}
 
-  /** An operator's own consent page may be older than these settings. */
+  /** An operator's own consent page must show what a user needs to judge the request. */
   onModuleInit(): void {
     const source = this.pages.renderer.sourceOf('consent');
     if (takesStrangers(this.settings) && !/\{\{\s*destination|\{place\}/.test(source))

@@ -1,11 +1,9 @@
 import { Repeater } from '@nest-uaa/platform';
 import {
   type Following,
-  type Heartbeat,
   HEARTBEAT_MS,
   LEASE_MS,
   OAuthError,
-  type StreamStart,
   temporarilyUnavailable,
 } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
@@ -24,8 +22,8 @@ const POSITION = /^([\w-]+)\.(\d{1,15})\.(\d{1,15})\.(\d{1,15})$/;
 
 interface Stream {
   readonly assertStillAllowed: () => Promise<unknown>;
-  /** When its request arrived. Absent for a guard of 0.1.0. */
-  readonly beganAt: number | undefined;
+  /** When its request arrived. */
+  readonly arrivedAt: number;
 }
 
 /** The open streams to resource servers, as server-sent events. */
@@ -63,33 +61,29 @@ export class ChangeStreams implements OnModuleInit, OnModuleDestroy {
 
   async open(
     reply: FastifyReply,
-    following: Following | undefined,
+    following: Following,
     arrivedAt: number,
     assertStillAllowed: Stream['assertStillAllowed'],
   ): Promise<void> {
     if (this.heartbeat.stopped || !this.feed.isCurrent || this.count >= MAX_STREAMS)
       throw temporarilyUnavailable('Changes cannot be followed here right now');
     if (reply.raw.destroyed) return;
-    const follower = new Follower(reply.raw, following?.audience);
+    const follower = new Follower(reply.raw, following.audience);
     // Before the replay is read, so that nothing falls between the two.
-    this.streams.set(follower, {
-      assertStillAllowed,
-      beganAt: following && arrivedAt,
-    });
+    this.streams.set(follower, { assertStillAllowed, arrivedAt });
     reply.raw.on('close', () => this.streams.delete(follower));
-    const missed = await this.missedSince(following?.position).catch((error: unknown) => {
+    const missed = await this.missedSince(following.position).catch((error: unknown) => {
       this.streams.delete(follower);
       throw error;
     });
     reply.hijack();
     if (!this.streams.has(follower)) return;
     for (const tags of missed ?? []) follower.add(tags);
-    const start: StreamStart = {
+    follower.start({
       resumes: missed !== undefined,
       epoch: this.epoch,
       maxBodyBytes: this.settings.bodyLimitBytes,
-    };
-    follower.start(following ? JSON.stringify(start) : '1');
+    });
     this.beat(follower);
   }
 
@@ -106,17 +100,13 @@ export class ChangeStreams implements OnModuleInit, OnModuleDestroy {
     if (!this.feed.isCurrent) return;
     const { lastId, lastWrittenAt, completeTo } = this.feed.position;
     const position = [this.epoch, lastId, lastWrittenAt, completeTo].join('.');
-    for (const [follower, { beganAt }] of this.streams) {
+    for (const [follower, { arrivedAt }] of this.streams) {
       if (only && follower !== only) continue;
-      if (beganAt === undefined) follower.beat(':\n\n');
-      else {
-        const heartbeat: Heartbeat = {
-          atMs: Math.floor(performance.now() - beganAt),
-          validMs: Math.floor(this.freshness.validMs()),
-          position,
-        };
-        follower.beat(`event: heartbeat\ndata: ${JSON.stringify(heartbeat)}\n\n`);
-      }
+      follower.beat({
+        atMs: Math.floor(performance.now() - arrivedAt),
+        validMs: Math.floor(this.freshness.validMs()),
+        position,
+      });
     }
   }
 

@@ -63,13 +63,13 @@ export class ChangesController {
   ): Promise<void> {
     await this.checkers.admitService({ authorization, address });
     const ids = textsIn(body, 'ids', MAX_CONFIRMED_AT_ONCE).map((id) => (TOKEN_ID.test(id) ? id : ''));
-    const isWatched = body?.watch === true;
-    const found = await this.watching.readEach(ids, isWatched);
+    const found = await this.watching.readEach(ids, body?.watch === true);
     const confirmation: Confirmation = {
       versions: found.map(({ state }) =>
         state.status === 'active' && opensApis(state) ? versionOf(state) : null,
       ),
-      ...(isWatched && { watchedMs: found.map(({ watchedMs }) => watchedMs), epoch: this.streams.epoch }),
+      watchedMs: found.map(({ watchedMs }) => watchedMs),
+      epoch: this.streams.epoch,
     };
     sendJson(reply, confirmation);
   }
@@ -114,8 +114,7 @@ function textsIn(body: Sent, name: string, max: number): string[] {
   return list.map((each: unknown) => (typeof each === 'string' ? each : ''));
 }
 
-function followingIn(header: string | undefined): Following | undefined {
-  if (header === undefined) return undefined;
+function followingIn(header = '{}'): Following {
   try {
     const { position, audience } = JSON.parse(decodeURIComponent(header)) as Record<string, unknown>;
     const textOrNothing = (value: unknown): string | undefined =>

@@ -1,11 +1,13 @@
+import { VERSION } from '@nest-uaa/platform';
 import { markOfParts } from '../../core/watch/watched.js';
 import { clientSubject } from '../../directory/clients/watched-clients.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 
-/** Covers the settings that answers depend on. No event tells of a change to them, so a guard must start afresh. */
+/** Covers the release and the settings that answers depend on. No event tells of a change to them, so a guard must start afresh. */
 export function epochOf(settings: OAuthSettings): string {
   const { clients, demo, forceStrict, checkUserScopes, userTables, userGroups, publicUrl } = settings;
   return markOfParts(
+    VERSION,
     clients.map(clientSubject),
     demo,
     forceStrict,

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { EVERYTHING } from '@nest-uaa/protocol';
+import { EVERYTHING, type Heartbeat, type StreamStart } from '@nest-uaa/protocol';
 import { chunksOf } from '../../core/sql/sql.js';
 import { tagsConcerning } from '../../tokens/records/tags.js';
 
@@ -24,7 +24,7 @@ export class Follower {
   }
 
   /** Changes that were added before this follow it. */
-  start(ready: string): void {
+  start(ready: StreamStart): void {
     // x-accel-buffering keeps nginx from holding events back.
     this.response.writeHead(200, {
       'content-type': 'text/event-stream',
@@ -32,7 +32,7 @@ export class Follower {
       'x-accel-buffering': 'no',
     });
     this.isStarted = true;
-    this.write(`event: ready\ndata: ${ready}\n\n`);
+    this.write(eventOf('ready', JSON.stringify(ready)));
     this.flush();
   }
 
@@ -47,8 +47,9 @@ export class Follower {
   }
 
   /** A heartbeat promises that nothing was missed, so it never overtakes a change. */
-  beat(text: string): void {
-    if (this.isStarted && this.blockedAt === undefined) this.write(text);
+  beat(heartbeat: Heartbeat): void {
+    if (this.isStarted && this.blockedAt === undefined)
+      this.write(eventOf('heartbeat', JSON.stringify(heartbeat)));
     else if (performance.now() - (this.blockedAt ?? Infinity) > MAX_BLOCKED_MS) this.response.destroy();
   }
 
@@ -59,9 +60,7 @@ export class Follower {
 
   private flush(): void {
     if (!this.isStarted || this.blockedAt !== undefined || this.waiting.size === 0) return;
-    const events = [...chunksOf([...this.waiting])].map(
-      (tags) => `event: change\ndata: ${tags.join(' ')}\n\n`,
-    );
+    const events = [...chunksOf([...this.waiting])].map((tags) => eventOf('change', tags.join(' ')));
     this.waiting.clear();
     this.write(events.join(''));
   }
@@ -69,4 +68,8 @@ export class Follower {
   private write(text: string): void {
     if (!this.response.write(text)) this.blockedAt ??= performance.now();
   }
+}
+
+function eventOf(name: string, data: string): string {
+  return `event: ${name}\ndata: ${data}\n\n`;
 }
