@@ -460,3 +460,59 @@ INSERT INTO uaa_clock (id, trusted_at) SELECT 1, latest FROM (SELECT MAX(written
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000015, 'UpkeepTables1798848000015'
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'UpkeepTables1798848000015');
+
+DO $$ BEGIN
+IF EXISTS (SELECT 1 FROM pg_attribute WHERE attrelid = to_regclass('uaa_account') AND attname = 'disabled') THEN
+ALTER TABLE uaa_account RENAME COLUMN disabled TO bits;
+ALTER TABLE uaa_account ADD COLUMN is_disabled int NOT NULL DEFAULT 0;
+ALTER TABLE uaa_account ADD COLUMN must_verify_email int NOT NULL DEFAULT 0;
+ALTER TABLE uaa_account ADD COLUMN must_change_password int NOT NULL DEFAULT 0;
+ALTER TABLE uaa_account ADD COLUMN has_second_factor int NOT NULL DEFAULT 0;
+ALTER TABLE uaa_account ADD COLUMN is_from_ldap int NOT NULL DEFAULT 0;
+ALTER TABLE uaa_account ADD COLUMN is_owned_by_provider int NOT NULL DEFAULT 0;
+UPDATE uaa_account SET
+  is_disabled = CASE WHEN (bits & -63) = 0 THEN 0 ELSE 1 END,
+  must_verify_email = CASE WHEN (bits & 2) = 0 THEN 0 ELSE 1 END,
+  must_change_password = CASE WHEN (bits & 4) = 0 THEN 0 ELSE 1 END,
+  has_second_factor = CASE WHEN (bits & 8) = 0 THEN 0 ELSE 1 END,
+  is_from_ldap = CASE WHEN (bits & 16) = 0 THEN 0 ELSE 1 END,
+  is_owned_by_provider = CASE WHEN (bits & 32) = 0 THEN 0 ELSE 1 END
+  WHERE bits <> 0;
+ALTER TABLE uaa_account DROP COLUMN bits;
+END IF;
+END $$;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000016, 'AccountColumns1798848000016'
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'AccountColumns1798848000016');
+
+UPDATE uaa_token SET details = '{"audience":' || (SELECT audience FROM uaa_first_audience f WHERE f.client_id = uaa_token.client_id) || CASE WHEN details = '{}' THEN '' ELSE ',' END || SUBSTR(details, 2)
+  WHERE details NOT LIKE '{"audience":%' AND SUBSTR(id, 1, 1) <> 'S'
+  AND client_id IN (SELECT client_id FROM uaa_first_audience);
+
+DROP TABLE IF EXISTS uaa_first_audience;
+
+CREATE TABLE IF NOT EXISTS uaa_upgrade (
+  step varchar(64) COLLATE "C" NOT NULL PRIMARY KEY
+);
+
+INSERT INTO uaa_upgrade (step) SELECT 'token-audiences'
+  WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'TokenAudiences1798848000017')
+  AND NOT EXISTS (SELECT 1 FROM uaa_upgrade) AND EXISTS (SELECT 1 FROM uaa_token WHERE details NOT LIKE '{"audience":%' AND SUBSTR(id, 1, 1) <> 'S');
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000017, 'TokenAudiences1798848000017'
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'TokenAudiences1798848000017');
+
+UPDATE uaa_token SET expires_at = CAST(EXTRACT(EPOCH FROM now()) AS bigint) * 1000 + 900000
+  WHERE kind = 'access' AND (expires_at IS NULL OR expires_at > CAST(EXTRACT(EPOCH FROM now()) AS bigint) * 1000 + 900000) AND authorization_id IN (
+    SELECT s.id FROM uaa_authorization s JOIN uaa_account a ON a.user_id = s.user_id
+    WHERE a.is_from_ldap = 1 AND s.details LIKE '%"methods":[%');
+
+INSERT INTO uaa_event (tags, created_at) SELECT '*', CAST(EXTRACT(EPOCH FROM now()) AS bigint) * 1000 FROM uaa_account WHERE is_from_ldap = 1 LIMIT 1;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000018, 'LdapTokenLifetimes1798848000018'
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'LdapTokenLifetimes1798848000018');
+
+CREATE INDEX IF NOT EXISTS uaa_profile_email ON uaa_profile (lower(email) text_pattern_ops);
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000019, 'EmailIndex1798848000019'
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'EmailIndex1798848000019');

@@ -431,3 +431,90 @@ INSERT INTO uaa_clock (id, trusted_at) SELECT 1, latest FROM (SELECT MAX(written
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000015, 'UpkeepTables1798848000015' FROM DUAL
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'UpkeepTables1798848000015');
+
+SET @step = IF(EXISTS (SELECT 1 FROM information_schema.columns
+  WHERE table_schema = DATABASE() AND table_name = 'uaa_account' AND column_name = 'disabled'),
+  'ALTER TABLE uaa_account CHANGE disabled bits int NOT NULL DEFAULT 0,
+  ADD COLUMN is_disabled int NOT NULL DEFAULT 0,
+  ADD COLUMN must_verify_email int NOT NULL DEFAULT 0,
+  ADD COLUMN must_change_password int NOT NULL DEFAULT 0,
+  ADD COLUMN has_second_factor int NOT NULL DEFAULT 0,
+  ADD COLUMN is_from_ldap int NOT NULL DEFAULT 0,
+  ADD COLUMN is_owned_by_provider int NOT NULL DEFAULT 0', 'DO 0');
+
+PREPARE step FROM @step;
+
+EXECUTE step;
+
+DEALLOCATE PREPARE step;
+
+SET @step = IF(EXISTS (SELECT 1 FROM information_schema.columns
+  WHERE table_schema = DATABASE() AND table_name = 'uaa_account' AND column_name = 'bits'),
+  'UPDATE uaa_account SET
+  is_disabled = CASE WHEN (bits & -63) = 0 THEN 0 ELSE 1 END,
+  must_verify_email = CASE WHEN (bits & 2) = 0 THEN 0 ELSE 1 END,
+  must_change_password = CASE WHEN (bits & 4) = 0 THEN 0 ELSE 1 END,
+  has_second_factor = CASE WHEN (bits & 8) = 0 THEN 0 ELSE 1 END,
+  is_from_ldap = CASE WHEN (bits & 16) = 0 THEN 0 ELSE 1 END,
+  is_owned_by_provider = CASE WHEN (bits & 32) = 0 THEN 0 ELSE 1 END
+  WHERE bits <> 0', 'DO 0');
+
+PREPARE step FROM @step;
+
+EXECUTE step;
+
+DEALLOCATE PREPARE step;
+
+SET @step = IF(EXISTS (SELECT 1 FROM information_schema.columns
+  WHERE table_schema = DATABASE() AND table_name = 'uaa_account' AND column_name = 'bits'),
+  'ALTER TABLE uaa_account DROP COLUMN bits', 'DO 0');
+
+PREPARE step FROM @step;
+
+EXECUTE step;
+
+DEALLOCATE PREPARE step;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000016, 'AccountColumns1798848000016' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'AccountColumns1798848000016');
+
+UPDATE uaa_token SET details = CONCAT('{"audience":', (SELECT audience FROM uaa_first_audience f WHERE f.client_id = uaa_token.client_id), CASE WHEN details = '{}' THEN '' ELSE ',' END, SUBSTR(details, 2))
+  WHERE details NOT LIKE '{"audience":%' AND SUBSTR(id, 1, 1) <> 'S'
+  AND client_id IN (SELECT client_id FROM uaa_first_audience);
+
+DROP TABLE IF EXISTS uaa_first_audience;
+
+CREATE TABLE IF NOT EXISTS uaa_upgrade (
+  step varchar(64) CHARACTER SET ascii COLLATE ascii_bin NOT NULL PRIMARY KEY
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+INSERT INTO uaa_upgrade (step) SELECT 'token-audiences' FROM DUAL
+  WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'TokenAudiences1798848000017')
+  AND NOT EXISTS (SELECT 1 FROM uaa_upgrade) AND EXISTS (SELECT 1 FROM uaa_token WHERE details NOT LIKE '{"audience":%' AND SUBSTR(id, 1, 1) <> 'S');
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000017, 'TokenAudiences1798848000017' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'TokenAudiences1798848000017');
+
+UPDATE uaa_token SET expires_at = UNIX_TIMESTAMP() * 1000 + 900000
+  WHERE kind = 'access' AND (expires_at IS NULL OR expires_at > UNIX_TIMESTAMP() * 1000 + 900000) AND authorization_id IN (
+    SELECT s.id FROM uaa_authorization s JOIN uaa_account a ON a.user_id = s.user_id
+    WHERE a.is_from_ldap = 1 AND s.details LIKE '%"methods":[%');
+
+INSERT INTO uaa_event (tags, created_at) SELECT '*', UNIX_TIMESTAMP() * 1000 FROM uaa_account WHERE is_from_ldap = 1 LIMIT 1;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000018, 'LdapTokenLifetimes1798848000018' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'LdapTokenLifetimes1798848000018');
+
+SET @step = IF(NOT EXISTS (SELECT 1 FROM information_schema.statistics
+  WHERE table_schema = DATABASE() AND table_name = 'uaa_profile' AND index_name = 'uaa_profile_email'),
+  'ALTER TABLE uaa_profile MODIFY email varchar(254) CHARACTER SET utf8mb4 COLLATE utf8mb4_general_ci,
+  ADD KEY uaa_profile_email (email)', 'DO 0');
+
+PREPARE step FROM @step;
+
+EXECUTE step;
+
+DEALLOCATE PREPARE step;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000019, 'EmailIndex1798848000019' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'EmailIndex1798848000019');

@@ -70,7 +70,7 @@ describeEachDatabase("a user's subject", (dialect) => {
     const { id, username } = await own.newUser();
     await own.stop();
     await own.db.run(`CREATE TABLE member (id bigint, username varchar(255), password varchar(255));
-      DROP TABLE uaa_subject; DELETE FROM uaa_migration WHERE name LIKE 'SubjectTable%'`);
+      DROP TABLE uaa_subject; DELETE FROM uaa_migration WHERE name LIKE 'SubjectTable%' OR name LIKE 'GenerationTables%'`);
     await administrationOf({ env: { ...own.env, UAA_USER_TABLES: 'user=member' } });
     expect(await subjectAt(await startUaa(own.db), username)).toBe(String(id));
   });

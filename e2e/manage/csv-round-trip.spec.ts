@@ -75,7 +75,11 @@ const person = fc.record({
       `{MD5}${'5f'.repeat(16)}`,
     ),
   ),
-  holds: fc.nat(7),
+  state: fc.record({
+    isDisabled: fc.boolean(),
+    mustVerifyEmail: fc.boolean(),
+    mustChangePassword: fc.boolean(),
+  }),
   roles: names,
   groups: fc.uniqueArray(fc.nat(19), { maxLength: 3 }),
   email: optional(
@@ -101,7 +105,7 @@ describeEachDatabase('an export that is imported', (dialect) => {
         username: around.join(`u${n}x`),
         subject: subject.join(`s${n}x`),
         passwordHash: each.hash,
-        holds: each.holds,
+        ...each.state,
         roles: each.roles.toSorted(),
         groups: each.groups.map((index) => groups[index].name).sort(),
         allRoles: [
@@ -143,7 +147,9 @@ describeEachDatabase('an export that is imported', (dialect) => {
         username: user.username,
         subject: user.subject,
         passwordHash: user.passwordHash ?? null,
-        holds: user.holds,
+        isDisabled: !user.isEnabled && !user.isWaiting,
+        mustVerifyEmail: user.mustVerifyEmail,
+        mustChangePassword: user.mustChangePassword,
         roles: user.roles.flatMap((role) => (role.isFromGroup ? [] : role.name)).sort(),
         groups: (await store('GroupStore', to).namesOf(user)).sort(),
         allRoles: user.roles.map((role) => role.name).sort(),
@@ -218,8 +224,8 @@ describe('an import', () => {
       at('google', '1'),
     );
     await identities.create(TESTER, at('google', '2'), 'social', {});
-    await identities.create(TESTER, at('corp', '3'), 'employee', { trait: 'provider' });
-    await identities.create(TESTER, at('LDAP', '4'), 'listed', { trait: 'directory' });
+    await identities.create(TESTER, at('corp', '3'), 'employee', { flag: 'is_owned_by_provider' });
+    await identities.create(TESTER, at('LDAP', '4'), 'listed', { flag: 'is_from_ldap' });
     const withoutHashes = await runCommand(['user', 'export'], { env: from.uaa.env });
     expect(withoutHashes.stderr).toMatch(/will refuse.*: 5\. /);
     for (const file of [await from.exported(), withoutHashes.stdout])

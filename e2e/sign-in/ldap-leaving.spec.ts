@@ -122,6 +122,7 @@ describeWith('slapd')('with OpenLDAP', () => {
       const ann = (await uaa.login('ann')).body;
       await uaa.db.run("UPDATE uaa_token SET expires_at = expires_at + 42300000 WHERE kind = 'access'");
       await storeAsEarlierRelease(uaa);
+      await uaa.db.run("DELETE FROM uaa_migration WHERE name LIKE 'LdapTokenLifetimes%'");
       slapd.set('ann', 'telephoneNumber', '1');
 
       const { stdout } = await runCommand(['doctor'], { env: { ...uaa.env, LDAP_GROUP_ROLES: '' } });

@@ -5,7 +5,7 @@ import { createLocalJWKSet, jwtVerify } from 'jose';
 import { administrationOf } from './admin.js';
 import { providerOf } from './interleaving.js';
 import { expectAccounts } from './release-accounts.js';
-import { startUaa } from './services.js';
+import { startUaa, type Variables } from './services.js';
 import { answerIn } from './user-agent.js';
 
 export const FIXTURES = join(__dirname, '../fixtures/releases');
@@ -15,27 +15,35 @@ export async function releasedDatabase(release: string, dialect: TestDialect) {
   const read = (extension: string) =>
     readFileSync(join(FIXTURES, release, `${dialect}.${extension}`), 'utf8');
   const db = await createDatabase(dialect);
-  await db.run(read('sql'));
+  // PostgreSQL's dump empties the search path of the connection that loads it.
+  await db.run(read('sql') + (dialect === 'postgres' ? 'RESET search_path;' : ''));
   return { db, facts: JSON.parse(read('json')) };
 }
 
-/** Starts a server on those data, and uses something of every kind. */
-export async function expectWhole({ db, facts }: Awaited<ReturnType<typeof releasedDatabase>>) {
+type Released = Awaited<ReturnType<typeof releasedDatabase>>;
+
+/** Starts a server on those data, on the day when they were made. */
+export async function startAsRecorded({ db, facts }: Released, env: Variables = {}) {
   const clock = new TestClock();
   clock.advance((facts.madeAt - Date.now()) / 1000);
-  const uaa = await startUaa(db, facts.env, { clock });
+  const uaa = await startUaa(db, { ...facts.env, ...env }, { clock });
   // The database's clock cannot be set back to that day.
   jest.spyOn(providerOf(uaa, 'SharedClock'), 'now').mockImplementation(() => clock.now());
+  return uaa;
+}
 
+/** Uses something of every kind. */
+export async function expectWhole(released: Released) {
+  const [{ facts }, uaa] = [released, await startAsRecorded(released)];
   expect((await uaa.check(facts.access)).body).toMatchObject({
     user_name: 'zoë',
     authorities: ['ROLE_ADMIN'],
   });
   expect([(await uaa.check(facts.jwt)).status, (await uaa.check(facts.revoked)).status]).toEqual([200, 400]);
   const keys = createLocalJWKSet((await call(`${uaa.url}/.well-known/jwks.json`)).body);
-  expect((await jwtVerify(facts.jwt, keys, { currentDate: new Date(clock.now()) })).payload.client_id).toBe(
-    'billing',
-  );
+  expect(
+    (await jwtVerify(facts.jwt, keys, { currentDate: new Date(uaa.clock.now()) })).payload.client_id,
+  ).toBe('billing');
   expect((await uaa.refresh(facts.refresh, facts.web)).status).toBe(200);
   expect([(await uaa.login('zoë')).status, (await uaa.login('gone')).body.error_description]).toEqual([
     200,

@@ -73,14 +73,4 @@ describeEachDatabase('the audience', (dialect) => {
       expect((await uaa.refresh(tokens.refresh_token, client.basic)).body.error).toBe('invalid_grant');
     },
   );
-
-  it('of a token that records none is what its client had at the upgrade', async () => {
-    const before = await startUaa(dialect);
-    await before.addClient({ client_id: 'app', client_secret: 's', resource_ids: 'orders' });
-    const token = await before.clientToken('app:s');
-    await before.db.run("UPDATE uaa_token SET details = '{}'");
-    await startUaa(before.db);
-    await setAudience(before, 'orders,more');
-    expect(await introspected(await startUaa(before.db), token)).toEqual(['orders']);
-  });
 });

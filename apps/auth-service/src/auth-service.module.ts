@@ -6,6 +6,7 @@ import type { Database } from './core/database/database.js';
 import type { Network } from './core/fetching/network.js';
 import { DirectoryModule } from './directory/directory.module.js';
 import { ManageModule } from './manage/manage.module.js';
+import { Upgrade } from './manage/upkeep/upgrade.js';
 import { OAuthModule } from './oauth/oauth.module.js';
 import type { AuthSettings } from './settings.js';
 import { SignInModule } from './sign-in/sign-in.module.js';
@@ -13,7 +14,6 @@ import { SpringTokens } from './spring/adoption/spring-tokens.js';
 import { SpringModule } from './spring/spring.module.js';
 import type { Extension } from './tokens/extension/extension.js';
 import { ExtensionModule } from './tokens/extension/extension.module.js';
-import { SealedKeys } from './core/secrets/sealed-keys.js';
 import { Vault } from './core/secrets/vault.js';
 import { GeneratedKeys } from './tokens/keys/generated-keys.js';
 import { TokensModule } from './tokens/tokens.module.js';
@@ -22,7 +22,7 @@ import { TokensModule } from './tokens/tokens.module.js';
 @Module({})
 export class AuthServiceModule implements OnModuleInit {
   constructor(
-    private readonly sealed: SealedKeys,
+    private readonly upgrade: Upgrade,
     private readonly keys: GeneratedKeys,
     private readonly vault: Vault,
     private readonly spring: SpringTokens,
@@ -56,7 +56,7 @@ export class AuthServiceModule implements OnModuleInit {
 
   /** Not in the wings, because the command opens those too and must start nothing. */
   async onModuleInit(): Promise<void> {
-    await this.sealed.sealThePlain();
+    await this.upgrade.finish();
     // A wrong secret stops the start rather than the first login.
     await this.vault.open();
     await this.keys.openAll();

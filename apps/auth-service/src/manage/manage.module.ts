@@ -26,6 +26,7 @@ import { OpenApiController } from './openapi/openapi.controller.js';
 import { SignedInPages } from './pages/signed-in-pages.js';
 import { RegistrationController } from './registration/registration.controller.js';
 import { Sweeper } from './upkeep/sweeper.js';
+import { Upgrade } from './upkeep/upgrade.js';
 import { ConsoleImportController } from './console/import.controller.js';
 
 /** The admin API, the console, the account page, registration and upkeep. */
@@ -47,7 +48,17 @@ import { ConsoleImportController } from './console/import.controller.js';
     ConsoleClientsController,
     OpenApiController,
   ],
-  providers: [SignedInPages, ConsoleViews, AccountView, SecuritySection, OwnData, ApprovalCleaner, Sweeper],
+  providers: [
+    SignedInPages,
+    ConsoleViews,
+    AccountView,
+    SecuritySection,
+    OwnData,
+    ApprovalCleaner,
+    Sweeper,
+    Upgrade,
+  ],
+  exports: [Upgrade],
 })
 export class ManageModule {
   constructor(index: SearchIndex, feed: ChangeFeed) {

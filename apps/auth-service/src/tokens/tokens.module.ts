@@ -18,7 +18,6 @@ import { TokenWatching } from './reading/token-watching.js';
 import { TokenRevoker } from './reading/token-revoker.js';
 import { AccessStore } from './records/access.store.js';
 import { AuthorizationStore } from './records/authorization.store.js';
-import { FirstAudienceStore } from './records/first-audience.store.js';
 import { ForeignTokens } from './records/foreign-tokens.js';
 import { RevocationStore } from './records/revocation.store.js';
 import { TokenStore } from './records/token.store.js';
@@ -35,7 +34,6 @@ const providers = [
   TokenStore,
   AccessStore,
   RevocationStore,
-  FirstAudienceStore,
   TokenReader,
   TokenWatching,
   TokenRevoker,

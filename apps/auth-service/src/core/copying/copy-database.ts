@@ -3,7 +3,7 @@ import type { Connection, Database } from '../database/database.js';
 import { LEDGER } from '../migrations/ledger.js';
 import { ownTable } from '../migrations/sql-migration.js';
 import { HIDDEN_COLUMN } from '../mysql/mysql-schema.js';
-import { beginCopy, finishCopy, isUnfinishedCopy } from '../opening/ledger.store.js';
+import { beginCopy, finishCopy, isUnfinishedCopy, namesInLedger } from '../opening/ledger.store.js';
 import { migrate } from '../opening/migrate.js';
 import { failedWith } from '../sql/database-error.js';
 import { quoted, type Sql } from '../sql/sql.js';
@@ -39,7 +39,7 @@ export async function copyDatabase(
   const inSource = await tablesOf(source);
   await target.withSchemaLock(async (db) => {
     // In this order, so that a copy which commits just now is not marked again.
-    const isMarked = await isUnfinishedCopy(db);
+    const isMarked = isUnfinishedCopy(await namesInLedger(db));
     await assertEmpty(db, target.name, [...inSource, 'user', 'role', 'user_role']);
     if (!isMarked) await beginCopy(db);
   });

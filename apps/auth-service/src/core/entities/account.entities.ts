@@ -3,6 +3,7 @@ import { Bigint, Int, KEY, OPTIONAL, Text, Varchar } from './columns.js';
 
 /** The name and the password's mark keep it from passing to someone who gets the same id in SQL. */
 @Entity('uaa_profile')
+@Index('uaa_profile_email', ['email'])
 export class ProfileRow {
   @Varchar(64, KEY) readonly user_id!: string;
   @Varchar(255) readonly username!: string;

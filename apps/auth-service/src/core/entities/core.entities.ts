@@ -71,3 +71,9 @@ export class ClockRow {
   /** What the clock said right after a leap that is not believed yet. */
   @Bigint(OPTIONAL) readonly leapt_at!: number | null;
 }
+
+/** What a migration has left for the next start to do. */
+@Entity('uaa_upgrade')
+export class UpgradeRow {
+  @Varchar(64, KEY) readonly step!: string;
+}

@@ -23,10 +23,18 @@ export class SubjectRow {
 @Entity('uaa_account')
 export class AccountRow {
   @Varchar(64, KEY) readonly user_id!: string;
-  @Int({ default: 0 }) readonly disabled!: number;
+  @Int({ default: 0 }) readonly is_disabled!: number;
+  @Int({ default: 0 }) readonly must_verify_email!: number;
+  @Int({ default: 0 }) readonly must_change_password!: number;
+  @Int({ default: 0 }) readonly has_second_factor!: number;
+  @Int({ default: 0 }) readonly is_from_ldap!: number;
+  @Int({ default: 0 }) readonly is_owned_by_provider!: number;
   @Bigint(OPTIONAL) readonly signed_out_at!: number | null;
   @Bigint(OPTIONAL) readonly created_at!: number | null;
 }
+
+/** Its columns that are 0 or 1. */
+export type AccountFlag = Exclude<keyof AccountRow, 'user_id' | 'signed_out_at' | 'created_at'>;
 
 /** The redirect URIs of a client that do not fit Spring's column. */
 @Entity('uaa_redirect_uris')

@@ -53,7 +53,10 @@ describeEachDatabase('the entities', (dialect) => {
         entity.tableName,
         described(
           entity.columns.map((column) => ({ ...column, name: column.databaseName })),
-          entity.indices.map((index) => [index.name, index.columns.map((column) => column.databaseName)]),
+          entity.indices
+            // TypeORM does not see PostgreSQL's index of an expression.
+            .filter((index) => dialect !== 'postgres' || index.name !== 'uaa_profile_email')
+            .map((index) => [index.name, index.columns.map((column) => column.databaseName)]),
         ),
       ]);
     }

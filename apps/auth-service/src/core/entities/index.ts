@@ -14,6 +14,7 @@ import {
   CounterRow,
   EventRow,
   GenerationRow,
+  UpgradeRow,
   UsedOnceRow,
   WatchRow,
 } from './core.entities.js';
@@ -21,7 +22,7 @@ import { AccountRow, RedirectUrisRow, SubjectRow, UsernameRow } from './director
 import { DataKeyRow, FactorRow, IdentityRow } from './factor.entities.js';
 import { DeviceRow, SessionRow } from './sign-in.entities.js';
 import { SpringIndexRow, SpringMarkRow, SpringPassRow } from './takeover.entities.js';
-import { AuthorizationRow, FirstAudienceRow, KeyRow, RevocationRow, TokenRow } from './token.entities.js';
+import { AuthorizationRow, KeyRow, RevocationRow, TokenRow } from './token.entities.js';
 
 /** Every table of our own. A test holds each to what the migrations make. */
 export const ENTITIES = [
@@ -37,7 +38,6 @@ export const ENTITIES = [
   EmailRow,
   EventRow,
   FactorRow,
-  FirstAudienceRow,
   GenerationRow,
   GroupAuthorityRow,
   GroupMemberRow,
@@ -57,6 +57,7 @@ export const ENTITIES = [
   SpringPassRow,
   SubjectRow,
   TokenRow,
+  UpgradeRow,
   UsedOnceRow,
   UsernameRow,
   WatchRow,

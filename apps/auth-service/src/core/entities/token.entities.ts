@@ -46,12 +46,6 @@ export class RevocationRow {
   @Varchar(64) readonly cleared_to!: string;
 }
 
-@Entity('uaa_first_audience')
-export class FirstAudienceRow {
-  @Varchar(256, KEY) readonly client_id!: string;
-  @Text() readonly audience!: string;
-}
-
 @Entity('uaa_key')
 export class KeyRow {
   @Varchar(16, KEY) readonly algorithm!: string;

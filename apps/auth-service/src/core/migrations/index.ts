@@ -13,6 +13,10 @@ import { FactorTables } from './012-factor-tables.js';
 import { ClientTables } from './013-client-tables.js';
 import { SubjectTable } from './014-subject-table.js';
 import { UpkeepTables } from './015-upkeep-tables.js';
+import { AccountColumns } from './016-account-columns.js';
+import { TokenAudiences } from './017-token-audiences.js';
+import { LdapTokenLifetimes } from './018-ldap-token-lifetimes.js';
+import { EmailIndex } from './019-email-index.js';
 import { LEDGER } from './ledger.js';
 
 /** Append only: a released migration is never edited. */
@@ -32,6 +36,10 @@ export const MIGRATIONS = [
   ClientTables,
   SubjectTable,
   UpkeepTables,
+  AccountColumns,
+  TokenAudiences,
+  LdapTokenLifetimes,
+  EmailIndex,
 ];
 
 export const MIGRATION_OPTIONS = { migrations: MIGRATIONS, migrationsTableName: LEDGER };

@@ -5,6 +5,7 @@ import { insertRows, type Sql } from '../sql/sql.js';
 
 /** Stands among the migrations from before a copy makes the first table until it commits its rows. */
 const UNFINISHED_COPY = 'UnfinishedCopy';
+const KNOWN: readonly string[] = MIGRATIONS.map((Migration) => new Migration().name);
 
 export async function ensureLedger(db: Sql): Promise<void> {
   if (!(await hasLedger(db))) await db.execute(createLedger(db.dialect.name));
@@ -15,22 +16,27 @@ export async function namesInLedger(db: Sql): Promise<string[]> {
   return (await db.select<{ name: string }>(`SELECT name FROM ${LEDGER}`)).map(({ name }) => name);
 }
 
-/** Refuses a database that this release did not make, or does not know all of. */
-export async function assertIsOurs(db: Sql, name: string): Promise<void> {
-  const done = await namesInLedger(db);
-  if (done.length === 0)
-    throw new OperatorError(`${name} is not a database of nest-uaa`, 'Name one that auth-service has run on');
-  const known: string[] = MIGRATIONS.map((Migration) => new Migration().name);
-  const newer = done.find((each) => !known.includes(each));
+/** This release would misread what a migration that it does not know has written. */
+export function assertNotNewer(done: readonly string[], databaseName: string): void {
+  const newer = done.find((each) => each !== UNFINISHED_COPY && !KNOWN.includes(each));
   if (newer !== undefined)
     throw new OperatorError(
-      `${name} is from a newer release, with the migration ${newer}`,
-      'Use that release',
+      `${databaseName} is from a newer release, with the migration ${newer}`,
+      'Use that release, or restore a backup from before the upgrade',
     );
 }
 
-export async function isUnfinishedCopy(db: Sql): Promise<boolean> {
-  return (await namesInLedger(db)).includes(UNFINISHED_COPY);
+export function includesAll(done: readonly string[]): boolean {
+  return KNOWN.every((name) => done.includes(name));
+}
+
+export async function assertIsOurs(db: Sql, name: string): Promise<void> {
+  if ((await namesInLedger(db)).length === 0)
+    throw new OperatorError(`${name} is not a database of nest-uaa`, 'Name one that auth-service has run on');
+}
+
+export function isUnfinishedCopy(done: readonly string[]): boolean {
+  return done.includes(UNFINISHED_COPY);
 }
 
 export async function beginCopy(db: Sql): Promise<void> {

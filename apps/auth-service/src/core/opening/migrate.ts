@@ -1,9 +1,8 @@
 import { MigrationExecutor } from 'typeorm';
 import type { Database } from '../database/database.js';
-import { MIGRATIONS } from '../migrations/index.js';
 import type { SchemaContext } from '../migrations/sql-migration.js';
 import type { Sql } from '../sql/sql.js';
-import { ensureLedger, namesInLedger } from './ledger.store.js';
+import { assertNotNewer, ensureLedger, includesAll, namesInLedger } from './ledger.store.js';
 
 /** Takes the schema's lock only when there is something to do. */
 export async function migrate(
@@ -13,7 +12,10 @@ export async function migrate(
   await database.prepareToWrite?.();
   if (await isUpToDate(database)) return;
   await database.withSchemaLock(async (connection, adapt = (statement): string => statement) => {
-    if (await isUpToDate(connection)) return;
+    // Whoever had the lock may have been of another release.
+    const done = await namesInLedger(connection);
+    assertNotNewer(done, database.name);
+    if (includesAll(done)) return;
     const hasOwnUserTables = (await lookForUserTables?.(connection)) ?? false;
     const { mapper, dialect } = database.language;
     await ensureLedger(connection);
@@ -28,6 +30,5 @@ export async function migrate(
 }
 
 export async function isUpToDate(db: Sql): Promise<boolean> {
-  const done = await namesInLedger(db);
-  return MIGRATIONS.every((Migration) => done.includes(new Migration().name));
+  return includesAll(await namesInLedger(db));
 }

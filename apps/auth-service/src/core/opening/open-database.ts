@@ -13,7 +13,7 @@ import type { Database } from '../database/database.js';
 import type { Warn } from '../servers/writer-finder.js';
 import type { Sql } from '../sql/sql.js';
 import { CannotOpen } from './cannot-open.js';
-import { isUnfinishedCopy } from './ledger.store.js';
+import { assertNotNewer, includesAll, isUnfinishedCopy, namesInLedger } from './ledger.store.js';
 import { migrate } from './migrate.js';
 
 export interface DatabaseSettings extends DatabaseAddress {
@@ -38,8 +38,9 @@ const QUIET_MS = 60_000;
 
 /** Connects, and brings the schema up to date. */
 export function openDatabase(settings: DatabaseSettings, options: OpenOptions = {}): Promise<Database> {
-  return open(settings, options, async (database) => {
-    await migrate(database, options.hasOwnUserTables);
+  return open(settings, options, async (database, done) => {
+    await database.prepareToWrite?.();
+    if (!includesAll(done)) await migrate(database, options.hasOwnUserTables);
     const path = sqlitePathIn(settings.databaseUrl) ?? IN_MEMORY;
     // Another program may have made the file, as in a restore.
     if (path !== IN_MEMORY) for (const ending of ['', '-wal', '-shm']) hideFromEveryone(path + ending);
@@ -54,19 +55,21 @@ export function connectDatabase(settings: DatabaseSettings, options: OpenOptions
 async function open(
   settings: DatabaseSettings,
   options: OpenOptions,
-  firstWork?: (database: Database) => Promise<unknown>,
+  firstWork?: (database: Database, done: readonly string[]) => Promise<unknown>,
 ): Promise<Database> {
   const target = parseDatabaseUrl(settings);
   let database: Database | undefined;
   try {
     database = await create(target, settings, options);
     await database.findHost?.();
-    if ((await isUnfinishedCopy(database)) && !options.isCopyTarget)
+    const done = await namesInLedger(database);
+    assertNotNewer(done, target.name);
+    if (isUnfinishedCopy(done) && !options.isCopyTarget)
       throw new OperatorError(
         `${target.name} is a copy that has not finished, and holds no data`,
         'Let "nest-uaa database copy" finish, or run it again',
       );
-    await firstWork?.(database);
+    await firstWork?.(database, done);
     return database;
   } catch (error) {
     await database?.close();

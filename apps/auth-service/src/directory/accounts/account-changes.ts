@@ -18,7 +18,7 @@ import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import { AccountStore } from '../users/account.store.js';
 import { followPassword } from '../users/marked-rows.js';
 import { lockRolesOf } from '../users/role.store.js';
-import { hasHold, markOf, type User } from '../users/user.js';
+import { markOf, type User } from '../users/user.js';
 import { invalidField } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { passwordTarget } from '../users/username.js';
@@ -47,7 +47,7 @@ export class AccountChanges {
   async setPassword(change: Change, user: User, hash: string, { mustChange = false } = {}): Promise<User> {
     assertPasswordIsOurs(user);
     await this.accounts.setPasswordHash(change, user.id, hash);
-    await this.accounts.setHold(change, user.id, 'change-password', mustChange);
+    await this.accounts.setFlag(change, user.id, 'must_change_password', mustChange);
     await this.unlock(change, user);
     const after = await this.locked(change, user);
     await followPassword(change, user, after);
@@ -85,8 +85,8 @@ export class AccountChanges {
     const old = verifiedEmail(before);
     if (old !== undefined && !isSameEmail(old, after.email))
       await this.mail.add(change, [{ kind: 'email-changed', to: old, account: markOf(user) }]);
-    if (after.emailVerified && hasHold(user, 'verify-email'))
-      await this.accounts.setHold(change, user.id, 'verify-email', false);
+    if (after.emailVerified && user.mustVerifyEmail)
+      await this.accounts.setFlag(change, user.id, 'must_verify_email', false);
     return names;
   }
 

@@ -13,7 +13,7 @@ import { type ProfileInput, validProfileChanges } from '../profiles/profile-fiel
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import type { DirectorySettings } from '../settings/directory-settings.js';
 import { RoleStore } from '../users/role.store.js';
-import { HOLDS, markOf, type User } from '../users/user.js';
+import { markOf, type User } from '../users/user.js';
 import { invalidField, validRoleName, validUsername } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { PasswordRules } from './password-rules.js';
@@ -68,16 +68,14 @@ export class NewUsers {
       if ((await this.store.taken([username])).length > 0) throw usernameTaken();
       await this.limits.count(letter);
     }
-    const holds =
-      (fields.mustChangePassword ? HOLDS['change-password'] : 0) |
-      (arrival?.mustVerify ? HOLDS['verify-email'] : 0);
+    const steps = { mustChangePassword: fields.mustChangePassword, mustVerifyEmail: arrival?.mustVerify };
     const columns = this.profiles.columns.valuesOf(profile);
     const type = fields.invite ? 'user_invited' : arrival?.isOnOurPage ? 'user_signed_up' : 'user_added';
     const user = await this.audit
       .change(actor, { type, username, detail: roles.join(', ') || undefined }, async (change) => {
         // Its holder may have been deleted since we looked.
         if (arrival && (await this.store.isClaimed(username, change))) return false;
-        const added = await this.store.create(change, { username, passwordHash, holds, columns });
+        const added = await this.store.create(change, { username, passwordHash, ...steps, columns });
         if (!added) return false;
         await this.roles.link(
           change,

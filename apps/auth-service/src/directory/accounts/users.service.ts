@@ -14,7 +14,7 @@ import type { DirectorySettings } from '../settings/directory-settings.js';
 import { AccountStore } from '../users/account.store.js';
 import { RoleStore } from '../users/role.store.js';
 import { retireSubject } from '../users/subjects.js';
-import { hasHold, isWelcome, markOf, signsInElsewhere, type User } from '../users/user.js';
+import { isWelcome, markOf, signsInElsewhere, type User } from '../users/user.js';
 import { invalidField, validRoleName } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { AccountChanges, assertPasswordIsOurs } from './account-changes.js';
@@ -82,12 +82,12 @@ export class UsersService {
   async requirePasswordChange(actor: Actor, username: string, isRequired = true): Promise<void> {
     const type = isRequired ? 'password_change_required' : 'password_change_waived';
     await this.changes.recorded(actor, await this.named(username), { type }, async (change, user) => {
-      if (hasHold(user, 'change-password') === isRequired) return false;
+      if (user.mustChangePassword === isRequired) return false;
       assertPasswordIsOurs(user);
       if (isRequired && (!user.passwordHash || signsInElsewhere(user)))
         throw conflict('This user has no password yet; invite them instead');
       if (isRequired) await this.accounts.endAllSignIns(change, user.id);
-      await this.accounts.setHold(change, user.id, 'change-password', isRequired);
+      await this.accounts.setFlag(change, user.id, 'must_change_password', isRequired);
       return true;
     });
   }

@@ -64,7 +64,7 @@ export class FactorsService {
       if (present.length === 0) await this.accounts.endAllSignIns(change, held.id, sessionId);
       await this.store.remove(change, replaced);
       await this.store.add(change, held, [factor]);
-      await this.accounts.setTrait(change, held.id, 'factor', true);
+      await this.accounts.setFlag(change, held.id, 'has_second_factor', true);
       await this.changes.tell(change, held, 'factor-added');
       const codes = present.length === 0 ? await this.replaceCodes(change, held) : [];
       return { user: await this.changes.locked(change, held), codes };
@@ -136,7 +136,7 @@ export class FactorsService {
   ): Promise<void> {
     await this.accounts.endAllSignIns(change, user.id);
     await this.store.remove(change, factors);
-    await this.accounts.setTrait(change, user.id, 'factor', !areAll);
+    await this.accounts.setFlag(change, user.id, 'has_second_factor', !areAll);
     await this.limits.unlock(change, user.id);
     await this.changes.tell(change, user, 'factor-removed');
   }

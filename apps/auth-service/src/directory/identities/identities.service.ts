@@ -13,7 +13,7 @@ import { ProfileStore } from '../profiles/profile.store.js';
 import type { DirectorySettings } from '../settings/directory-settings.js';
 import { AccountStore } from '../users/account.store.js';
 import type { Grants } from '../users/outside-grants.js';
-import { NO_PASSWORD_SALT, signsInElsewhere, type Trait, type User } from '../users/user.js';
+import { NO_PASSWORD_SALT, signsInElsewhere, type User } from '../users/user.js';
 import { invalidField } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { changedSince } from './asserted-profile.js';
@@ -26,7 +26,7 @@ const randomDigest = customAlphabet('ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopq
 
 interface Origin {
   /** Who decides whether the account is open, if not we alone. */
-  readonly trait: Exclude<Trait, 'factor'> | undefined;
+  readonly flag: 'is_from_ldap' | 'is_owned_by_provider' | undefined;
   readonly passwordState?: string;
 }
 
@@ -83,7 +83,7 @@ export class IdentitiesService {
     actor: Actor,
     assertion: Assertion,
     username: string,
-    { trait, passwordState }: Origin,
+    { flag, passwordState }: Origin,
   ): Promise<User | undefined> {
     const cost = String(this.settings.bcryptCost).padStart(2, '0');
     // Random, so that the account has a mark of its own.
@@ -95,7 +95,7 @@ export class IdentitiesService {
       const user = await this.users.create(change, { username, passwordHash, columns });
       if (!user) return false;
       await this.profiles.insert(change, [{ user, profile }]);
-      if (trait) await this.accounts.setTrait(change, user.id, trait, true);
+      if (flag) await this.accounts.setFlag(change, user.id, flag, true);
       const details = await this.applied(change, user, NO_GRANTS, assertion);
       await this.store.add(change, user, { ...details, isOrigin: true, passwordState });
       return this.changes.locked(change, user);
@@ -148,7 +148,7 @@ export class IdentitiesService {
         await this.accounts.endAllSignIns(change, held.id);
         if (releases) {
           await this.accounts.setDisabled(change, held.id, true);
-          await this.accounts.setTrait(change, held.id, 'provider', false);
+          await this.accounts.setFlag(change, held.id, 'is_owned_by_provider', false);
         }
         for (const identity of spare) {
           await this.grants.apply(change, held, identity, NO_GRANTS);

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
-import { AccountRow } from '../../core/entities/directory.entities.js';
+import { type AccountFlag, AccountRow } from '../../core/entities/directory.entities.js';
 import { advanceGeneration, lockGeneration } from '../../core/grounds/generations.js';
 import { textOf } from '../../core/sql/catalog.js';
 import { insertAll } from '../../core/sql/repositories.js';
 import { databaseTime, quoted, type Sql } from '../../core/sql/sql.js';
 import { SignIns } from './sign-ins.js';
-import { type Hold, HOLDS, type Trait, TRAITS, type User, userTag } from './user.js';
+import { type User, userTag } from './user.js';
 import { enabledColumn, flagValue } from './user-flags.js';
 import { accountGround } from './user-grounds.js';
 import { UserTables } from './user-tables.js';
@@ -24,7 +24,7 @@ export class AccountStore {
     if (isDisabled) await this.endAllSignIns(change, userId);
     // Where the table has its own flag, that alone holds the state, so that Spring and SQL see the same.
     const column = await enabledColumn(change, this.tables);
-    await this.setHold(change, userId, 'disabled', isDisabled && !column);
+    await this.setFlag(change, userId, 'is_disabled', isDisabled && !column);
     if (column) {
       const sql = this.tables.sql(`UPDATE {user} SET ${quoted(column.exactName)} = ? WHERE {user.id} = ?`);
       await change.execute(sql, [
@@ -34,12 +34,10 @@ export class AccountStore {
     }
   }
 
-  setHold(change: Change, userId: string, hold: Hold, isOn: boolean): Promise<void> {
-    return setBit(change, userId, HOLDS[hold], isOn);
-  }
-
-  setTrait(change: Change, userId: string, trait: Trait, isOn: boolean): Promise<void> {
-    return setBit(change, userId, TRAITS[trait], isOn);
+  async setFlag(change: Change, userId: string, flag: AccountFlag, isOn: boolean): Promise<void> {
+    await lockGeneration(change, accountGround({ id: userId }).id);
+    await setAccountColumn(change, userId, flag, Number(isOn));
+    change.announce([userTag(userId)]);
   }
 
   async setPasswordHash(change: Change, userId: string, hash: string): Promise<void> {
@@ -86,18 +84,11 @@ export async function noteSignOut(db: Sql, userId: string): Promise<void> {
   await setAccountColumn(db, userId, 'signed_out_at', await databaseTime(db));
 }
 
-async function setBit(change: Change, userId: string, bit: number, isOn: boolean): Promise<void> {
-  await lockGeneration(change, accountGround({ id: userId }).id);
-  const bits = (await change.repository(AccountRow).findOneBy({ user_id: userId }))?.disabled ?? 0;
-  await setAccountColumn(change, userId, 'disabled', isOn ? bits | bit : bits & ~bit);
-  change.announce([userTag(userId)]);
-}
-
 function setAccountColumn(
   db: Sql,
   userId: string,
-  column: 'disabled' | 'signed_out_at',
+  column: AccountFlag | 'signed_out_at',
   value: number,
 ): Promise<void> {
-  return insertAll(db.repository(AccountRow), [{ user_id: userId, disabled: 0, [column]: value }], [column]);
+  return insertAll(db.repository(AccountRow), [{ user_id: userId, [column]: value }], [column]);
 }

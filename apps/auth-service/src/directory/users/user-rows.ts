@@ -1,19 +1,26 @@
+import type { AccountFlag } from '../../core/entities/directory.entities.js';
 import { generationOfRow } from '../../core/grounds/generations.js';
 import { textOf } from '../../core/sql/catalog.js';
 import type { Sql } from '../../core/sql/sql.js';
-import { HOLDS, isWelcome, type Role, TRAITS, type User } from './user.js';
+import { isWelcome, type Role, type User } from './user.js';
 import { isFlag, isSet } from './user-flags.js';
 import { ACCOUNT } from './user-grounds.js';
 import type { UserTables } from './user-tables.js';
 
-const OWN_STEPS = HOLDS['verify-email'] | HOLDS['change-password'];
+const ACCOUNT_FLAGS: readonly AccountFlag[] = [
+  'is_disabled',
+  'must_verify_email',
+  'must_change_password',
+  'has_second_factor',
+  'is_from_ldap',
+  'is_owned_by_provider',
+];
 
 /** What comes from the operator's tables may be of any type. */
-export interface UserRow {
+export interface UserRow extends Readonly<Record<`uaa_${AccountFlag}`, number | null>> {
   readonly uaa_id: unknown;
   readonly uaa_username: unknown;
   readonly uaa_password: unknown;
-  readonly uaa_disabled: number | null;
   /** Set for a user who was added here. */
   readonly uaa_created_at?: number | null;
   readonly uaa_group_authority?: unknown;
@@ -28,7 +35,7 @@ export interface UserRow {
 export function selectUsers(
   db: Sql,
   tables: UserTables,
-  { hasOwnTables = true, also = '', alsoJoined = '' } = {},
+  { hasOwnTables = true, accounts = 'uaa_account', also = '', alsoJoined = '' } = {},
 ): string {
   const role = tables.hasRolesInline ? 'ur' : 'r';
   const id = tables.userId.textOf('u.{user.id}');
@@ -36,11 +43,12 @@ export function selectUsers(
     'u.*, u.{user.id} AS uaa_id, u.{user.username} AS uaa_username, u.{user.password} AS uaa_password',
     `${role}.{role.id} AS uaa_role_id, ${role}.{role.name} AS uaa_role_name`,
     tables.groups && 'ga.authority AS uaa_group_authority',
-    hasOwnTables && `a.disabled AS uaa_disabled, ${generationOfRow(db, ACCOUNT, id)} AS uaa_generation`,
+    hasOwnTables && ACCOUNT_FLAGS.map((flag) => `a.${flag} AS uaa_${flag}`).join(', '),
+    hasOwnTables && `${generationOfRow(db, ACCOUNT, id)} AS uaa_generation`,
     hasOwnTables && tables.isJdbcUserDetails && 'a.created_at AS uaa_created_at',
   ];
-  const accounts = hasOwnTables ? `LEFT JOIN uaa_account a ON a.user_id = ${tables.sql(id)}` : '';
-  return `SELECT ${tables.sql(columns.filter(Boolean).join(', '))}${also && `, ${also}`} FROM ${tables.joined} ${accounts} ${alsoJoined}`;
+  const account = hasOwnTables ? `LEFT JOIN ${accounts} a ON a.user_id = ${tables.sql(id)}` : '';
+  return `SELECT ${tables.sql(columns.filter(Boolean).join(', '))}${also && `, ${also}`} FROM ${tables.joined} ${account} ${alsoJoined}`;
 }
 
 export function usersFrom(rows: readonly UserRow[], tables: UserTables): Map<string, User> {
@@ -71,20 +79,22 @@ export function usersFrom(rows: readonly UserRow[], tables: UserTables): Map<str
 }
 
 function userFrom(id: string, row: UserRow, flags: readonly string[]): User & { roles: Role[] } {
-  const bits = row.uaa_disabled ?? 0;
-  const holds = bits & ~(TRAITS.factor | TRAITS.directory | TRAITS.provider);
-  const isInGoodStanding = flags.every((flag) => isSet(row[flag]));
+  const mustVerifyEmail = Boolean(row.uaa_must_verify_email);
+  const mustChangePassword = Boolean(row.uaa_must_change_password);
+  const hasStepLeft = mustVerifyEmail || mustChangePassword;
+  const isInGoodStanding = !row.uaa_is_disabled && flags.every((flag) => isSet(row[flag]));
   return {
     id,
     subject: row.uaa_subject ?? '',
     username: textOf(row.uaa_username),
     passwordHash: row.uaa_password === null ? undefined : textOf(row.uaa_password),
-    isEnabled: isInGoodStanding && holds === 0,
-    holds,
-    hasFactor: (bits & TRAITS.factor) !== 0,
-    isOfDirectory: (bits & TRAITS.directory) !== 0,
-    isOfProvider: (bits & TRAITS.provider) !== 0,
-    isWaiting: isInGoodStanding && holds !== 0 && (holds & ~OWN_STEPS) === 0,
+    isEnabled: isInGoodStanding && !hasStepLeft,
+    isWaiting: isInGoodStanding && hasStepLeft,
+    mustVerifyEmail,
+    mustChangePassword,
+    hasFactor: Boolean(row.uaa_has_second_factor),
+    isOfDirectory: Boolean(row.uaa_is_from_ldap),
+    isOfProvider: Boolean(row.uaa_is_owned_by_provider),
     roles: [],
     generation: row.uaa_generation,
   };

@@ -25,7 +25,7 @@ import { claimNames, claimsOn } from './name-claims.js';
 import { wasUpgradedFrom } from './password-marks.js';
 import { SignIns } from './sign-ins.js';
 import { newSubject, selectWithSubjects, subjectRow, usersWithSubjects } from './subjects.js';
-import { markOf, type User } from './user.js';
+import { isWelcome, markOf, type User } from './user.js';
 import { accessGround } from './user-grounds.js';
 import { type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
@@ -46,8 +46,9 @@ export interface UserToAdd {
   readonly passwordHash: string | null;
   /** The one that they had at another installation. */
   readonly subject?: string | undefined;
-  /** Bits of `HOLDS`. */
-  readonly holds?: number;
+  readonly isDisabled?: boolean;
+  readonly mustVerifyEmail?: boolean | undefined;
+  readonly mustChangePassword?: boolean | undefined;
   /** For more columns of the user table, by their quoted names. All users of one call name the same. */
   readonly columns?: Readonly<Record<string, SqlValue>>;
 }
@@ -136,24 +137,25 @@ export class UserStore {
     await addRows(change, this.tables, 'user', rows, now);
 
     const stored = usersFrom(await this.rowsNamed(change, names, this.tables.foldsNames), this.tables);
-    const byName = new Map(
-      // Their account rows follow below, and with those they need no authority.
-      [...stored.values()].map(({ id, username, passwordHash, generation }) => [
-        username,
-        {
-          id,
-          username,
-          passwordHash,
-          generation,
-          isEnabled: true,
-          holds: 0,
-          roles: [],
-        },
-      ]),
-    );
-    const added = users.flatMap(({ username, holds = 0, subject = newSubject() }) => {
+    const byName = new Map([...stored.values()].map((user) => [user.username, user]));
+    const added = users.flatMap((given): User | [] => {
+      const { username, isDisabled, mustVerifyEmail = false, mustChangePassword = false } = given;
       const user = byName.get(username);
-      return user ? { ...user, subject, holds, isEnabled: holds === 0, isWaiting: holds !== 0 } : [];
+      if (!user) return [];
+      const hasStepLeft = mustVerifyEmail || mustChangePassword;
+      // Their account rows follow below, and with those they need no authority.
+      return {
+        id: user.id,
+        subject: given.subject ?? newSubject(),
+        username,
+        passwordHash: user.passwordHash,
+        generation: user.generation,
+        isEnabled: !isDisabled && !hasStepLeft,
+        isWaiting: !isDisabled && hasStepLeft,
+        mustVerifyEmail,
+        mustChangePassword,
+        roles: [],
+      };
     });
     // This primary key settles a race, also where an adopted table has no unique key of its own.
     await insertAll(
@@ -166,7 +168,13 @@ export class UserStore {
     const createdAt = await databaseTime(change);
     await insertAll(
       change.repository(AccountRow),
-      added.map(({ id, holds }) => ({ user_id: id, disabled: holds, created_at: createdAt })),
+      added.map((user) => ({
+        user_id: user.id,
+        is_disabled: Number(!isWelcome(user)),
+        must_verify_email: Number(user.mustVerifyEmail),
+        must_change_password: Number(user.mustChangePassword),
+        created_at: createdAt,
+      })),
     );
     return added;
   }

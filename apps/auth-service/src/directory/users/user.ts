@@ -10,14 +10,6 @@ export interface Role {
   readonly isFromGroup?: true;
 }
 
-/** The bits of `uaa_account.disabled`. Each keeps the user out, also at a replica that knows only the first. */
-export const HOLDS = { disabled: 1, 'verify-email': 2, 'change-password': 4 } as const;
-export type Hold = keyof typeof HOLDS;
-
-/** More bits of that column. A replica that does not know them could not honour them, and so keeps the user out. */
-export const TRAITS = { factor: 8, directory: 16, provider: 32 } as const;
-export type Trait = keyof typeof TRAITS;
-
 /** The salt of a hash that no password matches. To Spring it is just another bcrypt hash. */
 export const NO_PASSWORD_SALT = 'NoPasswordOfTheirOwn..';
 
@@ -31,8 +23,8 @@ export interface User {
   readonly isEnabled: boolean;
   /** Why they are not enabled, where that is the only reason. */
   readonly lacksAuthority?: boolean;
-  /** Bits of `HOLDS`. */
-  readonly holds: number;
+  readonly mustVerifyEmail: boolean;
+  readonly mustChangePassword: boolean;
   /** They have an authenticator app or a passkey. */
   readonly hasFactor?: boolean;
   /** LDAP has their password, and says whether they are still there. */
@@ -90,10 +82,6 @@ export function hasPassword(user: User): boolean {
   return user.isOfDirectory === true || !signsInElsewhere(user);
 }
 
-export function hasHold({ holds }: User, hold: Hold): boolean {
-  return (holds & HOLDS[hold]) !== 0;
-}
-
 /** Enabled, as an administrator means it: they can sign in, if need be after a step of their own. */
 export function isWelcome({ isEnabled, isWaiting = false }: User): boolean {
   return isEnabled || isWaiting;
@@ -120,7 +108,7 @@ export function viewOf(user: User): UserView {
     enabled: isWelcome(user),
     accountNonExpired: true,
     accountNonLocked: true,
-    credentialsNonExpired: !hasHold(user, 'change-password'),
+    credentialsNonExpired: !user.mustChangePassword,
   };
 }
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Profile } from '../../directory/profiles/profile.js';
-import { authoritiesOf, hasHold, isWelcome, type User } from '../../directory/users/user.js';
+import { authoritiesOf, isWelcome, type User } from '../../directory/users/user.js';
 import { clientFields } from './client-fields.js';
 
 // What the front ends show. The schemas also describe the REST API in its OpenAPI document.
@@ -149,7 +149,7 @@ export function summaryOf(user: User, profile: Profile): UserSummary {
     enabled: isWelcome(user),
     roles: authoritiesOf(user),
     ...profile,
-    mustChangePassword: hasHold(user, 'change-password'),
-    mustVerifyEmail: hasHold(user, 'verify-email'),
+    mustChangePassword: user.mustChangePassword,
+    mustVerifyEmail: user.mustVerifyEmail,
   };
 }

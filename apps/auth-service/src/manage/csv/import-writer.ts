@@ -13,7 +13,7 @@ import { RoleStore } from '../../directory/users/role.store.js';
 import { withTakenSubject } from '../../directory/users/subjects.js';
 import { enabledColumn, flagValue } from '../../directory/users/user-flags.js';
 import { UserTables } from '../../directory/users/user-tables.js';
-import { HOLDS, markOf, type User } from '../../directory/users/user.js';
+import { markOf, type User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { groupsOf, type ImportedUser } from './imported-user.js';
 
@@ -89,10 +89,9 @@ export class ImportWriter {
         username: row.username,
         subject: row.subject,
         passwordHash: row.passwordHash,
-        holds:
-          (row.isEnabled || flag ? 0 : HOLDS.disabled) |
-          (row.mustVerifyEmail ? HOLDS['verify-email'] : 0) |
-          (row.mustChangePassword ? HOLDS['change-password'] : 0),
+        isDisabled: !row.isEnabled && !flag,
+        mustVerifyEmail: row.mustVerifyEmail,
+        mustChangePassword: row.mustChangePassword,
         columns: { ...this.profiles.columns.valuesOf(row.profile), ...(row.isEnabled ? enabled : disabled) },
       })),
     );

@@ -14,7 +14,7 @@ import {
 } from '../../directory/profiles/profile.js';
 import { validProfileChanges } from '../../directory/profiles/profile-fields.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
-import { hasHold, isWelcome, signsInElsewhere, type User } from '../../directory/users/user.js';
+import { isWelcome, signsInElsewhere, type User } from '../../directory/users/user.js';
 import { UserListingStore } from '../../directory/users/user-listing.store.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
@@ -112,8 +112,8 @@ export class UserExport {
     return {
       ...columns,
       // Empty rather than false, which would overrule an import's --must-change-password.
-      must_change_password: ({ user }) => (hasHold(user, 'change-password') ? 'true' : ''),
-      must_verify_email: ({ user }) => (hasHold(user, 'verify-email') ? 'true' : ''),
+      must_change_password: ({ user }) => (user.mustChangePassword ? 'true' : ''),
+      must_verify_email: ({ user }) => (user.mustVerifyEmail ? 'true' : ''),
       left_behind: ({ leftBehind }) => leftBehind,
       // Last, since it is never empty: a spreadsheet may drop the empty cells at the end of a row.
       sub: ({ user }) => asTextCell(user.subject),

@@ -1,6 +1,7 @@
 import { type OnFault, OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
 import type { Database } from '../../core/database/database.js';
+import { migratedAccounts } from '../../core/migrations/016-account-columns.js';
 import { CannotOpen } from '../../core/opening/cannot-open.js';
 import { isUpToDate } from '../../core/opening/migrate.js';
 import { connectDatabase } from '../../core/opening/open-database.js';
@@ -79,6 +80,7 @@ async function examineData(
     ...opened,
     clients: new Map(clients.map((client) => [client.clientId, client])),
     hasOwnTables: (await database.catalog.columnsOf('uaa_generation')).length > 0,
+    accounts: await migratedAccounts(database),
     now: new Clock().now(),
   };
   const isMigrated = (await database.catalog.columnsOf('uaa_account')).length > 0;

@@ -19,11 +19,11 @@ const LOGIN_TIMES: Record<NonNullable<Upstream['preset']>, string> = {
 
 /** What the next start will change for the accounts from providers and the directory. */
 export async function examineIdentities(
-  { database, settings, clients }: Installation,
+  { database, settings, clients, accounts }: Installation,
   notes: Notes,
 ): Promise<void> {
   if ((await rowCount(database, 'uaa_identity')) > 0)
-    for await (const page of storedIdentities(database, settings))
+    for await (const page of storedIdentities(database, settings, accounts))
       for (const stored of page) examine(stored, settings, notes);
   if (settings.ldapUrl === undefined) return;
   for (const { clientId, grantTypes } of clients.values())
@@ -68,19 +68,21 @@ function examine(stored: StoredIdentity, { ldapIdAttribute }: ManageSettings, no
       'linked-provider-groups',
       `The upstream ${id} no longer gives the group ${group} to accounts that only linked it; for those who should keep it, add the membership yourself after the next start`,
     );
-  if (stored.isEarlier && isDoubtfulAtGoogle(stored))
+  // The next login stores it, and with it the rest of what the provider says.
+  if (identity.asserted) return;
+  if (isDoubtfulAtGoogle(stored))
     warn(
       'google-address-doubtful',
       `The upstream ${id} verified these users' addresses, which may belong to no Workspace; their next login settles it, or mark them as not verified in the console`,
     );
-  if (stored.isEarlier && preset)
+  if (preset)
     warn(
       'login-time-unknown',
       `A login through ${id} that comes without its time no longer meets max_age or prompt=login for these users; ${LOGIN_TIMES[preset]}`,
     );
 }
 
-/** Release 0.2.0 did not keep whether the account was in a Workspace. */
+/** It is not known whether the account is in a Workspace. */
 function isDoubtfulAtGoogle({ upstream, identity: { isOrigin, profile } }: StoredIdentity): boolean {
   return (
     upstream?.preset === 'google' &&

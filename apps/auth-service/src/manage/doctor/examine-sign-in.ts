@@ -21,12 +21,12 @@ export async function examineSignIn(
   tables: UserTables | undefined,
   notes: Notes,
 ): Promise<void> {
-  const { database, settings, hasOwnTables } = installation;
+  const { database, settings, hasOwnTables, accounts } = installation;
   if (tables && (await tables.unusable(database)).length === 0) {
     const role = tables.sql(`${tables.hasRolesInline ? 'ur' : 'r'}.{role.name}`);
     const columns = tables.groups ? [role, 'ga.authority'] : [role];
     const rows = await database.select<UserRow>(
-      `${selectUsers(database, tables, { hasOwnTables })} WHERE ${columns.map((each) => `${each} = ?`).join(' OR ')}`,
+      `${selectUsers(database, tables, { hasOwnTables, accounts })} WHERE ${columns.map((each) => `${each} = ?`).join(' OR ')}`,
       columns.map(() => ADMIN_ROLE),
     );
     for (const user of usersFrom(rows, tables).values())

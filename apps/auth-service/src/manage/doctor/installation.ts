@@ -13,6 +13,8 @@ export interface Installation {
   readonly clients: ReadonlyMap<string, Client>;
   /** Whether our own tables are there, which they are not before the first start. */
   readonly hasOwnTables: boolean;
+  /** What to select from in the place of `uaa_account`, which may not be migrated yet. */
+  readonly accounts: string;
   readonly now: number;
 }
 

@@ -2,7 +2,6 @@
 import { describeError } from '@nest-uaa/protocol';
 import { sha256 } from '../../core/secrets/digest.js';
 import { TokenRow } from '../../core/entities/token.entities.js';
-import { isUpToDate } from '../../core/opening/migrate.js';
 import type { Sql } from '../../core/sql/sql.js';
 import type { User } from '../../directory/users/user.js';
 import type { UserTables } from '../../directory/users/user-tables.js';
@@ -139,8 +138,7 @@ async function judge(
 
 async function isStillHeld(db: Sql, id: string): Promise<boolean> {
   const query = db.repository(TokenRow).createQueryBuilder('t').select('t.id').where({ id });
-  // The tables of an earlier release have no revocations.
-  if (await isUpToDate(db)) query.andWhere(isUnrevoked(db, 't'));
+  if ((await db.catalog.columnsOf('uaa_revocation')).length > 0) query.andWhere(isUnrevoked(db, 't'));
   return (await query.getRawMany()).length > 0;
 }
 

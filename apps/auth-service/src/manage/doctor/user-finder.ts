@@ -8,8 +8,8 @@ import type { UserFinder } from '../../spring/adoption/adoption.js';
 import type { Installation } from './installation.js';
 
 /** `UserStore` needs our own tables, which may not be there yet. */
-export function finderIn({ database, hasOwnTables }: Installation, tables: UserTables): UserFinder {
-  const select = selectUsers(database, tables, { hasOwnTables });
+export function finderIn({ database, hasOwnTables, accounts }: Installation, tables: UserTables): UserFinder {
+  const select = selectUsers(database, tables, { hasOwnTables, accounts });
   const where = async (
     condition: string,
     values: Parameters<typeof selectIn>[2],

@@ -94,7 +94,10 @@ export class DirectoryUsers {
   private async add(person: DirectoryPerson): Promise<User | undefined> {
     const { assertion } = person;
     const name = JSON.stringify(assertion.login);
-    const origin = { trait: 'directory', passwordState: await this.passwords.sealedStateOf(person) } as const;
+    const origin = {
+      flag: 'is_from_ldap',
+      passwordState: await this.passwords.sealedStateOf(person),
+    } as const;
     const addAs = async (username: string): Promise<User | undefined> =>
       (await this.identities.create(ACTOR, assertion, validUsername(username), origin)) ??
       (await this.recognize(person))?.user;

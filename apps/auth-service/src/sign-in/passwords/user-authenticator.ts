@@ -17,7 +17,7 @@ import { Throttle } from '../../core/throttle/throttle.js';
 import { PasswordUpgrades } from '../../directory/accounts/password-upgrades.js';
 import { emailIn } from '../../directory/profiles/profile-fields.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
-import { hasHold, isWelcome, type User } from '../../directory/users/user.js';
+import { isWelcome, type User } from '../../directory/users/user.js';
 import { accountGround } from '../../directory/users/user-grounds.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { passwordTarget } from '../../directory/users/username.js';
@@ -204,8 +204,7 @@ function formsOf(password: string): Set<string> {
 }
 
 function stateOf(user: User): string {
-  if (user.isWaiting)
-    return hasHold(user, 'verify-email') ? 'email not verified' : 'password must be changed';
+  if (user.isWaiting) return user.mustVerifyEmail ? 'email not verified' : 'password must be changed';
   return user.lacksAuthority ? 'no authority' : 'disabled';
 }
 
@@ -213,7 +212,7 @@ function stateOf(user: User): string {
 function refusalOf(user: User | undefined): OAuthError {
   if (user?.isWaiting)
     return invalidGrant(
-      hasHold(user, 'verify-email') ? 'User has not verified their email' : 'User credentials have expired',
+      user.mustVerifyEmail ? 'User has not verified their email' : 'User credentials have expired',
     );
   return invalidGrant(user && !user.lacksAuthority ? 'User is disabled' : 'Bad credentials');
 }

@@ -1,20 +1,19 @@
 import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
-import { type Change, ChangeLog } from '../../core/changes/change-log.js';
+import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { SharedClock } from '../../core/time/shared-clock.js';
 import { AccountChanges } from '../../directory/accounts/account-changes.js';
 import { BY_PROVIDER } from '../../directory/factors/authentication.js';
-import { DIRECTORY, type Identity } from '../../directory/identities/identity.js';
+import type { Identity } from '../../directory/identities/identity.js';
 import { IdentityGrants } from '../../directory/identities/identity-grants.js';
 import { IdentityStore } from '../../directory/identities/identity.store.js';
 import { isSameEmail } from '../../directory/profiles/profile.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
 import { AccountStore } from '../../directory/users/account.store.js';
 import type { Grants } from '../../directory/users/outside-grants.js';
-import { hasHold, type User } from '../../directory/users/user.js';
+import type { User } from '../../directory/users/user.js';
 import { UserStore } from '../../directory/users/user.store.js';
-import { SHORT_ACCESS_SECONDS } from '../../tokens/issuing/lifetimes.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import type { SignInSettings } from '../settings/sign-in-settings.js';
 import { SignInLimitsStore } from './sign-in-limits.store.js';
@@ -41,7 +40,6 @@ export class IdentityReview implements OnModuleInit {
     private readonly changes: AccountChanges,
     private readonly authorizations: AuthorizationStore,
     private readonly limits: SignInLimitsStore,
-    private readonly log: ChangeLog,
     private readonly clock: SharedClock,
   ) {}
 
@@ -55,9 +53,6 @@ export class IdentityReview implements OnModuleInit {
         const user = users.get(stored.userId);
         if (user) await this.apply(stored, user);
       }
-      await this.shortenAccess(
-        page.filter(({ identity, isEarlier }) => isEarlier && identity.provider === DIRECTORY),
-      );
     }
   }
 
@@ -73,7 +68,7 @@ export class IdentityReview implements OnModuleInit {
       if (!identity) return false;
       // Another replica may have been first.
       if (becomesOwned !== undefined && becomesOwned !== held.isOfProvider) {
-        await this.accounts.setTrait(change, held.id, 'provider', becomesOwned);
+        await this.accounts.setFlag(change, held.id, 'is_owned_by_provider', becomesOwned);
         if (becomesOwned) await this.closeOtherWays(change, held, all.length > 1);
       }
       if (losesAddress(stored)) await this.doubtAddress(change, held, identity);
@@ -83,8 +78,7 @@ export class IdentityReview implements OnModuleInit {
   }
 
   private async closeOtherWays(change: Change, user: User, hasOtherProviders: boolean): Promise<void> {
-    if (hasHold(user, 'change-password'))
-      await this.accounts.setHold(change, user.id, 'change-password', false);
+    if (user.mustChangePassword) await this.accounts.setFlag(change, user.id, 'must_change_password', false);
     // A sign-in does not say which provider it came through.
     if (hasOtherProviders) return this.accounts.endAllSignIns(change, user.id);
     const sessionEnds = await this.limits.sessionEndsOf(change, user.id);
@@ -124,20 +118,6 @@ export class IdentityReview implements OnModuleInit {
       ...(await this.grants.apply(change, user, identity, kept(identity))),
       asserted: identity.asserted && kept(identity.asserted),
     });
-  }
-
-  /** A sign-in without methods is one at Spring, whose tokens keep their time. */
-  private async shortenAccess(stored: readonly StoredIdentity[]): Promise<void> {
-    const endsAt = this.clock.now() + SHORT_ACCESS_SECONDS * 1000;
-    const all = await this.limits.authorizationsOf(stored.map(({ userId }) => userId));
-    const ids = await this.limits.withAccessAfter(
-      all.flatMap(({ id, details }) => (details.methods ? id : [])),
-      endsAt,
-    );
-    if (ids.length > 0)
-      await this.log.transaction((change) =>
-        this.limits.shortenTokens(change, ids, endsAt, { kind: 'access' }),
-      );
   }
 }
 

@@ -1,12 +1,9 @@
 // What today's settings mean for identities that were stored under other ones. The start and the doctor both decide by this.
 import { MoreThan } from 'typeorm';
-import { AccountRow } from '../../core/entities/directory.entities.js';
 import { IdentityRow } from '../../core/entities/factor.entities.js';
-import { findIn } from '../../core/sql/repositories.js';
-import type { Sql } from '../../core/sql/sql.js';
+import { selectIn, type Sql } from '../../core/sql/sql.js';
 import { DIRECTORY, type Identity } from '../../directory/identities/identity.js';
 import { identityFrom } from '../../directory/identities/identity.store.js';
-import { TRAITS } from '../../directory/users/user.js';
 import { isOwnRole } from '../ldap/group-roles.js';
 import type { SignInSettings } from '../settings/sign-in-settings.js';
 import type { Upstream } from '../settings/upstream-settings.js';
@@ -29,23 +26,25 @@ export interface StoredIdentity {
   readonly unmappedRoles: readonly string[];
   /** Groups that a company's provider gave to an account that only linked it. */
   readonly strayGroups: readonly string[];
-  /** It was stored by release 0.2.0, and has not signed in since. */
-  readonly isEarlier: boolean;
 }
 
 /** A page at a time. A damaged row is left to fail the request that needs it. */
-export async function* storedIdentities(db: Sql, settings: SignInSettings): AsyncGenerator<StoredIdentity[]> {
+export async function* storedIdentities(
+  db: Sql,
+  settings: SignInSettings,
+  accounts = 'uaa_account',
+): AsyncGenerator<StoredIdentity[]> {
   const upstreams = upstreamsIn(settings);
   for (let last: string | undefined = ''; last !== undefined;) {
     const rows: IdentityRow[] = await db
       .repository(IdentityRow)
       .find({ where: { id: MoreThan(last) }, order: { id: 'ASC' }, take: PAGE_SIZE });
-    const accounts = await findIn(
-      db.repository(AccountRow),
-      'user_id',
+    const ofProviders = await selectIn<{ user_id: string }>(
+      db,
+      `SELECT a.user_id FROM ${accounts} a WHERE a.is_owned_by_provider = 1 AND a.user_id IN (?)`,
       rows.map((row) => row.user_id),
     );
-    const owned = new Set(accounts.flatMap((row) => (row.disabled & TRAITS.provider ? row.user_id : [])));
+    const owned = new Set(ofProviders.map((row) => row.user_id));
     yield rows.flatMap((row) => {
       try {
         return judged(row, owned.has(row.user_id), upstreams, settings);
@@ -64,7 +63,7 @@ function judged(
   { ldapGroupRoles }: SignInSettings,
 ): StoredIdentity {
   const identity = identityFrom(row);
-  const { provider, issuer, isOrigin, profile, roles, groups, asserted } = identity;
+  const { provider, issuer, isOrigin, profile, roles, groups } = identity;
   const upstream =
     upstreams.find(({ id }) => id === provider) ?? upstreams.find((each) => each.issuer === issuer);
   const domain = verifiedDomainIn({ email: profile.email, email_verified: profile.emailVerified });
@@ -82,6 +81,5 @@ function judged(
     strayGroups: upstream?.ownsAccounts && !isOrigin ? groups : [],
     unmappedRoles:
       provider === DIRECTORY ? roles.filter((role) => isOwnRole(role) && !mapped.includes(role)) : [],
-    isEarlier: asserted === undefined,
   };
 }

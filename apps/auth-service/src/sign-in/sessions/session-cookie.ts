@@ -2,37 +2,40 @@ import { randomText } from '../../core/secrets/digest.js';
 import { idOfOwnToken, newTokenValue } from '../../tokens/records/token-value.js';
 import type { SessionKey } from './session.js';
 
-// The cookie is HANDLE.USER.SECRET. Its hash finds the session. The handle lasts as long as the session or its tokens, and gives the
-// session's id; so a browser can still sign out, and end its tokens, after the session has expired and been deleted.
-// SECRET ends in the methods of the sign-in. The stored hash covers those too, so a browser cannot add one.
+// The cookie's hash finds the session. Its last part is a secret, new at each sign-in, and the methods of that sign-in.
+// The stored hash covers those too, so a browser cannot add one.
+// Before that stands HANDLE.USER, which lasts as long as the session or its tokens, and gives the session's id. So a
+// browser can still sign out, and end its tokens, after the session has expired and been deleted.
 
-const RANDOM_LENGTH = 43;
-const COOKIE = /^([\w-]{52})\.([\w-]{1,344})\.[\w-]+$/;
+const SECRET_LENGTH = 43;
+const HANDLE = /^([\w-]{52})\.([\w-]{1,344})\.[\w-]+$/;
 
-export interface CookieHandle extends SessionKey {
-  readonly handle: string;
+/** With the id of its session. */
+export function newCookie(
+  userId: string,
+  methods: readonly string[],
+  now: number,
+): { id: string; cookie: string } {
+  const handle = newTokenValue(now);
+  const cookie = withNewSecret(`${handle}.${Buffer.from(userId).toString('base64url')}.`, methods);
+  return { id: idOfOwnToken(handle, handle), cookie };
 }
 
-export function newHandle(userId: string, now: number): CookieHandle {
-  return handleOf(newTokenValue(now), userId);
+export function withNewSecret(cookie: string, methods: readonly string[]): string {
+  return cookie.slice(0, secretAt(cookie)) + randomText() + methods.join('-');
 }
 
-export function handleIn(cookie: string | undefined): CookieHandle | undefined {
-  const [, handle, user] = COOKIE.exec(cookie ?? '') ?? [];
-  return handle && user ? handleOf(handle, Buffer.from(user, 'base64url').toString()) : undefined;
+export function sessionKeyIn(cookie: string): SessionKey | undefined {
+  const [, handle, user] = HANDLE.exec(cookie) ?? [];
+  if (!handle || !user) return undefined;
+  return { id: idOfOwnToken(handle, handle), userId: Buffer.from(user, 'base64url').toString() };
 }
 
-/** A session of release 0.1.0 has no handle. */
-export function newCookie(handle: CookieHandle | undefined, methods: readonly string[]): string {
-  const start = handle ? [handle.handle, Buffer.from(handle.userId).toString('base64url')] : [];
-  return [...start, randomText() + methods.join('-')].join('.');
-}
-
-/** Only for a cookie whose hash has found a session. Release 0.1.0 knew nothing but passwords. */
+/** Only for a cookie whose hash has found a session. One that names no method stands for a password. */
 export function methodsIn(cookie: string): string[] {
-  return (cookie.slice(cookie.lastIndexOf('.') + 1 + RANDOM_LENGTH) || 'pwd').split('-');
+  return (cookie.slice(secretAt(cookie) + SECRET_LENGTH) || 'pwd').split('-');
 }
 
-function handleOf(handle: string, userId: string): CookieHandle {
-  return { handle, userId, id: idOfOwnToken(handle, handle) };
+function secretAt(cookie: string): number {
+  return cookie.lastIndexOf('.') + 1;
 }

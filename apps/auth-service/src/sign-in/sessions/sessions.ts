@@ -20,7 +20,7 @@ import type { SignInSettings } from '../settings/sign-in-settings.js';
 import { BrowserCookies } from './browser-cookies.js';
 import { KnownBrowsers } from './known-browsers.js';
 import { type Session, sessionGrounds, type SessionKey, type SignedIn, signedOut } from './session.js';
-import { handleIn, methodsIn, newCookie, newHandle } from './session-cookie.js';
+import { methodsIn, newCookie, sessionKeyIn, withNewSecret } from './session-cookie.js';
 import { SessionStore } from './session.store.js';
 
 @Injectable()
@@ -86,7 +86,7 @@ export class Sessions {
 
   /** The session that this browser has, or had last. */
   async last(request: FastifyRequest): Promise<Session | SessionKey | undefined> {
-    return (await this.stored(request)) ?? handleIn(this.cookies.get(request, 'uaa_session'));
+    return (await this.stored(request)) ?? sessionKeyIn(this.cookies.get(request, 'uaa_session') ?? '');
   }
 
   /** The cookie is new at every sign-in, so one that was planted beforehand is worth nothing. */
@@ -118,10 +118,10 @@ export class Sessions {
       expiresAt: Math.min(now + this.settings.sessionSeconds * 1000, endsAt),
     });
     const grounds = [accountGround(user)];
-    let cookie = newCookie(handleIn(this.cookies.get(request, 'uaa_session')), methods);
+    let cookie = withNewSecret(this.cookies.get(request, 'uaa_session') ?? '', methods);
     if (!own || !(await this.store.renew(sessionOf(own.id, cookie), grounds))) {
-      const fresh = newHandle(user.id, now);
-      cookie = newCookie(fresh, methods);
+      const fresh = newCookie(user.id, methods, now);
+      cookie = fresh.cookie;
       await this.store.add(sessionOf(fresh.id, cookie), grounds);
     }
     this.cookies.set(reply, 'uaa_session', cookie);

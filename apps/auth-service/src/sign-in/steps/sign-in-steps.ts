@@ -8,7 +8,7 @@ import { methodsInWords } from '../../directory/factors/authentication.js';
 import { lacksSecondFactor } from '../../directory/factors/factor-policy.js';
 import { lacksProvidersWord, onlyThroughProvider } from '../../directory/identities/owned-accounts.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
-import { hasHold, isWelcome, type User } from '../../directory/users/user.js';
+import { isWelcome, type User } from '../../directory/users/user.js';
 import { noteOwnLocale } from '../languages/wishes.js';
 import { LinkPages } from '../links/link-pages.js';
 import { LinkStore } from '../links/link.store.js';
@@ -63,11 +63,11 @@ export class SignInSteps {
     if (!isWelcome(user)) throw signedOut();
     if (lacksProvidersWord(user, authentication, this.clock.now())) throw onlyThroughProvider();
     if (user.isWaiting) noteOwnLocale(reply.request, (await this.profiles.of(user)).locale);
-    if (hasHold(user, 'verify-email')) return this.awaitMail(reply, user, destination, how !== AFTER_SIGN_UP);
+    if (user.mustVerifyEmail) return this.awaitMail(reply, user, destination, how !== AFTER_SIGN_UP);
     const lacksFactor = lacksSecondFactor(this.settings, user, authentication.methods);
     if (lacksFactor && user.hasFactor)
       return this.askForFactor(reply, proof, SECOND_FACTOR_PAGE, destination);
-    if (hasHold(user, 'change-password')) return this.askForPassword(reply, proof, destination);
+    if (user.mustChangePassword) return this.askForPassword(reply, proof, destination);
     if (lacksFactor) return this.askForFactor(reply, proof, ENROLMENT_PAGE, destination);
 
     await this.sessions.start(reply, user, authentication);

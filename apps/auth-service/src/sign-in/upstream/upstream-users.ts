@@ -48,7 +48,7 @@ export class UpstreamUsers {
       return (await this.identities.recognize(actor, assertion)) ?? refuseSecondAccount();
     await this.limits.countRegistration(address);
     const name = usernameFrom(assertion.login) || upstream.id;
-    const origin = { trait: upstream.ownsAccounts ? 'provider' : undefined } as const;
+    const origin = { flag: upstream.ownsAccounts ? 'is_owned_by_provider' : undefined } as const;
     for (const username of [name, withDigits(name), withDigits(name)]) {
       const added = (await this.reserved.has(username))
         ? undefined

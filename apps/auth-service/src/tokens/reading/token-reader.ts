@@ -16,7 +16,6 @@ import { scopeForUser } from '../../directory/users/user-scope.js';
 import { UserStore } from '../../directory/users/user.store.js';
 import { commonAudience } from '../records/audience.js';
 import { SIGNING_GROUND } from '../keys/signing-ground.js';
-import { FirstAudienceStore } from '../records/first-audience.store.js';
 import { ForeignTokens } from '../records/foreign-tokens.js';
 import { type FoundToken, hasExpired, type TokenKind } from '../records/token.js';
 import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
@@ -38,7 +37,6 @@ export class TokenReader {
     private readonly users: UserStore,
     private readonly clients: ClientDirectory,
     private readonly foreign: ForeignTokens,
-    private readonly firstAudiences: FirstAudienceStore,
     private readonly clock: Clock,
   ) {}
 
@@ -178,8 +176,7 @@ export class TokenReader {
     const clientScope = token.scope.filter(
       (each) => clientMayUseScope(client.scopes, each) && goesWith(resource, each),
     );
-    const { audience: issuedFor = this.firstAudiences.of(client.clientId), isAudienceInherited } =
-      token.details;
+    const { audience: issuedFor = [], isAudienceInherited } = token.details;
     return {
       status: 'active',
       token,

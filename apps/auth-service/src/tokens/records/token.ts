@@ -30,7 +30,7 @@ export interface AuthorizationDetails {
   readonly authenticatedAt?: number;
   /** Where a provider owns the account: no token of this sign-in lasts longer. */
   readonly endsAt?: number | undefined;
-  /** How the user proved who they are. Unknown for a sign-in at Spring or at release 0.1.0. */
+  /** How the user proved who they are. Absent where that is not known, as for a sign-in at Spring. */
   readonly methods?: readonly string[];
   /** What another server added to the tokens of this sign-in. Refreshed tokens keep it. */
   readonly claims?: Readonly<Record<string, unknown>> | undefined;
