@@ -1,6 +1,5 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import { In, LessThan, MoreThanOrEqual } from 'typeorm';
 import { type Change, ChangeLog } from '../changes/change-log.js';
 import { Database } from '../database/database.js';
 import { deleteExpiredRows } from '../database/expiring-rows.js';
@@ -71,33 +70,35 @@ export class AuditTrail {
   list({ type, username, clientId }: AuditFilter, page: PageRequest): Promise<Page<AuditRow>> {
     const index =
       (username && 'uaa_audit_user') ?? (clientId && 'uaa_audit_client') ?? (type && 'uaa_audit_type');
-    const given = Object.entries({ type, username, client_id: clientId }).filter(
-      ([, value]) => value !== undefined,
-    );
-    const query = this.database.forLongQueries.repository(AuditRow, index).createQueryBuilder('audit');
-    return newestFirst(query.select('audit.*').where(Object.fromEntries(given)), page);
+    const select = `SELECT * FROM uaa_audit t ${index ? this.database.dialect.useIndex(index) : ''}`;
+    const filters = [
+      ['type = ?', type],
+      ['username = ?', username],
+      ['client_id = ?', clientId],
+    ] as const;
+    return newestFirst(this.database.forLongQueries, select, filters, page);
   }
 
   loginsByHour(since: number): Promise<HourCount[]> {
-    return this.database.forLongQueries
-      .repository(AuditRow, 'uaa_audit_time')
-      .createQueryBuilder('audit')
-      .select(`audit.created_at ${this.database.dialect.dividedBy} ${HOUR_MS}`, 'hour')
-      .addSelect('audit.type', 'type')
-      .addSelect('COUNT(*)', 'count')
-      .where({ created_at: MoreThanOrEqual(since), type: In(['login', 'login_failed']) })
-      .groupBy('1, 2')
-      .getRawMany();
+    const { dialect, forLongQueries } = this.database;
+    return forLongQueries.select(
+      `SELECT created_at ${dialect.dividedBy} ${HOUR_MS} AS \`hour\`, type, COUNT(*) AS \`count\`
+      FROM uaa_audit ${dialect.useIndex('uaa_audit_time')}
+      WHERE created_at >= ? AND type IN ('login', 'login_failed') GROUP BY 1, 2`,
+      [since],
+    );
   }
 
   /** An event that was written after a younger one has its time from a clock that was behind, and stays as long as that one. */
   async deleteOlderThan(before: number, limit: number): Promise<number> {
-    const [oldestKept] = await this.database.repository(AuditRow, 'uaa_audit_time').find({
-      where: { created_at: MoreThanOrEqual(before) },
-      order: { created_at: 'ASC' },
-      take: 1,
-    });
-    const isOld = { created_at: LessThan(before), ...(oldestKept && { id: LessThan(oldestKept.id) }) };
+    const [oldestKept] = await this.database.select<Pick<AuditRow, 'id'>>(
+      `SELECT id FROM uaa_audit ${this.database.dialect.useIndex('uaa_audit_time')}
+      WHERE created_at >= ? ORDER BY created_at LIMIT 1`,
+      [before],
+    );
+    const isOld = oldestKept
+      ? { sql: 'created_at < ? AND id < ?', values: [before, oldestKept.id] }
+      : { sql: 'created_at < ?', values: [before] };
     return deleteExpiredRows(this.database, AuditRow, isOld, limit);
   }
 

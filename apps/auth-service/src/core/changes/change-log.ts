@@ -36,7 +36,7 @@ export class ChangeLog {
       const outcome = await work({
         dialect: transaction.dialect,
         catalog: transaction.catalog,
-        repository: (entity, index) => transaction.repository(entity, index),
+        repository: (entity) => transaction.repository(entity),
         select: (sql, values) => transaction.select(sql, values),
         execute: (sql, values) => transaction.execute(sql, values),
         announce: (more) => {

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import { EventRow } from '../entities/core.entities.js';
-import { deleteIn, findIn } from '../sql/repositories.js';
-import { BY_KEY, insertRows, type Sql, type Rows } from '../sql/sql.js';
+import { findIn } from '../sql/repositories.js';
+import { deleteByIds, insertRows, type Sql, type Rows } from '../sql/sql.js';
 import { SharedClock } from '../time/shared-clock.js';
 
 const MAX_AHEAD_MS = 86_400_000;
@@ -74,7 +74,7 @@ export class EventStore {
     const firstYoung = oldest.findIndex((event) => event.created_at >= time && event.created_at < latest);
     const ids = oldest.slice(0, firstYoung < 0 ? -1 : Math.max(0, firstYoung - 1)).map(({ id }) => id);
     return this.database.exceptLocked(ids, (transaction, some) =>
-      deleteIn(transaction.repository(EventRow, BY_KEY), 'id', some),
+      deleteByIds(transaction, 'uaa_event', some),
     );
   }
 

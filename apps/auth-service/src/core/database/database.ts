@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { halvesOf } from '@nest-uaa/platform';
 
 import { failedWith } from '../sql/database-error.js';
-import type { Sql, SqlValue, Statement } from '../sql/sql.js';
+import type { Reader, Sql, SqlValue, Statement } from '../sql/sql.js';
 import type { Answer } from './mapper.js';
 import { type Language, Sender } from './sender.js';
 
@@ -49,7 +49,7 @@ export abstract class Database extends Sender {
   }
 
   /** For a query that may read many rows, and must not hold up other work meanwhile. It takes no writes. */
-  get forLongQueries(): Sql {
+  get forLongQueries(): Reader {
     return this;
   }
 

@@ -26,10 +26,8 @@ export abstract class Sender implements Sql {
   /** Takes a statement in the driver's own form. */
   abstract send(sql: string, values?: readonly SqlValue[]): Promise<Answer>;
 
-  repository<Row extends ObjectLiteral>(entity: EntityTarget<Row>, index?: string): Rows<Row> {
-    const runner = this.language.mapper.runnerOver((sql, values) =>
-      this.send(index ? this.dialect.throughIndex(sql, index) : sql, values),
-    );
+  repository<Row extends ObjectLiteral>(entity: EntityTarget<Row>): Rows<Row> {
+    const runner = this.language.mapper.runnerOver((sql, values) => this.send(sql, values));
     return runner.manager.getRepository(entity);
   }
 

@@ -57,9 +57,10 @@ export function hasAdvancedSince(
  */
 export async function advanceGeneration(transaction: Sql, id: string): Promise<void> {
   await lockGeneration(transaction, id);
-  await transaction
-    .repository(GenerationRow, BY_KEY)
-    .update({ id }, { generation: () => 'generation + 1', advanced_at: await databaseTime(transaction) });
+  await transaction.execute(
+    `UPDATE ${GENERATIONS} ${transaction.dialect.useIndex(BY_KEY)} SET generation = generation + 1, advanced_at = ? WHERE id = ?`,
+    [await databaseTime(transaction), id],
+  );
 }
 
 /** Has the row to itself until the commit, without turning anyone away. */

@@ -74,7 +74,7 @@ export async function insertOnGrounds(
   if (expected.length === 0 || !areGenerations) return false;
 
   const matches = expected.map(() => '(id = ? AND generation = ?)').join(' OR ');
-  const held = database.dialect.countHeld(`FROM ${GENERATIONS} WHERE ${matches}`);
+  const held = database.dialect.countHeld(GENERATIONS, matches);
   // The first value is a primary key, so making it NULL fails the whole statement.
   const sql = insert.sql.replace('?', () => `CASE WHEN ${held} = ${expected.length} THEN ? END`);
   const values = [...expected.flatMap(({ id, generation = null }) => [id, generation]), ...insert.values];
@@ -94,10 +94,7 @@ async function lockRows(
 ): Promise<Map<string, number>> {
   const { dialect } = transaction;
   const columns = table === GENERATIONS ? 'id, generation' : 'id, 0 AS generation';
-  const sql = dialect.throughIndex(
-    `SELECT ${columns} FROM ${table} WHERE id IN (?) ${dialect.lockedFor('reading')}`,
-    BY_KEY,
-  );
+  const sql = `SELECT ${columns} FROM ${table} ${dialect.useIndex(BY_KEY)} WHERE id IN (?) ${dialect.lockedFor('reading')}`;
   const rows = await selectIn<{ id: string; generation: number }>(transaction, sql, ids);
   const held = new Map(rows.map(({ id, generation }) => [id, generation]));
   if (table !== GENERATIONS || held.size === ids.length) return held;

@@ -1,7 +1,5 @@
 import type { Dialect } from '../sql/dialect.js';
 
-const FIRST_TABLE = /^(UPDATE|SELECT .*? FROM) `?\w+`?( `\w+`)?/s;
-
 export const MYSQL: Dialect = {
   name: 'mysql',
   dividedBy: 'DIV',
@@ -9,12 +7,12 @@ export const MYSQL: Dialect = {
   blob: 'longblob',
   native: (sql) => sql,
   lockedFor: (use) => (use === 'reading' ? 'LOCK IN SHARE MODE' : 'FOR UPDATE'),
-  countHeld: (source) => `(${MYSQL.throughIndex(`SELECT COUNT(*) ${source}`, 'PRIMARY')} LOCK IN SHARE MODE)`,
+  countHeld: (table, condition) =>
+    `(SELECT COUNT(*) FROM ${table} FORCE INDEX (PRIMARY) WHERE ${condition} LOCK IN SHARE MODE)`,
   orOverwriting: (column) => `ON DUPLICATE KEY UPDATE ${column} = VALUES(${column})`,
-  throughIndex: (sql, index) =>
-    sql.startsWith('DELETE')
-      ? sql.replace(/^DELETE FROM (\S+)/, `DELETE $1 FROM $1 FORCE INDEX (${index})`)
-      : sql.replace(FIRST_TABLE, `$& FORCE INDEX (${index})`),
+  useIndex: (index) => `FORCE INDEX (${index})`,
+  // Only the form for several tables takes a hint.
+  deleteFrom: (table, index) => `DELETE ${table} FROM ${table} ${MYSQL.useIndex(index)}`,
   asText: (expression, repertoire) =>
     `CONVERT(${expression} USING ${repertoire ?? 'utf8mb4'}) COLLATE ${repertoire ?? 'utf8mb4'}_bin`,
   exactText: (column) => `CAST(CONVERT(${column} USING utf8mb4) AS BINARY)`,

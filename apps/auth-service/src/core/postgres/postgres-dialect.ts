@@ -21,10 +21,11 @@ export const POSTGRES: Dialect = {
   lockedFor: (use) => (use === 'reading' ? 'FOR SHARE' : 'FOR UPDATE'),
   queueFor: (use, count) =>
     `SELECT pg_advisory_xact_lock${use === 'reading' ? '_shared' : ''}(${QUEUE_OF_ID}) FROM unnest(ARRAY[${placeholders(count)}]) id`,
-  countHeld: (source) =>
-    `(SELECT COUNT(*) FILTER (WHERE pg_try_advisory_xact_lock_shared(${QUEUE_OF_ID})) FROM (SELECT id ${source} FOR SHARE NOWAIT) held)`,
+  countHeld: (table, condition) =>
+    `(SELECT COUNT(*) FILTER (WHERE pg_try_advisory_xact_lock_shared(${QUEUE_OF_ID})) FROM (SELECT id FROM ${table} WHERE ${condition} FOR SHARE NOWAIT) held)`,
   orOverwriting: (column, key) => `ON CONFLICT (${key}) DO UPDATE SET ${column} = excluded.${column}`,
-  throughIndex: (sql) => sql,
+  useIndex: () => '',
+  deleteFrom: (table) => `DELETE FROM ${table}`,
   asText: (expression) => `CAST(${expression} AS text) COLLATE "C"`,
   exactText: (column) => POSTGRES.asText(column),
   uuidText: (bytes) => `CAST(encode(${bytes}, 'hex') AS uuid)`,

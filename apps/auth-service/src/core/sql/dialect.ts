@@ -20,12 +20,14 @@ export interface Dialect {
    * row pass a writer who is waiting for it: there, readers that overlap would keep the writer out for good.
    */
   queueFor?(use: 'reading' | 'writing', count: number): string;
-  /** The number of rows of `FROM … WHERE …`, which stay locked for reading. It waits neither for one, nor in its id's queue. */
-  countHeld(source: string): string;
+  /** The number of such rows, which stay locked for reading. It waits neither for one, nor in its id's queue. */
+  countHeld(table: string, condition: string): string;
   /** Ends an INSERT, so that a row whose key exists gets just this column's new value. */
   orOverwriting(column: string, key: string): string;
-  /** Makes a statement reach its first table through that index, where the database would choose badly. */
-  throughIndex(sql: string, index: string): string;
+  /** Follows a table's name or alias in a SELECT or an UPDATE, where the database would choose its index badly. */
+  useIndex(index: string): string;
+  /** Begins a DELETE that goes through that index. */
+  deleteFrom(table: string, index: string): string;
   /** A value from the operator's tables as text that compares with ours, byte by byte. */
   asText(expression: string, repertoire?: 'ascii'): string;
   /** Text that equals only the very same text, trailing spaces included. */

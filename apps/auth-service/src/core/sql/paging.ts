@@ -1,6 +1,5 @@
-import type { ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { noRowsIfUnfit } from './database-error.js';
-import type { Sql, SqlValue } from './sql.js';
+import type { Reader, SqlValue } from './sql.js';
 
 export interface PageRequest {
   /** The `next` of the page before. */
@@ -23,40 +22,40 @@ interface Listing<Row> {
   /** A unique, indexed column. Paging by its value makes the last page as quick as the first. */
   readonly key: string;
   readonly keyOf: (row: Row) => string;
+  readonly order?: 'ASC' | 'DESC';
 }
 
-/** A page of one of the operator's tables. */
 export async function selectPage<Row>(
-  db: Sql,
+  db: Reader,
   listing: Listing<Row>,
   { after, limit }: { readonly after?: SqlValue | undefined; readonly limit: number },
 ): Promise<Page<Row>> {
-  const { select, key, keyOf } = listing;
-  const filters = [...listing.filters, [`${key} > ?`, after] as const].filter(
+  const { select, key, keyOf, order = 'ASC' } = listing;
+  const filters = [...listing.filters, [`${key} ${order === 'ASC' ? '>' : '<'} ?`, after] as const].filter(
     ([, value]) => value !== undefined,
   );
   const where = filters.length > 0 ? `WHERE ${filters.map(([condition]) => condition).join(' AND ')}` : '';
   const rows = await db
     .select<Row>(
-      `${select} ${where} ORDER BY ${key} LIMIT ${limit + 1}`,
+      `${select} ${where} ORDER BY ${key} ${order} LIMIT ${limit + 1}`,
       filters.map(([, value]) => value ?? null),
     )
     .catch(noRowsIfUnfit);
   return pageFrom(rows, limit, keyOf);
 }
 
-/** A page of one of our own tables, newest first. The query must select `id`, which orders the rows by age. */
-export async function newestFirst<Row extends { readonly id: string | number }>(
-  query: SelectQueryBuilder<ObjectLiteral>,
-  { after, limit }: PageRequest,
+/** A page of one of our own tables, whose ids order the rows by age. The table has the alias `t`. */
+export function newestFirst<Row extends { readonly id: string | number }>(
+  db: Reader,
+  select: string,
+  filters: readonly Filter[],
+  request: PageRequest,
 ): Promise<Page<Row>> {
-  if (after !== undefined) query.andWhere(`${query.alias}.id < :after`, { after });
-  const rows = await query
-    .orderBy(`${query.alias}.id`, 'DESC')
-    .limit(limit + 1)
-    .getRawMany<Row>()
-    .catch(noRowsIfUnfit);
-  return pageFrom(rows, limit, ({ id }) => String(id));
+  return selectPage<Row>(
+    db,
+    { select, filters, key: 't.id', keyOf: ({ id }) => String(id), order: 'DESC' },
+    request,
+  );
 }
 
 /** For a short list that is already in memory. */

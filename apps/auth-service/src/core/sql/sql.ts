@@ -19,14 +19,18 @@ export type Rows<Row extends ObjectLiteral> = Pick<
   'find' | 'findBy' | 'findOneBy' | 'existsBy' | 'update' | 'delete' | 'createQueryBuilder' | 'metadata'
 >;
 
-/** What a store may ask of the database or of a transaction. */
-export interface Sql {
+/** What may be asked of a connection that only reads. */
+export interface Reader {
   readonly dialect: Dialect;
-  readonly catalog: Catalog;
-  /** For our own tables. Name an index for a statement that locks, or that pages through millions. */
-  repository<Row extends ObjectLiteral>(entity: EntityTarget<Row>, index?: string): Rows<Row>;
-  /** For the operator's tables, and for the hot paths. Every database takes `?` and backticks here. */
+  /** For the operator's tables, the hot paths and statements that name an index. Every database takes `?` and backticks here. */
   select<Row>(sql: string, values?: readonly SqlValue[]): Promise<Row[]>;
+}
+
+/** What a store may ask of the database or of a transaction. */
+export interface Sql extends Reader {
+  readonly catalog: Catalog;
+  /** For our own tables. */
+  repository<Row extends ObjectLiteral>(entity: EntityTarget<Row>): Rows<Row>;
   execute(sql: string, values?: readonly SqlValue[]): Promise<WriteResult>;
 }
 
@@ -56,7 +60,7 @@ export function* chunksOf<Item>(items: readonly Item[], size = CHUNK_SIZE): Gene
 
 /** Runs a query in which the first `IN (?)`, or `IN (f(?))`, stands for a list of any length, the empty one included. */
 export async function selectIn<Row>(
-  db: Sql,
+  db: Reader,
   sql: string,
   list: readonly SqlValue[],
   laterValues: readonly SqlValue[] = [],
@@ -79,6 +83,10 @@ export async function executeIn(
     affected += (await db.execute(expand(sql, chunk), [...earlierValues, ...chunk])).affected;
   }
   return affected;
+}
+
+export function deleteByIds(db: Sql, table: string, ids: readonly SqlValue[]): Promise<number> {
+  return executeIn(db, `${db.dialect.deleteFrom(table, BY_KEY)} WHERE id IN (?)`, ids);
 }
 
 export async function executeEach(db: Sql, statements: readonly Statement[]): Promise<void> {

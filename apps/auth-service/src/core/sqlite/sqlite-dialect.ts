@@ -2,8 +2,6 @@ import { type Catalog, columnFrom, type ColumnRow, namesIn } from '../sql/catalo
 import type { Dialect } from '../sql/dialect.js';
 import { BY_KEY, placeholders, type Sql } from '../sql/sql.js';
 
-const FIRST_TABLE = /^(UPDATE|DELETE FROM|SELECT .*? FROM) "?\w+"?( "\w+")?/s;
-
 /** It enforces no lengths, and would put NULL into a key that it does not count. */
 const COLUMNS = `SELECT name, ? AS owner, type, NULL AS length, pk AS keyed,
     ("notnull" OR pk) AND dflt_value IS NULL AND NOT (pk AND lower(type) = 'integer') AS required FROM pragma_table_info(?)`;
@@ -16,9 +14,10 @@ export const SQLITE: Dialect = {
   blob: 'blob',
   native: (sql) => sql,
   lockedFor: () => '',
-  countHeld: (source) => `(SELECT COUNT(*) ${source})`,
+  countHeld: (table, condition) => `(SELECT COUNT(*) FROM ${table} WHERE ${condition})`,
   orOverwriting: (column, key) => `ON CONFLICT (${key}) DO UPDATE SET ${column} = excluded.${column}`,
-  throughIndex: (sql, index) => (index === BY_KEY ? sql : sql.replace(FIRST_TABLE, `$& INDEXED BY ${index}`)),
+  useIndex: (index) => (index === BY_KEY ? '' : `INDEXED BY ${index}`),
+  deleteFrom: (table, index) => `DELETE FROM ${table} ${SQLITE.useIndex(index)}`,
   asText: (expression) => `CAST(${expression} AS text)`,
   exactText: (column) => column,
   uuidText: (bytes) =>

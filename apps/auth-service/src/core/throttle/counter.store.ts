@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { In, MoreThan } from 'typeorm';
+import { MoreThan } from 'typeorm';
 import { Database } from '../database/database.js';
 import { CounterRow } from '../entities/core.entities.js';
 import { insertAll } from '../sql/repositories.js';
-import { BY_KEY, selectIn, type Sql } from '../sql/sql.js';
+import { BY_KEY, executeIn, selectIn, type Sql } from '../sql/sql.js';
 import { SharedClock } from '../time/shared-clock.js';
 
 export interface Counter {
@@ -40,19 +40,15 @@ export class CounterStore {
   ): Promise<Map<string, Counter>> {
     const now = this.clock.now();
     const blanks = ids.toSorted().map((id) => ({ id, subject, hits: 0, expires_at: 0 }));
+    const end = now + windowMs;
+    // A window that ends later than a new one would was begun by a clock that has been set back since.
+    const count = `UPDATE uaa_throttle ${this.database.dialect.useIndex(BY_KEY)}
+      SET hits = CASE WHEN expires_at > ? THEN hits + 1 ELSE 1 END,
+        expires_at = CASE WHEN expires_at > ? AND expires_at < ? THEN expires_at ELSE ? END
+      WHERE id IN (?)`;
     return this.database.transaction(async (transaction) => {
-      const counters = transaction.repository(CounterRow, BY_KEY);
-      await insertAll(counters, blanks, 'lock');
-      await counters
-        .createQueryBuilder()
-        .update({
-          hits: () => 'CASE WHEN expires_at > :now THEN hits + 1 ELSE 1 END',
-          // A window that ends later than a new one would was begun by a clock that has been set back since.
-          expires_at: () => 'CASE WHEN expires_at > :now AND expires_at < :end THEN expires_at ELSE :end END',
-        })
-        .where({ id: In(ids) })
-        .setParameters({ now, end: now + windowMs })
-        .execute();
+      await insertAll(transaction.repository(CounterRow), blanks, 'lock');
+      await executeIn(transaction, count, ids, [now, now, end, end]);
       return this.read([...ids, ...alsoRead], transaction);
     });
   }

@@ -3,8 +3,8 @@ import { LessThan, MoreThan } from 'typeorm';
 import { ChangeLog } from '../changes/change-log.js';
 import { Database } from '../database/database.js';
 import { WatchRow } from '../entities/core.entities.js';
-import { deleteIn, insertAll } from '../sql/repositories.js';
-import { BY_KEY, chunksOf, databaseTime, insertRows, selectIn } from '../sql/sql.js';
+import { insertAll } from '../sql/repositories.js';
+import { BY_KEY, chunksOf, databaseTime, executeIn, insertRows, selectIn } from '../sql/sql.js';
 import type { Watched } from './watched.js';
 
 const WATCH_MS = 30 * 60_000;
@@ -90,15 +90,17 @@ export class Watches {
 
   /** Returns how many it deleted. */
   async deleteExpired(before: number, limit: number): Promise<number> {
-    const where = { expires_at: LessThan(before) };
-    const rows = await this.database.repository(WatchRow).find({ where, take: limit });
+    const rows = await this.database
+      .repository(WatchRow)
+      .find({ where: { expires_at: LessThan(before) }, take: limit });
+    const sql = `${this.database.dialect.deleteFrom('uaa_watch', BY_KEY)} WHERE expires_at < ? AND kind = ? AND id IN (?)`;
     return this.database.exceptLocked(rows, async (transaction, some) => {
       for (const kind of new Set(some.map((row) => row.kind)))
-        await deleteIn(
-          transaction.repository(WatchRow, BY_KEY),
-          'id',
+        await executeIn(
+          transaction,
+          sql,
           some.flatMap((row) => (row.kind === kind ? row.id : [])),
-          { kind, ...where },
+          [before, kind],
         );
     });
   }
@@ -115,9 +117,9 @@ export class Watches {
     });
     if (changed.length === 0) return;
     await this.log.transaction(async (change) => {
-      const repository = change.repository(WatchRow, BY_KEY);
+      const sql = `${change.dialect.deleteFrom('uaa_watch', BY_KEY)} WHERE kind = ? AND id IN (?)`;
       const gone = changed.filter(({ mark }) => mark === '').map(({ id }) => id);
-      await deleteIn(repository, 'id', gone, { kind: watched.kind });
+      await executeIn(change, sql, gone, [watched.kind]);
       await insertAll(change.repository(WatchRow), changed.filter(({ mark }) => mark !== '').sort(byId), [
         'mark',
         'checksum',

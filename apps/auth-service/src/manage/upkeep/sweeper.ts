@@ -2,7 +2,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Repeater } from '@nest-uaa/platform';
 import { RESUMABLE_MS } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { LessThan } from 'typeorm';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { EventStore } from '../../core/changes/event.store.js';
 import { Database } from '../../core/database/database.js';
@@ -89,7 +88,7 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
       batchesOf(() => this.tokens.deleteExpired(expired, BATCH_SIZE)),
       ...EXPIRING_TABLES.map((table) =>
         batchesOf(() =>
-          deleteExpiredRows(this.database, table, { expires_at: LessThan(expired) }, BATCH_SIZE),
+          deleteExpiredRows(this.database, table, { sql: 'expires_at < ?', values: [expired] }, BATCH_SIZE),
         ),
       ),
       batchesOf(() =>

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { type FindOptionsWhere, In, IsNull, MoreThan, Or } from 'typeorm';
+import { IsNull, MoreThan, Or } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { SessionRow } from '../../core/entities/sign-in.entities.js';
 import { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
 import { findIn } from '../../core/sql/repositories.js';
-import { BY_KEY, chunksOf, type Sql } from '../../core/sql/sql.js';
+import { BY_KEY, executeIn, type Sql } from '../../core/sql/sql.js';
 import { soundAuthorizations } from '../../tokens/records/sound-authorizations.js';
 import { authorizationTag } from '../../tokens/records/tags.js';
 import type { Authorization } from '../../tokens/records/token.js';
@@ -30,7 +30,7 @@ export class SignInLimitsStore {
   async withAccessAfter(ids: readonly string[], endsAt: number): Promise<string[]> {
     const rows = await findIn(this.database.repository(TokenRow), 'authorization_id', ids, {
       kind: 'access',
-      ...lastingBeyond(endsAt),
+      expires_at: Or(IsNull(), MoreThan(endsAt)),
     });
     return [...new Set(rows.flatMap((row) => row.authorization_id ?? []))];
   }
@@ -40,7 +40,8 @@ export class SignInLimitsStore {
       ...authorization,
       details: { ...authorization.details, endsAt },
     });
-    await change.repository(AuthorizationRow, BY_KEY).update({ id }, { details });
+    const sql = `UPDATE uaa_authorization ${change.dialect.useIndex(BY_KEY)} SET details = ? WHERE id = ?`;
+    await change.execute(sql, [details, id]);
     await this.shortenTokens(change, [id], endsAt);
   }
 
@@ -50,14 +51,9 @@ export class SignInLimitsStore {
     endsAt: number,
     only: { kind?: 'access' } = {},
   ): Promise<void> {
-    for (const some of chunksOf(ids))
-      await change
-        .repository(TokenRow, 'uaa_token_authorization')
-        .update({ authorization_id: In(some), ...only, ...lastingBeyond(endsAt) }, { expires_at: endsAt });
+    const sql = `UPDATE uaa_token ${change.dialect.useIndex('uaa_token_authorization')} SET expires_at = ?
+      WHERE (expires_at IS NULL OR expires_at > ?) ${only.kind ? "AND kind = 'access'" : ''} AND authorization_id IN (?)`;
+    await executeIn(change, sql, ids, [endsAt, endsAt]);
     change.announce(ids.map(authorizationTag));
   }
-}
-
-function lastingBeyond(time: number): FindOptionsWhere<TokenRow> {
-  return { expires_at: Or(IsNull(), MoreThan(time)) };
 }

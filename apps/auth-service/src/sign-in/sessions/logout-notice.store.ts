@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { type FindOptionsWhere, In, IsNull, LessThanOrEqual, Not } from 'typeorm';
+import { type FindOptionsWhere, IsNull, LessThanOrEqual, Not } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { LogoutRow } from '../../core/entities/client.entities.js';
 import { randomText } from '../../core/secrets/digest.js';
 import { findIn, insertAll, touchedAny } from '../../core/sql/repositories.js';
-import { BY_KEY, chunksOf, type Rows } from '../../core/sql/sql.js';
+import { BY_KEY, executeIn, type Rows } from '../../core/sql/sql.js';
 import { SharedClock } from '../../core/time/shared-clock.js';
 import { subjectsOf } from '../../directory/users/subjects.js';
 
@@ -48,9 +48,13 @@ export class LogoutNoticeStore {
     });
     if (rows.length === 0) return;
     // Due by any replica's clock.
-    const due = { due_at: 0, expires_at: this.clock.now() + DUE_KEPT_MS };
-    for (const ids of chunksOf(rows.map(({ id }) => id)))
-      await change.repository(LogoutRow, BY_KEY).update({ id: In(ids) }, due);
+    const sql = `UPDATE uaa_logout ${change.dialect.useIndex(BY_KEY)} SET due_at = 0, expires_at = ? WHERE id IN (?)`;
+    await executeIn(
+      change,
+      sql,
+      rows.map(({ id }) => id),
+      [this.clock.now() + DUE_KEPT_MS],
+    );
     change.announce([LOGOUTS_DUE]);
   }
 

@@ -1,12 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import { LessThan, MoreThan, Not } from 'typeorm';
+import { LessThan, Not } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { SessionRow } from '../../core/entities/sign-in.entities.js';
 import { AuthorizationRow } from '../../core/entities/token.entities.js';
 import { assertGrounds, type Ground } from '../../core/grounds/grounds.js';
 import { mapPage, newestFirst, type Page, type PageRequest } from '../../core/sql/paging.js';
-import { deleteIn, holdsOne, insertAll, touchedAny } from '../../core/sql/repositories.js';
+import { holdsOne, insertAll, touchedAny } from '../../core/sql/repositories.js';
+import { executeIn } from '../../core/sql/sql.js';
 import { type SignInKeeper, SignIns } from '../../directory/users/sign-ins.js';
 import type { AccountMark } from '../../directory/users/user.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
@@ -35,12 +36,15 @@ export class SessionStore implements SignInKeeper {
     now: number,
     request: PageRequest,
   ): Promise<Page<Session>> {
-    const query = this.database
-      .repository(SessionRow)
-      .createQueryBuilder('s')
-      .select('s.*')
-      .where({ user_id: userId, password_mark: passwordMark, expires_at: MoreThan(now) });
-    return mapPage(await newestFirst<SessionRow>(query, request), sessionFrom);
+    const filters = [
+      ['user_id = ?', userId],
+      ['password_mark = ?', passwordMark],
+      ['expires_at > ?', now],
+    ] as const;
+    return mapPage(
+      await newestFirst<SessionRow>(this.database, 'SELECT * FROM uaa_session t', filters, request),
+      sessionFrom,
+    );
   }
 
   add(session: Session, grounds: readonly Ground[]): Promise<void> {
@@ -72,14 +76,14 @@ export class SessionStore implements SignInKeeper {
   }
 
   async endAllOf(change: Change, userIds: readonly string[], keptSessionId?: string): Promise<void> {
-    const others = keptSessionId === undefined ? undefined : Not(keptSessionId);
-    await deleteIn(
-      change.repository(SessionRow, 'uaa_session_user'),
-      'user_id',
+    // No session has an empty id.
+    const sql = `${change.dialect.deleteFrom('uaa_session', 'uaa_session_user')} WHERE id <> ? AND user_id IN (?)`;
+    await executeIn(change, sql, userIds, [keptSessionId ?? '']);
+    await this.notices.fallDue(
+      change,
       userIds,
-      others && { id: others },
+      keptSessionId === undefined ? {} : { session_id: Not(keptSessionId) },
     );
-    await this.notices.fallDue(change, userIds, others && { session_id: others });
   }
 
   async endOlder(change: Change, userId: string, time: number): Promise<void> {

@@ -123,13 +123,11 @@ async function withGenerations(transaction: Sql, token: StoredToken): Promise<St
 /** Such a family gets its mark only when the sweeper deletes it. */
 async function isOfRevokedFamily(db: Sql, { authorizationId, clientId }: StoredToken): Promise<boolean> {
   if (authorizationId === null) return false;
-  const revoked = await db
-    .repository(TokenRow, 'uaa_token_authorization')
-    .createQueryBuilder('t')
-    .select('t.client_id', 'client')
-    .where({ authorization_id: authorizationId })
-    .andWhere(`NOT ${isUnrevoked(db, 't')}`)
-    .getRawMany<{ client: string }>();
+  const revoked = await db.select<{ client: string }>(
+    `SELECT t.client_id AS client FROM uaa_token t ${db.dialect.useIndex('uaa_token_authorization')}
+    WHERE t.authorization_id = ? AND NOT ${isUnrevoked(db, 't')}`,
+    [authorizationId],
+  );
   return revoked.some(({ client }) => client === clientId);
 }
 

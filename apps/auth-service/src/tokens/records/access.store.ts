@@ -2,9 +2,9 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { GenerationRow } from '../../core/entities/core.entities.js';
-import { AuthorizationRow, RevocationRow, TokenRow } from '../../core/entities/token.entities.js';
+import { AuthorizationRow, RevocationRow } from '../../core/entities/token.entities.js';
 import { noRowsIfUnfit } from '../../core/sql/database-error.js';
-import { newestFirst, type Page, type PageRequest } from '../../core/sql/paging.js';
+import { type Filter, newestFirst, type Page, type PageRequest } from '../../core/sql/paging.js';
 import { clientGround } from '../../directory/clients/client.js';
 import { hasUnrevokedToken, isUnrevoked } from './revoked.js';
 import { timePrefix } from './token-value.js';
@@ -36,30 +36,24 @@ export class AccessStore {
     clientId: string | undefined,
     request: PageRequest,
   ): Promise<Page<ListedToken>> {
-    const query = this.database.forLongQueries
-      .repository(TokenRow, userId === undefined ? 'uaa_token_client' : undefined)
-      .createQueryBuilder('t')
-      .select(
-        ['id', 'kind', 'client_id', 'scope', 'issued_at', 'expires_at'].map((name) => `t.${name} AS ${name}`),
-      )
-      .addSelect('a.username', 'username')
-      .leftJoin(AuthorizationRow, 'a', 'a.id = t.authorization_id')
-      .where("t.kind IN ('access', 'refresh') AND t.used_at IS NULL")
-      .andWhere(isUnrevoked(this.database, 't'))
-      .andWhere(`(a.id IS NULL OR a.client_id = t.client_id OR ${hasUnrevokedToken(this.database, 'a')})`)
-      // The sum keeps the database from going through the index of expiries.
-      .andWhere('(t.expires_at IS NULL OR t.expires_at + 0 > :now)', { now: this.clock.now() });
-    if (userId !== undefined) query.andWhere('a.user_id = :userId', { userId });
-    if (clientId !== undefined)
-      // The two differ for an exchanged token, which ends with either.
-      query.andWhere(
-        userId === undefined ? 't.client_id = :clientId' : ':clientId IN (a.client_id, t.client_id)',
-        { clientId },
-      );
+    const db = this.database;
+    const select = `SELECT t.id, t.kind, t.client_id, t.scope, t.issued_at, t.expires_at, a.username
+      FROM uaa_token t ${userId === undefined ? db.dialect.useIndex('uaa_token_client') : ''}
+      LEFT JOIN uaa_authorization a ON a.id = t.authorization_id`;
+    // The sum keeps the database from going through the index of expiries.
+    const isLive = `t.kind IN ('access', 'refresh') AND t.used_at IS NULL AND ${isUnrevoked(db, 't')}
+      AND (a.id IS NULL OR a.client_id = t.client_id OR ${hasUnrevokedToken(db, 'a')})
+      AND (t.expires_at IS NULL OR t.expires_at + 0 > ?)`;
     const revokedAt = clientId === undefined ? undefined : await this.lastRevokedAt(clientId);
-    // Ids start with a time, so this spares the database a walk through all the revoked rows.
-    if (revokedAt) query.andWhere('t.id > :oldest', { oldest: timePrefix(revokedAt - CLOCKS_DIFFER_MS) });
-    return newestFirst(query, request);
+    const filters: Filter[] = [
+      [isLive, this.clock.now()],
+      ['a.user_id = ?', userId],
+      // The two differ for an exchanged token, which ends with either.
+      [userId === undefined ? 't.client_id = ?' : '? IN (a.client_id, t.client_id)', clientId],
+      // Ids start with a time, so this spares the database a walk through all the revoked rows.
+      ['t.id > ?', revokedAt ? timePrefix(revokedAt - CLOCKS_DIFFER_MS) : undefined],
+    ];
+    return newestFirst(db.forLongQueries, select, filters, request);
   }
 
   async clientsOf(userId: string): Promise<string[]> {

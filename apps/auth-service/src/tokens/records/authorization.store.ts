@@ -4,8 +4,8 @@ import type { Change } from '../../core/changes/change-log.js';
 import { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
 import { advanceGeneration } from '../../core/grounds/generations.js';
 import type { Ground } from '../../core/grounds/grounds.js';
-import { deleteIn, findIn } from '../../core/sql/repositories.js';
-import { BY_KEY, type Sql } from '../../core/sql/sql.js';
+import { findIn } from '../../core/sql/repositories.js';
+import { deleteByIds, executeIn, selectIn, type Sql } from '../../core/sql/sql.js';
 import { type SignInKeeper, SignIns } from '../../directory/users/sign-ins.js';
 import { accessGround } from '../../directory/users/user-grounds.js';
 import { ForeignTokens } from './foreign-tokens.js';
@@ -13,6 +13,8 @@ import { hasUnrevokedToken } from './revoked.js';
 import { soundAuthorizations } from './sound-authorizations.js';
 import { authorizationTag, endOfToken } from './tags.js';
 import { detailsIn } from './token-rows.js';
+
+const BY_AUTHORIZATION = 'uaa_token_authorization';
 
 /** Ends authorizations, each with all its tokens. */
 @Injectable()
@@ -77,10 +79,11 @@ export class AuthorizationStore implements SignInKeeper {
     await this.end(change, idsOf(await rows.findBy({ user_id: userId, client_id: clientId })));
     // What the client got by exchange belongs to the user's sign-ins at others.
     const others = idsOf(await rows.findBy({ user_id: userId }));
-    const tokens = change.repository(TokenRow, 'uaa_token_authorization');
-    const exchanged = idsOf(await findIn(tokens, 'authorization_id', others, { client_id: clientId }));
+    const sql = `SELECT id FROM uaa_token ${change.dialect.useIndex(BY_AUTHORIZATION)}
+      WHERE authorization_id IN (?) AND client_id = ?`;
+    const exchanged = idsOf(await selectIn(change, sql, others, [clientId]));
     change.announce(exchanged.flatMap((id) => endOfToken(id)));
-    await deleteIn(change.repository(TokenRow, BY_KEY), 'id', exchanged);
+    await deleteByIds(change, 'uaa_token', exchanged);
   }
 
   async end(change: Change, ids: readonly string[]): Promise<void> {
@@ -92,8 +95,9 @@ export class AuthorizationStore implements SignInKeeper {
   async delete(transaction: Sql, ids: readonly string[]): Promise<void> {
     await this.foreign.note(transaction, { of: 'authorizations', authorizationIds: ids });
     // First, because it is the ground of a refresh under way, whose tokens the next statement then finds.
-    await deleteIn(transaction.repository(AuthorizationRow, BY_KEY), 'id', ids);
-    await deleteIn(transaction.repository(TokenRow, 'uaa_token_authorization'), 'authorization_id', ids);
+    await deleteByIds(transaction, 'uaa_authorization', ids);
+    const sql = `${transaction.dialect.deleteFrom('uaa_token', BY_AUTHORIZATION)} WHERE authorization_id IN (?)`;
+    await executeIn(transaction, sql, ids);
   }
 }
 

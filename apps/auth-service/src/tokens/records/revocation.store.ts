@@ -1,13 +1,12 @@
 import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { MoreThan } from 'typeorm';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
-import { AuthorizationRow, RevocationRow, TokenRow } from '../../core/entities/token.entities.js';
+import { RevocationRow, type TokenRow } from '../../core/entities/token.entities.js';
 import { advanceGeneration } from '../../core/grounds/generations.js';
 import { currentGround, type Ground } from '../../core/grounds/grounds.js';
-import { deleteIn, findIn, insertAll } from '../../core/sql/repositories.js';
-import { BY_KEY, type Sql } from '../../core/sql/sql.js';
+import { insertAll } from '../../core/sql/repositories.js';
+import { BY_KEY, deleteByIds, selectIn, type Sql } from '../../core/sql/sql.js';
 import { clientGround, clientTag } from '../../directory/clients/client.js';
 import { SIGNING_GROUND } from '../keys/signing-ground.js';
 import { AuthorizationStore, idsOf } from './authorization.store.js';
@@ -51,13 +50,15 @@ export class RevocationStore {
 
   private async clearNext(revocation: RevocationRow, limit: number): Promise<number> {
     const { id, generation, client_id: clientId, cleared_to: after } = revocation;
-    const rows = await this.database
-      .repository(TokenRow, clientId === null ? BY_KEY : 'uaa_token_client')
-      .find({
-        where: { ...(clientId !== null && { client_id: clientId }), id: MoreThan(after) },
-        order: { id: 'ASC' },
-        take: limit,
-      });
+    const { dialect } = this.database;
+    const [source, values] =
+      clientId === null
+        ? [`${dialect.useIndex(BY_KEY)} WHERE id > ?`, [after]]
+        : [`${dialect.useIndex('uaa_token_client')} WHERE client_id = ? AND id > ?`, [clientId, after]];
+    const rows = await this.database.select<TokenRow>(
+      `SELECT * FROM uaa_token ${source} ORDER BY id LIMIT ${limit}`,
+      values,
+    );
     const revoked = rows.filter((row) =>
       clientId === null
         ? (row.key_generation ?? generation) < generation
@@ -77,18 +78,15 @@ export class RevocationStore {
   }
 
   private async delete(transaction: Sql, rows: readonly TokenRow[], clientId: string | null): Promise<void> {
+    const ofClient = `SELECT id FROM uaa_authorization ${transaction.dialect.useIndex(BY_KEY)} WHERE id IN (?) AND client_id = ?`;
     const ended =
       clientId === null
         ? // A refresh token that was adopted on its signature may be forged, and then so is its whole sign-in.
           authorizationsOf(rows.filter(({ kind }) => kind === 'refresh'))
         : // A token that the client got by exchange belongs to a sign-in at another, which goes on.
-          idsOf(
-            await findIn(transaction.repository(AuthorizationRow, BY_KEY), 'id', authorizationsOf(rows), {
-              client_id: clientId,
-            }),
-          );
+          idsOf(await selectIn(transaction, ofClient, authorizationsOf(rows), [clientId]));
     await this.authorizations.delete(transaction, ended);
-    await deleteIn(transaction.repository(TokenRow, BY_KEY), 'id', idsOf(rows));
+    await deleteByIds(transaction, 'uaa_token', idsOf(rows));
     await deleteIfEmpty(transaction, authorizationsOf(rows));
   }
 }

@@ -4,6 +4,7 @@ import type { AuditRow } from '../../core/entities/core.entities.js';
 import { type Ground, holdGrounds } from '../../core/grounds/grounds.js';
 import {
   BY_KEY,
+  deleteByIds,
   executeEach,
   executeIn,
   insertStatements,
@@ -79,13 +80,11 @@ export function insertsFor(writes: readonly TokenWrite[]): Statement[] {
 /** The rows stay locked until the commit, so two replicas cannot both see a token as unused. */
 async function spend(transaction: Sql, writes: readonly TokenWrite[]): Promise<boolean[]> {
   const { dialect } = transaction;
+  const tokens = `uaa_token ${dialect.useIndex(BY_KEY)}`;
   const ids = [...new Set(writes.flatMap(({ spends }) => spends?.id ?? []))];
   const rows = await selectIn<{ id: string; used_at: number | null }>(
     transaction,
-    dialect.throughIndex(
-      `SELECT id, used_at FROM uaa_token WHERE id IN (?) ${dialect.lockedFor('writing')}`,
-      BY_KEY,
-    ),
+    `SELECT id, used_at FROM ${tokens} WHERE id IN (?) ${dialect.lockedFor('writing')}`,
     ids,
   );
   const usedAt = new Map(rows.map((row) => [row.id, row.used_at]));
@@ -102,7 +101,7 @@ async function spend(transaction: Sql, writes: readonly TokenWrite[]): Promise<b
   });
   await executeIn(
     transaction,
-    dialect.throughIndex('UPDATE uaa_token SET used_at = ? WHERE id IN (?)', BY_KEY),
+    `UPDATE ${tokens} SET used_at = ? WHERE id IN (?)`,
     firstUses.map(({ id }) => id),
     [now],
   );
@@ -110,7 +109,7 @@ async function spend(transaction: Sql, writes: readonly TokenWrite[]): Promise<b
   const keepUntil = Math.max(...kept.map((each) => each.keepUntil ?? 0));
   await executeIn(
     transaction,
-    dialect.throughIndex('UPDATE uaa_token SET expires_at = ? WHERE id IN (?)', BY_KEY),
+    `UPDATE ${tokens} SET expires_at = ? WHERE id IN (?)`,
     kept.map(({ id }) => id),
     [keepUntil],
   );
@@ -139,9 +138,9 @@ async function deleteReplaced(
     authorizationIds,
     [latest(writes)],
   );
-  await executeIn(
+  await deleteByIds(
     transaction,
-    transaction.dialect.throughIndex('DELETE FROM uaa_token WHERE id IN (?)', BY_KEY),
+    'uaa_token',
     replaced.map(({ id }) => id),
   );
   transaction.announce(replaced.flatMap(({ id, details }) => endOfToken(id, audienceIn(details))));
@@ -152,14 +151,9 @@ async function shortenReplaced(
   { replaces, overlapsUntil, at }: TokenWrite,
 ): Promise<void> {
   if (replaces === undefined || overlapsUntil === undefined) return;
-  const sql = `UPDATE uaa_token SET expires_at = ?
+  const sql = `UPDATE uaa_token ${transaction.dialect.useIndex('uaa_token_authorization')} SET expires_at = ?
     WHERE authorization_id = ? AND replaceable_at <= ? AND (expires_at IS NULL OR expires_at > ?)`;
-  await transaction.execute(transaction.dialect.throughIndex(sql, 'uaa_token_authorization'), [
-    overlapsUntil,
-    replaces,
-    at,
-    overlapsUntil,
-  ]);
+  await transaction.execute(sql, [overlapsUntil, replaces, at, overlapsUntil]);
   transaction.announce([authorizationTag(replaces)]);
 }
 

@@ -6,8 +6,8 @@ import { Database } from '../../core/database/database.js';
 import { TokenRow } from '../../core/entities/token.entities.js';
 import { insertOnGrounds } from '../../core/grounds/grounds.js';
 import { failedWith, mayBeOneItem } from '../../core/sql/database-error.js';
-import { deleteIn, touchedAny } from '../../core/sql/repositories.js';
-import { BY_KEY, executeIn, selectIn, type Sql } from '../../core/sql/sql.js';
+import { touchedAny } from '../../core/sql/repositories.js';
+import { BY_KEY, deleteByIds, executeIn, selectIn, type Sql } from '../../core/sql/sql.js';
 import { SharedClock } from '../../core/time/shared-clock.js';
 import { AuthorizationStore } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
@@ -104,9 +104,9 @@ export class TokenStore {
       take: limit,
     });
     return this.database.exceptLocked(rows, async (transaction, some) => {
-      await deleteIn(
-        transaction.repository(TokenRow, BY_KEY),
-        'id',
+      await deleteByIds(
+        transaction,
+        'uaa_token',
         some.map(({ id }) => id),
       );
       await deleteIfEmpty(
@@ -150,7 +150,7 @@ async function deleteOne(change: Change, { id, authorizationId, details }: Store
 
 /** Written by hand, since every revocation runs it. */
 export async function deleteIfEmpty(transaction: Sql, authorizationIds: readonly string[]): Promise<void> {
-  const sql = `DELETE FROM uaa_authorization WHERE id IN (?)
+  const sql = `${transaction.dialect.deleteFrom('uaa_authorization', BY_KEY)} WHERE id IN (?)
     AND NOT EXISTS (SELECT 1 FROM uaa_token t WHERE t.authorization_id = uaa_authorization.id)`;
-  await executeIn(transaction, transaction.dialect.throughIndex(sql, BY_KEY), authorizationIds);
+  await executeIn(transaction, sql, authorizationIds);
 }
