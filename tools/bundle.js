@@ -38,40 +38,6 @@ const sqliteOnDemand = {
   },
 };
 
-/** Fastify asks each for a function at every start, and calls that only for a route with a JSON schema. */
-const SCHEMA_COMPILERS = ['@fastify/ajv-compiler', '@fastify/fast-json-stringify-compiler'];
-/** V8 keeps a file's whole source in memory, so large packages that few installations need get files of their own. */
-const SELDOM_NEEDED = [
-  ...SCHEMA_COMPILERS,
-  '@simplewebauthn/server',
-  '@simplewebauthn/server/helpers',
-  '@zxcvbn-ts/language-common',
-  'aws-ssl-profiles',
-  'jks-js',
-  'ldapts',
-  'light-my-request',
-  'nodemailer',
-  'oauth4webapi',
-  'otpauth',
-  'uqr',
-];
-const fileOf = (name) => `${name.replace('@', '').replaceAll('/', '-')}.cjs`;
-const seldomNeededApart = {
-  name: 'seldom-needed-apart',
-  setup(bundler) {
-    bundler.onResolve({ filter: new RegExp(`^(${SELDOM_NEEDED.join('|')})$`) }, ({ path }) => ({
-      path,
-      namespace: 'apart',
-    }));
-    bundler.onLoad({ filter: /^/, namespace: 'apart' }, ({ path }) => ({
-      contents: SCHEMA_COMPILERS.includes(path)
-        ? `module.exports = () => { let build; return (...args) => (build ??= require('./${fileOf(path)}')())(...args) }`
-        : `module.exports = require('./${fileOf(path)}')`,
-    }));
-    bundler.onResolve({ filter: /^/, namespace: 'apart' }, ({ path }) => ({ path, external: true }));
-  },
-};
-
 rmSync(outdir, { recursive: true, force: true });
 const { metafile } = await build({
   absWorkingDir: root,
@@ -93,29 +59,8 @@ const { metafile } = await build({
   banner: {
     js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
   },
-  plugins: [keepOwnAddress(fromBundle), withoutSockets, sqliteOnDemand, seldomNeededApart],
+  plugins: [keepOwnAddress(fromBundle), withoutSockets, sqliteOnDemand],
 });
-
-// esbuild leaves such characters in regular expressions, and a single one doubles the memory that V8 needs for the source.
-const bundle = join(outdir, 'cli.js');
-const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-writeFileSync(bundle, readFileSync(bundle, 'utf8').replace(/(?<!\\)[\u0080-\uffff]/g, escaped));
-
-const inputs = { ...metafile.inputs };
-for (const name of SELDOM_NEEDED) {
-  const apart = await build({
-    absWorkingDir: root,
-    stdin: { contents: `module.exports = require('${name}')`, resolveDir: join(root, 'apps/auth-service') },
-    outfile: join(outdir, fileOf(name)),
-    bundle: true,
-    minifyWhitespace: true,
-    platform: 'node',
-    metafile: true,
-    legalComments: 'none',
-    logLevel: 'error',
-  });
-  Object.assign(inputs, apart.metafile.inputs);
-}
 
 // For the demo page, and for sites without a bundler.
 const forBrowsers = await build({
@@ -131,5 +76,5 @@ const forBrowsers = await build({
 
 writeFileSync(
   join(outdir, 'THIRD-PARTY-LICENSES.txt'),
-  licenseNotices(root, Object.keys({ ...inputs, ...forBrowsers.metafile.inputs })),
+  licenseNotices(root, Object.keys({ ...metafile.inputs, ...forBrowsers.metafile.inputs })),
 );

@@ -1,4 +1,4 @@
-// The command loads some packages from files of their own, which the suites that run the server in their process never meet.
+// The command loads some packages only when it needs them. Suites that run the server in their process never meet the bundled copies.
 import { createDatabase } from '@nest-uaa/test-support';
 import { argon2id } from 'hash-wasm';
 import { runCommand, serve } from '../support/command.js';

@@ -1,5 +1,4 @@
 import { Command } from 'commander';
-import { keepHeapLean } from './lean-heap.js';
 import { type OutputOptions, printResult, subcommand } from './output.js';
 import { ProgressBar } from './progress.js';
 import { readPassword } from './read-password.js';
@@ -50,7 +49,6 @@ async function restore(file: string, options: FileOptions): Promise<void> {
 }
 
 async function copy(url: string, options: OutputOptions): Promise<void> {
-  keepHeapLean(10);
   const uaa = await import('@nest-uaa/auth-service');
   const [settings, bar] = [uaa.loadCommandSettings(process.env), new ProgressBar()];
   const target = url === '-' ? await readPassword('URL') : url;

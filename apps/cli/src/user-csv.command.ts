@@ -5,7 +5,6 @@ import { pipeline } from 'node:stream/promises';
 import { makePrivate, openPrivately, OperatorError } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
 import { Command } from 'commander';
-import { keepHeapLean } from './lean-heap.js';
 import { type OutputOptions, printResult, subcommand } from './output.js';
 import { ProgressBar } from './progress.js';
 import { printable } from './terminal.js';
@@ -46,7 +45,6 @@ async function importUsers(
     emailsVerified?: boolean;
   },
 ): Promise<void> {
-  keepHeapLean(20);
   const { read, size } = await sourceAt(path).catch((error: unknown) => {
     throw new OperatorError(`Cannot read ${path} (${describeError(error)})`, 'Correct the path');
   });

@@ -177,29 +177,16 @@ describe('the leased cache', () => {
   });
 });
 
-it('during a burst of new keys renews only those that were read again, and the rest after it', async () => {
-  const { cache, clock } = setUp({ maxEntries: 1000 });
-  for (const key of ['once', 'twice']) await cache.get(key);
-  clock.advance(1);
-  await cache.get('twice');
-  clock.advance(3.5);
-  await times(300, (index) => cache.get(`new${index}`));
-  await cache.maintain();
-  expect([cache.peek('once'), cache.peek('twice')]).toEqual([undefined, 1]);
-  await cache.maintain();
-  expect(cache.peek('once')).toBe(1);
-});
-
 it.each([true, false])(
   'stops loading keys that always come back just after their lease (renewUnread: %s)',
   async (renewUnread) => {
     const { cache, source, pass } = setUp({ maxEntries: 5000, renewUnread });
-    // 3,000 keys in turn, each every five seconds, which is fast enough to count as a burst.
+    // 3,000 keys in turn, each every five seconds.
     for (let tick = 0; tick < 50; tick++) {
       await times(300, (index) => cache.get(`key${(tick % 10) * 300 + index}`));
       await pass(0.5);
     }
-    expect(source.loads).toBe(2 * 3000);
+    expect(source.loads).toBe(renewUnread ? 3000 : 2 * 3000);
   },
 );
 

@@ -7,8 +7,6 @@ const MAX_LOADS_UNDER_WAY = 2000;
 const TICKS_PER_LEASE = 8;
 const RENEW_AFTER = 0.55;
 const RENEWALS_AT_ONCE = 2;
-/** While a cache fills this fast, an entry that was read only once is renewed this late, since callers are waiting. */
-const BURST = { missesInATick: 250, renewAfter: 1.5 };
 /** An entry in use is confirmed this long before the source stops watching it. */
 const REWATCH_BEFORE_MS = 60_000;
 /** Going through all entries then costs each change a few steps at most. */
@@ -51,8 +49,6 @@ interface Entry<Value> {
   readonly key: string;
   readonly tags: readonly string[];
   readonly endsAt: number;
-  /** It replaced an entry that had lapsed, so this was not the key's first read. */
-  readonly hasReturned: boolean;
   value: Value;
   /** When the source was last asked. */
   askedAt: number;
@@ -78,7 +74,6 @@ export class LeasedCache<Value> {
   /** Those that live on their own lease. The others cost nothing until they change. */
   private readonly onLease = new Set<Entry<Value>>();
   private isRenewing = false;
-  private missesAtLastTick = 0;
   readonly counts = { hits: 0, misses: 0 };
 
   constructor(private readonly options: LeasedCacheOptions<Value>) {
@@ -213,13 +208,13 @@ export class LeasedCache<Value> {
     const askedAt = this.options.clock.elapsed();
     const { position } = this.changes;
     const { value, tags, lifeMs } = await this.options.load(key, requestId);
+    // Where it replaces an entry that has lapsed, this is not the key's first read.
     const hasReturned = this.entries.has(key);
     const readAt = this.options.renewUnread || hasReturned ? askedAt : -Infinity;
     const entry = {
       key,
       tags,
       endsAt: askedAt + lifeMs,
-      hasReturned,
       value,
       askedAt,
       position,
@@ -237,22 +232,18 @@ export class LeasedCache<Value> {
     const { clock, leaseMs, idleMs } = this.options;
     const now = clock.elapsed();
     const due: Entry<Value>[] = [];
-    const isBurst = this.counts.misses - this.missesAtLastTick > BURST.missesInATick;
-    this.missesAtLastTick = this.counts.misses;
     const isTrusted = this.onLease.size > 0 && this.trustedUntil() > now;
     for (const entry of this.onLease) {
       const age = now - entry.askedAt;
       const isInUse = now - entry.readAt < idleMs;
       const watchedMs = entry.watchedUntil - now;
-      const wasReadOnce = entry.readAt === entry.askedAt && !entry.hasReturned;
-      const renewAfter = isBurst && wasReadOnce ? BURST.renewAfter : RENEW_AFTER;
       if (now >= entry.endsAt || this.changes.affect(entry.tags, entry.position))
         this.entries.delete(entry.key);
       else if (watchedMs > 0 && (!isInUse || (isTrusted && watchedMs > REWATCH_BEFORE_MS)))
         this.onLease.delete(entry);
       // A lapsed entry is not served, but is kept a while: under load, renewing late is far cheaper than loading anew.
       else if (watchedMs <= 0 && age > 2 * leaseMs) this.entries.delete(entry.key);
-      else if (isInUse && age > leaseMs * renewAfter) due.push(entry);
+      else if (isInUse && age > leaseMs * RENEW_AFTER) due.push(entry);
     }
     return due.sort((first, second) => first.askedAt - second.askedAt);
   }

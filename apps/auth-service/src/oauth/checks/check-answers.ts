@@ -116,8 +116,7 @@ export class CheckAnswers implements OnModuleDestroy {
       return { value: 'bound', tags: [], lifeMs: 0 };
     const value = {
       id: state.token.id,
-      // A copy, because a slice would keep the whole digest in memory.
-      version: Buffer.from(versionOf(state)).toString(),
+      version: versionOf(state),
       json: this.json(dialect, state),
       watchedMs: 0,
     };

@@ -67,16 +67,14 @@ export function jwtClaims(
   authentication: Partial<Authentication> | undefined,
   issuer: string,
 ): Claims {
-  // In a literal that starts with a spread, V8 would make a new hidden class for each further claim of each token.
-  const claims: Claims = Object.assign(
-    {},
-    authenticationClaims(authentication),
-    springClaims(described),
-    standardClaims(described, issuer),
-  );
-  if (described.client.profile !== 'strict') return Object.assign(claims, { sub: subjectOf(described) });
+  const claims = {
+    ...authenticationClaims(authentication),
+    ...springClaims(described),
+    ...standardClaims(described, issuer),
+  };
+  if (described.client.profile !== 'strict') return { ...claims, sub: subjectOf(described) };
   // RFC 9068 requires an audience. The issuer stands for "no resource ids", which Spring writes as no claim.
-  return Object.assign(claims, { scope: described.scope.join(' '), aud: claims.aud ?? issuer });
+  return { ...claims, scope: described.scope.join(' '), aud: claims.aud ?? issuer };
 }
 
 /** A `sub` that an enhancer gave this sign-in stays, or services would take its user for another. */
