@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { generateKeyPairSync, randomUUID } from 'node:crypto';
+import { generateKeyPairSync, randomUUID, sign, verify } from 'node:crypto';
 import { join } from 'node:path';
 import { runDoctor } from '@nest-uaa/auth-service';
 import {
@@ -111,6 +111,35 @@ it("an enhancer's username does not make a client a user, and its sub outlasts a
     iat: expect.closeTo(Date.now() / 1000, -3),
   });
 });
+
+it.each([1024, 2048])(
+  'an RSA key of %i bits verifies and signs, and long numbers stay exact',
+  async (modulusLength) => {
+    const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength });
+    const UAA_JWT_KEY = privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
+    const uaa = await startUaa('sqlite', { UAA_JWT_KEY, UAA_TOKEN_FORMAT: 'jwt' });
+    await uaa.db.run("INSERT INTO user (username) VALUES ('alice')");
+    const long = '"user_id":4611686018427387905';
+    const text = [
+      '{"alg":"RS256","typ":"JWT"}',
+      `{"client_id":"service-hi","user_name":"alice","scope":["server"],"jti":"r","ati":"a",${long}}`,
+    ]
+      .map((part) => Buffer.from(part).toString('base64url'))
+      .join('.');
+    const refreshWith = (signed: string) =>
+      uaa.refresh(`${text}.${sign('sha256', Buffer.from(signed), privateKey).toString('base64url')}`);
+    expect((await refreshWith('something else')).status).toBe(400);
+
+    const [header, payload, signature] = (await refreshWith(text)).body.access_token.split('.');
+    expect(
+      verify('sha256', Buffer.from(`${header}.${payload}`), publicKey, Buffer.from(signature, 'base64url')),
+    ).toBe(true);
+    expect(Buffer.from(header, 'base64url').toString()).toMatch(
+      /^{"alg":"RS256","typ":"JWT","kid":"[\w-]+"}$/,
+    );
+    expect(Buffer.from(payload, 'base64url').toString()).toContain(long);
+  },
+);
 
 describeWith('mysql')('JWTs that Spring also stored', () => {
   it('are asked about by the doctor, and can be made to count only while they are stored', async () => {

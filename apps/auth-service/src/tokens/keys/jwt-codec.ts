@@ -1,15 +1,18 @@
+import { availableParallelism } from 'node:os';
 import { exactJson, parseExactJson } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
-import { decodeJwt } from 'jose';
-import { JwtSigner } from './jwt-signer.js';
+import { CompactSign, decodeJwt } from 'jose';
+import pLimit from 'p-limit';
 import { KeyRing } from './key-ring.js';
-import type { PublicKey, SigningKey } from './signing-key.js';
+import { isWeak, type PublicKey, type SigningKey } from './signing-key.js';
 import { SUPPLIED_KEYS, type SuppliedKeys } from './supplied-keys.js';
 
 export type Claims = Readonly<Record<string, unknown>>;
 
 const JWT = new JwtService();
+/** One core stays for requests, and one of Node's four threads for passwords and DNS. */
+const SIGNING_THREADS = Math.max(1, Math.min(3, availableParallelism() - 1));
 
 /** The claims of a JWT as it states them, with nothing checked. */
 export function unverifiedClaims(jwt: string): Claims | undefined {
@@ -22,15 +25,23 @@ export function unverifiedClaims(jwt: string): Claims | undefined {
 
 @Injectable()
 export class JwtCodec {
-  private readonly signer = new JwtSigner();
+  private readonly onThread = pLimit(SIGNING_THREADS);
 
   constructor(
     @Inject(SUPPLIED_KEYS) private readonly supplied: SuppliedKeys,
     private readonly keys: KeyRing,
   ) {}
 
+  /** @nestjs/jwt would block the event loop for an RSA or EC signature, so jose makes those, but it refuses a short key. */
   async sign(claims: Claims, key: SigningKey, typ = 'JWT'): Promise<string> {
-    return this.signer.sign({ payload: Buffer.from(exactJson(claims)), key, typ });
+    const { algorithm, privateKey, kid } = key;
+    // As bytes, which neither library writes anew, so long numbers keep their digits.
+    const payload = Buffer.from(exactJson(claims));
+    // It stays flat, because Spring parses it by splitting at commas.
+    const header = { alg: algorithm, typ, kid };
+    if (algorithm === 'HS256' || isWeak(key))
+      return JWT.sign(payload, { privateKey, algorithm, header, allowInsecureKeySizes: true });
+    return this.onThread(() => new CompactSign(payload).setProtectedHeader(header).sign(privateKey));
   }
 
   /** The claims, if one of our keys signed them. Expiry is the caller's to judge. */
