@@ -1,4 +1,5 @@
-import { call, createDatabase, freePort } from '@nest-uaa/test-support';
+import { call, createDatabase, freePort, later } from '@nest-uaa/test-support';
+import { Strategy } from 'passport-http-bearer';
 import { PASSWORD, startHi, startUaa } from '../support/services.js';
 
 describe('service-hi', () => {
@@ -18,6 +19,15 @@ describe('service-hi', () => {
     await uaa.stop();
     await startUaa(await createDatabase('sqlite'), { PORT });
     expect((await register('late')).status).toBe(200);
+  });
+
+  it('finds every token through Passport, also one that is cached', async () => {
+    const uaa = await startUaa();
+    const [hi, token] = [await startHi(uaa.url), await uaa.clientToken()];
+    const search = jest.spyOn(Strategy.prototype, 'authenticate');
+    later(() => search.mockRestore());
+    for (let count = 0; count < 3; count++) expect((await hi.get('/hi', token)).status).toBe(200);
+    expect(search).toHaveBeenCalledTimes(3);
   });
 
   it("blames itself, not the caller's token, when its own secret is wrong", async () => {

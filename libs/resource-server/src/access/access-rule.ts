@@ -7,7 +7,7 @@ export type AccessPredicate = (caller: Caller, context: ExecutionContext) => boo
 
 /** The refusal, or nothing when the caller may go on. */
 export type Verdict = OAuthError | undefined;
-/** A plain rule answers at once and has no effects, so the guard may try it ahead of time. */
+/** A plain rule answers at once and has no effects. */
 export type PlainRule = ((caller: Caller) => Verdict) & { readonly needs?: Needs };
 export type AccessRule = PlainRule | { readonly ask: (caller: Caller, context: unknown) => Promise<Verdict> };
 

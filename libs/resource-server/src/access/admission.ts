@@ -1,15 +1,16 @@
 import { type OAuthError, parseScope } from '@nest-uaa/protocol';
 import { CachingValidator } from '../cache/caching.validator.js';
 import type { Caller } from '../caller.js';
-import { BindingCheck } from '../dpop/binding-check.js';
+import { BindingCheck, type HttpRequest } from '../dpop/binding-check.js';
 import type { ResourceServerOptions } from '../options.js';
 import type { TokenValidator } from '../validators/token-validator.js';
 import { type AccessRule, firstRefusal, type PlainRule, scopesNamedBy } from './access-rule.js';
 import { audienceRule } from './audience-rule.js';
-import { type BearerRequest, NoTokenError, soleHeaderToken, validateFound } from './bearer-request.js';
+import { NoTokenError } from './bearer-request.js';
 import type { ChallengeTerms } from './http-refusal.js';
 import { ProtectedResource } from './protected-resource.js';
 import type { RoutePolicy } from './route-policy.js';
+import { SharedChecks } from './shared-checks.js';
 import { TokenWatches } from './token-watches.js';
 
 /** One call, as the rules need it. */
@@ -25,8 +26,9 @@ export interface Call {
 /** Decides who may do what, for Nest's transports and for plain apps alike. */
 export class Admission {
   readonly resource: ProtectedResource | undefined;
-  readonly binding: BindingCheck;
   readonly watches: TokenWatches;
+  private readonly binding: BindingCheck;
+  private readonly checks = new SharedChecks();
   private readonly audienceRule: PlainRule;
   private readonly cache: CachingValidator | undefined;
 
@@ -62,21 +64,14 @@ export class Admission {
     return caller;
   }
 
-  /**
-   * The usual call: a bearer token in its header, and plain rules that it meets. It needs a promise only where the token
-   * is not cached, which rejects if the token is bad. Anything else gives nothing, and takes the full way.
-   */
-  admitUsual(
-    request: BearerRequest,
-    { rules }: RoutePolicy,
-  ): Caller | undefined | Promise<Caller | undefined> {
-    const { cache } = this;
-    const token = soleHeaderToken(request);
-    if (!cache || !token || !rules.every(isPlain)) return undefined;
-    const cached = cache.cached(token);
-    return cached
-      ? ifUsual(cached, rules)
-      : validateFound(cache, request, token).then((caller) => ifUsual(caller, rules));
+  /** The caller whose token `authenticate` finds, once its DPoP proof holds too. Only an HTTP request can carry a proof. */
+  identify(authenticate: () => Promise<Caller>, http: HttpRequest | undefined): Promise<Caller> {
+    const withProof = async (): Promise<Caller> => {
+      const caller = await authenticate();
+      await this.binding.assertHolds(caller, http);
+      return caller;
+    };
+    return http ? this.checks.callerOf(http, withProof, authenticate) : withProof();
   }
 
   /** Nothing for a guest whom the policy lets in. */
@@ -103,12 +98,4 @@ export class Admission {
     if (refusal) throw refusal;
     return caller;
   }
-}
-
-function isPlain(rule: AccessRule): rule is PlainRule {
-  return typeof rule === 'function';
-}
-
-function ifUsual(caller: Caller, rules: readonly PlainRule[]): Caller | undefined {
-  return caller.boundKey === undefined && !rules.some((rule) => rule(caller)) ? caller : undefined;
 }

@@ -53,13 +53,6 @@ export function fromField(value: unknown): BearerRequest {
   return { headers: {}, body: { access_token: bearerTokenIn(value) ?? value } };
 }
 
-/** The token of the commonest request, which has one in its header and none elsewhere. */
-export function soleHeaderToken({ headers, query, body }: BearerRequest): string | undefined {
-  return query?.access_token === undefined && body?.access_token === undefined
-    ? bearerTokenIn(headers.authorization)
-    : undefined;
-}
-
 /** For the token that has been found in a request. */
 export async function validateFound(
   validator: TokenValidator,

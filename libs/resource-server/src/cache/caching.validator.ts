@@ -68,12 +68,6 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
     this.accepted.stop();
   }
 
-  /** A new object for each call, so that what one handler adds to it never reaches another. */
-  cached(token: string): Caller | undefined {
-    const checked = this.accepted.peek(token);
-    return checked && new Caller(token, checked.facts);
-  }
-
   /** What is cached for the token. It is the same object for as long as nothing has changed. */
   factsOf(token: string): TokenFacts | undefined {
     return this.accepted.peek(token, false)?.facts;
@@ -84,12 +78,10 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
     this.listeners.push(listener);
   }
 
+  /** A new object for each call, so that what one handler adds to it never reaches another. */
   async validate(token: string, requestId?: string): Promise<Caller> {
-    const refusal = this.refused.get(token);
-    if (refusal) throw refusal;
-    // The stream has said all that the server would.
-    if (this.accepted.changedTagsOf(token).some(isEndOfOwnToken)) throw invalidToken();
-    return new Caller(token, (await this.accepted.get(token, requestId)).facts);
+    const { facts } = this.accepted.peek(token) ?? (await this.uncached(token, requestId));
+    return new Caller(token, facts);
   }
 
   /**
@@ -102,6 +94,14 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
     this.rechecks.set(token, count + 1);
     this.accepted.delete(token);
     return true;
+  }
+
+  private uncached(token: string, requestId: string | undefined): Promise<CheckedToken> {
+    const refusal = this.refused.get(token);
+    if (refusal) throw refusal;
+    // The stream has said all that the server would.
+    if (this.accepted.changedTagsOf(token).some(isEndOfOwnToken)) throw invalidToken();
+    return this.accepted.get(token, requestId);
   }
 
   private drop(tags: readonly string[]): void {

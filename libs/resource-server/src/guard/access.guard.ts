@@ -2,10 +2,8 @@ import { ADMITTED_CALLER, OAuthError } from '@nest-uaa/protocol';
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { firstRefusal } from '../access/access-rule.js';
 import { Admission } from '../access/admission.js';
-import type { BearerRequest } from '../access/bearer-request.js';
 import { policyOf, type RoutePolicy } from '../access/route-policy.js';
-import { SharedChecks } from '../access/shared-checks.js';
-import { Caller } from '../caller.js';
+import type { Caller } from '../caller.js';
 import { isNestedField } from '../nest/handlers.js';
 import { sessionOf } from '../sockets/socket-session.js';
 import { transportOf } from '../transports/index.js';
@@ -17,7 +15,6 @@ import { rememberCaller } from './current-caller.js';
 @Injectable()
 export class AccessGuard implements CanActivate {
   private readonly policies = new WeakMap<object, WeakMap<object, RoutePolicy>>();
-  private readonly checks = new SharedChecks();
 
   constructor(
     private readonly admission: Admission,
@@ -28,20 +25,11 @@ export class AccessGuard implements CanActivate {
     const policy = this.policyFor(context.getClass(), context.getHandler());
     if (policy.isPublic) return true;
     // Outside HTTP the guard may be asked twice: as the global one, and as the class's own.
-    if (context.getType() !== 'http')
-      return ADMITTED_CALLER in context.getArgs() || this.admit(context, policy);
-    const usual = this.admission.admitUsual(context.getArgByIndex<BearerRequest>(0), policy);
-    if (usual === undefined || usual instanceof Caller) return this.admitUnless(usual, context, policy);
-    return usual.then(
-      (caller) => this.admitUnless(caller, context, policy),
-      (error: unknown) => this.refuse(error, context, policy),
-    );
+    return ADMITTED_CALLER in context.getArgs() || this.admit(context, policy);
   }
 
-  async identify({ request, http }: Presented): Promise<Caller> {
-    const caller = await this.authenticator.authenticate(request);
-    await this.admission.binding.assertHolds(caller, http);
-    return caller;
+  identify({ request, http }: Presented): Promise<Caller> {
+    return this.admission.identify(() => this.authenticator.authenticate(request), http);
   }
 
   /** Keyed by class too, because subclasses share an inherited handler. */
@@ -60,22 +48,13 @@ export class AccessGuard implements CanActivate {
     return policy;
   }
 
-  private admitUnless(
-    admitted: Caller | undefined,
-    context: ExecutionContext,
-    policy: RoutePolicy,
-  ): true | Promise<true> {
-    if (admitted) rememberCaller(context, admitted);
-    return admitted ? true : this.admit(context, policy);
-  }
-
   private async admit(context: ExecutionContext, policy: RoutePolicy): Promise<true> {
     try {
       const presented = transportOf(context).presented(context, this.admission.options);
       const caller = await this.admission.admit(
         {
           context,
-          identify: () => this.identifyOnce(presented),
+          identify: () => this.identify(presented),
           remember: (each) => rememberCaller(context, each),
         },
         policy,
@@ -89,22 +68,9 @@ export class AccessGuard implements CanActivate {
       }
       return true;
     } catch (error) {
-      return this.refuse(error, context, policy);
+      if (!(error instanceof OAuthError)) throw error;
+      const terms = this.admission.challengeFor(error, policy.rules);
+      throw await transportOf(context).exceptionFor(error, context, terms);
     }
-  }
-
-  private async refuse(error: unknown, context: ExecutionContext, { rules }: RoutePolicy): Promise<never> {
-    throw error instanceof OAuthError
-      ? await transportOf(context).exceptionFor(error, context, this.admission.challengeFor(error, rules))
-      : error;
-  }
-
-  private identifyOnce(presented: Presented): Promise<Caller> {
-    if (!presented.http) return this.identify(presented);
-    return this.checks.callerOf(
-      presented.http,
-      () => this.identify(presented),
-      () => this.authenticator.authenticate(presented.request),
-    );
   }
 }

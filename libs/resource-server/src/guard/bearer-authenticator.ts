@@ -3,13 +3,7 @@ import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import passport from 'passport';
 import { Strategy } from 'passport-http-bearer';
-import {
-  type BearerRequest,
-  nothingFound,
-  NoTokenError,
-  soleHeaderToken,
-  validateFound,
-} from '../access/bearer-request.js';
+import { type BearerRequest, nothingFound, NoTokenError, validateFound } from '../access/bearer-request.js';
 import type { Caller } from '../caller.js';
 import { PlainContext } from '../nest/plain-context.js';
 import { TokenValidator } from '../validators/token-validator.js';
@@ -31,16 +25,9 @@ export class BearerAuthenticator extends AuthGuard() implements OnApplicationShu
     passport.unuse(this.strategyName);
   }
 
-  authenticate(request: BearerRequest): Promise<Caller> {
-    // Here there is nothing to search for, and Passport would be a tenth of the work of filling a cache.
-    const token = soleHeaderToken(request);
-    return token && !token.includes(' ')
-      ? validateFound(this.validator, request, token)
-      : this.search(request);
-  }
-
-  private async search(request: BearerRequest): Promise<Caller> {
-    const shown: BearerRequest & { user?: Caller } = { ...request };
+  async authenticate({ headers, query, body }: BearerRequest): Promise<Caller> {
+    // A copy, since Passport writes onto what it is shown.
+    const shown: BearerRequest & { user?: Caller } = { headers, query, body };
     await this.canActivate(new PlainContext('http', [shown, {}], BearerAuthenticator, this));
     if (!shown.user) throw new NoTokenError();
     return shown.user;

@@ -9,11 +9,25 @@ export class PlainContext implements ExecutionContext {
     private readonly handler: object,
   ) {}
 
-  readonly getType: ExecutionContext['getType'] = () => this.type as never;
-  readonly getClass: ExecutionContext['getClass'] = () => this.owner as never;
-  readonly getHandler: ExecutionContext['getHandler'] = () => this.handler as never;
-  readonly getArgs: ExecutionContext['getArgs'] = () => this.args as never;
-  readonly getArgByIndex: ExecutionContext['getArgByIndex'] = (index) => this.args[index] as never;
+  getType(): never {
+    return this.type as never;
+  }
+
+  getClass(): never {
+    return this.owner as never;
+  }
+
+  getHandler(): never {
+    return this.handler as never;
+  }
+
+  getArgs(): never {
+    return this.args as never;
+  }
+
+  getArgByIndex(index: number): never {
+    return this.args[index] as never;
+  }
 
   switchToHttp(): ReturnType<ArgumentsHost['switchToHttp']> {
     return { getRequest: this.argument(0), getResponse: this.argument(1), getNext: this.argument(2) };

@@ -15,7 +15,6 @@ import { type BearerRequest, fromHttp, nothingFound, validateFound } from '../ac
 import { type HttpAnswer, refusalHeaders } from '../access/http-refusal.js';
 import type { ProtectedResource } from '../access/protected-resource.js';
 import type { RoutePolicy } from '../access/route-policy.js';
-import { SharedChecks } from '../access/shared-checks.js';
 import { type StepUpNeeds, stepUpRule } from '../access/step-up-rule.js';
 import { CachingValidator } from '../cache/caching.validator.js';
 import { type Caller, roleAuthority } from '../caller.js';
@@ -69,7 +68,6 @@ export class PlainGuard {
   private readonly validator: TokenValidator;
   private readonly admission: Admission;
   private readonly strategy: Strategy<never>;
-  private readonly checks = new SharedChecks();
 
   constructor(options: ResourceServerOptions) {
     this.validator = createValidator(options);
@@ -132,16 +130,10 @@ export class PlainGuard {
     try {
       const call = {
         context: request,
-        identify: () =>
-          this.checks.callerOf(
-            request,
-            () => this.identify(request),
-            () => this.authenticate(request),
-          ),
+        identify: () => admission.identify(() => this.authenticate(request), request),
         remember: () => undefined,
       };
-      const caller = (request.caller =
-        (await admission.admitUsual(request, policy)) ?? (await admission.admit(call, policy)));
+      const caller = (request.caller = await admission.admit(call, policy));
       if (!caller) return undefined;
       const watch = (): void => {
         if (response.destroyed) return;
@@ -159,12 +151,6 @@ export class PlainGuard {
         body: error.body,
       };
     }
-  }
-
-  private async identify(request: PlainRequest): Promise<Caller> {
-    const caller = await this.authenticate(request);
-    await this.admission.binding.assertHolds(caller, request);
-    return caller;
   }
 
   private authenticate(request: PlainRequest): Promise<Caller> {
