@@ -141,6 +141,20 @@ describeWith('chromium')('the console and the account page', () => {
     });
   });
 
+  it('lets an administrator correct the JSON of a client that is refused for it', async () => {
+    const damaged = '{"name":"</textarea>","profile":"strict",}';
+    await uaa.addClient({ client_id: 'slip', client_secret: 's', additional_information: damaged });
+    const grant = async () => (await uaa.token({ grant_type: 'client_credentials' }, 'slip:s')).status;
+    const { page, press } = await visit('/console/client?id=slip', 'admin');
+    const field = page.getByLabel('Corrected JSON');
+    expect([await grant(), await field.inputValue()]).toEqual([401, damaged]);
+    await expectUsable(page, 'console-damaged-client');
+    expect(await press('Replace it')).toContain('still not a JSON object');
+    await field.fill(damaged.replace(',}', '}'));
+    expect(await press('Replace it')).toBe('The client is saved.');
+    expect([await grant(), await page.getByLabel('Profile').inputValue()]).toEqual([200, 'strict']);
+  });
+
   it('checks a file before it imports it', async () => {
     const { page, press } = await visit('/console/import', 'admin');
     const check = async (text: string) => {

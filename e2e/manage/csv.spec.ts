@@ -1,15 +1,16 @@
 import { pbkdf2Sync } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { createSinglebyteEncoder } from '@exodus/bytes/single-byte.js';
 import { describeEachDatabase } from '@nest-uaa/test-support';
 import bcrypt from 'bcrypt';
 import { argon2id } from 'hash-wasm';
-import iconv from 'iconv-lite';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { PASSWORD, startUaa } from '../support/services.js';
 
 const CLEAN = 'username,password,roles\nzoë,pass-wörd,ROLE_A ROLE_B\n"lee, jr",€uro-pass,\n';
 const SEMICOLONS = 'username;password;roles\r\nzoë;pass-wörd;ROLE_A,ROLE_B\r\nlee, jr;€uro-pass;\r\n';
+const windows1252 = (text: string) => Buffer.from(createSinglebyteEncoder('windows-1252')(text));
 
 describeEachDatabase('users in bulk', (dialect) => {
   async function start() {
@@ -31,9 +32,10 @@ describeEachDatabase('users in bulk', (dialect) => {
     const files: Record<string, [string | Buffer, object?]> = {
       clean: [CLEAN],
       bom: [`\ufeff${CLEAN}`],
-      'UTF-16LE with tabs': [iconv.encode(SEMICOLONS.replaceAll(';', '\t'), 'utf16le', { addBOM: true })],
-      'UTF-16BE without a mark': [iconv.encode(CLEAN, 'utf16be')],
-      'code page': [iconv.encode(SEMICOLONS, 'windows-1252'), { encoding: 'windows-1252' }],
+      'UTF-16LE with tabs': [Buffer.from(`\ufeff${SEMICOLONS.replaceAll(';', '\t')}`, 'utf16le')],
+      'UTF-16BE without a mark': [Buffer.from(CLEAN, 'utf16le').swap16(), { encoding: 'utf-16be' }],
+      'a mark that overrules the code page': [`\ufeff${CLEAN}`, { encoding: 'windows-1252' }],
+      'code page': [windows1252(SEMICOLONS), { encoding: 'windows-1252' }],
       'old Mac': [CLEAN.replaceAll('\n', '\r')],
       decomposed: [CLEAN.replace('zoë', 'zoë'.normalize('NFD'))],
       'title, case and empty rows': [
@@ -66,13 +68,15 @@ describeEachDatabase('users in bulk', (dialect) => {
       outputType: 'encoded',
     });
     const django = `pbkdf2_sha256$1000$salt$${pbkdf2Sync(PASSWORD, 'salt', 1000, 32, 'sha256').toString('base64')}`;
-    const file = iconv.encode(
+    const file = Buffer.from(
       `Employee No, E-mail Address, First Name, Last Name, Password, Groups, Must change password\r\n` +
         `1, ann@example.com, Ann, "李, jr", "argon2${argon}", Sales|R&D,\r\n2, bob@example.com, Bob, , ${django}, Sales, yes\r\n`,
       'utf16le',
     );
     const byteByByte = () => Readable.from([...file].map((byte) => Buffer.of(byte)));
-    expect(await from.admin.userImport.run(TESTER, byteByByte, { emailsVerified: true })).toEqual({
+    expect(
+      await from.admin.userImport.run(TESTER, byteByByte, { emailsVerified: true, encoding: 'utf-16le' }),
+    ).toEqual({
       users: 2,
       problems: [],
       notices: ['Skipped the unknown column "Employee No"'],
@@ -145,7 +149,8 @@ describeEachDatabase('users in bulk', (dialect) => {
   it('names the cause when it cannot read a file', async () => {
     const { load } = await start();
     const causes: [string | Buffer, RegExp][] = [
-      [iconv.encode(CLEAN, 'windows-1252'), /Line 2 is not valid UTF-8.*--encoding/],
+      [Buffer.from(CLEAN, 'utf16le'), /UTF-16 without a byte order mark. Save it as/],
+      [windows1252(CLEAN), /Line 2 is not valid UTF-8.*--encoding/],
       [Buffer.from('504b03041400', 'hex'), /workbook/],
       ['', /no header row/],
       ['username,pasword\na,b', /Line 1.*did you mean "password"/],
@@ -156,6 +161,7 @@ describeEachDatabase('users in bulk', (dialect) => {
       ],
     ];
     for (const [file, cause] of causes) await expect(load(file)).rejects.toThrow(cause);
+    await expect(load(CLEAN, { encoding: 'ebcdic' })).rejects.toThrow('ebcdic is not supported');
   });
 
   it('names each faulty line and changes nothing, as does a dry run', async () => {

@@ -140,6 +140,28 @@ it('reads a token request in JSON or multipart for a spring client, and names th
   );
 });
 
+it('holds multipart to the limit on a body, and refuses a damaged one only where it is needed', async () => {
+  const part = (name: string, value: string, more = '') =>
+    `--b\r\nContent-Disposition: form-data; name="${name}"${more}\r\n\r\n${value}\r\n`;
+  const grant = part('grant_type', 'client_credentials');
+  const post = async (body: string, query = '', boundary = '; boundary=b') => {
+    const headers = { 'content-type': `multipart/form-data${boundary}` };
+    const answer = await call(`${uaa.url}/oauth/token${query}`, { basic: SERVICE_HI, body, headers });
+    return answer.body.error_description ?? answer.status;
+  };
+  const [damaged, tooLarge] = ['The body is not valid multipart/form-data', 'Request body is too large'];
+  expect([
+    await post(grant),
+    await post(grant + part('a', 'cut off', '; filename="a"')),
+    await post(`${grant}--b--`, '', ''),
+    await post(`${grant}${part('__proto__', 'a')}--b--`),
+    await post('junk', '?grant_type=client_credentials', ''),
+    await post(`${grant}${part('a', 'x'.repeat(40_000)).repeat(2)}--b--`),
+    await post(`${grant}${part('a', 'x'.repeat(70_000), '; filename="a"')}--b--`),
+    await post(`${grant}${part('a', 'x').repeat(40)}--b--`),
+  ]).toEqual([damaged, damaged, damaged, damaged, 200, tooLarge, tooLarge, tooLarge]);
+});
+
 describe('the parameter claims', () => {
   const ask = (claims: object, scope = 'openid') => ({ scope, claims: JSON.stringify(claims) });
   const ROW = { scope: 'openid,profile,email' };

@@ -1,6 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { runDoctor } from '@nest-uaa/auth-service';
-import { call } from '@nest-uaa/test-support';
+import { call, eventually } from '@nest-uaa/test-support';
 import bcrypt from 'bcrypt';
 import { decodeJwt } from 'jose';
 import { adminApi, type AdminApi } from '../support/admin.js';
@@ -228,12 +228,34 @@ describe('a client with keys is never a public one', () => {
     expect((await admin('PATCH', `clients/${client.id}`, { publicKeys: null })).status).toBe(200);
     expect((await withIdAlone({ grant_type: 'refresh_token', refresh_token })).status).toBe(401);
   });
+});
 
-  it('though its JSON is damaged', async () => {
-    const client = await webClient(uaa, {
-      client_secret: null,
-      additional_information: `{"jwks":{"keys":[${JSON.stringify(jwk)}]},}`,
-    });
-    expect((await uaa.login(username, PASSWORD, client.basic)).status).toBe(401);
+describe('additional_information that is not a JSON object', () => {
+  it.each(['{"jwks":{"keys":[]},}', '{"name":"Cut off","requi', '"requires_mfa":true', 'profile=Strict'])(
+    'has the client refused by name: %s',
+    async (additional_information) => {
+      const client = await webClient(uaa, { client_secret: null, additional_information });
+      for (const { status, text } of [
+        await uaa.login(username, PASSWORD, client.basic),
+        await call(client.url()),
+      ])
+        expect([status, text]).toEqual([401, expect.stringContaining('additional_information is damaged')]);
+    },
+  );
+
+  it('is ignored if it is a plain note, and otherwise lifts no rule from an earlier token', async () => {
+    const client = await webClient(uaa, { additional_information: 'Restricted: profile service' });
+    const { access_token } = (await uaa.login(username, PASSWORD, client.basic)).body;
+    expect((await uaa.check(access_token)).status).toBe(200);
+    await uaa.db.run(
+      `UPDATE oauth_client_details SET additional_information = '{"requires_mfa":true,}' WHERE client_id = '${client.id}'`,
+    );
+    await eventually(async () => expect((await uaa.check(access_token)).status).toBe(400));
+    expect((await runDoctor(uaa.env)).findings).toContainEqual(
+      expect.objectContaining({
+        level: 'blocker',
+        message: expect.stringContaining('additional_information'),
+      }),
+    );
   });
 });

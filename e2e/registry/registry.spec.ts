@@ -167,6 +167,17 @@ describe('the registry', () => {
     });
   });
 
+  it('reads XML in the charset that its content type names, and guesses none', async () => {
+    const registry = await start();
+    await registry.register('a', { metadata: { zone: 'Zürich' } });
+    const body = Buffer.from((await call(`${registry.url}/eureka/instances/a`)).text, 'latin1');
+    const post = (type: string) =>
+      call(`${registry.url}/eureka/apps/ORDERS`, { body, headers: { 'content-type': type } });
+    expect(await post('text/xml')).toMatchObject({ status: 400, text: expect.stringContaining('charset') });
+    expect((await post('text/xml; charset=ISO-8859-1')).status).toBe(204);
+    expect((await registry.get('instances/a')).instance.metadata).toEqual({ zone: 'Zürich' });
+  });
+
   it('serves an unchanged listing as it was built', async () => {
     const registry = await start();
     await registry.register('a');

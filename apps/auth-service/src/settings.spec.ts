@@ -10,7 +10,7 @@ describe('the settings file', () => {
     ['UTF-8', FILE],
     ['a byte-order mark and CRLF', `\ufeff${FILE.replaceAll('\n', '\r\n')}`],
     ['UTF-16LE', Buffer.from(`\ufeff${FILE}`, 'utf16le')],
-    ['UTF-16BE without a mark', Buffer.from(FILE, 'utf16le').swap16()],
+    ['UTF-16BE', Buffer.from(`\ufeff${FILE}`, 'utf16le').swap16()],
   ])('reads the same with %s', (_name, content) => {
     expect(load(content)).toMatchObject({ port: 6000, clients: [{ clientId: 'zoë', secret: '0123e4' }] });
   });
@@ -41,7 +41,8 @@ describe('the settings file', () => {
       '$BILLING_SECRET',
     ].map((value): [string, RegExp] => [FILE.replace('0123e4', value), /form that is not understood/]),
     ['clients: &all [*all]', /alias/],
-    [Buffer.from(FILE, 'latin1'), /line 3, is not valid UTF-8. Save the file as UTF-8/],
+    [Buffer.from(FILE, 'latin1'), /line 3, is neither UTF-8 nor .* Save it as UTF-8/],
+    [Buffer.from(FILE, 'utf16le'), /line 1, is neither UTF-8 nor UTF-16 with a byte order mark/],
     ['prot: 1', /unknown key "prot" \(did you mean "port"\?\)/],
     [FILE.replace('secret', 'secrte'), /clients\[0\] in .* unknown key "secrte" \(did you mean "secret"\?\)/],
     [FILE.replace('0123e4', '{noop}hunter2'), /line 4, is not valid YAML/],

@@ -1,4 +1,5 @@
 import {
+  acceptMultipart,
   configureLogging,
   Metrics,
   type RunningService,
@@ -42,8 +43,9 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
         http: httpOptions(settings),
         streamPaths: [settings.contextPath + CHANGES_PATH],
         errorPage: (app) => (reply, error) => app.get(Pages).sendUnrouted(reply, error),
-        configure: (fastify, app) => {
-          configureHttp(fastify, app, settings);
+        configure: async (fastify, app) => {
+          await configureHttp(fastify, app, settings);
+          await acceptMultipart(fastify);
           allowUpload(fastify, settings.contextPath);
           app
             .get(Metrics)

@@ -1,6 +1,7 @@
 import { createInterface } from 'node:readline/promises';
-import { text } from 'node:stream/consumers';
+import { buffer } from 'node:stream/consumers';
 import type { DoctorReport } from '@nest-uaa/auth-service';
+import { decodeText } from '@nest-uaa/platform';
 import { Command } from 'commander';
 import { ProgressBar } from './progress.js';
 import { printable } from './terminal.js';
@@ -26,7 +27,7 @@ export function doctorCommand(): Command {
 
 /** Never from the command line, where other users of the machine could read it. */
 async function readToken(): Promise<string> {
-  if (!process.stdin.isTTY) return text(process.stdin);
+  if (!process.stdin.isTTY) return decodeText(await buffer(process.stdin), 'Standard input');
   const terminal = createInterface(process.stdin, process.stderr);
   return terminal.question('Token: ').finally(() => terminal.close());
 }

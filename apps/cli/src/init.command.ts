@@ -38,6 +38,8 @@ export function initCommand(): Command {
 
 /** A secret that exists is never replaced: the database and the keys depend on it. */
 function addMissingSecrets(descriptor: number, present: string): string[] {
+  // Its secrets would be overlooked, and the new lines would be in another encoding.
+  if (present.includes('\0')) throw new Error('it is not UTF-8; save it as that');
   const missing = SECRETS.filter(
     (name) =>
       !new RegExp(`^\\s*(export\\s+)?${name}(_FILE)?[ \\t]*=[ \\t]*["']?[^\\s"'#]`, 'm').test(present),

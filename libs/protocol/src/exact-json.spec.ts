@@ -18,6 +18,17 @@ describe('exact JSON', () => {
     });
   });
 
+  it.each([
+    '{"__proto__":{"active":true}}',
+    '{"scope":"a","scope":"b","all":[],"all":null}',
+    '{"text":"1,\\"admin\\":true","value":"1,2","isLosslessNumber":true}',
+  ])('reads and writes %s as JSON does', (json) => {
+    for (const value of [parseExactJson(json), parseWithLongsAsText(json)]) {
+      expect(exactJson(value)).toBe(JSON.stringify(JSON.parse(json)));
+      expect(value).not.toHaveProperty('active');
+    }
+  });
+
   it('changes no JSON on its way through', () => {
     fc.assert(
       fc.property(fc.jsonValue(), fc.bigInt(), (value, long) => {

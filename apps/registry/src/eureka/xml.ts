@@ -1,4 +1,6 @@
 // Eureka's XML, which is its JSON with `@name` as attributes, `$` as text, and XStream's spelling of names.
+import { getBOMEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
+import { charsetOf } from '@nest-uaa/platform';
 import { EntityDecoder } from '@nodable/entities';
 import { XMLParser } from 'fast-xml-parser';
 import { SyntaxValidator } from 'fast-xml-validator';
@@ -35,16 +37,23 @@ export function toXml(name: string, value: unknown): string {
 }
 
 export function fromXml(bytes: Buffer, contentType: string): unknown {
-  const isLatin1 = /iso-8859-1/i.test(
-    contentType + (/^<\?xml[^>]*/.exec(bytes.toString('latin1', 0, 100))?.[0] ?? ''),
-  );
-  const text = bytes.toString(isLatin1 ? 'latin1' : 'utf8');
+  const text = textOf(bytes, charsetOf(contentType));
   if (/<!(DOCTYPE|ENTITY)/i.test(text)) throw new BadRegistration('Invalid body: a DOCTYPE is not allowed');
   try {
     SyntaxValidator.validate(text);
     return withDecodedNames(parser.parse(text));
   } catch {
     throw new BadRegistration('Invalid body: it is not well-formed XML');
+  }
+}
+
+function textOf(bytes: Buffer, charset: string): string {
+  try {
+    return new TextDecoder(getBOMEncoding(bytes) ?? charset, { fatal: true }).decode(bytes);
+  } catch {
+    throw new BadRegistration(
+      'Invalid body: it cannot be read as text; send UTF-8, or name its charset in Content-Type',
+    );
   }
 }
 

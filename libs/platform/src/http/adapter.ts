@@ -1,9 +1,10 @@
+import { parse } from 'node:querystring';
 import { invalidRequest, OAuthError, REQUEST_ID_HEADER } from '@nest-uaa/protocol';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifyServerOptions } from 'fastify';
 import { HealthCheck } from '../actuator.controller.js';
 import { DEFAULT_KEEP_ALIVE_SECONDS, type ServiceSettings } from '../settings/service-settings.js';
-import { parseForm, parseFormBody } from './form-body.js';
+import { parseFormBody } from './form-body.js';
 import { sendError } from './replies.js';
 import { requestIdOf } from './request-watch.js';
 
@@ -38,7 +39,7 @@ export function createAdapter(
     frameworkErrors: (_error: unknown, _request: FastifyRequest, reply: FastifyReply) =>
       sendError(reply, invalidRequest('The URL is malformed or too long')),
     ...options,
-    routerOptions: { querystringParser: parseForm, ...options.routerOptions },
+    routerOptions: { querystringParser: (query) => parse(query), ...options.routerOptions },
   });
   const fastify = adapter.getInstance<FastifyInstance>();
   addBodyParsers(fastify);
@@ -65,7 +66,7 @@ function addBodyParsers(fastify: FastifyInstance): void {
     'application/x-www-form-urlencoded',
     asBuffer,
     (request, body, done) => {
-      const form = parseFormBody(body, request.headers['content-type']);
+      const form = parseFormBody(body, request.headers['content-type'] ?? '');
       done(
         form
           ? null

@@ -1,34 +1,23 @@
 import { isUtf8 } from 'node:buffer';
 import { parse, type ParsedUrlQuery } from 'node:querystring';
-import { TextDecoder } from 'node:util';
-import fastQuerystring from 'fast-querystring';
+import { normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
 
-/** The faster parser differs from Node's only in what it makes of a broken escape, and in taking any number of names. */
-export function parseForm(text: string): ParsedUrlQuery {
-  return text.length < 2000 && !text.includes('%')
-    ? (fastQuerystring.parse(text) as ParsedUrlQuery)
-    : parse(text);
+/** No form is in one of these, since its own punctuation is ASCII. */
+const UNFIT = /^(utf-16|replacement)/;
+
+export function charsetOf(contentType: string): string {
+  return /;\s*charset\s*=\s*"?([^";\s]+)/i.exec(contentType)?.[1] ?? 'UTF-8';
 }
 
 /** A form in the character set that its content type names, which old Java clients make ISO-8859-1. Nothing if that is unknown. */
-export function parseFormBody(body: Buffer, contentType = ''): ParsedUrlQuery | undefined {
-  const label = /;\s*charset\s*=\s*"?([^";\s]+)/i.exec(contentType)?.[1];
-  if (label === undefined || /^utf-?8$/i.test(label)) return parseForm(body.toString());
-  const [raw, decoder] = [body.toString('latin1'), decoderFor(label)];
-  // Such clients also send UTF-8 under that label. Western text is next to never valid UTF-8 by chance.
-  if ((!decoder || decoder.encoding === 'windows-1252') && isUtf8(bytesIn(raw)))
-    return parse(body.toString());
+export function parseFormBody(body: Buffer, contentType: string): ParsedUrlQuery | undefined {
+  const encoding = normalizeEncoding(charsetOf(contentType));
+  if (encoding === 'utf-8') return parse(body.toString());
+  const raw = body.toString('latin1');
+  const decoder = encoding === null || UNFIT.test(encoding) ? undefined : new TextDecoder(encoding);
+  // Spring Boot reads UTF-8 whatever the label, so clients with a wrong one work there. Western text is next to never valid UTF-8.
+  if ((!decoder || encoding === 'windows-1252') && isUtf8(bytesIn(raw))) return parse(body.toString());
   return decoder && parse(raw, '&', '=', { decodeURIComponent: (part) => decoder.decode(bytesIn(part)) });
-}
-
-function decoderFor(label: string): TextDecoder | undefined {
-  try {
-    const decoder = new TextDecoder(label);
-    // A form's own punctuation is ASCII.
-    return decoder.encoding.startsWith('utf-16') ? undefined : decoder;
-  } catch {
-    return undefined;
-  }
 }
 
 function bytesIn(encoded: string): Buffer {

@@ -1,6 +1,7 @@
 import type { ParsedUrlQuery } from 'node:querystring';
 import { invalidRequest } from '@nest-uaa/protocol';
 import type { FastifyRequest } from 'fastify';
+import { partsOf } from './multipart.js';
 
 export function mediaTypeOf({ headers }: FastifyRequest): string {
   return (
@@ -12,9 +13,9 @@ export function notAForm(mediaType: string): string {
   return `The body is ${mediaType}; send it as application/x-www-form-urlencoded`;
 }
 
-export async function fieldsOfOtherBody(request: FastifyRequest): Promise<ParsedUrlQuery> {
+export function fieldsOfOtherBody(request: FastifyRequest): ParsedUrlQuery {
   const fields = Object.create(null) as Record<string, string | string[] | undefined>;
-  for (const [name, value] of await entriesOf(request)) {
+  for (const [name, value] of entriesOf(request)) {
     if (!['string', 'number', 'boolean'].includes(typeof value))
       throw invalidRequest(`Each member of a body in ${mediaTypeOf(request)} must be text`);
     const [text, earlier] = [String(value).toWellFormed(), fields[name]];
@@ -24,17 +25,14 @@ export async function fieldsOfOtherBody(request: FastifyRequest): Promise<Parsed
   return fields;
 }
 
-async function entriesOf(request: FastifyRequest): Promise<Iterable<readonly [string, unknown]>> {
-  const { body, headers } = request;
+function entriesOf(request: FastifyRequest): Iterable<readonly [string, unknown]> {
+  const { body } = request;
   const type = mediaTypeOf(request);
   if (type === 'application/json' && typeof body === 'object' && body !== null)
     return Object.entries(body).flatMap(([name, value]) =>
       [value ?? []].flat().map((each: unknown) => [name, each] as const),
     );
-  if (type !== 'multipart/form-data' || !Buffer.isBuffer(body)) throw invalidRequest(notAForm(type));
-  const message = new Response(body, { headers: { 'content-type': headers['content-type'] ?? '' } });
-  // eslint-disable-next-line @typescript-eslint/no-deprecated -- the advice is about large uploads, and this body is small
-  return message.formData().catch(() => {
-    throw invalidRequest('The body is not valid multipart/form-data');
-  });
+  const parts = partsOf(request);
+  if (!parts) throw invalidRequest(notAForm(type));
+  return parts;
 }

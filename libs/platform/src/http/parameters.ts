@@ -26,12 +26,8 @@ export class Parameters {
   }
 
   /** Reads a body of JSON or multipart as if it were a form. */
-  static async withOtherBody(request: FastifyRequest): Promise<Parameters> {
-    return new Parameters(
-      request.query as ParsedUrlQuery,
-      await fieldsOfOtherBody(request),
-      mediaTypeOf(request),
-    );
+  static withOtherBody(request: FastifyRequest): Parameters {
+    return new Parameters(request.query as ParsedUrlQuery, fieldsOfOtherBody(request), mediaTypeOf(request));
   }
 
   /** A parameter sent without a value counts as absent (RFC 6749 §3.1). */

@@ -27,6 +27,23 @@ export interface StoredPreviousSecret {
   readonly successor: string;
 }
 
+/** What a client's earlier tokens are held to while nobody can tell what it asks for. With `jwks` it is never public. */
+const EVERY_PROTECTION = {
+  profile: 'strict',
+  dpop_bound_access_tokens: true,
+  requires_mfa: true,
+  require_pkce: true,
+  require_pushed_authorization_requests: true,
+  jwks: {},
+} as const;
+
+/** Of `profile`, which is an everyday word, only the value is here. */
+const NAMES_OF_PROTECTIONS = [
+  'strict',
+  'jwks_uri',
+  ...Object.keys(EVERY_PROTECTION).filter((name) => name !== 'profile'),
+];
+
 export function blankClientRow(clientId: string, secret: string | null): ClientRow {
   return {
     client_id: clientId,
@@ -55,9 +72,12 @@ export function clientRowFrom(selected: object): ClientRow {
 
 export function clientFromRow(row: ClientRow): Client {
   const grantTypes = splitCommas(row.authorized_grant_types);
-  const more = additionalInformation(row) ?? protectionsNamedIn(row.additional_information ?? '');
+  const readable = additionalInformation(row);
+  const isDamaged = !readable && !isPlainNote(row.additional_information ?? '');
+  const more: Record<string, unknown> = isDamaged ? EVERY_PROTECTION : (readable ?? {});
   return {
     clientId: row.client_id,
+    isDamaged,
     secret: row.client_secret ?? undefined,
     grantTypes: grantTypes.length > 0 ? grantTypes : DEFAULT_GRANT_TYPES,
     scopes: splitCommas(row.scope),
@@ -84,7 +104,7 @@ export function clientFromRow(row: ClientRow): Client {
   };
 }
 
-/** Nothing when the column is not a JSON object, which Spring ignores too. */
+/** Nothing when the column is not a JSON object. */
 export function additionalInformation(row: ClientRow): Record<string, unknown> | undefined {
   try {
     const value: unknown = JSON.parse(row.additional_information?.trim() || '{}');
@@ -94,18 +114,10 @@ export function additionalInformation(row: ClientRow): Record<string, unknown> |
   }
 }
 
-/** A slip of the hand in the JSON must not turn off what it asks for, nor make a client with keys a public one. */
-function protectionsNamedIn(damaged: string): Record<string, unknown> {
-  return {
-    profile: /profile\W+strict/i.test(damaged) ? 'strict' : undefined,
-    dpop_bound_access_tokens: /dpop_bound_access_tokens\W+(true|yes|1)/i.test(damaged),
-    requires_mfa: /requires_mfa\W+(true|yes|1)/i.test(damaged),
-    require_pkce: /require_pkce\W+(true|yes|1)/i.test(damaged) || undefined,
-    require_pushed_authorization_requests: /require_pushed_authorization_requests\W+(true|yes|1)/i.test(
-      damaged,
-    ),
-    jwks: /\bjwks(\W+keys|_uri)\b/.test(damaged) ? {} : undefined,
-  };
+/** Spring ignores what is not JSON. That is safe only for text that was never meant as settings. */
+function isPlainNote(text: string): boolean {
+  const words = text.toLowerCase().split(/\W+/);
+  return !text.includes('{') && !NAMES_OF_PROTECTIONS.some((name) => words.includes(name));
 }
 
 function isOn(value: unknown): boolean {

@@ -32,6 +32,12 @@ export class ClientStore implements OnModuleInit {
     return new Map(rows.map((row) => [row.client_id, { ...clientFromRow(row), generation: row.generation }]));
   }
 
+  /** Without the redirect URIs that have outgrown their column. */
+  async findRow(clientId: string): Promise<ClientRow | undefined> {
+    const rows = (await this.rowsOf(this.database, [clientId])).map(clientRowFrom);
+    return rows.find((row) => row.client_id === clientId);
+  }
+
   /** For clients that have no row. One for each id, in order. */
   async generationsOf(clientIds: readonly string[]): Promise<number[]> {
     const ids = clientIds.map((clientId) => clientGround({ clientId }).id);

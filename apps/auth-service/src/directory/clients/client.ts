@@ -14,6 +14,8 @@ export const TOKEN_FORMATS = ['opaque', 'jwt'] as const;
 
 export interface Client {
   readonly clientId: string;
+  /** Its `additional_information` looks like settings and cannot be read, so it is refused. */
+  readonly isDamaged?: boolean;
   /** As stored: plain, `{noop}`, `{bcrypt}` or bare bcrypt. A public client has none. */
   readonly secret?: string | undefined;
   /** The one before the last rotation, which works beside it for a time. */

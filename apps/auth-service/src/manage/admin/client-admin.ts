@@ -17,6 +17,7 @@ import { type Client, DEFAULT_GRANT_TYPES } from '../../directory/clients/client
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { ClientKinds } from '../../directory/clients/client-kinds.js';
 import {
+  additionalInformation,
   blankClientRow,
   clientFromRow,
   type ClientRow,
@@ -145,6 +146,28 @@ export class ClientAdmin {
         return changed;
       },
     );
+  }
+
+  /** The client's `additional_information`, if that is not a JSON object. */
+  async unreadableInformation(
+    clientId: string,
+  ): Promise<{ information: string; isDamaged: boolean } | undefined> {
+    const row = await this.store.findRow(clientId);
+    if (!row || additionalInformation(row)) return undefined;
+    return {
+      information: row.additional_information ?? '',
+      isDamaged: clientFromRow(row).isDamaged === true,
+    };
+  }
+
+  correctInformation(actor: Actor, clientId: string, json: string): Promise<ClientView> {
+    const event = { type: 'client_changed', clientId, detail: 'additional_information corrected' } as const;
+    return this.update(actor, event, (row) => {
+      if (additionalInformation(row)) throw conflict('This has been corrected already');
+      const corrected = { ...row, additional_information: json };
+      if (!additionalInformation(corrected)) throw invalidRequest('This is still not a JSON object');
+      return corrected;
+    });
   }
 
   async rotateSecret(actor: Actor, clientId: string, input: unknown): Promise<ClientWithSecret> {

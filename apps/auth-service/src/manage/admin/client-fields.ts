@@ -156,7 +156,7 @@ export function withInformation(row: ClientRow, members: Readonly<Record<string,
   const present = additionalInformation(row);
   if (!present)
     throw conflict(
-      "This client's additional_information is not a JSON object, and would be lost; correct it first",
+      "This client's additional_information is not a JSON object, and would be lost; correct it first, in the console or in SQL",
     );
   const merged = {
     ...present,

@@ -93,6 +93,11 @@ export class ConsoleClientsController {
             this.clients.edit(actor, id, changesIn(parameters, await this.clients.get(id))),
             'The client is saved.',
           ),
+        correct: ({ actor, parameters }) =>
+          done(
+            this.clients.correctInformation(actor, id, parameters.require('information')),
+            'The client is saved.',
+          ),
         rotate: async ({ actor, parameters }) => {
           const { secret } = await this.clients.rotateSecret(actor, id, {
             overlapSeconds: Math.round(Number(parameters.require('hours')) * 3600),
@@ -120,8 +125,10 @@ export class ConsoleClientsController {
 
   private async view(visit: Visit, clientId: string): Promise<PageView> {
     const client = await this.clients.get(clientId);
+    const unreadable = client.source === 'database' && (await this.clients.unreadableInformation(clientId));
     return {
       title: clientId,
+      unreadable: unreadable && { ...unreadable, ...visit.parameters.pick(['information']) },
       isStored: client.source === 'database',
       isSelfRegistered: client.source === 'self-registered',
       hasSecret: client.authentication !== 'none',

@@ -26,7 +26,7 @@ export class ConsoleImportController {
 
   @All('import')
   async import(@Res() reply: FastifyReply): Promise<void> {
-    const file = await takeUpload(reply.request);
+    const file = takeUpload(reply.request);
     let report: object | undefined;
     await this.views.serve(reply, '/users', {
       template: 'console-import',

@@ -1,4 +1,5 @@
-import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
+import { partsOf } from '@nest-uaa/platform';
+import { OAuthError } from '@nest-uaa/protocol';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 
 export const MAX_UPLOAD_BYTES = 1_000_000;
@@ -16,19 +17,11 @@ export function allowUpload(fastify: FastifyInstance, contextPath: string): void
 }
 
 /** Takes the field `file` out of a multipart body, and leaves the rest as the plain form that pages read. */
-export async function takeUpload(request: FastifyRequest): Promise<Buffer | undefined> {
-  const { body, headers } = request;
-  if (!Buffer.isBuffer(body)) return undefined;
-  const message = new Response(body, { headers: { 'content-type': headers['content-type'] ?? '' } });
-  // eslint-disable-next-line @typescript-eslint/no-deprecated -- the advice is about large uploads, and this one is limited
-  const form = await message.formData().catch(() => {
-    throw invalidRequest('The body is not valid multipart/form-data');
-  });
-  const file = form.get('file');
-  request.body = Object.fromEntries(
-    [...form].filter(([name, value]) => name !== 'file' && typeof value === 'string'),
-  );
-  headers['content-type'] = 'application/x-www-form-urlencoded';
-  if (file === null) return undefined;
-  return typeof file === 'string' ? Buffer.from(file, 'base64') : Buffer.from(await file.arrayBuffer());
+export function takeUpload(request: FastifyRequest): Buffer | undefined {
+  const parts = partsOf(request);
+  if (!parts) return undefined;
+  const { file, ...fields } = Object.fromEntries(parts);
+  request.body = Object.fromEntries(Object.entries(fields).filter(([, value]) => typeof value === 'string'));
+  request.headers['content-type'] = 'application/x-www-form-urlencoded';
+  return typeof file === 'string' ? Buffer.from(file, 'base64') : file;
 }

@@ -25,11 +25,19 @@ export async function examineClients(
   const rows = hasTable ? await store.allRows() : [];
   for (const row of rows) {
     const more = additionalInformation(row);
-    if (!more)
+    // A client in the settings takes the place of the row.
+    if (clientFromRow(row).isDamaged && !settings.clients.some(({ clientId }) => clientId === row.client_id))
+      notes.add(
+        'blocker',
+        'damaged-additional-information',
+        'Clients are refused until their additional_information is a JSON object or empty; correct it in SQL or in the console',
+        row.client_id,
+      );
+    else if (!more)
       notes.add(
         'warning',
         'bad-additional-information',
-        'additional_information is not a JSON object; a protection that it names counts as on, and the rest is ignored',
+        'additional_information is not a JSON object, and is ignored',
         row.client_id,
       );
     else if ('profile' in more && !/^\s*(spring|strict)\s*$/i.test(String(more.profile))) {

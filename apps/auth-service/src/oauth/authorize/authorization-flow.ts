@@ -5,6 +5,7 @@ import { ClientKinds } from '../../directory/clients/client-kinds.js';
 import { isOpenToAnyApp } from '../../directory/clients/redirect-uri.js';
 import { isMultiFactor, UNKNOWN_TIME } from '../../directory/factors/authentication.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
+import { refuseIfDamaged } from '../client-auth/damaged-clients.js';
 import { Consent, type ConsentQuestion } from '../consent/consent.js';
 import { SelfRegistration } from '../registration/self-registration.js';
 import { type AnswerFields, ApprovedRequests } from './approved-requests.js';
@@ -94,6 +95,7 @@ export class AuthorizationFlow {
     const { parameters, pushed } = await this.kept.open(sent);
     const client = await this.registration.clientFor(parameters.get('client_id') ?? '', address);
     if (!client) throw new OAuthError(401, 'invalid_client', 'Bad client credentials');
+    refuseIfDamaged(client);
     const target = targetOf(client, parameters);
     try {
       if (client.requiresPar && !pushed)

@@ -11,6 +11,7 @@ import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { ClientKeys } from './client-keys.js';
+import { refuseIfDamaged } from './damaged-clients.js';
 import { badClientCredentials } from './presented-credentials.js';
 import { markLimit } from './strangers.js';
 
@@ -34,6 +35,7 @@ export class ClientAssertions {
   async verify(assertion: string, address: string): Promise<AuthenticatedClient> {
     const clientId = unverifiedClaims(assertion)?.sub;
     const client = typeof clientId === 'string' ? await this.directory.find(clientId) : undefined;
+    refuseIfDamaged(client, 'Form');
     const claims = client && (await this.claimsOf(assertion, client));
     if (!client || !claims) throw badClientCredentials('Form');
     const expiresAt = Math.ceil((claims.exp ?? Infinity) + CLOCK_TOLERANCE_SECONDS) * 1000;

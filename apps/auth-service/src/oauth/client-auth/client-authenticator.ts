@@ -7,6 +7,7 @@ import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { ClientAssertions } from './client-assertions.js';
 import { assertWellFormedIfStrict } from './client-rules.js';
 import { ClientSecrets } from './client-secrets.js';
+import { refuseIfDamaged } from './damaged-clients.js';
 import {
   assertionIn,
   badClientCredentials,
@@ -62,6 +63,7 @@ export class ClientAuthenticator {
     const secrets = [...new Set(readings.map(({ clientSecret }) => clientSecret))];
     for (const clientId of new Set(readings.map((reading) => reading.clientId))) {
       const client = await this.directory.find(clientId);
+      refuseIfDamaged(client, place);
       const caller = client && (await this.secrets.verify(client, secrets, sent));
       if (caller) return caller;
     }

@@ -37,7 +37,7 @@ export class TokenController {
   async token(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     let parameters = Parameters.of(request);
     try {
-      if (needsOtherBody(parameters)) parameters = await Parameters.withOtherBody(request);
+      if (needsOtherBody(parameters)) parameters = Parameters.withOtherBody(request);
       sendJson(reply, exactJson(await this.grant(reply, parameters)));
       this.count(parameters, 'issued');
     } catch (error) {

@@ -1,3 +1,4 @@
+import cors from '@fastify/cors';
 import { type HttpOptions, trustProxy } from '@nest-uaa/platform';
 import { accessDenied } from '@nest-uaa/protocol';
 import { type INestApplication, Logger } from '@nestjs/common';
@@ -16,14 +17,14 @@ export function httpOptions(settings: OAuthSettings): HttpOptions {
   };
 }
 
-export function configureHttp(
+export async function configureHttp(
   fastify: FastifyInstance,
   app: INestApplication,
   settings: OAuthSettings,
-): void {
+): Promise<void> {
   if (settings.httpsOnly) fastify.addHook('onRequest', httpsOnly(settings.contextPath));
   if (settings.trustedProxies?.length) fastify.addHook('onRequest', warnOfOtherProxy());
-  fastify.addHook('onRequest', app.get(Cors).hook);
+  await fastify.register(cors, { delegator: app.get(Cors).optionsFor });
 }
 
 /** A list that misses the real proxy puts all visitors at one address, and nothing else would show it. */

@@ -1,5 +1,5 @@
+import type { FastifyCorsOptions, FastifyCorsOptionsDelegateCallback } from '@fastify/cors';
 import { Injectable } from '@nestjs/common';
-import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify';
 import { pathOf } from '../../core/http/public-urls.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { ClientIndex } from '../../directory/clients/client-index.js';
@@ -21,6 +21,15 @@ const OPEN_TO_SCRIPTS = [
   '/.well-known/jwks.json',
 ];
 
+const OPTIONS: FastifyCorsOptions = {
+  methods: 'GET, POST',
+  allowedHeaders: 'Authorization, Content-Type, DPoP, X-Requested-With, X-Request-Id, MCP-Protocol-Version',
+  exposedHeaders: 'WWW-Authenticate, Retry-After, DPoP-Nonce',
+  maxAge: 600,
+  // The plugin's own refusal would be plain text.
+  strictPreflight: false,
+};
+
 /** Lets scripts call from the origins that clients registered or the operator listed. A preflight names no client. */
 @Injectable()
 export class Cors {
@@ -38,16 +47,17 @@ export class Cors {
     this.configured = new Set(settings.corsOrigins);
   }
 
-  readonly hook: onRequestHookHandler = (request, reply, done) => {
-    const { origin } = request.headers;
-    if (origin === undefined || !this.paths.has(pathOf(request.url))) done();
+  readonly optionsFor: FastifyCorsOptionsDelegateCallback = ({ headers: { origin }, method, url }, done) => {
+    if (origin === undefined || !this.paths.has(pathOf(url))) done(null, { origin: false });
     else
-      this.answer(origin, request, reply).then((isAnswered) => {
-        if (!isAnswered) done();
-      }, done);
+      this.isAllowed(origin, method === 'OPTIONS').then(
+        (isAllowed) => done(null, { ...OPTIONS, origin: isAllowed || [] }),
+        done,
+      );
   };
 
-  private async isListed(origin: string, isPreflight: boolean): Promise<boolean> {
+  private async isAllowed(origin: string, isPreflight: boolean): Promise<boolean> {
+    if (this.isOpenToAll) return true;
     const patterns = patternsFor(origin);
     if (patterns.some((pattern) => this.configured.has(pattern))) return true;
     const traits = patterns.map((pattern) => `origin ${pattern}` as const);
@@ -58,26 +68,5 @@ export class Cors {
       // In an outage a script must still be able to read the 503.
       return this.clients.hadAny(traits);
     }
-  }
-
-  private async answer(origin: string, request: FastifyRequest, reply: FastifyReply): Promise<boolean> {
-    const isPreflight = request.method === 'OPTIONS';
-    const isAllowed = this.isOpenToAll || (await this.isListed(origin, isPreflight));
-    reply.header('vary', 'Origin');
-    if (isAllowed) {
-      reply.header('access-control-allow-origin', origin);
-      reply.header('access-control-expose-headers', 'WWW-Authenticate, Retry-After, DPoP-Nonce');
-    }
-    if (!isPreflight) return false;
-    if (isAllowed) {
-      reply.header('access-control-allow-methods', 'GET, POST');
-      reply.header(
-        'access-control-allow-headers',
-        'Authorization, Content-Type, DPoP, X-Requested-With, X-Request-Id, MCP-Protocol-Version',
-      );
-      reply.header('access-control-max-age', '600');
-    }
-    void reply.code(204).send();
-    return true;
   }
 }

@@ -1,0 +1,22 @@
+import { OAuthError } from '@nest-uaa/protocol';
+import { Logger } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
+import type { Client } from '../../directory/clients/client.js';
+import { badClientCredentials, type CredentialsPlace } from './presented-credentials.js';
+
+const logger = new Logger('Clients');
+/** Anyone can name a client, and must not fill the log that way. */
+const reported = new LRUCache<string, true>({ max: 1000, ttl: 60_000 });
+
+/** Nobody can tell which protections such a client was meant to have. */
+export function refuseIfDamaged(client: Client | undefined, place?: CredentialsPlace): void {
+  if (!client?.isDamaged) return;
+  if (!reported.has(client.clientId)) {
+    reported.set(client.clientId, true);
+    logger.warn(
+      `Client ${client.clientId} is refused: its additional_information is not a JSON object. Correct it in the console or in SQL`,
+    );
+  }
+  const description = "The client's additional_information is damaged; an administrator must correct it";
+  throw place ? badClientCredentials(place, description) : new OAuthError(401, 'invalid_client', description);
+}
