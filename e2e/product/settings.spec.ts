@@ -172,7 +172,7 @@ it('says once that a proxy which is not listed sends addresses', async () => {
 
 it('does not export the users over their database or its key', async () => {
   const { env, db, newUser } = await startUaa();
-  for (const ending of ['', '.key'])
+  for (const ending of ['', '.key', '-journal'])
     expect(
       (await runCommand(['user', 'export', db.url.slice('sqlite:'.length) + ending], { env })).stderr,
     ).toContain('is part of the database');

@@ -2,6 +2,7 @@ import { type Environment, ServiceAddress } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Global, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { isDatabaseFile } from './core/address/database-files.js';
 import { CoreModule } from './core/core.module.js';
 import { openDatabase, type OpenOptions } from './core/opening/open-database.js';
 import { UsersService } from './directory/accounts/users.service.js';
@@ -39,6 +40,7 @@ export interface Administration {
   readonly audit: AuditReader;
   /** Which database this is, without its credentials. */
   readonly databaseName: string;
+  readonly isDatabaseFile: (path: string) => boolean;
   close(): Promise<void>;
 }
 
@@ -80,6 +82,7 @@ export async function openAdministration(
     keyReset: app.get(KeyReset),
     audit: app.get(AuditReader),
     databaseName: database.name,
+    isDatabaseFile: (path) => isDatabaseFile(settings.databaseUrl, path),
     close: () => app.close(),
   };
 }

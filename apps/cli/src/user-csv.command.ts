@@ -1,6 +1,5 @@
 import { createReadStream, createWriteStream, fstatSync, ftruncateSync } from 'node:fs';
 import { access, constants, stat } from 'node:fs/promises';
-import { resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { makePrivate, openPrivately, OperatorError } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
@@ -107,9 +106,9 @@ function remembered(read: () => AsyncIterable<Buffer>): () => AsyncIterable<Buff
 }
 
 function exportUsers(path: string | undefined, options: { withHashes?: boolean }): Promise<void> {
-  return withAdministration(async ({ userExport, databaseName }, actor) => {
+  return withAdministration(async ({ userExport, isDatabaseFile }, actor) => {
     const isToFile = path !== undefined && path !== '-';
-    if (isToFile && `sqlite:${resolve(path).replace(/(-wal|-shm|\.key)$/, '')}` === databaseName)
+    if (isToFile && isDatabaseFile(path))
       throw new OperatorError(
         `${path} is part of the database, which the export would destroy`,
         'Name another file',

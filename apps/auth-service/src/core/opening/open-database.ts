@@ -1,6 +1,7 @@
 import { appendFileSync, existsSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { hideFromEveryone, OperatorError } from '@nest-uaa/platform';
+import { companionsOf } from '../address/database-files.js';
 import {
   type DatabaseAddress,
   IN_MEMORY,
@@ -43,7 +44,7 @@ export function openDatabase(settings: DatabaseSettings, options: OpenOptions = 
     if (!includesAll(done)) await migrate(database, options.hasOwnUserTables);
     const path = sqlitePathIn(settings.databaseUrl) ?? IN_MEMORY;
     // Another program may have made the file, as in a restore.
-    if (path !== IN_MEMORY) for (const ending of ['', '-wal', '-shm']) hideFromEveryone(path + ending);
+    if (path !== IN_MEMORY) for (const file of [path, ...companionsOf(path)]) hideFromEveryone(file);
   });
 }
 

@@ -2,11 +2,9 @@ import * as fs from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { OperatorError } from '@nest-uaa/platform';
 import Libsql from 'libsql';
+import { companionsOf } from '../address/database-files.js';
 import type { FileOwner } from '../database/database.js';
 import { DatabaseError, failedWith } from '../sql/database-error.js';
-
-/** SQLite would apply one of these that is left over to whatever file has the name. */
-const COMPANIONS = ['-wal', '-shm', '-journal'];
 
 /** Has `fill` write a database that only its owner can read, and gives that the name only once it is whole. */
 export async function replaceFile(
@@ -25,7 +23,8 @@ export async function replaceFile(
     if (owner) fs.chownSync(draft, owner.uid, owner.gid);
     flush(draft, 'r+');
     assertUnused(file);
-    for (const ending of COMPANIONS) fs.rmSync(file + ending, { force: true });
+    // SQLite would apply one that is left over to whatever file has the name.
+    for (const companion of companionsOf(file)) fs.rmSync(companion, { force: true });
     fs.renameSync(draft, file);
     if (process.platform !== 'win32') flush(dirname(file), 'r');
   } finally {

@@ -1,7 +1,8 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { OperatorError } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
+import { isDatabaseFile } from '../../core/address/database-files.js';
 import { IN_MEMORY, sqlitePathIn } from '../../core/address/database-url.js';
 import type { Database, FileOwner } from '../../core/database/database.js';
 import { CannotOpen } from '../../core/opening/cannot-open.js';
@@ -109,17 +110,11 @@ function pathsOf({ databaseUrl }: BackupSettings, given: string): [string, strin
       'This command is for a database in an SQLite file, and DATABASE_URL names another',
       'Use mariadb-dump, mysqldump or pg_dump, as docs/backup.md shows',
     );
-  if (
-    ['', '-wal', '-shm', '-journal', '.key'].some((ending) => realPathOf(path + ending) === realPathOf(file))
-  )
+  if (isDatabaseFile(databaseUrl, file))
     throw new OperatorError(`${file} is one of the database's own files`, 'Name another');
   if (existsSync(file) && !statSync(file).isFile())
     throw new OperatorError(`${file} is not a file`, 'Name a file, such as uaa-backup.db');
   return [path, file];
-}
-
-function realPathOf(path: string): string {
-  return existsSync(path) ? realpathSync(path) : path;
 }
 
 function hasContent(path: string): boolean {
