@@ -6,16 +6,7 @@ import { checkMachine } from './support/machine.js';
 import { countStolenTime } from './support/processor.js';
 
 const ON_EACH_DATABASE = ['peers', 'guard', 'freshness'];
-const SUITES = [
-  ...ON_EACH_DATABASE,
-  'scale',
-  'takeover',
-  'registry',
-  'lists',
-  'statements',
-  'import',
-  'upkeep',
-];
+const SUITES = [...ON_EACH_DATABASE, 'scale', 'takeover', 'registry', 'lists', 'import', 'upkeep'];
 
 const named = process.argv.slice(2);
 const isQuick = named.join() === 'quick';

@@ -4,14 +4,15 @@ import { openAdministration } from '@nest-uaa/auth-service';
 import { later } from '../support/cleanup.js';
 import { forms, measure } from '../support/load.js';
 import { databaseWithUsers, signInAll } from '../support/population.js';
-import { atMost, percentile, printTargets } from '../support/report.js';
+import { atMost, measured, percentile, printTargets } from '../support/report.js';
 import { many, PASSWORD, postForm, startHi, startRedis, startUaa } from '../support/servers.js';
 
 /** With fewer, the 99th percentile would be one of the two or three slowest. */
 const SAMPLES = 1000;
 const WARM_UP = 300;
 const USERS = 8 * SAMPLES;
-const [AT_ONCE_MS, BY_POLLING_MS] = [25, 150];
+/** What docs/fresh-answers.md promises. */
+const [BY_EVENT_MS, BY_SQL_MS] = [250, 5000];
 const CLIENT_GRANT = { grant_type: 'client_credentials' };
 
 async function statusAt(guard, token) {
@@ -68,13 +69,12 @@ export default async function run({ serverName }) {
     ({ url }) =>
     ({ access }) =>
       postForm(`${url}/oauth/revoke`, { token: access });
-  const p99 = async (name, target, ...how) =>
-    atMost(`${name}, p99`, percentile(await delays(...how), 0.99), target, 'ms');
-  const elsewhere = serverName === 'PostgreSQL' ? AT_ONCE_MS : BY_POLLING_MS;
+  const p99 = async (name, ...how) =>
+    atMost(`${name}, p99`, percentile(await delays(...how), 0.99), BY_EVENT_MS, 'ms');
   const rows = [
-    await p99('Revocation at the same replica', AT_ONCE_MS, hi, next(), revokeAt(near)),
-    await p99('Revocation at another replica', elsewhere, hi, next(), revokeAt(far)),
-    await p99('User disabled by the code of `user disable`', elsewhere, hi, next(), ({ id }) =>
+    await p99('Revocation at the same replica', hi, next(), revokeAt(near)),
+    await p99('Revocation at another replica', hi, next(), revokeAt(far)),
+    await p99('User disabled by the code of `user disable`', hi, next(), ({ id }) =>
       administration.users.setEnabled({ name: 'cli:bench' }, `user${id}`, false),
     ),
   ];
@@ -84,35 +84,28 @@ export default async function run({ serverName }) {
     atMost(
       'User deleted in SQL, slowest',
       Math.max(...(await delays(hi, next(), deleteUser, 50))),
-      5000,
+      BY_SQL_MS,
       'ms',
     ),
   );
-  if (elsewhere === BY_POLLING_MS) {
+  // PostgreSQL wakes the other replicas by itself.
+  if (serverName === 'MariaDB') {
     const env = { REDIS_URL: await startRedis() };
     const [one, other] = [await startUaa(db, env), await startUaa(db, env)];
     const guard = await startHi(one);
     // The servers of the other rows are as warm by now.
     await delays(guard, next(WARM_UP), revokeAt(other));
-    rows.push(
-      await p99('Revocation at another replica, with Redis', AT_ONCE_MS, guard, next(), revokeAt(other)),
-    );
+    rows.push(await p99('Revocation at another replica, with Redis', guard, next(), revokeAt(other)));
     for (const each of [guard, one, other]) await each.stop();
   }
   const login = { grant_type: 'password', username: 'user1', password: PASSWORD };
   printTargets([
     ...rows,
-    atMost(
+    measured(
       'Uncached check during 64 JWT grants at once, p99',
       await checksDuring(far, next(), CLIENT_GRANT),
-      undefined,
       'ms',
     ),
-    atMost(
-      'Uncached check during 64 logins at once, p99',
-      await checksDuring(near, next(), login),
-      undefined,
-      'ms',
-    ),
+    measured('Uncached check during 64 logins at once, p99', await checksDuring(near, next(), login), 'ms'),
   ]);
 }

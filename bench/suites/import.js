@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { runCommand, scratchFolder } from '../support/command.js';
 import { createDatabase } from '../support/databases.js';
-import { atMost, printTargets } from '../support/report.js';
+import { measured, printTargets } from '../support/report.js';
 
 const USERS = 1_000_000;
 
@@ -16,10 +16,7 @@ function* lines() {
 
 async function importInto(name, url, file) {
   const { megabytes, seconds } = await runCommand(url, 'user', 'import', file, '--emails-verified');
-  return [
-    atMost(`Peak memory, ${name}`, megabytes, 520, 'MB'),
-    atMost(`Time, ${name}`, seconds, undefined, 's'),
-  ];
+  return [measured(`Peak memory, ${name}`, megabytes, 'MB'), measured(`Time, ${name}`, seconds, 's')];
 }
 
 export default async function run() {

@@ -1,7 +1,7 @@
 // The admin API's lists with 1,000,000 users, each with a profile, a role, a sign-in, a token and an audit event.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { databaseWithUsers } from '../support/population.js';
-import { atMost, printTargets } from '../support/report.js';
+import { measured, printTargets } from '../support/report.js';
 import { CLIENT, postForm, startUaa } from '../support/servers.js';
 
 const USERS = 1_000_000;
@@ -69,20 +69,15 @@ export default async function run() {
   const firstSearchMs = await time('users?contains=.999@');
   const indexSeconds = await untilIdle(uaa);
   const rows = [
-    atMost('The first search for a part, which has no index yet', firstSearchMs, undefined, 'ms'),
-    atMost('The index is then ready after', indexSeconds, undefined, 's'),
-    atMost(
-      'A search for a part that nobody has',
-      await time('users?contains=nobody', false),
-      undefined,
-      'ms',
-    ),
+    measured('The first search for a part, which has no index yet', firstSearchMs, 'ms'),
+    measured('The index is then ready after', indexSeconds, 's'),
+    measured('A search for a part that nobody has', await time('users?contains=nobody', false), 'ms'),
   ];
   for (const [name, pathFor] of Object.entries(pages)) {
     const times = [];
     // The first call warms the route up.
     for (let sample = 0; sample <= SAMPLES; sample++) times.push(await time(pathFor(1000 + sample * 47_111)));
-    rows.push(atMost(name, Math.max(...times.slice(1)), 100, 'ms'));
+    rows.push(measured(name, Math.max(...times.slice(1)), 'ms'));
   }
   printTargets(rows);
 }

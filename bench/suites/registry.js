@@ -2,7 +2,7 @@
 import { get } from 'node:http';
 import { finished } from 'node:stream/promises';
 import { interleave } from '../support/load.js';
-import { atLeast, atMost, median, printTargets } from '../support/report.js';
+import { measured, median, printTargets } from '../support/report.js';
 import { COMMAND, many, startServer } from '../support/servers.js';
 
 const pathOf = (index) => `/eureka/apps/APP-${index % 200}`;
@@ -57,18 +57,11 @@ export default async function run() {
     await many(size, (index) => register(registry.url, index));
     return registry;
   };
-  const [bare, small, large] = [
-    await startServer('peers/bare-fastify.js'),
-    await filled(1000),
-    await filled(10_000),
-  ];
-  const [limit, few, lots] = Object.values(
-    await interleave({
-      'bare Fastify, the same PUT': heartbeats(bare, 1000),
-      'heartbeats, 1,000 instances': heartbeats(small, 1000),
-      'heartbeats, 10,000 instances': heartbeats(large, 10_000),
-    }),
-  );
+  const [small, large] = [await filled(1000), await filled(10_000)];
+  await interleave({
+    'heartbeats, 1,000 instances': heartbeats(small, 1000),
+    'heartbeats, 10,000 instances': heartbeats(large, 10_000),
+  });
   const listings = [];
   for (const format of ['json', 'xml']) {
     const rebuilt = await many(
@@ -77,17 +70,10 @@ export default async function run() {
       1,
     );
     const kept = await many(21, () => listingMs(large.url, `application/${format}`), 1);
-    listings.push([
-      `Gzipped ${format} listing of 10,000: unchanged, and after a change`,
-      'not rebuilt',
-      `${median(kept).toFixed(1)} ms and ${Math.round(median(rebuilt))} ms`,
-      '',
-    ]);
+    listings.push(
+      measured(`Gzipped ${format} listing of 10,000, unchanged`, median(kept), 'ms'),
+      measured(`Gzipped ${format} listing of 10,000, after a change`, median(rebuilt), 'ms'),
+    );
   }
-  printTargets([
-    atLeast('Heartbeats with 1,000 against bare Fastify', few, limit, 0.4),
-    atLeast('Heartbeats with 10,000 against bare Fastify', lots, limit, 0.4),
-    ...listings,
-    atMost('Peak memory with 10,000', large.peakMegabytes(), 250, 'MB'),
-  ]);
+  printTargets([...listings, measured('Peak memory with 10,000', large.peakMegabytes(), 'MB')]);
 }

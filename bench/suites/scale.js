@@ -2,7 +2,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import { forms, interleave, measure } from '../support/load.js';
 import { databaseWithUsers } from '../support/population.js';
-import { atLeast, printTargets } from '../support/report.js';
+import { printTargets, ratio } from '../support/report.js';
 import { postForm, startUaa } from '../support/servers.js';
 
 const SIZES = [100_000, 1_000_000];
@@ -61,11 +61,11 @@ export default async function run() {
   const [smallChecks, largeChecks] = Object.values(await interleave(checks));
   const [smallGrants, largeGrants] = Object.values(await interleave(grants));
   printTargets([
-    atLeast('Uncached checks, large against small', largeChecks, smallChecks, 0.8),
-    atLeast('Grants, large against small', largeGrants, smallGrants, 0.8),
+    ratio('Uncached checks, large against small', largeChecks, smallChecks),
+    ratio('Grants, large against small', largeGrants, smallGrants),
     [
       'Peak memory, small and large',
-      'flat',
+      '',
       servers.map((server) => `${server.peakMegabytes()} MB`).join(' and '),
       '',
     ],

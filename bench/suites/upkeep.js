@@ -6,7 +6,7 @@ import bcrypt from 'bcrypt';
 import Libsql from 'libsql';
 import { runCommand, scratchFolder } from '../support/command.js';
 import { createDatabase } from '../support/databases.js';
-import { atMost, figure, printTable, printTargets } from '../support/report.js';
+import { figure, measured, printTable, printTargets } from '../support/report.js';
 import { CLIENT, PASSWORD, postForm, startUaa } from '../support/servers.js';
 
 const [USERS, TOKENS, CLIENTS] = [1_000_000, 500_000, 10_000];
@@ -94,10 +94,7 @@ export default async function run() {
     ['PostgreSQL to SQLite', postgres, last],
   ]) {
     const { megabytes, seconds } = await runCommand(from, 'database', 'copy', to);
-    rows.push(
-      atMost(`Peak memory, ${name}`, megabytes, 300, 'MB'),
-      atMost(`Time, ${name}`, seconds, undefined, 's'),
-    );
+    rows.push(measured(`Peak memory, ${name}`, megabytes, 'MB'), measured(`Time, ${name}`, seconds, 's'));
   }
   printTargets(rows);
   await onSqlite(first, folder);

@@ -37,9 +37,9 @@ function response(status, headers, body)
   end
 end
 
-function done(summary, latency)
+function done(summary)
   local errors = summary.errors
   local failed = threads[1]:get("wrong") + errors.connect + errors.read + errors.write + errors.timeout
-  io.write(string.format('{"answers":%d,"seconds":%f,"wrong":%d,"p99Ms":%f}\n',
-    summary.requests, summary.duration / 1e6, failed, latency:percentile(99) / 1000))
+  io.write(string.format('{"answers":%d,"seconds":%f,"wrong":%d}\n',
+    summary.requests, summary.duration / 1e6, failed))
 end

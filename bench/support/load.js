@@ -7,8 +7,6 @@ import { figure, median, printTable } from './report.js';
 import { BASIC, pathOf } from './servers.js';
 
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 1);
-/** For a ratio near its target. The median of 15 rounds moves by a tenth from run to run. */
-export const ROUNDS_WHEN_CLOSE = 60;
 
 /** A load of POSTs with the client's credentials, taking the forms in turn. */
 export function forms(server, route, bodies, expected, more) {
@@ -29,11 +27,11 @@ export function forms(server, route, bodies, expected, more) {
 export async function measure(load, seconds = SECONDS) {
   const spent = () => [load.server?.processorMs(), load.server?.db?.processorMs()];
   const before = spent();
-  const { answers, seconds: took, p99Ms } = await runWrk(load, seconds);
+  const { answers, seconds: took } = await runWrk(load, seconds);
   const [serverUs, databaseUs] = spent().map((ms, index) => ((ms - before[index]) * 1000) / answers);
   // The next run goes on where this one stopped.
   load.skip = ((load.skip ?? 0) + answers) % load.requests.length;
-  return { rate: answers / took, serverUs, databaseUs, p99Ms };
+  return { rate: answers / took, serverUs, databaseUs };
 }
 
 /** The seconds until as many answers have come as there are requests. */
