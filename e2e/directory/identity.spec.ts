@@ -1,9 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { call, createDatabase, describeEachDatabase, TestClock, times } from '@nest-uaa/test-support';
+import { call, describeEachDatabase, TestClock, times } from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { adminApi, type AdminApi, administrationOf, TESTER } from '../support/admin.js';
 import { runCommand } from '../support/command.js';
+import { releasedDatabase } from '../support/released-database.js';
 import { PASSWORD, SERVICE_HI, startHi, startUaa, type Uaa } from '../support/services.js';
 import { type Page, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
@@ -76,12 +75,7 @@ describeEachDatabase("a user's subject", (dialect) => {
   });
 
   it('stays the id for the users of an earlier release, also those who do not sign in until later', async () => {
-    const read = (extension: string) =>
-      readFileSync(join(__dirname, `../fixtures/releases/0.2.0/${dialect}.${extension}`), 'utf8');
-    const [db, facts, clock] = [await createDatabase(dialect), JSON.parse(read('json')), new TestClock()];
-
-    // PostgreSQL's dump empties the search path of the connection that loads it.
-    await db.run(read('sql') + (dialect === 'postgres' ? 'RESET search_path;' : ''));
+    const [{ db, facts }, clock] = [await releasedDatabase('0.2.0', dialect), new TestClock()];
     await db.run(
       `INSERT INTO uaa_audit (created_at, type, username) VALUES (${facts.madeAt}, 'user_deleted', 'left')`,
     );

@@ -56,8 +56,6 @@ describeEachDatabase('a copy of what was', (from) => {
   function suite(to: TestDialect) {
     it('has every row, and every token, session, key and second factor works', async () => {
       const [{ db, facts }, target] = [await releasedDatabase('0.2.0', from), await createDatabase(to)];
-      // PostgreSQL's dump empties the search path.
-      if (from === 'postgres') await db.run('RESET search_path');
       await db.run("INSERT INTO role (name) VALUES ('ROLE_ADMIN ASSISTANTS'), ('it''s \"µ\" ? $1 😀 ')");
       expect(await copy(db, target)).toMatchObject({ leftBehind: [], isBehind: false });
       // The many redirect URIs of "shop" move to a table of their own, and are tried below.

@@ -1,7 +1,5 @@
 // Accounts that a company's provider has made, and alone can open.
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { call, createDatabase, describeEachDatabase, type TestDialect } from '@nest-uaa/test-support';
+import { call, describeEachDatabase, type TestDialect } from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
 import { runCommand } from '../support/command.js';
@@ -9,6 +7,7 @@ import { storeAsEarlierRelease } from '../support/earlier-identities.js';
 import { addApp, pathOf, signedInAs, SoftPasskey } from '../support/factors.js';
 import { NEW_PASSWORD, startWithMail } from '../support/mail.js';
 import { mockProvider } from '../support/mock-provider.js';
+import { releasedDatabase } from '../support/released-database.js';
 import { PASSWORD, startUaa, type Variables, withDemanded } from '../support/services.js';
 import { type Page, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
@@ -157,13 +156,9 @@ describeEachDatabase("an account of a company's provider", (dialect) => {
   });
 
   it('is found by the doctor in a database of release 0.2.0, and owned from the first start', async () => {
-    const read = (ending: string) =>
-      readFileSync(join(__dirname, `../fixtures/releases/0.2.0/${dialect}.${ending}`), 'utf8');
-    const [db, provider] = [await createDatabase(dialect), await mockProvider()];
-    await db.run(read('sql'));
-    const env = withDemanded({ ...JSON.parse(read('json')).env, ...provider.env(), DATABASE_URL: db.url });
-    // PostgreSQL's dump has emptied this connection's search path.
-    const accounts = () => db.select(`SELECT * FROM ${dialect === 'postgres' ? 'public.' : ''}uaa_account`);
+    const [{ db, facts }, provider] = [await releasedDatabase('0.2.0', dialect), await mockProvider()];
+    const env = withDemanded({ ...facts.env, ...provider.env(), DATABASE_URL: db.url });
+    const accounts = () => db.select('SELECT * FROM uaa_account');
     const before = await accounts();
     expect((await runCommand(['doctor'], { env })).stdout).toMatch(/ownsAccounts:\s+false.*"linked"/s);
     expect(await accounts()).toEqual(before);

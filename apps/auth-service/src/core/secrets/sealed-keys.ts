@@ -45,7 +45,7 @@ export class SealedKeys {
 
   /** For a key that is about to be stored. A process that still has the last secret must not store one under that. */
   async seal(key: string): Promise<string> {
-    const some = (await this.all()).find(({ stored }) => isSealed(stored));
+    const some = (await storedKeys(this.database)).find(({ stored }) => isSealed(stored));
     if (some) await this.open(some.stored);
     return this.sealAfresh(key);
   }
@@ -55,12 +55,12 @@ export class SealedKeys {
     return seal(key, this.secret ?? (this.secret = firstKeySecret(this.settings)));
   }
 
-  /** Encrypts what earlier releases stored as it was. */
+  /** Encrypts the keys that are stored as plain text. */
   async sealThePlain(): Promise<void> {
     const file = keyFileOf(this.settings);
     // It may have come back from a backup.
     if (file !== undefined && this.settings.keySecret === undefined) hideFromEveryone(file);
-    const plain = (await this.all()).filter(({ stored }) => !isSealed(stored));
+    const plain = (await storedKeys(this.database)).filter(({ stored }) => !isSealed(stored));
     if (plain.length === 0) return;
     // Also first, so that a full disk stops the start while there is still something to come back for.
     await this.database.eraseOldContent?.();
@@ -71,7 +71,7 @@ export class SealedKeys {
   /** The kinds of which some key cannot be opened. */
   async lostKinds(): Promise<Set<KeyKind>> {
     const lost = new Set<KeyKind>();
-    for (const { kind, stored } of await this.all()) {
+    for (const { kind, stored } of await storedKeys(this.database)) {
       if (await this.tryToOpen(stored)) continue;
       // Not lost at all, and the error says how to move it to the new secret.
       if (await unseal(stored, secretInKeyFile(this.settings))) throw new KeysLocked(this.settings);
@@ -83,7 +83,7 @@ export class SealedKeys {
   /** Does the slow part now. What it returns stores all keys under the new secret, or else returns false. */
   async prepareChange(newSecret: string): Promise<(transaction: Sql) => Promise<boolean>> {
     const writes: ((transaction: Sql) => Promise<boolean>)[] = [];
-    for (const { stored, replace } of await this.all()) {
+    for (const { stored, replace } of await storedKeys(this.database)) {
       // The new secret, so that the command can be run again. The file, for someone who has just set a first secret.
       const key =
         (await this.tryToOpen(stored)) ??
@@ -95,7 +95,7 @@ export class SealedKeys {
     }
     return async (transaction) => {
       for (const write of writes) if (!(await write(transaction))) return false;
-      return (await this.all(transaction)).length === writes.length;
+      return (await storedKeys(transaction)).length === writes.length;
     };
   }
 
@@ -107,27 +107,31 @@ export class SealedKeys {
     if (key !== undefined) this.secret = secret;
     return key;
   }
+}
 
-  private async all(from: Sql = this.database): Promise<StoredKey[]> {
-    const data = (await from.repository(DataKeyRow).find()).map(({ id, secret: stored }): StoredKey => ({
-      kind: 'data',
-      stored,
-      replace: async (db, secret) =>
-        touchedAny(await db.repository(DataKeyRow).update({ id, secret: stored }, { secret })),
-    }));
-    const signing = (await from.repository(KeyRow).find()).map(
-      ({ algorithm, generation, private_key: stored }): StoredKey => ({
-        kind: 'signing',
-        stored,
-        replace: async (db, sealed) =>
-          touchedAny(
-            await db
-              .repository(KeyRow)
-              .update({ algorithm, generation, private_key: stored }, { private_key: sealed }),
-          ),
-      }),
-    );
-    // The data key is first, so that of replicas which race with different secrets, the one that encrypts it wins.
-    return [...data, ...signing];
-  }
+/** `has` is for a database that may not be migrated yet. */
+export async function storedKeys(
+  from: Sql,
+  has: (table: string) => Promise<boolean> = () => Promise.resolve(true),
+): Promise<StoredKey[]> {
+  const dataRows = (await has('uaa_data_key')) ? await from.repository(DataKeyRow).find() : [];
+  const signingRows = (await has('uaa_key')) ? await from.repository(KeyRow).find() : [];
+  const data = dataRows.map(({ id, secret: stored }): StoredKey => ({
+    kind: 'data',
+    stored,
+    replace: async (db, secret) =>
+      touchedAny(await db.repository(DataKeyRow).update({ id, secret: stored }, { secret })),
+  }));
+  const signing = signingRows.map(({ algorithm, generation, private_key: stored }): StoredKey => ({
+    kind: 'signing',
+    stored,
+    replace: async (db, sealed) =>
+      touchedAny(
+        await db
+          .repository(KeyRow)
+          .update({ algorithm, generation, private_key: stored }, { private_key: sealed }),
+      ),
+  }));
+  // The data key is first, so that of replicas which race with different secrets, the one that encrypts it wins.
+  return [...data, ...signing];
 }

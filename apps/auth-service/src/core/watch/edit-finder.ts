@@ -20,7 +20,7 @@ const MAX_PAUSE_MS = 30 * 60_000;
 const REST_AFTER_WORK = 3;
 const NEEDED_FOR_MS = 60_000;
 
-interface Progress {
+interface LastComparison {
   /** The signs from just before the last comparison, and when that began. */
   readonly database: string | undefined;
   readonly tables: string | undefined;
@@ -40,7 +40,7 @@ interface Round {
 @Injectable()
 export class EditFinder implements OnModuleInit, OnModuleDestroy {
   private readonly repeater = new Repeater('Edits', TICK_MS, () => this.look());
-  private readonly progress = new Map<Watched, Progress>();
+  private readonly comparisons = new Map<Watched, LastComparison>();
   /** The latest first. Times are those of `performance.now()`. */
   private rounds: Round[] = [];
   private signs: WriteSigns | undefined;
@@ -78,23 +78,25 @@ export class EditFinder implements OnModuleInit, OnModuleDestroy {
       )
       .catch((error: unknown) => {
         // A database that restarts forgets its signs.
-        this.progress.clear();
+        this.comparisons.clear();
         this.signs = undefined;
         throw error;
       });
     this.signs = signs;
     for (const watched of kinds) await this.lookAt(watched, signs, startedAt);
-    const coveredUntil = Math.min(...kinds.map((each) => this.progress.get(each)?.coveredUntil ?? -Infinity));
+    const coveredUntil = Math.min(
+      ...kinds.map((each) => this.comparisons.get(each)?.coveredUntil ?? -Infinity),
+    );
     this.rounds = [{ coveredUntil, endedAt: performance.now() }, ...this.rounds.slice(0, 4)];
   }
 
   private async lookAt(watched: Watched, signs: WriteSigns, now: number): Promise<void> {
     const each = watched.tables.map((table) => signs.ofTable(table, table === watched.ownTable));
     const [database, tables] = [signs.ofDatabase, each.includes(undefined) ? undefined : each.join()];
-    const last = this.progress.get(watched);
+    const last = this.comparisons.get(watched);
     const areTablesSame = tables !== undefined && tables === last?.tables;
     if (last && isStillCovered(last, signs, areTablesSame, now)) {
-      this.progress.set(watched, { ...last, coveredUntil: now });
+      this.comparisons.set(watched, { ...last, coveredUntil: now });
       return;
     }
     if (last && now < last.restsUntil) return;
@@ -109,14 +111,14 @@ export class EditFinder implements OnModuleInit, OnModuleDestroy {
       now + Math.max(MIN_PAUSE_MS, (performance.now() - began) * REST_AFTER_WORK);
     try {
       await this.watches.compareAll(watched);
-      this.progress.set(watched, { ...next, restsUntil: restsUntil(), coveredUntil: now });
+      this.comparisons.set(watched, { ...next, restsUntil: restsUntil(), coveredUntil: now });
     } catch (error) {
       const unknown = {
         database: undefined,
         tables: undefined,
         coveredUntil: last?.coveredUntil ?? -Infinity,
       };
-      this.progress.set(watched, { ...next, ...unknown, restsUntil: restsUntil() });
+      this.comparisons.set(watched, { ...next, ...unknown, restsUntil: restsUntil() });
       throw new Error('Edits in SQL cannot be looked for, so each guard renews its own answers', {
         cause: error,
       });
@@ -125,7 +127,12 @@ export class EditFinder implements OnModuleInit, OnModuleDestroy {
 }
 
 /** Whether the signs show that the last comparison still holds, and it is too soon to make sure. */
-function isStillCovered(last: Progress, signs: WriteSigns, areTablesSame: boolean, now: number): boolean {
+function isStillCovered(
+  last: LastComparison,
+  signs: WriteSigns,
+  areTablesSame: boolean,
+  now: number,
+): boolean {
   const { ofDatabase, areExact } = signs;
   const isDatabaseSame = ofDatabase !== undefined && ofDatabase === last.database;
   const mayHaveMissed = !areExact && ofDatabase !== undefined && !isDatabaseSame;

@@ -19,9 +19,9 @@ export interface NewFactor {
     readonly secret?: string;
     readonly credentialId?: string;
     readonly publicKey?: string;
-    /** Random, and the same for all of a user's passkeys (WebAuthn §14.6.1). Release 0.2.0 stored none. */
+    /** Random, and the same for all of a user's passkeys (WebAuthn §14.6.1). Absent where it was made of the name. */
     readonly userHandle?: string;
-    /** What a passkey of that release answers with, once it has been seen. */
+    /** The handle that was made of the name, once it has been seen. It can be guessed, so no further passkey gets it. */
     readonly earlierHandle?: string;
     readonly transports?: readonly string[];
     /** It asked for a PIN or a fingerprint when it was added. */

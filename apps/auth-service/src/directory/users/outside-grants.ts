@@ -15,7 +15,7 @@ export interface Grants {
 /** Its own roles and groups are those that this identity gave, and may take back. */
 export interface GrantingIdentity extends Grants {
   readonly provider: string;
-  /** All that it named last, also what the user had already. Release 0.2.0 did not keep them. */
+  /** All that it named last, also what the user had already. Absent while that is not known. */
   readonly asserted?: Grants | undefined;
 }
 

@@ -1,20 +1,18 @@
 import type { Database } from '../../core/database/database.js';
-import { DataKeyRow } from '../../core/entities/factor.entities.js';
 import { isSealed, unseal } from '../../core/secrets/key-seal.js';
 import { KeysLocked, secretInKeyFile } from '../../core/secrets/key-secret.js';
-import { KeyStore } from '../../tokens/keys/key.store.js';
+import { storedKeys } from '../../core/secrets/sealed-keys.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import { rowCount } from './examine-tokens.js';
 import type { Notes } from './report.js';
 
 /** Whether the stored keys open. It makes no key file. */
 export async function examineKeys(database: Database, settings: ManageSettings, notes: Notes): Promise<void> {
-  const signing = (await rowCount(database, 'uaa_key')) > 0 ? await new KeyStore(database).all() : [];
-  const data =
-    (await rowCount(database, 'uaa_data_key')) > 0 ? await database.repository(DataKeyRow).find() : [];
+  const keys = await storedKeys(database, async (table) => (await rowCount(database, table)) > 0);
+  const signing = keys.filter(({ kind }) => kind === 'signing');
   if (signing.length > 0) notes.count('generated signing keys', signing.length);
   const secret = settings.keySecret ?? secretInKeyFile(settings);
-  for (const stored of [...signing.map((row) => row.private_key), ...data.map((row) => row.secret)]) {
+  for (const { stored } of keys) {
     if (!isSealed(stored))
       notes.add(
         'warning',

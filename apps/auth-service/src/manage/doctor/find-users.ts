@@ -51,7 +51,7 @@ export async function findUsers(
   return tables;
 }
 
-/** An earlier release made empty tables beside the real ones. */
+/** The usual tables may stand empty beside the real ones. */
 async function lookElsewhere(database: Database, notes: Notes): Promise<void> {
   const isInUse = await hasRows(database, 'user');
   if (isInUse && !(await hasJdbcUserTables(database))) return;

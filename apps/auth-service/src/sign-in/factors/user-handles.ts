@@ -16,6 +16,6 @@ export function fitsHandle(given: string | undefined, user: User, factor: Factor
   if (given === undefined) return !isAlone;
   const known = userHandle ?? earlierHandle;
   if (known !== undefined) return given === known;
-  // Release 0.2.0 made it of the name, which may have changed since. A second step then tells us the handle.
+  // A handle that is not stored was made of the name, which may have changed since. A second step then tells it.
   return !isAlone || [user, factor].some(({ username }) => given === sha256(`${user.id} ${username}`));
 }

@@ -57,7 +57,7 @@ export class PasswordChanges {
       const current = (await this.store.of(held, change)).find(({ id }) => id === identity.id);
       if (!current || current.passwordState !== identity.passwordState) return false;
       if (hasEnded) await this.accounts.endAllSignIns(change, held.id);
-      // Release 0.2.0 kept no state, so only the time can tell which sign-ins the password is newer than.
+      // Where the last state is not known, only the time can tell which sign-ins the password is newer than.
       if (json === undefined && person.passwordChangedAt !== undefined)
         await this.signIns.endOlder(change, held.id, person.passwordChangedAt);
       await this.store.update(change, held, { ...current, passwordState });

@@ -82,7 +82,7 @@ export class IdentityReview implements OnModuleInit {
     // A sign-in does not say which provider it came through.
     if (hasOtherProviders) return this.accounts.endAllSignIns(change, user.id);
     const sessionEnds = await this.limits.sessionEndsOf(change, user.id);
-    for (const authorization of await this.limits.authorizationsOf([user.id], change)) {
+    for (const authorization of await this.limits.authorizationsOf(change, user.id)) {
       const { methods, sessionId = '' } = authorization.details;
       const endsAt = Math.min(
         authorization.createdAt + this.settings.sessionSeconds * 1000,

@@ -148,8 +148,11 @@ async function hasEnded(
       : []),
   ]);
   if (authorization && ends.has(`revoked ${authorization.id}`)) return true;
-  const account =
-    authorization && (await db.repository(AccountRow).findOneBy({ user_id: authorization.account.userId }));
+  // Only these columns, since the doctor asks before the migrations too.
+  const select = { user_id: true, created_at: true, signed_out_at: true };
+  const [account] = authorization
+    ? await db.repository(AccountRow).find({ select, where: { user_id: authorization.account.userId } })
+    : [];
   if ((account?.created_at ?? -Infinity) >= accountExistedAt) return true;
   return [...ends.values(), account?.signed_out_at].some(
     (time) => typeof time === 'number' && time >= issuedAfter,
