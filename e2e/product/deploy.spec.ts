@@ -8,6 +8,7 @@ import {
   discoverySettings,
   loadSettings,
   redisSettings,
+  VERSION,
 } from '@nest-uaa/platform';
 import { SETTINGS as REGISTRY } from '@nest-uaa/registry';
 import { SETTINGS as HI } from '@nest-uaa/service-hi';
@@ -113,6 +114,10 @@ describe('the deployment files', () => {
       const { spec } = documents.find(
         ({ kind, metadata }) => kind === 'Deployment' && metadata.name === name,
       );
+      // Only a selector that changes with the release keeps Kubernetes from rolling between two.
+      const release = spec.selector.matchLabels['app.kubernetes.io/version'];
+      expect(release).toBe(name === 'service-hi' ? undefined : VERSION);
+      expect(spec.template.metadata.labels).toEqual(spec.selector.matchLabels);
       const [container] = spec.template.spec.containers;
       const env: Variables = Object.assign(
         {},
