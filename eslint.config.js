@@ -13,7 +13,11 @@ const DATABASE_PACKAGES = ['typeorm', 'mysql2', 'pg', 'libsql'];
 const WINGS = ['core', 'directory', 'tokens', 'sign-in', 'oauth', 'spring', 'manage'];
 
 const depConstraints = [
-  { sourceTag: 'type:protocol', onlyDependOnLibsWithTags: [], allowedExternalImports: ['fast-check'] },
+  {
+    sourceTag: 'type:protocol',
+    onlyDependOnLibsWithTags: [],
+    allowedExternalImports: ['fast-check', 'lossless-json'],
+  },
   { sourceTag: 'type:browser', onlyDependOnLibsWithTags: [], allowedExternalImports: ['dpop', 'idb-keyval'] },
   { sourceTag: 'type:lib', onlyDependOnLibsWithTags: [...BASE, 'type:lib'] },
   { sourceTag: 'type:platform', onlyDependOnLibsWithTags: BASE },

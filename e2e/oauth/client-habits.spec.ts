@@ -145,9 +145,17 @@ it('holds multipart to the limit on a body, and refuses a damaged one only where
     `--b\r\nContent-Disposition: form-data; name="${name}"${more}\r\n\r\n${value}\r\n`;
   const grant = part('grant_type', 'client_credentials');
   const post = async (body: string, query = '', boundary = '; boundary=b') => {
-    const headers = { 'content-type': `multipart/form-data${boundary}` };
-    const answer = await call(`${uaa.url}/oauth/token${query}`, { basic: SERVICE_HI, body, headers });
-    return answer.body.error_description ?? answer.status;
+    // A stream, so that no length is stated.
+    const answer = await fetch(`${uaa.url}/oauth/token${query}`, {
+      method: 'POST',
+      body: new Blob([body]).stream(),
+      duplex: 'half',
+      headers: {
+        authorization: `Basic ${btoa(SERVICE_HI)}`,
+        'content-type': `multipart/form-data${boundary}`,
+      },
+    });
+    return (await answer.json()).error_description ?? answer.status;
   };
   const [damaged, tooLarge] = ['The body is not valid multipart/form-data', 'Request body is too large'];
   expect([
@@ -160,6 +168,9 @@ it('holds multipart to the limit on a body, and refuses a damaged one only where
     await post(`${grant}${part('a', 'x'.repeat(70_000), '; filename="a"')}--b--`),
     await post(`${grant}${part('a', 'x').repeat(40)}--b--`),
   ]).toEqual([damaged, damaged, damaged, damaged, 200, tooLarge, tooLarge, tooLarge]);
+  const padded = `${'x'.repeat(70_000)}\r\n${grant}--b--`;
+  const headers = { 'content-type': 'multipart/form-data; boundary=b' };
+  expect((await call(`${uaa.url}/oauth/token`, { body: padded, headers })).status).toBe(413);
 });
 
 describe('the parameter claims', () => {

@@ -40,7 +40,10 @@ export function partsOf(request: FastifyRequest): readonly Part[] | undefined {
 /** The plugin limits each part, and knows nothing of the route's limit on the whole. */
 async function readParts(request: FastifyRequest): Promise<Part[]> {
   const { bodyLimit } = request.routeOptions;
+  if (Number(request.headers['content-length']) > bodyLimit)
+    throw new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE();
   const parts: Part[] = [];
+  // A body that comes in chunks states no length.
   let size = 0;
   for await (const part of request.parts({ limits: { fieldSize: bodyLimit, fileSize: bodyLimit } })) {
     // The plugin has parsed a field that says it is JSON.
