@@ -1,16 +1,20 @@
-// Prints CI's last line, from its status so far and the results of the run with every server. A skipped test has failed.
+// Prints CI's last line, from its status so far and the results of its two runs: the newcomer's, and then that of the
+// suites that need a tool. A test that was skipped in the run that it belongs to has failed.
 import { readFileSync } from 'node:fs';
-import { keyOf, passedBefore } from '../test-support/already-passed.js';
 
-const [status, path] = process.argv.slice(2);
-const results = JSON.parse(readFileSync(path, 'utf8'));
+const [status, ...paths] = process.argv.slice(2);
+const [newcomer, withTools] = paths.map((path) => JSON.parse(readFileSync(path, 'utf8')));
 
-let passed = 0;
-for (const { name, assertionResults: tests } of results.testResults) {
-  const now = new Set(tests.map(keyOf));
-  passed += tests.filter((each) => each.status === 'passed').length;
-  passed += passedBefore(name).filter((each) => !now.has(keyOf(each))).length;
-}
-const failed = results.numFailedTests + results.numPendingTests + results.numRuntimeErrorTestSuites;
+const testsOf = (run) => run.testResults.flatMap((suite) => suite.assertionResults);
+const second = testsOf(withTools).filter(({ fullName }) => / \[(with|needs) /.test(fullName));
+const repeated = new Set(second.map(({ fullName }) => fullName));
+const first = testsOf(newcomer).filter(
+  ({ fullName, status }) =>
+    !fullName.includes(' [needs ') && !(status === 'passed' && repeated.has(fullName)),
+);
+const tests = [...first, ...second];
+const passed = tests.filter((each) => each.status === 'passed').length;
+const failed =
+  tests.length - passed + newcomer.numRuntimeErrorTestSuites + withTools.numRuntimeErrorTestSuites;
 console.log(`${passed} passed, ${failed || Number(status !== '0')} failed`);
 process.exitCode = failed > 0 || status !== '0' ? 1 : 0;

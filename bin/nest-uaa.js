@@ -6,7 +6,7 @@ if (process.platform !== 'win32')
   process.env.UV_THREADPOOL_SIZE ||= String(process.getBuiltinModule('node:os').availableParallelism() + 4);
 
 async function run() {
-  const { ensureBuilt } = await import('../scripts/ensure-built.js');
+  const { ensureBuilt } = await import('../tools/ensure-built.js');
   ensureBuilt();
   const { main } = await import('../dist/cli.js');
   await main(process.argv);

@@ -21,7 +21,7 @@ function ifNotForRoot(program) {
 }
 
 /** Each returns what the suites need to use the tool, or nothing when it is absent. */
-const TOOLS = {
+export const TOOLS = {
   mysql: {
     remedy: 'start MariaDB or set TEST_MYSQL_URL',
     async find() {
@@ -98,10 +98,6 @@ const TOOLS = {
     remedy: 'set TEST_NODES to the programs of Node 22 and 24, with a colon between them',
     find: () => process.env.TEST_NODES?.split(delimiter),
   },
-  firstRelease: {
-    remedy: 'set TEST_FIRST_RELEASE to a built checkout of 0.1.0',
-    find: () => [`${process.env.TEST_FIRST_RELEASE}/bin/nest-uaa.js`].find(existsSync),
-  },
   prometheus: { remedy: 'install prometheus', find: () => onPath('prometheus')[0] },
   chromium: {
     remedy: 'install Chromium or set TEST_CHROMIUM',
@@ -135,14 +131,8 @@ const TOOLS = {
   },
 };
 
-/** Jest's global set-up. A suite whose tool is absent is skipped with a warning, but never in CI. */
-export default async function findTools() {
+export async function findTools() {
   const found = {};
-  for (const [name, { find, remedy }] of Object.entries(TOOLS)) {
-    found[name] = await find();
-    if (found[name]) continue;
-    if (process.env.TEST_REQUIRE_ALL) throw new Error(`The tests need ${name}: ${remedy}.`);
-    console.warn(`WARNING: SKIPPING every test that needs ${name}. To run them, ${remedy}.`);
-  }
-  process.env.TEST_TOOLS = JSON.stringify(found);
+  for (const [name, { find }] of Object.entries(TOOLS)) found[name] = await find();
+  return found;
 }

@@ -1,8 +1,8 @@
-// Turns each project's src/ into JavaScript in its dist/, without checking types.
+// Turns each project's src/ into JavaScript in its dist/, without checking types. Arguments name the projects.
 import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { transformFile } from '@swc/core';
-import { projects, sourcesOf } from '../scripts/ensure-built.js';
+import { projects, sourcesOf } from './ensure-built.js';
 import { swcOptions } from './swc-options.js';
 
 async function compile(project, source) {
@@ -20,13 +20,13 @@ async function compile(project, source) {
 /** What a moved or deleted source left behind would otherwise be packed. */
 function removeOrphans(project, sources) {
   const dist = join(project, 'dist');
-  for (const file of existsSync(dist) ? readdirSync(dist, { recursive: true }) : []) {
+  for (const file of existsSync(dist) ? readdirSync(dist, { recursive: true, encoding: 'utf8' }) : []) {
     const source = file.replace(/\.(js|js\.map|d\.ts)$/, '.ts');
     if (source.endsWith('.ts') && !sources.includes(source)) rmSync(join(dist, file));
   }
 }
 
-for (const project of projects()) {
+for (const project of projects(process.argv.slice(2))) {
   const sources = sourcesOf(project);
   removeOrphans(project, sources);
   await Promise.all(sources.map((source) => compile(project, source)));

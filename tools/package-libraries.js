@@ -1,12 +1,13 @@
 // Makes each library's lib/ from its dist/: one copy as ESM and one as CommonJS, each complete in one tarball.
+// Arguments name the projects.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, posix, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, transform } from 'esbuild';
+import { projects } from './ensure-built.js';
 import { licenseNotices } from './license-notices.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const LIBRARIES = ['protocol', 'resource-server', 'oauth-client', 'discovery'];
 const WORKSPACE = '@nest-uaa/workspace';
 /** Jest cannot load these, so the CommonJS copy holds them. */
 const ESM_ONLY = ['dpop', 'jose', 'oauth4webapi'];
@@ -45,7 +46,7 @@ async function code(folder, manifest, format) {
 
 function declarations(folder, format) {
   const filesOf = (dist, prefix) =>
-    readdirSync(dist, { recursive: true })
+    readdirSync(dist, { recursive: true, encoding: 'utf8' })
       .filter((file) => file.endsWith('.d.ts'))
       .map((file) => [
         posix.join(prefix, file.replaceAll('\\', '/')),
@@ -69,13 +70,13 @@ function update(lib, files) {
     writeFileSync(path, text);
   }
   const wanted = new Set(files.map(([path]) => relative(lib, path)));
-  for (const file of readdirSync(lib, { recursive: true }))
+  for (const file of readdirSync(lib, { recursive: true, encoding: 'utf8' }))
     if (/\.[jt]s$/.test(file) && !wanted.has(file)) rmSync(join(lib, file));
 }
 
-for (const library of LIBRARIES) {
-  const folder = join(root, 'libs', library);
+for (const folder of projects(process.argv.slice(2))) {
   const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  if (!manifest.files.includes('lib')) continue;
   const copies = ['esm', 'cjs'].map(async (format) => [
     ...(await code(folder, manifest, format)),
     ...declarations(folder, format),

@@ -1,4 +1,7 @@
-/** One way of compiling for the product and for its tests. tsc only checks types and writes declarations. */
+/**
+ * One way of compiling for the product and for its tests. tsc only checks types and writes declarations.
+ * @returns {import('@swc/core').Options}
+ */
 export function swcOptions(moduleType) {
   return {
     swcrc: false,

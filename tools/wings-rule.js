@@ -27,7 +27,7 @@ function stepOf(from, to) {
 
 function stepsUnder(root) {
   const steps = new Map();
-  for (const name of readdirSync(root, { recursive: true })) {
+  for (const name of readdirSync(root, { recursive: true, encoding: 'utf8' })) {
     if (!name.endsWith('.ts') || name.endsWith('.spec.ts')) continue;
     const file = join(root, name);
     for (const { target } of importsIn(root, file, readFileSync(file, 'utf8'))) {

@@ -10,7 +10,7 @@ import { expectUsable, signIn, useChromium } from '../support/chromium.js';
 import { ROOT, startProcess } from '../support/command.js';
 import { mockInternet } from '../support/internet.js';
 import { startHi, startUaa } from '../support/services.js';
-import { compile } from './transports/stage.js';
+import { compile } from '../support/transports/stage.js';
 
 const MANUAL = readFileSync(join(ROOT, 'docs/agents.md'), 'utf8');
 const DOCUMENT = 'https://agent.test/client.json';

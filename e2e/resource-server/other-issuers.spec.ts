@@ -1,5 +1,5 @@
 import { call, describeWith, mockServer, TestClock } from '@nest-uaa/test-support';
-import { exchanges } from '../spring/recordings.js';
+import { exchanges } from '../support/recordings.js';
 import { startOtherIssuer } from '../support/other-server.js';
 import { startHi } from '../support/services.js';
 

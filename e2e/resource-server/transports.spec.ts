@@ -2,9 +2,9 @@ import { call, describeWith, eventually } from '@nest-uaa/test-support';
 import { useChromium } from '../support/chromium.js';
 import { ROOT, startProcess } from '../support/command.js';
 import { PASSWORD } from '../support/services.js';
-import { checkEveryTransport } from './transports/every-transport.js';
-import { connect } from './transports/graphql-checks.js';
-import { type Build, buildInWorkspace, startStage } from './transports/stage.js';
+import { checkEveryTransport } from '../support/transports/every-transport.js';
+import { connect } from '../support/transports/graphql-checks.js';
+import { type Build, buildInWorkspace, startStage } from '../support/transports/stage.js';
 
 let build: Build;
 beforeAll(() => {

@@ -1,4 +1,4 @@
-import type { Exchange } from './recordings.js';
+import type { Exchange } from '../support/recordings.js';
 
 /** An answer in the form in which it is compared. `body` is parsed JSON, text, or absent for "not compared". */
 export interface Expected {

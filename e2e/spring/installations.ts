@@ -4,7 +4,7 @@ import { parseExactJson } from '@nest-uaa/protocol';
 import { createDatabase, eventually, later, ownRedis, tools } from '@nest-uaa/test-support';
 import { Redis } from 'ioredis';
 import { KEY_SECRET, type Variables } from '../support/services.js';
-import { recording } from './recordings.js';
+import { recording } from '../support/recordings.js';
 
 export const INSTALLATIONS = ['redis', 'enhancer', 'jwt-jks', 'groups', 'postgres'];
 export const CHECKER = 'service-hi:secret';

@@ -2,7 +2,7 @@ import { type Answer, call } from '@nest-uaa/test-support';
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { csrfIn, UserAgent } from '../support/user-agent.js';
 import type { Expected } from './differences.js';
-import type { Exchange } from './recordings.js';
+import type { Exchange } from '../support/recordings.js';
 
 const ISSUED_FIELDS = ['access_token', 'refresh_token', 'jti', 'code', 'value'];
 

@@ -2,7 +2,7 @@ import { describeEachDatabase, describeWith } from '@nest-uaa/test-support';
 import { startHi, startUaa, type Uaa, type Variables } from '../support/services.js';
 import { DIFFERENCES, differencesFor, POSTPONED } from './differences.js';
 import { Player } from './player.js';
-import { dumpedRows, type Exchange, exchanges } from './recordings.js';
+import { dumpedRows, type Exchange, exchanges } from '../support/recordings.js';
 
 const ALL = exchanges();
 const IN_ORDER = ALL.filter(({ name }) => !POSTPONED[name]).flatMap((exchange) => [

@@ -19,7 +19,7 @@ import { startGuard } from '../support/guard.js';
 import { PASSWORD, startHi, startUaa, type Uaa, withDemanded } from '../support/services.js';
 import { indexed, restoredDump, springIssues, tokenTables } from '../support/spring-database.js';
 import { UserAgent } from '../support/user-agent.js';
-import { exchanges, recording } from './recordings.js';
+import { exchanges, recording } from '../support/recordings.js';
 
 const NO_DEMO = { UAA_DEMO: 'false' };
 const statuses = (uaa: Uaa, ...tokens: string[]) =>

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createDatabase, eventually, type ServerDialect, type TestDatabase } from '@nest-uaa/test-support';
-import { recording } from '../spring/recordings.js';
+import { recording } from './recordings.js';
 
 const fixture = (name: string) => readFileSync(join(__dirname, '../fixtures', name), 'utf8');
 const BLOBS = JSON.parse(fixture('java-blobs.json'));

@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { GUARDED_APP } from '../resource-server/transports/stage.js';
+import { GUARDED_APP } from './transports/stage.js';
 import { ROOT } from './command.js';
 import { shell } from './shell.js';
 

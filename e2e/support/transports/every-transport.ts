@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { describeWith, freePort, ownNats, ownRabbitMq, tools } from '@nest-uaa/test-support';
-import type { Variables } from '../../support/services.js';
+import type { Variables } from '../services.js';
 import { checkGateways } from './gateway-checks.js';
 import { checkGraphql, checkSharedContext } from './graphql-checks.js';
 import { checkHttp, checkSwagger } from './http-checks.js';

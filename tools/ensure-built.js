@@ -1,4 +1,5 @@
-// Uses nothing but Node, because it runs before anything is installed.
+// Uses nothing but Node, because it runs before anything is installed. It takes the steps of Nx's build without Nx,
+// which "npm start" and the images do not install.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
@@ -32,7 +33,9 @@ export function ensureBuilt({ forDevelopment = false } = {}) {
     run('Packaging the libraries', process.execPath, [join(root, 'tools/package-libraries.js')]);
 }
 
-export function projects() {
+/** The folders of the named projects, such as `libs/protocol`, or else of all that have a build. */
+export function projects(named = []) {
+  if (named.length > 0) return named.map((folder) => join(root, folder));
   return ['apps', 'libs']
     .flatMap((group) => readdirSync(join(root, group)).map((name) => join(root, group, name)))
     .filter((project) => existsSync(join(project, 'tsconfig.json')));
@@ -40,12 +43,12 @@ export function projects() {
 
 /** Relative to the project's `src`. */
 export function sourcesOf(project) {
-  return readdirSync(join(project, 'src'), { recursive: true }).filter(
+  return readdirSync(join(project, 'src'), { recursive: true, encoding: 'utf8' }).filter(
     (file) => file.endsWith('.ts') && !file.endsWith('.spec.ts'),
   );
 }
 
-function install(forDevelopment) {
+export function install(forDevelopment) {
   // Not TypeScript, which running installs too, as an optional peer of Nest's packages.
   const hasTools = existsSync(join(root, 'node_modules/jest'));
   if (modified(join(root, 'node_modules/.package-lock.json')) < modified(join(root, 'package-lock.json'))) {
@@ -61,12 +64,15 @@ function install(forDevelopment) {
 }
 
 function isStale() {
-  const sources = projects().flatMap((project) =>
-    sourcesOf(project).map((file) => join(project, 'src', file)),
-  );
   const builtAt = modified(BUNDLE);
-  const isChanged = [...sources, join(root, 'package-lock.json')].some((file) => modified(file) > builtAt);
-  return isChanged || projects().some((project) => !existsSync(join(project, 'dist/index.js')));
+  // Nx bundles some time after it has compiled, so a source must also be older than what was made of it.
+  const isChanged = (project, file) =>
+    modified(join(project, 'src', file)) >
+    Math.min(builtAt, modified(join(project, 'dist', file.replace(/\.ts$/, '.js'))));
+  return (
+    modified(join(root, 'package-lock.json')) > builtAt ||
+    projects().some((project) => sourcesOf(project).some((file) => isChanged(project, file)))
+  );
 }
 
 function modified(file) {

@@ -1,7 +1,7 @@
 import { describeWith, temporaryFolder } from '@nest-uaa/test-support';
-import { checkEveryTransport } from '../resource-server/transports/every-transport.js';
-import { checkHttp } from '../resource-server/transports/http-checks.js';
-import { type Stage, startStage } from '../resource-server/transports/stage.js';
+import { checkEveryTransport } from '../support/transports/every-transport.js';
+import { checkHttp } from '../support/transports/http-checks.js';
+import { type Stage, startStage } from '../support/transports/stage.js';
 import { INSTALL_LIMIT_MS } from '../support/shell.js';
 import { buildStockApp, packLibraries, type StockApp } from '../support/stock-app.js';
 

@@ -1,10 +1,10 @@
+import { spawnSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { temporaryFolder } from '@nest-uaa/test-support';
-import { ROOT, startProcess } from '../support/command.js';
 
 /** Each file imports the ones listed for it. Returns what ESLint says of them, by file. */
-async function complaintsAbout(files: Record<string, string[]>) {
+function complaintsAbout(files: Record<string, string[]>) {
   const cwd = temporaryFolder();
   for (const [name, imports] of Object.entries(files)) {
     mkdirSync(dirname(join(cwd, name)), { recursive: true });
@@ -12,12 +12,12 @@ async function complaintsAbout(files: Record<string, string[]>) {
   }
   writeFileSync(
     join(cwd, 'eslint.config.mjs'),
-    `import { wingsRule } from ${JSON.stringify(join(ROOT, 'tools/wings-rule.js'))};
+    `import { wingsRule } from ${JSON.stringify(join(__dirname, 'wings-rule.js'))};
     export default [{ files: ['**/*.ts'], plugins: { local: { rules: { wings: wingsRule } } },
       rules: { 'local/wings': ['error', { root: import.meta.dirname, wings: ['first', 'second'] }] } }];`,
   );
-  const eslint = [join(ROOT, 'node_modules/eslint/bin/eslint.js'), '--format=json'];
-  const results = JSON.parse((await startProcess(process.execPath, eslint, { cwd }).finished).stdout);
+  const eslint = [join(__dirname, '../node_modules/eslint/bin/eslint.js'), '--format=json'];
+  const results = JSON.parse(spawnSync(process.execPath, eslint, { cwd, encoding: 'utf8' }).stdout);
   return Object.fromEntries(
     results.flatMap(({ filePath, messages }) =>
       messages.map(({ messageId }) => [filePath.split(/nest-uaa-\w+\//)[1], messageId]),
@@ -25,9 +25,9 @@ async function complaintsAbout(files: Record<string, string[]>) {
   );
 }
 
-it('the lint rule for wings refuses an import from a later wing, and every circle of folders', async () => {
+it('the lint rule for wings refuses an import from a later wing, and every circle of folders', () => {
   expect(
-    await complaintsAbout({
+    complaintsAbout({
       'root.ts': ['./second/fine/a'],
       'second/fine/a.ts': ['../../first/a/a', './b'],
       'first/fine/later.ts': ['../../second/fine/a'],

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { temporaryFolder } from '@nest-uaa/test-support';
 import { transformSync } from '@swc/core';
 import { swcOptions } from '../../../tools/swc-options.js';
-import { adminApi } from '../../support/admin.js';
-import { ROOT, startProcess } from '../../support/command.js';
-import { startUaa, type Variables } from '../../support/services.js';
+import { adminApi } from '../admin.js';
+import { ROOT, startProcess } from '../command.js';
+import { startUaa, type Variables } from '../services.js';
 
 export const GUARDED_APP = join(ROOT, 'e2e/fixtures/guarded-app');
 
