@@ -3,16 +3,17 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   call,
+  createDatabase,
   describeEachDatabase,
   describeWith,
   temporaryFile,
   type TestDialect,
   times,
 } from '@nest-uaa/test-support';
-import { ROOT, runCommand } from '../support/command.js';
+import { ROOT, runCommand, serve } from '../support/command.js';
 import { browserFor } from '../support/release-accounts.js';
 import { releasedDatabase, startAsRecorded } from '../support/released-database.js';
-import { type Uaa } from '../support/services.js';
+import { startUaa, type Uaa } from '../support/services.js';
 
 const FLAGS = [
   'is_disabled',
@@ -134,4 +135,19 @@ it('a session of 0.1.0 goes on through a second sign-in, and its logout ends its
   expect([withOldCookie.status, (await uaa.check(facts.access)).status]).toEqual([302, 200]);
   await browser.submit(await browser.visit(`${site}/logout`));
   expect((await uaa.check(facts.access)).status).toBe(400);
+});
+
+it('a database of a newer release stops a running server, and is refused by name from then on', async () => {
+  const db = await createDatabase('sqlite');
+  const env = { DATABASE_URL: db.url };
+  const server = await serve('auth-service', env);
+  await db.run("INSERT INTO uaa_migration (timestamp, name) VALUES (1, 'Later')");
+  const refusal = /is\s+from\s+a\s+newer\s+release,\s+with\s+the\s+migration\s+Later/;
+  await expect(startUaa(db)).rejects.toThrow(refusal);
+  const commands = [['user', 'list'], ['doctor'], ['database', 'backup', 'backup.db']];
+  for (const { code, stdout, stderr } of await Promise.all([
+    ...commands.map((command) => runCommand(command, { env })),
+    server.finished,
+  ]))
+    expect([code, stdout + stderr]).toEqual([1, expect.stringMatching(refusal)]);
 });

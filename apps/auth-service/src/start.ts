@@ -11,6 +11,7 @@ import { AuthServiceModule } from './auth-service.module.js';
 import { DatabaseHealth } from './core/database/database-health.js';
 import type { Network } from './core/fetching/network.js';
 import { awaitDatabase } from './core/opening/await-database.js';
+import { stopWhenOutdated } from './core/opening/stop-when-outdated.js';
 import { configureHttp, httpOptions } from './oauth/http/configure-http.js';
 import { openInstallation } from './open-installation.js';
 import { loadAuthSettings } from './settings.js';
@@ -33,7 +34,7 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
   const database = await openInstallation(settings, (opening) => awaitDatabase(settings, opening));
   const health = new DatabaseHealth(database);
   try {
-    return await startService(
+    const service = await startService(
       {
         name: 'auth-service',
         module: AuthServiceModule.forRoot(settings, database, extension, options.network),
@@ -54,6 +55,7 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
       },
       options,
     );
+    return stopWhenOutdated(service, database);
   } catch (error) {
     await database.close();
     throw error;
