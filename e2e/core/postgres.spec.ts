@@ -162,6 +162,16 @@ describeWith('postgres')('on PostgreSQL', () => {
     expect(await db.select("SELECT 1 FROM pg_indexes WHERE tablename = 'user'")).toHaveLength(1);
   });
 
+  it('a ledger further along the search path is continued', async () => {
+    const { db } = await startUaa('postgres');
+    const ledger = () => db.select('SELECT name FROM public.uaa_migration ORDER BY name');
+    const whole = await ledger();
+    await db.run(`DELETE FROM uaa_migration WHERE name LIKE 'RedirectTables%';
+      CREATE SCHEMA own; ALTER DATABASE ${nameOf(db)} SET search_path = own, public`);
+    await startUaa(db);
+    expect(await ledger()).toEqual(whole);
+  });
+
   it('a large adopted table is not scanned for each login, and the index that it lacks is named', async () => {
     const [db, logged] = [await createDatabase('postgres'), warnings()];
     await db.run(`CREATE TABLE user (id serial PRIMARY KEY, password text, username text UNIQUE);

@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { renameSync, statSync } from 'node:fs';
+import { readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { runDoctor } from '@nest-uaa/auth-service';
 import { call, createDatabase, describeWith, eventually, later } from '@nest-uaa/test-support';
 import Libsql from 'libsql';
 import { serve } from '../support/command.js';
@@ -11,6 +12,19 @@ const becomes = (url: string, readiness: number) =>
   eventually(async () =>
     expect([await health(url, 'readiness'), await health(url, 'liveness')]).toEqual([readiness, 200]),
   );
+
+it('the doctor names an SQLite file that cannot be written, and changes none that can', async () => {
+  const db = await createDatabase('sqlite');
+  await db.run('CREATE TABLE other (id integer)');
+  const codes = async () => (await runDoctor({ DATABASE_URL: db.url })).findings.map(({ code }) => code);
+  const bytes = readFileSync(pathOf(db));
+  expect(await codes()).not.toContain('read-only');
+  expect(readFileSync(pathOf(db))).toEqual(bytes);
+  // Root may write to any file, but SQLite only reads one whose header has an unknown write version.
+  bytes[18] = 3;
+  writeFileSync(pathOf(db), bytes);
+  expect(await codes()).toContain('read-only');
+});
 
 describe('a server on SQLite is not ready', () => {
   it('while another program keeps the file locked', async () => {

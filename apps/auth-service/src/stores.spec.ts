@@ -191,6 +191,21 @@ function storeSuite(url: () => Promise<string>) {
 describeEachDatabase('the stores', (dialect) => storeSuite(async () => (await createDatabase(dialect)).url));
 describe('the stores in memory', () => storeSuite(async () => 'sqlite::memory:'));
 
+describeWith('postgres')('a failure that a store passes over', () => {
+  it('fails the whole transaction on PostgreSQL, which has undone it', async () => {
+    const database = await open((await createDatabase('postgres')).url);
+    for (const goesOn of [false, true]) {
+      const work = database.transaction(async (transaction) => {
+        await transaction
+          .execute("INSERT INTO role (id, name) VALUES (1, 'A'), (1, 'B')")
+          .catch(() => undefined);
+        if (goesOn) await transaction.select('SELECT 1');
+      });
+      await expect(work).rejects.toMatchObject({ failure: 'duplicate' });
+    }
+  });
+});
+
 describeWith('mysql')("MariaDB's checksum of a user", () => {
   it('changes when they are disabled, although the changes to two rows could cancel', async () => {
     const db = await createDatabase('mysql');

@@ -1,5 +1,6 @@
 import { OperatorError } from '@nest-uaa/platform';
-import type { Connection, Database } from '../database/database.js';
+import type { Connection } from '../database/connection.js';
+import type { Database } from '../database/database.js';
 import { LEDGER } from '../migrations/ledger.js';
 import { ownTable } from '../migrations/sql-migration.js';
 import { HIDDEN_COLUMN } from '../mysql/mysql-schema.js';

@@ -1,5 +1,5 @@
 import { OperatorError } from '@nest-uaa/platform';
-import type { Connection } from '../database/database.js';
+import type { Connection } from '../database/connection.js';
 import { type Column, isTooLongFor, textOf } from '../sql/catalog.js';
 import { DatabaseError, type Failure, mayBeOneItem } from '../sql/database-error.js';
 import { insertRows, quoted, type Sql, type SqlValue } from '../sql/sql.js';
@@ -42,7 +42,7 @@ export async function copyTable(
     onRows(batch.splice(0).length);
     characters = 0;
   };
-  for await (const row of source.stream<Row>(source.dialect.native(selectAll(table)), [])) {
+  for await (const row of source.stream<Row>(selectAll(table))) {
     batch.push(table.fit ? await table.fit(row, target) : row);
     for (const value of Object.values(row)) characters += (value as { length?: number } | null)?.length ?? 0;
     if (batch.length * table.columns.length >= BATCH.values || characters >= BATCH.characters) await flush();
@@ -88,16 +88,16 @@ function selectAll({ from, columns }: TablePair): string {
 /** A batch that is refused is tried again row by row, so that the error can name the row. */
 async function insert(target: Connection, table: TablePair, rows: readonly Row[]): Promise<void> {
   const converted = rows.map((row) => convert(table, row));
-  await target.send('SAVEPOINT batch');
+  await target.execute('SAVEPOINT batch');
   try {
     await insertRows(target, quoted(table.to), converted);
   } catch (error) {
     if (!(error instanceof DatabaseError && mayBeOneItem(error))) throw error;
     if (rows.length === 1) throw refusal(table, rows[0], FAULTS[error.failure] ?? error.reason);
-    await target.send('ROLLBACK TO SAVEPOINT batch');
+    await target.execute('ROLLBACK TO SAVEPOINT batch');
     for (const row of rows) await insert(target, table, [row]);
   }
-  await target.send('RELEASE SAVEPOINT batch');
+  await target.execute('RELEASE SAVEPOINT batch');
 }
 
 function convert(table: TablePair, row: Row): Record<string, SqlValue> {

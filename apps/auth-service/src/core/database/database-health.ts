@@ -30,7 +30,7 @@ export class DatabaseHealth extends HealthCheck {
   }
 
   private async tryToWrite(): Promise<boolean> {
-    const takesWrites = await this.database.takesWrites().catch(() => false);
+    const takesWrites = await this.database.provesWritable().catch(() => false);
     if (this.tookWrites && !takesWrites && !this.database.isShared)
       new Logger('Database').error(
         `${this.database.name} takes no writes, so this server is not ready. Its disk may be full, or the file may be read-only, replaced, or locked by another program`,

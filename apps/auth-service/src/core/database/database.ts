@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { halvesOf } from '@nest-uaa/platform';
-
+import { DataSource, type DataSourceOptions } from 'typeorm';
+import { ENTITIES } from '../entities/index.js';
+import { MIGRATION_OPTIONS } from '../migrations/index.js';
 import { failedWith } from '../sql/database-error.js';
 import type { Reader, Sql, SqlValue, Statement } from '../sql/sql.js';
-import type { Answer } from './mapper.js';
-import { type Language, Sender } from './sender.js';
+import { Connection, type DriverConnection } from './connection.js';
+import { type RunnerWork, Sender, type Source } from './sender.js';
 
 const MAX_RETRY_PAUSE_MS = 20;
 const MAX_LOCKED_PAUSE_MS = 250;
@@ -19,44 +21,34 @@ export interface FileOwner {
   readonly gid: number;
 }
 
-/** One connection, held by one piece of work at a time. */
-export interface Connection extends Sender {
-  begin(): Promise<void>;
-  /** Begins a transaction that sees one moment throughout, and may take as long as it needs. */
-  beginSnapshot(): Promise<void>;
-  commit(): Promise<void>;
-  /** Never fails: a connection that cannot roll back is thrown away. */
-  rollback(): Promise<void>;
-  /** Rows as they arrive, with no time limit. */
-  stream<Row>(sql: string, values: readonly SqlValue[]): AsyncIterable<Row>;
-}
-
 /** Makes the schema on that connection. `adapt` rewords a statement for a server that would refuse it as it is. */
 export type SchemaWork = (connection: Connection, adapt?: (statement: string) => string) => Promise<unknown>;
 
 /** The only way to the database: it gives each transaction a connection of its own, and bounds every wait. */
-export abstract class Database extends Sender {
+export abstract class Database<Link extends DriverConnection = DriverConnection> extends Sender {
   /** Whether every replica has this same database, and so its faults. */
   readonly isShared: boolean = true;
 
   constructor(
     /** Says which database this is, without its credentials. */
     readonly name: string,
-    language: Language,
+    source: Omit<Source, 'dataSource'>,
+    options: DataSourceOptions,
     protected readonly timeoutMs: number,
   ) {
-    super(language);
+    super({
+      ...source,
+      dataSource: new DataSource({ ...options, ...MIGRATION_OPTIONS, entities: ENTITIES }),
+    });
+  }
+
+  async connect(): Promise<void> {
+    await this.retrying(() => this.source.dataSource.initialize());
   }
 
   /** For a query that may read many rows, and must not hold up other work meanwhile. It takes no writes. */
   get forLongQueries(): Reader {
     return this;
-  }
-
-  send(sql: string, values?: readonly SqlValue[]): Promise<Answer> {
-    return sql.startsWith('SELECT')
-      ? this.retrying(() => this.withConnection((connection) => connection.send(sql, values)))
-      : this.write((connection) => connection.send(sql, values));
   }
 
   /** Commits one INSERT in one trip. It fails as `locked` rather than wait for a row of `Dialect.countHeld`. */
@@ -71,14 +63,14 @@ export abstract class Database extends Sender {
     options: WorkOptions = {},
   ): Promise<Result> {
     return this.retrying(
-      () => this.withConnection((connection) => inTransaction(connection, work), options),
+      () => this.withConnection((connection) => connection.transaction(work), options),
       options,
     );
   }
 
   /** For work on the whole database. It sees one moment throughout, has no time limit, and is never run again. */
   longTransaction<Result>(work: (transaction: Connection) => Promise<Result>): Promise<Result> {
-    return this.withConnection((connection) => inTransaction(connection, work, connection.beginSnapshot()));
+    return this.withConnection((connection) => connection.transaction(work, connection.link.beginSnapshot()));
   }
 
   /** Repeats impatient work until its rows are free. In between it holds neither a connection nor a lock. */
@@ -107,10 +99,13 @@ export abstract class Database extends Sender {
   /** Runs schema changes while no other instance may, with no time limit on a statement. */
   abstract withSchemaLock(work: SchemaWork): Promise<void>;
 
+  /** Changes nothing. */
   abstract takesWrites(): Promise<boolean>;
 
-  /** Finds the host to use. That may take the time limit once for each. */
-  findHost?(): Promise<void>;
+  /** Like `takesWrites`, but it may commit a write, where only that finds a full disk. */
+  provesWritable(): Promise<boolean> {
+    return this.takesWrites();
+  }
 
   prepareToWrite?(): Promise<void>;
 
@@ -128,15 +123,29 @@ export abstract class Database extends Sender {
 
   abstract close(): Promise<void>;
 
+  protected withRunner<Result>(work: RunnerWork<Result>, use: 'reading' | 'writing'): Promise<Result> {
+    const run = (connection: Connection): Promise<Result> => connection.withRunner(work);
+    return use === 'writing' ? this.write(run) : this.retrying(() => this.withConnection(run));
+  }
+
   /** Runs a single statement that writes. */
   protected write<Result>(work: (connection: Connection) => Promise<Result>): Promise<Result> {
     return this.transaction(work);
   }
 
   protected abstract withConnection<Result>(
-    work: (connection: Connection) => Promise<Result>,
+    work: (connection: Connection<Link>) => Promise<Result>,
     options?: WorkOptions,
   ): Promise<Result>;
+
+  protected async borrow<Result>(work: (connection: Connection<Link>) => Promise<Result>): Promise<Result> {
+    const runner = this.source.dataSource.createQueryRunner();
+    try {
+      return await work(new Connection(this.source, runner, (await runner.connect()) as Link));
+    } finally {
+      await runner.release();
+    }
+  }
 
   protected async retrying<Result>(
     attempt: () => Promise<Result>,
@@ -157,22 +166,6 @@ export abstract class Database extends Sender {
         );
       }
     }
-  }
-}
-
-export async function inTransaction<Result>(
-  connection: Connection,
-  work: (transaction: Connection) => Promise<Result>,
-  beginning = connection.begin(),
-): Promise<Result> {
-  await beginning;
-  try {
-    const result = await work(connection);
-    await connection.commit();
-    return result;
-  } catch (error) {
-    await connection.rollback();
-    throw error;
   }
 }
 

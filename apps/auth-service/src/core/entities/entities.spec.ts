@@ -12,15 +12,12 @@ describeEachDatabase('the entities', (dialect) => {
       databaseTimeoutMs: 20_000,
     });
     later(() => database.close());
-    const { mapper } = database.language;
+    const { dataSource } = database.source;
     const own = (await db.tables()).filter((name) => name.startsWith('uaa_') && name !== 'uaa_migration');
-    expect(mapper.entityMetadatas.map(({ tableName }) => tableName).sort()).toEqual(own.sort());
+    expect(dataSource.entityMetadatas.map(({ tableName }) => tableName).sort()).toEqual(own.sort());
 
-    const runner = mapper.runnerOver((sql, values) => database.send(sql, values));
-    // For SQLite, TypeORM would ask a connection of its own.
-    Object.assign(runner, {
-      loadPragmaRecords: (table, pragma) => database.select(`SELECT * FROM pragma_${pragma}(?)`, [table]),
-    });
+    const runner = dataSource.createQueryRunner();
+    later(() => runner.release());
     const described = (columns, indexes: [string | undefined, string[]][]) => ({
       columns: Object.fromEntries(
         columns.map(({ name, type, length, isNullable, isPrimary, isGenerated }) => [
@@ -41,7 +38,7 @@ describeEachDatabase('the entities', (dialect) => {
         indexes.map(([name, names]) => [name, names.filter((each) => each !== 'id').sort()]),
       ),
     });
-    for (const entity of mapper.entityMetadatas) {
+    for (const entity of dataSource.entityMetadatas) {
       const table = (await runner.getTable(entity.tableName))!;
       expect([
         table.name,

@@ -1,8 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type * as mysql from 'mysql2';
-import type { Answer } from '../database/mapper.js';
-import type { Language } from '../database/sender.js';
 import { ServerConnection } from '../servers/server-connection.js';
 import { DatabaseError } from '../sql/database-error.js';
 import type { SqlValue } from '../sql/sql.js';
@@ -30,7 +28,7 @@ const OF_INTEREST = [
 /** Only MariaDB reads this. MySQL has no wait shorter than the second set above. */
 const WITHOUT_WAITING = '/*M! SET STATEMENT innodb_lock_wait_timeout = 0 FOR */ ';
 
-export class MysqlConnection extends ServerConnection {
+export class MysqlConnection extends ServerConnection<mysql.QueryResult> {
   /** Those that this server has, in capitals, as they were when we connected. */
   variables = new Map<string, string>();
   /** The driver tells a query of a lost connection only in some of the ways that it can be lost. */
@@ -39,10 +37,9 @@ export class MysqlConnection extends ServerConnection {
   constructor(
     private readonly client: mysql.Connection,
     private readonly socket: Socket,
-    language: Language,
     limitMs: number,
   ) {
-    super(language, limitMs);
+    super(limitMs);
     client.on('error', (error: Error) => this.destroy(error));
     socket.on('close', () => this.destroy());
   }
@@ -51,12 +48,23 @@ export class MysqlConnection extends ServerConnection {
     await this.send(`SET ${SESSION_SETTINGS.join(', ')}`);
     // No gap locks, so that unrelated inserts never wait for each other.
     await this.send('SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED');
-    const rows = await this.select<{ Variable_name: string; Value: string }>(
+    const rows = (await this.send(
       `SHOW SESSION VARIABLES WHERE Variable_name IN ('${OF_INTEREST.join("', '")}')`,
-    );
+    )) as { Variable_name: string; Value: string }[];
     this.variables = new Map(rows.map((row) => [row.Variable_name, row.Value.toUpperCase()]));
     const isLogged = this.variables.get('log_bin') === 'ON' && this.variables.get('sql_log_bin') !== 'OFF';
     if (isLogged && this.variables.get('binlog_format') === 'STATEMENT') await this.logRows();
+  }
+
+  /** TypeORM sends its statements through this, as it does with mysql2's own connections. */
+  promise(): { query(sql: string, values?: SqlValue[]): Promise<[mysql.QueryResult]> } {
+    return {
+      query: async (sql, values) => [await this.send(this.isImpatient ? WITHOUT_WAITING + sql : sql, values)],
+    };
+  }
+
+  release(): void {
+    this.emit('release');
   }
 
   async begin(): Promise<void> {
@@ -98,23 +106,20 @@ export class MysqlConnection extends ServerConnection {
     this.socket.destroy();
   }
 
-  protected ask(sql: string, values: readonly SqlValue[]): Promise<Answer> {
-    const text = this.isImpatient && /^(SELECT|INSERT|UPDATE|DELETE)/.test(sql) ? WITHOUT_WAITING + sql : sql;
+  protected ask(sql: string, values: readonly SqlValue[]): Promise<mysql.QueryResult> {
     return new Promise((resolve, reject) => {
       this.fail = reject;
-      const answered = (error: mysql.QueryError | null, result: mysql.QueryResult): void => {
+      this.client.query(sql, values as SqlValue[], (error, result) => {
         if (error?.fatal) this.destroy(error);
         if (error) reject(error);
-        else if (Array.isArray(result)) resolve({ rows: result, affected: 0 });
-        else resolve({ rows: [], affected: result.affectedRows });
-      };
-      this.client.query(text, values as SqlValue[], answered);
+        else resolve(result);
+      });
     });
   }
 
   protected async takesWrites(): Promise<boolean> {
     const switches = READ_ONLY.filter((name) => this.variables.has(name)).map((name) => `@@${name}`);
-    const [row = {}] = await this.select<object>(`SELECT ${['0', ...switches].join(', ')}`);
+    const [row = {}] = (await this.send(`SELECT ${['0', ...switches].join(', ')}`)) as object[];
     return Object.values(row).every((value) => value === 0 || value === 'OFF');
   }
 

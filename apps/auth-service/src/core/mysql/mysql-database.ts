@@ -1,6 +1,6 @@
-import * as mysql from 'mysql2';
-import type { Connection, SchemaWork } from '../database/database.js';
-import { Mapper } from '../database/mapper.js';
+import type { Connection } from '../database/connection.js';
+import type { SchemaWork } from '../database/database.js';
+import type { ConnectionPool } from '../servers/connection-pool.js';
 import { ServerDatabase, type ServerOptions } from '../servers/server-database.js';
 import { DatabaseError } from '../sql/database-error.js';
 import { mysqlCatalog } from './mysql-catalog.js';
@@ -13,22 +13,27 @@ const SCHEMA_LOCK = "CONCAT('nest-uaa:', LEFT(DATABASE(), 55))";
 const SCHEMA_LOCK_SECONDS = 120;
 
 export class MysqlDatabase extends ServerDatabase<MysqlConnection> {
-  static async create(options: ServerOptions): Promise<MysqlDatabase> {
-    const mapper = await Mapper.for({ type: 'mysql', driver: mysql, database: options.target.database });
-    return new MysqlDatabase(options, { dialect: MYSQL, mapper, catalogOf: mysqlCatalog }, openMysql);
+  constructor(options: ServerOptions) {
+    super(options, {
+      dialect: MYSQL,
+      catalogOf: mysqlCatalog,
+      open: openMysql,
+      typeOrmOver: (pool) => ({ type: 'mysql', database: options.target.database, driver: driverOver(pool) }),
+    });
   }
 
   withSchemaLock(work: SchemaWork): Promise<void> {
-    return this.withConnection((link) =>
-      link.within(Infinity, async () => {
-        const isLocked = await lockSchema(link);
+    return this.withConnection((connection) => {
+      const { link } = connection;
+      return link.within(Infinity, async () => {
+        const isLocked = await lockSchema(connection);
         try {
-          await work(link, (statement) => fitToServer(statement, link.variables));
+          await work(connection, (statement) => fitToServer(statement, link.variables));
         } finally {
           if (isLocked) await link.send(`SELECT RELEASE_LOCK(${SCHEMA_LOCK})`).catch(() => link.destroy());
         }
-      }),
-    );
+      });
+    });
   }
 
   /** The session's own settings bound the wait for a row, so no transaction is needed. */
@@ -37,10 +42,24 @@ export class MysqlDatabase extends ServerDatabase<MysqlConnection> {
   }
 }
 
+/** The part of mysql2 that TypeORM uses. */
+function driverOver(pool: ConnectionPool<MysqlConnection>): object {
+  const getConnection = (done: (error: unknown, link?: MysqlConnection) => void): void =>
+    void pool.acquire().then(
+      (link) =>
+        done(
+          null,
+          link.once('release', () => pool.release(link)),
+        ),
+      done,
+    );
+  return { createPool: () => ({ getConnection, end: (done: () => void) => done() }) };
+}
+
 /** False on Galera, which has no such locks. Every step of a migration is safe to run twice. */
-async function lockSchema(link: MysqlConnection): Promise<boolean> {
+async function lockSchema(connection: Connection): Promise<boolean> {
   try {
-    const [lock] = await link.select<{ held: number }>(
+    const [lock] = await connection.select<{ held: number }>(
       `SELECT GET_LOCK(${SCHEMA_LOCK}, ${SCHEMA_LOCK_SECONDS}) AS held`,
     );
     if (lock?.held !== 1) throw new DatabaseError('MIGRATING', 'another instance is still migrating it');

@@ -3,7 +3,6 @@ import { connect, type Socket } from 'node:net';
 import * as mysql from 'mysql2';
 import type { Host } from '../address/hosts.js';
 import { checksCertificate } from '../address/tls.js';
-import type { Language } from '../database/sender.js';
 import { KEEP_ALIVE_MS } from '../servers/server-connection.js';
 import type { ServerOptions } from '../servers/server-database.js';
 import { withinTime } from '../servers/within-time.js';
@@ -16,30 +15,22 @@ const CAPABILITIES_OFFSET = 14;
 /** The driver gives all its login plugins' failures one code. */
 const NEEDS_KEY = /needs the server's RSA public key/;
 
-export async function openMysql(
-  host: Host,
-  options: ServerOptions,
-  language: Language,
-): Promise<MysqlConnection> {
+export async function openMysql(host: Host, options: ServerOptions): Promise<MysqlConnection> {
   try {
-    return await open(host, options, language, options.target.tls.mode !== 'disabled');
+    return await open(host, options, options.target.tls.mode !== 'disabled');
   } catch (error) {
     const { driverCode, reason } = DatabaseError.from(error);
-    if (NEEDS_KEY.test(reason)) return openToProtectPassword(host, options, language);
+    if (NEEDS_KEY.test(reason)) return openToProtectPassword(host, options);
     if (options.target.tls.mode !== 'preferred' || driverCode !== 'HANDSHAKE_SSL_ERROR') throw error;
     options.warn(
       `TLS to the database failed, and since it is only preferred the connection is plain: ${reason}`,
     );
-    return open(host, options, language, false);
+    return open(host, options, false);
   }
 }
 
 /** MySQL 8 asks for the password itself at a user's first login after each of its starts. */
-async function openToProtectPassword(
-  host: Host,
-  options: ServerOptions,
-  language: Language,
-): Promise<MysqlConnection> {
+async function openToProtectPassword(host: Host, options: ServerOptions): Promise<MysqlConnection> {
   const refusal = new DatabaseError(
     'PASSWORD_NEEDS_TLS',
     'MySQL does not take this password over a plain connection',
@@ -49,7 +40,7 @@ async function openToProtectPassword(
   options.warn(
     `${refusal.reason}, so this one uses TLS, with no check of the certificate. Choose an sslMode in DATABASE_URL`,
   );
-  return open(host, options, language, true).catch((error: unknown) => {
+  return open(host, options, true).catch((error: unknown) => {
     throw DatabaseError.from(error).driverCode === 'HANDSHAKE_NO_SSL_SUPPORT' ? refusal : error;
   });
 }
@@ -57,7 +48,6 @@ async function openToProtectPassword(
 async function open(
   { host, port, socketPath }: Host,
   { target, timeoutMs }: ServerOptions,
-  language: Language,
   wantsTls: boolean,
 ): Promise<MysqlConnection> {
   const socket = socketPath
@@ -88,7 +78,7 @@ async function open(
       trace: false,
     });
     const connected = once(client, 'connect');
-    const connection = new MysqlConnection(client, socket, language, timeoutMs);
+    const connection = new MysqlConnection(client, socket, timeoutMs);
     await connected;
     return connection;
   };

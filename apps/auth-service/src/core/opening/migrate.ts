@@ -1,5 +1,6 @@
 import { MigrationExecutor } from 'typeorm';
 import type { Database } from '../database/database.js';
+import { LEDGER } from '../migrations/ledger.js';
 import type { SchemaContext } from '../migrations/sql-migration.js';
 import type { Sql } from '../sql/sql.js';
 import { assertNotNewer, ensureLedger, includesAll, namesInLedger } from './ledger.store.js';
@@ -17,15 +18,17 @@ export async function migrate(
     assertNotNewer(done, database.name);
     if (includesAll(done)) return;
     const hasOwnUserTables = (await lookForUserTables?.(connection)) ?? false;
-    const { mapper, dialect } = database.language;
+    const { dataSource, dialect } = database.source;
     await ensureLedger(connection);
-    const runner = mapper.runnerOver((sql, values) => connection.send(sql, values));
-    runner.data = { dialect: dialect.name, hasOwnUserTables, adapt } satisfies SchemaContext;
-    // TypeORM would look for it in one schema alone, and PostgreSQL has a search path.
-    runner.hasTable = (): Promise<boolean> => Promise.resolve(true);
-    const executor = new MigrationExecutor(mapper, runner);
-    executor.transaction = 'none';
-    await executor.executePendingMigrations();
+    // TypeORM looks for it in one schema alone, and would begin a second one.
+    const schema = await connection.catalog.otherSchemaOf?.(LEDGER);
+    if (schema) dataSource.setOptions({ migrationsTableName: `${schema}.${LEDGER}` });
+    await connection.withRunner((runner) => {
+      runner.data = { dialect: dialect.name, hasOwnUserTables, adapt } satisfies SchemaContext;
+      const executor = new MigrationExecutor(dataSource, runner);
+      executor.transaction = 'none';
+      return executor.executePendingMigrations();
+    });
   });
 }
 

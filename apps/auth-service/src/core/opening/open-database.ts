@@ -62,7 +62,7 @@ async function open(
   let database: Database | undefined;
   try {
     database = await create(target, settings, options);
-    await database.findHost?.();
+    await database.connect();
     const done = await namesInLedger(database);
     assertNotNewer(done, target.name);
     if (isUnfinishedCopy(done) && !options.isCopyTarget)
@@ -88,16 +88,13 @@ async function create(
 ): Promise<Database> {
   if (target.dialect === 'sqlite') {
     if (target.path !== IN_MEMORY && !existsSync(target.path)) createFile(target, options);
-    return (await import('../sqlite/sqlite-database.js')).SqliteDatabase.create(
-      target,
-      timeoutMs,
-      options.isServer,
-    );
+    const { SqliteDatabase } = await import('../sqlite/sqlite-database.js');
+    return new SqliteDatabase(target, timeoutMs, options.isServer);
   }
   const server = { target, poolSize, timeoutMs, warn: withoutRepeats(options.warn) };
   return target.dialect === 'mysql'
-    ? (await import('../mysql/mysql-database.js')).MysqlDatabase.create(server)
-    : (await import('../postgres/postgres-database.js')).PostgresDatabase.create(server);
+    ? new (await import('../mysql/mysql-database.js')).MysqlDatabase(server)
+    : new (await import('../postgres/postgres-database.js')).PostgresDatabase(server);
 }
 
 function createFile({ path }: SqliteTarget, { mustExist }: OpenOptions): void {

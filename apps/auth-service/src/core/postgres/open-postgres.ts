@@ -1,5 +1,4 @@
 import type { Host } from '../address/hosts.js';
-import type { Language } from '../database/sender.js';
 import type { ServerOptions } from '../servers/server-database.js';
 import { withinTime } from '../servers/within-time.js';
 import { DatabaseError } from '../sql/database-error.js';
@@ -15,16 +14,12 @@ const CODES: readonly [RegExp, string][] = [
   [/Connection terminated|error establishing an SSL/, 'ECONNRESET'],
 ];
 
-export async function openPostgres(
-  host: Host,
-  options: ServerOptions,
-  language: Language,
-): Promise<PostgresConnection> {
+export async function openPostgres(host: Host, options: ServerOptions): Promise<PostgresConnection> {
   const { mode } = options.target.tls;
   // The server has no TLS on a Unix socket.
-  if (mode === 'disabled' || host.socketPath) return open(host, options, language, false);
+  if (mode === 'disabled' || host.socketPath) return open(host, options, false);
   try {
-    return await open(host, options, language, true);
+    return await open(host, options, true);
   } catch (error) {
     const { driverCode, reason } = DatabaseError.from(error);
     // The second is a pg_hba.conf that lets this user in only without TLS.
@@ -34,23 +29,22 @@ export async function openPostgres(
       options.warn(
         `TLS to the database failed, and since it is only preferred the connection is plain: ${reason}`,
       );
-    return open(host, options, language, false);
+    return open(host, options, false);
   }
 }
 
 async function open(
   host: Host,
   { target, timeoutMs }: ServerOptions,
-  language: Language,
   usesTls: boolean,
 ): Promise<PostgresConnection> {
   const client = new PostgresClient(host, target, usesTls);
-  const connection = new PostgresConnection(client, language, timeoutMs);
+  const connection = new PostgresConnection(client, timeoutMs);
   try {
     await withinTime(client.connect(), timeoutMs, () => undefined);
-    const [row] = await connection.select<{ server_encoding: string }>('SHOW server_encoding');
-    if (!ENCODINGS.includes(row?.server_encoding ?? ''))
-      throw new DatabaseError('ENCODING', `its encoding, ${row?.server_encoding}, cannot hold every name`);
+    const encoding = await connection.selectValue<string>('SHOW server_encoding');
+    if (!ENCODINGS.includes(encoding))
+      throw new DatabaseError('ENCODING', `its encoding, ${encoding}, cannot hold every name`);
     return connection;
   } catch (error) {
     connection.destroy();

@@ -19,6 +19,9 @@ const TABLES = `SELECT relname AS name FROM pg_class c JOIN pg_namespace n ON n.
   WHERE relkind IN ('r', 'p', 'v') AND nspname = ANY (current_schemas(false))
     AND NOT EXISTS (SELECT 1 FROM pg_depend WHERE objid = c.oid AND deptype = 'e')`;
 
+const OTHER_SCHEMA = `SELECT nspname AS name FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+  WHERE c.oid = ${TABLE} AND nspname <> current_schema()`;
+
 /** A column's own sequence, or else the one that its default draws from. */
 const COUNTER = `COALESCE(CAST(pg_get_serial_sequence(quote_ident(?), ?) AS regclass),
   (SELECT CAST(s.oid AS regclass) FROM pg_attribute a JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
@@ -40,6 +43,8 @@ const MAX_DRAWS = 100_000;
 export function postgresCatalog(db: Sql, isDirect: boolean): Catalog {
   return {
     tables: () => db.select<{ name: unknown }>(TABLES).then(namesIn),
+    otherSchemaOf: async (table) =>
+      (await db.select<{ name: string }>(OTHER_SCHEMA, [table, table]))[0]?.name,
     mayCreateTables: async () =>
       (await db.select("SELECT 1 WHERE has_schema_privilege(current_schema(), 'CREATE')")).length > 0,
     columnsOf: async (table) => (await db.select<ColumnRow>(COLUMNS, [table, table])).map(columnFrom),

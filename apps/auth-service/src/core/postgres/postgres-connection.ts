@@ -1,28 +1,37 @@
 import type pg from 'pg';
-import type { Answer } from '../database/mapper.js';
-import type { Language } from '../database/sender.js';
 import { ServerConnection } from '../servers/server-connection.js';
 import { DatabaseError } from '../sql/database-error.js';
 import type { SqlValue } from '../sql/sql.js';
 import type { PostgresClient } from './postgres-client.js';
+import { hasNul } from './postgres-dialect.js';
 
 /** Work that waits for a row is undone and tried again, so that it does not hold its own locks for long. */
 const LOCK_WAIT_MS = 1000;
 const IMPATIENT_LOCK_WAIT_MS = 2;
 const FETCH_SIZE = 500;
+const IN_FAILED_TRANSACTION = '25P02';
 
 /** Behind PgBouncer each transaction may get another session, so it keeps no state. */
-export class PostgresConnection extends ServerConnection {
-  /** A failed statement undoes its whole transaction, and COMMIT then reports success. */
-  private transaction: { failure?: Error } | undefined;
+export class PostgresConnection extends ServerConnection<pg.QueryResult> {
+  private isInTransaction = false;
+  /** A failed statement undoes its whole transaction. Later ones then fail without saying why, and COMMIT reports no error. */
+  private lastFailure: unknown;
 
   constructor(
     readonly client: PostgresClient,
-    language: Language,
     limitMs: number,
   ) {
-    super(language, limitMs);
+    super(limitMs);
     client.on('error', () => this.destroy()).on('end', () => (this.isBroken = true));
+  }
+
+  /** TypeORM sends its statements through this, as it does with pg's own clients. */
+  query(sql: string, values?: SqlValue[]): Promise<pg.QueryResult> {
+    return this.send(sql, values);
+  }
+
+  async selectValue<Value>(sql: string): Promise<Value> {
+    return Object.values((await this.send(sql)).rows[0] as object)[0] as Value;
   }
 
   async begin(): Promise<void> {
@@ -33,7 +42,7 @@ export class PostgresConnection extends ServerConnection {
       this.destroy();
       throw error;
     }
-    this.transaction = {};
+    this.isInTransaction = true;
   }
 
   async beginSnapshot(): Promise<void> {
@@ -43,12 +52,13 @@ export class PostgresConnection extends ServerConnection {
   }
 
   override async commit(): Promise<void> {
-    await super.commit();
-    this.transaction = undefined;
+    const { command } = await this.send('COMMIT');
+    this.isInTransaction = false;
+    if (command !== 'COMMIT') throw DatabaseError.from(this.lastFailure);
   }
 
   override rollback(): Promise<void> {
-    this.transaction = undefined;
+    this.isInTransaction = false;
     return super.rollback();
   }
 
@@ -59,7 +69,7 @@ export class PostgresConnection extends ServerConnection {
 
   async *stream<Row>(sql: string, values: readonly SqlValue[]): AsyncIterable<Row> {
     // A cursor needs a transaction.
-    const isAlone = !this.transaction;
+    const isAlone = !this.isInTransaction;
     if (isAlone) await this.begin();
     try {
       await this.takeTime();
@@ -90,31 +100,25 @@ export class PostgresConnection extends ServerConnection {
     this.destroy();
   }
 
-  protected async ask(sql: string, values: readonly SqlValue[]): Promise<Answer> {
-    if (this.transaction && sql.startsWith('ROLLBACK TO')) this.transaction = {};
-    if (this.transaction?.failure) throw this.transaction.failure;
-    const sent = values.map((value) => forPostgres(value, sql));
+  protected async ask(sql: string, values: readonly SqlValue[]): Promise<pg.QueryResult> {
     try {
-      const result: pg.QueryResult = await this.client.query(sql, sent);
-      return { rows: result.rows, affected: result.rowCount ?? 0 };
+      return await this.client.query(sql, values.map(forPostgres));
     } catch (error) {
-      if (this.transaction) this.transaction.failure = error as Error;
-      if ((error as pg.DatabaseError).severity === 'FATAL') this.destroy();
-      throw error;
+      const { code, severity } = error as pg.DatabaseError;
+      if (severity === 'FATAL') this.destroy();
+      if (code !== IN_FAILED_TRANSACTION) this.lastFailure = error;
+      throw this.lastFailure;
     }
   }
 
   protected async takesWrites(): Promise<boolean> {
-    const [row] = await this.select<{ transaction_read_only: string }>('SHOW transaction_read_only');
-    return row?.transaction_read_only === 'off';
+    return (await this.selectValue<string>('SHOW transaction_read_only')) === 'off';
   }
 }
 
-function forPostgres(value: SqlValue, sql: string): SqlValue {
+function forPostgres(value: SqlValue): SqlValue {
   // The other databases round a fraction of a millisecond themselves.
   if (typeof value === 'number') return Math.round(value);
-  if (typeof value !== 'string' || !value.includes('\0')) return value;
-  // No column holds NUL. So such text equals nothing, as NULL does, and it is refused before it can undo a transaction.
-  if (/^(SELECT|DELETE|DECLARE)/.test(sql)) return null;
-  throw new DatabaseError('PG_22021', 'text with a NUL character cannot be stored');
+  // No column holds NUL, so such text equals nothing, as NULL does. `assertStorable` keeps it out of writes.
+  return hasNul(value) ? null : value;
 }

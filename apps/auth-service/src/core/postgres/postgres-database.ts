@@ -1,8 +1,7 @@
+import { EventEmitter } from 'node:events';
 import { Batcher } from '@nest-uaa/platform';
-import pg from 'pg';
-import { inTransaction, type SchemaWork } from '../database/database.js';
-import { Mapper } from '../database/mapper.js';
-import type { Language } from '../database/sender.js';
+import type { SchemaWork } from '../database/database.js';
+import type { ConnectionPool } from '../servers/connection-pool.js';
 import { ServerDatabase, type ServerOptions } from '../servers/server-database.js';
 import { openPostgres } from './open-postgres.js';
 import { postgresCatalog } from './postgres-catalog.js';
@@ -15,38 +14,34 @@ const LOCK_SCHEMA = "SET LOCAL lock_timeout = '120s'; SELECT pg_advisory_xact_lo
 export class PostgresDatabase extends ServerDatabase<PostgresConnection> {
   /** Sent after the commit, since transactions that notify must commit one at a time. */
   private readonly notices = new Batcher(async (waiting: undefined[]) => {
-    await this.withConnection((link) => link.send(`NOTIFY ${CHANNEL}`));
+    await this.withConnection(({ link }) => link.send(`NOTIFY ${CHANNEL}`));
     return waiting;
   });
   private lastNotice: Promise<unknown> | undefined;
   private listener: PostgresListener | undefined;
 
-  private constructor(
-    private readonly options: ServerOptions,
-    language: Language,
-  ) {
-    super(options, language, openPostgres);
-  }
-
-  static async create(options: ServerOptions): Promise<PostgresDatabase> {
-    const mapper = await Mapper.for({ type: 'postgres', driver: pg, nativeDriver: false });
-    const catalogOf: Language['catalogOf'] = (db) => postgresCatalog(db, database.keepsSessions());
-    const database: PostgresDatabase = new PostgresDatabase(options, {
+  constructor(private readonly options: ServerOptions) {
+    super(options, {
       dialect: POSTGRES,
-      mapper,
-      catalogOf,
+      catalogOf: (db) => postgresCatalog(db, this.listener?.isDirect ?? false),
+      open: openPostgres,
+      typeOrmOver: (pool) => ({
+        type: 'postgres',
+        driver: driverOver(pool),
+        nativeDriver: false,
+        installExtensions: false,
+      }),
     });
-    return database;
   }
 
   /** The lock ends with the transaction, which also makes a migration all or nothing. */
   async withSchemaLock(work: SchemaWork): Promise<void> {
-    await this.withConnection((link) =>
-      inTransaction(link, async () => {
+    await this.withConnection((connection) =>
+      connection.transaction(async ({ link }) => {
         await link.takeTime();
         await link.within(Infinity, async () => {
           await link.send(LOCK_SCHEMA);
-          await work(link);
+          await work(connection);
         });
       }),
     );
@@ -66,9 +61,18 @@ export class PostgresDatabase extends ServerDatabase<PostgresConnection> {
     await this.lastNotice;
     await super.close();
   }
+}
 
-  /** False where each statement may reach another session. */
-  private keepsSessions(): boolean {
-    return this.listener?.isDirect ?? false;
+/** The part of pg that TypeORM uses. */
+function driverOver(pool: ConnectionPool<PostgresConnection>): object {
+  class Pool extends EventEmitter {
+    connect(done: (error: unknown, link?: PostgresConnection, release?: () => void) => void): void {
+      pool.acquire().then((link) => done(null, link, () => pool.release(link)), done);
+    }
+
+    end(done: () => void): void {
+      done();
+    }
   }
+  return { Pool };
 }

@@ -1,9 +1,12 @@
+import { DatabaseError } from '../sql/database-error.js';
 import type { Dialect } from '../sql/dialect.js';
 import { placeholders } from '../sql/sql.js';
 
 const TEXT_NAME_OR_VALUE = /'[^']*'|`((?:[^`]|``)*)`|\?/g;
 
 const QUEUE_OF_ID = 'hashtextextended(id, 0)';
+
+export const hasNul = (value: unknown): boolean => typeof value === 'string' && value.includes('\0');
 
 export const POSTGRES: Dialect = {
   name: 'postgres',
@@ -17,6 +20,10 @@ export const POSTGRES: Dialect = {
       if (match === '?') return `$${++count}`;
       return name === undefined ? match : `"${name.replaceAll('``', '`').replaceAll('"', '""')}"`;
     });
+  },
+  assertStorable(values) {
+    if (values.some(hasNul))
+      throw new DatabaseError('PG_22021', 'text with a NUL character cannot be stored');
   },
   lockedFor: (use) => (use === 'reading' ? 'FOR SHARE' : 'FOR UPDATE'),
   queueFor: (use, count) =>

@@ -58,6 +58,5 @@ export class PostgresListener {
 
 /** A pooler greets its client with a process id of its own invention. */
 async function isPooled(link: PostgresConnection): Promise<boolean> {
-  const [row] = await link.select<{ pid: number }>('SELECT pg_backend_pid() AS pid');
-  return row?.pid !== link.client.processID;
+  return (await link.selectValue<number>('SELECT pg_backend_pid()')) !== link.client.processID;
 }

@@ -1,6 +1,5 @@
-import type { Connection } from '../database/database.js';
-import type { Answer } from '../database/mapper.js';
-import { type Language, Sender } from '../database/sender.js';
+import { EventEmitter } from 'node:events';
+import type { DriverConnection } from '../database/connection.js';
 import { DatabaseError, failedWith } from '../sql/database-error.js';
 import type { SqlValue } from '../sql/sql.js';
 import { withinTime } from './within-time.js';
@@ -8,19 +7,16 @@ import { withinTime } from './within-time.js';
 /** NATs and load balancers forget a silent connection, some after a minute. */
 export const KEEP_ALIVE_MS = 20_000;
 
-/** A connection to MySQL or PostgreSQL. One whose answer is late is thrown away. */
-export abstract class ServerConnection extends Sender implements Connection {
+/** A connection to MySQL or PostgreSQL, on which TypeORM listens as on the driver's. One whose answer is late is thrown away. */
+export abstract class ServerConnection<Answer = unknown> extends EventEmitter implements DriverConnection {
   isImpatient = false;
   isBroken = false;
   /** As of `checkedAt`. */
   isWritable = true;
   checkedAt = -Infinity;
 
-  constructor(
-    language: Language,
-    private limitMs: number,
-  ) {
-    super(language);
+  constructor(private limitMs: number) {
+    super();
   }
 
   send(sql: string, values: readonly SqlValue[] = []): Promise<Answer> {

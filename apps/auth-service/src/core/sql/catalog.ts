@@ -39,6 +39,8 @@ export interface WriteSigns {
 export interface Catalog {
   tables(): Promise<string[]>;
   /** True where the database cannot tell. */
+  /** The schema of a table that is found further along the search path than where new ones are made. */
+  otherSchemaOf?(table: string): Promise<string | undefined>;
   mayCreateTables(): Promise<boolean>;
   /** None when there is no such table. */
   columnsOf(table: string): Promise<Column[]>;

@@ -1,4 +1,5 @@
 import { OAuthError } from '@nest-uaa/protocol';
+import { QueryFailedError } from 'typeorm';
 
 /** The drivers' codes for each kind of failure. PostgreSQL's are its SQLSTATE behind `PG_`. */
 const FAILURES = {
@@ -54,6 +55,8 @@ export class DatabaseError extends OAuthError {
 
   static from(error: unknown): DatabaseError {
     if (error instanceof DatabaseError) return error;
+    // TypeORM's error holds the statement and its values.
+    if (error instanceof QueryFailedError) return DatabaseError.from(error.driverError);
     const { code = 'UNKNOWN', message, severity } = error as NodeJS.ErrnoException & { severity?: string };
     const driverCode = severity ? `PG_${code}` : code;
     return new DatabaseError(driverCode, QUOTES_DATA.test(driverCode) || !message ? driverCode : message);

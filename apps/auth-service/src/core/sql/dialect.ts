@@ -13,6 +13,8 @@ export interface Dialect {
   readonly blob: string;
   /** The statement as the driver takes it. Ours have `?` for values, and names in backticks. */
   native(sql: string): string;
+  /** Refuses values that the database cannot hold, before they can undo a transaction. */
+  assertStorable?(values: readonly unknown[]): void;
   /** Ends a SELECT whose rows must stay as they are until the commit. */
   lockedFor(use: 'reading' | 'writing'): string;
   /**

@@ -30,9 +30,11 @@ export async function holdsOne<Row extends ObjectLiteral>(
   entity: EntityTarget<Row>,
   where: FindOptionsWhere<Row>,
 ): Promise<boolean> {
-  const query = transaction.repository(entity).createQueryBuilder('held').where(where).limit(1);
-  if (transaction.dialect.lockedFor('writing')) query.setLock('pessimistic_write');
-  return (await query.getRawMany()).length > 0;
+  const held = await transaction.repository(entity).query('held', (query) => {
+    if (transaction.dialect.lockedFor('writing')) query.setLock('pessimistic_write');
+    return query.where(where).limit(1).getRawMany();
+  });
+  return held.length > 0;
 }
 
 /** False when there was no such row. */
@@ -50,10 +52,10 @@ export async function insertAll<Row extends ObjectLiteral>(
   onExisting?: 'keep' | 'lock' | readonly ColumnOf<Row>[],
 ): Promise<void> {
   const key = rows.metadata.primaryColumns.map(({ databaseName }) => databaseName);
-  for (const chunk of chunksOf(added)) {
-    const insert = rows.createQueryBuilder().insert().values(chunk).updateEntity(false);
-    if (onExisting === 'keep') insert.orIgnore();
-    else if (onExisting) insert.orUpdate(onExisting === 'lock' ? key : [...onExisting], key);
-    await insert.execute();
-  }
+  for (const chunk of chunksOf(added))
+    await rows.insert(chunk, (insert) => {
+      if (onExisting === 'keep') insert.orIgnore();
+      else if (onExisting) insert.orUpdate(onExisting === 'lock' ? key : [...onExisting], key);
+      return insert.updateEntity(false).execute();
+    });
 }

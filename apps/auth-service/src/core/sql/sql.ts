@@ -1,4 +1,11 @@
-import type { EntityTarget, ObjectLiteral, Repository } from 'typeorm';
+import type {
+  EntityTarget,
+  InsertQueryBuilder,
+  InsertResult,
+  ObjectLiteral,
+  Repository,
+  SelectQueryBuilder,
+} from 'typeorm';
 import type { Catalog } from './catalog.js';
 import type { Dialect } from './dialect.js';
 
@@ -14,10 +21,17 @@ export interface Statement {
 }
 
 /** The part of a repository that sends one statement a call. `save` and the like would open transactions of their own. */
-export type Rows<Row extends ObjectLiteral> = Pick<
+export interface Rows<Row extends ObjectLiteral> extends Pick<
   Repository<Row>,
-  'find' | 'findBy' | 'findOneBy' | 'existsBy' | 'update' | 'delete' | 'createQueryBuilder' | 'metadata'
->;
+  'find' | 'findBy' | 'findOneBy' | 'existsBy' | 'countBy' | 'update' | 'delete' | 'metadata'
+> {
+  /** Lends a query builder for reading. `run` is called again if the statement has to be repeated. */
+  query<Result>(alias: string, run: (query: SelectQueryBuilder<Row>) => Promise<Result>): Promise<Result>;
+  insert(
+    added: Partial<Row>[],
+    run: (insert: InsertQueryBuilder<Row>) => Promise<InsertResult>,
+  ): Promise<InsertResult>;
+}
 
 /** What may be asked of a connection that only reads. */
 export interface Reader {

@@ -1,39 +1,48 @@
-import type Libsql from 'libsql';
-import { LRUCache } from 'lru-cache';
-import type { Connection } from '../database/database.js';
-import type { Answer } from '../database/mapper.js';
-import { type Language, Sender } from '../database/sender.js';
+import Libsql from 'libsql';
+import type { DriverConnection } from '../database/connection.js';
 import { DatabaseError, failedWith } from '../sql/database-error.js';
 import type { SqlValue } from '../sql/sql.js';
 import { Pacer } from './pacer.js';
 import { asFromMysql, pacedRows, type Row } from './sqlite-rows.js';
 
-export class SqliteConnection extends Sender implements Connection {
+interface Prepared {
+  readonly reader: boolean;
+  all(...values: SqlValue[]): Row[];
+  run(...values: SqlValue[]): Libsql.RunResult;
+}
+
+/** libsql as TypeORM's `driver`, in the place of better-sqlite3. */
+export class SqliteConnection implements DriverConnection {
   /** Set when the disk has refused a write. */
   hasDiskFailed = false;
-  private readonly statements = new LRUCache<string, Libsql.Statement>({ max: 100 });
+  private readonly file: Libsql.Database;
   private readonly pacer = new Pacer();
 
-  constructor(
-    private readonly file: Libsql.Database,
-    language: Language,
-  ) {
-    super(language);
+  constructor(path: string) {
+    // SQLite would wait for a lock by blocking the event loop, so we retry instead.
+    this.file = new Libsql(path, { timeout: 0 });
   }
 
-  send(sql: string, values: readonly SqlValue[] = []): Promise<Answer> {
-    return this.attempt(() => {
-      const statement = this.statements.get(sql) ?? this.file.prepare(sql).safeIntegers(true);
-      this.statements.set(sql, statement);
-      // Always one array, because libsql takes a lone parameter for a map of names.
-      return statement.reader
-        ? { rows: (statement.all(values) as Row[]).map(asFromMysql), affected: 0 }
-        : { rows: [], affected: statement.run(values).changes };
-    });
+  prepare(sql: string): Prepared {
+    const statement = this.attempt(() => this.file.prepare(sql).safeIntegers(true));
+    // Always one array, because libsql takes a lone parameter for a map of names.
+    return {
+      reader: statement.reader,
+      all: (...values) => this.attempt(() => (statement.all(values) as Row[]).map(asFromMysql)),
+      run: (...values) => this.attempt(() => statement.run(values)),
+    };
+  }
+
+  pragma(source: string): Row[] {
+    return this.prepare(`PRAGMA ${source}`).all();
+  }
+
+  pause(): Promise<void> | undefined {
+    return this.pacer.pause();
   }
 
   async *stream<Streamed>(sql: string, values: readonly SqlValue[]): AsyncIterable<Streamed> {
-    const rows = await this.attempt(() => this.file.prepare(sql).safeIntegers(true).iterate(values));
+    const rows = this.attempt(() => this.file.prepare(sql).safeIntegers(true).iterate(values));
     yield* pacedRows<Streamed>(rows as Iterable<Row>);
   }
 
@@ -55,23 +64,28 @@ export class SqliteConnection extends Sender implements Connection {
     return this.exec('ROLLBACK').catch(() => undefined);
   }
 
-  exec(script: string): Promise<void> {
-    return this.attempt(() => void this.file.exec(script));
+  async exec(script: string): Promise<void> {
+    await this.pause();
+    this.attempt(() => this.file.exec(script));
+  }
+
+  /** A write that changes nothing: it sets the header's `user_version` to what it is. */
+  rewriteHeader(): Promise<void> {
+    return this.exec(`PRAGMA user_version = ${Number(this.pragma('user_version')[0]?.user_version)}`);
   }
 
   /** Moves the log's content into the database's own file, and empties the log. */
   async checkpoint(): Promise<void> {
-    const [outcome] = await this.select<{ busy: number }>('PRAGMA wal_checkpoint(TRUNCATE)');
-    if (outcome?.busy) throw new DatabaseError('SQLITE_BUSY', 'another process is using the database');
+    await this.pause();
+    if (this.pragma('wal_checkpoint(TRUNCATE)')[0]?.busy)
+      throw new DatabaseError('SQLITE_BUSY', 'another process is using the database');
   }
 
   close(): void {
-    this.statements.clear();
     this.file.close();
   }
 
-  private async attempt<Result>(work: () => Result): Promise<Result> {
-    await this.pacer.pause();
+  private attempt<Result>(work: () => Result): Result {
     try {
       return work();
     } catch (error) {

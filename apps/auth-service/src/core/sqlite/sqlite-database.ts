@@ -1,19 +1,11 @@
 import { statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import Libsql from 'libsql';
 import pLimit from 'p-limit';
 import { IN_MEMORY, type SqliteTarget } from '../address/database-url.js';
-import {
-  type Connection,
-  Database,
-  inTransaction,
-  type FileOwner,
-  type SchemaWork,
-  type WorkOptions,
-} from '../database/database.js';
-import { Mapper } from '../database/mapper.js';
-import { DatabaseError } from '../sql/database-error.js';
-import type { Sql, SqlValue, Statement } from '../sql/sql.js';
+import type { Connection } from '../database/connection.js';
+import { Database, type FileOwner, type SchemaWork, type WorkOptions } from '../database/database.js';
+import { DatabaseError, failedWith } from '../sql/database-error.js';
+import type { Reader, SqlValue, Statement } from '../sql/sql.js';
 import { replaceFile } from './replace-file.js';
 import { SqliteConnection } from './sqlite-connection.js';
 import { SQLITE, sqliteCatalog } from './sqlite-dialect.js';
@@ -26,7 +18,7 @@ const TRIAL_WRITE_LIMIT_MS = 2000;
 /** More than a login writes. A full disk may have room left for a few. */
 const PAGES_AFTER_FAILURE = 32;
 
-export class SqliteDatabase extends Database {
+export class SqliteDatabase extends Database<SqliteConnection> {
   override readonly isShared = false;
   /** There is one connection, and transactions that overlapped on it would commit and undo each other's rows. */
   private readonly oneAtATime = pLimit(1);
@@ -34,43 +26,31 @@ export class SqliteDatabase extends Database {
   private readonly readers: SqliteReaders | undefined;
   private readonly inode: number | undefined;
   private writtenMs = 0;
-  private isClosed = false;
 
-  private constructor(
+  constructor(
     private readonly target: SqliteTarget,
-    private readonly connection: SqliteConnection,
     timeoutMs: number,
-    private readonly isServer: boolean,
+    private readonly isServer = false,
   ) {
-    super(target.name, connection.language, timeoutMs);
-    this.readers = target.path === IN_MEMORY ? undefined : new SqliteReaders(target.path, this.language);
+    const options = { type: 'better-sqlite3', driver: SqliteConnection, database: target.path } as const;
+    super(target.name, { dialect: SQLITE, catalogOf: sqliteCatalog }, options, timeoutMs);
+    this.readers = target.path === IN_MEMORY ? undefined : new SqliteReaders(target.path);
     this.inode = inodeOf(target.path);
   }
 
-  static async create(target: SqliteTarget, timeoutMs: number, isServer = false): Promise<SqliteDatabase> {
-    const mapper = await Mapper.for({ type: 'better-sqlite3', driver: Libsql, database: target.path });
-    // SQLite would wait for a lock by blocking the event loop, so we retry instead.
-    const file = new Libsql(target.path, { timeout: 0 });
-    const connection = new SqliteConnection(file, { dialect: SQLITE, mapper, catalogOf: sqliteCatalog });
-    await connection.exec('PRAGMA foreign_keys = ON');
-    return new SqliteDatabase(target, connection, timeoutMs, isServer);
-  }
-
-  override get forLongQueries(): Sql {
+  override get forLongQueries(): Reader {
     return this.readers ?? this;
   }
 
   /** Apart from opening, since it writes to the file, which the doctor must not. */
   override prepareToWrite(): Promise<void> {
-    return this.patiently((connection) =>
-      connection.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL'),
-    );
+    return this.patiently(({ link }) => link.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL'));
   }
 
   /** VACUUM writes the file anew without its free space, by way of the log, which is then emptied. */
   override async eraseOldContent(): Promise<void> {
-    await this.patiently((connection) => connection.exec('VACUUM'));
-    await this.patiently((connection) => connection.checkpoint());
+    await this.patiently(({ link }) => link.exec('VACUUM'));
+    await this.patiently(({ link }) => link.checkpoint());
   }
 
   /** VACUUM INTO reads one moment and holds up no writer. SQLite's backup would start again after each write. */
@@ -107,46 +87,58 @@ export class SqliteDatabase extends Database {
   }
 
   async withSchemaLock(work: SchemaWork): Promise<void> {
-    await this.patiently((connection) => inTransaction(connection, () => work(connection)));
+    await this.patiently((connection) => connection.transaction(() => work(connection)));
   }
 
-  /** Only a write can tell, so it sets the header's `user_version` to what it is. The doctor must not write. */
-  async takesWrites(): Promise<boolean> {
-    if (!this.isServer) return true;
+  /** Only a write can tell, so it makes one and undoes it. A file that another process holds takes writes later. */
+  takesWrites(): Promise<boolean> {
+    const write = async ({ link }: Connection<SqliteConnection>): Promise<boolean> => {
+      await link.begin();
+      await link.rewriteHeader().finally(() => link.rollback());
+      return true;
+    };
+    return this.patiently(write, TRIAL_WRITE_LIMIT_MS).catch((error: unknown) =>
+      failedWith(error, 'contention'),
+    );
+  }
+
+  override async provesWritable(): Promise<boolean> {
     // Writes to a file that was deleted or replaced succeed, and are lost.
     if (inodeOf(this.target.path) !== this.inode) return false;
-    const write = async (connection: SqliteConnection): Promise<boolean> => {
-      const [header] = await connection.select<{ user_version: number }>('PRAGMA user_version');
-      for (let pages = connection.hasDiskFailed ? PAGES_AFTER_FAILURE : 1; pages > 0; pages--)
-        await connection.exec(`PRAGMA user_version = ${header?.user_version ?? 0}`);
-      connection.hasDiskFailed = false;
+    const write = async ({ link }: Connection<SqliteConnection>): Promise<boolean> => {
+      for (let pages = link.hasDiskFailed ? PAGES_AFTER_FAILURE : 1; pages > 0; pages--)
+        await link.rewriteHeader();
+      link.hasDiskFailed = false;
       return true;
     };
     return this.patiently(write, TRIAL_WRITE_LIMIT_MS).catch(() => false);
   }
 
   close(): Promise<void> {
+    const { dataSource } = this.source;
     return this.oneAtATime(async () => {
-      if (this.isClosed) return;
-      this.isClosed = true;
+      if (!dataSource.isInitialized) return;
       this.readers?.close();
       // libsql closes the file only once its statements are collected, so SQLite never gets to do this itself.
       // Where another process is in the way, that one does it when it ends.
-      await this.connection.checkpoint().catch(() => undefined);
-      this.connection.close();
+      await this.borrow(({ link }) => link.checkpoint()).catch(() => undefined);
+      await dataSource.destroy();
     });
   }
 
-  protected withConnection<Result>(work: (connection: SqliteConnection) => Promise<Result>): Promise<Result> {
+  protected withConnection<Result>(
+    work: (connection: Connection<SqliteConnection>) => Promise<Result>,
+  ): Promise<Result> {
     return this.oneAtATime(() => {
       // libsql aborts the process when a closed database is used.
-      if (this.isClosed) throw new DatabaseError('SQLITE_MISUSE', 'the database is closed');
-      return work(this.connection);
+      if (!this.source.dataSource.isInitialized)
+        throw new DatabaseError('SQLITE_MISUSE', 'the database is closed');
+      return this.borrow(work);
     });
   }
 
   private patiently<Result>(
-    work: (connection: SqliteConnection) => Promise<Result>,
+    work: (connection: Connection<SqliteConnection>) => Promise<Result>,
     limitMs = SCHEMA_LOCK_MS,
   ): Promise<Result> {
     return this.retrying(() => this.withConnection(work), { limitMs });

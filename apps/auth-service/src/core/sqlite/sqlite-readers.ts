@@ -1,8 +1,7 @@
 import AsyncLibsql from 'libsql/promise';
-import type { Answer } from '../database/mapper.js';
-import { type Language, Sender } from '../database/sender.js';
 import { DatabaseError } from '../sql/database-error.js';
-import type { SqlValue } from '../sql/sql.js';
+import type { Reader, SqlValue } from '../sql/sql.js';
+import { SQLITE } from './sqlite-dialect.js';
 import { pacedRows, type Row } from './sqlite-rows.js';
 
 /** These wait on another thread, and only while a log is being recovered. */
@@ -15,21 +14,17 @@ interface AsyncStatement {
 }
 
 /** Runs long queries on connections and threads of their own, so that other work need not wait for them. */
-export class SqliteReaders extends Sender {
+export class SqliteReaders implements Reader {
+  readonly dialect = SQLITE;
   private readonly idle: AsyncLibsql[] = [];
   private isClosed = false;
 
-  constructor(
-    private readonly path: string,
-    language: Language,
-  ) {
-    super(language);
-  }
+  constructor(private readonly path: string) {}
 
-  async send(sql: string, values: readonly SqlValue[] = []): Promise<Answer> {
-    const rows: unknown[] = [];
-    for await (const row of this.stream(sql, values)) rows.push(row);
-    return { rows, affected: 0 };
+  async select<Selected>(sql: string, values?: readonly SqlValue[]): Promise<Selected[]> {
+    const rows: Selected[] = [];
+    for await (const row of this.stream<Selected>(sql, values)) rows.push(row);
+    return rows;
   }
 
   async *stream<Streamed>(sql: string, values: readonly SqlValue[] = []): AsyncIterable<Streamed> {

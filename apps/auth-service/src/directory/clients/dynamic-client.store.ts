@@ -85,7 +85,7 @@ export class DynamicClientStore {
   async add(db: Sql, id: string, metadata: ClientMetadata, secret: string | null): Promise<void> {
     const rows = db.repository(DynamicClientRow);
     const now = this.clock.now();
-    if ((await rows.createQueryBuilder().where({ used_at: 0 }).getCount()) >= MAX_UNUSED)
+    if ((await rows.countBy({ used_at: 0 })) >= MAX_UNUSED)
       throw temporarilyUnavailable('Too many clients have registered today without being used');
     await rows.delete({ id, expires_at: LessThan(now + 1) });
     const row = {

@@ -110,7 +110,9 @@ async function examineAccess(database: Database, notes: Notes): Promise<void> {
     notes.add(
       'blocker',
       'read-only',
-      'The database is read-only; point DATABASE_URL at the server that takes writes',
+      database.isShared
+        ? 'The database is read-only; point DATABASE_URL at the server that takes writes'
+        : "The database cannot be written; let the server's user write to the file and its folder",
     );
   if (!(await isUpToDate(database)) && !(await database.catalog.mayCreateTables()))
     notes.add(

@@ -1,7 +1,6 @@
 // Whether one token of Spring's would work here, found out without storing anything.
 import { describeError } from '@nest-uaa/protocol';
 import { sha256 } from '../../core/secrets/digest.js';
-import { TokenRow } from '../../core/entities/token.entities.js';
 import type { Sql } from '../../core/sql/sql.js';
 import type { User } from '../../directory/users/user.js';
 import type { UserTables } from '../../directory/users/user-tables.js';
@@ -137,9 +136,9 @@ async function judge(
 }
 
 async function isStillHeld(db: Sql, id: string): Promise<boolean> {
-  const query = db.repository(TokenRow).createQueryBuilder('t').select('t.id').where({ id });
-  if ((await db.catalog.columnsOf('uaa_revocation')).length > 0) query.andWhere(isUnrevoked(db, 't'));
-  return (await query.getRawMany()).length > 0;
+  const hasRevocations = (await db.catalog.columnsOf('uaa_revocation')).length > 0;
+  const sql = `SELECT 1 FROM uaa_token t WHERE t.id = ? ${hasRevocations ? `AND ${isUnrevoked(db, 't')}` : ''}`;
+  return (await db.select(sql, [id])).length > 0;
 }
 
 async function issuedAfter(index: SpringIndexStore, kind: IndexKind, value: string): Promise<number> {

@@ -59,12 +59,13 @@ export class LogoutNoticeStore {
   }
 
   async clientsWithDue(): Promise<string[]> {
-    const rows = await this.notices
-      .createQueryBuilder('notice')
-      .select('notice.client_id', 'client_id')
-      .distinct()
-      .where({ due_at: LessThanOrEqual(this.clock.now()) })
-      .getRawMany<Pick<LogoutRow, 'client_id'>>();
+    const rows = await this.notices.query('notice', (query) =>
+      query
+        .select('notice.client_id', 'client_id')
+        .distinct()
+        .where({ due_at: LessThanOrEqual(this.clock.now()) })
+        .getRawMany<Pick<LogoutRow, 'client_id'>>(),
+    );
     return rows.map((row) => row.client_id);
   }
 

@@ -59,12 +59,14 @@ export class AccessStore {
   async clientsOf(userId: string): Promise<string[]> {
     const rows = await this.database
       .repository(AuthorizationRow)
-      .createQueryBuilder('a')
-      .select('a.client_id', 'id')
-      .distinct()
-      .where({ user_id: userId })
-      .andWhere(hasUnrevokedToken(this.database, 'a'))
-      .getRawMany<{ id: string }>();
+      .query('a', (query) =>
+        query
+          .select('a.client_id', 'id')
+          .distinct()
+          .where({ user_id: userId })
+          .andWhere(hasUnrevokedToken(this.database, 'a'))
+          .getRawMany<{ id: string }>(),
+      );
     return rows.map(({ id }) => id);
   }
 
@@ -72,10 +74,12 @@ export class AccessStore {
   private async lastRevokedAt(clientId: string): Promise<number | undefined> {
     const [row] = await this.database
       .repository(GenerationRow)
-      .createQueryBuilder('g')
-      .innerJoin(RevocationRow, 'r', 'r.id = g.id AND r.generation = g.generation')
-      .where({ id: clientGround({ clientId }).id })
-      .getMany()
+      .query('g', (query) =>
+        query
+          .innerJoin(RevocationRow, 'r', 'r.id = g.id AND r.generation = g.generation')
+          .where({ id: clientGround({ clientId }).id })
+          .getMany(),
+      )
       .catch(noRowsIfUnfit);
     return row?.advanced_at;
   }

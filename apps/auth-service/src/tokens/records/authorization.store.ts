@@ -61,12 +61,14 @@ export class AuthorizationStore implements SignInKeeper {
   ): Promise<string[]> {
     const tokens = await db
       .repository(AuthorizationRow)
-      .createQueryBuilder('a')
-      .select(['t.scope AS scope', 't.details AS details'])
-      .innerJoin(TokenRow, 't', 't.authorization_id = a.id')
-      .where({ user_id: userId, client_id: clientId })
-      .andWhere(hasUnrevokedToken(db, 'a'))
-      .getRawMany<Pick<TokenRow, 'scope' | 'details'>>();
+      .query('a', (query) =>
+        query
+          .select(['t.scope AS scope', 't.details AS details'])
+          .innerJoin(TokenRow, 't', 't.authorization_id = a.id')
+          .where({ user_id: userId, client_id: clientId })
+          .andWhere(hasUnrevokedToken(db, 'a'))
+          .getRawMany<Pick<TokenRow, 'scope' | 'details'>>(),
+      );
     return tokens.flatMap(({ scope, details }) =>
       (detailsIn(details).resource ?? resource) === resource ? scope.split(' ') : [],
     );
