@@ -119,5 +119,7 @@ describe('watching the services', () => {
         'http_request_duration_seconds_count{method="GET",route="/hi",status="200"}',
       ]),
     );
+    const { text } = await call(`${hi.url}/actuator/prometheus`, { bearer: METRICS_TOKEN });
+    expect(Number(/^http_request_duration_seconds_sum.*"\/hi".* (\S+)$/m.exec(text)?.[1])).toBeGreaterThan(0);
   });
 });

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { REQUEST_ID_HEADER, requestIdIn } from '@nest-uaa/protocol';
 import { Logger } from '@nestjs/common';
-import type { FastifyInstance, FastifyRequest } from 'fastify';
+import type { FastifyInstance } from 'fastify';
 import { LogFields } from '../logging.js';
 import { Metrics } from '../metrics.js';
 import type { ServiceSettings } from '../settings/service-settings.js';
@@ -10,8 +10,6 @@ import type { ServiceSettings } from '../settings/service-settings.js';
 const OWN_PREFIX = `${randomBytes(6).toString('hex')}-`;
 const logger = new Logger('Request');
 let requestCount = 0;
-const BEGAN_AT = Symbol('began at');
-type Timed = FastifyRequest & { [BEGAN_AT]: number };
 
 /** The caller's id or a new one. It goes back into the header, where the guard finds it and passes it on. */
 export function requestIdOf({ headers }: IncomingMessage): string {
@@ -30,12 +28,7 @@ export function watchRequests(
     'route',
     'status',
   ]);
-  fastify.decorateRequest(BEGAN_AT, 0);
-  fastify.addHook('onRequest', (request, _reply, done) => {
-    (request as Timed)[BEGAN_AT] = performance.now();
-    done();
-  });
-  // Not onResponse, for which Fastify adds and removes two listeners on every request.
+  // Not onResponse, which never comes for a caller who has hung up.
   fastify.addHook('onSend', (request, reply, payload, done) => {
     const status = reply.statusCode;
     const isLogged =
@@ -43,7 +36,7 @@ export function watchRequests(
       (logRequests === 'notable' && (status >= 400 || !request.id.startsWith(OWN_PREFIX)));
     if (isLogged || durations) {
       const labels = { method: request.method, route: request.routeOptions.url ?? 'unknown', status };
-      const ms = performance.now() - (request as Timed)[BEGAN_AT];
+      const ms = reply.elapsedTime;
       durations?.observe(labels, ms / 1000);
       if (isLogged)
         logger.log(new LogFields('request', { requestId: request.id, ...labels, ms: Math.round(ms) }));

@@ -34,6 +34,7 @@ export function askedResource(
   client: Client,
   parameters: Parameters,
 ): Resource | undefined {
+  if (!parameters.wasSent('resource')) return undefined;
   const named = new Set(parameters.all('resource').map((uri) => resourceNamed(resources, uri)));
   if (named.has(undefined))
     throw invalidTarget(
