@@ -107,7 +107,7 @@ export class PostgresConnection extends ServerConnection<pg.QueryResult> {
       const { code, severity } = error as pg.DatabaseError;
       if (severity === 'FATAL') this.destroy();
       if (code !== IN_FAILED_TRANSACTION) this.lastFailure = error;
-      throw this.lastFailure;
+      throw this.lastFailure ?? error;
     }
   }
 
