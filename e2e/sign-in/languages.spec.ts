@@ -1,14 +1,11 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { call, temporaryFolder } from '@nest-uaa/test-support';
-import { ROOT } from '../support/command.js';
 import { startWithMail } from '../support/mail.js';
 import { startUaa } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
 
-const PAGES = join(ROOT, 'apps/auth-service/pages');
-const read = (...path: string[]) => readFileSync(join(PAGES, ...path), 'utf8');
 const languageOf = ({ text }: { text: string }) => /<html lang="(.*?)"/.exec(text)[1];
 const speaking = (languages: string) =>
   new UserAgent((url, options) =>
@@ -23,22 +20,6 @@ function templates(files: Record<string, string>) {
   }
   return { UAA_TEMPLATES };
 }
-
-it.each(['de', 'es', 'fr', 'zh'])('%s has every text of the pages and the mail, with its values', (tag) => {
-  const messages = JSON.parse(read(`messages/${tag}.json`));
-  const inPages = readdirSync(PAGES)
-    .filter((name) => name.endsWith('.mustache'))
-    .flatMap((name) => [...read(name).matchAll(/\{\{#t\}\}(?!\{\{)(.*?)\{\{\/t\}\}/g)]);
-  const inMail = read('../src/sign-in/mail/mail-templates.ts').matchAll(
-    /(?:subject|lead|action|note):\s+'(.*)'/g,
-  );
-  const texts = [...inPages, ...inMail].map(([, text]) => text);
-  expect(texts.length).toBeGreaterThan(100);
-  expect(texts.filter((text) => !messages[text])).toEqual([]);
-  const valuesIn = (text: string) => text.match(/\{[\w.]+\}|\*/g)?.sort();
-  for (const [english, text] of Object.entries<string>(messages))
-    expect([english, valuesIn(text)]).toEqual([english, valuesIn(english)]);
-});
 
 it("follows ui_locales, then the user's locale, then the browser, in pages and in mail", async () => {
   const { uaa, mail, post, addUser } = await startWithMail();
@@ -83,7 +64,7 @@ it("adds the operator's languages and words, and leaves a template without trans
     'sqlite',
     templates({
       'messages/pt_BR.json': '{"Sign in": "Entrar <já>"}',
-      'messages/de-CH.json': '{"Password": "Kennwort"}',
+      'messages/de-CH.json': '{"password.label": "Kennwort"}',
       'error.mustache': '<p>Ours: {{description}}</p>',
     }),
   );
@@ -103,12 +84,4 @@ it("adds the operator's languages and words, and leaves a template without trans
     'pt-BR',
     'zh',
   ]);
-});
-
-it.each([
-  ['german.json', '{}', 'not named after a language'],
-  ['de.json', '{"Sign in": "x",}', 'not valid JSON'],
-  ['de.json', '{"Sign in": "{csrf}"}', 'no such value'],
-])('stops the start for messages/%s with %s', async (name, content, cause) => {
-  await expect(startUaa('sqlite', templates({ [`messages/${name}`]: content }))).rejects.toThrow(cause);
 });

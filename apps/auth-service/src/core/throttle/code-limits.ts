@@ -1,4 +1,3 @@
-import { tooManyRequests } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { sha256 } from '../secrets/digest.js';
 import type { CoreSettings } from '../settings/core-settings.js';
@@ -7,6 +6,7 @@ import type { Sql } from '../sql/sql.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { CounterStore } from './counter.store.js';
 import { ATTACK_FACTOR } from './throttle.js';
+import { FAILED_ATTEMPTS, tooMany } from './too-many.js';
 
 const DAY_MS = 86_400_000;
 
@@ -31,7 +31,7 @@ export class CodeLimits {
         const counter = (await this.counters.hit([id], subjectOf(userId), windowMs)).get(id);
         counted.push(id);
         if (counter && counter.hits > limit)
-          throw tooManyRequests('Too many failed attempts', counter.expiresAt - this.clock.now());
+          throw tooMany(FAILED_ATTEMPTS, counter.expiresAt - this.clock.now());
       }
       isWrong = !(await check());
       return !isWrong;

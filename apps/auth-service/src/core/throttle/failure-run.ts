@@ -1,4 +1,5 @@
 import { OAuthError } from '@nest-uaa/protocol';
+import { translatable } from '../messages/phrase.js';
 import { sha256 } from '../secrets/digest.js';
 import { type GuessTarget, targetId } from './counter-ids.js';
 
@@ -39,10 +40,9 @@ export class FailureRun {
 
 /** Waiting does not end it, but a client that reads `Retry-After` should not hurry. */
 export function runIsOver(pauseSeconds: number): OAuthError {
-  return new OAuthError(
-    429,
-    'too_many_requests',
-    'Too many failed attempts. Use a browser that you have signed in with before, reset your password, or ask an administrator.',
-    { headers: { 'retry-after': String(pauseSeconds) } },
+  return translatable(
+    (text) =>
+      new OAuthError(429, 'too_many_requests', text, { headers: { 'retry-after': String(pauseSeconds) } }),
+    'limits.locked',
   );
 }

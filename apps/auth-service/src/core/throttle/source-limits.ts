@@ -1,4 +1,4 @@
-import { networksOf, tooManyRequests } from '@nest-uaa/platform';
+import { networksOf } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { sha256 } from '../secrets/digest.js';
@@ -6,13 +6,12 @@ import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { CounterStore } from './counter.store.js';
+import { type Counted, FAILED_ATTEMPTS, tooMany } from './too-many.js';
 
 /** Once all sources together have used this many times a limit, each gets that much less. A flat total would shut everyone out. */
 const CROWD = 20;
 
-export interface Limit {
-  /** In the plural, as the refusal says it. */
-  readonly what: string;
+export interface Limit extends Counted {
   /** For one source. */
   readonly most: number;
   /** Without it, the throttle's. */
@@ -47,7 +46,7 @@ export class SourceLimits {
       const counter = counters.get(id);
       if (counter && counter.hits > share * 2 ** width) {
         this.full.set(id, counter.expiresAt);
-        throw tooManyRequests(`Too many ${what}`, counter.expiresAt - this.clock.now());
+        throw tooMany(limit, counter.expiresAt - this.clock.now());
       }
     }
     if (shrinksInCrowd) await this.counters.hit([all], '', windowMs);
@@ -56,11 +55,14 @@ export class SourceLimits {
   /** Throws 429 where `count` has done so at this replica, and the time is not over. */
   assertNotKnownFull(limit: Limit, address: string): void {
     const waitMs = Math.max(...idsOf(limit, address).map((id) => this.full.get(id) ?? 0)) - this.clock.now();
-    if (waitMs > 0) throw tooManyRequests(`Too many ${limit.what}`, waitMs);
+    if (waitMs > 0) throw tooMany(limit, waitMs);
   }
 
   countRegistration(address: string): Promise<void> {
-    return this.count({ what: 'registrations', most: this.settings.registrationLimit }, address);
+    return this.count(
+      { what: 'registrations', key: 'limits.registrations', most: this.settings.registrationLimit },
+      address,
+    );
   }
 
   /** For a request that waits in the database for its user. */
@@ -70,10 +72,7 @@ export class SourceLimits {
 
   /** Before the audit trail gets a failure that no count of guesses covers. Whoever succeeds never meets this limit. */
   countFailedSignIn(address: string): Promise<void> {
-    return this.count(
-      { what: 'failed attempts', most: Math.ceil(this.settings.anonymousLimit / 10) },
-      address,
-    );
+    return this.count({ ...FAILED_ATTEMPTS, most: Math.ceil(this.settings.anonymousLimit / 10) }, address);
   }
 }
 

@@ -1,4 +1,4 @@
-import { sourceOf, tooManyRequests } from '@nest-uaa/platform';
+import { sourceOf } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { randomText, sha256 } from '../secrets/digest.js';
@@ -11,6 +11,7 @@ import { type CounterIds, counterIds, type GuessTarget, isPairInAll, targetId } 
 import { type Counter, CounterStore } from './counter.store.js';
 import { FailureRun, runIsOver, type Standing } from './failure-run.js';
 import { SprayPlaces } from './spray-places.js';
+import { FAILED_ATTEMPTS, tooMany } from './too-many.js';
 import { Turns } from './turns.js';
 
 export interface Browser {
@@ -239,7 +240,7 @@ export class Throttle {
       reached(ids.pair, limit) ??
       reached(ids.pairInAll, limit * ATTACK_FACTOR) ??
       (counters.has(ids.familiar) ? undefined : forStrangers);
-    if (block) throw tooManyRequests('Too many failed attempts', block.expiresAt - this.clock.now());
+    if (block) throw tooMany(FAILED_ATTEMPTS, block.expiresAt - this.clock.now());
   }
 
   private limitFor({ kind }: GuessTarget): number {

@@ -5,6 +5,7 @@ import type { Change } from '../../core/changes/change-log.js';
 import { conflict, notFound } from '../../core/http/refusals.js';
 import type { Notice } from '../../core/mail/letter.js';
 import { MailQueue } from '../../core/mail/mail-queue.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { failedWith } from '../../core/sql/database-error.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import {
@@ -104,7 +105,6 @@ export class AccountChanges {
 }
 
 export function assertPasswordIsOurs({ isOfDirectory, isOfProvider }: User): void {
-  if (isOfProvider)
-    throw conflict("This account signs in only through its company's provider, so it can have no password");
+  if (isOfProvider) throw translatable(conflict, 'providers.noPassword');
   if (isOfDirectory) throw conflict('This password is kept in the directory, and can only be changed there');
 }

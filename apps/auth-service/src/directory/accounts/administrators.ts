@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { generationId, lockGeneration } from '../../core/grounds/generations.js';
 import { conflict } from '../../core/http/refusals.js';
+import { translatable } from '../../core/messages/phrase.js';
 import type { Sql } from '../../core/sql/sql.js';
 import { GroupStore } from '../groups/group.store.js';
 import { RoleStore } from '../users/role.store.js';
@@ -28,7 +29,7 @@ export class Administrators {
       ...(await this.groups.holderIds(transaction, ADMIN_ROLE, MAX_CANDIDATES)),
     ];
     if (!(await this.isAnyOf(transaction, [...new Set(candidates)])))
-      throw conflict('That would leave no administrator. Make someone else one first.');
+      throw translatable(conflict, 'account.lastAdministrator');
   }
 
   private async isAnyOf(transaction: Sql, ids: readonly string[]): Promise<boolean> {

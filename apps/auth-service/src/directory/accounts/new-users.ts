@@ -14,7 +14,7 @@ import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import type { DirectorySettings } from '../settings/directory-settings.js';
 import { RoleStore } from '../users/role.store.js';
 import { markOf, type User } from '../users/user.js';
-import { invalidField, validRoleName, validUsername } from '../users/user-fields.js';
+import { invalidField, refusedField, validRoleName, validUsername } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { PasswordRules } from './password-rules.js';
 import { assertNoAddress, ReservedNames } from './reserved-names.js';
@@ -123,7 +123,5 @@ export function validNewProfile(input: ProfileInput, { userAttributes }: Directo
 }
 
 function usernameTaken(): OAuthError {
-  return new OAuthError(409, 'username_taken', 'username is already taken', {
-    extras: { field: 'username' },
-  });
+  return refusedField('username.taken', {}, 409, 'username_taken');
 }

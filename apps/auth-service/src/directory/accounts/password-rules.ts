@@ -4,7 +4,7 @@ import type { CallerSocket } from '../../core/secrets/hash-queue.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import type { DirectorySettings } from '../settings/directory-settings.js';
-import { invalidField, validPassword } from '../users/user-fields.js';
+import { refusedField, validPassword } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 
 /** NIST SP 800-63B §5.1.1.2. */
@@ -41,11 +41,10 @@ export class PasswordRules {
     const password = validPassword(value, this.minLength);
     const folded = password.toLowerCase();
     if (names.some((name) => name?.normalize('NFC').toLowerCase() === folded))
-      throw invalidField('password', 'must not be the username or the email');
+      throw refusedField('password.isName');
     common ??= await commonPasswords();
     // The list leaves out one character repeated.
-    if (common.has(folded) || /^(.)\1+$/u.test(folded))
-      throw invalidField('password', 'is a common one, which others would guess');
+    if (common.has(folded) || /^(.)\1+$/u.test(folded)) throw refusedField('password.common');
     return password;
   }
 

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { ClientDirectory } from '../clients/client-directory.js';
 import { ClientIndex } from '../clients/client-index.js';
-import { invalidField } from '../users/user-fields.js';
+import { refusedField } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { lookalikeKey, withoutAccents } from '../users/username.js';
 
@@ -38,5 +38,5 @@ export class ReservedNames {
 
 /** Apps show a name as if it were vouched for, and it would be in the way of that address's owner. */
 export function assertNoAddress(username: string): void {
-  if (username.normalize('NFKC').includes('@')) throw invalidField('username', 'must not contain @');
+  if (username.normalize('NFKC').includes('@')) throw refusedField('username.hasAt');
 }

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../core/audit/audit-event.js';
 import type { Change } from '../../core/changes/change-log.js';
 import { conflict } from '../../core/http/refusals.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { failedWith } from '../../core/sql/database-error.js';
@@ -18,7 +19,6 @@ import { mustHaveFactor } from './factor-policy.js';
 import { type Factor, FactorStore, type NewFactor } from './factor.store.js';
 import { newRecoveryCodes } from './recovery-codes.js';
 
-export const ALREADY_THERE = 'You have added that already, or someone else has.';
 const MAX_FACTORS = 20;
 const MAX_NAME_LENGTH = 60;
 
@@ -57,8 +57,8 @@ export class FactorsService {
       if (held.generation !== user.generation || (held.hasFactor && !user.hasFactor))
         throw accountGround(user).refusal();
       const present = proper(await this.store.of(held, change));
-      if (present.some(({ id }) => id === factor.id)) throw conflict(ALREADY_THERE);
-      if (present.length >= MAX_FACTORS) throw conflict('You have too many passkeys. Remove one first.');
+      if (present.some(({ id }) => id === factor.id)) throw translatable(conflict, 'secondFactor.duplicate');
+      if (present.length >= MAX_FACTORS) throw translatable(conflict, 'passkey.tooMany');
       const replaced = present.filter(({ kind }) => kind === 'totp' && factor.kind === kind);
       if (replaced.length > 0) await this.accounts.endAllSignIns(change, held.id);
       if (present.length === 0) await this.accounts.endAllSignIns(change, held.id, sessionId);
@@ -70,7 +70,7 @@ export class FactorsService {
       return { user: await this.changes.locked(change, held), codes };
     });
     return adding.catch((error: unknown) => {
-      throw failedWith(error, 'duplicate') ? conflict(ALREADY_THERE) : error;
+      throw failedWith(error, 'duplicate') ? translatable(conflict, 'secondFactor.duplicate') : error;
     });
   }
 
@@ -81,8 +81,7 @@ export class FactorsService {
       const all = await this.store.of(held, change);
       const factor = named(all, id);
       const isLast = proper(all).length === 1;
-      if (isLast && mustHaveFactor(this.settings, held))
-        throw conflict('Your account needs a second factor. Add another before you remove this one.');
+      if (isLast && mustHaveFactor(this.settings, held)) throw translatable(conflict, 'secondFactor.keepOne');
       await this.takeAway(change, held, isLast ? all : [factor], isLast);
       return this.changes.locked(change, held);
     });
@@ -102,9 +101,7 @@ export class FactorsService {
     return this.changes.recorded(actor, user, { type: 'recovery_codes_renewed' }, async (change, held) => {
       if (!held.hasFactor) throw conflict('Add a second factor first.');
       if (seen !== (await this.markOfCodes(held, change)))
-        throw conflict(
-          'Your recovery codes have changed since that page was shown. Nothing was replaced now.',
-        );
+        throw translatable(conflict, 'recoveryCodes.changed');
       await this.changes.tell(change, held, 'recovery-codes-renewed');
       return this.replaceCodes(change, held);
     });
@@ -149,6 +146,6 @@ export function proper(factors: readonly Factor[]): Factor[] {
 
 function named(factors: readonly Factor[], id: string): Factor {
   const factor = proper(factors).find((each) => each.id === id);
-  if (!factor) throw conflict('That has been removed already.');
+  if (!factor) throw translatable(conflict, 'secondFactor.gone');
   return factor;
 }

@@ -5,6 +5,7 @@ import type { Actor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import type { Change } from '../../core/changes/change-log.js';
 import { conflict } from '../../core/http/refusals.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { failedWith } from '../../core/sql/database-error.js';
 import { AccountChanges } from '../accounts/account-changes.js';
@@ -121,9 +122,7 @@ export class IdentitiesService {
       return true;
     });
     await linking.catch((error: unknown) => {
-      throw failedWith(error, 'duplicate')
-        ? conflict('That sign-in belongs to another account here.')
-        : error;
+      throw failedWith(error, 'duplicate') ? translatable(conflict, 'providers.taken') : error;
     });
   }
 
@@ -139,12 +138,11 @@ export class IdentitiesService {
       async (change, held) => {
         const all = await this.store.of(held, change);
         const named = all.filter((each) => each.provider === provider && provider !== DIRECTORY);
-        if (named.length === 0) throw conflict('That provider is not linked.');
+        if (named.length === 0) throw translatable(conflict, 'providers.notLinked');
         const releases = held.isOfProvider === true && named.every(({ isOrigin }) => isOrigin);
         if (releases && isOwn) throw ownedByProvider();
         const spare = named.filter(({ isOrigin }) => releases || !(isOrigin && signsInElsewhere(held)));
-        if (spare.length === 0)
-          throw conflict('This account has no password, so it needs the provider that it came from.');
+        if (spare.length === 0) throw translatable(conflict, 'providers.keepOrigin');
         await this.accounts.endAllSignIns(change, held.id);
         if (releases) {
           await this.accounts.setDisabled(change, held.id, true);

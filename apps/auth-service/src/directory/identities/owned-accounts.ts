@@ -1,5 +1,6 @@
 import { accessDenied, invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { conflict } from '../../core/http/refusals.js';
+import { translatable } from '../../core/messages/phrase.js';
 import type { Authentication } from '../factors/authentication.js';
 import type { User } from '../users/user.js';
 
@@ -13,9 +14,7 @@ export function lacksProvidersWord(
 }
 
 export function onlyThroughProvider(): OAuthError {
-  return accessDenied(
-    'This account signs in only through your organization. Choose its button on this page.',
-  );
+  return translatable(accessDenied, 'providers.onlyThrough');
 }
 
 export function noGrantWithoutProvider(): OAuthError {
@@ -23,9 +22,7 @@ export function noGrantWithoutProvider(): OAuthError {
 }
 
 export function ownedByProvider(): OAuthError {
-  return conflict(
-    'This account signs in only through your organization. Ask an administrator to change that.',
-  );
+  return translatable(conflict, 'providers.owned');
 }
 
 export function assertMayLink({ isOfProvider }: User): void {

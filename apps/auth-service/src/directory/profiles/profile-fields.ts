@@ -1,6 +1,6 @@
 import { domainToASCII } from 'node:url';
 import type { Attribute } from '../settings/attribute-settings.js';
-import { invalidField, validName } from '../users/user-fields.js';
+import { invalidField, refusedField, validName } from '../users/user-fields.js';
 import { emailKey, type ProfileChanges, TEXT_FIELD_NAMES, type TextField } from './profile.js';
 
 /** RFC 5321 §4.1.2, without quotes, brackets, `%`, `!` and `?`, by which some servers would route to another domain. */
@@ -26,7 +26,7 @@ export function storedEmailKey(stored: string): string {
 
 export function validEmail(value: unknown): string {
   const email = typeof value === 'string' ? emailIn(value) : undefined;
-  if (email === undefined) throw invalidField('email', 'must be an address such as name@example.com');
+  if (email === undefined) throw refusedField('email.invalid');
   return email;
 }
 
@@ -73,8 +73,7 @@ function unlessEmpty(value: unknown, valid: (value: unknown) => string): string 
 function validPicture(value: unknown): string {
   const href =
     typeof value === 'string' && /^https?:\/\//i.test(value) && URL.canParse(value) && new URL(value).href;
-  if (!href || href.length > MAX_PICTURE_LENGTH)
-    throw invalidField('picture', 'must be a URL that starts with https:// or http://');
+  if (!href || href.length > MAX_PICTURE_LENGTH) throw refusedField('picture.invalid');
   return href;
 }
 

@@ -7,6 +7,7 @@ import { EmailRow, LinkRow, ProfileRow } from '../../core/entities/account.entit
 import { deleteIn, findIn, insertAll } from '../../core/sql/repositories.js';
 import { insertRows, type Sql } from '../../core/sql/sql.js';
 import { isRowOf, markColumns } from '../users/marked-rows.js';
+import { refusedField } from '../users/user-fields.js';
 import { type User, userTag } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { storedEmailKey } from './profile-fields.js';
@@ -23,9 +24,7 @@ import {
 import { ProfileColumns } from './profile-columns.js';
 
 export function emailTaken(): OAuthError {
-  return new OAuthError(409, 'email_taken', 'email belongs to another account', {
-    extras: { field: 'email' },
-  });
+  return refusedField('email.taken', {}, 409, 'email_taken');
 }
 
 /** An address is verified while its claim in `uaa_email` is the user's, so changing it in SQL takes that away. */

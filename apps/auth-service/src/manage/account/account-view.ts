@@ -1,8 +1,8 @@
-import type { PageView } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { MailQueue } from '../../core/mail/mail-queue.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { PasswordRules } from '../../directory/accounts/password-rules.js';
 import { displayName } from '../../directory/clients/client.js';
@@ -13,6 +13,7 @@ import type { Attribute } from '../../directory/settings/attribute-settings.js';
 import { ADMIN_ROLE, authoritiesOf, hasPassword, signsInElsewhere } from '../../directory/users/user.js';
 import { Languages } from '../../sign-in/languages/languages.js';
 import { noteOwnLocale } from '../../sign-in/languages/wishes.js';
+import { type View } from '../../sign-in/pages/pages.js';
 import { isRecent } from '../../sign-in/sessions/session.js';
 import { AccessAdmin } from '../admin/access-admin.js';
 import { profileForm } from '../pages/profile-form.js';
@@ -43,12 +44,12 @@ export class AccountView {
     return isRecent(visit, this.clock.now());
   }
 
-  async of(visit: Visit, request: FastifyRequest): Promise<PageView> {
+  async of(visit: Visit, request: FastifyRequest): Promise<View> {
     const { user, parameters, refusedAction } = visit;
     const profile = await this.profiles.of(user);
     noteOwnLocale(request, profile.locale);
     return {
-      title: 'Your account',
+      title: phrase('account.title'),
       isOwn: true,
       username: user.username,
       isAdmin: authoritiesOf(user).includes(ADMIN_ROLE),
@@ -78,15 +79,15 @@ export class AccountView {
     return table(
       (await this.access.sessions(user.username, { limit: 200 })).items,
       {
-        Browser: ({ userAgent }) => browserName(userAgent),
-        Address: ({ address }) => address,
-        'Since (UTC)': ({ signedInAt }) => shortTime(signedInAt),
-        Action: ({ id }) =>
+        'sessions.browser': ({ userAgent }) => browserName(userAgent),
+        'sessions.address': ({ address }) => address,
+        'sessions.since': ({ signedInAt }) => shortTime(signedInAt),
+        'common.action': ({ id }) =>
           id === session.id
-            ? { text: 'This browser', tone: 'good' }
-            : { text: 'End', button: { action: 'end-session', target: id } },
+            ? { text: phrase('sessions.current'), tone: 'good' }
+            : { text: phrase('sessions.end'), button: { action: 'end-session', target: id } },
       },
-      'No sessions.',
+      phrase('sessions.none'),
     );
   }
 
@@ -94,13 +95,16 @@ export class AccountView {
     return table(
       (await this.clients.findEach(await this.access.appsOf(user))).flatMap((client) => client ?? []),
       {
-        App: (client) =>
+        'apps.app': (client) =>
           client.isSelfRegistered
             ? `${displayName(client)}, ${[...new Set(client.redirectUris.map(placeOf))].join(', ')}`
             : displayName(client),
-        Action: ({ clientId }) => ({ text: 'Withdraw', button: { action: 'withdraw', target: clientId } }),
+        'common.action': ({ clientId }) => ({
+          text: phrase('apps.withdraw'),
+          button: { action: 'withdraw', target: clientId },
+        }),
       },
-      'No app has access to your account.',
+      phrase('apps.none'),
     );
   }
 }

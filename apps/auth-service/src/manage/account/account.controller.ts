@@ -1,6 +1,7 @@
 import { accessDenied, invalidRequest } from '@nest-uaa/protocol';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { phrase, translatable } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { UsersService } from '../../directory/accounts/users.service.js';
 import { isSameEmail } from '../../directory/profiles/profile.js';
@@ -14,7 +15,7 @@ import { BrowserCookies } from '../../sign-in/sessions/browser-cookies.js';
 import { Sessions } from '../../sign-in/sessions/sessions.js';
 import { AccessAdmin } from '../admin/access-admin.js';
 import { postedProfile } from '../pages/profile-form.js';
-import { done, type Outcome, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
+import { assertConfirmed, done, type Outcome, SignedInPages, type Visit } from '../pages/signed-in-pages.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import { AccountView } from './account-view.js';
 import { OwnData } from './own-data.js';
@@ -48,21 +49,14 @@ export class AccountController {
         profile: ({ actor, user, parameters }) =>
           done(
             this.users.editProfile(actor, user.username, postedProfile(parameters, this.view.editable)),
-            'Your profile is saved.',
+            phrase('profile.saved'),
           ),
         email: (visit) => this.askToVerify(visit, request),
-        password: (visit) =>
-          done(
-            this.changePassword(visit, reply),
-            'Your password is changed, and your other sign-ins have ended.',
-          ),
+        password: (visit) => done(this.changePassword(visit, reply), phrase('changePassword.done')),
         'end-session': ({ actor, user }, id) =>
-          done(this.access.endSession(actor, user.username, id), 'The session has ended.'),
+          done(this.access.endSession(actor, user.username, id), phrase('sessions.ended')),
         withdraw: ({ actor, user }, clientId) =>
-          done(
-            this.access.withdraw(actor, { username: user.username, clientId }),
-            'The app no longer has access.',
-          ),
+          done(this.access.withdraw(actor, { username: user.username, clientId }), phrase('apps.withdrawn')),
         download: async ({ actor, user }) => ({
           download: { name: 'account.json', content: await this.ownData.of(actor, user) },
         }),
@@ -77,17 +71,14 @@ export class AccountController {
     const { actor, user, parameters } = visit;
     const [email, current] = [validEmail(parameters.get('email')), await this.profiles.of(user)];
     if (current.emailVerified && isSameEmail(current.email, email))
-      throw invalidRequest('That is your address already.');
-    return done(
-      this.mail.verification(request, actor, user, email),
-      'We have sent a link to that address. Open it to confirm.',
-    );
+      throw translatable(invalidRequest, 'changeEmail.same');
+    return done(this.mail.verification(request, actor, user, email), phrase('changeEmail.sent'));
   }
 
   private async changePassword(visit: Visit, reply: FastifyReply): Promise<void> {
     const { actor, user, session, authentication, parameters } = visit;
     const password = parameters.get('password');
-    if (password !== parameters.get('again')) throw invalidRequest('The two new passwords differ.');
+    if (password !== parameters.get('again')) throw translatable(invalidRequest, 'changePassword.differ');
     await this.assertPassword(visit, reply.request);
     await this.sessions.renew(
       reply,
@@ -99,7 +90,7 @@ export class AccountController {
 
   private async delete(visit: Visit, reply: FastifyReply): Promise<Outcome> {
     if (!this.settings.selfDelete) throw accessDenied('Only an administrator can delete an account here');
-    visit.parameters.require('confirm', 'Tick the box to confirm.');
+    assertConfirmed(visit.parameters);
     if (hasPassword(visit.user)) await this.assertPassword(visit, reply.request);
     else if (!this.view.hasSignedInLately(visit)) return SIGN_IN_AGAIN;
     await this.users.delete(visit.actor, visit.user.username);
@@ -114,6 +105,6 @@ export class AccountController {
       browser: this.cookies.get(request, 'uaa_browser'),
     };
     if (!(await this.authenticator.confirms(user, parameters.get('current') ?? '', origin)))
-      throw invalidRequest('The current password is wrong.');
+      throw translatable(invalidRequest, 'changePassword.wrongCurrent');
   }
 }

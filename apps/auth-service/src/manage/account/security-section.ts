@@ -1,6 +1,7 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import { phrase } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { withoutSecondFactor } from '../../directory/factors/authentication.js';
 import { FactorsService } from '../../directory/factors/factors.service.js';
@@ -47,9 +48,12 @@ export class SecuritySection {
         factors,
         {
           ...FACTOR_COLUMNS,
-          Action: ({ id: target }) => ({ text: 'Remove', button: { action: 'remove-factor', target } }),
+          'common.action': ({ id: target }) => ({
+            text: phrase('secondFactor.remove'),
+            button: { action: 'remove-factor', target },
+          }),
         },
-        'With a second factor, your password alone no longer opens your account.',
+        phrase('secondFactor.none'),
       ),
       hasFactor: factors.length > 0,
       hasApp: factors.some(({ kind }) => kind === 'totp'),
@@ -61,11 +65,15 @@ export class SecuritySection {
       identities: table(
         linked,
         {
-          Provider: ({ provider }) => upstreams.find(({ id }) => id === provider)?.name ?? provider,
-          Name: ({ login }) => login,
-          Action: ({ provider: target }) => ({ text: 'Unlink', button: { action: 'unlink', target } }),
+          'providers.provider': ({ provider }) =>
+            upstreams.find(({ id }) => id === provider)?.name ?? provider,
+          'common.name': ({ login }) => login,
+          'common.action': ({ provider: target }) => ({
+            text: phrase('providers.unlink'),
+            button: { action: 'unlink', target },
+          }),
         },
-        'Link a provider to sign in through it.',
+        phrase('providers.none'),
       ),
       unlinked: upstreams
         .filter(({ id }) => !user.isOfProvider && !linked.some(({ provider }) => provider === id))
@@ -78,7 +86,7 @@ export class SecuritySection {
     const actions: Record<string, Action> = {
       'remove-factor': async (visit, id) => {
         await this.stayIn(reply, visit, await this.factors.remove(visit.actor, visit.user, id));
-        return { notice: 'The second factor is removed, and your other sign-ins have ended.' };
+        return { notice: phrase('secondFactor.removed') };
       },
       'recovery-codes': async ({ actor, user }, seen) => ({
         codes: await this.factors.renewRecoveryCodes(actor, user, seen),
@@ -95,7 +103,7 @@ export class SecuritySection {
           visit,
           await this.identities.unlink(visit.actor, visit.user, provider, { isOwn: true }),
         );
-        return { notice: 'The provider is unlinked, and your other sign-ins have ended.' };
+        return { notice: phrase('providers.unlinked') };
       },
     };
     return Object.fromEntries(

@@ -7,7 +7,7 @@ import { APP_KINDS, type AppKindName } from '../admin/app-kinds.js';
 import { ClientAdmin } from '../admin/client-admin.js';
 import { APP_KIND_NAMES } from '../admin/client-fields.js';
 import type { AddedClient, ClientView } from '../admin/views.js';
-import { done, type Visit } from '../pages/signed-in-pages.js';
+import { assertConfirmed, done, type Visit } from '../pages/signed-in-pages.js';
 import { type Columns, shortTime } from '../pages/table.js';
 import { changesIn, clientForm } from './client-form.js';
 import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
@@ -105,7 +105,7 @@ export class ConsoleClientsController {
           return { notice: 'The secret is rotated.', secret };
         },
         delete: async ({ actor, parameters }) => {
-          parameters.require('confirm', 'Tick the box to confirm.');
+          assertConfirmed(parameters);
           await this.clients.delete(actor, id);
           return { route: consoleRoute('/clients') };
         },

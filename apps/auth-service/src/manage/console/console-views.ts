@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { type Phrase, phrase } from '../../core/messages/phrase.js';
 import type { Page, PageRequest } from '../../core/sql/paging.js';
 import { ADMIN_ROLE } from '../../directory/users/user.js';
 import { AccessAdmin, type Holder } from '../admin/access-admin.js';
@@ -75,7 +76,7 @@ export class ConsoleViews {
     { parameters }: Visit,
     { items, next }: Page<Item>,
     columns: Columns<Item>,
-    empty: string,
+    empty: Phrase | string,
     cursor = 'after',
   ): object {
     const kept = parameters.pick(['name', 'id', 'search', 'prefix', 'type', 'username', 'clientId']);
@@ -123,7 +124,7 @@ export class ConsoleViews {
         approved ? { text: 'allowed', tone: 'good' } : { text: 'denied', tone: 'bad' },
       Expires: ({ expiresAt }) => shortTime(expiresAt),
       Action: ({ username, clientId }) => ({
-        text: 'Withdraw',
+        text: phrase('apps.withdraw'),
         button: { action: 'withdraw', target: isUser ? clientId : username },
       }),
     };

@@ -3,7 +3,7 @@ import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { GroupsService, type GroupView } from '../../directory/groups/groups.service.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
-import { done, type Outcome, type Visit } from '../pages/signed-in-pages.js';
+import { assertConfirmed, done, type Outcome, type Visit } from '../pages/signed-in-pages.js';
 import { type Columns, table } from '../pages/table.js';
 import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from './console-views.js';
 
@@ -51,7 +51,7 @@ export class ConsoleGroupsController {
         leave: ({ actor }, username) =>
           done(this.groups.leave(actor, name, username), 'The user has left the group.'),
         delete: async ({ actor, parameters }) => {
-          parameters.require('confirm', 'Tick the box to confirm.');
+          assertConfirmed(parameters);
           await this.groups.delete(actor, name);
           return { route: consoleRoute('/groups') };
         },

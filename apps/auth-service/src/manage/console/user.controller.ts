@@ -3,6 +3,7 @@ import { Clock } from '@nest-uaa/protocol';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { MailQueue } from '../../core/mail/mail-queue.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { UsersService } from '../../directory/accounts/users.service.js';
 import { FactorsService } from '../../directory/factors/factors.service.js';
@@ -18,7 +19,7 @@ import { UserDirectory } from '../admin/user-directory.js';
 import type { SessionView } from '../admin/views.js';
 import { FACTOR_COLUMNS } from '../pages/factor-columns.js';
 import { postedProfile, profileForm } from '../pages/profile-form.js';
-import { done, type Outcome, type Visit } from '../pages/signed-in-pages.js';
+import { assertConfirmed, done, type Outcome, type Visit } from '../pages/signed-in-pages.js';
 import { browserName, type Columns, shortTime, table } from '../pages/table.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from './console-views.js';
@@ -87,9 +88,9 @@ export class ConsoleUserController {
         'revoke-role': ({ actor }, role) =>
           done(this.users.revokeRole(actor, name, role), 'The role is taken away.'),
         'end-session': ({ actor }, id) =>
-          done(this.access.endSession(actor, name, id), 'The session has ended.'),
+          done(this.access.endSession(actor, name, id), phrase('sessions.ended')),
         delete: async ({ actor, parameters }) => {
-          parameters.require('confirm', 'Tick the box to confirm.');
+          assertConfirmed(parameters);
           await this.users.delete(actor, name);
           return { route: consoleRoute('/users') };
         },
@@ -100,7 +101,7 @@ export class ConsoleUserController {
   private async resetFactors(visit: Visit, name: string): Promise<Outcome> {
     if (!isRecent(visit, this.clock.now()))
       return { route: onTheWayTo('/login?again', consoleRoute('/user', { name })) };
-    visit.parameters.require('confirm', 'Tick the box to confirm.');
+    assertConfirmed(visit.parameters);
     return done(
       this.factors.reset(visit.actor, name),
       'The second factors are gone, and the user is signed out.',
@@ -124,10 +125,13 @@ export class ConsoleUserController {
     const user = await this.directory.get(name);
     const typed = visit.refusedAction === 'profile' ? visit.parameters : undefined;
     const sessions: Columns<SessionView> = {
-      Browser: ({ userAgent }) => browserName(userAgent),
-      Address: ({ address }) => address,
-      'Since (UTC)': ({ signedInAt }) => shortTime(signedInAt),
-      Action: ({ id }) => ({ text: 'End', button: { action: 'end-session', target: id } }),
+      'sessions.browser': ({ userAgent }) => browserName(userAgent),
+      'sessions.address': ({ address }) => address,
+      'sessions.since': ({ signedInAt }) => shortTime(signedInAt),
+      'common.action': ({ id }) => ({
+        text: phrase('sessions.end'),
+        button: { action: 'end-session', target: id },
+      }),
     };
     return {
       title: user.username,
@@ -140,7 +144,7 @@ export class ConsoleUserController {
         user.groups,
         {
           Group: (group) => this.views.group(group),
-          Action: (target) => ({ text: 'Take out', button: { action: 'leave', target } }),
+          'common.action': (target) => ({ text: 'Take out', button: { action: 'leave', target } }),
         },
         'No groups.',
       ),
@@ -151,10 +155,12 @@ export class ConsoleUserController {
       identities: table(
         user.identities,
         {
-          Provider: ({ provider }) => provider,
-          Name: ({ login }) => login,
-          Action: ({ provider: target }) =>
-            target === DIRECTORY ? null : { text: 'Unlink', button: { action: 'unlink', target } },
+          'providers.provider': ({ provider }) => provider,
+          'common.name': ({ login }) => login,
+          'common.action': ({ provider: target }) =>
+            target === DIRECTORY
+              ? null
+              : { text: phrase('providers.unlink'), button: { action: 'unlink', target } },
         },
         '',
       ),
@@ -164,7 +170,7 @@ export class ConsoleUserController {
         user.roles,
         {
           Role: (role) => role,
-          Action: (target) => ({ text: 'Take away', button: { action: 'revoke-role', target } }),
+          'common.action': (target) => ({ text: 'Take away', button: { action: 'revoke-role', target } }),
         },
         'No roles.',
       ),
@@ -172,7 +178,7 @@ export class ConsoleUserController {
         visit,
         await this.access.sessions(name, pageRequest(visit, 'sessions')),
         sessions,
-        'No sessions.',
+        phrase('sessions.none'),
         'sessions',
       ),
       ...(await this.views.holdings(visit, { username: name })),

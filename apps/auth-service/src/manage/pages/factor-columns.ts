@@ -1,9 +1,13 @@
+import { phrase } from '../../core/messages/phrase.js';
 import type { WaysView } from '../admin/views.js';
 import { type Columns, shortTime } from './table.js';
 
 export const FACTOR_COLUMNS: Columns<WaysView['factors'][number]> = {
-  Kind: ({ kind }) => ({ text: kind === 'totp' ? 'Authenticator app' : 'Passkey', tone: 'plain' }),
-  Name: ({ name }) => name,
-  'Added (UTC)': ({ addedAt }) => shortTime(addedAt),
-  'Last used (UTC)': ({ usedAt }) => usedAt && shortTime(usedAt),
+  'secondFactor.kind': ({ kind }) => ({
+    text: kind === 'totp' ? phrase('totp.kind') : phrase('passkey.kind'),
+    tone: 'plain',
+  }),
+  'common.name': ({ name }) => name,
+  'secondFactor.added': ({ addedAt }) => shortTime(addedAt),
+  'secondFactor.lastUsed': ({ usedAt }) => usedAt && shortTime(usedAt),
 };

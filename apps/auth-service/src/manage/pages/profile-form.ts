@@ -1,14 +1,20 @@
 import type { Parameters } from '@nest-uaa/platform';
+import { type Phrase, phrase } from '../../core/messages/phrase.js';
 import type { Profile, TextField } from '../../directory/profiles/profile.js';
 import type { ProfileInput } from '../../directory/profiles/profile-fields.js';
 import type { Attribute } from '../../directory/settings/attribute-settings.js';
 
 /** In the console's addresses, `name` already says which user it is. */
-const FIELDS: readonly { field: TextField; key: string; label: string; autocomplete: string }[] = [
-  { field: 'name', key: 'fullName', label: 'Full name', autocomplete: 'name' },
-  { field: 'givenName', key: 'givenName', label: 'Given name', autocomplete: 'given-name' },
-  { field: 'familyName', key: 'familyName', label: 'Family name', autocomplete: 'family-name' },
-  { field: 'picture', key: 'picture', label: 'Link to a picture', autocomplete: 'photo' },
+const FIELDS: readonly { field: TextField; key: string; label: Phrase; autocomplete: string }[] = [
+  { field: 'name', key: 'fullName', label: phrase('profile.fullName'), autocomplete: 'name' },
+  { field: 'givenName', key: 'givenName', label: phrase('profile.givenName'), autocomplete: 'given-name' },
+  {
+    field: 'familyName',
+    key: 'familyName',
+    label: phrase('profile.familyName'),
+    autocomplete: 'family-name',
+  },
+  { field: 'picture', key: 'picture', label: phrase('profile.picture'), autocomplete: 'photo' },
 ];
 
 /** The view that the `profile-fields` template takes. After a refusal, `typed` keeps what was typed. */

@@ -1,13 +1,14 @@
-import { type PageView, Parameters, sendJson } from '@nest-uaa/platform';
+import { Parameters, sendJson } from '@nest-uaa/platform';
 import { accessDenied, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type Actor, userActor } from '../../core/audit/audit-event.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { type Phrase, phrase, translatable } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { Administrators } from '../../directory/accounts/administrators.js';
 import { ADMIN_ROLE, authoritiesOf, type User } from '../../directory/users/user.js';
-import { Pages, sentenceOf } from '../../sign-in/pages/pages.js';
+import { Pages, reasonOf, type View } from '../../sign-in/pages/pages.js';
 import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
 import { LoginDetour, onTheWayTo } from '../../sign-in/sessions/login-detour.js';
 import type { SignedIn } from '../../sign-in/sessions/session.js';
@@ -23,7 +24,7 @@ export interface Visit extends SignedIn {
 }
 
 export interface Outcome {
-  readonly notice?: string | undefined;
+  readonly notice?: Phrase | string | undefined;
   /** A new client secret, to be shown this once. */
   readonly secret?: string | null;
   /** New recovery codes, likewise. */
@@ -38,7 +39,7 @@ export interface Outcome {
 export interface SignedInPage {
   readonly template: string;
   readonly role?: string;
-  readonly view: (visit: Visit) => Promise<PageView>;
+  readonly view: (visit: Visit) => Promise<View>;
   /** By the `action` field of the form that was posted. `target` is the row whose button was pressed. */
   readonly actions?: Readonly<Record<string, (visit: Visit, target: string) => Promise<Outcome>>>;
 }
@@ -87,7 +88,7 @@ export class SignedInPages {
         ...visit,
         refusedAction: isRefused ? visit.parameters.get('action') : undefined,
       })),
-      ...(isRefused ? { error: sentenceOf(outcome) } : outcome),
+      ...(isRefused ? { error: reasonOf(outcome) } : outcome),
       wide: true,
       me: user.username,
       base: this.urls.link(''),
@@ -102,7 +103,7 @@ export class SignedInPages {
 
   private sendNoAccess(reply: FastifyReply, user: User, { role }: SignedInPage, here: string): void {
     const view = {
-      title: 'No access',
+      title: phrase('noAccess.title'),
       me: user.username,
       role,
       account: this.urls.link('/account'),
@@ -119,7 +120,7 @@ export class SignedInPages {
       void reply.redirect(location, 303);
     } else if (codes) {
       const next = this.urls.link(here);
-      this.pages.send(reply, 'recovery-codes', { title: 'Your recovery codes', codes, next });
+      this.pages.send(reply, 'recovery-codes', { title: phrase('recoveryCodes.title'), codes, next });
     } else if (download) {
       void reply.header('content-disposition', `attachment; filename="${download.name}"`);
       sendJson(reply, JSON.stringify(download.content, null, 2));
@@ -156,8 +157,12 @@ function assertRole(user: User, page: SignedInPage): void {
   if (!hasRole(user, page)) throw accessDenied(`This page needs the role ${page.role ?? ''}`);
 }
 
+export function assertConfirmed(form: Parameters): void {
+  if (form.get('confirm') === undefined) throw translatable(invalidRequest, 'form.tickBox');
+}
+
 /** The outcome of work that only needs to be confirmed. */
-export async function done(work: Promise<unknown>, notice: string): Promise<Outcome> {
+export async function done(work: Promise<unknown>, notice: Phrase | string): Promise<Outcome> {
   await work;
   return { notice };
 }

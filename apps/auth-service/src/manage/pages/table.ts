@@ -1,5 +1,7 @@
+import { ENGLISH, phrase, type Phrase } from '../../core/messages/phrase.js';
+
 export interface Cell {
-  readonly text: string;
+  readonly text: Phrase | string;
   readonly href?: string | undefined;
   /** Shows it as a badge. */
   readonly tone?: 'good' | 'bad' | 'plain' | undefined;
@@ -7,24 +9,27 @@ export interface Cell {
   readonly button?: { readonly action: string; readonly target: string };
 }
 
+/** By their headings: a message's key, or the console's English. */
 export type Columns<Item> = Readonly<Record<string, (item: Item) => Cell | string | null>>;
 
 /** The view that the `table` template takes. */
 export function table<Item>(
   items: readonly Item[],
   columns: Columns<Item>,
-  empty: string,
+  empty: Phrase | string,
   more?: string,
 ): object {
+  const headings = Object.keys(columns).map((name) => (ENGLISH.has(name) ? phrase(name) : name));
   const rows = items.map((item) => ({
-    cells: Object.entries(columns).map(([heading, cellOf]) => {
+    cells: Object.values(columns).map((cellOf, index) => {
       const cell = cellOf(item) ?? '';
       // Every key is set, or Mustache would look for it in the page around the table.
       const shown = typeof cell === 'string' ? { text: cell } : cell;
-      return { heading, href: null, tone: null, button: null, isShort: shown.text.length <= 16, ...shown };
+      const isShort = String(shown.text).length <= 16;
+      return { heading: headings[index], href: null, tone: null, button: null, isShort, ...shown };
     }),
   }));
-  return { headings: Object.keys(columns), rows, hasRows: rows.length > 0, empty, more: more ?? null };
+  return { headings, rows, hasRows: rows.length > 0, empty, more: more ?? null };
 }
 
 export function shortTime(iso: string | null): string {

@@ -3,6 +3,7 @@ import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { isDocumentUrl } from '../../directory/clients/dynamic-client.store.js';
 import { isOnLoopback, placeOf, withParameters } from '../../directory/clients/redirect-uri.js';
@@ -42,7 +43,7 @@ export class StepPages implements OnModuleInit {
   /** An operator's own consent page must show what a user needs to judge the request. */
   onModuleInit(): void {
     const source = this.pages.renderer.sourceOf('consent');
-    if (takesStrangers(this.settings) && !/\{\{\s*destination|\{place\}/.test(source))
+    if (takesStrangers(this.settings) && !/\{\{\s*destination|\{place\}|consent\.goesTo/.test(source))
       throw new OperatorError(
         'The consent template does not show where an unverified app would get its access',
         'Add {{destination}} to it',
@@ -110,7 +111,7 @@ export class StepPages implements OnModuleInit {
     const isWeb = /^https?:/i.test(redirectUri);
     noteDestination(reply.request, about);
     this.pages.send(reply, 'consent', {
-      title: 'Allow access',
+      title: phrase('consent.title'),
       ...this.consent.view(question),
       destination: isWeb || client.isSelfRegistered ? placeOf(redirectUri) : 'the app',
       host: isWeb && placeOf(redirectUri),

@@ -2,6 +2,7 @@ import type { Parameters } from '@nest-uaa/platform';
 import { API_SCOPE, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Ground } from '../../core/grounds/grounds.js';
+import { type Phrase, phrase } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import {
   type Client,
@@ -19,13 +20,13 @@ import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { type Approval, approvalName, ApprovalStore } from './approval.store.js';
 import { Denials } from './denials.js';
 
-const STANDARD_SCOPES: Readonly<Record<string, string>> = {
-  openid: 'Know who you are',
-  profile: 'See your name and profile',
-  email: 'See your email',
-  groups: 'See which groups you are in',
-  offline_access: 'Keep its access after you sign out',
-  [API_SCOPE]: 'Act for you, with your permissions',
+const STANDARD_SCOPES: Readonly<Record<string, Phrase>> = {
+  openid: phrase('scope.openid'),
+  profile: phrase('scope.profile'),
+  email: phrase('scope.email'),
+  groups: phrase('scope.groups'),
+  offline_access: phrase('scope.offlineAccess'),
+  [API_SCOPE]: phrase('scope.api'),
 };
 
 export interface ConsentQuestion {
@@ -40,7 +41,7 @@ export interface ConsentQuestion {
 /** Consent for each scope, as Spring's `ApprovalStoreUserApprovalHandler` keeps it. */
 @Injectable()
 export class Consent {
-  private readonly descriptions: ReadonlyMap<string, string>;
+  private readonly descriptions: ReadonlyMap<string, Phrase | string>;
 
   constructor(
     @InjectSettings() private readonly settings: OAuthSettings,

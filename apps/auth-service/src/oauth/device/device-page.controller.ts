@@ -2,6 +2,7 @@ import { Parameters } from '@nest-uaa/platform';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { type Phrase, phrase } from '../../core/messages/phrase.js';
 import { Throttle } from '../../core/throttle/throttle.js';
 import { isMultiFactor } from '../../directory/factors/authentication.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
@@ -14,7 +15,7 @@ import { ENROLMENT_PAGE } from '../../sign-in/steps/sign-in-steps.js';
 import { Consent } from '../consent/consent.js';
 import { DeviceFlow } from './device-flow.js';
 
-const TITLE = 'Connect a device';
+const TITLE = phrase('device.title');
 
 @PageController('device')
 export class DevicePageController {
@@ -79,14 +80,14 @@ export class DevicePageController {
         return;
       }
     }
-    this.askForCode(reply, signedIn, typed, 'That code is wrong, used or expired.');
+    this.askForCode(reply, signedIn, typed, phrase('device.wrongCode'));
   }
 
   private askForCode(
     reply: FastifyReply,
     { session }: SignedIn,
     userCode: string | undefined,
-    error?: string,
+    error?: Phrase,
   ): void {
     const view = {
       title: TITLE,

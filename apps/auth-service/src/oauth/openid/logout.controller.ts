@@ -3,6 +3,7 @@ import { invalidRequest } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
 import { isRegisteredUri, withParameters } from '../../directory/clients/redirect-uri.js';
 import { UserStore } from '../../directory/users/user.store.js';
@@ -38,7 +39,7 @@ export class LogoutController {
     // Any site can link here, so only an ID token of this very session spares the question.
     if (signedIn && named?.id !== signedIn.session.id) {
       this.pages.send(reply, 'logout', {
-        title: 'Sign out',
+        title: phrase('logout.title'),
         username: signedIn.user.username,
         action: this.urls.link('/logout'),
         home: this.urls.link('/'),

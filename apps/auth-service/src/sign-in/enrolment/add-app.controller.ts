@@ -3,6 +3,7 @@ import type { OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { Vault } from '../../core/secrets/vault.js';
 import { FactorStore } from '../../directory/factors/factor.store.js';
@@ -87,7 +88,7 @@ export class AddAppController {
     const { user, formKey, destination, isRequired } = enrollee;
     const uri = await this.codes.uriFor(user, secret);
     const view = {
-      title: 'Set up an authenticator app',
+      title: phrase('totp.title'),
       ...this.enrolment.viewOf(enrollee, ENROLMENT_PAGE),
       csrf: this.forms.create(formKey, { form: FORM, about: secret }),
       uri,

@@ -3,6 +3,7 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { validFactorName } from '../../directory/factors/factors.service.js';
 import { Passkeys } from '../factors/passkeys.js';
 import { PASSKEY_POLICY, RelyingParty } from '../factors/relying-party.js';
@@ -75,7 +76,7 @@ export class AddPasskeyController {
 
   private show(reply: FastifyReply, enrollee: Enrollee, refusal?: OAuthError): void {
     const view = {
-      title: 'Add a passkey',
+      title: phrase('passkey.add'),
       ...this.enrolment.viewOf(enrollee, PAGE),
       csrf: this.forms.create(enrollee.formKey, { form: FORM }),
       typedName: refusal && Parameters.of(reply.request).get('name'),

@@ -4,6 +4,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { type Actor, userActor } from '../../core/audit/audit-event.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { withSecondFactor } from '../../directory/factors/authentication.js';
 import type { NewFactor } from '../../directory/factors/factor.store.js';
 import { FactorsService } from '../../directory/factors/factors.service.js';
@@ -103,7 +104,7 @@ export class Enrolment {
       : { ...shown, methods: withSecondFactor(shown.methods, method) };
     const next = this.urls.link(destination ?? '/');
     const showCodes = (): void =>
-      this.pages.send(reply, 'recovery-codes', { title: 'Your recovery codes', codes, next });
+      this.pages.send(reply, 'recovery-codes', { title: phrase('recoveryCodes.title'), codes, next });
     await this.steps.after(reply, { user, authentication }, destination, {
       how: 'after adding a factor',
       lastPage: codes.length > 0 ? showCodes : undefined,

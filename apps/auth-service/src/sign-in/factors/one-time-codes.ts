@@ -1,7 +1,8 @@
-import { Clock, invalidRequest, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { Clock, invalidRequest, temporarilyUnavailable, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { TOTP } from 'otpauth';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { Vault } from '../../core/secrets/vault.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
@@ -12,7 +13,9 @@ import type { User } from '../../directory/users/user.js';
 import type { LoginOrigin } from '../passwords/user-authenticator.js';
 import type { SignInSettings } from '../settings/sign-in-settings.js';
 
-export const WRONG_CODE = 'That code is wrong, or has been used.';
+export function wrongCode(): OAuthError {
+  return translatable((text) => invalidRequest(text, { field: 'code' }), 'totp.wrongCode');
+}
 
 /** 160 bits (RFC 4226 §4). */
 const SECRET_BYTES = 20;
@@ -46,7 +49,7 @@ export class OneTimeCodes {
   /** The factor to store, once a first code has shown that the app has the secret. */
   async confirmed(user: User, secret: string, typed: string): Promise<NewFactor> {
     const counter = await this.stepOf(user, secret, typed);
-    if (counter === undefined) throw invalidRequest(WRONG_CODE, { field: 'code' });
+    if (counter === undefined) throw wrongCode();
     const id = factorId(user, secret);
     return { id, kind: 'totp', counter, details: { secret: await this.vault.encrypt(secret, id) } };
   }

@@ -7,11 +7,11 @@ import type {
 } from '@simplewebauthn/server';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { conflict } from '../../core/http/refusals.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { sha256 } from '../../core/secrets/digest.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { type Factor, FactorStore, type NewFactor } from '../../directory/factors/factor.store.js';
-import { ALREADY_THERE } from '../../directory/factors/factors.service.js';
 import type { User } from '../../directory/users/user.js';
 import type { SignInSettings } from '../settings/sign-in-settings.js';
 import { CHALLENGE_MS, PasskeyChallenges } from './passkey-challenges.js';
@@ -19,8 +19,6 @@ import { RelyingParty } from './relying-party.js';
 import { fitsHandle, userHandleAmong } from './user-handles.js';
 
 const TRANSPORTS = ['ble', 'hybrid', 'internal', 'nfc', 'smart-card', 'usb'];
-const NOT_ACCEPTED = 'That passkey was not accepted. Please try again.';
-const ONLY_SECOND_STEP = 'That passkey works only after your password.';
 
 export interface PasskeyAnswer {
   /** The browser's credential, as JSON. */
@@ -68,7 +66,7 @@ export class Passkeys {
   ): Promise<{ factor: NewFactor; method: string }> {
     // The page after it was reloaded.
     if ((await this.credentialsOf(user)).some(({ id }) => id === responseIn(json).id))
-      throw conflict(ALREADY_THERE);
+      throw translatable(conflict, 'secondFactor.duplicate');
     const { verifyRegistrationResponse } = await import('@simplewebauthn/server');
     const { decodeAttestationObject } = await import('@simplewebauthn/server/helpers');
     const { registrationInfo: info, userHandle } = await this.checked(holder, (expectedChallenge) => {
@@ -86,7 +84,7 @@ export class Passkeys {
         requireUserVerification: false,
       });
     });
-    if (!info || !userHandle) throw invalidRequest(NOT_ACCEPTED);
+    if (!info || !userHandle) throw notAccepted();
     const { id, publicKey, counter, transports } = info.credential;
     const details = {
       name,
@@ -119,14 +117,13 @@ export class Passkeys {
       ? { user: known, factor: (await this.store.of(known)).find((each) => each.id === id) }
       : ((await this.store.withOwner(id)) ?? {});
     try {
-      if (!user || !factor) throw invalidRequest('That passkey is not known here. It may have been removed.');
+      if (!user || !factor) throw translatable(invalidRequest, 'passkey.unknown');
       const { details } = factor;
       // Whoever finds a key that had no PIN can give it one.
-      if (!known && !details.verifiesUser) throw invalidRequest(ONLY_SECOND_STEP);
+      if (!known && !details.verifiesUser) throw onlySecondStep();
       const handle = handleIn(response);
       const lacksHandle = (details.userHandle ?? details.earlierHandle) === undefined;
-      if (!fitsHandle(handle, user, factor, !known))
-        throw invalidRequest(lacksHandle ? ONLY_SECOND_STEP : NOT_ACCEPTED);
+      if (!fitsHandle(handle, user, factor, !known)) throw lacksHandle ? onlySecondStep() : notAccepted();
       const method = await this.verify(response, answer.holder, user, factor, !known);
       if (lacksHandle && handle !== undefined)
         await this.store.setDetails(factor, { ...details, earlierHandle: handle });
@@ -161,7 +158,7 @@ export class Passkeys {
         credential: { id: response.id, publicKey, counter: factor.counter },
       }),
     );
-    if (!(await this.store.use(user, factor, info.newCounter))) throw invalidRequest(NOT_ACCEPTED);
+    if (!(await this.store.use(user, factor, info.newCounter))) throw notAccepted();
     return methodOf(info);
   }
 
@@ -183,7 +180,7 @@ export class Passkeys {
     const spent =
       result?.verified && typeof challenge === 'string' && (await this.challenges.spend(challenge, holder));
     if (result && spent) return { ...result, ...spent };
-    throw invalidRequest(NOT_ACCEPTED);
+    throw notAccepted();
   }
 
   private async credentialsOf(
@@ -199,6 +196,14 @@ export class Passkeys {
     if (!url) throw new OAuthError(404, 'not_found', 'Passkeys cannot be used here');
     return { expectedOrigin: url.origin, expectedRPID: url.hostname };
   }
+}
+
+function notAccepted(): OAuthError {
+  return translatable(invalidRequest, 'passkey.notAccepted');
+}
+
+function onlySecondStep(): OAuthError {
+  return translatable(invalidRequest, 'passkey.onlySecondStep');
 }
 
 /** RFC 8176 §2. A key that is synced between devices is kept by software. */
@@ -217,7 +222,7 @@ function responseIn(json: string): AuthenticationResponseJSON {
   } catch {
     // Refused below.
   }
-  throw invalidRequest(NOT_ACCEPTED);
+  throw notAccepted();
 }
 
 /** For a key that has none, browsers send null or empty text. A handle has 64 bytes at most. */
@@ -227,6 +232,6 @@ function handleIn({
   readonly response?: { readonly userHandle?: unknown } | null;
 }): string | undefined {
   const handle = response?.userHandle ?? '';
-  if (typeof handle !== 'string' || !/^[\w-]{0,86}$/.test(handle)) throw invalidRequest(NOT_ACCEPTED);
+  if (typeof handle !== 'string' || !/^[\w-]{0,86}$/.test(handle)) throw notAccepted();
   return handle || undefined;
 }

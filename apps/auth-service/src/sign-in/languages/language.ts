@@ -1,40 +1,46 @@
 import escapeHtml from 'escape-html';
+import { Message, type Values } from '../../core/messages/message.js';
+import { Phrase } from '../../core/messages/phrase.js';
 
-/** How Mustache calls a section that is a function. */
-type Section = () => (source: string, render: (template: string) => string) => string;
-
-const NUMBER = /\b\d+\b/;
-
-/** Translations by their English text. A text that has none stays English. */
+/** Messages by their keys, and by their English wording. A text that is neither stays as it is. */
 export class Language {
   constructor(
     readonly tag: string,
-    private readonly texts: ReadonlyMap<string, string> = new Map(),
+    private readonly messages: ReadonlyMap<string, Message>,
   ) {}
 
-  /** A number in the text stands as `{n}` in the message files. */
-  say(english: string): string {
-    const [number] = NUMBER.exec(english) ?? [];
-    const withNumber = number && this.texts.get(english.replace(NUMBER, '{n}'))?.replace('{n}', number);
-    return this.texts.get(english) ?? withNumber ?? english;
+  say(name: string, values?: Values): string {
+    return this.messages.get(name)?.say(values) ?? name;
   }
 
   /**
-   * For `{{#t}}…{{/t}}` in a template. Inside it, `{name}` is a value of the view and `*…*` is emphasis. With nothing but
-   * `{{name}}` inside, that value is translated.
+   * Makes a view ready for Mustache. Its phrases become text, and it gets `{{#t}}…{{/t}}`, which names a message whose values
+   * come from the view. With nothing but `{{name}}` inside, that value is translated.
    */
-  section(format: 'html' | 'text'): Section {
-    const escape = format === 'html' ? escapeHtml : String;
-    return () => (source, render) => {
+  view(view: object, format: 'html' | 'text'): object {
+    const said = new Set<string>();
+    const translated = withPhrases(view, ({ key, values }) => {
+      const text = this.say(key, values);
+      said.add(text);
+      return text;
+    });
+    const section = (source: string, render: (template: string) => string): string => {
       const valueOf = (name: string): string => render(`{{{${name}}}}`);
       const variable = /^\{\{([\w.]+)\}\}$/.exec(source)?.[1];
-      if (variable !== undefined) return escape(this.say(valueOf(variable)));
-      const isHtml = format === 'html';
-      return escape(this.say(source))
-        .replace(/\*([^*]+)\*/g, isHtml ? '<strong>$1</strong>' : '$1')
-        .replace(/\{([\w.]+)\}/g, (_match, name: string) =>
-          isHtml ? `<bdi>${escape(valueOf(name))}</bdi>` : valueOf(name),
-        );
+      if (variable === undefined)
+        return (this.messages.get(source) ?? Message.plain(source)).render(format, valueOf);
+      const value = valueOf(variable);
+      // A translation may happen to be the English wording of another message.
+      const text = said.has(value) ? value : this.say(value);
+      return format === 'html' ? escapeHtml(text) : text;
     };
+    return { ...(translated as object), lang: this.tag, t: () => section };
   }
+}
+
+function withPhrases(value: unknown, say: (phrase: Phrase) => string): unknown {
+  if (value instanceof Phrase) return say(value);
+  if (Array.isArray(value)) return value.map((each) => withPhrases(each, say));
+  if (typeof value !== 'object' || value?.constructor !== Object) return value;
+  return Object.fromEntries(Object.entries(value).map(([name, each]) => [name, withPhrases(each, say)]));
 }

@@ -4,6 +4,7 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Client } from 'ldapts';
 import { caIn } from '../../core/address/tls.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { isLoopback } from '../../core/settings/mail-settings.js';
 import type { LdapSettings } from '../settings/ldap-settings.js';
@@ -16,9 +17,13 @@ const RESULTS = new Map([
   [50, 'LDAP_BIND_DN may not read that'],
 ]);
 
+const UNREACHABLE = phrase('ldap.unreachable');
+
 export class DirectoryOutage extends OAuthError {
+  readonly phrase = UNREACHABLE;
+
   constructor(cause: unknown) {
-    super(503, 'temporarily_unavailable', 'The directory cannot be used right now', {
+    super(503, 'temporarily_unavailable', String(UNREACHABLE), {
       headers: { 'retry-after': '1' },
       cause,
     });

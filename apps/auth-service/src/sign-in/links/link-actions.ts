@@ -1,6 +1,7 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { userActor } from '../../core/audit/audit-event.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
@@ -38,7 +39,7 @@ export class LinkActions {
     const hash = await this.passwords.hashOf(password, { isOwn: true, names: [link.username, email] });
     const old = parseStoredSecret(link.user.passwordHash, this.settings.unmarkedPasswords);
     if (kind === 'change-password' && (await this.hasher.matches(password ?? '', old)))
-      throw invalidRequest('The new password must differ from the old one.');
+      throw translatable(invalidRequest, 'setPassword.same');
     return { linkId: link.id, hash };
   }
 

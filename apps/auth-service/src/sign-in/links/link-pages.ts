@@ -2,6 +2,7 @@ import type { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { PasswordRules } from '../../directory/accounts/password-rules.js';
 import { Pages } from '../pages/pages.js';
 import { FormTokens } from '../sessions/form-tokens.js';
@@ -23,7 +24,7 @@ export class LinkPages {
 
   askForPassword(reply: FastifyReply, link: OpenedLink, refusal?: OAuthError): void {
     const view = {
-      title: 'Choose a password',
+      title: phrase('setPassword.title'),
       ...this.formOf(reply, '/set-password', link),
       minLength: this.passwords.minLength,
       isRequired: link.kind === 'change-password',
@@ -34,7 +35,7 @@ export class LinkPages {
 
   askToVerify(reply: FastifyReply, link: OpenedLink, needsPassword: boolean, refusal?: OAuthError): void {
     const view = {
-      title: 'Confirm your email',
+      title: phrase('verifyEmail.title'),
       ...this.formOf(reply, '/verify-email', link),
       email: link.email,
       needsPassword,

@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { Change } from '../../core/changes/change-log.js';
 import { Database } from '../../core/database/database.js';
 import { LinkRow } from '../../core/entities/account.entities.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { randomText, sha256 } from '../../core/secrets/digest.js';
 import { insertAll, touchedAny } from '../../core/sql/repositories.js';
 import { SharedClock } from '../../core/time/shared-clock.js';
@@ -52,7 +53,7 @@ export interface Link extends Stored {
 }
 
 export function deadLink(): OAuthError {
-  return new OAuthError(400, 'invalid_link', 'This link has expired, or has been used already.');
+  return translatable((text) => new OAuthError(400, 'invalid_link', text), 'links.dead');
 }
 
 /** Links that work once. Whatever signs the account out everywhere, or changes its password, ends them all. */

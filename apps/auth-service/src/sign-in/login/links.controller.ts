@@ -3,6 +3,7 @@ import { Clock, invalidRequest, type OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { MailQueue } from '../../core/mail/mail-queue.js';
+import { phrase, translatable } from '../../core/messages/phrase.js';
 import { byPassword, isMultiFactor } from '../../directory/factors/authentication.js';
 import { ProfileStore } from '../../directory/profiles/profile.store.js';
 import { hasPassword, type User } from '../../directory/users/user.js';
@@ -89,7 +90,7 @@ export class LinksController {
         !isSignedIn &&
         !(await this.authenticator.confirms(link.user, Parameters.of(request).get('password') ?? '', origin))
       )
-        throw invalidRequest('The password is wrong.');
+        throw translatable(invalidRequest, 'password.wrong');
       const user = await this.actions.verifyEmail(link, request.ip);
       const destination = link.destination ?? '/account';
       if (isSignedIn) this.detour.finish(reply, destination);
@@ -126,7 +127,7 @@ export class LinksController {
   private sayDead(reply: FastifyReply, refusal: OAuthError): void {
     const destination = this.detour.destination(reply.request);
     const view = {
-      title: 'This link no longer works',
+      title: phrase('links.deadTitle'),
       login: this.detour.link('/login', destination),
       forgotPassword: this.mail.isOn && this.detour.link('/forgot-password', destination),
     };

@@ -4,6 +4,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
 import { MailQueue } from '../../core/mail/mail-queue.js';
+import { type Phrase, phrase } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { displayName } from '../../directory/clients/client.js';
 import { ClientDirectory } from '../../directory/clients/client-directory.js';
@@ -18,7 +19,7 @@ interface LoginForm {
   readonly again?: boolean | undefined;
   readonly username?: string | undefined;
   readonly refusal?: OAuthError;
-  readonly error?: string | undefined;
+  readonly error?: Phrase | undefined;
 }
 
 /** The page with every first step. Each of them comes back here when it is refused. */
@@ -44,7 +45,7 @@ export class LoginPage {
     const onward = (path: string): string => onTheWayTo(again ? `${path}?again` : path, destination);
     const hasPasskeys = this.party.isHere(request);
     const view = {
-      title: 'Sign in',
+      title: phrase('login.title'),
       action: this.urls.link('/login'),
       csrf: this.forms.forVisitor(reply, { form: 'login', about: destination, again }),
       clientName: client && displayName(client),

@@ -3,6 +3,7 @@ import { Clock, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { phrase, translatable } from '../../core/messages/phrase.js';
 import { byPassword } from '../../directory/factors/authentication.js';
 import { ADMIN_ROLE, authoritiesOf } from '../../directory/users/user.js';
 import { PasswordExpired } from '../ldap/ldap-directory.js';
@@ -19,8 +20,6 @@ import { LoginPage } from './login-page.js';
 
 const TYPED_KEPT_SECONDS = 60;
 const MAX_TYPED_LENGTH = 255;
-const CHANGE_IT_THERE =
-  "You must first change your password in your organization's directory. Then sign in with the new one.";
 
 /** The way in by a password. */
 @PageController()
@@ -43,7 +42,7 @@ export class LoginController {
     const signedIn = await this.sessions.current(request);
     if (!signedIn) return void reply.redirect(this.urls.link('/login'), 302);
     this.pages.send(reply, 'home', {
-      title: 'Signed in',
+      title: phrase('home.title'),
       username: signedIn.user.username,
       logout: this.urls.link('/logout'),
       account: this.urls.link('/account'),
@@ -65,7 +64,7 @@ export class LoginController {
     if (username !== undefined) this.cookies.clear(reply, 'uaa_typed');
     await this.loginPage.show(reply, {
       destination,
-      ...(hasFailed && { username, error: 'Wrong username or password.' }),
+      ...(hasFailed && { username, error: phrase('login.wrong') }),
     });
   }
 
@@ -98,7 +97,7 @@ export class LoginController {
           username,
           refusal:
             error instanceof PasswordExpired
-              ? invalidRequest(CHANGE_IT_THERE)
+              ? translatable(invalidRequest, 'ldap.passwordExpired')
               : toOAuthError(error, request.id),
         });
       if (!(error instanceof OAuthError) || error.code !== 'invalid_grant') throw error;

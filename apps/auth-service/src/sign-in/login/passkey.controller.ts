@@ -3,6 +3,7 @@ import { Clock, invalidRequest } from '@nest-uaa/protocol';
 import { Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { withSecondFactor } from '../../directory/factors/authentication.js';
 import { isWelcome } from '../../directory/users/user.js';
 import { Passkeys } from '../factors/passkeys.js';
@@ -54,7 +55,7 @@ export class PasskeyController {
           { address },
           { type: 'login_failed', username: owner.username, detail: 'disabled' },
         );
-        throw invalidRequest('This account is disabled.');
+        throw translatable(invalidRequest, 'login.disabled');
       }
       const authentication = { methods: withSecondFactor([], method), at: this.clock.now() };
       await this.steps.after(reply, { user, authentication }, destination);

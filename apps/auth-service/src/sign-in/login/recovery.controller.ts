@@ -3,6 +3,7 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { MailQueue } from '../../core/mail/mail-queue.js';
+import { phrase, translatable } from '../../core/messages/phrase.js';
 import { validEmail } from '../../directory/profiles/profile-fields.js';
 import { MailRequests } from '../links/mail-requests.js';
 import { PageController } from '../pages/page-controller.js';
@@ -36,7 +37,7 @@ export class RecoveryController {
       if (!content) throw expiredForm();
       await this.mail.recovery(request, validEmail(Parameters.of(request).get('email')), destination);
       this.pages.send(reply, 'check-mail', {
-        title: 'Check your mail',
+        title: phrase('checkMail.title'),
         login: this.detour.link('/login', destination),
       });
     } catch (error) {
@@ -46,7 +47,7 @@ export class RecoveryController {
 
   private show(reply: FastifyReply, destination: string | undefined, refusal?: OAuthError): void {
     const view = {
-      title: 'Forgot your password?',
+      title: phrase('recovery.title'),
       action: this.detour.link('/forgot-password', destination),
       csrf: this.forms.forVisitor(reply, { form: 'recover', about: destination }),
       login: this.detour.link('/login', destination),
@@ -56,6 +57,7 @@ export class RecoveryController {
   }
 
   private assertOn(): void {
-    if (!this.queue.isOn) throw new OAuthError(404, 'not_found', 'Passwords cannot be reset by mail here');
+    if (!this.queue.isOn)
+      throw translatable((text) => new OAuthError(404, 'not_found', text), 'recovery.off');
   }
 }

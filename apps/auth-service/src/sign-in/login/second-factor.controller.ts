@@ -3,9 +3,10 @@ import { Clock, invalidRequest, type OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { phrase, translatable } from '../../core/messages/phrase.js';
 import { withSecondFactor } from '../../directory/factors/authentication.js';
 import { FactorStore } from '../../directory/factors/factor.store.js';
-import { OneTimeCodes, WRONG_CODE } from '../factors/one-time-codes.js';
+import { OneTimeCodes, wrongCode } from '../factors/one-time-codes.js';
 import { Passkeys } from '../factors/passkeys.js';
 import { PASSKEY_POLICY, RelyingParty } from '../factors/relying-party.js';
 import { LinkActions } from '../links/link-actions.js';
@@ -59,7 +60,7 @@ export class SecondFactorController {
     const destination = this.detour.destination(request);
     const pending = await this.pending.current(request);
     if (!pending) {
-      const refusal = invalidRequest('That took too long. Please sign in again.');
+      const refusal = translatable(invalidRequest, 'login.tooSlow');
       return this.loginPage.show(reply, { destination, refusal, again: true });
     }
     try {
@@ -83,7 +84,7 @@ export class SecondFactorController {
     if (json !== undefined)
       return (await this.passkeys.signedBy({ json, holder: formKey, address }, user)).method;
     if (await this.codes.accepts(user, code, { address })) return 'otp';
-    throw invalidRequest(WRONG_CODE, { field: 'code' });
+    throw wrongCode();
   }
 
   private async show(
@@ -97,7 +98,7 @@ export class SecondFactorController {
     const action = this.detour.link(SECOND_FACTOR_PAGE, destination);
     const hasPasskey = kinds.includes('passkey');
     const view = {
-      title: 'One more step',
+      title: phrase('secondFactor.title'),
       username: user.username,
       action,
       csrf: this.forms.forVisitor(reply, { form: FORM }),

@@ -2,6 +2,7 @@ import { Parameters } from '@nest-uaa/platform';
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { phrase, translatable } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { PasswordRules } from '../../directory/accounts/password-rules.js';
@@ -75,7 +76,7 @@ export class SignUpController {
 
   private show(reply: FastifyReply, destination: string | undefined, refusal?: OAuthError): void {
     const view = {
-      title: 'Create an account',
+      title: phrase('signUp.title'),
       action: this.detour.link('/sign-up', destination),
       csrf: this.forms.forVisitor(reply, { form: 'sign-up', about: destination }),
       login: this.detour.link('/login', destination),
@@ -86,6 +87,7 @@ export class SignUpController {
   }
 
   private assertOn(): void {
-    if (!this.settings.signUp) throw new OAuthError(404, 'not_found', 'Accounts cannot be created here');
+    if (!this.settings.signUp)
+      throw translatable((text) => new OAuthError(404, 'not_found', text), 'signUp.off');
   }
 }

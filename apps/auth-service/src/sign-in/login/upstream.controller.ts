@@ -4,6 +4,7 @@ import { Get, Logger, Param, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { BY_PROVIDER, UNKNOWN_TIME } from '../../directory/factors/authentication.js';
@@ -75,7 +76,7 @@ export class UpstreamController {
     const destination = trip ? ownRoute(trip.destination) : this.detour.destination(request);
     noteDestination(request, destination);
     try {
-      if (!trip) throw invalidRequest('That took too long. Please sign in again.');
+      if (!trip) throw translatable(invalidRequest, 'login.tooSlow');
       await this.signIn(reply, provider, trip, destination);
     } catch (error) {
       const refusal = this.logged(error, id);
@@ -99,7 +100,7 @@ export class UpstreamController {
     const person = await this.trips.personAt(reply, provider, trip);
     const owner = await this.users.accountOf(provider.upstream, person, reply.request.ip);
     const user = isWelcome(owner) ? await this.directory.admit(owner) : undefined;
-    if (!user) throw accessDenied('This account is disabled.');
+    if (!user) throw translatable(accessDenied, 'login.disabled');
     const now = this.clock.now();
     const authentication = {
       methods: [BY_PROVIDER],
@@ -112,8 +113,7 @@ export class UpstreamController {
       !user.hasFactor &&
       !isRecent({ authentication }, now);
     const needsProof = isUnproved && trip.askedAt !== undefined && needsRecentLogin(destination);
-    if (needsProof && hasPassword(user))
-      throw accessDenied('That provider does not confirm a new login. Sign in with your password.');
+    if (needsProof && hasPassword(user)) throw translatable(accessDenied, 'providers.noNewLogin');
     await this.steps.after(
       reply,
       { user, authentication },

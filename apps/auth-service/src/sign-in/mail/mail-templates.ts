@@ -8,67 +8,67 @@ import { type SignInSettings, templateFolders } from '../settings/sign-in-settin
 
 export type MailKind = Letter['kind'] | 'email-in-use' | 'no-password';
 
-/** In English, which is also their key in the message files. */
+/** The keys of each kind's messages. */
 const WORDS: Readonly<Record<MailKind, { subject: string; lead: string; action?: string; note: string }>> = {
   'verify-email': {
-    subject: 'Confirm your email',
-    lead: 'Someone wants to use this address for an account at {site.name}. If that was you, open this link within a day.',
-    action: 'Confirm your email',
-    note: 'If it was not you, ignore this message. Nothing will change.',
+    subject: 'verifyEmail.title',
+    lead: 'verifyEmail.mailLead',
+    action: 'verifyEmail.title',
+    note: 'mail.ignoreIfNotYou',
   },
   'email-in-use': {
-    subject: 'You already have an account',
-    lead: 'Someone wants to use this address for another account at {site.name}, but it already belongs to your account *{username}*.',
-    action: 'Forgot your password?',
-    note: 'If it was not you, ignore this message. Nothing will change.',
+    subject: 'verifyEmail.inUseSubject',
+    lead: 'verifyEmail.inUseLead',
+    action: 'recovery.title',
+    note: 'mail.ignoreIfNotYou',
   },
   recover: {
-    subject: 'Reset your password',
-    lead: 'Someone asked to reset the password of your account *{username}* at {site.name}. The link works once, within an hour.',
-    action: 'Choose a password',
-    note: 'If it was not you, ignore this message. Nothing will change.',
+    subject: 'recovery.mailSubject',
+    lead: 'recovery.mailLead',
+    action: 'setPassword.title',
+    note: 'mail.ignoreIfNotYou',
   },
   invite: {
-    subject: 'Your account is ready',
-    lead: 'You have the account *{username}* at {site.name}. Choose its password within seven days.',
-    action: 'Choose a password',
-    note: 'If you did not expect this, you can ignore it.',
+    subject: 'invite.mailSubject',
+    lead: 'invite.mailLead',
+    action: 'setPassword.title',
+    note: 'mail.ignoreIfUnexpected',
   },
   'password-changed': {
-    subject: 'Your password was changed',
-    lead: 'The password of your account *{username}* at {site.name} was changed.',
-    action: 'Forgot your password?',
-    note: 'If you did not expect this, tell the people who run the site at once.',
+    subject: 'changePassword.mailSubject',
+    lead: 'changePassword.mailLead',
+    action: 'recovery.title',
+    note: 'mail.reportIfUnexpected',
   },
   'email-changed': {
-    subject: 'Your email was changed',
-    lead: 'Your account *{username}* at {site.name} no longer uses this address.',
-    note: 'If you did not expect this, tell the people who run the site at once.',
+    subject: 'changeEmail.mailSubject',
+    lead: 'changeEmail.mailLead',
+    note: 'mail.reportIfUnexpected',
   },
   'factor-added': {
-    subject: 'A second factor was added',
-    lead: 'An authenticator app or a passkey was added to your account *{username}* at {site.name}.',
-    note: 'If you did not expect this, tell the people who run the site at once.',
+    subject: 'secondFactor.addedSubject',
+    lead: 'secondFactor.addedLead',
+    note: 'mail.reportIfUnexpected',
   },
   'factor-removed': {
-    subject: 'A second factor was removed',
-    lead: 'An authenticator app or a passkey was removed from your account *{username}* at {site.name}.',
-    note: 'If you did not expect this, tell the people who run the site at once.',
+    subject: 'secondFactor.removedSubject',
+    lead: 'secondFactor.removedLead',
+    note: 'mail.reportIfUnexpected',
   },
   'recovery-codes-renewed': {
-    subject: 'You have new recovery codes',
-    lead: 'The recovery codes of your account *{username}* at {site.name} were replaced.',
-    note: 'If you did not expect this, tell the people who run the site at once.',
+    subject: 'recoveryCodes.mailSubject',
+    lead: 'recoveryCodes.mailLead',
+    note: 'mail.reportIfUnexpected',
   },
   'provider-linked': {
-    subject: 'A provider was linked',
-    lead: 'Your account *{username}* at {site.name} can now be signed in to through another provider.',
-    note: 'If you did not expect this, tell the people who run the site at once.',
+    subject: 'providers.mailSubject',
+    lead: 'providers.mailLead',
+    note: 'mail.reportIfUnexpected',
   },
   'no-password': {
-    subject: 'Your account has no password here',
-    lead: 'Someone asked to reset the password of your account *{username}* at {site.name}. It signs in through your organization or another provider, so reset the password there.',
-    note: 'If it was not you, ignore this message. Nothing will change.',
+    subject: 'recovery.noPasswordSubject',
+    lead: 'recovery.noPasswordLead',
+    note: 'mail.ignoreIfNotYou',
   },
 };
 
@@ -95,8 +95,8 @@ export class MailTemplates {
     };
     const part = (format: 'html' | 'text'): string => {
       const escape = format === 'text' ? String : undefined;
-      const view = { ...values, ...words, site, lang: language.tag, t: language.section(format) };
-      const leadText = view.t()(lead, (template) => PageRenderer.fill(template, view));
+      const view = language.view({ ...values, ...words, site, siteName: site.name }, format);
+      const leadText = PageRenderer.fill(`{{#t}}${lead}{{/t}}`, view);
       const template = this.renderer.has(`${kind}.${format}`) ? kind : 'message';
       return this.renderer.render(`${template}.${format}`, { ...view, lead: leadText }, escape);
     };

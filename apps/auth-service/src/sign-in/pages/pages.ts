@@ -5,6 +5,7 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../core/http/public-urls.js';
+import { type Phrase, phrase, type Translatable } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { showsMailOnPage } from '../../core/settings/mail-settings.js';
 import { placeOf } from '../../directory/clients/redirect-uri.js';
@@ -13,6 +14,12 @@ import { wishesOf } from '../languages/wishes.js';
 import { type SignInSettings, templateFolders } from '../settings/sign-in-settings.js';
 
 const MAX_LOCATION_LENGTH = 3600;
+
+/** A phrase, anywhere in it, reaches the template as text in the page's language. */
+export interface View {
+  readonly title: Phrase | string;
+  readonly [name: string]: unknown;
+}
 
 interface Onward {
   readonly address: string;
@@ -26,8 +33,9 @@ export function refusalOf(error: unknown): OAuthError {
   throw error;
 }
 
-/** The API's "password is required" as a page says it. */
-export function sentenceOf({ message, body }: OAuthError): string {
+/** Why a form was refused. Without a phrase, the API's "role is required" becomes an English sentence. */
+export function reasonOf({ phrase: reason, message, body }: Translatable): Phrase | string {
+  if (reason) return reason;
   const { field } = body;
   if (typeof field !== 'string' || !message.startsWith(`${field} `)) return message;
   return `The ${field.replace(/[A-Z]/g, ' $&').toLowerCase()}${message.slice(field.length)}.`;
@@ -62,7 +70,7 @@ export class Pages {
     }
   }
 
-  send(reply: FastifyReply, template: string, view: PageView, options: PageOptions = {}): void {
+  send(reply: FastifyReply, template: string, view: View, options: PageOptions = {}): void {
     const { logo } = this;
     const assets = this.urls.link('/assets');
     const site = {
@@ -78,21 +86,15 @@ export class Pages {
     this.renderer.send(
       reply,
       template,
-      { ...view, title: language.say(view.title), site, lang: language.tag, t: language.section('html') },
+      language.view({ ...view, site, siteName: site.name }, 'html') as PageView,
       { ...options, imageOrigin: logo instanceof URL ? logo.origin : undefined },
     );
   }
 
   /** A form, perhaps again and with the reason. `invalid` has the field at fault. */
-  sendForm(
-    reply: FastifyReply,
-    template: string,
-    view: PageView,
-    refusal?: OAuthError,
-    policy?: string,
-  ): void {
+  sendForm(reply: FastifyReply, template: string, view: View, refusal?: OAuthError, policy?: string): void {
     const invalid = { [String(refusal?.body.field)]: true };
-    const shown = refusal ? { ...view, error: sentenceOf(refusal), invalid } : view;
+    const shown = refusal ? { ...view, error: reasonOf(refusal), invalid } : view;
     this.send(reply.headers(refusal?.headers ?? {}), template, shown, {
       status: refusal?.status ?? 200,
       policy,
@@ -108,7 +110,7 @@ export class Pages {
   /** Takes the browser to another site: at once, or after the user has read why it is refused. */
   sendOnward(reply: FastifyReply, { address, fields }: Onward, refusal?: OAuthError): void {
     const view = {
-      title: refusal ? 'Error' : 'Continue',
+      title: phrase(refusal ? 'error.title' : 'common.continue'),
       address,
       host: placeOf(URL.canParse(address) ? address : this.urls.issuer),
       isForm: fields !== undefined,
@@ -124,14 +126,19 @@ export class Pages {
   sendUnrouted(reply: FastifyReply, error: OAuthError): void {
     if (error.status !== 404) this.sendError(reply, error);
     else
-      this.send(reply, 'not-found', { title: 'Page not found', home: this.urls.link('/') }, { status: 404 });
+      this.send(
+        reply,
+        'not-found',
+        { title: phrase('notFound.title'), home: this.urls.link('/') },
+        { status: 404 },
+      );
   }
 
-  sendError(reply: FastifyReply, { code, message, status, headers }: OAuthError): void {
+  sendError(reply: FastifyReply, { code, phrase: reason, message, status, headers }: Translatable): void {
     this.send(
       reply.headers(headers),
       'error',
-      { title: 'Error', error: code, description: message },
+      { title: phrase('error.title'), error: code, description: reason ?? message },
       { status },
     );
   }

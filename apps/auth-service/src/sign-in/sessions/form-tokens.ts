@@ -5,6 +5,7 @@ import { Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
+import { translatable } from '../../core/messages/phrase.js';
 import { randomText } from '../../core/secrets/digest.js';
 import { noteDestination } from '../languages/wishes.js';
 import { BrowserCookies } from './browser-cookies.js';
@@ -27,11 +28,11 @@ export type FormContent = z.infer<typeof formContent>;
 
 /** For a visitor's form, which is then shown again. */
 export function expiredForm(): OAuthError {
-  return accessDenied('The form has expired. Please try again; cookies must be allowed.');
+  return translatable(accessDenied, 'form.expired');
 }
 
 export function staleForm(): OAuthError {
-  return accessDenied('The form has expired, or did not come from this site');
+  return translatable(accessDenied, 'form.stale');
 }
 
 /**

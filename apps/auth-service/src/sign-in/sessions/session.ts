@@ -1,5 +1,6 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import type { Ground } from '../../core/grounds/grounds.js';
+import { translatable } from '../../core/messages/phrase.js';
 import type { Authentication } from '../../directory/factors/authentication.js';
 import type { User } from '../../directory/users/user.js';
 import { accountGround } from '../../directory/users/user-grounds.js';
@@ -36,7 +37,7 @@ export function isRecent({ authentication }: Pick<SignedIn, 'authentication'>, n
 export type SessionKey = Pick<Session, 'id' | 'userId'>;
 
 export function signedOut(): OAuthError {
-  return new OAuthError(403, 'login_required', 'You were signed out while this request was under way');
+  return translatable((text) => new OAuthError(403, 'login_required', text), 'sessions.endedMeanwhile');
 }
 
 /** For whatever is written on the strength of this sign-in. */

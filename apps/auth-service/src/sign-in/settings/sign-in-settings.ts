@@ -6,7 +6,7 @@ import { domain } from './domain.js';
 import { LDAP_SETTINGS } from './ldap-settings.js';
 import { upstreamsSchema } from './upstream-settings.js';
 
-export const OWN_TEMPLATES = fileURLToPath(new URL('../../../pages', import.meta.url));
+const OWN_TEMPLATES = fileURLToPath(new URL('../../../pages', import.meta.url));
 
 export const YEAR_SECONDS = 365 * 86_400;
 

@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { userActor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
+import { phrase } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { methodsInWords } from '../../directory/factors/authentication.js';
 import { lacksSecondFactor } from '../../directory/factors/factor-policy.js';
@@ -125,7 +126,7 @@ export class SignInSteps {
         : undefined;
     const refusal = await sending?.then(() => undefined, refusalOf);
     const view = {
-      title: 'Check your mail',
+      title: phrase('checkMail.title'),
       email,
       mustVerify: true,
       login: this.detour.link('/login', destination),

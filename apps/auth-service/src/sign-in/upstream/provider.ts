@@ -1,5 +1,6 @@
-import { describeError, OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { accessDenied, describeError, OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import type * as OAuth from 'oauth4webapi';
+import { translatable } from '../../core/messages/phrase.js';
 import { emailIn } from '../../directory/profiles/profile-fields.js';
 import type { Upstream } from '../settings/upstream-settings.js';
 
@@ -75,7 +76,7 @@ export abstract class Provider {
     } catch (error) {
       if (error instanceof OAuthError) throw error;
       const isDeclined = error instanceof oauth.AuthorizationResponseError && error.error === 'access_denied';
-      if (isDeclined) throw new OAuthError(403, 'access_denied', 'The sign-in was declined at the provider.');
+      if (isDeclined) throw translatable(accessDenied, 'providers.declined');
       const isUnknown =
         error instanceof oauth.WWWAuthenticateChallengeError && error.response.url === server.token_endpoint;
       if (isUnknown) throw notCompleted('It refuses our clientId, clientSecret or clientAuthentication');
@@ -112,7 +113,7 @@ export abstract class Provider {
   }
 
   protected outage(cause: string): OAuthError {
-    return temporarilyUnavailable('The provider cannot be reached. Please try again later.', cause);
+    return translatable((text) => temporarilyUnavailable(text, cause), 'providers.unreachable');
   }
 
   protected abstract metadata(): Promise<OAuth.AuthorizationServer>;
@@ -126,9 +127,10 @@ export abstract class Provider {
 
 /** The cause is for the log. */
 export function notCompleted(cause: string): OAuthError {
-  return new OAuthError(400, 'invalid_request', 'The sign-in could not be completed. Please try again.', {
-    cause,
-  });
+  return translatable(
+    (text) => new OAuthError(400, 'invalid_request', text, { cause }),
+    'providers.notCompleted',
+  );
 }
 
 export function verifiedDomainIn({ email, email_verified: isVerified }: Claims): string | undefined {

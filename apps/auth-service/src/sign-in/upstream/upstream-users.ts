@@ -1,6 +1,7 @@
 import { accessDenied } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { conflict } from '../../core/http/refusals.js';
+import { translatable } from '../../core/messages/phrase.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { SourceLimits } from '../../core/throttle/source-limits.js';
 import { ReservedNames } from '../../directory/accounts/reserved-names.js';
@@ -39,10 +40,7 @@ export class UpstreamUsers {
       found && !isOwned ? this.assertionForOthers(upstream, person) : this.assertionOf(upstream, person);
     const known = found && (await this.identities.bringUpToDate(actor, found, assertion));
     if (known) return known;
-    if (!upstream.signUp)
-      throw accessDenied(
-        'No account here is linked to that sign-in. Sign in another way, and link it on your account page.',
-      );
+    if (!upstream.signUp) throw translatable(accessDenied, 'providers.noAccount');
     const { email, emailVerified } = assertion.profile;
     if (email && emailVerified && (await this.profiles.ownerOf(email)))
       return (await this.identities.recognize(actor, assertion)) ?? refuseSecondAccount();
@@ -72,10 +70,7 @@ export class UpstreamUsers {
   /** Every login and every link passes here, so someone who moves out of the provider's domains is out. */
   private assertionOf(upstream: Upstream, { issuer, subject, claims, domain }: Person): Assertion {
     const { id, claims: mapping, groups } = upstream;
-    if (!speaksFor(upstream, domain))
-      throw accessDenied(
-        'That sign-in has no verified address at a domain that is allowed here. Use your work account, or ask an administrator.',
-      );
+    if (!speaksFor(upstream, domain)) throw translatable(accessDenied, 'providers.wrongDomain');
     const mapped = new Map(Object.entries(mapping));
     const valueFor = (target: string, usual?: string): unknown => claims[mapped.get(target) ?? usual ?? ''];
     const { userAttributes } = this.settings;
@@ -121,7 +116,5 @@ function usernameFrom(login: string): string {
 }
 
 function refuseSecondAccount(): never {
-  throw conflict(
-    'An account with your address exists already. Sign in to it, and link this provider on your account page.',
-  );
+  throw translatable(conflict, 'providers.addressInUse');
 }
