@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { exactJson, parseExactJson } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
-import { CompactSign, decodeJwt } from 'jose';
+import { base64url, CompactSign, compactVerify, decodeJwt } from 'jose';
 import pLimit from 'p-limit';
 import { KeyRing } from './key-ring.js';
 import { isWeak, type PublicKey, type SigningKey } from './signing-key.js';
@@ -50,29 +50,43 @@ export class JwtCodec {
   }
 
   /** Only a key that the operator brought can have been Spring's. */
-  claimsSignedBySuppliedKey(token: string): Claims | undefined {
+  claimsSignedBySuppliedKey(token: string): Promise<Claims | undefined> {
     return claimsSignedBy(this.supplied, token);
   }
 }
 
-/** By default under the supplied keys alone. */
-export function claimsSignedBy(
+/** By default under the supplied keys alone. By @nestjs/jwt, since jose refuses Spring's short keys. */
+export function isSignedBy(
   { pair, others, secret }: SuppliedKeys,
   token: string,
   publicKeys: readonly PublicKey[] = [...(pair ? [pair] : []), ...others],
-): Claims | undefined {
-  if (!unverifiedClaims(token)) return undefined;
+): boolean {
+  if (!unverifiedClaims(token)) return false;
   const candidates = [
     ...(secret ? [{ algorithm: secret.algorithm, publicKey: secret.privateKey }] : []),
     ...publicKeys,
   ];
-  for (const { algorithm, publicKey } of candidates) {
+  return candidates.some(({ algorithm, publicKey }) => {
     try {
       JWT.verify(token, { secret: publicKey, algorithms: [algorithm], ignoreExpiration: true });
-      return parseExactJson(Buffer.from(token.split('.')[1] ?? '', 'base64url').toString()) as Claims;
+      return true;
     } catch {
-      // Not this key.
+      return false;
     }
-  }
-  return undefined;
+  });
+}
+
+export async function claimsSignedBy(
+  keys: SuppliedKeys,
+  token: string,
+  publicKeys?: readonly PublicKey[],
+): Promise<Claims | undefined> {
+  if (!isSignedBy(keys, token, publicKeys)) return undefined;
+  let claims: Claims | undefined;
+  // Both libraries round long numbers, but jose shows the token's parts to the function that it asks for a key.
+  await compactVerify(token, (_header, { payload }) => {
+    claims = parseExactJson(new TextDecoder().decode(base64url.decode(payload))) as Claims;
+    throw new Error('The signature is already checked');
+  }).catch(() => undefined);
+  return claims;
 }
