@@ -81,7 +81,7 @@ export default defineConfig(
   },
   // The build and test tooling runs before anything is built, so it imports its own files by path.
   {
-    files: ['*.config.js', '{.ci,tools,test-support}/*.js'],
+    files: ['*.config.js', '{.ci,bin,scripts,tools,test-support}/*.js'],
     rules: { '@nx/enforce-module-boundaries': 'off' },
   },
   { files: ['**/pages/assets/*.js'], languageOptions: { globals: globals.browser } },
