@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { call, eventually, temporaryFolder } from '@nest-uaa/test-support';
-import { runCommand } from '../support/command.js';
+import { callCommand, runCommand } from '../support/command.js';
 import { PASSWORD, startUaa, type Uaa } from '../support/services.js';
 
 describe('the administrative commands', () => {
@@ -9,7 +9,8 @@ describe('the administrative commands', () => {
   beforeAll(async () => {
     uaa = await startUaa();
   });
-  const run = (line: string, input?: string) => runCommand(line.split(' '), { env: uaa.env, input });
+  const run = (line: string, input?: string) => callCommand(line.split(' '), { env: uaa.env, input });
+  const spawn = (line: string) => runCommand(line.split(' '), { env: uaa.env });
   const json = async (line: string) => JSON.parse((await run(`${line} --json`)).stdout);
 
   it('make the first administrator, and a client for the API', async () => {
@@ -22,7 +23,7 @@ describe('the administrative commands', () => {
     expect((await call(`${uaa.url}/admin/users`, { bearer })).status).toBe(200);
 
     const [{ id }] = (await json('token list --client ops')).items;
-    await run(`token revoke ${id}`);
+    await spawn(`token revoke ${id}`);
     expect((await call(`${uaa.url}/admin/users`, { bearer })).status).toBe(401);
     expect(await json('client edit ops --profile spring --access-token-seconds 60')).toMatchObject({
       profile: 'spring',
@@ -45,7 +46,7 @@ describe('the administrative commands', () => {
     expect(await run('user import -', `username,password\nbo,${PASSWORD}\n`)).toMatchObject({ code: 0 });
     await run('user password bo', 'a-new-password');
     expect((await uaa.login('bo', 'a-new-password')).status).toBe(200);
-    expect((await run('user export')).stdout).toContain('bo,,true');
+    expect((await spawn('user export')).stdout).toContain('bo,,true');
     const file = join(temporaryFolder(), 'users.csv');
     expect(await run(`user export ${file} --with-hashes`)).toMatchObject({
       stdout: '',
@@ -56,7 +57,7 @@ describe('the administrative commands', () => {
 
   it('invite a user, edit their profile, and put them into a group', async () => {
     await run('user add cy --invite --email cy@example.com --given-name Cy');
-    await run('group add staff --role ROLE_STAFF');
+    await spawn('group add staff --role ROLE_STAFF');
     expect((await run('group add-member staff cy')).stdout).toBe('staff now has cy.\n');
     expect(await json('user edit cy --given-name= --locale de')).toMatchObject({
       ...{ email: 'cy@example.com', emailVerified: false, givenName: null, locale: 'de' },

@@ -9,7 +9,7 @@ import {
   times,
   tools,
 } from '@nest-uaa/test-support';
-import { runCommand, serve } from '../support/command.js';
+import { callCommand, runCommand, serve } from '../support/command.js';
 import { KEY_SECRET, PASSWORD, startUaa, uaaClient, withDemanded } from '../support/services.js';
 
 async function expectOneLine(args: string[], env: Record<string, string>, message: RegExp) {
@@ -81,9 +81,9 @@ describe('a start that fails says why, and what to do, in one line', () => {
   });
 });
 
-describeEachDatabase('the command', (dialect) => {
+describe('the command', () => {
   it('adds a user and grants roles while the server runs', async () => {
-    const uaa = await startUaa(dialect);
+    const uaa = await startUaa();
     const env = { DATABASE_URL: uaa.db.url };
     const add = (input: string) => runCommand(['user', 'add', 'zoë'], { env, input });
     expect(await add('short\n')).toMatchObject({
@@ -96,7 +96,7 @@ describeEachDatabase('the command', (dialect) => {
     });
     expect(await add(PASSWORD)).toMatchObject({ code: 1, stderr: expect.stringContaining('already taken') });
 
-    const grant = (name: string) => runCommand(['user', 'grant', name, 'ROLE_A'], { env });
+    const grant = (name: string) => callCommand(['user', 'grant', name, 'ROLE_A'], { env });
     expect((await grant('zoë')).stdout).toBe('zoë now has ROLE_A.\n');
     expect((await grant('zoë')).stdout).toBe('zoë already has ROLE_A.\n');
     expect(await grant('nobody')).toMatchObject({
@@ -107,7 +107,9 @@ describeEachDatabase('the command', (dialect) => {
       'ROLE_A',
     ]);
   });
+});
 
+describeEachDatabase('the command', (dialect) => {
   it('starts three instances together on an empty database, each in its own time zone', async () => {
     const db = await createDatabase(dialect);
     const zones = ['Pacific/Kiritimati', 'America/Los_Angeles', 'UTC'];

@@ -5,7 +5,7 @@ import { Logger } from '@nestjs/common';
 import { runCommand } from '../support/command.js';
 import { advanceDatabaseClock, passTime } from '../support/database-clock.js';
 import { providerOf } from '../support/interleaving.js';
-import { PASSWORD, startUaa, type Uaa, type Variables } from '../support/services.js';
+import { PASSWORD, shareSigningKeys, startUaa, type Uaa, type Variables } from '../support/services.js';
 import { webClient } from '../support/web-client.js';
 
 const DAY = 86_400;
@@ -43,6 +43,8 @@ function watchWarnings() {
 }
 
 describeEachDatabase('a wrong clock', (dialect) => {
+  shareSigningKeys();
+
   async function inUse(env: Variables = {}) {
     const uaa = await startUaa(dialect, env);
     const user = await uaa.newUser();
@@ -61,14 +63,6 @@ describeEachDatabase('a wrong clock', (dialect) => {
     expect((await uaa.check(user.access)).status).toBe(200);
     expect((await uaa.refresh(user.refresh)).status).toBe(200);
     expect(warnings()).toEqual([expect.stringContaining("365 days ahead of the database's")]);
-  });
-
-  it('at the database destroys nothing, even once its leap is believed', async () => {
-    const { uaa, counts } = await inUse();
-    advanceDatabaseClock(uaa, YEAR);
-    await uaa.db.run('DELETE FROM uaa_clock');
-    await sweep(uaa);
-    expect(await countsOf(uaa)).toEqual(counts);
   });
 
   it('that the server shares with the database destroys nothing for three days after a leap', async () => {
@@ -107,6 +101,32 @@ describeEachDatabase('a wrong clock', (dialect) => {
     expect(await countsOf(upgraded)).toEqual(counts);
   });
 
+  it('that is set back leaves no event and no count stuck in the future', async () => {
+    const uaa = await startUaa(dialect);
+    await passTime(uaa, YEAR);
+    await uaa.revoke(await uaa.clientToken());
+    await uaa.login('nobody');
+    await passTime(uaa, -YEAR);
+    await uaa.revoke(await uaa.clientToken());
+    await uaa.login('nobody');
+    await passTime(uaa, 2 * DAY);
+    await sweep(uaa);
+    expect(await uaa.db.select('SELECT 1 FROM uaa_event')).toHaveLength(1);
+    const counted = await uaa.db.select('SELECT 1 FROM uaa_throttle WHERE hits > 1');
+    expect(counted).toEqual([]);
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('at the database destroys nothing, even once its leap is believed', async () => {
+    const { uaa, counts } = await inUse();
+    advanceDatabaseClock(uaa, YEAR);
+    await uaa.db.run('DELETE FROM uaa_clock');
+    await sweep(uaa);
+    expect(await countsOf(uaa)).toEqual(counts);
+  });
+
   it('that was a year behind at the database costs no audit event of that time', async () => {
     const uaa = await startUaa(dialect);
     const failures = async () => (await uaa.db.select('SELECT 1 FROM uaa_audit')).length;
@@ -135,21 +155,6 @@ describeEachDatabase('a wrong clock', (dialect) => {
       expect((await uaa.login('ann')).status).toBe(200);
     },
   );
-
-  it('that is set back leaves no event and no count stuck in the future', async () => {
-    const uaa = await startUaa(dialect);
-    await passTime(uaa, YEAR);
-    await uaa.revoke(await uaa.clientToken());
-    await uaa.login('nobody');
-    await passTime(uaa, -YEAR);
-    await uaa.revoke(await uaa.clientToken());
-    await uaa.login('nobody');
-    await passTime(uaa, 2 * DAY);
-    await sweep(uaa);
-    expect(await uaa.db.select('SELECT 1 FROM uaa_event')).toHaveLength(1);
-    const counted = await uaa.db.select('SELECT 1 FROM uaa_throttle WHERE hits > 1');
-    expect(counted).toEqual([]);
-  });
 
   it('does not take a double refresh for a theft', async () => {
     const uaa = await startUaa(dialect);

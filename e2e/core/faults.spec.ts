@@ -121,38 +121,6 @@ function replicasSuite(dialect: ServerDialect) {
     }
   });
 
-  it('fail no request in a rolling restart', async () => {
-    const traffic = load(async (round) => {
-      // A load balancer's part: only to a replica that said it was ready.
-      const target = (await replicas[round % 2].isReady()) ? replicas[round % 2] : replicas[(round + 1) % 2];
-      expect((await hi(round >> 1, await target.clientToken())).status).toBe(200);
-    });
-    for (const each of replicas) {
-      await traffic.completeMore(20);
-      expect((await each.stop('SIGTERM')).code).toBe(0);
-      await each.start();
-    }
-    await traffic.completeMore(20);
-    expect(await traffic.stop()).toEqual([]);
-  });
-
-  it('lose no revocation with Redis', async () => {
-    const tokens = await times(2, () => replicas[0].clientToken());
-    const everywhere = (token: string) =>
-      times(
-        4,
-        async (index) => (await (index < 2 ? hi(index, token) : replicas[index - 2].check(token))).status,
-      );
-    const faults = [() => redis.freeze(), () => redis.stop()];
-    for (const [index, token] of tokens.entries()) {
-      expect(await everywhere(token)).toEqual([200, 200, 200, 200]);
-      await faults[index]();
-      expect((await replicas[index].revoke(token)).status).toBe(200);
-      await eventually(async () => expect(await everywhere(token)).toEqual([401, 401, 400, 400]));
-    }
-    await redis.start();
-  });
-
   it.each(['frozen', 'stopped'])(
     'answer 503 while the database is %s, and recover by themselves',
     async (fault) => {
@@ -187,4 +155,39 @@ function replicasSuite(dialect: ServerDialect) {
       expect((await hi(0, access)).status).toBe(200);
     },
   );
+
+  // The rest does not depend on the database.
+  if (dialect !== 'mysql') return;
+
+  it('fail no request in a rolling restart', async () => {
+    const traffic = load(async (round) => {
+      // A load balancer's part: only to a replica that said it was ready.
+      const target = (await replicas[round % 2].isReady()) ? replicas[round % 2] : replicas[(round + 1) % 2];
+      expect((await hi(round >> 1, await target.clientToken())).status).toBe(200);
+    });
+    for (const each of replicas) {
+      await traffic.completeMore(20);
+      expect((await each.stop('SIGTERM')).code).toBe(0);
+      await each.start();
+    }
+    await traffic.completeMore(20);
+    expect(await traffic.stop()).toEqual([]);
+  });
+
+  it('lose no revocation with Redis', async () => {
+    const tokens = await times(2, () => replicas[0].clientToken());
+    const everywhere = (token: string) =>
+      times(
+        4,
+        async (index) => (await (index < 2 ? hi(index, token) : replicas[index - 2].check(token))).status,
+      );
+    const faults = [() => redis.freeze(), () => redis.stop()];
+    for (const [index, token] of tokens.entries()) {
+      expect(await everywhere(token)).toEqual([200, 200, 200, 200]);
+      await faults[index]();
+      expect((await replicas[index].revoke(token)).status).toBe(200);
+      await eventually(async () => expect(await everywhere(token)).toEqual([401, 401, 400, 400]));
+    }
+    await redis.start();
+  });
 }

@@ -14,14 +14,14 @@ import {
   call,
   createDatabase,
   describeEachDatabase,
-  describeEachServer,
+  describeWith,
   temporaryFolder,
   type TestDatabase,
   times,
 } from '@nest-uaa/test-support';
 import { compactDecrypt, decodeProtectedHeader } from 'jose';
 import { administrationOf, TESTER } from '../support/admin.js';
-import { runCommand, serve, startDemo } from '../support/command.js';
+import { callCommand, runCommand, serve, startDemo } from '../support/command.js';
 import { addApp, signedInAs } from '../support/factors.js';
 import { KEY_SECRET, PASSWORD, startUaa, type Uaa, uaaClient } from '../support/services.js';
 
@@ -101,7 +101,7 @@ describeEachDatabase('the stored keys', (dialect) => {
     await before.stop();
     const { db, clock } = before;
     const reset = (env: object, ...more: string[]) =>
-      runCommand(['key', 'reset', ...more], { env: { DATABASE_URL: db.url, ...env } });
+      callCommand(['key', 'reset', ...more], { env: { DATABASE_URL: db.url, ...env } });
 
     expect(await reset(KEY_SECRET, '--yes')).toMatchObject({
       code: 1,
@@ -132,13 +132,16 @@ describeEachDatabase('the stored keys', (dialect) => {
     expect(items).toMatchObject([{ username: 'ann' }]);
   });
 
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
   it('get a new key for authenticator apps after a leak', async () => {
     const before = await startUaa(dialect, KEY_SECRET);
     const app = await annWithApp(before);
     const keyOf = ({ db }: Uaa) => db.select('SELECT secret FROM uaa_data_key');
     const leaked = await keyOf(before);
     await before.stop();
-    expect((await runCommand(['key', 'reset', '--leaked', '--yes'], { env: before.env })).stdout).toContain(
+    expect((await callCommand(['key', 'reset', '--leaked', '--yes'], { env: before.env })).stdout).toContain(
       'are removed:\n  ann\n',
     );
     const after = await startUaa(before.db, KEY_SECRET, { clock: before.clock });
@@ -176,7 +179,7 @@ describe('the key file beside SQLite', () => {
     await expect(startUaa(db)).rejects.toThrow('does not hold their secret');
 
     renameSync(file, away);
-    expect((await runCommand(['key', 'reset', '--yes'], { env })).code).toBe(0);
+    expect((await callCommand(['key', 'reset', '--yes'], { env })).code).toBe(0);
     await (await startUaa(db)).newUser();
   });
 
@@ -184,7 +187,7 @@ describe('the key file beside SQLite', () => {
     const before = await startUaa('sqlite', JWT);
     const kid = kidOf(await before.clientToken());
     await expect(startUaa(before.db, OTHER)).rejects.toThrow('nest-uaa key change-secret');
-    expect(await runCommand(['key', 'reset', '--yes'], { env: { ...before.env, ...OTHER } })).toMatchObject({
+    expect(await callCommand(['key', 'reset', '--yes'], { env: { ...before.env, ...OTHER } })).toMatchObject({
       code: 1,
       stderr: expect.stringContaining('key change-secret'),
     });
@@ -203,9 +206,9 @@ describe('the key file beside SQLite', () => {
   });
 });
 
-describeEachServer('the key secret', (dialect) => {
+describeWith('postgres')('the key secret of a database server', () => {
   it('is demanded before anything is written, and only by work that needs it', async () => {
-    const db = await createDatabase(dialect);
+    const db = await createDatabase('postgres');
     const [env, cwd] = [{ DATABASE_URL: db.url, PORT: '0' }, temporaryFolder()];
     const demand = { code: 1, stderr: expect.stringContaining('UAA_KEY_SECRET is required') };
     expect(await runCommand(['serve', 'auth-service'], { env, cwd })).toMatchObject(demand);
@@ -217,7 +220,7 @@ describeEachServer('the key secret', (dialect) => {
 
   it("is in a file in the demo, which serves that database's commands and no other's", async () => {
     const [env, other] = await times(2, async () => ({
-      DATABASE_URL: (await createDatabase(dialect)).url,
+      DATABASE_URL: (await createDatabase('postgres')).url,
       PORT: '0',
     }));
     const { cwd, auth } = await startDemo(env);

@@ -86,16 +86,6 @@ describeEachDatabase('content that is correctly signed but has the wrong shape',
     user = await uaa.newUser();
   });
 
-  it("is no 500 in a visitor's form token, whose key is the visitor's own cookie", async () => {
-    for (const password of [PASSWORD, 'wrong'])
-      await expectNoServerError({ form: 'login', about: '/account' }, [], async (content) =>
-        call(`${uaa.url}/login`, {
-          headers: { cookie: `uaa_csrf=${SECRET}` },
-          form: { _csrf: await sign(content), username: user.username, password },
-        }),
-      );
-  });
-
   it('is no 500 in a client assertion', async () => {
     await uaa.addClient({
       client_id: 'keyed',
@@ -158,6 +148,19 @@ describeEachDatabase('content that is correctly signed but has the wrong shape',
       ['aud', 'authorities', 'cnf', 'sub', 'nbf'],
       async (content) => hi.get('/getPrinciple', await sign(content)),
     );
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it("is no 500 in a visitor's form token, whose key is the visitor's own cookie", async () => {
+    for (const password of [PASSWORD, 'wrong'])
+      await expectNoServerError({ form: 'login', about: '/account' }, [], async (content) =>
+        call(`${uaa.url}/login`, {
+          headers: { cookie: `uaa_csrf=${SECRET}` },
+          form: { _csrf: await sign(content), username: user.username, password },
+        }),
+      );
   });
 
   it('is no 500 where text is cut in the middle of a character', async () => {

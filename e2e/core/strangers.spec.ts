@@ -48,6 +48,26 @@ async function setUp(limit: number, dialect: TestDialect = 'sqlite', env: Variab
 }
 
 describeEachDatabase("a stranger's device requests", (dialect) => {
+  it('are limited across replicas, for a time, and for their address alone', async () => {
+    const { uaa, device } = await setUp(5, dialect);
+    const other = await startUaa(uaa.db, uaa.env, { clock: uaa.clock });
+    expect(passed(await times(30, (n) => device('192.0.2.1', {}, [uaa, other][n % 2].url)))).toBe(5);
+    expect(await rowsIn(uaa, 'uaa_device')).toBe(5);
+
+    const counters = () => uaa.db.select('SELECT id, hits FROM uaa_throttle ORDER BY id');
+    const before = await counters();
+    expectRefusal(await device('192.0.2.1'));
+    expect(await counters()).toEqual(before);
+
+    expect((await device('192.0.2.2')).status).toBe(200);
+    expect((await device('192.0.2.1', { client_id: 'kiosk', client_secret: 's' })).status).toBe(200);
+    uaa.clock.advance(301);
+    expect((await device('192.0.2.1')).status).toBe(200);
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
   it('may be polled with a proof for as long as the user takes, but not faster than allowed', async () => {
     const { uaa, device } = await setUp(1, dialect);
     const { jwk, sign } = newKey();
@@ -65,23 +85,6 @@ describeEachDatabase("a stranger's device requests", (dialect) => {
     uaa.clock.advance(4);
     // One is on time, and ten more use up the limit.
     expect(passed(await times(12, poll))).toBe(11);
-  });
-
-  it('are limited across replicas, for a time, and for their address alone', async () => {
-    const { uaa, device } = await setUp(5, dialect);
-    const other = await startUaa(uaa.db, uaa.env, { clock: uaa.clock });
-    expect(passed(await times(30, (n) => device('192.0.2.1', {}, [uaa, other][n % 2].url)))).toBe(5);
-    expect(await rowsIn(uaa, 'uaa_device')).toBe(5);
-
-    const counters = () => uaa.db.select('SELECT id, hits FROM uaa_throttle ORDER BY id');
-    const before = await counters();
-    expectRefusal(await device('192.0.2.1'));
-    expect(await counters()).toEqual(before);
-
-    expect((await device('192.0.2.2')).status).toBe(200);
-    expect((await device('192.0.2.1', { client_id: 'kiosk', client_secret: 's' })).status).toBe(200);
-    uaa.clock.advance(301);
-    expect((await device('192.0.2.1')).status).toBe(200);
   });
 });
 

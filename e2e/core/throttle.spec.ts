@@ -1,9 +1,9 @@
-import { type Answer, call, describeEachDatabase } from '@nest-uaa/test-support';
+import { type Answer, call, createDatabase, describeEachDatabase, times } from '@nest-uaa/test-support';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { PASSWORD, SERVICE_HI, startHi, startUaa, type Uaa, type Variables } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
 
-describeEachDatabase('throttling', (dialect) => {
+describe('throttling', () => {
   const LIMITS = {
     UAA_TRUSTED_PROXIES: 'loopback',
     UAA_GUESS_LIMIT: '3',
@@ -14,7 +14,7 @@ describeEachDatabase('throttling', (dialect) => {
   let replicas: Uaa[];
   let turn = 0;
   beforeAll(async () => {
-    const first = await startUaa(dialect, LIMITS);
+    const first = await startUaa('sqlite', LIMITS);
     replicas = [first, await startUaa(first.db, LIMITS, { clock: first.clock })];
   });
   const post = (address: string, path: string, basic: string, form: Variables) =>
@@ -106,5 +106,31 @@ describeEachDatabase('throttling', (dialect) => {
       (await register((await startHi(replicas[0].url, { OPEN_REGISTRATION: 'false' })).url, '192.0.2.11'))
         .status,
     ).toBe(403);
+  });
+});
+
+const TRIGGER = 'CREATE TRIGGER refuse BEFORE INSERT ON uaa_throttle';
+const REFUSING = {
+  sqlite: [`${TRIGGER} BEGIN SELECT RAISE(ABORT, 'no'); END`, 'DROP TRIGGER refuse'],
+  mysql: [`${TRIGGER} FOR EACH ROW SIGNAL SQLSTATE '45000'`, 'DROP TRIGGER refuse'],
+  postgres: [
+    'ALTER TABLE uaa_throttle ADD CONSTRAINT refuse CHECK (false) NOT VALID',
+    'ALTER TABLE uaa_throttle DROP CONSTRAINT refuse',
+  ],
+};
+
+describeEachDatabase('a database that takes no writes', (dialect) => {
+  it('gives no free guesses at a secret, and the one that it missed is counted later, once', async () => {
+    const db = await createDatabase(dialect);
+    const { access } = await (await startUaa(db)).newUser();
+    const uaa = await startUaa(db);
+    const check = async (secret: string) => (await uaa.check(access, `service-hi:${secret}`)).status;
+    const [refuse, allow] = REFUSING[dialect];
+    await db.run(refuse);
+    expect([await check('wrong'), await check('123456')]).toEqual([503, 503]);
+    await db.run(allow);
+    expect((await times(30, () => uaa.clientToken())).filter(Boolean)).toHaveLength(30);
+    const hits = await db.select("SELECT MAX(hits) AS most FROM uaa_throttle WHERE subject <> ''");
+    expect(hits).toEqual([{ most: 1 }]);
   });
 });

@@ -1,6 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
+import { PassThrough, Readable } from 'node:stream';
+import { finished as ended } from 'node:stream/promises';
+import { format } from 'node:util';
 import { eventually, later, temporaryFolder } from '@nest-uaa/test-support';
 import { type Variables, withDemanded } from './services.js';
 
@@ -52,6 +55,45 @@ export function startCommand(args: string[], options?: ProcessOptions) {
 
 export function runCommand(args: string[], options?: ProcessOptions) {
   return startCommand(args, options).finished;
+}
+
+/**
+ * The command's code in this process, which saves the start of another. It borrows the variables and the standard
+ * streams, so calls must not overlap. What depends on a folder, a signal or a file's lock needs `runCommand`.
+ */
+export async function callCommand(args: string[], { env, input = '' }: { env: Variables; input?: string }) {
+  const { main } = await import('@nest-uaa/cli');
+  const output = { stdout: '', stderr: '' };
+  const streamTo = (name: keyof typeof output) =>
+    new PassThrough({ encoding: 'utf8' }).on('data', (text) => (output[name] += text));
+  const [stdout, stderr] = [streamTo('stdout'), streamTo('stderr')];
+  const stdin = Readable.from([Buffer.from(input)]);
+  const [own, exit] = [{ env: process.env, exitCode: process.exitCode }, new Error('The command has exited')];
+  const borrowed = [
+    ...Object.entries({ stdin, stdout, stderr }).map(([name, stream]) =>
+      jest.spyOn(process, name as 'stdin', 'get').mockReturnValue(stream as never),
+    ),
+    jest.spyOn(console, 'log').mockImplementation((...parts) => stdout.write(`${format(...parts)}\n`)),
+    jest.spyOn(console, 'error').mockImplementation((...parts) => {
+      // `main` catches the exit that a wrong option causes, and would print it.
+      if (parts[0] !== exit) stderr.write(`${format(...parts)}\n`);
+    }),
+    jest.spyOn(process, 'exit').mockImplementation((code) => {
+      process.exitCode ||= code ?? 0;
+      throw exit;
+    }),
+  ];
+  Object.assign(process, { env: { ...env }, exitCode: 0 });
+  try {
+    await main([process.execPath, 'nest-uaa', ...args]).catch((error) => {
+      if (error !== exit) throw error;
+    });
+    await Promise.all([stdout, stderr].map((stream) => ended(stream.end())));
+    return { code: process.exitCode, ...output };
+  } finally {
+    Object.assign(process, own);
+    for (const spy of borrowed) spy.mockRestore();
+  }
 }
 
 export async function serve(service: string, env: Variables) {

@@ -2,9 +2,12 @@ import { mockServer } from '@nest-uaa/test-support';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import type { Page, UserAgent } from './user-agent.js';
 
+/** One for the file, because making it takes longer than most tests. */
+let keyPair: ReturnType<typeof generateKeyPair> | undefined;
+
 /** An OpenID provider that says whatever a test has put into `state`. */
 export async function mockProvider(path = '') {
-  const { publicKey, privateKey } = await generateKeyPair('RS256');
+  const { publicKey, privateKey } = await (keyPair ??= generateKeyPair('RS256'));
   const state = { claims: { sub: 'one' } as object, metadata: {}, key: privateKey, ofKey: {}, status: 200 };
   const server = await mockServer(async ({ url, body }) => {
     const issuer = server.url + path;

@@ -35,6 +35,24 @@ export function withDemanded<Given extends Variables>(env: Given): Given {
 }
 
 let userCount = 0;
+let sharedKeys: { rows?: string } | undefined;
+
+/**
+ * Making a pair of RSA keys takes longer than most tests. In this file or block, the first server makes them, and each
+ * later one that is started on a dialect finds a copy in its new database.
+ */
+export function shareSigningKeys() {
+  beforeAll(() => void (sharedKeys = {}));
+  afterAll(() => void (sharedKeys = undefined));
+}
+
+async function giveSigningKeys(keys: { rows?: string }, url: string, db: TestDatabase) {
+  const columns = 'algorithm, generation, private_key, created_at';
+  if (keys.rows) return db.run(`INSERT INTO uaa_key (${columns}) VALUES ${keys.rows}`);
+  await call(`${url}/.well-known/jwks.json`);
+  const rows = await db.select(`SELECT ${columns} FROM uaa_key WHERE algorithm = 'RS256'`);
+  keys.rows = rows.map((row) => `('${Object.values(row).join("', '")}')`).join();
+}
 
 /** auth-service in this process, with the demo clients, and shorthands for its routes. */
 export async function startUaa(
@@ -49,9 +67,11 @@ export async function startUaa(
     UAA_DEMO: 'true',
     UAA_BCRYPT_COST: '4',
     DATABASE_URL: db.url,
+    ...(sharedKeys && KEY_SECRET),
     ...env,
   });
   const service = stoppedLater(await startAuthService({ env: variables, ...options, clock }));
+  if (sharedKeys && db !== where) await giveSigningKeys(sharedKeys, service.url, db);
   const client = uaaClient(service.url);
   return {
     ...service,

@@ -1,4 +1,4 @@
-import { call, describeEachDatabase, times } from '@nest-uaa/test-support';
+import { call, times } from '@nest-uaa/test-support';
 import { startHi, startUaa, type Uaa } from '../support/services.js';
 import { webClient } from '../support/web-client.js';
 
@@ -51,11 +51,11 @@ it.each(['check_token', 'user_info', 'introspect', 'jwt'])(
   },
 );
 
-describeEachDatabase('the audience', (dialect) => {
+describe('the audience', () => {
   it.each(['spring', 'strict'])(
     'does not grow through a code or a refresh of a %s client',
     async (profile) => {
-      const uaa = await startUaa(dialect);
+      const uaa = await startUaa();
       await uaa.addClient({ client_id: 'app', client_secret: 's' });
       const [client, { username }] = [
         await webClient(uaa, { resource_ids: 'orders,bills' }, { profile }),

@@ -1,8 +1,8 @@
 import { createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { call, createDatabase, describeEachDatabase, temporaryFile, times } from '@nest-uaa/test-support';
 import { createLocalJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify, SignJWT, UnsecuredJWT } from 'jose';
-import { runCommand } from '../support/command.js';
-import { startHi, startUaa, type Uaa } from '../support/services.js';
+import { callCommand } from '../support/command.js';
+import { shareSigningKeys, startHi, startUaa, type Uaa } from '../support/services.js';
 import { webClient } from '../support/web-client.js';
 
 const JWT = { UAA_TOKEN_FORMAT: 'jwt' };
@@ -13,6 +13,8 @@ const rsaPem = (modulusLength = 2048) =>
   generateKeyPairSync('rsa', { modulusLength }).privateKey.export({ type: 'pkcs1', format: 'pem' }) as string;
 
 describe('JWT access tokens', () => {
+  shareSigningKeys();
+
   it.each([
     ['RS256', 'SHA256withRSA'],
     ['ES256', 'SHA256withECDSA'],
@@ -123,7 +125,7 @@ describeEachDatabase('signing keys', (dialect) => {
     const hi = await startHi(one.url, LOCALLY);
     expect((await hi.get('/hi', before)).status).toBe(200);
 
-    const { stdout } = await runCommand(['key', 'rotate'], { env: one.env });
+    const { stdout } = await callCommand(['key', 'rotate'], { env: one.env });
     const after = await two.clientToken();
     expect(kidOf(after)).not.toBe(kidOf(before));
     expect(stdout).toContain(kidOf(after));
@@ -132,7 +134,7 @@ describeEachDatabase('signing keys', (dialect) => {
     expect((await hi.get('/hi', after)).status).toBe(200);
 
     const kids = (await jwksOf(one)).keys.map(({ kid }) => kid);
-    await runCommand(['key', 'rotate', '--discard-old'], { env: one.env });
+    await callCommand(['key', 'rotate', '--discard-old'], { env: one.env });
     expect((await jwksOf(one)).keys.filter(({ kid }) => kids.includes(kid))).toEqual([]);
     await jwtVerify(await one.clientToken(), createLocalJWKSet(await jwksOf(two)));
   });
@@ -155,7 +157,7 @@ describe('a supplied key', () => {
     await jwtVerify(await second.clientToken(), createPublicKey(newKey));
     await jwtVerify(token, createLocalJWKSet(await jwksOf(second)));
     expect(await first.db.select('SELECT * FROM uaa_key')).toEqual([]);
-    expect((await runCommand(['key', 'rotate'], { env: second.env })).stderr).toContain(
+    expect((await callCommand(['key', 'rotate'], { env: second.env })).stderr).toContain(
       'The key is supplied',
     );
   });
@@ -170,4 +172,39 @@ describe('a supplied key', () => {
   ])('that cannot work stops the start (%#)', (env, message) =>
     expect(startUaa('sqlite', env)).rejects.toThrow(message),
   );
+});
+
+describe('lifetimes', () => {
+  shareSigningKeys();
+
+  it.each([
+    ['a strict client', 900, 'strict', null, {}],
+    ['a strict client, where tokens never expire', 900, 'strict', null, { UAA_ACCESS_TOKEN_SECONDS: '0' }],
+    ['a strict client, where all tokens are shorter', 60, 'strict', null, { UAA_ACCESS_TOKEN_SECONDS: '60' }],
+    ['a strict client that says otherwise', 7200, 'strict', 7200, {}],
+    ["a client with Spring's profile", 43_200, 'spring', null, {}],
+  ])('the JWT of %s lasts %i seconds', async (_case, seconds, profile, access_token_validity, env) => {
+    const uaa = await startUaa('sqlite', { UAA_TOKEN_FORMAT: 'jwt', ...env });
+    await uaa.addClient({
+      client_id: 'app',
+      client_secret: 's',
+      access_token_validity,
+      additional_information: JSON.stringify({ profile }),
+    });
+    const { body } = await uaa.token({ grant_type: 'client_credentials' }, 'app:s');
+    expect(seconds - body.expires_in).toBeLessThan(5);
+    expect(Math.abs(decodeJwt(body.access_token).exp! - uaa.clock.now() / 1000 - seconds)).toBeLessThan(5);
+  });
+
+  it("a strict client's opaque token, which every check can recall, lasts 12 hours", async () => {
+    const uaa = await startUaa();
+    await uaa.addClient({
+      client_id: 'app',
+      client_secret: 's',
+      additional_information: '{"profile":"strict"}',
+    });
+    expect((await uaa.token({ grant_type: 'client_credentials' }, 'app:s')).body.expires_in).toBeGreaterThan(
+      43_190,
+    );
+  });
 });

@@ -1,10 +1,12 @@
-import { call, describeEachDatabase, eventually, later, times } from '@nest-uaa/test-support';
+import { call, describeEachDatabase, eventually, later } from '@nest-uaa/test-support';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { signedInAs } from '../support/factors.js';
 import { Gate, providerOf } from '../support/interleaving.js';
-import { PASSWORD, startHi, startUaa, type Uaa } from '../support/services.js';
+import { PASSWORD, shareSigningKeys, startHi, startUaa, type Uaa } from '../support/services.js';
 import { springJwt, UAA_JWT_SECRET } from '../support/spring-jwt.js';
+
+shareSigningKeys();
 
 const JWT = { UAA_TOKEN_FORMAT: 'jwt', UAA_PUBLIC_URL: 'http://login.test/uaa' };
 const LEAK = { discardOld: true };
@@ -18,34 +20,6 @@ const statuses = (uaa: Uaa, ...tokens: string[]) =>
   Promise.all(tokens.map(async (token) => (await uaa.check(token)).status));
 
 describeEachDatabase('declaring that a signing key has leaked', (dialect) => {
-  it('ends every JWT at each replica and guard, and nothing else', async () => {
-    const one = await startUaa(dialect, JWT);
-    const two = await startUaa(one.db, JWT);
-    await one.addClient(OPAQUE_CLIENT);
-    const ofRetiredKey = await one.clientToken();
-    await (await administrationOf(one)).keys.rotate(TESTER);
-    // More than one batch of newer rows.
-    await times(11, () => times(100, () => one.clientToken('plain:s')));
-    const [user, opaque] = [await one.newUser(), await one.clientToken('plain:s')];
-    const guards = await Promise.all(
-      ['check_token', 'introspect'].map((TOKEN_VALIDATION) => startHi(two.url, { TOKEN_VALIDATION })),
-    );
-    const verdicts = async (token: string) => [
-      ...(await statuses(one, token)),
-      ...(await statuses(two, token)),
-      ...(await Promise.all(guards.map(async (guard) => (await guard.get('/hi', token)).status))),
-    ];
-    for (const token of [ofRetiredKey, user.access])
-      expect(await verdicts(token)).toEqual([200, 200, 200, 200]);
-
-    const { stdout } = await runCommand(['key', 'rotate', '--discard-old'], { env: one.env });
-    expect(stdout).toContain('Every JWT from before is revoked.');
-    for (const token of [ofRetiredKey, user.access])
-      await eventually(async () => expect(await verdicts(token)).toEqual([400, 400, 401, 401]), 2000);
-    for (const token of [opaque, (await two.refresh(user.refresh)).body.access_token])
-      expect(await verdicts(token)).toEqual([200, 200, 200, 200]);
-  });
-
   it('refuses a JWT that was signed before it and would be stored after it', async () => {
     const uaa = await startUaa(dialect, JWT);
     const user = await uaa.newUser();
@@ -78,6 +52,41 @@ describeEachDatabase('declaring that a signing key has leaked', (dialect) => {
     expect(await statuses(uaa, await uaa.clientToken())).toEqual([200]);
   });
 
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('ends every JWT at each replica and guard, and nothing else', async () => {
+    const one = await startUaa(dialect, JWT);
+    const two = await startUaa(one.db, JWT);
+    await one.addClient(OPAQUE_CLIENT);
+    const ofRetiredKey = await one.clientToken();
+    await (await administrationOf(one)).keys.rotate(TESTER);
+    // More than one batch of newer rows.
+    const rows = Array.from(
+      { length: 1100 },
+      (_, n) => `('new${n}', 'access', 'plain', '', '{}', ${Date.now()})`,
+    );
+    await one.db.run(`INSERT INTO uaa_token (id, kind, client_id, scope, details, issued_at) VALUES ${rows}`);
+    const [user, opaque] = [await one.newUser(), await one.clientToken('plain:s')];
+    const guards = await Promise.all(
+      ['check_token', 'introspect'].map((TOKEN_VALIDATION) => startHi(two.url, { TOKEN_VALIDATION })),
+    );
+    const verdicts = async (token: string) => [
+      ...(await statuses(one, token)),
+      ...(await statuses(two, token)),
+      ...(await Promise.all(guards.map(async (guard) => (await guard.get('/hi', token)).status))),
+    ];
+    for (const token of [ofRetiredKey, user.access])
+      expect(await verdicts(token)).toEqual([200, 200, 200, 200]);
+
+    const { stdout } = await callCommand(['key', 'rotate', '--discard-old'], { env: one.env });
+    expect(stdout).toContain('Every JWT from before is revoked.');
+    for (const token of [ofRetiredKey, user.access])
+      await eventually(async () => expect(await verdicts(token)).toEqual([400, 400, 401, 401]), 2000);
+    for (const token of [opaque, (await two.refresh(user.refresh)).body.access_token])
+      expect(await verdicts(token)).toEqual([200, 200, 200, 200]);
+  });
+
   it("ends Spring's JWTs, seen or not, with all that they bought, and names the key that is left", async () => {
     const uaa = await startUaa(dialect, { UAA_JWT_SECRET });
     await uaa.db.run("INSERT INTO user (username) VALUES ('alice')");
@@ -85,7 +94,7 @@ describeEachDatabase('declaring that a signing key has leaked', (dialect) => {
     const bought = (await uaa.refresh(refresh)).body.access_token;
     expect(await statuses(uaa, seen, bought)).toEqual([200, 200]);
 
-    const { stdout } = await runCommand(['key', 'rotate', '--discard-old'], { env: uaa.env });
+    const { stdout } = await callCommand(['key', 'rotate', '--discard-old'], { env: uaa.env });
     expect(stdout).toContain('The key in UAA_JWT_SECRET is still trusted');
     await eventually(async () =>
       expect(await statuses(uaa, seen, bought, await springJwt())).toEqual([400, 400, 400]),

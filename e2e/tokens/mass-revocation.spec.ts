@@ -10,10 +10,12 @@ import {
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
 import { startGuard } from '../support/guard.js';
 import { providerOf } from '../support/interleaving.js';
-import { startUaa, type Uaa } from '../support/services.js';
+import { shareSigningKeys, startUaa, type Uaa } from '../support/services.js';
 import { indexed, springIssues, tokenTables } from '../support/spring-database.js';
 import { springJwt, UAA_JWT_SECRET } from '../support/spring-jwt.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const SWEEPING = { UAA_SWEEP_SECONDS: '1' };
@@ -103,6 +105,9 @@ describeEachDatabase("revoking all of a client's tokens", (dialect) => {
       400, 200, 200,
     ]);
   });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
 
   it('tells the token before from the token after, whatever the clocks say', async () => {
     const ahead = await startUaa(dialect);

@@ -2,7 +2,7 @@ import { createGuard } from '@nest-uaa/resource-server/express';
 import { call, describeEachDatabase, eventually, later, times } from '@nest-uaa/test-support';
 import express from 'express';
 import { administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { listen } from '../support/listen.js';
 import { PASSWORD, SERVICE_HI, startHi, startUaa, type Uaa } from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
@@ -219,7 +219,7 @@ it('makes a client in the settings strict, unless it lists a grant that only spr
     (await own.login(user.username, PASSWORD, 'old:')).status,
     (await own.check(user.access, 'checker:s')).status,
   ]).toEqual([200, 200]);
-  expect((await runCommand(['doctor'], { env: own.env })).stdout).toMatch(
+  expect((await callCommand(['doctor'], { env: own.env })).stdout).toMatch(
     /name no profile are strict[^]*"silent",\s+"checker"\)/,
   );
 });
@@ -249,6 +249,9 @@ describeEachDatabase('a no on the consent page', (dialect) => {
     }
     expect(await statuses()).toEqual([400, 400, 200]);
   });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
 
   it('ends them when all is denied, also where no approval was stored', async () => {
     const { browser, ask, statuses } = await setUp({ autoapprove: 'true' });
@@ -289,7 +292,7 @@ it('has the doctor name the clients and users that an upgrade concerns, and only
   });
   await (await administrationOf(own)).users.add(TESTER, { username: 'ann@acme.test', password: PASSWORD });
   async function found() {
-    const { findings } = JSON.parse((await runCommand(['doctor', '--json'], { env: own.env })).stdout);
+    const { findings } = JSON.parse((await callCommand(['doctor', '--json'], { env: own.env })).stdout);
     return Object.fromEntries(
       findings.map(({ code, message }) => [code, /in all: "(.*)"/.exec(message)?.[1]]),
     );
