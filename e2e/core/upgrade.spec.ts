@@ -14,6 +14,7 @@ import { ROOT, runCommand, serve } from '../support/command.js';
 import { browserFor } from '../support/release-accounts.js';
 import { releasedDatabase, startAsRecorded } from '../support/released-database.js';
 import { startUaa, type Uaa } from '../support/services.js';
+import { springJwt, UAA_JWT_SECRET } from '../support/spring-jwt.js';
 
 const FLAGS = [
   'is_disabled',
@@ -123,6 +124,21 @@ for (const [dialect, suite] of [
       expect(await db.select('SELECT * FROM uaa_upgrade')).toEqual([]);
     });
   });
+
+it("the doctor judges a token of Spring's by the accounts of 0.2.0", async () => {
+  const { db, facts } = await releasedDatabase('0.2.0', 'sqlite');
+  await db.run('UPDATE uaa_account SET created_at = NULL');
+  const env = { ...facts.env, DATABASE_URL: db.url, UAA_JWT_SECRET };
+  const verdictOn = async (user_name: string) => {
+    const input = await springJwt({ user_name, client_id: 'portal' });
+    return JSON.parse((await runCommand(['doctor', '--token', '--json'], { env, input })).stdout).token
+      .message;
+  };
+  expect(await Promise.all(['careful', 'gone'].map(verdictOn))).toEqual([
+    expect.stringContaining('would survive'),
+    expect.stringContaining('its user is disabled'),
+  ]);
+});
 
 it('a session of 0.1.0 goes on through a second sign-in, and its logout ends its tokens', async () => {
   const released = await releasedDatabase('0.1.0', 'sqlite');

@@ -1,6 +1,7 @@
 import { OperatorError } from '@nest-uaa/platform';
 import type { Connection } from '../database/connection.js';
 import type { Database } from '../database/database.js';
+import type { Progress } from '../database/progress.js';
 import { LEDGER } from '../migrations/ledger.js';
 import { ownTable } from '../migrations/sql-migration.js';
 import { HIDDEN_COLUMN } from '../mysql/mysql-schema.js';
@@ -9,8 +10,6 @@ import { migrate } from '../opening/migrate.js';
 import { failedWith } from '../sql/database-error.js';
 import { quoted, type Sql } from '../sql/sql.js';
 import { assertMayCount, copyTable, type Fit, type TablePair } from './copy-table.js';
-
-export type Progress = (what: string, done: number, total: number) => void;
 
 export interface CopyPlan {
   /** A table comes after those that it refers to. */
@@ -41,7 +40,9 @@ export async function copyDatabase(
   await target.withSchemaLock(async (db) => {
     // In this order, so that a copy which commits just now is not marked again.
     const isMarked = isUnfinishedCopy(await namesInLedger(db));
-    await assertEmpty(db, target.name, [...inSource, 'user', 'role', 'user_role']);
+    // A copy that was cut short may have made a table that a later migration drops.
+    const expected = isMarked ? await tablesOf(db) : [...inSource, 'user', 'role', 'user_role'];
+    await assertEmpty(db, target.name, expected);
     if (!isMarked) await beginCopy(db);
   });
   await migrate(target, () => Promise.resolve(plan.hasOwnUserTables));

@@ -1,12 +1,8 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { IN_MEMORY, sqlitePathIn } from '../../core/address/database-url.js';
-import {
-  copyDatabase,
-  type CopyPlan,
-  type CopyReport,
-  type Progress,
-} from '../../core/copying/copy-database.js';
+import { copyDatabase, type CopyPlan, type CopyReport } from '../../core/copying/copy-database.js';
 import type { Database } from '../../core/database/database.js';
+import type { Progress } from '../../core/database/progress.js';
 import { ENTITIES } from '../../core/entities/index.js';
 import { assertIsOurs } from '../../core/opening/ledger.store.js';
 import { migrate } from '../../core/opening/migrate.js';

@@ -2,6 +2,7 @@ import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../core/audit/audit-event.js';
 import { AuditTrail } from '../../core/audit/audit-trail.js';
+import type { Progress } from '../../core/database/progress.js';
 import { MailQueue } from '../../core/mail/mail-queue.js';
 import { PasswordHasher } from '../../core/secrets/password-hasher.js';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
@@ -22,7 +23,7 @@ export interface ImportOptions extends ImportDefaults {
   /** For a caller that cannot wait while many are hashed. */
   readonly maxPlainPasswords?: number;
   /** While the file is first read, the total is what has been read so far. */
-  readonly onProgress?: (what: string, done: number, total: number) => void;
+  readonly onProgress?: Progress;
 }
 
 export interface ImportResult {

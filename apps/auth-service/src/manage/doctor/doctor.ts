@@ -1,6 +1,7 @@
 import { type OnFault, OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
 import type { Database } from '../../core/database/database.js';
+import type { Progress } from '../../core/database/progress.js';
 import { migratedAccounts } from '../../core/migrations/016-account-columns.js';
 import { CannotOpen } from '../../core/opening/cannot-open.js';
 import { isUpToDate } from '../../core/opening/migrate.js';
@@ -21,7 +22,7 @@ import { rowCount, TokenExaminer } from './examine-tokens.js';
 import { examineUsers } from './examine-users.js';
 import { findUsers } from './find-users.js';
 import type { Installation } from './installation.js';
-import { type DoctorOptions, type DoctorReport, Notes, type Progress } from './report.js';
+import { type DoctorOptions, type DoctorReport, Notes } from './report.js';
 import { tryToken } from './try-token.js';
 
 type Opened = Pick<Installation, 'database' | 'redis' | 'settings' | 'keys'>;

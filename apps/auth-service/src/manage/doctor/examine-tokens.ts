@@ -1,5 +1,6 @@
 import { describeError } from '@nest-uaa/protocol';
 import type { Database } from '../../core/database/database.js';
+import type { Progress } from '../../core/database/progress.js';
 import { quoted } from '../../core/sql/sql.js';
 import type { UserTables } from '../../directory/users/user-tables.js';
 import { lookalikeKey } from '../../directory/users/username.js';
@@ -17,7 +18,7 @@ import type { SpringRedis } from '../../spring/redis/spring-redis.js';
 import { RESERVED, without } from '../../tokens/extension/reserved-names.js';
 import { isSignedBy } from '../../tokens/keys/jwt-codec.js';
 import { hasKey, type Installation } from './installation.js';
-import type { Notes, Progress } from './report.js';
+import type { Notes } from './report.js';
 import { finderIn } from './user-finder.js';
 
 const MAX_USERS_TO_TRY = 100;

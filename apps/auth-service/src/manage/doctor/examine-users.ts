@@ -1,4 +1,5 @@
 import type { Database } from '../../core/database/database.js';
+import type { Progress } from '../../core/database/progress.js';
 import { isUpToDate } from '../../core/opening/migrate.js';
 import { parseStoredSecret } from '../../core/secrets/stored-secret.js';
 import { textOf } from '../../core/sql/catalog.js';
@@ -7,7 +8,7 @@ import { lookalikeKey } from '../../directory/users/username.js';
 import { mustVerifyAtSignUp } from '../../sign-in/settings/sign-in-settings.js';
 import type { ManageSettings } from '../settings/manage-settings.js';
 import { rowCount } from './examine-tokens.js';
-import type { Notes, Progress } from './report.js';
+import type { Notes } from './report.js';
 
 const BCRYPT_LENGTH = 60;
 const MAX_ID_LENGTH = 64;

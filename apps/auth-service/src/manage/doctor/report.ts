@@ -34,9 +34,6 @@ export interface DoctorOptions {
   readonly hasNoOldTokens?: boolean | undefined;
 }
 
-/** Told of each row read during long work. */
-export type Progress = (what: string, done: number, total: number) => void;
-
 const MAX_EXAMPLES = 5;
 
 /** Collects findings. Cases of the same kind become one finding, with a count and a few examples. */
