@@ -1,5 +1,6 @@
-import { getBOMEncoding, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
+import { getBOMEncoding } from '@exodus/bytes/encoding.js';
 import { invalidRequest } from '@nest-uaa/protocol';
+import iconv from 'iconv-lite';
 import { MAX_LINES } from './limits.js';
 
 /**
@@ -28,14 +29,13 @@ export async function* decodeCsv(pieces: AsyncIterable<Buffer>, encoding = 'UTF-
   }
 }
 
+/** By iconv-lite, because the Encoding Standard lacks the code pages of Excel's "CSV (MS-DOS)". */
 async function* decoded(pieces: AsyncIterable<Buffer>, encoding: string): AsyncIterable<string> {
-  // The Encoding Standard gives the second answer for the names that it has withdrawn.
-  if ([null, 'replacement'].includes(normalizeEncoding(encoding)))
-    throw invalidRequest(
-      `The encoding ${encoding} is not supported. Name one that browsers know, such as windows-1252, or save the file as "CSV UTF-8"`,
-    );
-  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  const isKnown: boolean = iconv.encodingExists(encoding);
+  if (!isKnown)
+    throw invalidRequest(`The encoding ${encoding} is not supported. Save the file as "CSV UTF-8"`);
+  let decoder: ReturnType<typeof iconv.getDecoder> | undefined;
   for await (const piece of pieces)
-    yield (decoder ??= new TextDecoder(getBOMEncoding(piece) ?? encoding)).decode(piece, { stream: true });
-  yield decoder?.decode() ?? '';
+    yield (decoder ??= iconv.getDecoder(getBOMEncoding(piece) ?? encoding)).write(piece);
+  yield decoder?.end() ?? '';
 }
