@@ -19,10 +19,10 @@ import { PASSWORD, startUaa, type Uaa } from '../support/services.js';
 async function letAnHourPass(uaa: Uaa) {
   const modules = [...uaa.app['container'].getModules().values()];
   const providers = modules.flatMap((module) => [...module.providers.values()]);
-  const { progress } = providers.find(({ name }) => /^EditFinder/.test(String(name))).instance;
+  const { comparisons } = providers.find(({ name }) => /^EditFinder/.test(String(name))).instance;
   await sleep(5000);
-  for (const [watched, each] of progress)
-    progress.set(watched, { ...each, tablesChangedAt: each.tablesChangedAt - 3_600_000 });
+  for (const [watched, each] of comparisons)
+    comparisons.set(watched, { ...each, tablesChangedAt: each.tablesChangedAt - 3_600_000 });
 }
 
 async function setUp(where: TestDialect | TestDatabase, script: string, env = {}) {
