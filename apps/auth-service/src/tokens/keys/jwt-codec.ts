@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { Batcher } from '@nest-uaa/platform';
 import { exactJson, parseExactJson } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
@@ -26,6 +27,11 @@ export function unverifiedClaims(jwt: string): Claims | undefined {
 @Injectable()
 export class JwtCodec {
   private readonly onThread = pLimit(SIGNING_THREADS);
+  /** Tokens that leave here together share a commit. One by one, each would pay for its own. */
+  private readonly signings = new Batcher(
+    (all: (() => Promise<string>)[]) => Promise.all(all.map((sign) => this.onThread(sign))),
+    { mayBeOneItem: () => true },
+  );
 
   constructor(
     @Inject(SUPPLIED_KEYS) private readonly supplied: SuppliedKeys,
@@ -41,7 +47,7 @@ export class JwtCodec {
     const header = { alg: algorithm, typ, kid };
     if (algorithm === 'HS256' || isWeak(key))
       return JWT.sign(payload, { privateKey, algorithm, header, allowInsecureKeySizes: true });
-    return this.onThread(() => new CompactSign(payload).setProtectedHeader(header).sign(privateKey));
+    return this.signings.add(() => new CompactSign(payload).setProtectedHeader(header).sign(privateKey));
   }
 
   /** The claims, if one of our keys signed them. Expiry is the caller's to judge. */
