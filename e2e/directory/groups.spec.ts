@@ -61,6 +61,9 @@ describeEachDatabase('groups', (dialect) => {
     ]);
   });
 
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
   it('do not pass to someone who gets the id in SQL', async () => {
     const uaa = await startUaa(dialect);
     const [api, { username }] = [await adminApi(uaa), await uaa.newUser()];

@@ -1,7 +1,7 @@
 import { call, describeEachDatabase, TestClock, times } from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { adminApi, type AdminApi, administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { releasedDatabase } from '../support/released-database.js';
 import { PASSWORD, SERVICE_HI, startHi, startUaa, type Uaa } from '../support/services.js';
 import { type Page, UserAgent } from '../support/user-agent.js';
@@ -96,12 +96,12 @@ describeEachDatabase("a user's subject", (dialect) => {
   });
 });
 
-describeEachDatabase('a stranger', (dialect) => {
+describe('a stranger', () => {
   let uaa: Uaa;
   let api: AdminApi;
   let statusesFor: (username: string) => Promise<number[]>;
   beforeAll(async () => {
-    uaa = await startUaa(dialect, { UAA_SIGN_UP: 'true' });
+    uaa = await startUaa('sqlite', { UAA_SIGN_UP: 'true' });
     api = await adminApi(uaa);
     const hi = await startHi(uaa.url);
     statusesFor = async (username) => {
@@ -137,7 +137,7 @@ describeEachDatabase('a stranger', (dialect) => {
       (await api('DELETE', 'deleted-usernames/ann')).status,
       (await api('DELETE', 'deleted-usernames/ann')).status,
     ]).toEqual([204, 404]);
-    expect((await runCommand(['user', 'free-name', 'bob'], { env: uaa.env })).code).toBe(0);
+    expect((await callCommand(['user', 'free-name', 'bob'], { env: uaa.env })).code).toBe(0);
     for (const name of ['ann', 'bob']) expect((await uaa.register(name)).status).toBe(200);
     expect((await api('DELETE', 'deleted-usernames/ann')).status).toBe(404);
     expect((await api('POST', 'users', { username: 'dee', password: PASSWORD })).status).toBe(201);

@@ -1,7 +1,7 @@
 import { call, describeEachDatabase, times } from '@nest-uaa/test-support';
 import bcrypt from 'bcrypt';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { PASSWORD, SERVICE_HI, startUaa, type Uaa } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
 
@@ -18,7 +18,7 @@ describe('the password rule', () => {
     const uaa = await startUaa('sqlite', { UAA_DEMO: 'false', UAA_CLIENTS });
     const [api, username] = [await adminApi(uaa), 'rootling-9'];
     const run = async (words: string, input: string) => {
-      const { stdout, stderr } = await runCommand(words.split(' '), { env: uaa.env, input });
+      const { stdout, stderr } = await callCommand(words.split(' '), { env: uaa.env, input });
       return stdout + stderr;
     };
     const refusals = [
@@ -48,7 +48,7 @@ it("has the doctor name an administrator who still has the demo's password", asy
     ['strong', PASSWORD],
   ])
     await users.add(TESTER, { username, password }, ['ROLE_UAA_ADMIN']);
-  expect((await runCommand(['doctor'], { env: uaa.env })).stdout).toMatch(
+  expect((await callCommand(['doctor'], { env: uaa.env })).stdout).toMatch(
     /the demo's password[^(]*\(1 in all:\s+"weak"\)/,
   );
 });
@@ -123,6 +123,9 @@ describeEachDatabase('a long run of wrong passwords', (dialect) => {
     await users.unlock(TESTER, 'ann');
     expect(await login('203.0.113.2', 'ann', PASSWORD)).toBe(200);
   });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
 
   it('leaves the owner a browser that they have only signed up in, and ends when they sign in there', async () => {
     const [uaa, browser, other] = [replicas[0], new UserAgent(), new UserAgent()];

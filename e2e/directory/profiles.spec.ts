@@ -14,46 +14,6 @@ const UAA_USER_ATTRIBUTES = JSON.stringify([
 const ANN = { username: 'ann', password: PASSWORD, email: 'Ann@example.com', emailVerified: true };
 
 describeEachDatabase('a profile', (dialect) => {
-  it('reaches the ID token and /userinfo by scope', async () => {
-    const uaa = await startUaa(dialect, { UAA_USER_ATTRIBUTES });
-    const api = await adminApi(uaa);
-    const more = {
-      name: 'Ann 李 😀',
-      givenName: 'Ann',
-      familyName: '李',
-      picture: 'https://example.com/a.png',
-      locale: 'zh_cn',
-    };
-    const added = await api('POST', 'users', {
-      ...ANN,
-      ...more,
-      attributes: { department: 'R&D', nickname: 'Annie' },
-    });
-    expect(added.body).toMatchObject({ ...more, locale: 'zh-CN', emailVerified: true });
-    await api('POST', 'groups', { name: 'staff' });
-    await api('PUT', 'groups/staff/members/ann');
-    const app = await webClient(uaa, { scope: 'openid,profile,email,groups,work' });
-    const byScope = {
-      '': {},
-      profile: {
-        name: more.name,
-        given_name: 'Ann',
-        family_name: '李',
-        picture: more.picture,
-        locale: 'zh-CN',
-        nickname: 'Annie',
-      },
-      email: { email: ANN.email, email_verified: true },
-      'groups work': { groups: ['staff'], dept: 'R&D' },
-    };
-    for (const [scope, claims] of Object.entries(byScope)) {
-      const tokens = await app.tokens('ann', { scope: `openid ${scope}` });
-      const userinfo = (await call(`${uaa.url}/userinfo`, { bearer: tokens.access_token })).body;
-      expect(userinfo).toEqual({ sub: added.body.subject, preferred_username: 'ann', ...claims });
-      expect(decodeJwt(tokens.id_token)).toMatchObject(userinfo);
-    }
-  });
-
   it('has an address that only one account can verify, and that signs in only while it is verified', async () => {
     const uaa = await startUaa(dialect);
     const api = await adminApi(uaa);
@@ -71,14 +31,6 @@ describeEachDatabase('a profile', (dialect) => {
       false,
     );
     expect((await api('POST', 'users', ANN)).status).toBe(201);
-  });
-
-  it('is exported whole by a command whose settings declare no attributes', async () => {
-    const uaa = await startUaa(dialect, { UAA_USER_ATTRIBUTES });
-    const api = await adminApi(uaa);
-    await api('POST', 'users', { ...ANN, attributes: { department: 'Sales' } });
-    const { userExport } = await administrationOf({ env: { DATABASE_URL: uaa.db.url } });
-    expect(await text(userExport.run(TESTER))).toMatch(/,attribute\.department,.*\r\nann,.*,Sales,.*\r\n$/);
   });
 
   it('does not pass to someone who gets the id in SQL', async () => {
@@ -130,6 +82,57 @@ describeEachDatabase('a profile', (dialect) => {
       await expect(startUaa(db, { UAA_USER_TABLES: `user.name=${column}` })).rejects.toThrow(
         `users.${column}`,
       );
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('reaches the ID token and /userinfo by scope', async () => {
+    const uaa = await startUaa(dialect, { UAA_USER_ATTRIBUTES });
+    const api = await adminApi(uaa);
+    const more = {
+      name: 'Ann 李 😀',
+      givenName: 'Ann',
+      familyName: '李',
+      picture: 'https://example.com/a.png',
+      locale: 'zh_cn',
+    };
+    const added = await api('POST', 'users', {
+      ...ANN,
+      ...more,
+      attributes: { department: 'R&D', nickname: 'Annie' },
+    });
+    expect(added.body).toMatchObject({ ...more, locale: 'zh-CN', emailVerified: true });
+    await api('POST', 'groups', { name: 'staff' });
+    await api('PUT', 'groups/staff/members/ann');
+    const app = await webClient(uaa, { scope: 'openid,profile,email,groups,work' });
+    const byScope = {
+      '': {},
+      profile: {
+        name: more.name,
+        given_name: 'Ann',
+        family_name: '李',
+        picture: more.picture,
+        locale: 'zh-CN',
+        nickname: 'Annie',
+      },
+      email: { email: ANN.email, email_verified: true },
+      'groups work': { groups: ['staff'], dept: 'R&D' },
+    };
+    for (const [scope, claims] of Object.entries(byScope)) {
+      const tokens = await app.tokens('ann', { scope: `openid ${scope}` });
+      const userinfo = (await call(`${uaa.url}/userinfo`, { bearer: tokens.access_token })).body;
+      expect(userinfo).toEqual({ sub: added.body.subject, preferred_username: 'ann', ...claims });
+      expect(decodeJwt(tokens.id_token)).toMatchObject(userinfo);
+    }
+  });
+
+  it('is exported whole by a command whose settings declare no attributes', async () => {
+    const uaa = await startUaa(dialect, { UAA_USER_ATTRIBUTES });
+    const api = await adminApi(uaa);
+    await api('POST', 'users', { ...ANN, attributes: { department: 'Sales' } });
+    const { userExport } = await administrationOf({ env: { DATABASE_URL: uaa.db.url } });
+    expect(await text(userExport.run(TESTER))).toMatch(/,attribute\.department,.*\r\nann,.*,Sales,.*\r\n$/);
   });
 });
 

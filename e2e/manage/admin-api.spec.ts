@@ -20,60 +20,6 @@ describeEachDatabase('the admin API', (dialect) => {
   const tokenStatus = async (basic: string) =>
     (await uaa.token({ grant_type: 'client_credentials' }, basic)).status;
 
-  it('refuses everyone but an administrator on every route, all of which OpenAPI describes', async () => {
-    const document = (await call(`${uaa.url}/openapi.json`)).body;
-    const validator = startProcess(join(ROOT, 'node_modules/.bin/validate-api'), [
-      temporaryFile('openapi.json', JSON.stringify(document)),
-    ]);
-    expect(JSON.parse((await validator.finished).stdout)).toEqual({ valid: true });
-    const fastify = uaa.app.getHttpAdapter().getInstance();
-    const described = Object.entries(document.paths).flatMap(([path, methods]) =>
-      Object.keys(methods as object).map((method) => [method.toUpperCase(), path]),
-    );
-    for (const [method, path] of described)
-      expect([path, fastify.hasRoute({ method, url: `/uaa${path.replace(/\{(\w+)\}/g, ':$1')}` })]).toEqual([
-        path,
-        true,
-      ]);
-    const routes = described.filter(([, path]) => path.startsWith('/admin/'));
-    expect(routes.map((route) => route.join(' ')).sort()).toEqual(
-      servedRoutes(uaa)
-        .filter((route) => route.includes(' /admin/'))
-        .map((route) => route.replace(/:(\w+)/g, '{$1}'))
-        .sort(),
-    );
-
-    await uaa.addClient({ client_id: 'scope-only', client_secret: 's', scope: 'uaa.admin' });
-    await uaa.addClient({ client_id: 'any-scope', client_secret: 's', scope: null });
-    const tokenOf = async (username: string, roles: string[], client: string, scope = 'uaa.admin') => {
-      await api('POST', 'users', { username, password: PASSWORD, roles });
-      return (await uaa.token({ grant_type: 'password', username, password: PASSWORD, scope }, client)).body
-        .access_token;
-    };
-    const outsiders = {
-      'ordinary user': await tokenOf('plain', [], 'scope-only:s'),
-      "user of an administrator's client": await tokenOf('guest', [], 'ops:ops-secret'),
-      ROLE_ADMIN: await tokenOf('boss', ['ROLE_ADMIN'], 'scope-only:s'),
-      'only the scope': await uaa.clientToken('scope-only:s'),
-      'only the role': await tokenOf('root', ['ROLE_UAA_ADMIN'], SERVICE_HI, 'server'),
-      'any-scope client': await tokenOf('root', [], 'any-scope:s'),
-    };
-    for (const [method, path] of routes) {
-      const url = uaa.url + path.replace(/\{\w+\}/g, 'plain');
-      expect([method, path, (await call(url, { method })).status]).toEqual([method, path, 401]);
-      for (const [who, bearer] of Object.entries(outsiders))
-        expect([method, path, who, (await call(url, { method, bearer })).status]).toEqual([
-          method,
-          path,
-          who,
-          403,
-        ]);
-    }
-    expect(
-      (await call(`${uaa.url}/admin/users`, { bearer: await tokenOf('root', [], 'scope-only:s') })).status,
-    ).toBe(200);
-  });
-
   it('searches by prefix, with wildcards as text, a page at a time', async () => {
     // These are in the same order in every collation.
     for (const username of ['pg_c', 'pg_b', 'PG_a', 'pgxd', 'pg%'])
@@ -263,5 +209,62 @@ describeEachDatabase('the admin API', (dialect) => {
     await eventually(async () =>
       expect(await own.db.select('SELECT username FROM uaa_audit')).toEqual([{ username: 'late' }]),
     );
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('refuses everyone but an administrator on every route, all of which OpenAPI describes', async () => {
+    const document = (await call(`${uaa.url}/openapi.json`)).body;
+    const validator = startProcess(join(ROOT, 'node_modules/.bin/validate-api'), [
+      temporaryFile('openapi.json', JSON.stringify(document)),
+    ]);
+    expect(JSON.parse((await validator.finished).stdout)).toEqual({ valid: true });
+    const fastify = uaa.app.getHttpAdapter().getInstance();
+    const described = Object.entries(document.paths).flatMap(([path, methods]) =>
+      Object.keys(methods as object).map((method) => [method.toUpperCase(), path]),
+    );
+    for (const [method, path] of described)
+      expect([path, fastify.hasRoute({ method, url: `/uaa${path.replace(/\{(\w+)\}/g, ':$1')}` })]).toEqual([
+        path,
+        true,
+      ]);
+    const routes = described.filter(([, path]) => path.startsWith('/admin/'));
+    expect(routes.map((route) => route.join(' ')).sort()).toEqual(
+      servedRoutes(uaa)
+        .filter((route) => route.includes(' /admin/'))
+        .map((route) => route.replace(/:(\w+)/g, '{$1}'))
+        .sort(),
+    );
+
+    await uaa.addClient({ client_id: 'scope-only', client_secret: 's', scope: 'uaa.admin' });
+    await uaa.addClient({ client_id: 'any-scope', client_secret: 's', scope: null });
+    const tokenOf = async (username: string, roles: string[], client: string, scope = 'uaa.admin') => {
+      await api('POST', 'users', { username, password: PASSWORD, roles });
+      return (await uaa.token({ grant_type: 'password', username, password: PASSWORD, scope }, client)).body
+        .access_token;
+    };
+    const outsiders = {
+      'ordinary user': await tokenOf('plain', [], 'scope-only:s'),
+      "user of an administrator's client": await tokenOf('guest', [], 'ops:ops-secret'),
+      ROLE_ADMIN: await tokenOf('boss', ['ROLE_ADMIN'], 'scope-only:s'),
+      'only the scope': await uaa.clientToken('scope-only:s'),
+      'only the role': await tokenOf('root', ['ROLE_UAA_ADMIN'], SERVICE_HI, 'server'),
+      'any-scope client': await tokenOf('root', [], 'any-scope:s'),
+    };
+    for (const [method, path] of routes) {
+      const url = uaa.url + path.replace(/\{\w+\}/g, 'plain');
+      expect([method, path, (await call(url, { method })).status]).toEqual([method, path, 401]);
+      for (const [who, bearer] of Object.entries(outsiders))
+        expect([method, path, who, (await call(url, { method, bearer })).status]).toEqual([
+          method,
+          path,
+          who,
+          403,
+        ]);
+    }
+    expect(
+      (await call(`${uaa.url}/admin/users`, { bearer: await tokenOf('root', [], 'scope-only:s') })).status,
+    ).toBe(200);
   });
 });

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from '@nest-uaa/test-support';
 import * as oidc from 'openid-client';
-import { ROOT, runCommand, startCommand, startProcess } from '../support/command.js';
+import { callCommand, ROOT, startCommand, startProcess } from '../support/command.js';
 import { discover, signInWith } from '../support/openid.js';
 import { startUaa, type Uaa } from '../support/services.js';
 
@@ -18,7 +18,7 @@ let uaa: Uaa;
 const added: Record<string, { secret: string; snippet: string; redirectUris: string[]; scopes: string[] }> =
   {};
 const add = (...args: string[]) =>
-  runCommand(['client', 'add', ...args], { env: { ...uaa.env, UAA_PUBLIC_URL: uaa.url } });
+  callCommand(['client', 'add', ...args], { env: { ...uaa.env, UAA_PUBLIC_URL: uaa.url } });
 
 beforeAll(async () => {
   uaa = await startUaa();
@@ -109,7 +109,7 @@ describe('a client that is added by its kind', () => {
 
 it("gives the hint about ROLE_ for a group's roles too", async () => {
   for (const words of ['add staff --role admin', 'grant staff auditor'])
-    expect((await runCommand(['group', ...words.split(' ')], { env: uaa.env })).stderr).toMatch(
+    expect((await callCommand(['group', ...words.split(' ')], { env: uaa.env })).stderr).toMatch(
       /^Note: .*ROLE_/,
     );
 });

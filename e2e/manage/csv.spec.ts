@@ -27,35 +27,6 @@ describeEachDatabase('users in bulk', (dialect) => {
     };
   }
 
-  it('reads a file however a spreadsheet saved it', async () => {
-    const { uaa, admin, load, users } = await start();
-    const files: Record<string, [string | Buffer, object?]> = {
-      clean: [CLEAN],
-      bom: [`\ufeff${CLEAN}`],
-      'UTF-16LE with tabs': [Buffer.from(`\ufeff${SEMICOLONS.replaceAll(';', '\t')}`, 'utf16le')],
-      'UTF-16BE without a mark': [Buffer.from(CLEAN, 'utf16le').swap16(), { encoding: 'utf-16be' }],
-      'a mark that overrules the code page': [`\ufeff${CLEAN}`, { encoding: 'windows-1252' }],
-      'code page': [windows1252(SEMICOLONS), { encoding: 'windows-1252' }],
-      'old Mac': [CLEAN.replaceAll('\n', '\r')],
-      decomposed: [CLEAN.replace('zoë', 'zoë'.normalize('NFD'))],
-      'title, case and empty rows': [
-        `sep=;\nStaff "2026";;\n;;\n${SEMICOLONS.replace('username;password;roles', '"User Name"; PASSWORD ;Roles;')};;\n\n`,
-      ],
-    };
-    for (const [name, [file, options]] of Object.entries(files)) {
-      expect([name, await load(file, options)]).toEqual([name, { users: 2, problems: [] }]);
-      expect(await users()).toEqual([
-        ['lee, jr', '', true],
-        ['zoë', 'ROLE_A ROLE_B', true],
-      ]);
-      expect([
-        (await uaa.login('zoë', 'pass-wörd')).status,
-        (await uaa.login('lee, jr', '€uro-pass')).status,
-      ]).toEqual([200, 200]);
-      for (const username of ['zoë', 'lee, jr']) await admin.users.delete(TESTER, username);
-    }
-  });
-
   it('takes a staff export, in pieces of any size, and writes it back whole', async () => {
     const [from, to] = [await start(), await start()];
     const argon = await argon2id({
@@ -101,6 +72,45 @@ describeEachDatabase('users in bulk', (dialect) => {
       'email repeats the one on line 3',
       'email is required for an invitation',
     ]);
+  });
+
+  it('rolls everything back when the database fails late', async () => {
+    const { uaa, load, users } = await start();
+    await uaa.db.run('DROP TABLE uaa_audit');
+    await expect(load(CLEAN)).rejects.toThrow('database');
+    expect(await users()).toEqual([]);
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('reads a file however a spreadsheet saved it', async () => {
+    const { uaa, admin, load, users } = await start();
+    const files: Record<string, [string | Buffer, object?]> = {
+      clean: [CLEAN],
+      bom: [`\ufeff${CLEAN}`],
+      'UTF-16LE with tabs': [Buffer.from(`\ufeff${SEMICOLONS.replaceAll(';', '\t')}`, 'utf16le')],
+      'UTF-16BE without a mark': [Buffer.from(CLEAN, 'utf16le').swap16(), { encoding: 'utf-16be' }],
+      'a mark that overrules the code page': [`\ufeff${CLEAN}`, { encoding: 'windows-1252' }],
+      'code page': [windows1252(SEMICOLONS), { encoding: 'windows-1252' }],
+      'old Mac': [CLEAN.replaceAll('\n', '\r')],
+      decomposed: [CLEAN.replace('zoë', 'zoë'.normalize('NFD'))],
+      'title, case and empty rows': [
+        `sep=;\nStaff "2026";;\n;;\n${SEMICOLONS.replace('username;password;roles', '"User Name"; PASSWORD ;Roles;')};;\n\n`,
+      ],
+    };
+    for (const [name, [file, options]] of Object.entries(files)) {
+      expect([name, await load(file, options)]).toEqual([name, { users: 2, problems: [] }]);
+      expect(await users()).toEqual([
+        ['lee, jr', '', true],
+        ['zoë', 'ROLE_A ROLE_B', true],
+      ]);
+      expect([
+        (await uaa.login('zoë', 'pass-wörd')).status,
+        (await uaa.login('lee, jr', '€uro-pass')).status,
+      ]).toEqual([200, 200]);
+      for (const username of ['zoë', 'lee, jr']) await admin.users.delete(TESTER, username);
+    }
   });
 
   it("gives no way in to someone who is disabled, or who has Django's mark for no password", async () => {
@@ -182,13 +192,6 @@ describeEachDatabase('users in bulk', (dialect) => {
     );
     expect(await load(CLEAN, { dryRun: true })).toEqual({ users: 2, problems: [] });
     expect(await users()).toEqual([['taken', '', true]]);
-  });
-
-  it('rolls everything back when the database fails late', async () => {
-    const { uaa, load, users } = await start();
-    await uaa.db.run('DROP TABLE uaa_audit');
-    await expect(load(CLEAN)).rejects.toThrow('database');
-    expect(await users()).toEqual([]);
   });
 
   it('exports cells that stay text, and imports them back whole', async () => {

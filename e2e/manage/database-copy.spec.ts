@@ -49,8 +49,9 @@ const addUsers = (db: TestDatabase, count: number) =>
   );
 
 describeEachDatabase('a copy of what was', (from) => {
-  describe('into SQLite', () => suite('sqlite'));
-  for (const to of ['mysql', 'postgres'] as const)
+  // A copy within one kind is tried below, by starting it twice.
+  if (from !== 'sqlite') describe('into SQLite', () => suite('sqlite'));
+  for (const to of (['mysql', 'postgres'] as const).filter((each) => each !== from))
     describeWith(to)(`into ${SERVER_NAMES[to]}`, () => suite(to));
 
   function suite(to: TestDialect) {
@@ -59,14 +60,16 @@ describeEachDatabase('a copy of what was', (from) => {
       await db.run("INSERT INTO role (name) VALUES ('ROLE_ADMIN ASSISTANTS'), ('it''s \"µ\" ? $1 😀 ')");
       expect(await copy(db, target)).toMatchObject({ leftBehind: [], isBehind: false });
       // The many redirect URIs of "shop" move to a table of their own, and are tried below.
-      const moved = from === 'sqlite' &&
-        to !== 'sqlite' && {
-          oauth_client_details: expect.anything(),
-          uaa_redirect_uris: [expect.any(String)],
-        };
+      const moved = from === 'sqlite' && {
+        oauth_client_details: expect.anything(),
+        uaa_redirect_uris: [expect.any(String)],
+      };
       expect(await contentOf(target)).toEqual({ ...(await contentOf(db)), ...moved });
       await expectWhole({ db: target, facts });
     });
+
+    // Each kind once as the source, and once as the target.
+    if (to !== { sqlite: 'mysql', mysql: 'postgres', postgres: 'sqlite' }[from]) return;
 
     it('gives a new user no id that a deleted one had, and keeps the id 0', async () => {
       const [{ db }, target] = [await installation(from), await createDatabase(to)];

@@ -16,9 +16,11 @@ import { decodeJwt } from 'jose';
 import { expectUsable, signIn, useChromium } from '../support/chromium.js';
 import { ROOT } from '../support/command.js';
 import { addApp, authenticatorApp, goOn, MFA, pathOf, SFA, signedInAs } from '../support/factors.js';
-import { PASSWORD, startUaa, type Uaa } from '../support/services.js';
+import { PASSWORD, shareSigningKeys, startUaa, type Uaa } from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 @Controller()
 class Bank {

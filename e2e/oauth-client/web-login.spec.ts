@@ -36,9 +36,11 @@ import { Test } from '@nestjs/testing';
 import { DataSource } from 'typeorm';
 import { signIn, useChromium } from '../support/chromium.js';
 import { startOtherIssuer } from '../support/other-server.js';
-import { PASSWORD, startHi, startUaa, type Uaa } from '../support/services.js';
+import { PASSWORD, shareSigningKeys, startHi, startUaa, type Uaa } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 async function startApp(
   port: number,

@@ -53,48 +53,53 @@ describeEachDatabase("approvals in Spring's table, which has no index", (dialect
     expect(await stored(uaa)).toEqual(['ann new read']);
   });
 
-  it.each(['the API', 'SQL'])('do not pass from a client deleted in %s to its namesake', async (way) => {
-    const uaa = await adopted();
-    const [admin, app] = [await adminApi(uaa), await webClient(uaa)];
-    for (const name of ['ann', 'bob']) await uaa.register(name);
-    await addApprovals(uaa, app.id, ['ann', 'bob', ...many], 100);
-    await addApprovals(uaa, 'other', ['bob'], 100);
-    const browsers = { ann: new UserAgent(), bob: new UserAgent() };
-    for (const [name, browser] of Object.entries(browsers)) await app.code(name, {}, browser);
-    const isAsked = async (name: string, scope = 'read') =>
-      (await browsers[name].call(app.url({ scope }))).status === 200;
-    expect(await isAsked('ann')).toBe(false);
+  it.each(dialect === 'sqlite' ? ['the API', 'SQL'] : ['the API'])(
+    'do not pass from a client deleted in %s to its namesake',
+    async (way) => {
+      const uaa = await adopted();
+      const [admin, app] = [await adminApi(uaa), await webClient(uaa)];
+      for (const name of ['ann', 'bob']) await uaa.register(name);
+      await addApprovals(uaa, app.id, ['ann', 'bob', ...many], 100);
+      await addApprovals(uaa, 'other', ['bob'], 100);
+      const browsers = { ann: new UserAgent(), bob: new UserAgent() };
+      for (const [name, browser] of Object.entries(browsers)) await app.code(name, {}, browser);
+      const isAsked = async (name: string, scope = 'read') =>
+        (await browsers[name].call(app.url({ scope }))).status === 200;
+      expect(await isAsked('ann')).toBe(false);
 
-    const replace = async () => {
-      if (way === 'SQL') await uaa.db.run(`DELETE FROM oauth_client_details WHERE client_id = '${app.id}'`);
-      else await admin('DELETE', `clients/${app.id}`);
-      const fields = { scopes: ['read', 'write'], redirectUris: [CALLBACK], profile: 'spring' };
-      expect((await admin('POST', 'clients', { clientId: app.id, ...fields })).status).toBe(201);
-    };
-    await replace();
-    expect([await isAsked('ann'), await isAsked('bob')]).toEqual([true, true]);
-    await app.code('bob', {}, browsers.bob);
-    expect(await isAsked('bob')).toBe(false);
-    await replace();
-    await app.code('ann', { scope: 'write' }, browsers.ann);
+      const replace = async () => {
+        if (way === 'SQL') await uaa.db.run(`DELETE FROM oauth_client_details WHERE client_id = '${app.id}'`);
+        else await admin('DELETE', `clients/${app.id}`);
+        const fields = { scopes: ['read', 'write'], redirectUris: [CALLBACK], profile: 'spring' };
+        expect((await admin('POST', 'clients', { clientId: app.id, ...fields })).status).toBe(201);
+      };
+      await replace();
+      expect([await isAsked('ann'), await isAsked('bob')]).toEqual([true, true]);
+      await app.code('bob', {}, browsers.bob);
+      expect(await isAsked('bob')).toBe(false);
+      await replace();
+      await app.code('ann', { scope: 'write' }, browsers.ann);
 
-    const expectOnlyTheNewOne = async () => {
-      expect([await isAsked('ann', 'write'), await isAsked('ann'), await isAsked('bob')]).toEqual([
-        false,
-        true,
-        true,
-      ]);
-      expect((await admin('GET', `approvals?clientId=${app.id}`)).body).toMatchObject({
-        items: [{ username: 'ann', scope: 'write' }],
-        next: null,
-      });
-    };
-    await expectOnlyTheNewOne();
-    expect((await stored(uaa)).length).toBeGreaterThan(many.length);
+      const expectOnlyTheNewOne = async () => {
+        expect([await isAsked('ann', 'write'), await isAsked('ann'), await isAsked('bob')]).toEqual([
+          false,
+          true,
+          true,
+        ]);
+        expect((await admin('GET', `approvals?clientId=${app.id}`)).body).toMatchObject({
+          items: [{ username: 'ann', scope: 'write' }],
+          next: null,
+        });
+      };
+      await expectOnlyTheNewOne();
+      expect((await stored(uaa)).length).toBeGreaterThan(many.length);
 
-    await startUaa(uaa.db, SWEEPING);
-    await eventually(async () => expect(await uaa.db.select('SELECT 1 FROM uaa_approval_reset')).toEqual([]));
-    expect(await stored(uaa)).toEqual([`ann ${app.id} write`, 'bob other read']);
-    await expectOnlyTheNewOne();
-  });
+      await startUaa(uaa.db, SWEEPING);
+      await eventually(async () =>
+        expect(await uaa.db.select('SELECT 1 FROM uaa_approval_reset')).toEqual([]),
+      );
+      expect(await stored(uaa)).toEqual([`ann ${app.id} write`, 'bob other read']);
+      await expectOnlyTheNewOne();
+    },
+  );
 });

@@ -1,16 +1,19 @@
 import {
   describeEachDatabase,
   eventually,
-  mockServer,
   type MockAnswer,
+  mockServer,
   type TestDialect,
+  times,
 } from '@nest-uaa/test-support';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { discover, signInWith } from '../support/openid.js';
-import { startUaa } from '../support/services.js';
+import { shareSigningKeys, startUaa } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 async function setUp(dialect: TestDialect, answers: MockAnswer[] = []) {
   const uaa = await startUaa(dialect);
@@ -106,4 +109,26 @@ it('is not tried again once the user has let the app back in', async () => {
   await eventually(async () => expect(receiver.seen).not.toEqual([]));
   await signInWith(config, 'alice', { scope: 'openid' }, browser);
   expect(await uaa.db.select('SELECT due_at FROM uaa_logout')).toEqual([{ due_at: null }]);
+});
+
+describeEachDatabase('an app that hangs, with thousands of logout notices waiting', (dialect) => {
+  it("delays no other app's notice, on two replicas", async () => {
+    const uaa = await startUaa(dialect);
+    await startUaa(uaa.db, { UAA_PUBLIC_URL: uaa.url });
+    await uaa.register('alice');
+    const [hanging, sound] = [await mockServer(() => 'hang'), await mockServer(() => ({}))];
+    const stuck = await webClient(uaa, {}, { backchannel_logout_uri: hanging.url });
+    const { id } = await webClient(uaa, {}, { backchannel_logout_uri: sound.url });
+    const browser = new UserAgent();
+    await signInWith(await discover(uaa, id), 'alice', { scope: 'openid' }, browser);
+    // Overdue, so that they come first by any order.
+    const rows = await times(2000, async (n) => `('n${n}', 'u', 's${n}', '${stuck.id}', 0, -1, ${2 ** 50})`);
+    await uaa.db.run(
+      `INSERT INTO uaa_logout (id, user_id, session_id, client_id, attempts, due_at, expires_at) VALUES ${rows}`,
+    );
+
+    await browser.submit(await browser.visit(`${uaa.url}/logout`));
+    await eventually(() => expect([sound.seen.length, hanging.seen.length > 0]).toEqual([1, true]));
+    expect(hanging.seen.length).toBeLessThan(100);
+  });
 });

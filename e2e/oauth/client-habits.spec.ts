@@ -14,9 +14,18 @@ import * as oidc from 'openid-client';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { expectUsable, signIn, useChromium } from '../support/chromium.js';
 import { codeRequest, discover, signInWith } from '../support/openid.js';
-import { PASSWORD, SERVICE_HI, startUaa, type Uaa, type Variables } from '../support/services.js';
+import {
+  PASSWORD,
+  SERVICE_HI,
+  shareSigningKeys,
+  startUaa,
+  type Uaa,
+  type Variables,
+} from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 const STRICT = { profile: 'strict' };
 const NO_PKCE = { code_challenge: '', code_challenge_method: '' };

@@ -141,9 +141,9 @@ describe('a token exchange', () => {
   });
 });
 
-describeEachDatabase('an exchanged token in the cache of a guard', (dialect) => {
+describe('an exchanged token in the cache of a guard', () => {
   it('ends with its original, however that ends, and loses what that loses', async () => {
-    const { uaa, app, signIn, exchanged } = await setUp(dialect);
+    const { uaa, app, signIn, exchanged } = await setUp();
     const [guard, { access }] = [await startGuard(uaa), await administrationOf(uaa)];
     const endings: ((tokens: Variables, browser: UserAgent) => Promise<unknown>)[] = [
       ({ access_token }) => uaa.revoke(access_token, app.basic),
@@ -173,7 +173,7 @@ describeEachDatabase('an exchanged token in the cache of a guard', (dialect) => 
   });
 
   it('leaves the sign-in alone when it ends itself', async () => {
-    const { uaa, signIn, exchanged } = await setUp(dialect);
+    const { uaa, signIn, exchanged } = await setUp();
     const { access_token } = await signIn();
     await uaa.revoke(await exchanged(access_token), 'orders:s');
     await exchanged(access_token);

@@ -18,7 +18,7 @@ import {
 import bcrypt from 'bcrypt';
 
 import { administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { passTime } from '../support/database-clock.js';
 import { CHECKS, startGuard, STREAM } from '../support/guard.js';
 import { startHi, startUaa } from '../support/services.js';
@@ -34,7 +34,7 @@ const JWT = {
 };
 
 describeEachDatabase('a cached answer', (dialect) => {
-  it.each(MODES)(
+  it.each(dialect === 'sqlite' ? MODES : ['check_token'])(
     'in %s mode costs no request, and ends with each kind of change',
     async (TOKEN_VALIDATION) => {
       const near = await startUaa(dialect, JWT);
@@ -74,21 +74,6 @@ describeEachDatabase('a cached answer', (dialect) => {
     },
   );
 
-  it('is refused without a request once the stream has named its end, and asked for anew after any other change', async () => {
-    const first = await startUaa(dialect);
-    const [ended, changed] = await times(2, () => first.newUser());
-    // The first one may still read its own events about the new users, and pass them on to the guard.
-    const uaa = await startUaa(first.db);
-    const guard = await startGuard(uaa);
-    expect([await guard.status(ended.access), await guard.status(changed.access)]).toEqual([200, 200]);
-    await uaa.revoke(ended.access);
-    await guard.becomes(ended.access, 401);
-    expect(guard.proxy.count(CHECKS)).toBe(2);
-    await (await administrationOf(uaa)).users.grantRole(TESTER, changed.username, 'ROLE_USER');
-    await eventually(() => expect(guard.validator.factsOf(changed.access)).toBeUndefined());
-    expect([await guard.status(changed.access), guard.proxy.count(CHECKS)]).toEqual([200, 3]);
-  });
-
   it('is renewed in bulk, which also finds edits made in SQL', async () => {
     // No poll, which could repeat the events of the set-up after the guard has cached its tokens.
     const uaa = await startUaa(dialect, { UAA_EVENT_POLL_MS: '60000' });
@@ -107,6 +92,24 @@ describeEachDatabase('a cached answer', (dialect) => {
     const checks = guard.proxy.count(CHECKS);
     guard.clock.advance(2);
     expect([await guard.status(kept.access), guard.proxy.count(CHECKS)]).toEqual([200, checks]);
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('is refused without a request once the stream has named its end, and asked for anew after any other change', async () => {
+    const first = await startUaa(dialect);
+    const [ended, changed] = await times(2, () => first.newUser());
+    // The first one may still read its own events about the new users, and pass them on to the guard.
+    const uaa = await startUaa(first.db);
+    const guard = await startGuard(uaa);
+    expect([await guard.status(ended.access), await guard.status(changed.access)]).toEqual([200, 200]);
+    await uaa.revoke(ended.access);
+    await guard.becomes(ended.access, 401);
+    expect(guard.proxy.count(CHECKS)).toBe(2);
+    await (await administrationOf(uaa)).users.grantRole(TESTER, changed.username, 'ROLE_USER');
+    await eventually(() => expect(guard.validator.factsOf(changed.access)).toBeUndefined());
+    expect([await guard.status(changed.access), guard.proxy.count(CHECKS)]).toEqual([200, 3]);
   });
 });
 
@@ -204,6 +207,63 @@ describe('the guard', () => {
 });
 
 describeEachDatabase('auth-service', (dialect) => {
+  it('deletes what has expired, and nothing else', async () => {
+    const uaa = await startUaa(dialect, { UAA_TOKEN_FORMAT: 'jwt', UAA_SWEEP_SECONDS: '1' });
+    await uaa.addClient({ client_id: 'forever', client_secret: 's', access_token_validity: 0 });
+    const [user, forever] = [await uaa.newUser(), await uaa.clientToken('forever:s')];
+    await (await webClient(uaa)).code(user.username);
+    await uaa.revoke(user.access);
+    const values = Array.from(
+      { length: 1200 },
+      (_, index) => `('old${index}', 'access', 'c', '', '{}', 1, 2)`,
+    );
+    await uaa.db.run(
+      `INSERT INTO uaa_token (id, kind, client_id, scope, details, issued_at, expires_at) VALUES ${values}`,
+    );
+    await callCommand(['key', 'rotate'], { env: uaa.env });
+    const counts = () =>
+      Promise.all(
+        ['token', 'authorization', 'session', 'event', 'key'].map(
+          async (table) => (await uaa.db.select(`SELECT * FROM uaa_${table}`)).length,
+        ),
+      );
+
+    await passTime(uaa, 86_400);
+    await eventually(async () => expect(await counts()).toEqual([2, 1, 0, 1, 3]));
+    await passTime(uaa, 40 * 86_400);
+    await eventually(async () => expect(await counts()).toEqual([1, 0, 0, 1, 3]));
+    await uaa.revoke(forever, 'forever:s');
+    await passTime(uaa, 3601);
+    await eventually(async () => expect(await counts()).toEqual([0, 0, 0, 1, 2]));
+  });
+
+  it('deletes many events after five minutes, and a few only once no watch is left from their time', async () => {
+    const uaa = await startUaa(dialect, { UAA_SWEEP_SECONDS: '1' });
+    const count = async (table: string) => (await uaa.db.select(`SELECT id FROM uaa_${table}`)).length;
+    const addEvents = (length: number) =>
+      uaa.db.run(
+        `INSERT INTO uaa_event (tags, created_at) VALUES ${Array(length).fill(`('#', ${uaa.clock.now()})`)}`,
+      );
+    const letASweepPass = async () => {
+      for (let sweep = 0; sweep < 2; sweep++) {
+        await uaa.db.run(`INSERT INTO uaa_token (id, kind, client_id, scope, details, issued_at, expires_at)
+          VALUES ('old', 'access', 'c', '', '{}', 1, 2)`);
+        await eventually(async () => expect(await count('token')).toBe(0));
+      }
+    };
+    await addEvents(520);
+    await passTime(uaa, 301);
+    await letASweepPass();
+    const few = await count('event');
+    expect(few).toBeGreaterThanOrEqual(20);
+    expect(few).toBeLessThan(30);
+    await passTime(uaa, 1800);
+    await eventually(async () => expect(await count('event')).toBe(1));
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
   it('repeats a check with no hash and no query, yet refuses a token revoked there on the next request', async () => {
     const clock = new StillClock();
     const uaa = await startUaa(dialect, { UAA_EVENT_POLL_MS: '60000' }, { clock });
@@ -249,60 +309,6 @@ describeEachDatabase('auth-service', (dialect) => {
     expect((await uaa.check(token, 'checker:s')).status).toBe(200);
     release(false);
     await storm;
-  });
-
-  it('deletes what has expired, and nothing else', async () => {
-    const uaa = await startUaa(dialect, { UAA_TOKEN_FORMAT: 'jwt', UAA_SWEEP_SECONDS: '1' });
-    await uaa.addClient({ client_id: 'forever', client_secret: 's', access_token_validity: 0 });
-    const [user, forever] = [await uaa.newUser(), await uaa.clientToken('forever:s')];
-    await (await webClient(uaa)).code(user.username);
-    await uaa.revoke(user.access);
-    const values = Array.from(
-      { length: 1200 },
-      (_, index) => `('old${index}', 'access', 'c', '', '{}', 1, 2)`,
-    );
-    await uaa.db.run(
-      `INSERT INTO uaa_token (id, kind, client_id, scope, details, issued_at, expires_at) VALUES ${values}`,
-    );
-    await runCommand(['key', 'rotate'], { env: uaa.env });
-    const counts = () =>
-      Promise.all(
-        ['token', 'authorization', 'session', 'event', 'key'].map(
-          async (table) => (await uaa.db.select(`SELECT * FROM uaa_${table}`)).length,
-        ),
-      );
-
-    await passTime(uaa, 86_400);
-    await eventually(async () => expect(await counts()).toEqual([2, 1, 0, 1, 3]));
-    await passTime(uaa, 40 * 86_400);
-    await eventually(async () => expect(await counts()).toEqual([1, 0, 0, 1, 3]));
-    await uaa.revoke(forever, 'forever:s');
-    await passTime(uaa, 3601);
-    await eventually(async () => expect(await counts()).toEqual([0, 0, 0, 1, 2]));
-  });
-
-  it('deletes many events after five minutes, and a few only once no watch is left from their time', async () => {
-    const uaa = await startUaa(dialect, { UAA_SWEEP_SECONDS: '1' });
-    const count = async (table: string) => (await uaa.db.select(`SELECT id FROM uaa_${table}`)).length;
-    const addEvents = (length: number) =>
-      uaa.db.run(
-        `INSERT INTO uaa_event (tags, created_at) VALUES ${Array(length).fill(`('#', ${uaa.clock.now()})`)}`,
-      );
-    const letASweepPass = async () => {
-      for (let sweep = 0; sweep < 2; sweep++) {
-        await uaa.db.run(`INSERT INTO uaa_token (id, kind, client_id, scope, details, issued_at, expires_at)
-          VALUES ('old', 'access', 'c', '', '{}', 1, 2)`);
-        await eventually(async () => expect(await count('token')).toBe(0));
-      }
-    };
-    await addEvents(520);
-    await passTime(uaa, 301);
-    await letASweepPass();
-    const few = await count('event');
-    expect(few).toBeGreaterThanOrEqual(20);
-    expect(few).toBeLessThan(30);
-    await passTime(uaa, 1800);
-    await eventually(async () => expect(await count('event')).toBe(1));
   });
 });
 

@@ -2,9 +2,11 @@ import { join } from 'node:path';
 import { call, describeWith, tools } from '@nest-uaa/test-support';
 import * as oidc from 'openid-client';
 import { startProcess } from '../support/command.js';
-import { PASSWORD, SERVICE_HI, startUaa, type Uaa } from '../support/services.js';
+import { PASSWORD, SERVICE_HI, shareSigningKeys, startUaa, type Uaa } from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
 import { CALLBACK, webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 let uaa: Uaa;
 let user: Awaited<ReturnType<Uaa['newUser']>>;

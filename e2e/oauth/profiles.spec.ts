@@ -23,26 +23,6 @@ describeEachDatabase('the strict profile', (dialect) => {
     expect((await call(client.url({ redirect_uri: `${CALLBACK}?a=1` }))).status).toBe(400);
   });
 
-  it('takes no credential in a URL, no parameter twice and one way of authenticating', async () => {
-    const tokens = await client.tokens(username);
-    const url = `${uaa.url}/oauth/token`;
-    const form = `grant_type=refresh_token&refresh_token=${tokens.refresh_token}`;
-    const answers = [
-      await call(`${url}?client_secret=s`, { form: `${form}&client_id=${client.id}` }),
-      await call(`${url}?${form}`, { method: 'POST', basic: client.basic }),
-      await call(url, { form: `${form}&scope=read&scope=write`, basic: client.basic }),
-      await call(url, { form: `${form}&client_id=${client.id}&client_secret=s`, basic: client.basic }),
-    ];
-    expect(answers.map(({ body }) => body.error)).toEqual(Array(4).fill('invalid_request'));
-    for (const TOKEN_VALIDATION of ['check_token', 'user_info', 'introspect']) {
-      const hi = await startHi(uaa.url, { TOKEN_VALIDATION });
-      expect([
-        (await hi.get('/hi', tokens.access_token)).status,
-        (await hi.get(`/hi?access_token=${tokens.access_token}`)).status,
-      ]).toEqual([200, 401]);
-    }
-  });
-
   it('lets simultaneous refreshes and a lost reply through within the grace time', async () => {
     const first = await client.tokens(username, { scope: 'read write' });
     const tabs = await times(6, () => uaa.refresh(first.refresh_token, client.basic, { scope: 'read' }));
@@ -75,6 +55,29 @@ describeEachDatabase('the strict profile', (dialect) => {
     const { refresh_token } = await client.tokens(username);
     const answers = await times(10, (index) => refresh(refresh_token, servers[index % 2]));
     expect(answers.map(({ status }) => status).sort()).toEqual([200, ...Array(9).fill(400)]);
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('takes no credential in a URL, no parameter twice and one way of authenticating', async () => {
+    const tokens = await client.tokens(username);
+    const url = `${uaa.url}/oauth/token`;
+    const form = `grant_type=refresh_token&refresh_token=${tokens.refresh_token}`;
+    const answers = [
+      await call(`${url}?client_secret=s`, { form: `${form}&client_id=${client.id}` }),
+      await call(`${url}?${form}`, { method: 'POST', basic: client.basic }),
+      await call(url, { form: `${form}&scope=read&scope=write`, basic: client.basic }),
+      await call(url, { form: `${form}&client_id=${client.id}&client_secret=s`, basic: client.basic }),
+    ];
+    expect(answers.map(({ body }) => body.error)).toEqual(Array(4).fill('invalid_request'));
+    for (const TOKEN_VALIDATION of ['check_token', 'user_info', 'introspect']) {
+      const hi = await startHi(uaa.url, { TOKEN_VALIDATION });
+      expect([
+        (await hi.get('/hi', tokens.access_token)).status,
+        (await hi.get(`/hi?access_token=${tokens.access_token}`)).status,
+      ]).toEqual([200, 401]);
+    }
   });
 
   it("does not extend a chain's life by rotating it", async () => {

@@ -2,6 +2,7 @@ import { createHash, generateKeyPairSync, randomUUID } from 'node:crypto';
 import { OAuthClient } from '@nest-uaa/oauth-client';
 import { attachToAxios } from '@nest-uaa/oauth-client/axios';
 import { CachingValidator, ResourceServerModule, TokenValidator } from '@nest-uaa/resource-server';
+import { createGuard } from '@nest-uaa/resource-server/express';
 import {
   call,
   describeEachDatabase,
@@ -13,17 +14,18 @@ import {
 } from '@nest-uaa/test-support';
 import { Test } from '@nestjs/testing';
 import axios from 'axios';
+import express from 'express';
 import { calculateJwkThumbprint, decodeProtectedHeader, importPKCS8, SignJWT } from 'jose';
 import * as oidc from 'openid-client';
+import { listen } from '../support/listen.js';
+import { discover } from '../support/openid.js';
 import { startOtherIssuer } from '../support/other-server.js';
-import { PASSWORD, SERVICE_HI, startHi, startUaa, type Uaa } from '../support/services.js';
+import { PASSWORD, SERVICE_HI, startHi, startUaa } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
 
 const GRANT = { grant_type: 'client_credentials' };
 const DEVICE = 'urn:ietf:params:oauth:grant-type:device_code';
-const discover = (uaa: Uaa, id: string, how: oidc.ClientAuth) =>
-  oidc.discovery(new URL(uaa.url), id, undefined, how, { execute: [oidc.allowInsecureRequests] });
 
 function newKey() {
   const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
@@ -311,22 +313,6 @@ describeEachDatabase('the device grant', (dialect) => {
     };
   }
 
-  it('signs in openid-client, which stays signed in when the browser signs out', async () => {
-    const { uaa, username, browser, enter } = await setUp();
-    const config = await discover(uaa, 'tv', oidc.None());
-    const started = await oidc.initiateDeviceAuthorization(config, { scope: 'openid read' });
-    expect((await browser.visit(started.verification_uri_complete!)).text).toContain(
-      `value="${started.user_code}"`,
-    );
-    await browser.approve(await enter(started.user_code.toLowerCase().replace('-', ' ')));
-    const tokens = await oidc.pollDeviceAuthorizationGrant(config, { ...started, interval: 0.01 });
-    await browser.submit(await browser.visit(`${uaa.url}/logout`));
-    expect([
-      tokens.claims()?.preferred_username,
-      (await uaa.check(tokens.access_token)).body.user_name,
-    ]).toEqual([username, username]);
-  });
-
   it('answers each stage as RFC 8628 asks, and takes each code once', async () => {
     const { uaa, browser, begin, poll, enter } = await setUp();
     await uaa.addClient({ client_id: 'other', authorized_grant_types: DEVICE });
@@ -356,5 +342,82 @@ describeEachDatabase('the device grant', (dialect) => {
     uaa.clock.advance(600);
     expect((await poll(late.device_code)).error).toBe('expired_token');
     for (const { user_code } of [approved, denied, late]) expect((await enter(user_code)).status).toBe(400);
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('signs in openid-client, which stays signed in when the browser signs out', async () => {
+    const { uaa, username, browser, enter } = await setUp();
+    const config = await discover(uaa, 'tv', oidc.None());
+    const started = await oidc.initiateDeviceAuthorization(config, { scope: 'openid read' });
+    expect((await browser.visit(started.verification_uri_complete!)).text).toContain(
+      `value="${started.user_code}"`,
+    );
+    await browser.approve(await enter(started.user_code.toLowerCase().replace('-', ' ')));
+    const tokens = await oidc.pollDeviceAuthorizationGrant(config, { ...started, interval: 0.01 });
+    await browser.submit(await browser.visit(`${uaa.url}/logout`));
+    expect([
+      tokens.claims()?.preferred_username,
+      (await uaa.check(tokens.access_token)).body.user_name,
+    ]).toEqual([username, username]);
+  });
+});
+
+const CREDENTIALS = { clientId: 'service-hi', clientSecret: '123456' };
+
+async function withNonces() {
+  const uaa = await startUaa('sqlite', { UAA_DPOP_NONCES: 'true' });
+  const config = await discover(uaa, 'service-hi', oidc.ClientSecretBasic('123456'));
+  const route = { to: uaa.url, statuses: [] as number[] };
+  config[oidc.customFetch] = async (url, options) => {
+    const response = await fetch(url.replace(uaa.url, route.to), options as RequestInit);
+    route.statuses.push(response.status);
+    return response;
+  };
+  const DPoP = oidc.getDPoPHandle(config, await oidc.randomDPoPKeyPair());
+  return { uaa, config, route, DPoP, grant: () => oidc.clientCredentialsGrant(config, {}, { DPoP }) };
+}
+
+describe('DPoP nonces', () => {
+  it('are demanded at the token endpoint, and hold at every replica whose clock is near', async () => {
+    const { uaa, config, route, grant } = await withNonces();
+    await grant();
+    const other = await startUaa(uaa.db, { ...uaa.env, UAA_PUBLIC_URL: uaa.url });
+    route.to = other.url;
+    other.clock.advance(60);
+    await grant();
+    expect(route.statuses.splice(0)).toEqual([400, 200, 200]);
+    // The last nonce is from over two minutes ahead of this replica, while the proof's own time still passes.
+    route.to = uaa.url;
+    uaa.clock.advance(-65);
+    await grant();
+    expect(route.statuses.splice(0)).toEqual([400, 200]);
+    expect((await oidc.clientCredentialsGrant(config)).token_type).toBe('bearer');
+  });
+
+  it('are demanded by a guard that has a secret for them, of openid-client and of ours', async () => {
+    const { uaa, config, route, DPoP, grant } = await withNonces();
+    const guard = createGuard({ uaaUrl: uaa.url, ...CREDENTIALS, dpopNonceSecret: 's'.repeat(32) });
+    later(() => guard.close());
+    const url = await listen(express().get('/', guard(), (_request, response) => response.send('ok')));
+    const { access_token } = await grant();
+    route.statuses.length = 0;
+    for (let count = 0; count < 2; count++)
+      await oidc.fetchProtectedResource(config, access_token, new URL(url), 'GET', null, undefined, { DPoP });
+    expect(route.statuses).toEqual([401, 200, 200]);
+    const client = new OAuthClient({
+      tokenUrl: `${uaa.url}/oauth/token`,
+      ...CREDENTIALS,
+      origins: [url],
+      dpop: true,
+    });
+    const token = await client.tokens.token();
+    // All are refused at once, and only the first refusal brings news.
+    expect(await times(4, async () => (await client.fetch(url)).text())).toEqual(Array(4).fill('ok'));
+    expect(await client.tokens.token()).toBe(token);
+    expect(() => createGuard({ uaaUrl: uaa.url, ...CREDENTIALS, dpopNonceSecret: 'short' })).toThrow(
+      '32 characters',
+    );
   });
 });

@@ -1,9 +1,11 @@
 import { call, describeEachDatabase, type TestDialect, times } from '@nest-uaa/test-support';
 import * as oidc from 'openid-client';
 import { codeRequest, discover } from '../support/openid.js';
-import { startUaa, type Variables } from '../support/services.js';
+import { shareSigningKeys, startUaa, type Variables } from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 async function setUp(dialect: TestDialect = 'sqlite') {
   const uaa = await startUaa(dialect);

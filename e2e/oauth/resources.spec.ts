@@ -7,9 +7,11 @@ import { decodeJwt } from 'jose';
 import * as oidc from 'openid-client';
 import { listen } from '../support/listen.js';
 import { discover, signInWith } from '../support/openid.js';
-import { PASSWORD, startHi, startUaa, type Uaa } from '../support/services.js';
+import { PASSWORD, shareSigningKeys, startHi, startUaa, type Uaa } from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 const [NOTES, FILES] = ['https://notes.test/mcp', 'https://files.test'];
 const METADATA = '/.well-known/oauth-protected-resource';

@@ -25,11 +25,13 @@ import OAuth2Strategy from 'passport-oauth2';
 import OpenIDConnectStrategy from 'passport-openidconnect';
 import { privateCa } from '../support/certificates.js';
 import { signIn, useChromium } from '../support/chromium.js';
-import { ROOT, runCommand, startProcess } from '../support/command.js';
+import { callCommand, ROOT, startProcess } from '../support/command.js';
 import { listen } from '../support/listen.js';
 import { codeRequest, discover } from '../support/openid.js';
-import { startUaa, type Uaa } from '../support/services.js';
+import { shareSigningKeys, startUaa, type Uaa } from '../support/services.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
+
+shareSigningKeys();
 
 const RECIPES = readFileSync(join(ROOT, 'docs/stock-clients.md'), 'utf8');
 
@@ -46,7 +48,7 @@ beforeEach(async () => {
 async function addAsInRecipe(id: string): Promise<string> {
   const [command] = new RegExp(`(?<=^npx nest-uaa )client add ${id} .*`, 'm').exec(RECIPES)!;
   const args = command.replace(/(?<=uris )https:\/\/\w+\.example/, app).split(' ');
-  return JSON.parse((await runCommand([...args, '--json'], { env: uaa.env })).stdout).secret;
+  return JSON.parse((await callCommand([...args, '--json'], { env: uaa.env })).stdout).secret;
 }
 
 /** From a redirect of the app's, through our pages, to wherever the app then leads. */
@@ -58,7 +60,7 @@ it.each(['openid,profile,email', 'openid,profile'])(
   'Auth.js signs in, for a client with %s',
   async (scopes) => {
     const clientSecret = await addAsInRecipe('shop');
-    await runCommand(['client', 'edit', 'shop', '--scopes', scopes], { env: uaa.env });
+    await callCommand(['client', 'edit', 'shop', '--scopes', scopes], { env: uaa.env });
     const providers = [
       {
         id: 'uaa',

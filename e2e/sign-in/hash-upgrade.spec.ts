@@ -144,25 +144,6 @@ describeEachDatabase('an upgrade', (dialect) => {
     expect(await works(quick, await quick.refresh(second.body.refresh_token))).toBe(true);
   });
 
-  it("leaves the user's browsers known, which a new password does not", async () => {
-    const uaa = await startUaa(dialect, HELD_BACK);
-    await addUser(uaa.db);
-    const signIn = async (browser: UserAgent, password?: string) =>
-      (await browser.signIn(await browser.visit(`${uaa.url}/login`), 'ann', password)).status;
-    const known = new UserAgent();
-    await signIn(known);
-    await (await startUaa(uaa.db)).login('ann');
-    expect(await hashOf(uaa.db)).toEqual(OURS);
-    await times(10, (index) => uaa.login('ann', `wrong${index}`));
-    expect([await signIn(new UserAgent()), await signIn(known)]).toEqual([429, 200]);
-    await uaa.db.run(`UPDATE user SET password = '${md5('another')}'`);
-    expect(await signIn(known, 'another')).toBe(429);
-    uaa.clock.advance(301);
-    await signIn(known, 'another');
-    await times(10, (index) => uaa.login('ann', `wrong${index}`));
-    expect(await signIn(known, 'another')).toBe(200);
-  });
-
   it.each(['the command', 'SQL'])('gives way to a password that %s sets meanwhile', async (way) => {
     const uaa = await startUaa(dialect);
     await addUser(uaa.db);
@@ -203,4 +184,26 @@ describeEachDatabase('an upgrade', (dialect) => {
       expect([await hashOf(uaa.db), hash.mock.calls.length]).toEqual([WEAK, 1]);
     },
   );
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it("leaves the user's browsers known, which a new password does not", async () => {
+    const uaa = await startUaa(dialect, HELD_BACK);
+    await addUser(uaa.db);
+    const signIn = async (browser: UserAgent, password?: string) =>
+      (await browser.signIn(await browser.visit(`${uaa.url}/login`), 'ann', password)).status;
+    const known = new UserAgent();
+    await signIn(known);
+    await (await startUaa(uaa.db)).login('ann');
+    expect(await hashOf(uaa.db)).toEqual(OURS);
+    await times(10, (index) => uaa.login('ann', `wrong${index}`));
+    expect([await signIn(new UserAgent()), await signIn(known)]).toEqual([429, 200]);
+    await uaa.db.run(`UPDATE user SET password = '${md5('another')}'`);
+    expect(await signIn(known, 'another')).toBe(429);
+    uaa.clock.advance(301);
+    await signIn(known, 'another');
+    await times(10, (index) => uaa.login('ann', `wrong${index}`));
+    expect(await signIn(known, 'another')).toBe(200);
+  });
 });

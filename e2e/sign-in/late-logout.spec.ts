@@ -1,17 +1,19 @@
 import { call, describeEachDatabase, times } from '@nest-uaa/test-support';
 import { adminApi } from '../support/admin.js';
-import { PASSWORD, startUaa } from '../support/services.js';
+import { PASSWORD, shareSigningKeys, startUaa } from '../support/services.js';
 import { csrfIn, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
 
-describeEachDatabase('signing out after the session has expired', (dialect) => {
+shareSigningKeys();
+
+describe('signing out after the session has expired', () => {
   it.each([
     ['with an ID token', true, false],
     ['with an ID token, when the session is deleted too', true, true],
     ['with the cookie alone', false, false],
     ['with the cookie alone, when the session is deleted too', false, true],
   ])('ends its tokens %s', async (_name, hasHint, isSwept) => {
-    const uaa = await startUaa(dialect);
+    const uaa = await startUaa();
     const [client, { username }, browser] = [await webClient(uaa), await uaa.newUser(), new UserAgent()];
     const [tokens, elsewhere] = [
       await client.tokens(username, { scope: 'openid' }, browser),
@@ -41,18 +43,6 @@ describeEachDatabase('signing in again in the same browser', (dialect) => {
     };
   }
 
-  it('does not bring an ended session back for its old cookie or ID token', async () => {
-    const { uaa, client, username, browser, first } = await start();
-    const cookie = browser.jar.getCookieStringSync(`${uaa.url}/`);
-    await (
-      await adminApi(uaa)
-    )('POST', `users/${username}/sign-out`);
-    const second = await client.tokens(username, {}, browser);
-    await call(`${uaa.url}/logout`, { headers: { cookie } });
-    await call(`${uaa.url}/logout?id_token_hint=${first.id_token}`);
-    expect((await uaa.check(second.access_token)).status).toBe(200);
-  });
-
   it("keeps hold of an expired session's tokens, also after a double click", async () => {
     const { uaa, client, username, browser, first } = await start();
     await uaa.db.run('DELETE FROM uaa_session');
@@ -67,5 +57,20 @@ describeEachDatabase('signing in again in the same browser', (dialect) => {
     expect(await uaa.db.select('SELECT id FROM uaa_session')).toHaveLength(1);
     await browser.visit(`${uaa.url}/logout`);
     expect((await uaa.refresh(first.refresh_token, client.basic)).status).toBe(400);
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
+  it('does not bring an ended session back for its old cookie or ID token', async () => {
+    const { uaa, client, username, browser, first } = await start();
+    const cookie = browser.jar.getCookieStringSync(`${uaa.url}/`);
+    await (
+      await adminApi(uaa)
+    )('POST', `users/${username}/sign-out`);
+    const second = await client.tokens(username, {}, browser);
+    await call(`${uaa.url}/logout`, { headers: { cookie } });
+    await call(`${uaa.url}/logout?id_token_hint=${first.id_token}`);
+    expect((await uaa.check(second.access_token)).status).toBe(200);
   });
 });

@@ -4,7 +4,7 @@ import { type AddressInfo, connect, createServer } from 'node:net';
 import { describeEachDatabase, describeWith, later, TestClock, times } from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { storeAsEarlierRelease } from '../support/earlier-identities.js';
 import { atLocalhost, pathOf, signedInAs, SoftPasskey } from '../support/factors.js';
 import { NEW_PASSWORD, startWithMail } from '../support/mail.js';
@@ -125,7 +125,7 @@ describeWith('slapd')('with OpenLDAP', () => {
       await uaa.db.run("DELETE FROM uaa_migration WHERE name LIKE 'LdapTokenLifetimes%'");
       slapd.set('ann', 'telephoneNumber', '1');
 
-      const { stdout } = await runCommand(['doctor'], { env: { ...uaa.env, LDAP_GROUP_ROLES: '' } });
+      const { stdout } = await callCommand(['doctor'], { env: { ...uaa.env, LDAP_GROUP_ROLES: '' } });
       expect(stdout).toMatch(/LDAP_GROUP_ROLES=uaa_admin=ROLE_UAA_ADMIN.*"ann"/s);
       expect(stdout).toMatch(/last\s+15\s+minutes.*refresh_token.*"old"/s);
       expect(await rolesOf(uaa, ann.access_token)).toEqual(['ROLE_STAFF', 'ROLE_UAA_ADMIN']);
@@ -154,7 +154,7 @@ describeWith('slapd')('with OpenLDAP', () => {
     const { slapd, env } = await withAnn({ hasPolicy: true });
     const uaa = await startUaa('sqlite', env);
     const isTold = async () =>
-      /nothing\s+of\s+their\s+password/.test((await runCommand(['doctor'], { env: uaa.env })).stdout);
+      /nothing\s+of\s+their\s+password/.test((await callCommand(['doctor'], { env: uaa.env })).stdout);
     expect(await isTold()).toBe(true);
     slapd.set('ann', 'userPassword', PASSWORD);
     const before = await signedInTwice(uaa);
@@ -231,7 +231,7 @@ describeWith('slapd')('with OpenLDAP', () => {
     expect((await (await startUaa('sqlite', env)).login('ann')).status).toBe(400);
     const byDn = await startUaa('sqlite', { ...env, LDAP_ID_ATTRIBUTE: 'dn' });
     expect(await (await signedInTwice(byDn)).refreshes()).toBe(true);
-    const { stdout } = await runCommand(['doctor'], { env: { ...byDn.env, LDAP_ID_ATTRIBUTE: '' } });
+    const { stdout } = await callCommand(['doctor'], { env: { ...byDn.env, LDAP_ID_ATTRIBUTE: '' } });
     expect(stdout).toMatch(/LDAP_ID_ATTRIBUTE=dn.*"ann"/s);
 
     const uaa = await startUaa('sqlite', { ...env, LDAP_ID_ATTRIBUTE: 'employeenumber' });

@@ -1,7 +1,7 @@
 import { describeEachDatabase, describeWith, times } from '@nest-uaa/test-support';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { privateCa } from '../support/certificates.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { atLocalhost, pathOf, signedInAs, SoftPasskey } from '../support/factors.js';
 import { startWithMail } from '../support/mail.js';
 import { mockProvider } from '../support/mock-provider.js';
@@ -181,7 +181,7 @@ describeWith('slapd', 'openssl')('with OpenLDAP', () => {
       expect((await (await startUaa(uaa.db, { ...slapd.env, ...wrong })).refresh(refresh_token)).status).toBe(
         503,
       );
-      const { stdout } = await runCommand(['doctor'], {
+      const { stdout } = await callCommand(['doctor'], {
         env: { DATABASE_URL: uaa.db.url, ...slapd.env, ...wrong },
       });
       expect(stdout).toMatch(/LDAP_USER_BASE cannot be read.*(password is wrong|no such entry)/);

@@ -2,13 +2,15 @@
 import { call } from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { storeAsEarlierRelease } from '../support/earlier-identities.js';
 import { addApp, goOn, MFA, pathOf, signedInAs } from '../support/factors.js';
 import { mockProvider } from '../support/mock-provider.js';
-import { startUaa } from '../support/services.js';
+import { shareSigningKeys, startUaa } from '../support/services.js';
 import { answerIn, type Page, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 const ANN = { sub: 'one', preferred_username: 'ann' };
 const GOOGLE = { preset: 'google', signUp: true };
@@ -96,7 +98,7 @@ it('allows a first factor only in the ten minutes after the provider, also where
   expect(answerIn(await goOn(browser, done)).code).toEqual(expect.any(String));
 
   await storeAsEarlierRelease(uaa);
-  expect((await runCommand(['doctor'], { env: uaa.env })).stdout).toMatch(/session\s+age\s+claims/);
+  expect((await callCommand(['doctor'], { env: uaa.env })).stdout).toMatch(/session\s+age\s+claims/);
 });
 
 it('asks for the password of someone who has one', async () => {

@@ -1,6 +1,6 @@
 import { call, describeEachDatabase, times } from '@nest-uaa/test-support';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import {
   addApp,
   atLocalhost,
@@ -55,6 +55,9 @@ describeEachDatabase('one-time codes', (dialect) => {
     ]);
   });
 
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
   it('are throttled for the account from any address, for minutes and then for the day', async () => {
     const uaa = await startUaa(dialect, { UAA_GUESS_LIMIT: '3', UAA_TRUSTED_PROXIES: 'loopback' });
     const { app } = await annWithApp(uaa);
@@ -89,7 +92,7 @@ describeEachDatabase('one-time codes', (dialect) => {
     const keysAt = async ({ url }: Uaa) => (await call(`${url}/.well-known/jwks.json`)).body;
     const [keys, UAA_KEY_SECRET] = [await keysAt(old), 'the-second-secret-of-all'];
     const change = (env: object, input = `${UAA_KEY_SECRET}\n`) =>
-      runCommand(['key', 'change-secret'], { env: { DATABASE_URL: old.db.url, ...env }, input });
+      callCommand(['key', 'change-secret'], { env: { DATABASE_URL: old.db.url, ...env }, input });
     expect(await change({})).toMatchObject({ code: 1, stderr: expect.stringContaining('UAA_KEY_SECRET') });
     expect(await change(SECRET, 'short')).toMatchObject({ code: 1, stderr: expect.stringContaining('16') });
     expect((await change(SECRET)).code).toBe(0);
@@ -219,7 +222,7 @@ it('is reset by the API, the console and the command, which sign the user out', 
         action: 'reset-factors',
         confirm: 'on',
       }),
-    () => runCommand(['user', 'reset-factors', 'ann'], { env }),
+    () => callCommand(['user', 'reset-factors', 'ann'], { env }),
   ];
   for (const reset of resets) {
     const { app } = await annWithApp(uaa);
@@ -235,7 +238,7 @@ it('is reset by the API, the console and the command, which sign the user out', 
 
   const urging = async () => [
     (await root.visit(`${uaa.url}/console`)).text.includes('Add a second factor'),
-    /guessed password.*"root"/.test((await runCommand(['doctor'], { env })).stdout),
+    /guessed password.*"root"/.test((await callCommand(['doctor'], { env })).stdout),
   ];
   expect(await urging()).toEqual([true, true]);
   await addApp(uaa, root);

@@ -2,15 +2,17 @@
 import { call, describeEachDatabase, type TestDialect } from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { storeAsEarlierRelease } from '../support/earlier-identities.js';
 import { addApp, pathOf, signedInAs, SoftPasskey } from '../support/factors.js';
 import { NEW_PASSWORD, startWithMail } from '../support/mail.js';
 import { mockProvider } from '../support/mock-provider.js';
 import { releasedDatabase } from '../support/released-database.js';
-import { PASSWORD, startUaa, type Variables, withDemanded } from '../support/services.js';
+import { PASSWORD, shareSigningKeys, startUaa, type Variables, withDemanded } from '../support/services.js';
 import { type Page, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
+
+shareSigningKeys();
 
 const ANN = { sub: 'one', preferred_username: 'ann', email: 'ann@acme.test', email_verified: true };
 const SITE = 'https://login.test/uaa';
@@ -56,7 +58,10 @@ async function setUp(dialect: TestDialect = 'sqlite', first: object = {}) {
     act: async (browser: UserAgent, action: string, target: string) =>
       browser.submit(await browser.visit(`${SITE}/account`), { action, target }),
     doctor: async (more: object = {}) =>
-      (await runCommand(['doctor'], { env: { ...uaa.env, ...upstreams(more) } })).stdout.replace(/\s+/g, ' '),
+      (await callCommand(['doctor'], { env: { ...uaa.env, ...upstreams(more) } })).stdout.replace(
+        /\s+/g,
+        ' ',
+      ),
     async restart(more: object = {}) {
       const next = await startUaa(
         uaa.db,
@@ -75,6 +80,50 @@ function expectSentToProvider({ status, text }: Page) {
 }
 
 describeEachDatabase("an account of a company's provider", (dialect) => {
+  it('is found by the doctor in a database of release 0.2.0, and owned from the first start', async () => {
+    const [{ db, facts }, provider] = [await releasedDatabase('0.2.0', dialect), await mockProvider()];
+    const env = withDemanded({ ...facts.env, ...provider.env(), DATABASE_URL: db.url });
+    const accounts = () => db.select('SELECT * FROM uaa_account');
+    const before = await accounts();
+    expect((await callCommand(['doctor'], { env })).stdout).toMatch(/ownsAccounts:\s+false.*"linked"/s);
+    expect(await accounts()).toEqual(before);
+    const { users } = await administrationOf(await startUaa(db, env));
+    await expect(users.setPassword(TESTER, 'linked', PASSWORD)).rejects.toThrow("company's provider");
+  });
+
+  it('keeps an earlier sign-in through the provider for the rest of its session, and no other', async () => {
+    const site = await setUp(dialect, { ownsAccounts: false });
+    const { uaa, admin, client, newBrowser, signIn, tokensOf, isIn } = site;
+    await signIn();
+    await admin.users.setPassword(TESTER, 'ann', PASSWORD);
+    await site.mail.next(ANN.email);
+    const [{ browser }, { browser: byPassword }] = [
+      await signIn(),
+      await signedInAs(SITE, 'ann', newBrowser()),
+    ];
+    await site.post('/forgot-password', { email: ANN.email });
+    const { link } = await site.mail.next(ANN.email);
+    uaa.clock.advance(HOUR / 2);
+    const [kept, lost] = [await tokensOf(browser), await tokensOf(byPassword)];
+    await storeAsEarlierRelease(uaa);
+    await Promise.all(dialect === 'sqlite' ? [site.restart()] : [site.restart(), site.restart()]);
+
+    expect([await isIn(browser), await isIn(byPassword)]).toEqual([true, false]);
+    expect((await site.post(link, { password: NEW_PASSWORD })).status).toBe(409);
+    expect([
+      (await uaa.check(lost.access_token)).status,
+      (await uaa.check(kept.access_token)).status,
+    ]).toEqual([400, 200]);
+    expect((await uaa.refresh(kept.refresh_token, client.basic)).body.expires_in).toBeLessThanOrEqual(
+      11.5 * HOUR,
+    );
+    uaa.clock.advance(11.5 * HOUR);
+    expect((await uaa.refresh(kept.refresh_token, client.basic)).body.error).toBe('invalid_grant');
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
   it('has no session or token that lasts longer than one session, until the provider renews it', async () => {
     const { uaa, client, signIn, tokensOf, isIn, act } = await setUp(dialect);
     const { browser } = await signIn();
@@ -153,47 +202,6 @@ describeEachDatabase("an account of a company's provider", (dialect) => {
     expect(pathOf(page)).toBe('/second-factor');
     await key.use(guest, page);
     expect((await upgraded.refresh((await tokensOf(guest)).refresh_token, client.basic)).status).toBe(200);
-  });
-
-  it('is found by the doctor in a database of release 0.2.0, and owned from the first start', async () => {
-    const [{ db, facts }, provider] = [await releasedDatabase('0.2.0', dialect), await mockProvider()];
-    const env = withDemanded({ ...facts.env, ...provider.env(), DATABASE_URL: db.url });
-    const accounts = () => db.select('SELECT * FROM uaa_account');
-    const before = await accounts();
-    expect((await runCommand(['doctor'], { env })).stdout).toMatch(/ownsAccounts:\s+false.*"linked"/s);
-    expect(await accounts()).toEqual(before);
-    const { users } = await administrationOf(await startUaa(db, env));
-    await expect(users.setPassword(TESTER, 'linked', PASSWORD)).rejects.toThrow("company's provider");
-  });
-
-  it('keeps an earlier sign-in through the provider for the rest of its session, and no other', async () => {
-    const site = await setUp(dialect, { ownsAccounts: false });
-    const { uaa, admin, client, newBrowser, signIn, tokensOf, isIn } = site;
-    await signIn();
-    await admin.users.setPassword(TESTER, 'ann', PASSWORD);
-    await site.mail.next(ANN.email);
-    const [{ browser }, { browser: byPassword }] = [
-      await signIn(),
-      await signedInAs(SITE, 'ann', newBrowser()),
-    ];
-    await site.post('/forgot-password', { email: ANN.email });
-    const { link } = await site.mail.next(ANN.email);
-    uaa.clock.advance(HOUR / 2);
-    const [kept, lost] = [await tokensOf(browser), await tokensOf(byPassword)];
-    await storeAsEarlierRelease(uaa);
-    await Promise.all(dialect === 'sqlite' ? [site.restart()] : [site.restart(), site.restart()]);
-
-    expect([await isIn(browser), await isIn(byPassword)]).toEqual([true, false]);
-    expect((await site.post(link, { password: NEW_PASSWORD })).status).toBe(409);
-    expect([
-      (await uaa.check(lost.access_token)).status,
-      (await uaa.check(kept.access_token)).status,
-    ]).toEqual([400, 200]);
-    expect((await uaa.refresh(kept.refresh_token, client.basic)).body.expires_in).toBeLessThanOrEqual(
-      11.5 * HOUR,
-    );
-    uaa.clock.advance(11.5 * HOUR);
-    expect((await uaa.refresh(kept.refresh_token, client.basic)).body.error).toBe('invalid_grant');
   });
 });
 
@@ -322,7 +330,7 @@ it('leaves existing users of a public provider outside UAA_SIGN_UP_DOMAINS as th
   ];
   for (const claims of [outsider, colleague]) await provider.signIn(new UserAgent(), uaa.url, claims);
   await storeAsEarlierRelease(uaa);
-  expect((await runCommand(['doctor'], { env: uaa.env })).stdout).toMatch(/no\s+Workspace[^"]*"ann"\)/);
+  expect((await callCommand(['doctor'], { env: uaa.env })).stdout).toMatch(/no\s+Workspace[^"]*"ann"\)/);
   const { users, directory } = await administrationOf(uaa);
   for (const name of ['ann', 'bob']) await users.setPassword(TESTER, name, PASSWORD);
   const limited = await startUaa(uaa.db, { ...uaa.env, UAA_SIGN_UP_DOMAINS: 'acme.test' });

@@ -9,6 +9,27 @@ import { webClient } from '../support/web-client.js';
 const DEAD = 'This link has expired, or has been used already.';
 
 describeEachDatabase('recovery', (dialect) => {
+  it('lets one of many use a link, also across replicas', async () => {
+    const { uaa, addUser, recoveryLink } = await startWithMail(dialect);
+    const replica = await startUaa(uaa.db, uaa.env);
+    await addUser('ann');
+    const route = (await recoveryLink('ann@example.com')).replace(/^.*?\/uaa/, '');
+    const forms = await times(6, async (index) => {
+      const browser = new UserAgent();
+      return { browser, page: await browser.visit((index % 2 ? replica.url : uaa.url) + route) };
+    });
+    const answers = await Promise.all(
+      forms.map(({ browser, page }, index) => browser.submit(page, { password: NEW_PASSWORD + index })),
+    );
+    expect(answers.map(({ status }) => status).sort()).toEqual([200, 400, 400, 400, 400, 400]);
+    expect(
+      (await uaa.login('ann', NEW_PASSWORD + answers.findIndex(({ status }) => status === 200))).status,
+    ).toBe(200);
+  });
+
+  // The rest does not depend on the database.
+  if (dialect !== 'sqlite') return;
+
   it.each(['recovery', 'an invitation'])('by %s changes nothing before the second factor', async (way) => {
     const { uaa, mail, admin, post, addUser, recoveryLink, signedIn, events } = await startWithMail(dialect);
     await addUser('ann');
@@ -72,24 +93,6 @@ describeEachDatabase('recovery', (dialect) => {
     for (const each of [link, otherLink]) expect((await call(each)).text).toContain(DEAD);
     expect((await mail.next('ann@example.com')).subject).toContain('Your password was changed');
     expect(await events('ann')).toEqual(expect.arrayContaining(['mail_sent', 'password_changed']));
-  });
-
-  it('lets one of many use a link, also across replicas', async () => {
-    const { uaa, addUser, recoveryLink } = await startWithMail(dialect);
-    const replica = await startUaa(uaa.db, uaa.env);
-    await addUser('ann');
-    const route = (await recoveryLink('ann@example.com')).replace(/^.*?\/uaa/, '');
-    const forms = await times(6, async (index) => {
-      const browser = new UserAgent();
-      return { browser, page: await browser.visit((index % 2 ? replica.url : uaa.url) + route) };
-    });
-    const answers = await Promise.all(
-      forms.map(({ browser, page }, index) => browser.submit(page, { password: NEW_PASSWORD + index })),
-    );
-    expect(answers.map(({ status }) => status).sort()).toEqual([200, 400, 400, 400, 400, 400]);
-    expect(
-      (await uaa.login('ann', NEW_PASSWORD + answers.findIndex(({ status }) => status === 200))).status,
-    ).toBe(200);
   });
 });
 
@@ -178,9 +181,9 @@ describe('recovery', () => {
   });
 });
 
-describeEachDatabase('a password that no administrator knows', (dialect) => {
+describe('a password that no administrator knows', () => {
   it('comes from an invitation, which also verifies the address', async () => {
-    const { uaa, mail, admin, post, events } = await startWithMail(dialect);
+    const { uaa, mail, admin, post, events } = await startWithMail();
     await admin.users.add(TESTER, { username: 'ann', email: 'ann@example.com', invite: true });
     const { link } = await mail.next('ann@example.com');
     expect((await uaa.login('ann')).status).toBe(400);
@@ -195,7 +198,7 @@ describeEachDatabase('a password that no administrator knows', (dialect) => {
   });
 
   it('is demanded at the next login, before any session or token', async () => {
-    const { uaa, admin, addUser } = await startWithMail(dialect);
+    const { uaa, admin, addUser } = await startWithMail();
     await addUser('ann');
     const { refresh_token: refresh } = (await uaa.login('ann')).body;
     await admin.users.requirePasswordChange(TESTER, 'ann');

@@ -2,7 +2,7 @@ import { describeEachDatabase, describeWith, freePort, mockServer, times } from 
 import { decodeJwt, generateKeyPair } from 'jose';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { expectUsable, useChromium } from '../support/chromium.js';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { atLocalhost, pathOf, signedInAs } from '../support/factors.js';
 import { startWithMail } from '../support/mail.js';
 import { mockProvider } from '../support/mock-provider.js';
@@ -104,7 +104,7 @@ it('joins an account only when its owner links it, and never by an address or a 
   expect(pathOf(await intruder.visit(`${uaa.url}/account`))).toBe('/login');
   await provider.comeBack(browser, await act('link', 'acme'));
   expect(
-    (await runCommand(['user', 'unlink', 'ann', 'acme'], { env: { DATABASE_URL: uaa.db.url } })).code,
+    (await callCommand(['user', 'unlink', 'ann', 'acme'], { env: { DATABASE_URL: uaa.db.url } })).code,
   ).toBe(0);
   await signedInAs(uaa.url, 'ann', browser);
   expect(nameOn(await as({ sub: 'one' }))).not.toBe('ann');

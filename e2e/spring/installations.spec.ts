@@ -1,7 +1,7 @@
 import { runDoctor } from '@nest-uaa/auth-service';
 import { parseExactJson } from '@nest-uaa/protocol';
 import { describeWith } from '@nest-uaa/test-support';
-import { runCommand } from '../support/command.js';
+import { callCommand } from '../support/command.js';
 import { startUaa } from '../support/services.js';
 import { startValidator } from '../support/validator.js';
 import { CHECKER, INSTALLATIONS, restored } from './installations.js';
@@ -121,11 +121,11 @@ describeWith(
     expect(blockersIn(await runDoctor(env))).toEqual(['tokens-not-found']);
     await startUaa(db, env);
     expect(blockersIn(await runDoctor(env))).toEqual(['tokens-not-found']);
-    expect((await runCommand(['doctor', '--no-old-tokens'], { env })).code).toBe(0);
+    expect((await callCommand(['doctor', '--no-old-tokens'], { env })).code).toBe(0);
     const input = `Bearer ${tokensOf('password').access_token}\n`;
     const [without, within] = [
-      await runCommand(['doctor', '--token'], { env, input }),
-      await runCommand(['doctor', '--token'], { env: whole, input }),
+      await callCommand(['doctor', '--token'], { env, input }),
+      await callCommand(['doctor', '--token'], { env: whole, input }),
     ];
     expect(without).toMatchObject({ code: 1, stdout: expect.stringMatching(advice) });
     expect(within).toMatchObject({ code: 0, stdout: expect.stringContaining('of alice at client web') });

@@ -1,4 +1,4 @@
-import { describeEachDatabase, describeWith } from '@nest-uaa/test-support';
+import { describeWith } from '@nest-uaa/test-support';
 import { startHi, startUaa, type Uaa, type Variables } from '../support/services.js';
 import { DIFFERENCES, differencesFor, POSTPONED } from './differences.js';
 import { Player } from './player.js';
@@ -32,14 +32,14 @@ describeWith('recordings')("Spring's recorded exchanges", () => {
   // Without recordings there are no exchanges, and Jest refuses a block that has hooks but no tests.
   if (ALL.length === 0) return;
 
-  describeEachDatabase('replayed', (dialect) => {
+  describe('replayed', () => {
     const player = new Player();
     let uaa: Uaa;
     let originFor: (exchange: Exchange) => string;
 
     beforeAll(async () => {
       // In the demo, which takes the recorded password. The dump's clients come before its own.
-      uaa = await startUaa(dialect);
+      uaa = await startUaa();
       await uaa.db.run(dumpedRows('oauth_client_details').replaceAll('630720000', 'NULL'));
       const withJwt = await startUaa(uaa.db, { UAA_DEMO: 'false', UAA_TOKEN_FORMAT: 'jwt' });
       const hi = async (server: Uaa, env: Variables) => (await startHi(server.url, env, server.clock)).url;

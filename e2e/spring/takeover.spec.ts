@@ -13,7 +13,7 @@ import {
 import { Logger } from '@nestjs/common';
 import { decodeProtectedHeader, jwtVerify, SignJWT } from 'jose';
 import { administrationOf, TESTER } from '../support/admin.js';
-import { runCommand } from '../support/command.js';
+import { callCommand, runCommand } from '../support/command.js';
 import { proxyTo } from '../support/database-proxy.js';
 import { startGuard } from '../support/guard.js';
 import { PASSWORD, startHi, startUaa, type Uaa, withDemanded } from '../support/services.js';
@@ -107,7 +107,7 @@ describeWith('mysql', 'recordings')("Spring's real dump", () => {
       (await uaa.refresh(revoked.refresh_token)).status,
     ]).toEqual([400, 200]);
     for (const verb of ['disable', 'enable'])
-      await runCommand(['user', verb, 'alice'], { env: { DATABASE_URL: uaa.db.url } });
+      await callCommand(['user', verb, 'alice'], { env: { DATABASE_URL: uaa.db.url } });
     expect(await statuses(uaa, signedOut.access_token)).toEqual([400]);
   });
 
@@ -124,7 +124,7 @@ describeWith('mysql', 'recordings')("Spring's real dump", () => {
     const db = await restoredDump();
     const tables = await db.tables();
     const doctor = (...args: string[]) =>
-      runCommand(['doctor', ...args], { env: withDemanded({ DATABASE_URL: db.url }) });
+      callCommand(['doctor', ...args], { env: withDemanded({ DATABASE_URL: db.url }) });
     const healthy = await doctor('--json');
     const report = JSON.parse(healthy.stdout);
     expect([healthy.code, report.found]).toMatchObject([
@@ -319,9 +319,9 @@ describeWith('mysql')("an installation's own user tables", () => {
     expect((await uaa.login('off', 'wrong')).body.error_description).toBe('Bad credentials');
 
     const user = await uaa.newUser();
-    await runCommand(['user', 'grant', user.username, 'ROLE_X'], { env: uaa.env });
+    await callCommand(['user', 'grant', user.username, 'ROLE_X'], { env: uaa.env });
     expect((await uaa.check(user.access)).body.authorities).toEqual(['ROLE_X']);
-    await runCommand(['user', 'disable', user.username], { env: uaa.env });
+    await callCommand(['user', 'disable', user.username], { env: uaa.env });
     expect(
       await db.select(
         'SELECT LEFT(pwd, 12) AS pwd, active + 0 AS active, account_non_locked AS open FROM sys_user WHERE uid = 4',
@@ -338,7 +338,7 @@ describeWith('mysql')("an installation's own user tables", () => {
       CREATE TABLE authorities (username varchar(50) NOT NULL, authority varchar(50) NOT NULL)`);
     const uaa = await startUaa(db, { UAA_USER_TABLES: JDBC_USER_TABLES });
     const user = await uaa.newUser();
-    await runCommand(['user', 'grant', user.username, 'ROLE_X'], { env: uaa.env });
+    await callCommand(['user', 'grant', user.username, 'ROLE_X'], { env: uaa.env });
     expect((await uaa.check(user.access)).body.authorities).toEqual(['ROLE_X']);
   });
 });
@@ -437,7 +437,7 @@ describe('a JWT installation', () => {
 it('the doctor reports on an installation of ours, and makes no database where there is none', async () => {
   const uaa = await startUaa('sqlite', { UAA_TOKEN_FORMAT: 'jwt' });
   await uaa.newUser();
-  const { code, stdout } = await runCommand(['doctor'], { env: uaa.env });
+  const { code, stdout } = await callCommand(['doctor'], { env: uaa.env });
   expect(code).toBe(0);
   for (const expected of ['users: 1', 'UAA_DEMO is on']) expect(stdout).toContain(expected);
   expect(await runCommand(['doctor', '--json'])).toMatchObject({
