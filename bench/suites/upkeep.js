@@ -1,5 +1,5 @@
 // Long work on an installation with a million users: what it costs, and how long it keeps others waiting.
-import { randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import bcrypt from 'bcrypt';
@@ -14,16 +14,19 @@ const [USERS, TOKENS, CLIENTS] = [1_000_000, 500_000, 10_000];
 /** Seven rows for each user, one of them a login in the audit trail. */
 function populate(path) {
   const db = new Libsql(path);
+  const password = bcrypt.hashSync(PASSWORD, 4);
+  // With another mark each password would look changed in SQL, and reading a user would write.
+  const mark = hash('sha256', password, 'base64url').slice(0, 16);
   db.exec(`BEGIN;
     WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${USERS})
-      INSERT INTO user SELECT i, '${bcrypt.hashSync(PASSWORD, 4)}', 'user' || i FROM n;
+      INSERT INTO user SELECT i, '${password}', 'user' || i FROM n;
     INSERT INTO role VALUES (1, 'ROLE_USER');
     INSERT INTO user_role SELECT id, 1 FROM user;
-    INSERT INTO uaa_subject SELECT id, lower(hex(randomblob(18))), username, '' FROM user;
+    INSERT INTO uaa_subject SELECT id, lower(hex(randomblob(18))), username, '${mark}' FROM user;
     INSERT INTO uaa_username SELECT hex(randomblob(21)), id FROM user;
     INSERT INTO uaa_account (user_id, created_at) SELECT id, ${Date.now()} FROM user;
     INSERT INTO uaa_profile (user_id, username, password_mark, email, name)
-      SELECT id, username, '', username || '@example.com', 'Person Number ' || id FROM user;
+      SELECT id, username, '${mark}', username || '@example.com', 'Person Number ' || id FROM user;
     INSERT INTO uaa_audit (created_at, type, username) SELECT ${Date.now()} - (${USERS} - id) * 50, 'login', username FROM user;
     INSERT INTO oauth_client_details (client_id, client_secret, scope, authorized_grant_types, authorities)
       VALUES ('${CLIENT.id}', '${CLIENT.secret}', 'uaa.admin', 'client_credentials', 'ROLE_UAA_ADMIN');
@@ -56,7 +59,8 @@ async function onSqlite(url, folder) {
   const headers = { authorization: `Bearer ${(await grant()).access_token}` };
   const admin = (path, method) => async () => {
     const response = await fetch(`${uaa.url}/admin/${path}`, { method, headers });
-    if (!response.ok) throw new Error(`${path} answered ${response.status}`);
+    // A search may be stopped for its time.
+    if (!response.ok && response.status !== 422) throw new Error(`${path} answered ${response.status}`);
     await response.text();
   };
   const preflight = async () => {

@@ -48,7 +48,7 @@ describeWith('chromium')('the console and the account page', () => {
     await page.getByRole('searchbox').fill('lic');
     await press('Search');
     expect(await page.locator('tbody a').allInnerTexts()).toEqual(['alice']);
-    await press('Only the start of a username');
+    await press('Only the start of a username or address');
     expect(await page.innerText('main')).toContain('No user matches');
 
     await page.getByLabel('Username', { exact: true }).fill('carol');

@@ -1,6 +1,7 @@
-import { createDatabase, describeEachDatabase, eventually } from '@nest-uaa/test-support';
+import { createDatabase, describeEachDatabase } from '@nest-uaa/test-support';
 import { adminApi, administrationOf, TESTER } from '../support/admin.js';
 import { PASSWORD, startUaa } from '../support/services.js';
+import { UserAgent } from '../support/user-agent.js';
 
 describeEachDatabase('a search for part of a name', (dialect) => {
   it.each(['our table', 'adopted columns'])('finds usernames, addresses and names in %s', async (place) => {
@@ -34,62 +35,40 @@ describeEachDatabase('a search for part of a name', (dialect) => {
       [],
     ]);
     expect(await found('joanna example.com')).toEqual(['u1']);
-    for (const query of ['a&search=a', 'a+b+c+d+e+f'])
+    const byEmail = async (start: string) => (await api('GET', `users?email=${start}`)).body.items;
+    expect(await Promise.all(['j.sm', 'j.smith@EXAMPLE.com', 'smith', 'j_'].map(byEmail))).toMatchObject([
+      [{ username: 'u1' }],
+      [{ username: 'u1' }],
+      [],
+      [],
+    ]);
+    for (const query of ['a&search=a', 'a&email=a', 'a+b+c+d+e+f'])
       expect((await api('GET', `users?contains=${query}`)).status).toBe(400);
   });
 });
 
-describeEachDatabase('a search among many users', (dialect) => {
-  const numbers = `(${Array.from({ length: 150 }, (_, n) => `SELECT ${n} AS n`).join(' UNION ALL ')})`;
-  const LAYOUTS = {
-    'counted ids': { table: dialect === 'postgres' ? '"user"' : 'user', schema: '' },
-    'names as ids': {
-      table: 'users',
-      schema: `CREATE TABLE users (username varchar(50) PRIMARY KEY, password varchar(99), enabled boolean DEFAULT true);
-        CREATE TABLE authorities (username varchar(50), authority varchar(50))`,
-    },
-  };
-
-  it.each(Object.entries(LAYOUTS))('keeps up with changes, with %s', async (_layout, { table, schema }) => {
-    const db = await createDatabase(dialect);
-    if (schema) await db.run(schema);
-    const uaa = await startUaa(db);
-    await db.run(`INSERT INTO ${table} (username, password)
-      SELECT CONCAT('member', 100000 + a.n * 150 + b.n), 'x' FROM ${numbers} a, ${numbers} b`);
+describeEachDatabase('a search that takes too long', (dialect) => {
+  it('is stopped by the database, and says how to narrow it', async () => {
+    const uaa = await startUaa(dialect);
     const [{ users }, api] = [await administrationOf(uaa), await adminApi(uaa)];
-    await users.add(TESTER, { username: 'u1', name: 'Zoë Goldsmith', password: PASSWORD });
-    const found = async (text: string) =>
-      (await api('GET', `users?contains=${encodeURIComponent(text)}`)).body.items.map(
-        ({ username }) => username,
-      );
-    const rename = (from: string, to: string) =>
-      db.run(`UPDATE ${table} SET username = '${to}' WHERE username = '${from}'`);
-
-    // Only the index overlooks a name from SQL, so this waits until searches go through it.
-    let [tries, edited] = [0, ''];
-    await eventually(async () => {
-      const name = `member${100_100 + ((tries++ * 1250) % 22_001)}`;
-      await rename(name, (edited = `${name}smith`));
-      const names = await found('smith');
-      if (names.length > 1) await rename(edited, name);
-      expect(names).toEqual(['u1']);
-    });
-    expect(await found(edited.slice(-8))).toEqual([edited]);
-    // The first and the last of a block, and of all.
-    for (const number of [100_000, 100_249, 100_250, 122_499])
-      expect(await found(`R${number}`)).toEqual([`member${number}`]);
-    expect([await found('zoë GOLD'), await found('nobody'), (await found('ember')).length]).toEqual([
-      ['u1'],
-      [],
-      50,
+    await users.add(TESTER, { username: 'admin', password: PASSWORD, email: 'ann@example.com' }, [
+      'ROLE_UAA_ADMIN',
     ]);
+    const browser = new UserAgent();
+    await browser.complete(`${uaa.url}/console/users`, 'admin');
+    // Ten billion more profiles, which only a scan has to read.
+    const numbers = Array.from({ length: 100 }, (_, n) => `('${n}')`).join();
+    await uaa.db.run(`ALTER TABLE uaa_profile RENAME TO profiles;
+      CREATE TABLE n AS SELECT name AS n FROM profiles WHERE 1 = 0; INSERT INTO n VALUES ${numbers};
+      CREATE VIEW uaa_profile AS SELECT * FROM profiles UNION ALL
+      SELECT NULL, NULL, NULL, NULL, CONCAT(a.n, b.n, c.n, d.n, e.n), NULL, NULL, NULL, NULL, NULL
+      FROM n a, n b, n c, n d, n e`);
 
-    await db.run(`INSERT INTO ${table} (username, password) VALUES ('zsmith', 'x')`);
-    await users.add(TESTER, { username: 'asmith', password: PASSWORD });
-    await users.editProfile(TESTER, 'member111111', { email: 'jane.smith@example.com' });
-    await users.editProfile(TESTER, 'u1', { name: 'Zoë Gold' });
-    await eventually(async () => expect(await found('smith')).toEqual(['asmith', 'member111111', 'zsmith']));
-    uaa.clock.advance(15 * 60 + 1);
-    expect(await found('smith')).toContain(edited);
+    expect(await api('GET', 'users?contains=example')).toMatchObject({
+      status: 422,
+      body: { error: 'search_too_slow', error_description: expect.stringContaining('?email=') },
+    });
+    const { text } = await browser.call(`${uaa.url}/console/users?search=ann`);
+    expect(text).toMatch(/took too long[^]*ann@example.com/);
   });
 });

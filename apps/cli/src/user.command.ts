@@ -51,12 +51,19 @@ function addQueries(user: Command): void {
         'after',
       ),
     )
-    .action((prefix: string | undefined, options: ListOptions & { contains?: string }) =>
+    .addOption(
+      new Option('--email <start>', 'find the start of an email instead').conflicts(['after', 'contains']),
+    )
+    .action((prefix: string | undefined, options: ListOptions & { contains?: string; email?: string }) =>
       withAdministration(async ({ directory }) => {
-        const { contains, limit } = options;
-        if (contains && prefix)
-          throw new OperatorError('A prefix does not go with --contains', 'Give one of them');
-        const page = await (contains ? directory.find(contains, limit) : directory.search(prefix, options));
+        const { contains, email: start, limit } = options;
+        if ((contains ?? start) && prefix)
+          throw new OperatorError('A prefix does not go with --contains or --email', 'Give one of them');
+        const page = await (start
+          ? directory.withEmail(start, limit)
+          : contains
+            ? directory.find(contains, limit)
+            : directory.search(prefix, options));
         const more = page.items.some(({ email }) => email !== null) ? (['email'] as const) : [];
         printPage(options, page, ['id', 'username', 'enabled', 'roles', ...more]);
       }),

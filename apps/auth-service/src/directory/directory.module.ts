@@ -24,9 +24,7 @@ import { IdentityGrants } from './identities/identity-grants.js';
 import { IdentityStore } from './identities/identity.store.js';
 import { ProfileColumns } from './profiles/profile-columns.js';
 import { ProfileStore } from './profiles/profile.store.js';
-import { SearchIndex } from './search/search-index.js';
-import { UserSearch } from './search/user-search.js';
-import { UserTextStore } from './search/user-text.store.js';
+import { UserSearchStore } from './profiles/user-search.store.js';
 import type { DirectorySettings } from './settings/directory-settings.js';
 import { AccountStore } from './users/account.store.js';
 import { EarlierUsers } from './users/earlier-users.js';
@@ -60,9 +58,7 @@ const providers = [
   Administrators,
   AccountStore,
   ProfileStore,
-  UserTextStore,
-  SearchIndex,
-  UserSearch,
+  UserSearchStore,
   GroupStore,
   GroupsService,
   PasswordRules,

@@ -1,8 +1,6 @@
 import { Module } from '@nestjs/common';
-import { ChangeFeed } from '../core/changes/change-feed.js';
 import { ChangeFeedModule } from '../core/changes/change-feed.module.js';
 import { DirectoryModule } from '../directory/directory.module.js';
-import { SearchIndex } from '../directory/search/search-index.js';
 import { ApprovalCleaner } from '../oauth/consent/approval-cleaner.js';
 import { SignInModule } from '../sign-in/sign-in.module.js';
 import { TokensModule } from '../tokens/tokens.module.js';
@@ -60,8 +58,4 @@ import { ConsoleImportController } from './console/import.controller.js';
   ],
   exports: [Upgrade],
 })
-export class ManageModule {
-  constructor(index: SearchIndex, feed: ChangeFeed) {
-    index.follow(feed.changes);
-  }
-}
+export class ManageModule {}

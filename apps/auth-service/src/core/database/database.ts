@@ -54,6 +54,9 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
   /** Commits one INSERT in one trip. It fails as `locked` rather than wait for a row of `Dialect.countHeld`. */
   abstract insertAtOnce(insert: Statement): Promise<unknown>;
 
+  /** For a SELECT that the database itself stops after so long. It then fails as `too-slow`. */
+  abstract selectWithin<Row>(limitMs: number, query: Statement): Promise<Row[]>;
+
   /** For a query over a whole table: it may take as long as it needs, and its rows are not held in memory. */
   abstract stream<Row>(sql: string, values?: readonly SqlValue[]): AsyncIterable<Row>;
 

@@ -3,6 +3,7 @@ import type { SchemaWork } from '../database/database.js';
 import type { ConnectionPool } from '../servers/connection-pool.js';
 import { ServerDatabase, type ServerOptions } from '../servers/server-database.js';
 import { DatabaseError } from '../sql/database-error.js';
+import type { Statement } from '../sql/sql.js';
 import { mysqlCatalog } from './mysql-catalog.js';
 import type { MysqlConnection } from './mysql-connection.js';
 import { MYSQL } from './mysql-dialect.js';
@@ -20,6 +21,12 @@ export class MysqlDatabase extends ServerDatabase<MysqlConnection> {
       open: openMysql,
       typeOrmOver: (pool) => ({ type: 'mysql', database: options.target.database, driver: driverOver(pool) }),
     });
+  }
+
+  /** Only MariaDB reads the first comment, and only MySQL needs the second. */
+  selectWithin<Row>(limitMs: number, { sql, values }: Statement): Promise<Row[]> {
+    const limited = `/*M! SET STATEMENT max_statement_time = ${limitMs / 1000} FOR */ SELECT /*+ MAX_EXECUTION_TIME(${limitMs}) */`;
+    return this.select<Row>(sql.replace(/^SELECT/, limited), values);
   }
 
   withSchemaLock(work: SchemaWork): Promise<void> {

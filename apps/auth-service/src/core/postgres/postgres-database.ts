@@ -3,6 +3,7 @@ import { Batcher } from '@nest-uaa/platform';
 import type { SchemaWork } from '../database/database.js';
 import type { ConnectionPool } from '../servers/connection-pool.js';
 import { ServerDatabase, type ServerOptions } from '../servers/server-database.js';
+import type { Statement } from '../sql/sql.js';
 import { openPostgres } from './open-postgres.js';
 import { postgresCatalog } from './postgres-catalog.js';
 import type { PostgresConnection } from './postgres-connection.js';
@@ -31,6 +32,13 @@ export class PostgresDatabase extends ServerDatabase<PostgresConnection> {
         nativeDriver: false,
         installExtensions: false,
       }),
+    });
+  }
+
+  selectWithin<Row>(limitMs: number, { sql, values }: Statement): Promise<Row[]> {
+    return this.transaction(async (transaction) => {
+      await transaction.execute(`SET LOCAL statement_timeout = ${limitMs}`);
+      return transaction.select<Row>(sql, values);
     });
   }
 

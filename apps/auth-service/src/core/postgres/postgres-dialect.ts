@@ -43,4 +43,13 @@ export const POSTGRES: Dialect = {
   },
   joined: (...texts) => `(${texts.join(' || ')})`,
   anyCase: (expression) => (expression === '?' ? 'lower(?)' : `lower(CAST(${expression} AS text))`),
+  // An index with text_pattern_ops is walked only by its own operators.
+  anyCaseOrder(column) {
+    const folded = POSTGRES.anyCase(column);
+    const sql = `${folded} ~>=~ lower(?) AND (${folded} <> lower(?) OR ${column} > ?)`;
+    return {
+      by: `${folded} USING ~<~, ${column}`,
+      after: (value) => ({ sql, values: [value, value, value] }),
+    };
+  },
 };

@@ -27,10 +27,15 @@ const FAILURES = {
   corrupt: /^SQLITE_(CORRUPT|NOTADB)/,
   /** PostgreSQL cannot compare two columns, for their types or collations. */
   mismatch: /^PG_(42883|42P22)$/,
+  /** The database has stopped a statement at its time limit. */
+  'too-slow': /^(ER_(QUERY|STATEMENT)_TIMEOUT|SQLITE_INTERRUPT|PG_57014)$/,
   'no-table': /^(ER_NO_SUCH_TABLE|PG_42P01)$/,
 };
 
 export type Failure = keyof typeof FAILURES | 'outage';
+
+/** mysql2 has names only for MySQL's errors. */
+const MARIADB_CODES: Readonly<Record<number, string>> = { 1969: 'ER_STATEMENT_TIMEOUT' };
 
 const QUOTES_DATA =
   /^(ER_(PARSE_ERROR|DUP_ENTRY|TRUNCATED_WRONG_VALUE\w*|IMPOSSIBLE_STRING_CONVERSION)|PG_(22...|42601))$/;
@@ -57,7 +62,12 @@ export class DatabaseError extends OAuthError {
     if (error instanceof DatabaseError) return error;
     // TypeORM's error holds the statement and its values.
     if (error instanceof QueryFailedError) return DatabaseError.from(error.driverError);
-    const { code = 'UNKNOWN', message, severity } = error as NodeJS.ErrnoException & { severity?: string };
+    const {
+      errno,
+      message,
+      severity,
+      code = MARIADB_CODES[errno ?? 0] ?? 'UNKNOWN',
+    } = error as NodeJS.ErrnoException & { severity?: string };
     const driverCode = severity ? `PG_${code}` : code;
     return new DatabaseError(driverCode, QUOTES_DATA.test(driverCode) || !message ? driverCode : message);
   }

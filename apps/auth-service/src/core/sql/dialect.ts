@@ -1,4 +1,5 @@
 import type { Column } from './catalog.js';
+import type { Statement } from './sql.js';
 
 export type DialectName = 'mysql' | 'postgres' | 'sqlite';
 
@@ -43,4 +44,6 @@ export interface Dialect {
   joined(...texts: string[]): string;
   /** For both sides of a comparison that should ignore case. Where the column's collation does that, it is left alone. */
   anyCase(expression: string): string;
+  /** The order of the index for `anyCase`, and the rows that follow a value in it. Absent where the column's own order is that. */
+  anyCaseOrder?(column: string): { readonly by: string; readonly after: (value: string) => Statement };
 }

@@ -68,7 +68,8 @@ export function pageOf<Item>(
   return pageFrom(rest, limit, keyOf);
 }
 
-function pageFrom<Item>(items: Item[], limit: number, keyOf: (item: Item) => string): Page<Item> {
+/** From one item more than the limit. */
+export function pageFrom<Item>(items: Item[], limit: number, keyOf: (item: Item) => string): Page<Item> {
   const last = items.length > limit ? items[limit - 1] : undefined;
   return { items: items.slice(0, limit), next: last === undefined ? null : keyOf(last) };
 }

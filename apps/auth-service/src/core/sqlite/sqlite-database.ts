@@ -82,6 +82,10 @@ export class SqliteDatabase extends Database<SqliteConnection> {
     return this.execute(sql, values);
   }
 
+  selectWithin<Row>(limitMs: number, { sql, values }: Statement): Promise<Row[]> {
+    return this.readers?.select<Row>(sql, values, limitMs) ?? this.select<Row>(sql, values);
+  }
+
   async *stream<Row>(sql: string, values?: readonly SqlValue[]): AsyncIterable<Row> {
     yield* this.readers?.stream<Row>(sql, values) ?? (await this.select<Row>(sql, values));
   }

@@ -6,6 +6,7 @@ import { pacedRows, type Row } from './sqlite-rows.js';
 
 /** These wait on another thread, and only while a log is being recovered. */
 const BUSY_TIMEOUT_MS = 1000;
+const INTERRUPT_AGAIN_MS = 20;
 
 /** libsql declares no type for it. */
 interface AsyncStatement {
@@ -21,16 +22,26 @@ export class SqliteReaders implements Reader {
 
   constructor(private readonly path: string) {}
 
-  async select<Selected>(sql: string, values?: readonly SqlValue[]): Promise<Selected[]> {
+  async select<Selected>(sql: string, values?: readonly SqlValue[], limitMs?: number): Promise<Selected[]> {
     const rows: Selected[] = [];
-    for await (const row of this.stream<Selected>(sql, values)) rows.push(row);
+    for await (const row of this.stream<Selected>(sql, values, limitMs)) rows.push(row);
     return rows;
   }
 
-  async *stream<Streamed>(sql: string, values: readonly SqlValue[] = []): AsyncIterable<Streamed> {
+  async *stream<Streamed>(
+    sql: string,
+    values: readonly SqlValue[] = [],
+    limitMs?: number,
+  ): AsyncIterable<Streamed> {
     if (this.isClosed) throw new DatabaseError('SQLITE_MISUSE', 'the database is closed');
     const reader = this.idle.pop() ?? new AsyncLibsql(this.path, { timeout: BUSY_TIMEOUT_MS });
     let isReadToEnd = false;
+    // SQLite ignores an interrupt that comes while the statement still waits for a thread.
+    const stop = (): void => {
+      reader.interrupt();
+      timer = setTimeout(stop, INTERRUPT_AGAIN_MS);
+    };
+    let timer = limitMs === undefined ? undefined : setTimeout(stop, limitMs);
     try {
       await reader.exec('PRAGMA query_only = ON; PRAGMA temp_store = FILE');
       // libsql leaves the event loop only for the first row, so all the work must come before that row.
@@ -41,6 +52,7 @@ export class SqliteReaders implements Reader {
     } catch (error) {
       throw DatabaseError.from(error);
     } finally {
+      clearTimeout(timer);
       if (isReadToEnd) this.keep(reader);
       else reader.close();
     }

@@ -78,6 +78,12 @@ export class ProfileColumns {
     );
   }
 
+  /** Quoted. */
+  get ofEmail(): string | undefined {
+    const column = this.places.find(({ field }) => field === 'email')?.column;
+    return column && quoted(column.exactName);
+  }
+
   holds(name: TextField | 'emailVerified'): boolean {
     return this.places.some(({ field }) => field === name);
   }

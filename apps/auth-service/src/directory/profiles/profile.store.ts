@@ -8,7 +8,7 @@ import { deleteIn, findIn, insertAll } from '../../core/sql/repositories.js';
 import { insertRows, type Sql } from '../../core/sql/sql.js';
 import { isRowOf, markColumns } from '../users/marked-rows.js';
 import { refusedField } from '../users/user-fields.js';
-import { type User, userTag } from '../users/user.js';
+import type { User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { storedEmailKey } from './profile-fields.js';
 import {
@@ -114,8 +114,6 @@ export class ProfileStore {
     if (!(wasVerified && this.columns.holds('emailVerified')))
       await this.claim(change, [{ user, profile: after }]);
     await this.columns.write(change, user.id, before, after);
-    // For each replica's search index.
-    change.announce([userTag(user.id)]);
   }
 
   private async claim(change: Change, holders: readonly { user: User; profile: Profile }[]): Promise<void> {

@@ -1,12 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../core/database/database.js';
 import { textOf } from '../../core/sql/catalog.js';
-import { type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
+import { mapPage, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
 import { selectIn } from '../../core/sql/sql.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import type { User } from './user.js';
 import { UserTables } from './user-tables.js';
-import { UserStore } from './user.store.js';
 
 /** For a pattern with `ESCAPE '!'`. */
 export function likeText(text: string): string {
@@ -18,31 +17,21 @@ export class UserListingStore {
   constructor(
     private readonly database: Database,
     private readonly tables: UserTables,
-    private readonly users: UserStore,
   ) {}
 
-  /** By the start of the name, which the table's own index can find among millions. */
-  async search(prefix: string | undefined, request: PageRequest): Promise<Page<User>> {
-    const key = this.tables.sql('{user.username}');
-    const { dialect } = this.database;
-    const { items, next } = await selectPage<{ id: unknown; name: unknown }>(
-      prefix ? this.database.forLongQueries : this.database,
+  /** Ids, in the order of the names. */
+  async page(request: PageRequest): Promise<Page<string>> {
+    const page = await selectPage<{ id: unknown; name: unknown }>(
+      this.database,
       {
         select: this.tables.sql('SELECT {user.id} AS id, {user.username} AS name FROM {user}'),
-        filters: [
-          [
-            `${dialect.anyCase(key)} LIKE ${dialect.anyCase('?')} ESCAPE '!'`,
-            prefix ? `${likeText(prefix)}%` : undefined,
-          ],
-        ],
-        key,
+        filters: [],
+        key: this.tables.sql('{user.username}'),
         keyOf: ({ name }) => textOf(name),
       },
       request,
     );
-    const ids = items.map(({ id }) => this.tables.userId.idFrom(id));
-    const users = await this.users.findMany(ids);
-    return { items: ids.flatMap((id) => users.get(id) ?? []), next };
+    return mapPage(page, ({ id }) => this.tables.userId.idFrom(id));
   }
 
   /** Every user, in the order of their ids, a batch at a time. It reads no subjects, and so writes none. */

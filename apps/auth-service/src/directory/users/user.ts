@@ -91,11 +91,6 @@ export function userTag(id: string): string {
   return `u:${encodeURIComponent(id.toWellFormed())}`;
 }
 
-/** The reverse of `userTag`. Nothing for a tag of another kind. */
-export function userIdIn(tag: string): string | undefined {
-  return tag.startsWith('u:') ? decodeURIComponent(tag.slice(2)) : undefined;
-}
-
 export function authoritiesOf(user: User): string[] {
   return user.roles.map(({ name }) => name);
 }

@@ -22,6 +22,10 @@ import { AdminController, CurrentActor, Operation } from './operation.js';
 const searchQuery = pageQuery.extend({
   search: plainText.optional().describe('The start of the username, or a whole verified email'),
   subject: plainText.optional().describe('In place of search: the `sub` of one user'),
+  email: plainText
+    .min(1)
+    .optional()
+    .describe('In place of search: the start of an email, verified or not. The answer has one page'),
   contains: plainText
     .trim()
     .min(1)
@@ -56,16 +60,13 @@ export class AdminUsersController {
 
   @Operation('GET', 'users', 'Search users', { query: searchQuery, answer: pageView(userSummary) })
   search(@Query() input: unknown): Promise<Page<UserSummary>> {
-    const query = parsed(searchQuery, input);
-    if (query.subject !== undefined) {
-      if ((query.search ?? query.contains ?? query.after) !== undefined)
-        throw invalidRequest('subject goes with none of search, contains and after');
-      return this.directory.withSubject(query.subject);
-    }
-    if (query.contains === undefined) return this.directory.search(query.search, query);
-    if ((query.search ?? query.after) !== undefined)
-      throw invalidRequest('contains goes with neither search nor after');
-    return this.directory.find(query.contains, query.limit);
+    const { search, subject, email, contains, after, limit } = parsed(searchQuery, input);
+    if ([search ?? after, subject, email, contains].filter((each) => each !== undefined).length > 1)
+      throw invalidRequest('subject, email and contains go with neither each other, search nor after');
+    if (subject !== undefined) return this.directory.withSubject(subject);
+    if (email !== undefined) return this.directory.withEmail(email, limit);
+    if (contains !== undefined) return this.directory.find(contains, limit);
+    return this.directory.search(search, { after, limit });
   }
 
   @Operation('POST', 'users', 'Add a user', { body: newUser, answer: userSummary, status: 201 })

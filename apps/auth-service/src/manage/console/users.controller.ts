@@ -1,7 +1,9 @@
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { MailQueue } from '../../core/mail/mail-queue.js';
+import type { Page } from '../../core/sql/paging.js';
 import { UsersService } from '../../directory/accounts/users.service.js';
+import { SearchTooSlow } from '../../directory/profiles/user-search.store.js';
 import { PageController } from '../../sign-in/pages/page-controller.js';
 import { UserDirectory } from '../admin/user-directory.js';
 import type { UserSummary } from '../admin/views.js';
@@ -35,17 +37,19 @@ export class ConsoleUsersController {
       template: 'console-users',
       view: async (visit) => {
         const typed = visit.parameters.pick(['search', 'username', 'email', 'mustChange']);
-        const text = typed.search?.trim();
-        const isByPart = text && visit.parameters.get('prefix') === undefined;
-        const page = await (isByPart
-          ? this.directory.find(text, MAX_FOUND)
-          : this.directory.search(text, pageRequest(visit)));
+        const { page, wasStopped } = await this.found(visit, typed.search?.trim());
         return {
           title: 'Users',
           mayBeMore: page.items.length === MAX_FOUND,
+          wasStopped,
           typed,
           isMailOn: this.mail.isOn,
-          users: this.views.table(visit, page, columns, 'No user matches.'),
+          users: this.views.table(
+            visit,
+            page,
+            columns,
+            wasStopped ? 'No username or address starts with that.' : 'No user matches.',
+          ),
         };
       },
       actions: {
@@ -53,6 +57,23 @@ export class ConsoleUsersController {
         invite: (visit) => this.add(visit, true),
       },
     });
+  }
+
+  /** A search for a part that takes too long gives way to one by the start, and the page says so. */
+  private async found(visit: Visit, text = ''): Promise<{ page: Page<UserSummary>; wasStopped: boolean }> {
+    const isByPart = text !== '' && visit.parameters.get('prefix') === undefined;
+    try {
+      if (isByPart) return { page: await this.directory.find(text, MAX_FOUND), wasStopped: false };
+    } catch (error) {
+      if (!(error instanceof SearchTooSlow)) throw error;
+    }
+    const request = pageRequest(visit);
+    const byName = await this.directory.search(text, request);
+    const isByName = text === '' || byName.items.length > 0 || request.after !== undefined;
+    return {
+      page: isByName ? byName : await this.directory.withEmail(text, MAX_FOUND),
+      wasStopped: isByPart,
+    };
   }
 
   private async add({ actor, parameters }: Visit, invite: boolean): Promise<Outcome> {
