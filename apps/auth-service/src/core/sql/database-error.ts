@@ -1,5 +1,6 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { QueryFailedError } from 'typeorm';
+import { phrase } from '../messages/phrase.js';
 
 /** The drivers' codes for each kind of failure. PostgreSQL's are its SQLSTATE behind `PG_`. */
 const FAILURES = {
@@ -42,15 +43,18 @@ const QUOTES_DATA =
 const REFUSES_EVERYONE =
   /ACCESS_DENIED|BAD_DB|BUSY|CON_COUNT|FULL|IOERR|KILLED|MISUSE|NO_SUCH_TABLE|OPTION_PREVENTS|READ_?ONLY|SHUTDOWN|USER_(CONN|LIMIT)|UNKNOWN_COM/;
 
+const NO_ANSWER = phrase('error.database');
+
 /** Unless a store handles it, a database failure reaches the caller as a 503. It keeps no SQL and no values. */
 export class DatabaseError extends OAuthError {
+  readonly phrase = NO_ANSWER;
   readonly failure: Failure;
 
   constructor(
     readonly driverCode: string,
     readonly reason: string,
   ) {
-    super(503, 'temporarily_unavailable', 'The database cannot answer right now', {
+    super(503, 'temporarily_unavailable', String(NO_ANSWER), {
       headers: { 'retry-after': '1' },
       cause: reason,
     });

@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PageRenderer } from '@nest-uaa/platform';
 import { temporaryFolder } from '@nest-uaa/test-support';
@@ -39,6 +39,24 @@ it.each(['de', 'es', 'fr', 'zh'])('%s has every key, with the same values and em
   const file = JSON.parse(readFileSync(join(APP, `pages/messages/${tag}.json`), 'utf8'));
   expect(Object.entries<string>(file).map(([key, text]) => shape([key, Message.icu(text, tag)]))).toEqual(
     [...ENGLISH].map(shape),
+  );
+});
+
+it('uses every key, and no other', () => {
+  const sources = ['src', 'pages']
+    .flatMap((folder) =>
+      readdirSync(join(APP, folder), { recursive: true }).map((name) => join(folder, name)),
+    )
+    .filter((path) => /(?<!\.spec)\.(ts|mustache)$/.test(path))
+    .map((path) => readFileSync(join(APP, path), 'utf8'))
+    .join();
+  const named = [
+    /\{\{#t\}\}(\w.*?)\{\{\/t\}\}/g,
+    /\b(?:phrase\(|refusedField\(|translatable\([^;]*?,\s*|(?:subject|lead|action|note): )'(\w+\.\w+)'/g,
+  ].flatMap((pattern) => [...sources.matchAll(pattern)].map(([, key]) => key));
+  expect(named.filter((key) => !ENGLISH.has(key))).toEqual([]);
+  expect([...ENGLISH.keys()].filter((key) => !named.includes(key) && !sources.includes(`'${key}'`))).toEqual(
+    [],
   );
 });
 
