@@ -26,13 +26,15 @@ export function seededPauses(seed: number) {
 export function pauseStatements(server: Server, pause: () => Promise<void>) {
   const database = providerOf(server, 'Database');
   const withConnection = database.withConnection.bind(database);
-  const paused = (connection) =>
-    new Proxy(connection, {
-      get: (target, name: string) =>
-        ['send', 'commit'].includes(name)
-          ? (...args) => pause().then(() => target[name](...args))
-          : target[name],
+  const paused = (connection) => {
+    const link = new Proxy(connection.link, {
+      get: (target, name) => (name === 'commit' ? () => pause().then(() => target.commit()) : target[name]),
     });
+    return Object.assign(Object.create(connection), {
+      link,
+      withRunner: (work) => pause().then(() => connection.withRunner(work)),
+    });
+  };
   database.withConnection = (work, options) =>
     withConnection((connection) => work(paused(connection)), options);
 }

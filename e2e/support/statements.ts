@@ -15,6 +15,8 @@ export function statementCounter(uaa: Uaa) {
   return async (work: () => Promise<unknown>) => {
     const running = { count: 0 };
     await counts.run(running, work).finally(() => counts.disable());
+    // Otherwise any upper limit would hold once the pauses no longer reach the statements.
+    expect(running.count).toBeGreaterThan(0);
     return running.count;
   };
 }
