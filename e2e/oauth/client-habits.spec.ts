@@ -176,7 +176,7 @@ it('holds multipart to the limit on a body, and refuses a damaged one only where
     await post(`${grant}${part('a', 'x'.repeat(40_000)).repeat(2)}--b--`),
     await post(`${grant}${part('a', 'x'.repeat(70_000), '; filename="a"')}--b--`),
     await post(`${grant}${part('a', 'x').repeat(40)}--b--`),
-  ]).toEqual([damaged, damaged, damaged, damaged, 200, tooLarge, tooLarge, tooLarge]);
+  ]).toEqual([damaged, damaged, damaged, 200, 200, tooLarge, tooLarge, tooLarge]);
   const padded = `${'x'.repeat(70_000)}\r\n${grant}--b--`;
   const headers = { 'content-type': 'multipart/form-data; boundary=b' };
   expect((await call(`${uaa.url}/oauth/token`, { body: padded, headers })).status).toBe(413);

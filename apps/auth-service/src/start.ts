@@ -46,7 +46,7 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
         errorPage: (app) => (reply, error) => app.get(Pages).sendUnrouted(reply, error),
         configure: async (fastify, app) => {
           await configureHttp(fastify, app, settings);
-          await acceptMultipart(fastify);
+          acceptMultipart(fastify);
           allowUpload(fastify, settings.contextPath);
           app
             .get(Metrics)
