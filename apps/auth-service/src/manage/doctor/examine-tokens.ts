@@ -16,7 +16,7 @@ import { SPRING_TABLES, SpringTablesStore } from '../../spring/jdbc/spring-table
 import { whyNoTokens } from '../../spring/redis/redis-index.js';
 import type { SpringRedis } from '../../spring/redis/spring-redis.js';
 import { RESERVED, without } from '../../tokens/extension/reserved-names.js';
-import { isSignedBy } from '../../tokens/keys/jwt-codec.js';
+import { claimsSignedBy } from '../../tokens/keys/jwt-codec.js';
 import { hasKey, type Installation } from './installation.js';
 import type { Notes } from './report.js';
 import { finderIn } from './user-finder.js';
@@ -129,7 +129,7 @@ export class TokenExaminer {
     this.seen.live++;
     for (const loss of token.lostClaims)
       this.notes.add('warning', 'lost-field', `A field of Spring's tokens will not carry over, ${loss}`);
-    if (token.alias && ++this.seen.jwts <= MAX_SIGNATURES_TO_CHECK && isSignedBy(keys, token.value))
+    if (token.alias && ++this.seen.jwts <= MAX_SIGNATURES_TO_CHECK && claimsSignedBy(keys, token.value))
       this.seen.signedJwts++;
     if (!clients.has(clientId))
       this.notes.add(

@@ -65,7 +65,7 @@ async function locate(value: string, { database, redis, keys, settings }: Instal
   if (tokenIdOf(value) !== undefined) throw new WouldFail("it is one of ours; give one of Spring's");
   if (foreignTokenIdOf(value) === undefined)
     throw new WouldFail('standard input holds no token; pipe in only its text, on one line');
-  const signed = await claimsSignedBy(keys, value);
+  const signed = claimsSignedBy(keys, value);
   const fromJwt = signed && !settings.springStoresJwts ? tokenFromJwt(signed) : undefined;
   if (fromJwt) return { token: fromJwt, where: 'signed by the key that is given' };
 

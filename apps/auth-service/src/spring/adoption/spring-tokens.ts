@@ -65,9 +65,7 @@ export class SpringTokens implements ForeignTokenSource {
   }
 
   async adopt(value: string, id: string, kinds: readonly SpringKind[]): Promise<boolean> {
-    const claims = this.settings.springStoresJwts
-      ? undefined
-      : await this.codec.claimsSignedBySuppliedKey(value);
+    const claims = this.settings.springStoresJwts ? undefined : this.codec.claimsSignedBySuppliedKey(value);
     const fromJwt = claims && tokenFromJwt(claims);
     if (fromJwt) return kinds.includes(fromJwt.kind) && this.storeJwt(fromJwt, id);
 

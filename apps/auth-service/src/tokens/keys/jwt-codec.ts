@@ -3,7 +3,7 @@ import { Batcher } from '@nest-uaa/platform';
 import { exactJson, parseExactJson } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
-import { base64url, CompactSign, compactVerify, decodeJwt } from 'jose';
+import { CompactSign, decodeJwt } from 'jose';
 import pLimit from 'p-limit';
 import { KeyRing } from './key-ring.js';
 import { isWeak, type PublicKey, type SigningKey } from './signing-key.js';
@@ -56,43 +56,30 @@ export class JwtCodec {
   }
 
   /** Only a key that the operator brought can have been Spring's. */
-  claimsSignedBySuppliedKey(token: string): Promise<Claims | undefined> {
+  claimsSignedBySuppliedKey(token: string): Claims | undefined {
     return claimsSignedBy(this.supplied, token);
   }
 }
 
 /** By default under the supplied keys alone. By @nestjs/jwt, since jose refuses Spring's short keys. */
-export function isSignedBy(
+export function claimsSignedBy(
   { pair, others, secret }: SuppliedKeys,
   token: string,
   publicKeys: readonly PublicKey[] = [...(pair ? [pair] : []), ...others],
-): boolean {
-  if (!unverifiedClaims(token)) return false;
+): Claims | undefined {
+  if (!unverifiedClaims(token)) return undefined;
   const candidates = [
     ...(secret ? [{ algorithm: secret.algorithm, publicKey: secret.privateKey }] : []),
     ...publicKeys,
   ];
-  return candidates.some(({ algorithm, publicKey }) => {
+  for (const { algorithm, publicKey } of candidates) {
     try {
       JWT.verify(token, { secret: publicKey, algorithms: [algorithm], ignoreExpiration: true });
-      return true;
+      // The library's own answer has rounded the long numbers.
+      return parseExactJson(Buffer.from(token.split('.')[1] ?? '', 'base64url').toString()) as Claims;
     } catch {
-      return false;
+      // Not this key.
     }
-  });
-}
-
-export async function claimsSignedBy(
-  keys: SuppliedKeys,
-  token: string,
-  publicKeys?: readonly PublicKey[],
-): Promise<Claims | undefined> {
-  if (!isSignedBy(keys, token, publicKeys)) return undefined;
-  let claims: Claims | undefined;
-  // Both libraries round long numbers, but jose shows the token's parts to the function that it asks for a key.
-  await compactVerify(token, (_header, { payload }) => {
-    claims = parseExactJson(new TextDecoder().decode(base64url.decode(payload))) as Claims;
-    throw new Error('The signature is already checked');
-  }).catch(() => undefined);
-  return claims;
+  }
+  return undefined;
 }
