@@ -1,4 +1,4 @@
-import { existsSync, mkdtempSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -35,6 +35,7 @@ export function dataFolder() {
 }
 
 export function temporaryFolder(parent = tmpdir()) {
+  mkdirSync(parent, { recursive: true });
   const folder = mkdtempSync(join(parent, 'nest-uaa-'));
   later(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
