@@ -117,10 +117,7 @@ it('keeps apart the callers of requests that are checked at the same time', asyn
   const uaa = await startUaa();
   const guard = createGuard(optionsFor(uaa.url));
   later(() => guard.close());
-  // A predicate takes a request through Passport.
-  const url = await listen(
-    express().use(guard({ allow: () => true }), ({ caller }, response) => response.send(caller!.name)),
-  );
+  const url = await listen(express().use(guard(), ({ caller }, response) => response.send(caller!.name)));
   const names = ['ann', 'bob', 'cat'];
   for (const client_id of names) await uaa.addClient({ client_id, client_secret: 's' });
   const tokens = [...(await times(3, (index) => uaa.clientToken(`${names[index]}:s`))), 'unknown'];

@@ -1,5 +1,6 @@
 import { call, later } from '@nest-uaa/test-support';
 import { Body, Controller, Get, Post } from '@nestjs/common';
+import { PassportModule } from '@nestjs/passport';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
@@ -68,7 +69,11 @@ describe.each([
   let url: string;
   beforeAll(async () => {
     const module = await Test.createTestingModule({
-      imports: [ResourceServerModule.forRootAsync({ useFactory: async () => ({ resourceId: 'orders' }) })],
+      imports: [
+        // An app's own settings for Passport must not reach the guard.
+        { ...PassportModule.register({ defaultStrategy: 'local', property: 'account' }), global: true },
+        ResourceServerModule.forRootAsync({ useFactory: async () => ({ resourceId: 'orders' }) }),
+      ],
       controllers: [PlainController, StaffController, SeniorController, LobbyController, AnnexController],
     })
       .overrideProvider(TokenValidator)

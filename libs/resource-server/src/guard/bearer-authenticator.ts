@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
-import { AuthGuard, PassportStrategy } from '@nestjs/passport';
+import { Inject, Injectable, type OnApplicationShutdown, type Provider } from '@nestjs/common';
+import { AuthGuard, AuthModuleOptions, PassportStrategy } from '@nestjs/passport';
 import passport from 'passport';
 import { Strategy } from 'passport-http-bearer';
 import { type BearerRequest, nothingFound, NoTokenError, validateFound } from '../access/bearer-request.js';
@@ -8,17 +8,25 @@ import type { Caller } from '../caller.js';
 import { PlainContext } from '../nest/plain-context.js';
 import { TokenValidator } from '../validators/token-validator.js';
 
+/** Without these, Nest would give `AuthGuard` the options of the app's own `PassportModule`. */
+export const PASSPORT_OPTIONS: Provider = {
+  provide: AuthModuleOptions,
+  // Passport's strategies are global, so two apps in one process need a name each.
+  useFactory: () => ({ defaultStrategy: `nest-uaa-${randomUUID()}` }),
+};
+
 /** Finds the token with Passport (RFC 6750 §2) and turns it into a caller. */
 @Injectable()
 export class BearerAuthenticator extends AuthGuard() implements OnApplicationShutdown {
   private readonly strategyName: string;
 
-  constructor(@Inject(TokenValidator) private readonly validator: TokenValidator) {
-    // Passport's strategies are global, so two apps in one process need a name each.
-    const strategyName = `nest-uaa-${randomUUID()}`;
-    super({ defaultStrategy: strategyName });
-    this.strategyName = strategyName;
-    registerStrategy(strategyName, validator);
+  constructor(
+    @Inject(TokenValidator) validator: TokenValidator,
+    @Inject(AuthModuleOptions) options: { defaultStrategy: string },
+  ) {
+    super(options);
+    this.strategyName = options.defaultStrategy;
+    registerStrategy(this.strategyName, validator);
   }
 
   onApplicationShutdown(): void {
