@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { halvesOf } from '@nest-uaa/platform';
-import { DataSource, type DataSourceOptions } from 'typeorm';
+import { AbstractLogger, DataSource, type DataSourceOptions } from 'typeorm';
 import { ENTITIES } from '../entities/index.js';
 import { MIGRATION_OPTIONS } from '../migrations/index.js';
 import { failedWith } from '../sql/database-error.js';
@@ -24,6 +24,11 @@ export interface FileOwner {
 /** Makes the schema on that connection. `adapt` rewords a statement for a server that would refuse it as it is. */
 export type SchemaWork = (connection: Connection, adapt?: (statement: string) => string) => Promise<unknown>;
 
+/** TypeORM's own prints a failed migration to standard output, whatever its settings. */
+class SilentLogger extends AbstractLogger {
+  protected writeLog(): void {}
+}
+
 /** The only way to the database: it gives each transaction a connection of its own, and bounds every wait. */
 export abstract class Database<Link extends DriverConnection = DriverConnection> extends Sender {
   /** Whether every replica has this same database, and so its faults. */
@@ -38,7 +43,12 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
   ) {
     super({
       ...source,
-      dataSource: new DataSource({ ...options, ...MIGRATION_OPTIONS, entities: ENTITIES }),
+      dataSource: new DataSource({
+        ...options,
+        ...MIGRATION_OPTIONS,
+        entities: ENTITIES,
+        logger: new SilentLogger(),
+      }),
     });
   }
 

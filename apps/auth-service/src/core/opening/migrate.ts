@@ -2,6 +2,7 @@ import { MigrationExecutor } from 'typeorm';
 import type { Database } from '../database/database.js';
 import { LEDGER } from '../migrations/ledger.js';
 import type { SchemaContext } from '../migrations/sql-migration.js';
+import { failedWith } from '../sql/database-error.js';
 import type { Sql } from '../sql/sql.js';
 import { assertNotNewer, ensureLedger, includesAll, namesInLedger } from './ledger.store.js';
 
@@ -23,11 +24,17 @@ export async function migrate(
     // TypeORM looks for it in one schema alone, and would begin a second one.
     const schema = await connection.catalog.otherSchemaOf?.(LEDGER);
     if (schema) dataSource.setOptions({ migrationsTableName: `${schema}.${LEDGER}` });
-    await connection.withRunner((runner) => {
-      runner.data = { dialect: dialect.name, hasOwnUserTables, adapt } satisfies SchemaContext;
-      const executor = new MigrationExecutor(dataSource, runner);
-      executor.transaction = 'none';
-      return executor.executePendingMigrations();
+    const runPending = (): Promise<unknown> =>
+      connection.withRunner((runner) => {
+        runner.data = { dialect: dialect.name, hasOwnUserTables, adapt } satisfies SchemaContext;
+        const executor = new MigrationExecutor(dataSource, runner);
+        executor.transaction = 'none';
+        return executor.executePendingMigrations();
+      });
+    await runPending().catch((error: unknown) => {
+      if (!failedWith(error, 'no-table')) throw error;
+      // On Galera, which has no lock, another replica may have run ahead and dropped it. The ledger then has our step.
+      return runPending();
     });
   });
 }
