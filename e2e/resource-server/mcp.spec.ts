@@ -1,10 +1,18 @@
 // The server is the one in the manual, and the client is the SDK's, unchanged.
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type OAuthClientProvider, UnauthorizedError } from '@modelcontextprotocol/sdk/client/auth.js';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
-import { call, describeWith, eventually, freePort, later, mockServer } from '@nest-uaa/test-support';
+import {
+  call,
+  describeWith,
+  eventually,
+  freePort,
+  later,
+  mockServer,
+  temporaryFolder,
+} from '@nest-uaa/test-support';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { expectUsable, signIn, useChromium } from '../support/chromium.js';
 import { ROOT, startProcess } from '../support/command.js';
@@ -31,8 +39,7 @@ async function startAsInManual() {
     .exec(MANUAL)![1]
     .replaceAll('3000', String(port))
     .replace('http://127.0.0.1:5000/uaa', uaa.url);
-  const folder = mkdtempSync(join(ROOT, 'node_modules/.cache/mcp-'));
-  later(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder(join(ROOT, 'node_modules/.cache'));
   writeFileSync(join(folder, 'main.mjs'), compile(source));
   startProcess(process.execPath, [join(folder, 'main.mjs')], { env: { CLIENT_SECRET: secret! } });
   const url = new URL(`http://127.0.0.1:${port}/mcp`);

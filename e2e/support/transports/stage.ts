@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from '@nest-uaa/test-support';
 import { transformSync } from '@swc/core';
@@ -19,7 +19,6 @@ export const compile = (source: string) => transformSync(source, swcOptions('es6
 
 /** Against the workspace's Nest, and the libraries as they are packed. */
 export function buildInWorkspace(): Build {
-  mkdirSync(join(ROOT, 'node_modules/.cache'), { recursive: true });
   const folder = temporaryFolder(join(ROOT, 'node_modules/.cache'));
   writeFileSync(join(folder, 'package.json'), '{"type":"module"}');
 
