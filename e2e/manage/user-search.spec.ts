@@ -14,7 +14,7 @@ describeEachDatabase('a search for part of a name', (dialect) => {
     const [{ users }, api] = [await administrationOf(uaa), await adminApi(uaa)];
     for (const user of [
       { username: 'jane.smith@example.com' },
-      { username: 'u1', email: 'J.SMITH@example.com', givenName: 'Joanna' },
+      { username: 'u1', email: 'J.SMITH@example.com', givenName: 'Joanna', familyName: 'Öztürk' },
       { username: 'u2', name: 'Zoë Goldsmith' },
       { username: 'smithers' },
       { username: '100%' },
@@ -34,7 +34,7 @@ describeEachDatabase('a search for part of a name', (dialect) => {
       [],
       [],
     ]);
-    expect(await found('joanna example.com')).toEqual(['u1']);
+    expect(await found('joanna Öztürk example.com')).toEqual(['u1']);
     const byEmail = async (start: string) => (await api('GET', `users?email=${start}`)).body.items;
     expect(await Promise.all(['j.sm', 'j.smith@EXAMPLE.com', 'smith', 'j_'].map(byEmail))).toMatchObject([
       [{ username: 'u1' }],

@@ -43,6 +43,7 @@ export const POSTGRES: Dialect = {
   },
   joined: (...texts) => `(${texts.join(' || ')})`,
   anyCase: (expression) => (expression === '?' ? 'lower(?)' : `lower(CAST(${expression} AS text))`),
+  localeCollation: 'COLLATE "default"',
   // An index with text_pattern_ops is walked only by its own operators.
   anyCaseOrder(column) {
     const folded = POSTGRES.anyCase(column);

@@ -44,6 +44,8 @@ export interface Dialect {
   joined(...texts: string[]): string;
   /** For both sides of a comparison that should ignore case. Where the column's collation does that, it is left alone. */
   anyCase(expression: string): string;
+  /** The clause that lets `LOWER` change more than A to Z in our own columns. Absent where no clause does that. */
+  readonly localeCollation?: string;
   /** The order of the index for `anyCase`, and the rows that follow a value in it. Absent where the column's own order is that. */
   anyCaseOrder?(column: string): { readonly by: string; readonly after: (value: string) => Statement };
 }

@@ -12,8 +12,7 @@ import { ProfileColumns } from './profile-columns.js';
 /** It leaves time to read those who were found, within the promised two seconds. */
 const SEARCH_MS = 1700;
 /** The address has a collation of its own, and so is tested apart. */
-const NAMES_HAVE =
-  "LOWER(CONCAT_WS(' ', p.username, p.name, p.given_name, p.family_name)) LIKE LOWER(?) ESCAPE '!'";
+const NAMES = "CONCAT_WS(' ', p.username, p.name, p.given_name, p.family_name)";
 const NARROW_IT =
   'Search by the start of a username or an address instead: ?search= or ?email= in the API, and user list PREFIX or --email in the command';
 const INDEX_IT = 'Type more of it, or give that column of the user table an index that ignores case';
@@ -105,7 +104,8 @@ export class UserSearchStore {
     const userHas = [this.tables.sql('{user.username}'), ...this.columns.ofNames].map((column) =>
       this.like(`u.${column}`),
     );
-    const profileHas = [NAMES_HAVE, this.like('p.email')];
+    const names = `${NAMES} ${this.database.dialect.localeCollation ?? ''}`;
+    const profileHas = [`LOWER(${names}) LIKE LOWER(?) ESCAPE '!'`, this.like('p.email')];
     // A profile repeats the username, but not a mapped column, so one word may be in each table.
     if (words.length > 1 && userHas.length > 1) {
       const profiles = `LEFT JOIN uaa_profile p ON p.user_id = ${userId.textOf(this.tables.sql('u.{user.id}'))}`;
