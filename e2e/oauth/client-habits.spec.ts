@@ -172,14 +172,15 @@ it('holds multipart to the limit on a body, and refuses a damaged one only where
     await post(grant + part('a', 'cut off', '; filename="a"')),
     await post(`${grant}--b--`, '', ''),
     await post(`${grant}${part('__proto__', 'a')}--b--`),
+    await post(
+      `${part('grant_type', 'client_credentials', '\r\nContent-Type: application/octet-stream')}--b--`,
+    ),
     await post('junk', '?grant_type=client_credentials', ''),
     await post(`${grant}${part('a', 'x'.repeat(40_000)).repeat(2)}--b--`),
     await post(`${grant}${part('a', 'x'.repeat(70_000), '; filename="a"')}--b--`),
     await post(`${grant}${part('a', 'x').repeat(40)}--b--`),
-  ]).toEqual([damaged, damaged, damaged, 200, 200, tooLarge, tooLarge, tooLarge]);
-  const padded = `${'x'.repeat(70_000)}\r\n${grant}--b--`;
-  const headers = { 'content-type': 'multipart/form-data; boundary=b' };
-  expect((await call(`${uaa.url}/oauth/token`, { body: padded, headers })).status).toBe(413);
+    await post(`${'x'.repeat(70_000)}\r\n${grant}--b--`),
+  ]).toEqual([damaged, damaged, damaged, 200, 200, 200, tooLarge, tooLarge, tooLarge, tooLarge]);
 });
 
 describe('the parameter claims', () => {

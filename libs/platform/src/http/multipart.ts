@@ -30,7 +30,10 @@ export function partsOf({ headers, body }: FastifyRequest): readonly Part[] | un
 function parse(body: Buffer, headers: BusboyHeaders): Promise<Part[]> {
   return new Promise((resolve, reject) => {
     const parts: Promise<Part>[] = [];
-    new Busboy({ headers, limits: { parts: MAX_PARTS, fieldSize: Infinity } })
+    // Only a file name makes a part a file (RFC 7578 §4.2). Java's clients also label text as bytes.
+    const isPartAFile = (_name?: string, _type?: string, fileName?: string): boolean =>
+      fileName !== undefined;
+    new Busboy({ headers, isPartAFile, limits: { parts: MAX_PARTS, fieldSize: Infinity } })
       .on('field', (name, value) => parts.push(Promise.resolve([name, value])))
       .on('file', (name, file) => {
         const part = buffer(file).then((bytes): Part => [name, bytes]);
