@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { call, temporaryFolder } from '@nest-uaa/test-support';
+import { callCommand } from '../support/command.js';
 import { startWithMail } from '../support/mail.js';
 import { startUaa } from '../support/services.js';
 import { UserAgent } from '../support/user-agent.js';
@@ -83,5 +84,16 @@ it("adds the operator's languages and words, and leaves a template without trans
     'fr',
     'pt-BR',
     'zh',
+  ]);
+});
+
+it('lets the doctor name a message that would stop the start', async () => {
+  const env = templates({
+    'messages/de.json': '{"Read files": "x"}',
+    'messages/fr.json': '{"Read {n} files": "x"}',
+  });
+  const { findings } = JSON.parse((await callCommand(['doctor', '--json'], { env })).stdout);
+  expect(findings).toMatchObject([
+    { level: 'blocker', message: expect.stringContaining('fr.json: "Read {n} files"') },
   ]);
 });

@@ -2,6 +2,7 @@ import { createInterface } from 'node:readline/promises';
 import { buffer } from 'node:stream/consumers';
 import type { DoctorReport } from '@nest-uaa/auth-service';
 import { decodeText } from '@nest-uaa/platform';
+import { Logger } from '@nestjs/common';
 import { Command } from 'commander';
 import { ProgressBar } from './progress.js';
 import { printable } from './terminal.js';
@@ -18,6 +19,8 @@ export function doctorCommand(): Command {
     .action(async ({ json, token, oldTokens }: { json?: boolean; token?: boolean; oldTokens: boolean }) => {
       const options = { token: token ? await readToken() : undefined, hasNoOldTokens: !oldTokens };
       const { runDoctor } = await import('@nest-uaa/auth-service');
+      // Standard output holds only the report.
+      Logger.overrideLogger(false);
       const progress = new ProgressBar();
       const report = await runDoctor(process.env, progress.update, options).finally(() => progress.finish());
       console.log(json ? JSON.stringify(report, null, 2) : forPeople(report));

@@ -9,6 +9,7 @@ import { connectDatabase } from '../../core/opening/open-database.js';
 import { DatabaseError } from '../../core/sql/database-error.js';
 import { databaseTime } from '../../core/sql/sql.js';
 import { describeSkew } from '../../core/time/skew.js';
+import { Languages } from '../../sign-in/languages/languages.js';
 import { SpringRedis } from '../../spring/redis/spring-redis.js';
 import { loadExtension } from '../../tokens/extension/extension.js';
 import { isWeak } from '../../tokens/keys/signing-key.js';
@@ -42,6 +43,8 @@ export async function examineInstallation(
     const settings = readSettings((fault) => notes.add('blocker', 'cannot-start', fault.message));
     const keys = await loadSuppliedKeys(settings);
     await loadExtension(settings.extension);
+    // Throws for a message file that would stop the start.
+    new Languages(settings);
     examineSettings(settings, keys, notes);
     database = await connectDatabase(
       { ...settings, databaseTimeoutMs: Math.max(settings.databaseTimeoutMs, 60_000) },
