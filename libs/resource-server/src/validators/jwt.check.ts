@@ -1,10 +1,8 @@
 import { Clock, invalidToken, type OAuthError } from '@nest-uaa/protocol';
 import {
-  base64url,
   decodeJwt,
   decodeProtectedHeader,
   errors,
-  type FlattenedJWSInput,
   type JWSHeaderParameters,
   jwtVerify,
   type KeyInput,
@@ -134,20 +132,14 @@ export class JwtCheck implements TokenCheck {
   private async verify(token: string, candidates: readonly KeyInput[]): Promise<Claims> {
     const now = this.clock.now();
     let payload: (Claims & { exp?: number }) | undefined;
-    // jose's own claims have long numbers rounded, but it shows the token's parts to the function that gives the key.
-    let encoded: FlattenedJWSInput['payload'] = '';
     for (const key of candidates) {
-      const giveKey = (_header: unknown, parts: FlattenedJWSInput): KeyInput => {
-        encoded = parts.payload;
-        return key;
-      };
       try {
         const options = {
           algorithms: ALGORITHMS,
           currentDate: new Date(now),
           clockTolerance: this.toleranceSeconds,
         };
-        payload = (await jwtVerify(token, giveKey, options)).payload;
+        payload = (await jwtVerify(token, key, options)).payload;
         break;
       } catch (error) {
         if (error instanceof errors.JWTExpired) throw expired();
@@ -155,9 +147,15 @@ export class JwtCheck implements TokenCheck {
     }
     // The tolerance is for a token's start. Its end is exact.
     if (payload?.exp !== undefined && payload.exp * 1000 <= now) throw expired();
-    if (payload) return parseObject(new TextDecoder().decode(base64url.decode(encoded))) ?? {};
+    if (payload) return exactClaimsOf(token);
     throw invalidToken();
   }
+}
+
+/** The claims that jose gives have their long numbers rounded. */
+function exactClaimsOf(token: string): Claims {
+  const json = Buffer.from(token.split('.')[1] ?? '', 'base64url').toString();
+  return parseObject(json) ?? {};
 }
 
 function expired(): OAuthError {
