@@ -1,18 +1,13 @@
 import { availableParallelism } from 'node:os';
+import { sharedBundle } from './test-support/shared-bundle.js';
 import { swcOptions } from './tools/swc-options.js';
-
-/** Jest's ESM mode fails on Node 20, so these are compiled to CommonJS, as our own sources are. */
-const ESM_ONLY =
-  `@auth @exodus @fastify/middie @formatjs @nestjs @nodable cookie content-disposition dpop file-type intl-messageformat jose
-  nanoid oauth4webapi openid-client p-limit path-to-regexp preact yocto-queue`.split(/\s+/);
 
 export default {
   roots: ['apps', 'libs', 'e2e', 'test-support', 'tools'],
   testMatch: ['**/*.spec.ts'],
-  transform: { '\\.[jt]s$': ['@swc/jest', swcOptions('commonjs')] },
-  transformIgnorePatterns: [`^(?!.*/node_modules/(${ESM_ONLY.join('|')})/).*/node_modules/`],
-  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
-  testEnvironmentOptions: { customExportConditions: ['@nest-uaa/source', 'node'] },
+  transform: { '\\.ts$|swc-options\\.js$': ['@swc/jest', swcOptions('commonjs')] },
+  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1', ...(await sharedBundle()) },
+  testEnvironment: './test-support/environment.js',
   testSequencer: './test-support/sequencer.js',
   globalSetup: './test-support/set-up.js',
   reporters: ['./test-support/skip-reporter.js', 'default'],

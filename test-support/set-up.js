@@ -1,10 +1,7 @@
-import { ensureBuilt } from '../tools/ensure-built.js';
 import { findTools, TOOLS } from './find-tools.js';
 
 /** Jest's global set-up. A suite whose tool is absent is skipped with a warning, but never in CI. */
 export default async function setUp() {
-  // Suites that start the command would otherwise all build it at once.
-  ensureBuilt();
   const found = await findTools();
   for (const [name, { remedy }] of Object.entries(TOOLS)) {
     if (found[name]) continue;
