@@ -2,7 +2,6 @@ import { type DynamicModule, Logger, Module } from '@nestjs/common';
 import { APP_GUARD, DiscoveryModule } from '@nestjs/core';
 import { Admission } from './access/admission.js';
 import { AccessGuard } from './guard/access.guard.js';
-import { BearerAuthenticator, PASSPORT_OPTIONS } from './guard/bearer-authenticator.js';
 import { HandlerProtection } from './guard/handler-protection.js';
 import { MetadataRoutes } from './guard/metadata-routes.js';
 import { StreamEnding } from './guard/stream-ending.js';
@@ -40,8 +39,6 @@ export class ResourceServerModule {
           useFactory: (options: ResourceServerOptions, validator: TokenValidator) =>
             new Admission(options, validator),
         },
-        PASSPORT_OPTIONS,
-        BearerAuthenticator,
         AccessGuard,
         StreamEnding,
         HandlerProtection,

@@ -2,23 +2,26 @@ import { ADMITTED_CALLER, OAuthError } from '@nest-uaa/protocol';
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { firstRefusal } from '../access/access-rule.js';
 import { Admission } from '../access/admission.js';
+import { validateFound } from '../access/bearer-request.js';
 import { policyOf, type RoutePolicy } from '../access/route-policy.js';
 import type { Caller } from '../caller.js';
 import { isNestedField } from '../nest/handlers.js';
 import { sessionOf } from '../sockets/socket-session.js';
 import { transportOf } from '../transports/index.js';
 import type { Presented } from '../transports/transport.js';
-import { BearerAuthenticator } from './bearer-authenticator.js';
+import { TokenValidator } from '../validators/token-validator.js';
 import { rememberCaller } from './current-caller.js';
+import { TokenFinder } from './token-finder.js';
 
 /** The global guard: authenticates the caller, then applies the handler's rules. */
 @Injectable()
 export class AccessGuard implements CanActivate {
   private readonly policies = new WeakMap<object, WeakMap<object, RoutePolicy>>();
+  private readonly finder = new TokenFinder();
 
   constructor(
     private readonly admission: Admission,
-    private readonly authenticator: BearerAuthenticator,
+    private readonly validator: TokenValidator,
   ) {}
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
@@ -29,7 +32,9 @@ export class AccessGuard implements CanActivate {
   }
 
   identify({ request, http }: Presented): Promise<Caller> {
-    return this.admission.identify(() => this.authenticator.authenticate(request), http);
+    const authenticate = async (): Promise<Caller> =>
+      validateFound(this.validator, request, await this.finder.tokenIn(request));
+    return this.admission.identify(authenticate, http);
   }
 
   /** Keyed by class too, because subclasses share an inherited handler. */

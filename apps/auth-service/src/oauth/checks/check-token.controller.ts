@@ -2,7 +2,6 @@ import { Parameters, sendJson } from '@nest-uaa/platform';
 import { Clock, NEEDS_PROOF, OAuthError, OWN_TOKENS_ONLY, SIGN_IN_ONLY } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
-import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { requirePost } from '../../core/http/require-post.js';
 import type { AuthenticatedClient } from '../../directory/clients/client.js';
@@ -29,9 +28,6 @@ const REFUSALS: Readonly<Record<Refusal, string>> = {
   foreign: OWN_TOKENS_ONLY,
 };
 
-/** Spares the busiest routes the work of the CORS plugin, which would add nothing to them. */
-const NOT_FOR_SCRIPTS = { cors: false };
-
 /** The same question in Spring's dialect and in that of RFC 7662. */
 @Public()
 @Controller('oauth')
@@ -45,7 +41,6 @@ export class CheckTokenController {
   ) {}
 
   @All('check_token')
-  @RouteConfig(NOT_FOR_SCRIPTS)
   async checkToken(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const caller = await this.checkers.admit({
       authorization: request.headers.authorization,
@@ -60,7 +55,6 @@ export class CheckTokenController {
   }
 
   @All('introspect')
-  @RouteConfig(NOT_FOR_SCRIPTS)
   async introspect(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const parameters = Parameters.of(request);
     const caller = await this.checkers.admit(sentCredentials(request, parameters));

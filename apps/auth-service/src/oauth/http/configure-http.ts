@@ -1,4 +1,3 @@
-import cors from '@fastify/cors';
 import { type HttpOptions, trustProxy } from '@nest-uaa/platform';
 import { accessDenied } from '@nest-uaa/protocol';
 import { type INestApplication, Logger } from '@nestjs/common';
@@ -24,7 +23,7 @@ export async function configureHttp(
 ): Promise<void> {
   if (settings.httpsOnly) fastify.addHook('onRequest', httpsOnly(settings.contextPath));
   if (settings.trustedProxies?.length) fastify.addHook('onRequest', warnOfOtherProxy());
-  await fastify.register(cors, { delegator: app.get(Cors).optionsFor });
+  await app.get(Cors).register(fastify);
 }
 
 /** A list that misses the real proxy puts all visitors at one address, and nothing else would show it. */

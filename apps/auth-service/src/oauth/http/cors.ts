@@ -1,6 +1,6 @@
-import type { FastifyCorsOptions, FastifyCorsOptionsDelegateCallback } from '@fastify/cors';
+import cors, { type FastifyCorsOptions } from '@fastify/cors';
 import { Injectable } from '@nestjs/common';
-import { pathOf } from '../../core/http/public-urls.js';
+import type { FastifyInstance } from 'fastify';
 import { InjectSettings } from '../../core/settings/inject-settings.js';
 import { ClientIndex } from '../../directory/clients/client-index.js';
 import { patternsFor } from '../../directory/clients/origins.js';
@@ -47,14 +47,27 @@ export class Cors {
     this.configured = new Set(settings.corsOrigins);
   }
 
-  readonly optionsFor: FastifyCorsOptionsDelegateCallback = ({ headers: { origin }, method, url }, done) => {
-    if (origin === undefined || !this.paths.has(pathOf(url))) done(null, { origin: false });
-    else
-      this.isAllowed(origin, method === 'OPTIONS').then(
-        (isAllowed) => done(null, { ...OPTIONS, origin: isAllowed || [] }),
-        done,
-      );
-  };
+  /** Before the routes exist. Options for each route cost far less than the plugin's options for each request. */
+  async register(fastify: FastifyInstance): Promise<void> {
+    await fastify.register(cors, { origin: false });
+    fastify.addHook('onRoute', (route) => {
+      const { url, method } = route;
+      const [isOpen, isPreflight] = [this.paths.has(url), method === 'OPTIONS'];
+      route.config = { ...route.config, cors: isOpen && this.optionsFor(isPreflight) };
+      if (!isOpen || isPreflight || fastify.hasRoute({ url, method: 'OPTIONS' })) return;
+      // A preflight gets a route of its own. Without an Origin it goes where it would have gone.
+      const takesOptions = Array.isArray(method) && method.includes('OPTIONS');
+      if (takesOptions) route.method = method.filter((each) => each !== 'OPTIONS');
+      fastify.options(url, takesOptions ? route.handler : (_request, reply) => reply.callNotFound());
+    });
+  }
+
+  private optionsFor(isPreflight: boolean): FastifyCorsOptions {
+    // With an empty list the plugin still answers a preflight, and allows nothing.
+    const origin = async (sent?: string): Promise<boolean | []> =>
+      sent !== undefined && ((await this.isAllowed(sent, isPreflight)) || []);
+    return { ...OPTIONS, origin };
+  }
 
   private async isAllowed(origin: string, isPreflight: boolean): Promise<boolean> {
     if (this.isOpenToAll) return true;
