@@ -38,9 +38,9 @@ export interface WriteSigns {
 /** What a database says about the operator's tables. */
 export interface Catalog {
   tables(): Promise<string[]>;
-  /** True where the database cannot tell. */
   /** The schema of a table that is found further along the search path than where new ones are made. */
   otherSchemaOf?(table: string): Promise<string | undefined>;
+  /** True where the database cannot tell. */
   mayCreateTables(): Promise<boolean>;
   /** None when there is no such table. */
   columnsOf(table: string): Promise<Column[]>;

@@ -1,5 +1,4 @@
 import type { Column } from './catalog.js';
-import type { Statement } from './sql.js';
 
 export type DialectName = 'mysql' | 'postgres' | 'sqlite';
 
@@ -47,5 +46,8 @@ export interface Dialect {
   /** The clause that lets `LOWER` change more than A to Z in our own columns. Absent where no clause does that. */
   readonly localeCollation?: string;
   /** The order of the index for `anyCase`, and the rows that follow a value in it. Absent where the column's own order is that. */
-  anyCaseOrder?(column: string): { readonly by: string; readonly after: (value: string) => Statement };
+  anyCaseOrder?(column: string): {
+    readonly by: string;
+    readonly after: (value: string) => { sql: string; values: string[] };
+  };
 }
