@@ -12,8 +12,7 @@ import type { Caller } from '../caller.js';
 import type { ResourceServerOptions } from '../options.js';
 import type { TokenValidator } from '../validators/token-validator.js';
 
-/** Printable ASCII, of a length that no real token exceeds. Anything else is refused without asking. */
-const PLAUSIBLE_TOKEN = new RegExp(`^[!-~]{1,${MAX_TOKEN_LENGTH}}$`);
+const PRINTABLE_ASCII = /^[!-~]+$/;
 const FORM_TYPE = /^application\/x-www-form-urlencoded/i;
 
 interface TokenFields {
@@ -60,8 +59,10 @@ export async function validateFound(
   token: unknown,
 ): Promise<Caller> {
   if (Array.isArray(token)) throw sentTwice();
-  if (typeof token !== 'string' || !PLAUSIBLE_TOKEN.test(token)) throw invalidToken();
-  const caller = await validator.validate(token, requestIdIn(headers[REQUEST_ID_HEADER]));
+  // What no server would have issued is refused without asking one.
+  if (typeof token !== 'string' || token.length > MAX_TOKEN_LENGTH || !PRINTABLE_ASCII.test(token))
+    throw invalidToken();
+  const caller = await validator.validate(token, headers[REQUEST_ID_HEADER]);
   if (caller.isStrict && query?.access_token)
     throw invalidToken('The strict profile does not allow a token in the URL');
   return caller;
