@@ -160,8 +160,10 @@ describe.each(['fetch', 'axios'])('lb:// through %s', (client) => {
 it('under load, stopping one of two instances fails no call, with lb:// as UAA_URL too', async () => {
   const registry = await startEureka();
   const env = { EUREKA_URL: `${registry.url}/eureka/`, EUREKA_DRAIN_SECONDS: '3' };
-  const uaa = await startUaa('sqlite', env);
-  const spare = await startUaa(uaa.db, { ...env, EUREKA_DRAIN_SECONDS: '0' });
+  // A fast machine registers more users than one address may by default.
+  const uaaEnv = { ...env, UAA_REGISTRATION_LIMIT: '10000' };
+  const uaa = await startUaa('sqlite', uaaEnv);
+  const spare = await startUaa(uaa.db, { ...uaaEnv, EUREKA_DRAIN_SECONDS: '0' });
   const [leaving] = await times(2, (index) =>
     startHi('lb://service-auth/uaa', index === 0 ? env : { ...env, EUREKA_DRAIN_SECONDS: '0' }),
   );
