@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { interleave, sendEachOnce } from '../support/load.js';
 import { databaseWithUsers, signInAll } from '../support/population.js';
 import { measured, printTargets, ratio } from '../support/report.js';
-import { startHi, startUaa } from '../support/servers.js';
+import { startHi, startServer, startUaa } from '../support/servers.js';
 
 const USERS = 10_000;
 /** After a load the processes tidy their heaps, MariaDB goes on writing its log, and PostgreSQL publishes its counts late. */
@@ -14,23 +14,26 @@ export default async function run({ serverName, isQuick }) {
   const uaa = await startUaa(await databaseWithUsers(USERS, serverName));
   const signIns = await signInAll(uaa, USERS);
   const hi = await startHi(uaa);
-  const load = (requests, expected) => ({ server: hi, url: hi.url, requests, expected });
-  const greetings = load(
-    signIns.map(({ access }) => ['GET', '/hi', `Bearer ${access}`]),
-    'hi,i am',
-  );
+  const stock = await startServer('peers/passport-bearer.js');
+  const load = (server, requests, expected) => ({ server, url: server.url, requests, expected });
+  const withTokens = (path) => signIns.map(({ access }) => ['GET', path, `Bearer ${access}`]);
+  const greetings = load(hi, withTokens('/hi'), 'hi,i am');
 
   const fillSeconds = await sendEachOnce(greetings);
   const [open, guarded] = ['service-hi, an open route', "service-hi /hi, 10,000 users' tokens"];
+  const [stockOpen, stockGuarded] = ['Stock Nest, an open route', "Stock Nest, Passport's guard alone"];
   const rounds = await interleave(
     {
-      [open]: load([['GET', '/actuator/info']], 'service-hi'),
+      [open]: load(hi, [['GET', '/actuator/info']], 'service-hi'),
       [guarded]: greetings,
+      [stockGuarded]: load(stock, withTokens('/guarded'), 'hi'),
+      [stockOpen]: load(stock, [['GET', '/open']], 'hi'),
     },
     isQuick ? { rounds: 9 } : {},
   );
   printTargets([
     ratio("/hi with 10,000 users' tokens, against an open route", rounds[guarded], rounds[open], 0.85),
+    ratio("Passport's guard alone, against an open route", rounds[stockGuarded], rounds[stockOpen]),
     measured('A guard that has just started checks 10,000 new tokens', fillSeconds, 's'),
     ...(isQuick ? [] : await idleCost(uaa, hi)),
   ]);
