@@ -8,22 +8,22 @@ import {
   type SettingsOf,
   stopAtFault,
 } from '@nest-uaa/platform';
-import { parseDatabaseUrl } from './core/address/database-url.js';
-import { assertKeySecretIsGiven } from './core/secrets/key-secret.js';
-import { assertCoreSettingsAgree, CORE_SETTINGS } from './core/settings/core-settings.js';
-import { assertMailSettingsAgree } from './core/settings/mail-settings.js';
-import { assertPasswordSettingsHold } from './directory/accounts/password-rules.js';
+import { parseDatabaseUrl } from './infra/database/address/database-url.js';
+import { assertKeySecretIsGiven } from './infra/secrets/key-secret.js';
+import { assertCoreSettingsAgree, CORE_SETTINGS } from './infra/settings/core-settings.js';
+import { assertMailSettingsAgree } from './infra/settings/mail-settings.js';
+import { assertPasswordSettingsHold } from './identity/accounts/password-rules.js';
 import {
   DIRECTORY_SETTINGS,
   type DirectorySettings,
   splitMapping,
-} from './directory/settings/directory-settings.js';
-import { assertResourceSettingsAgree } from './directory/settings/resource-settings.js';
-import { MANAGE_SETTINGS } from './manage/settings/manage-settings.js';
+} from './identity/settings/directory-settings.js';
+import { assertResourceSettingsAgree } from './identity/settings/resource-settings.js';
+import { MANAGE_SETTINGS } from './admin/settings/manage-settings.js';
 import { OAUTH_SETTINGS } from './oauth/settings/oauth-settings.js';
-import { assertLdapSettingsAgree } from './sign-in/settings/ldap-settings.js';
-import { assertSignUpSettingsAgree, SIGN_IN_SETTINGS } from './sign-in/settings/sign-in-settings.js';
-import { SPRING_SETTINGS } from './spring/settings/spring-settings.js';
+import { assertLdapSettingsAgree } from './features/ldap/ldap.settings.js';
+import { assertSignUpSettingsAgree, SIGN_IN_SETTINGS } from './login/settings/sign-in-settings.js';
+import { SPRING_SETTINGS } from './features/spring/spring.settings.js';
 import { TOKEN_SETTINGS } from './tokens/settings/token-settings.js';
 
 /** The keys are those of the `UAA_CONFIG` file. */

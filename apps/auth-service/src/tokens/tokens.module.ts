@@ -1,6 +1,6 @@
 import { Module } from '@nestjs/common';
-import { AUTH_SETTINGS } from '../core/settings/inject-settings.js';
-import { DirectoryModule } from '../directory/directory.module.js';
+import { AUTH_SETTINGS } from '../infra/settings/inject-settings.js';
+import { DirectoryModule } from '../identity/identity.module.js';
 import { ExtraClaims } from './extension/extra-claims.js';
 import { IdTokens } from './issuing/id-tokens.js';
 import { NotForAccessMark } from './issuing/not-for-access-mark.js';

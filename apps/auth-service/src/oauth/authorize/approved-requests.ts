@@ -1,8 +1,8 @@
 import { accessDenied, clientMayUseScope, exactJson, parseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { LogoutNoticeStore } from '../../sign-in/sessions/logout-notice.store.js';
-import type { SignedIn } from '../../sign-in/sessions/session.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { LogoutNoticeStore } from '../../login/sessions/logout-notice.store.js';
+import type { SignedIn } from '../../login/sessions/session.js';
 import { ProfileClaims } from '../../tokens/issuing/profile-claims.js';
 import { TokenIssuer, type UserIssuance } from '../../tokens/issuing/token-issuer.js';
 import { Consent, type ConsentQuestion } from '../consent/consent.js';

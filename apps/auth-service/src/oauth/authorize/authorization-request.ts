@@ -1,5 +1,5 @@
-import type { CurrentClient } from '../../directory/clients/client.js';
-import type { Resource } from '../../directory/resources/resource.js';
+import type { CurrentClient } from '../../identity/clients/client.js';
+import type { Resource } from '../../identity/resources/resource.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import type { ClaimsRequest } from './claims-request.js';
 

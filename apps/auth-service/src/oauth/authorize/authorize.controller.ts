@@ -3,11 +3,11 @@ import { Parameters } from '@nest-uaa/platform';
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { PublicUrls } from '../../core/http/public-urls.js';
-import { PageController } from '../../sign-in/pages/page-controller.js';
-import { Pages } from '../../sign-in/pages/pages.js';
-import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
-import { Sessions } from '../../sign-in/sessions/sessions.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { PageController } from '../../login/pages/page-controller.js';
+import { Pages } from '../../login/pages/pages.js';
+import { FormTokens, staleForm } from '../../login/sessions/form-tokens.js';
+import { Sessions } from '../../login/sessions/sessions.js';
 import { AuthorizationFlow } from './authorization-flow.js';
 import { StepPages } from './step-pages.js';
 

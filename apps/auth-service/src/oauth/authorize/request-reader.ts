@@ -1,12 +1,12 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { ACR, invalidRequest, invalidTarget, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import type { Client, CurrentClient } from '../../directory/clients/client.js';
-import { ClientKinds } from '../../directory/clients/client-kinds.js';
-import { resolveRedirectUri } from '../../directory/clients/redirect-uri.js';
-import type { Resource } from '../../directory/resources/resource.js';
-import { isGrantOn } from '../../directory/settings/directory-settings.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { Client, CurrentClient } from '../../identity/clients/client.js';
+import { ClientKinds } from '../../identity/clients/client-kinds.js';
+import { resolveRedirectUri } from '../../identity/clients/redirect-uri.js';
+import type { Resource } from '../../identity/resources/resource.js';
+import { isGrantOn } from '../../identity/settings/directory-settings.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { assertMayUseGrant, assertWellFormedIfStrict } from '../client-auth/client-rules.js';
 import { askedResource, askedScope, scopeOfNewGrant } from '../scopes/asked-access.js';
@@ -21,7 +21,7 @@ import {
   supportedPrompts,
 } from './authorization-request.js';
 import { type ClaimsRequest, claimsRequestIn } from './claims-request.js';
-import { isDocumentUrl } from '../../directory/clients/dynamic-client.store.js';
+import { isDocumentUrl } from '../../features/agents/dynamic-client.store.js';
 
 /** It must fit in a form's token. */
 const MAX_REQUEST_LENGTH = 5000;

@@ -8,9 +8,9 @@ import {
 } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { ChangeFeed } from '../../core/changes/change-feed.js';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Freshness } from '../../core/watch/freshness.js';
+import { ChangeFeed } from '../../infra/events/change-feed.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Freshness } from '../../infra/watch/freshness.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { epochOf } from './epoch.js';
 import { Follower } from './follower.js';

@@ -1,10 +1,10 @@
 import { Clock, exactJson, LEASE_MS } from '@nest-uaa/protocol';
 import { type Answer, LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { ChangeFeed } from '../../core/changes/change-feed.js';
-import { PublicUrls } from '../../core/http/public-urls.js';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { Freshness } from '../../core/watch/freshness.js';
+import { ChangeFeed } from '../../infra/events/change-feed.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Freshness } from '../../infra/watch/freshness.js';
 import {
   checkTokenClaims,
   checkTokenClaimsForGuard,

@@ -1,5 +1,5 @@
 import { grantedAuthorities, type SpringAuthentication, springAuthentication } from '@nest-uaa/protocol';
-import { viewOf } from '../../directory/users/user.js';
+import { viewOf } from '../../identity/users/user.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 
 export function currentUserView(

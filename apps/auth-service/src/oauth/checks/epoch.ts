@@ -1,6 +1,6 @@
 import { VERSION } from '@nest-uaa/platform';
-import { markOfParts } from '../../core/watch/watched.js';
-import { clientSubject } from '../../directory/clients/watched-clients.js';
+import { markOfParts } from '../../infra/watch/watched.js';
+import { clientSubject } from '../../identity/clients/watched-clients.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** Covers the release and the settings that answers depend on. No event tells of a change to them, so a guard must start afresh. */

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { EVERYTHING, type Heartbeat, type StreamStart } from '@nest-uaa/protocol';
-import { chunksOf } from '../../core/sql/sql.js';
+import { chunksOf } from '../../infra/database/sql/sql.js';
 import { tagsConcerning } from '../../tokens/records/tags.js';
 
 /** Beyond this it is cheaper for both to start afresh. */

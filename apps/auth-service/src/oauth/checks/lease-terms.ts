@@ -1,6 +1,6 @@
 import { LEASE_HEADER, type LeaseTerms } from '@nest-uaa/protocol';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { markOfParts } from '../../core/watch/watched.js';
+import { markOfParts } from '../../infra/watch/watched.js';
 import { tokenAuthorities } from '../../tokens/reading/token-claims.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { tagsOfToken } from '../../tokens/records/tags.js';

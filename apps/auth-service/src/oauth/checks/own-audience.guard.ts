@@ -2,7 +2,7 @@ import { accessDenied, challenge, FOR_OTHER_SERVICES, invalidToken, SIGN_IN_ONLY
 import { callerOf } from '@nest-uaa/resource-server';
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { type ActiveToken, opensApis } from '../../tokens/reading/token-state.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';

@@ -1,10 +1,10 @@
 import { accessDenied, Clock, OWN_TOKENS_ONLY } from '@nest-uaa/protocol';
 import { LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { ChangeFeed } from '../../core/changes/change-feed.js';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { type AuthenticatedClient, type Client, clientTag } from '../../directory/clients/client.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
+import { ChangeFeed } from '../../infra/events/change-feed.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { type AuthenticatedClient, type Client, clientTag } from '../../identity/clients/client.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertAccess, checksOwnTokensOnly } from '../client-auth/client-rules.js';
 import { ClientSecrets } from '../client-auth/client-secrets.js';

@@ -5,7 +5,7 @@ import {
   type Client,
   DEFAULT_GRANT_TYPES,
   GRANTS_BARRED_WHEN_STRICT,
-} from '../../directory/clients/client.js';
+} from '../../identity/clients/client.js';
 import { badClientCredentials } from './presented-credentials.js';
 
 const CREDENTIALS = [

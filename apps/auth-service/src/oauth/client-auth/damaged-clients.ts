@@ -1,7 +1,7 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import type { Client } from '../../directory/clients/client.js';
+import type { Client } from '../../identity/clients/client.js';
 import { badClientCredentials, type CredentialsPlace } from './presented-credentials.js';
 
 const logger = new Logger('Clients');

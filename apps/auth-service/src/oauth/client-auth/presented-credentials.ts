@@ -10,7 +10,7 @@ import {
   OAuthError,
 } from '@nest-uaa/protocol';
 import type { FastifyRequest } from 'fastify';
-import type { CallerSocket } from '../../core/secrets/hash-queue.js';
+import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 
 const REALM = 'oauth2/client';
 

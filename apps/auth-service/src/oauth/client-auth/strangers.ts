@@ -1,6 +1,6 @@
-import type { CoreSettings } from '../../core/settings/core-settings.js';
-import type { Limit } from '../../core/throttle/source-limits.js';
-import type { AuthenticatedClient } from '../../directory/clients/client.js';
+import type { CoreSettings } from '../../infra/settings/core-settings.js';
+import type { Limit } from '../../infra/rate-limits/source-limits.js';
+import type { AuthenticatedClient } from '../../identity/clients/client.js';
 
 /** Anyone can be this caller: it has no secret, or one that it got by asking. */
 export function isStranger({ client, isConfidential }: AuthenticatedClient): boolean {

@@ -2,12 +2,12 @@ import { Clock, DPOP_NONCE_HEADER, OAuthError } from '@nest-uaa/protocol';
 import { ProofNonces, verifyProof } from '@nest-uaa/resource-server/dpop';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { PublicUrls } from '../../core/http/public-urls.js';
-import { UsedOnceStore } from '../../core/secrets/used-once.store.js';
-import { Vault } from '../../core/secrets/vault.js';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { SourceLimits } from '../../core/throttle/source-limits.js';
-import type { AuthenticatedClient } from '../../directory/clients/client.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { UsedOnceStore } from '../../infra/secrets/used-once.store.js';
+import { Vault } from '../../infra/secrets/vault.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
+import type { AuthenticatedClient } from '../../identity/clients/client.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { isStranger, markLimit } from './strangers.js';
 

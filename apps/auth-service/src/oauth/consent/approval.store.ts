@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { In } from 'typeorm';
-import { Database } from '../../core/database/database.js';
-import { ApprovalResetRow } from '../../core/entities/client.entities.js';
-import { assertGrounds, type Ground } from '../../core/grounds/grounds.js';
-import { randomText } from '../../core/secrets/digest.js';
-import { textOf } from '../../core/sql/catalog.js';
-import { noRowsIfUnfit } from '../../core/sql/database-error.js';
-import { type Filter, type Page, type PageRequest, selectPage } from '../../core/sql/paging.js';
-import { insertAll } from '../../core/sql/repositories.js';
-import { exactly, insertRows, selectIn, type Sql } from '../../core/sql/sql.js';
-import type { Resource } from '../../directory/resources/resource.js';
+import { Database } from '../../infra/database/database.js';
+import { ApprovalResetRow } from '../../infra/entities/client.entities.js';
+import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
+import { randomText } from '../../infra/secrets/digest.js';
+import { textOf } from '../../infra/database/sql/catalog.js';
+import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
+import { type Filter, type Page, type PageRequest, selectPage } from '../../infra/database/sql/paging.js';
+import { insertAll } from '../../infra/database/sql/repositories.js';
+import { exactly, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
+import type { Resource } from '../../identity/resources/resource.js';
 
 export interface Approval {
   readonly clientId: string;

@@ -1,21 +1,16 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { API_SCOPE, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Ground } from '../../core/grounds/grounds.js';
-import { type Phrase, phrase } from '../../core/messages/phrase.js';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import {
-  type Client,
-  clientGround,
-  type CurrentClient,
-  displayName,
-} from '../../directory/clients/client.js';
-import type { Resource } from '../../directory/resources/resource.js';
-import { accessGround } from '../../directory/users/user-grounds.js';
-import type { User } from '../../directory/users/user.js';
-import { scopeForUser } from '../../directory/users/user-scope.js';
-import { UserStore } from '../../directory/users/user.store.js';
-import { sessionGrounds, type SignedIn } from '../../sign-in/sessions/session.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
+import { type Phrase, phrase } from '../../infra/messages/phrase.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { type Client, clientGround, type CurrentClient, displayName } from '../../identity/clients/client.js';
+import type { Resource } from '../../identity/resources/resource.js';
+import { accessGround } from '../../identity/users/user-preconditions.js';
+import type { User } from '../../identity/users/user.js';
+import { scopeForUser } from '../../identity/users/user-scope.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { sessionGrounds, type SignedIn } from '../../login/sessions/session.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { type Approval, approvalName, ApprovalStore } from './approval.store.js';
 import { Denials } from './denials.js';

@@ -1,17 +1,17 @@
 import { Parameters } from '@nest-uaa/platform';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { PublicUrls } from '../../core/http/public-urls.js';
-import { type Phrase, phrase } from '../../core/messages/phrase.js';
-import { Throttle } from '../../core/throttle/throttle.js';
-import { isMultiFactor } from '../../directory/factors/authentication.js';
-import { PageController } from '../../sign-in/pages/page-controller.js';
-import { Pages } from '../../sign-in/pages/pages.js';
-import { FormTokens, staleForm } from '../../sign-in/sessions/form-tokens.js';
-import { LoginDetour } from '../../sign-in/sessions/login-detour.js';
-import type { SignedIn } from '../../sign-in/sessions/session.js';
-import { Sessions } from '../../sign-in/sessions/sessions.js';
-import { ENROLMENT_PAGE } from '../../sign-in/steps/sign-in-steps.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { type Phrase, phrase } from '../../infra/messages/phrase.js';
+import { Throttle } from '../../infra/rate-limits/throttle.js';
+import { isMultiFactor } from '../../identity/users/authentication.js';
+import { PageController } from '../../login/pages/page-controller.js';
+import { Pages } from '../../login/pages/pages.js';
+import { FormTokens, staleForm } from '../../login/sessions/form-tokens.js';
+import { LoginDetour } from '../../login/sessions/login-detour.js';
+import type { SignedIn } from '../../login/sessions/session.js';
+import { Sessions } from '../../login/sessions/sessions.js';
+import { ENROLMENT_PAGE } from '../../login/steps/sign-in-steps.js';
 import { Consent } from '../consent/consent.js';
 import { DeviceFlow } from './device-flow.js';
 

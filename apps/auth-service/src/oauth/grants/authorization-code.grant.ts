@@ -1,7 +1,7 @@
 import { sameSecret } from '@nest-uaa/platform';
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { sha256 } from '../../core/secrets/digest.js';
+import { sha256 } from '../../infra/secrets/digest.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { CodeRedemption } from './code-redemption.js';

@@ -1,8 +1,8 @@
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuditEvent, clientActor } from '../../core/audit/audit-event.js';
-import { AuditTrail } from '../../core/audit/audit-trail.js';
-import type { Change } from '../../core/changes/change-log.js';
+import { type AuditEvent, clientActor } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { Change } from '../../infra/events/change-log.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';

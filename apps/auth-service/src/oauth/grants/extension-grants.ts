@@ -1,7 +1,7 @@
 import { invalidGrant } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
-import type { GenerationSnapshot } from '../../core/grounds/generations.js';
-import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
+import type { GenerationSnapshot } from '../../infra/preconditions/security-versions.js';
+import { UserAuthenticator } from '../../login/passwords/user-authenticator.js';
 import { type CustomGrantRequest, type Extension, EXTENSION } from '../../tokens/extension/extension.js';
 import { DirectUserGrant } from './direct-user-grant.js';
 import type { Grant, TokenRequest } from './grant.js';

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { invalidRequest, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { UserAuthenticator } from '../../sign-in/passwords/user-authenticator.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { UserAuthenticator } from '../../login/passwords/user-authenticator.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DirectUserGrant } from './direct-user-grant.js';
 import type { Grant, TokenRequest } from './grant.js';

@@ -8,9 +8,9 @@ import {
   type TokenResponse,
 } from '@nest-uaa/protocol';
 import { Inject, Injectable, Logger } from '@nestjs/common';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { DynamicClientStore } from '../../directory/clients/dynamic-client.store.js';
-import { isGrantOn } from '../../directory/settings/directory-settings.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
+import { isGrantOn } from '../../identity/settings/directory-settings.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
 import { askedResource, askedScope } from '../scopes/asked-access.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';

@@ -10,8 +10,8 @@ import {
   unauthorizedClient,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { goesWith, type Resource, resourceNamed } from '../../directory/resources/resource.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { goesWith, type Resource, resourceNamed } from '../../identity/resources/resource.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { type ActiveToken, opensApis } from '../../tokens/reading/token-state.js';

@@ -9,7 +9,7 @@ import {
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { requirePost } from '../../core/http/require-post.js';
+import { requirePost } from '../../infra/http/require-post.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertWellFormedIfStrict } from '../client-auth/client-rules.js';
 import { sentCredentials } from '../client-auth/presented-credentials.js';

@@ -1,10 +1,10 @@
 import cors, { type FastifyCorsOptions } from '@fastify/cors';
 import { Injectable } from '@nestjs/common';
 import type { FastifyInstance } from 'fastify';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { ClientIndex } from '../../directory/clients/client-index.js';
-import { patternsFor } from '../../directory/clients/origins.js';
-import { takesStrangers } from '../../directory/settings/resource-settings.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { ClientIndex } from '../../identity/clients/client-index.js';
+import { patternsFor } from '../../identity/clients/origins.js';
+import { takesStrangers } from '../../identity/settings/resource-settings.js';
 import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** What a single-page app calls. None of these reads a cookie. */

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { pathOf, type UrlSettings } from '../../core/http/public-urls.js';
+import { pathOf, type UrlSettings } from '../../infra/http/public-urls.js';
 
 const SERVER_METADATA = '/.well-known/oauth-authorization-server';
 

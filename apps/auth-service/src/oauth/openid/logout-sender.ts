@@ -1,12 +1,12 @@
 import { Repeater } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
-import { AuditTrail } from '../../core/audit/audit-trail.js';
-import { ChangeFeed } from '../../core/changes/change-feed.js';
-import type { LogoutRow } from '../../core/entities/client.entities.js';
-import { ClientDirectory } from '../../directory/clients/client-directory.js';
-import { isWebAddress } from '../../directory/clients/redirect-uri.js';
-import { LogoutNoticeStore, LOGOUTS_DUE } from '../../sign-in/sessions/logout-notice.store.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeFeed } from '../../infra/events/change-feed.js';
+import type { LogoutRow } from '../../infra/entities/client.entities.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { isWebAddress } from '../../identity/clients/redirect-uri.js';
+import { LogoutNoticeStore, LOGOUTS_DUE } from '../../login/sessions/logout-notice.store.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 
 /** For notices that another replica left behind. Our own wake the sender. */

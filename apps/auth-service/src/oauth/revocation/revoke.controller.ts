@@ -2,7 +2,7 @@ import { Parameters, sendJson } from '@nest-uaa/platform';
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { requirePost } from '../../core/http/require-post.js';
+import { requirePost } from '../../infra/http/require-post.js';
 import { TokenRevoker } from '../../tokens/reading/token-revoker.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 

@@ -7,9 +7,9 @@ import {
   parseScope,
   resolveScope,
 } from '@nest-uaa/protocol';
-import type { Client } from '../../directory/clients/client.js';
-import { OPTIONAL_OPENID_SCOPES } from '../../directory/resources/openid-scopes.js';
-import { goesWith, type Resource, resourceNamed } from '../../directory/resources/resource.js';
+import type { Client } from '../../identity/clients/client.js';
+import { OPTIONAL_OPENID_SCOPES } from '../../identity/resources/openid-scopes.js';
+import { goesWith, type Resource, resourceNamed } from '../../identity/resources/resource.js';
 
 /**
  * The scope that a request for a user's token names. Stock clients add OpenID's own by habit, and ours add `api`, so those

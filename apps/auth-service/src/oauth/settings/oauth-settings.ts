@@ -1,6 +1,6 @@
 import { flag, integer, listOf, mapOf, type SettingsOf, text } from '@nest-uaa/platform';
-import { isOrigin, ORIGIN_FORM, originOf } from '../../directory/clients/origins.js';
-import { type SignInSettings, YEAR_SECONDS } from '../../sign-in/settings/sign-in-settings.js';
+import { isOrigin, ORIGIN_FORM, originOf } from '../../identity/clients/origins.js';
+import { type SignInSettings, YEAR_SECONDS } from '../../login/settings/sign-in-settings.js';
 
 const REMAPPABLE_PATHS: readonly string[] = [
   '/oauth/token',

@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { Client } from '../../directory/clients/client.js';
-import { authoritiesOf, type User } from '../../directory/users/user.js';
+import type { Client } from '../../identity/clients/client.js';
+import { authoritiesOf, type User } from '../../identity/users/user.js';
 import { type ClaimsContext, type Extension, EXTENSION } from './extension.js';
 import { type Fields, RESERVED, without } from './reserved-names.js';
 

@@ -1,4 +1,4 @@
-import type { Client } from '../../directory/clients/client.js';
+import type { Client } from '../../identity/clients/client.js';
 import { type TokenSettings, USUAL_ACCESS_SECONDS } from '../settings/token-settings.js';
 
 /** For a token that may go on working somewhere after it should have ended. */

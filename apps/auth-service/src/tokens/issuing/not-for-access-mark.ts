@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { ClientIndex, type Trait } from '../../directory/clients/client-index.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { ClientIndex, type Trait } from '../../identity/clients/client-index.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import { SUPPLIED_KEYS, type SuppliedKeys } from '../keys/supplied-keys.js';
 import type { TokenSettings } from '../settings/token-settings.js';

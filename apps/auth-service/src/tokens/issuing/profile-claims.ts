@@ -1,10 +1,10 @@
 import { clientMayUseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { GroupStore } from '../../directory/groups/group.store.js';
-import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../directory/profiles/profile.js';
-import { ProfileStore } from '../../directory/profiles/profile.store.js';
-import { scopeForUser } from '../../directory/users/user-scope.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { GroupStore } from '../../features/groups/group.store.js';
+import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { scopeForUser } from '../../identity/users/user-scope.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import type { ActiveToken } from '../reading/token-state.js';

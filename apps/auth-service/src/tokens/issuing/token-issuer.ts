@@ -1,10 +1,10 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../core/settings/inject-settings.js';
-import { SharedClock } from '../../core/time/shared-clock.js';
-import type { Authentication } from '../../directory/factors/authentication.js';
-import { isGrantOn } from '../../directory/settings/directory-settings.js';
-import { markOf, type User } from '../../directory/users/user.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
+import type { Authentication } from '../../identity/users/authentication.js';
+import { isGrantOn } from '../../identity/settings/directory-settings.js';
+import { markOf, type User } from '../../identity/users/user.js';
 import { type ActiveToken, withOriginals } from '../reading/token-state.js';
 import { grantWasRevoked } from '../records/authorization.store.js';
 import type { Authorization, AuthorizationDetails } from '../records/token.js';

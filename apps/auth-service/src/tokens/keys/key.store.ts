@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { LessThanOrEqual, MoreThan } from 'typeorm';
-import { Database } from '../../core/database/database.js';
-import { KeyRow } from '../../core/entities/token.entities.js';
-import { currentGround, type Ground } from '../../core/grounds/grounds.js';
-import { failedWith } from '../../core/sql/database-error.js';
-import { insertAll } from '../../core/sql/repositories.js';
-import type { Rows, Sql } from '../../core/sql/sql.js';
-import { SIGNING_GROUND } from './signing-ground.js';
+import { Database } from '../../infra/database/database.js';
+import { KeyRow } from '../../infra/entities/token.entities.js';
+import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import { insertAll } from '../../infra/database/sql/repositories.js';
+import type { Rows, Sql } from '../../infra/database/sql/sql.js';
+import { SIGNING_GROUND } from './signing-precondition.js';
 
 @Injectable()
 export class KeyStore {

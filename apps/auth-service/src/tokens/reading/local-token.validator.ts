@@ -1,7 +1,7 @@
 import { invalidToken } from '@nest-uaa/protocol';
 import { Caller, TokenValidator } from '@nest-uaa/resource-server';
 import { Injectable } from '@nestjs/common';
-import type { Sql } from '../../core/sql/sql.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
 import { TokenStore } from '../records/token.store.js';
 import { tokenAuthorities } from './token-claims.js';
 import { TokenReader } from './token-reader.js';

@@ -1,11 +1,11 @@
 import { epochSeconds, RESOURCE_CLAIM } from '@nest-uaa/protocol';
-import type { Client } from '../../directory/clients/client.js';
+import type { Client } from '../../identity/clients/client.js';
 import {
   type Authentication,
   authenticationClaims,
   isMultiFactor,
-} from '../../directory/factors/authentication.js';
-import { authoritiesOf, type User } from '../../directory/users/user.js';
+} from '../../identity/users/authentication.js';
+import { authoritiesOf, type User } from '../../identity/users/user.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import { authenticationOf, type Authorization, type StoredToken } from '../records/token.js';
 

@@ -1,6 +1,6 @@
-import type { Client } from '../../directory/clients/client.js';
-import { isSignInOnly } from '../../directory/resources/openid-scopes.js';
-import type { User } from '../../directory/users/user.js';
+import type { Client } from '../../identity/clients/client.js';
+import { isSignInOnly } from '../../identity/resources/openid-scopes.js';
+import type { User } from '../../identity/users/user.js';
 import { commonAudience } from '../records/audience.js';
 import type { FoundToken } from '../records/token.js';
 

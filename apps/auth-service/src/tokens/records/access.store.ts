@@ -1,11 +1,11 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { Database } from '../../core/database/database.js';
-import { GenerationRow } from '../../core/entities/core.entities.js';
-import { AuthorizationRow, RevocationRow } from '../../core/entities/token.entities.js';
-import { noRowsIfUnfit } from '../../core/sql/database-error.js';
-import { type Filter, newestFirst, type Page, type PageRequest } from '../../core/sql/paging.js';
-import { clientGround } from '../../directory/clients/client.js';
+import { Database } from '../../infra/database/database.js';
+import { GenerationRow } from '../../infra/entities/core.entities.js';
+import { AuthorizationRow, RevocationRow } from '../../infra/entities/token.entities.js';
+import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
+import { type Filter, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
+import { clientGround } from '../../identity/clients/client.js';
 import { hasUnrevokedToken, isUnrevoked } from './revoked.js';
 import { timePrefix } from './token-value.js';
 

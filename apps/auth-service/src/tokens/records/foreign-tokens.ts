@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Sql } from '../../core/sql/sql.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
 import type { FoundToken, StoredToken } from './token.js';
 
 export type ForeignKind = 'access' | 'refresh';

@@ -1,6 +1,6 @@
-import type { Sql } from '../../core/sql/sql.js';
-import { CLIENT } from '../../directory/clients/client.js';
-import { SIGNING_GROUND } from '../keys/signing-ground.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { CLIENT } from '../../identity/clients/client.js';
+import { SIGNING_GROUND } from '../keys/signing-precondition.js';
 
 // Conditions that leave out what is revoked but not yet deleted. Whatever reads tokens or sign-ins needs one.
 

@@ -1,4 +1,4 @@
-import type { AuthorizationRow } from '../../core/entities/token.entities.js';
+import type { AuthorizationRow } from '../../infra/entities/token.entities.js';
 import type { Authorization } from './token.js';
 import { authorizationFrom } from './token-rows.js';
 

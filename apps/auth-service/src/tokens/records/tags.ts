@@ -1,5 +1,5 @@
-import { clientTag } from '../../directory/clients/client.js';
-import { userTag } from '../../directory/users/user.js';
+import { clientTag } from '../../identity/clients/client.js';
+import { userTag } from '../../identity/users/user.js';
 import type { FoundToken } from './token.js';
 
 const AUDIENCE_NOTE = '#for:';

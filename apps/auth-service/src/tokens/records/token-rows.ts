@@ -1,6 +1,6 @@
 import { exactJson, parseExactJson } from '@nest-uaa/protocol';
-import type { AuthorizationRow, TokenRow } from '../../core/entities/token.entities.js';
-import type { Sql } from '../../core/sql/sql.js';
+import type { AuthorizationRow, TokenRow } from '../../infra/entities/token.entities.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
 import { isUnrevoked } from './revoked.js';
 import type {
   Authorization,

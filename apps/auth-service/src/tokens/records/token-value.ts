@@ -1,4 +1,4 @@
-import { randomText, sha256 } from '../../core/secrets/digest.js';
+import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { unverifiedClaims } from '../keys/jwt-codec.js';
 
 // Tokens and their ids start with the time of issue. New rows then land at the end of the primary key,

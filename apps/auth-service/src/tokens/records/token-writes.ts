@@ -1,7 +1,7 @@
 // Written by hand, since every grant runs these statements.
-import type { Change } from '../../core/changes/change-log.js';
-import type { AuditRow } from '../../core/entities/core.entities.js';
-import { type Ground, holdGrounds } from '../../core/grounds/grounds.js';
+import type { Change } from '../../infra/events/change-log.js';
+import type { AuditRow } from '../../infra/entities/core.entities.js';
+import { type Ground, holdGrounds } from '../../infra/preconditions/preconditions.js';
 import {
   BY_KEY,
   deleteByIds,
@@ -11,7 +11,7 @@ import {
   selectIn,
   type Sql,
   type Statement,
-} from '../../core/sql/sql.js';
+} from '../../infra/database/sql/sql.js';
 import type { ForeignTokens } from './foreign-tokens.js';
 import { authorizationTag, endOfToken } from './tags.js';
 import type { Authorization, StoredToken } from './token.js';

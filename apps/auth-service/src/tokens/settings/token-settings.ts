@@ -1,7 +1,7 @@
 import { flag, integer, listOf, oneOf, type SettingsOf, text } from '@nest-uaa/platform';
-import { TOKEN_FORMATS } from '../../directory/clients/client.js';
-import { lifetimeSeconds } from '../../directory/settings/client-settings.js';
-import type { DirectorySettings } from '../../directory/settings/directory-settings.js';
+import { TOKEN_FORMATS } from '../../identity/clients/client.js';
+import { lifetimeSeconds } from '../../identity/settings/client-settings.js';
+import type { DirectorySettings } from '../../identity/settings/directory-settings.js';
 
 export const JWT_ALGORITHMS = ['RS256', 'ES256', 'HS256'] as const;
 

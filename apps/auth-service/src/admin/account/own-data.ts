@@ -1,0 +1,64 @@
+import { Injectable } from '@nestjs/common';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
+import type { User } from '../../identity/users/user.js';
+import { AccessAdmin } from '../services/access-admin.js';
+import { AuditReader } from '../services/audit-reader.js';
+import { UserDirectory } from '../services/user-queries.js';
+import type { AuditView } from '../services/views.js';
+
+const MAX_ITEMS = 10_000;
+
+/** All that is stored about a user, for that user. It holds no secret, and nothing about anyone else. */
+@Injectable()
+export class OwnData {
+  constructor(
+    private readonly directory: UserDirectory,
+    private readonly access: AccessAdmin,
+    private readonly events: AuditReader,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  async of(actor: Actor, { username }: User): Promise<object> {
+    await this.audit.record(actor, { type: 'data_downloaded', username });
+    return {
+      account: await this.directory.get(username),
+      sessions: await all((page) => this.access.sessions(username, page)),
+      tokens: await all((page) => this.access.tokens({ username }, page)),
+      approvals: await all((page) => this.access.approvals({ username }, page)),
+      // Which mail went out would tell whether an address that they have typed is someone else's.
+      events: sinceLastDeletion(await all((page) => this.events.list({ username, ...page })))
+        .filter(({ type }) => !type.startsWith('mail_'))
+        .map(({ at, type, actor: by, address, clientId, detail }) => ({
+          at,
+          type,
+          clientId,
+          detail,
+          address: by === actor.name ? address : null,
+        })),
+    };
+  }
+}
+
+/** The newest, where there are very many. */
+async function all<Item>(pageFor: (request: PageRequest) => Promise<Page<Item>>): Promise<Item[]> {
+  const items: Item[] = [];
+  let after: string | undefined;
+  do {
+    const page = await pageFor({ after, limit: 1000 });
+    items.push(...page.items);
+    after = page.next ?? undefined;
+  } while (after !== undefined && items.length < MAX_ITEMS);
+  return items;
+}
+
+/** The trail knows names, and this one may have been someone else's before. */
+function sinceLastDeletion(newestFirst: readonly AuditView[]): AuditView[] {
+  const end = newestFirst.findIndex(({ type }) =>
+    ['user_deleted', 'user_added', 'user_signed_up'].includes(type),
+  );
+  return end < 0
+    ? [...newestFirst]
+    : newestFirst.slice(0, newestFirst[end]?.type === 'user_deleted' ? end : end + 1);
+}

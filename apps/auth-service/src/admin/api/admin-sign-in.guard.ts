@@ -1,0 +1,39 @@
+import { ACR, challenge, Clock, INSUFFICIENT_AUTHENTICATION, OAuthError } from '@nest-uaa/protocol';
+import { callerOf } from '@nest-uaa/resource-server';
+import { type CanActivate, type ExecutionContext, Injectable, SetMetadata } from '@nestjs/common';
+import { isMultiFactor } from '../../identity/users/authentication.js';
+import { RECENT_MS } from '../../login/sessions/session.js';
+import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
+import { authenticationOf } from '../../tokens/records/token.js';
+
+const NEEDS_RECENT = 'nest-uaa:recent';
+
+export function NeedsRecentSignIn(): MethodDecorator {
+  return SetMetadata(NEEDS_RECENT, true);
+}
+
+/** An administrator's token from before their second factor could otherwise remove that factor. Clients are not concerned. */
+@Injectable()
+export class AdminSignInGuard implements CanActivate {
+  constructor(private readonly clock: Clock) {}
+
+  canActivate(context: ExecutionContext): true {
+    const caller = callerOf(context);
+    if (!(caller instanceof LocalCaller) || !caller.active.user) return true;
+    const { methods, at = -Infinity } = authenticationOf(caller.active.authorization);
+    if (caller.active.user.hasFactor && !isMultiFactor(methods))
+      throw stepUp('A second factor is required', { acr_values: ACR.multiFactor });
+    if (Reflect.getMetadata(NEEDS_RECENT, context.getHandler()) && this.clock.now() - at >= RECENT_MS)
+      throw stepUp('A more recent sign-in is required', { max_age: String(RECENT_MS / 1000) });
+    return true;
+  }
+}
+
+/** RFC 9470 §3. */
+function stepUp(description: string, extras: Record<string, string>): OAuthError {
+  const error = INSUFFICIENT_AUTHENTICATION;
+  const headers = {
+    'www-authenticate': challenge('Bearer', { error, error_description: description, ...extras }),
+  };
+  return new OAuthError(401, error, description, { extras, headers });
+}

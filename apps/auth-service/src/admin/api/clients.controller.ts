@@ -1,0 +1,69 @@
+import { Body, Param, Query } from '@nestjs/common';
+import type { Actor } from '../../infra/events/audit-event.js';
+import type { Page } from '../../infra/database/sql/paging.js';
+import { ClientAdmin, rotation } from '../services/client-admin.js';
+import { clientChanges, newClient } from '../services/client-fields.js';
+import { pageQuery, parsed } from '../services/input.js';
+import {
+  addedClient,
+  type AddedClient,
+  clientView,
+  type ClientView,
+  clientWithSecret,
+  type ClientWithSecret,
+  pageView,
+} from '../services/views.js';
+import { AdminController, CurrentActor, Operation } from './operation.js';
+
+@AdminController()
+export class AdminClientsController {
+  constructor(private readonly clients: ClientAdmin) {}
+
+  @Operation('GET', 'clients', 'List clients', { query: pageQuery, answer: pageView(clientView) })
+  list(@Query() input: unknown): Promise<Page<ClientView>> {
+    return this.clients.list(parsed(pageQuery, input));
+  }
+
+  @Operation('POST', 'clients', 'Add a client, strict unless asked otherwise', {
+    body: newClient,
+    answer: addedClient,
+    status: 201,
+  })
+  add(@CurrentActor() actor: Actor, @Body() input: unknown): Promise<AddedClient> {
+    return this.clients.add(actor, input);
+  }
+
+  @Operation('GET', 'clients/:clientId', 'Show a client', { answer: clientView })
+  get(@Param('clientId') clientId: string): Promise<ClientView> {
+    return this.clients.get(clientId);
+  }
+
+  @Operation('PATCH', 'clients/:clientId', 'Change the given fields, such as the profile', {
+    body: clientChanges,
+    answer: clientView,
+  })
+  edit(
+    @CurrentActor() actor: Actor,
+    @Param('clientId') clientId: string,
+    @Body() input: unknown,
+  ): Promise<ClientView> {
+    return this.clients.edit(actor, clientId, input);
+  }
+
+  @Operation('POST', 'clients/:clientId/secret', 'Rotate the secret', {
+    body: rotation,
+    answer: clientWithSecret,
+  })
+  rotateSecret(
+    @CurrentActor() actor: Actor,
+    @Param('clientId') clientId: string,
+    @Body() input: unknown,
+  ): Promise<ClientWithSecret> {
+    return this.clients.rotateSecret(actor, clientId, input);
+  }
+
+  @Operation('DELETE', 'clients/:clientId', 'Delete a client with its tokens and approvals')
+  delete(@CurrentActor() actor: Actor, @Param('clientId') clientId: string): Promise<void> {
+    return this.clients.delete(actor, clientId);
+  }
+}

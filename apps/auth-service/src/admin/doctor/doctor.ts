@@ -1,0 +1,141 @@
+import { type OnFault, OperatorError } from '@nest-uaa/platform';
+import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
+import type { Database } from '../../infra/database/database.js';
+import type { Progress } from '../../infra/database/progress.js';
+import { migratedAccounts } from '../../infra/database/migrations/016-account-columns.js';
+import { CannotOpen } from '../../infra/database/opening/cannot-open.js';
+import { isUpToDate } from '../../infra/database/opening/migrate.js';
+import { connectDatabase } from '../../infra/database/opening/open-database.js';
+import { DatabaseError } from '../../infra/database/sql/database-error.js';
+import { databaseTime } from '../../infra/database/sql/sql.js';
+import { describeSkew } from '../../infra/time/skew.js';
+import { Languages } from '../../login/languages/languages.js';
+import { SpringRedis } from '../../features/spring/redis/spring-redis.js';
+import { loadExtension } from '../../tokens/extension/extension.js';
+import { isWeak } from '../../tokens/keys/signing-key.js';
+import { loadSuppliedKeys, type SuppliedKeys } from '../../tokens/keys/supplied-keys.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
+import { askAboutFormat, askAboutTokens } from '../../features/spring/doctor/ask-questions.js';
+import { examineClients } from './examine-clients.js';
+import { examineKeys } from './examine-keys.js';
+import { examineSignIn } from './examine-sign-in.js';
+import { rowCount, TokenExaminer } from '../../features/spring/doctor/examine-tokens.js';
+import { examineUsers } from './examine-users.js';
+import { findUsers } from './find-users.js';
+import type { Installation } from './installation.js';
+import { type DoctorOptions, type DoctorReport, Notes } from './report.js';
+import { tryToken } from '../../features/spring/doctor/try-token.js';
+
+type Opened = Pick<Installation, 'database' | 'redis' | 'settings' | 'keys'>;
+type Results = Pick<DoctorReport, 'clients' | 'token'>;
+
+/** Looks at the settings and the database as the server would find them. It runs no migration and writes nothing. */
+export async function examineInstallation(
+  readSettings: (onFault: OnFault) => ManageSettings,
+  progress: Progress,
+  options: DoctorOptions,
+): Promise<DoctorReport> {
+  const notes = new Notes();
+  let database: Database | undefined;
+  let redis: SpringRedis | undefined;
+  let results: Results = { clients: [] };
+  try {
+    const settings = readSettings((fault) => notes.add('blocker', 'cannot-start', fault.message));
+    const keys = await loadSuppliedKeys(settings);
+    await loadExtension(settings.extension);
+    // Throws for a message file that would stop the start.
+    new Languages(settings);
+    examineSettings(settings, keys, notes);
+    database = await connectDatabase(
+      { ...settings, databaseTimeoutMs: Math.max(settings.databaseTimeoutMs, 60_000) },
+      { mustExist: true, warn: (message) => notes.add('warning', 'database-connection', message) },
+    );
+    redis = SpringRedis.of(settings);
+    results = await examineData({ database, redis, settings, keys }, options, notes, progress);
+  } catch (error) {
+    if (!(error instanceof OperatorError || error instanceof OAuthError)) throw error;
+    const cause =
+      database && error instanceof DatabaseError
+        ? new CannotOpen(database.name, database.dialect, error)
+        : error;
+    notes.add('blocker', 'cannot-start', describeError(cause));
+  } finally {
+    redis?.close();
+    await database?.close();
+  }
+  return {
+    database: database?.name ?? 'not opened',
+    found: notes.found,
+    findings: notes.findings(),
+    ...results,
+  };
+}
+
+async function examineData(
+  opened: Opened,
+  options: DoctorOptions,
+  notes: Notes,
+  progress: Progress,
+): Promise<Results> {
+  const { database, settings } = opened;
+  await examineAccess(database, notes);
+  const { clients, reports } = await examineClients(database, settings, notes);
+  const installation: Installation = {
+    ...opened,
+    clients: new Map(clients.map((client) => [client.clientId, client])),
+    hasOwnTables: (await database.catalog.columnsOf('uaa_generation')).length > 0,
+    accounts: await migratedAccounts(database),
+    now: new Clock().now(),
+  };
+  const isMigrated = (await database.catalog.columnsOf('uaa_account')).length > 0;
+  const tables = await findUsers(database, settings, isMigrated, notes);
+  const users = tables && {
+    tables,
+    nameKeys: await examineUsers(database, tables, settings, notes, progress),
+  };
+  notes.count('approvals', await rowCount(database, 'oauth_approvals'));
+  const hasLiveTokens = await new TokenExaminer(installation, users, notes, progress).examine();
+  if (!hasLiveTokens && !options.hasNoOldTokens)
+    await askAboutTokens(installation, options.token !== undefined, notes);
+  askAboutFormat(installation, notes);
+  await examineKeys(database, settings, notes);
+  await examineSignIn(installation, tables, notes);
+
+  const token = options.token === undefined ? undefined : await tryToken(options.token, installation, tables);
+  if (token && !token.survives) notes.add('blocker', 'token-would-fail', token.message);
+  return { clients: reports, token };
+}
+
+async function examineAccess(database: Database, notes: Notes): Promise<void> {
+  const theirs = await databaseTime(database);
+  const skew = describeSkew(new Clock().now() - theirs);
+  if (skew) notes.add('warning', 'clock-skew', skew);
+  if (!(await database.takesWrites()))
+    notes.add(
+      'blocker',
+      'read-only',
+      database.isShared
+        ? 'The database is read-only; point DATABASE_URL at the server that takes writes'
+        : "The database cannot be written; let the server's user write to the file and its folder",
+    );
+  if (!(await isUpToDate(database)) && !(await database.catalog.mayCreateTables()))
+    notes.add(
+      'blocker',
+      'cannot-migrate',
+      "This user may not create the tables that are missing; make it the database's owner, or load the schema in sql/ as another",
+    );
+}
+
+function examineSettings(settings: ManageSettings, { pair, secret }: SuppliedKeys, notes: Notes): void {
+  if (settings.demo)
+    notes.add('warning', 'demo-clients', 'UAA_DEMO is on, and the secret of its clients is public');
+  if (!settings.publicUrl?.startsWith('https:'))
+    notes.add(
+      'warning',
+      'no-https',
+      'UAA_PUBLIC_URL is not an https:// address, so cookies are not marked Secure',
+    );
+  if (settings.bcryptCost < 10) notes.add('warning', 'low-bcrypt-cost', 'UAA_BCRYPT_COST is below 10');
+  if ([pair, secret].some((key) => key && isWeak(key)))
+    notes.add('warning', 'weak-jwt-key', 'The JWT key is weak: use 2048 bits of RSA, or 32 bytes of secret');
+}

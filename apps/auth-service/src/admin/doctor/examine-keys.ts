@@ -1,0 +1,25 @@
+import type { Database } from '../../infra/database/database.js';
+import { isSealed, unseal } from '../../infra/secrets/key-seal.js';
+import { KeysLocked, secretInKeyFile } from '../../infra/secrets/key-secret.js';
+import { storedKeys } from '../../infra/secrets/sealed-keys.js';
+import type { ManageSettings } from '../settings/manage-settings.js';
+import { rowCount } from '../../features/spring/doctor/examine-tokens.js';
+import type { Notes } from './report.js';
+
+/** Whether the stored keys open. It makes no key file. */
+export async function examineKeys(database: Database, settings: ManageSettings, notes: Notes): Promise<void> {
+  const keys = await storedKeys(database, async (table) => (await rowCount(database, table)) > 0);
+  const signing = keys.filter(({ kind }) => kind === 'signing');
+  if (signing.length > 0) notes.count('generated signing keys', signing.length);
+  const secret = settings.keySecret ?? secretInKeyFile(settings);
+  for (const { stored } of keys) {
+    if (!isSealed(stored))
+      notes.add(
+        'warning',
+        'keys-not-encrypted',
+        'Keys are stored unencrypted, and the next start encrypts them. From then on a backup needs UAA_KEY_SECRET, or the key file that is made without it. Earlier backups and the database\'s own logs keep plain copies, so then run "nest-uaa key rotate --discard-old"',
+      );
+    else if ((await unseal(stored, secret)) === undefined)
+      notes.add('blocker', 'keys-locked', new KeysLocked(settings).message);
+  }
+}

@@ -1,0 +1,71 @@
+import { Injectable } from '@nestjs/common';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { Database } from '../../infra/database/database.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
+import { MIN_KEY_SECRET_LENGTH } from '../../infra/settings/core-settings.js';
+import { invalidField } from '../../identity/users/user-fields.js';
+import { KeyRing } from '../../tokens/keys/key-ring.js';
+import { RevocationStore } from '../../tokens/records/revocation.store.js';
+import { isoTime, type KeyView } from './views.js';
+
+@Injectable()
+export class KeyAdmin {
+  constructor(
+    private readonly keys: KeyRing,
+    private readonly sealed: SealedKeys,
+    private readonly revocations: RevocationStore,
+    private readonly database: Database,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  async list(): Promise<KeyView[]> {
+    return (await this.keys.list()).map(({ createdAt, ...key }) => ({
+      ...key,
+      createdAt: createdAt === undefined ? null : isoTime(createdAt),
+    }));
+  }
+
+  /** Encrypts all stored keys with another `UAA_KEY_SECRET`, or else none of them. */
+  async changeSecret(actor: Actor, secret: string): Promise<void> {
+    if (secret.length < MIN_KEY_SECRET_LENGTH)
+      throw invalidField('secret', `must have at least ${MIN_KEY_SECRET_LENGTH} characters`);
+    if (secret !== secret.trim() || /\p{Cc}/u.test(secret))
+      throw invalidField('secret', 'must be one line, without spaces at its ends');
+    const store = await this.sealed.prepareChange(secret);
+    await this.audit.change(actor, { type: 'key_secret_changed' }, async (change) => {
+      if (!(await store(change))) throw conflict('The keys have changed meanwhile; try again');
+    });
+    // The old secret may have leaked, and would open what is left of the old rows.
+    await this.database.eraseOldContent?.();
+  }
+
+  async rotate(actor: Actor, { discardOld = false } = {}): Promise<KeyView[]> {
+    await this.audit.assertEntitled(actor);
+    if (discardOld) await this.withdrawAll(actor);
+    else {
+      await this.keys.rotate();
+      await this.audit.record(actor, { type: 'keys_rotated' });
+    }
+    return this.list();
+  }
+
+  /** What to tell someone who has declared a leak. */
+  afterLeak(): string {
+    const supplied = this.keys.suppliedVariables().join(' and ');
+    const ended = 'Every JWT from before is revoked.';
+    return supplied
+      ? `${ended} The key in ${supplied} is still trusted: if it is the one that leaked, replace it on every replica, and then do this again.`
+      : ended;
+  }
+
+  /** A token does not record its key, and whoever has one key may well have the others. */
+  private async withdrawAll(actor: Actor): Promise<void> {
+    const withdraw = await this.keys.prepareWithdrawal();
+    await this.audit.change(actor, { type: 'keys_rotated', detail: 'old keys discarded' }, async (change) => {
+      await this.revocations.revokeJwts(change);
+      await withdraw(change);
+    });
+  }
+}

@@ -1,0 +1,99 @@
+import { invalidRequest } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
+import { CodeLimits } from '../../features/second-factor/code-limits.js';
+import { Throttle } from '../../infra/rate-limits/throttle.js';
+import { UsersService } from '../../identity/accounts/users.service.js';
+import { GroupStore } from '../../features/groups/group.store.js';
+import { EMPTY_PROFILE, verifiedEmail } from '../../identity/profiles/profile.js';
+import { emailIn } from '../../identity/profiles/profile-fields.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { searchDeadline, UserSearchStore } from '../../identity/profiles/user-search.store.js';
+import type { User } from '../../identity/users/user.js';
+import { UserListingStore } from '../../identity/users/user-listing.store.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { passwordTarget } from '../../identity/users/username.js';
+import { SignInWays } from './sign-in-ways.js';
+import { summaryOf, type UserDetails, type UserSummary } from './views.js';
+
+const MAX_WORDS = 5;
+
+/** Finds users for an operator. */
+@Injectable()
+export class UserDirectory {
+  constructor(
+    private readonly users: UsersService,
+    private readonly store: UserStore,
+    private readonly listing: UserListingStore,
+    private readonly searches: UserSearchStore,
+    private readonly profiles: ProfileStore,
+    private readonly groups: GroupStore,
+    private readonly ways: SignInWays,
+    private readonly throttle: Throttle,
+    private readonly codeLimits: CodeLimits,
+  ) {}
+
+  /** By the start of the name, or else by a whole address that is verified. */
+  async search(prefix: string | undefined, request: PageRequest): Promise<Page<UserSummary>> {
+    const { items, next } = await (prefix
+      ? this.searches.byUsername(prefix, request, searchDeadline())
+      : this.listing.page(request));
+    const email = items.length === 0 && request.after === undefined ? emailIn(prefix ?? '') : undefined;
+    const users =
+      email === undefined
+        ? await this.withIds(items)
+        : (await this.profiles.ownersOf([email])).map(({ user }) => user);
+    return { items: await this.summaries(users), next };
+  }
+
+  /** By the start of the address, verified or not. There is one page. */
+  async withEmail(start: string, limit: number): Promise<Page<UserSummary>> {
+    const found = await this.summaries(
+      await this.withIds(await this.searches.byEmail(start, limit, searchDeadline())),
+    );
+    // An edit in SQL may have left a profile under an id that is now another person's.
+    return { items: found.filter(({ email }) => email !== null), next: null };
+  }
+
+  /** By any part of the username, name or email. Usernames that start with the text come first. There is one page. */
+  async find(text: string, limit: number): Promise<Page<UserSummary>> {
+    const [words, deadline] = [text.trim().split(/\s+/), searchDeadline()];
+    if (words.length > MAX_WORDS) throw invalidRequest(`Search for at most ${MAX_WORDS} words`);
+    const { items: first } = await this.searches.byUsername(text.trim(), { limit }, deadline);
+    const found = first.length < limit ? await this.searches.byParts(words, limit, deadline) : [];
+    const rest = await this.withIds([...new Set(found)].filter((id) => !first.includes(id)));
+    rest.sort((a, b) => a.username.localeCompare(b.username));
+    return {
+      items: await this.summaries([...(await this.withIds(first)), ...rest].slice(0, limit)),
+      next: null,
+    };
+  }
+
+  async withSubject(subject: string): Promise<Page<UserSummary>> {
+    const user = await this.store.findBySubject(subject);
+    return { items: user ? [await this.summary(user)] : [], next: null };
+  }
+
+  async summary(user: User): Promise<UserSummary> {
+    return summaryOf(user, await this.profiles.of(user));
+  }
+
+  async get(username: string): Promise<UserDetails> {
+    const user = await this.users.named(username);
+    const summary = await this.summary(user);
+    const names = [user.username, verifiedEmail(summary) ?? []].flat();
+    const locks = await Promise.all(names.map((name) => this.throttle.isLocked(passwordTarget(name, user))));
+    const locked = locks.includes(true) || (await this.codeLimits.isLocked(user.id));
+    return { ...summary, locked, groups: await this.groups.namesOf(user), ...(await this.ways.of(user)) };
+  }
+
+  private async withIds(ids: readonly string[]): Promise<User[]> {
+    const users = await this.store.findMany(ids);
+    return ids.flatMap((id) => users.get(id) ?? []);
+  }
+
+  private async summaries(users: readonly User[]): Promise<UserSummary[]> {
+    const profiles = await this.profiles.ofEach(users);
+    return users.map((user, index) => summaryOf(user, profiles[index] ?? EMPTY_PROFILE));
+  }
+}

@@ -1,0 +1,147 @@
+import { temporarilyUnavailable } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import type { JWK } from 'jose';
+import { LessThan, MoreThan } from 'typeorm';
+import type { Change } from '../../infra/events/change-log.js';
+import { Database } from '../../infra/database/database.js';
+import { DynamicClientRow } from '../../infra/entities/client.entities.js';
+import { isFetchable } from '../../infra/fetching/public-fetcher.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { PageRequest } from '../../infra/database/sql/paging.js';
+import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
+import type { Resource } from '../../identity/resources/resource.js';
+import { type Client, clientTag } from '../../identity/clients/client.js';
+
+export const REGISTERED_PREFIX = 'dynamic-';
+
+const DAY_MS = 86_400_000;
+const LIFE_MS = { unused: DAY_MS, afterUse: 90 * DAY_MS };
+/** However many addresses they come from, strangers cannot fill the disk. */
+const MAX_UNUSED = 10_000;
+const MAX_ACCESS_SECONDS = 3600;
+
+/** What such a client may say of itself (RFC 7591 §2). All else is the same for them all. */
+export interface ClientMetadata {
+  readonly client_name?: string | undefined;
+  readonly redirect_uris: readonly string[];
+  readonly grant_types: readonly string[];
+  readonly token_endpoint_auth_method: string;
+  readonly jwks?: { readonly keys: readonly JWK[] } | undefined;
+  readonly jwks_uri?: string | undefined;
+  readonly dpop_bound_access_tokens?: boolean | undefined;
+  readonly require_pushed_authorization_requests?: boolean | undefined;
+}
+
+interface Terms {
+  readonly resources: readonly Resource[];
+  readonly dynamicClients: boolean;
+  readonly clientDocuments: boolean | undefined;
+  readonly accessTokenSeconds?: number;
+}
+
+/** The address of a client ID metadata document: HTTPS with a path, in the one spelling that a URL parser keeps. */
+export function isDocumentUrl(clientId: string): boolean {
+  const url = clientId.length < 256 && isFetchable(clientId) ? new URL(clientId) : undefined;
+  return url?.href === clientId && url.pathname !== '/';
+}
+
+/** The clients that nobody vouches for. Those of a kind that is switched off are not found. */
+@Injectable()
+export class DynamicClientStore {
+  constructor(
+    @InjectSettings() private readonly settings: Terms,
+    private readonly database: Database,
+    private readonly clock: SharedClock,
+  ) {}
+
+  mayHave(clientId: string): boolean {
+    const { dynamicClients, clientDocuments = dynamicClients } = this.settings;
+    return clientId.startsWith(REGISTERED_PREFIX)
+      ? dynamicClients && /^[\w-]+$/.test(clientId)
+      : clientDocuments && isDocumentUrl(clientId);
+  }
+
+  async findMany(clientIds: readonly string[], db: Sql = this.database): Promise<Map<string, Client>> {
+    const rows = await findIn(db.repository(DynamicClientRow), 'id', clientIds, {
+      expires_at: MoreThan(this.clock.now()),
+    });
+    return new Map(rows.map((row) => [row.id, this.clientFrom(row)]));
+  }
+
+  /** By id, and one more than the page holds. */
+  async after({ after = '', limit }: PageRequest): Promise<Client[]> {
+    const rows = await this.database.repository(DynamicClientRow).find({
+      // MySQL cannot compare the column with other characters, which sort after all of its own.
+      where: { id: MoreThan(after.replace(/[^ -~].*/s, '~')), expires_at: MoreThan(this.clock.now()) },
+      order: { id: 'ASC' },
+      take: limit + 1,
+    });
+    return rows.filter(({ id }) => this.mayHave(id)).map((row) => this.clientFrom(row));
+  }
+
+  /** It takes the place of one that has expired. */
+  async add(db: Sql, id: string, metadata: ClientMetadata, secret: string | null): Promise<void> {
+    const rows = db.repository(DynamicClientRow);
+    const now = this.clock.now();
+    if ((await rows.countBy({ used_at: 0 })) >= MAX_UNUSED)
+      throw temporarilyUnavailable('Too many clients have registered today without being used');
+    await rows.delete({ id, expires_at: LessThan(now + 1) });
+    const row = {
+      id,
+      metadata: JSON.stringify(metadata),
+      secret,
+      used_at: 0,
+      expires_at: now + LIFE_MS.unused,
+    };
+    await insertAll(rows, [row], ['metadata']);
+  }
+
+  /** For a document that its client has changed. */
+  async update(id: string, metadata: ClientMetadata): Promise<void> {
+    const [rows, text] = [this.database.repository(DynamicClientRow), JSON.stringify(metadata)];
+    if ((await rows.findOneBy({ id }))?.metadata !== text) await rows.update({ id }, { metadata: text });
+  }
+
+  /** Written at most once a day. */
+  async noteUse(id: string): Promise<void> {
+    const now = this.clock.now();
+    await this.database
+      .repository(DynamicClientRow)
+      .update({ id, used_at: LessThan(now - DAY_MS) }, { used_at: now, expires_at: now + LIFE_MS.afterUse });
+  }
+
+  async delete(change: Change, id: string): Promise<void> {
+    await change.repository(DynamicClientRow).delete({ id });
+    change.announce([clientTag(id)]);
+  }
+
+  private clientFrom({ id, secret, metadata }: DynamicClientRow): Client {
+    const own = JSON.parse(metadata) as ClientMetadata;
+    const { resources, accessTokenSeconds = 0 } = this.settings;
+    return {
+      clientId: id,
+      secret: secret ?? undefined,
+      name: own.client_name,
+      grantTypes: own.grant_types,
+      redirectUris: own.redirect_uris,
+      publicKeys: own.token_endpoint_auth_method === 'private_key_jwt' ? (own.jwks?.keys ?? []) : undefined,
+      jwksUri: own.jwks_uri,
+      requiresDpop: own.dpop_bound_access_tokens,
+      requiresPar: own.require_pushed_authorization_requests,
+      isSelfRegistered: true,
+      profile: 'strict',
+      requiresPkce: true,
+      // Neither list is ever empty, which would allow anything: the server does not start without a resource.
+      scopes: [...new Set(resources.flatMap(({ scopes }) => scopes))],
+      resourceIds: resources.map(({ uri }) => uri),
+      accessTokenSeconds:
+        accessTokenSeconds > 0 ? Math.min(accessTokenSeconds, MAX_ACCESS_SECONDS) : MAX_ACCESS_SECONDS,
+      authorities: [],
+      autoApprove: [],
+      postLogoutRedirectUris: [],
+      allowedOrigins: [],
+    };
+  }
+}

@@ -1,0 +1,95 @@
+import { OAuthError } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { FetchRefusal, PublicFetcher } from '../../infra/fetching/public-fetcher.js';
+import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
+import type { CurrentClient } from '../../identity/clients/client.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { type ClientMetadata, DynamicClientStore, isDocumentUrl } from './dynamic-client.store.js';
+import type { OAuthSettings } from '../../oauth/settings/oauth-settings.js';
+import { clientMetadataIn, SECRET_METHODS } from './client-metadata.js';
+
+/** The two ways in for a client that the operator does not know: a registration, and a client ID metadata document. */
+@Injectable()
+export class SelfRegistration {
+  constructor(
+    @InjectSettings() private readonly settings: OAuthSettings,
+    private readonly directory: ClientDirectory,
+    private readonly store: DynamicClientStore,
+    private readonly fetcher: PublicFetcher,
+    private readonly hasher: PasswordHasher,
+    private readonly limits: SourceLimits,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  async register(
+    clientId: string,
+    metadata: ClientMetadata,
+    secret: string | undefined,
+    address: string,
+  ): Promise<void> {
+    await this.count(address);
+    await this.add(
+      clientId,
+      metadata,
+      secret === undefined ? null : await this.hasher.hash(secret, '{bcrypt}'),
+      address,
+    );
+  }
+
+  /** The client for a new sign-in. Only here is a document read, so no token depends on its host being up. */
+  async clientFor(clientId: string, address: string): Promise<CurrentClient | undefined> {
+    const known = await this.directory.find(clientId);
+    if ((known && !known.isSelfRegistered) || !this.store.mayHave(clientId) || !isDocumentUrl(clientId))
+      return known;
+    const metadata = await this.documentAt(clientId, address);
+    await (known ? this.store.update(clientId, metadata) : this.add(clientId, metadata, null, address));
+    return this.directory.find(clientId);
+  }
+
+  private async documentAt(url: string, address: string): Promise<ClientMetadata> {
+    const refusal = (problem: string): OAuthError =>
+      new OAuthError(401, 'invalid_client', `The client's metadata document ${problem}`);
+    const document = await this.fetcher
+      .json(url, { beforeFetch: () => this.count(address) })
+      .catch((error: unknown) => {
+        throw error instanceof FetchRefusal ? refusal(error.message) : error;
+      });
+    if (document.client_id !== url) throw refusal('must have its own address as client_id');
+    if (
+      'client_secret' in document ||
+      SECRET_METHODS.some((method) => method === document.token_endpoint_auth_method)
+    )
+      throw refusal('is public, so it cannot have a secret');
+    try {
+      return clientMetadataIn({ client_name: new URL(url).host, ...document }, 'none');
+    } catch (error) {
+      throw error instanceof OAuthError ? refusal(`is not valid: ${error.message}`) : error;
+    }
+  }
+
+  private count(address: string): Promise<void> {
+    return this.limits.count({ what: 'new clients', most: this.settings.dynamicClientLimit }, address);
+  }
+
+  private async add(
+    clientId: string,
+    metadata: ClientMetadata,
+    secretHash: string | null,
+    address: string,
+  ): Promise<void> {
+    // So that not even a whole IPv6 /48 can take all the places for unused clients.
+    const most = 100 * this.settings.dynamicClientLimit;
+    await this.limits.count({ what: 'new clients today', most, windowMs: 86_400_000 }, address);
+    const event = {
+      type: 'client_registered',
+      clientId,
+      detail: metadata.redirect_uris.join(' ').slice(0, 500),
+    } as const;
+    return this.audit.change({ address }, event, (change) =>
+      this.store.add(change, clientId, metadata, secretHash),
+    );
+  }
+}

@@ -1,0 +1,205 @@
+import { EVERYTHING } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { lockGenerations } from '../../infra/preconditions/security-versions.js';
+import { conflict, notFound } from '../../infra/http/refusals.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
+import { assertNotFromOutside } from '../linked-identities/outside-grants.js';
+import { lockRolesOf } from '../../identity/users/role.store.js';
+import { ADMIN_ROLE, userTag } from '../../identity/users/user.js';
+import { invalidField, validName, validRoleName } from '../../identity/users/user-fields.js';
+import { accountGround } from '../../identity/users/user-preconditions.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { type Group, GroupStore } from './group.store.js';
+
+/** For a larger group, every cache starts afresh. */
+const MAX_ANNOUNCED_MEMBERS = 50_000;
+
+export interface GroupView {
+  readonly name: string;
+  readonly roles: string[];
+}
+
+export function validGroupName(value: unknown): string {
+  const name = validName('group', value);
+  // A cell of a CSV file lists groups with these between them.
+  if (/[,;|]/.test(name)) throw invalidField('group', 'must not contain , ; or |');
+  return name;
+}
+
+/** Groups give their roles to their members. A change reaches tokens as soon as that of a user's own role does. */
+@Injectable()
+export class GroupsService {
+  constructor(
+    private readonly store: GroupStore,
+    private readonly users: UserStore,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  async list(request: PageRequest): Promise<Page<GroupView>> {
+    return mapPage(await this.store.list(request), viewOf);
+  }
+
+  async get(name: string): Promise<GroupView> {
+    return viewOf(await this.named(name));
+  }
+
+  async members(name: string, request: PageRequest): Promise<Page<{ username: string }>> {
+    return mapPage(await this.store.members(await this.named(name), request), (username) => ({ username }));
+  }
+
+  async add(actor: Actor, given: unknown, roleNames: readonly string[] = []): Promise<GroupView> {
+    const [name, roles] = [validGroupName(given), [...new Set(roleNames.map(validRoleName))]];
+    const detail = roles.length > 0 ? `${name}: ${roles.join(', ')}` : name;
+    await this.locked(actor, { type: 'group_added', detail }, async (change) => {
+      await this.assertFree(change, name);
+      await this.store.add(change, [{ name, roles }]);
+    });
+    return this.get(name);
+  }
+
+  async rename(actor: Actor, name: string, given: unknown): Promise<GroupView> {
+    const newName = validGroupName(given);
+    await this.change(
+      actor,
+      name,
+      { type: 'group_changed', detail: `${name}: renamed to ${newName}` },
+      async (change, group) => {
+        if (newName === name) return false;
+        await this.assertFree(change, newName);
+        await this.store.rename(change, group, newName);
+        return true;
+      },
+    );
+    return this.get(newName);
+  }
+
+  delete(actor: Actor, name: string): Promise<void> {
+    return this.change(actor, name, { type: 'group_deleted', detail: name }, async (change, group) => {
+      await this.announceMembers(change, group, group.roles);
+      await this.store.delete(change, group);
+    });
+  }
+
+  /** Returns false when the group already gives the role. */
+  grantRole(actor: Actor, name: string, given: string): Promise<boolean> {
+    const role = validRoleName(given);
+    return this.change(
+      actor,
+      name,
+      { type: 'group_changed', detail: `${name}: gives ${role}` },
+      async (change, group) => {
+        if (group.roles.includes(role)) return false;
+        await this.announceMembers(change, group, []);
+        await this.store.addRoles(change, [{ ...group, roles: [role] }]);
+        return true;
+      },
+    );
+  }
+
+  /** Returns false when the group does not give the role. */
+  revokeRole(actor: Actor, name: string, role: string): Promise<boolean> {
+    return this.change(
+      actor,
+      name,
+      { type: 'group_changed', detail: `${name}: no longer gives ${role}` },
+      async (change, group) => {
+        if (!group.roles.includes(role)) return false;
+        await this.announceMembers(change, group, [role]);
+        await this.store.removeRole(change, group, role);
+        return true;
+      },
+    );
+  }
+
+  /** Returns false when the user is a member already. */
+  async join(actor: Actor, name: string, username: string): Promise<boolean> {
+    const user = await this.users.findByName(username);
+    if (!user) throw notFound('user', username);
+    return this.change(
+      actor,
+      name,
+      { type: 'group_joined', username: user.username, detail: name },
+      async (change, group) => {
+        await lockRolesOf(change, user.id);
+        if (!(await this.users.findMany([user.id], change)).has(user.id)) throw notFound('user', username);
+        if ((await this.store.namesOf(user, change)).includes(name)) return false;
+        await this.store.removeMember(change, group, user.username, user.id);
+        await this.store.addMembers(change, [{ group, user }]);
+        change.announce([userTag(user.id)]);
+        return true;
+      },
+    );
+  }
+
+  /** Returns false when the user is no member. */
+  async leave(actor: Actor, name: string, typed: string): Promise<boolean> {
+    const user = await this.users.findByName(typed);
+    const username = user?.username ?? validName('username', typed);
+    return this.change(actor, name, { type: 'group_left', username, detail: name }, async (change, group) => {
+      if (user) {
+        await lockRolesOf(change, user.id);
+        await assertNotFromOutside(change, user, 'groups', group.name);
+      }
+      const wasMember = await this.store.removeMember(change, group, username, user?.id);
+      if (!wasMember && !user) throw notFound('user', typed);
+      if (user) change.announce([userTag(user.id)]);
+      return wasMember;
+    });
+  }
+
+  private async named(name: string, change?: Change): Promise<Group> {
+    const group = await this.store.find(name, change);
+    if (!group) throw notFound('group', name);
+    return group;
+  }
+
+  private async assertFree(change: Change, name: string): Promise<void> {
+    if (await this.store.find(name, change)) throw conflict('There is already a group of that name');
+  }
+
+  private async announceMembers(change: Change, group: Group, lostRoles: readonly string[]): Promise<void> {
+    const demotes = lostRoles.includes(ADMIN_ROLE);
+    const ids = await this.store.memberIds(change, group, demotes ? undefined : MAX_ANNOUNCED_MEMBERS);
+    // So that what an administrator has begun either comes before this, or is refused.
+    if (demotes)
+      await lockGenerations(
+        change,
+        ids.map((id) => accountGround({ id }).id),
+      );
+    change.announce(ids.length < MAX_ANNOUNCED_MEMBERS ? ids.map(userTag) : [EVERYTHING]);
+  }
+
+  private change<Result>(
+    actor: Actor,
+    name: string,
+    event: AuditEvent,
+    work: (change: Change, group: Group) => Promise<Result>,
+  ): Promise<Result> {
+    return this.locked(actor, event, async (change) => work(change, await this.named(name, change)));
+  }
+
+  private async locked<Result>(
+    actor: Actor,
+    event: AuditEvent,
+    work: (change: Change) => Promise<Result>,
+  ): Promise<Result> {
+    try {
+      return await this.audit.change(actor, event, async (change) => {
+        await this.store.lock(change);
+        return work(change);
+      });
+    } catch (error) {
+      if (failedWith(error, 'duplicate')) throw conflict('The database counts that name as taken');
+      if (failedWith(error, 'referenced')) throw conflict('Another table still refers to this group');
+      throw failedWith(error, 'unfit-text') ? invalidField('name', "does not fit the groups' tables") : error;
+    }
+  }
+}
+
+function viewOf({ name, roles }: Group): GroupView {
+  return { name, roles: [...roles] };
+}

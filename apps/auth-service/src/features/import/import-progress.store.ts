@@ -1,0 +1,39 @@
+import { Injectable } from '@nestjs/common';
+import type { Change } from '../../infra/events/change-log.js';
+import { Database } from '../../infra/database/database.js';
+import { GenerationRow } from '../../infra/entities/core.entities.js';
+import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { deleteIn } from '../../infra/database/sql/repositories.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import type { ImportedUser } from './imported-user.js';
+
+/** Lets an import that was cut short go on. Until it ends, each batch that it has added has a row among the generations. */
+@Injectable()
+export class ImportProgressStore {
+  constructor(
+    private readonly database: Database,
+    private readonly users: UserStore,
+  ) {}
+
+  /** The users of a batch, without those whom an unfinished import has added. */
+  async stillToAdd(batchId: string, users: readonly ImportedUser[]): Promise<readonly ImportedUser[]> {
+    if (!(await this.database.repository(GenerationRow).existsBy({ id: markOf(batchId) }))) return users;
+    const added = new Set(await this.users.taken(users.map(({ username }) => username)));
+    return users.filter(({ username }) => !added.has(username));
+  }
+
+  /** In the transaction that adds the batch. */
+  note(change: Change, batchId: string): Promise<void> {
+    return lockGeneration(change, markOf(batchId));
+  }
+
+  finish(batchIds: readonly string[]): Promise<void> {
+    return this.database.transaction((transaction) =>
+      deleteIn(transaction.repository(GenerationRow), 'id', batchIds.map(markOf)),
+    );
+  }
+}
+
+function markOf(batchId: string): string {
+  return generationId('import', batchId);
+}

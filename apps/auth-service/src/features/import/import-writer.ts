@@ -1,0 +1,127 @@
+import { invalidRequest } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import type { Change } from '../../infra/events/change-log.js';
+import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { conflict } from '../../infra/http/refusals.js';
+import type { Letter } from '../../infra/mail/letter.js';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import { quoted, type SqlValue } from '../../infra/database/sql/sql.js';
+import { GroupStore } from '../groups/group.store.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { RoleStore } from '../../identity/users/role.store.js';
+import { withTakenSubject } from '../../identity/users/subjects.js';
+import { enabledColumn, flagValue } from '../../identity/users/user-flags.js';
+import { UserTables } from '../../identity/users/user-tables.js';
+import { markOf, type User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { groupsOf, type ImportedUser } from './imported-user.js';
+
+interface Added {
+  readonly row: ImportedUser;
+  readonly user: User;
+}
+
+/** Stores a batch of checked rows. The number of statements does not depend on what the rows hold. */
+@Injectable()
+export class ImportWriter {
+  constructor(
+    private readonly users: UserStore,
+    private readonly roles: RoleStore,
+    private readonly tables: UserTables,
+    private readonly profiles: ProfileStore,
+    private readonly groups: GroupStore,
+    private readonly mail: MailQueue,
+  ) {}
+
+  async add(change: Change, rows: readonly ImportedUser[]): Promise<void> {
+    try {
+      await this.store(change, rows);
+    } catch (error) {
+      const lines = `Lines ${rows[0]?.line ?? 0} to ${rows.at(-1)?.line ?? 0}`;
+      if (failedWith(error, 'duplicate'))
+        throw conflict(`${lines}: the database counts a username, or another value, as taken`);
+      throw failedWith(error, 'unfit-text') || failedWith(error, 'null')
+        ? invalidRequest(`${lines}: a value does not fit its column`)
+        : error;
+    }
+  }
+
+  private async store(change: Change, rows: readonly ImportedUser[]): Promise<void> {
+    await this.assertSubjectsAreFree(change, rows);
+    const added = await this.insert(change, rows);
+    await this.profiles.insert(
+      change,
+      added.map(({ row, user }) => ({ user, profile: row.profile })),
+    );
+    await this.roles.link(
+      change,
+      added.flatMap(({ row, user }) => row.roles.map((role) => ({ userId: user.id, role }))),
+    );
+    await this.join(change, added);
+    const letters = added.flatMap(({ row: { isInvited, profile }, user }): Letter[] =>
+      isInvited && profile.email !== null
+        ? [{ kind: 'invite', to: profile.email, account: markOf(user) }]
+        : [],
+    );
+    await this.mail.add(change, letters, { isBulk: true });
+  }
+
+  /** No unique key guards them, so imports take turns, and look again. */
+  private async assertSubjectsAreFree(change: Change, rows: readonly ImportedUser[]): Promise<void> {
+    if (rows.every(({ subject }) => subject === undefined)) return;
+    await lockGeneration(change, generationId('subjects', ''));
+    const [late] = await withTakenSubject(change, rows);
+    if (late) throw conflict(`Line ${late.line}: sub has just been given to another account`);
+  }
+
+  private async insert(change: Change, rows: readonly ImportedUser[]): Promise<Added[]> {
+    // Where the table has its own flag, that alone says who is disabled.
+    const flag = rows.every(({ isEnabled }) => isEnabled)
+      ? undefined
+      : await enabledColumn(change, this.tables);
+    const flagged = async (isOn: boolean): Promise<Record<string, SqlValue>> =>
+      flag ? { [quoted(flag.exactName)]: await flagValue(change, flag, isOn) } : {};
+    const [enabled, disabled] = [await flagged(true), await flagged(false)];
+    const users = await this.users.insert(
+      change,
+      rows.map((row) => ({
+        username: row.username,
+        subject: row.subject,
+        passwordHash: row.passwordHash,
+        isDisabled: !row.isEnabled && !flag,
+        mustVerifyEmail: row.mustVerifyEmail,
+        mustChangePassword: row.mustChangePassword,
+        columns: { ...this.profiles.columns.valuesOf(row.profile), ...(row.isEnabled ? enabled : disabled) },
+      })),
+    );
+    return rows.map((row, index) => {
+      const user = users[index];
+      if (user?.username !== row.username)
+        throw conflict(`Line ${row.line}: the user table does not keep the username as it is given`);
+      return { row, user };
+    });
+  }
+
+  /** It makes the groups that are not there yet. */
+  private async join(change: Change, added: readonly Added[]): Promise<void> {
+    const wanted = groupsOf(added.map(({ row }) => row));
+    if (wanted.length === 0) return;
+    await this.groups.lock(change);
+    const groups = await this.groups.findMany(
+      wanted.map(({ name }) => name),
+      change,
+    );
+    for (const group of await this.groups.add(
+      change,
+      wanted.filter(({ name }) => !groups.has(name)),
+    ))
+      groups.set(group.name, group);
+    await this.groups.addMembers(
+      change,
+      added.flatMap(({ row, user }) =>
+        row.groups.flatMap((name) => groups.get(name) ?? []).map((group) => ({ group, user })),
+      ),
+    );
+  }
+}

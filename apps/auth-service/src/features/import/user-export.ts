@@ -1,0 +1,140 @@
+import { Injectable } from '@nestjs/common';
+import { stringify } from 'csv-stringify/sync';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { GroupStore } from '../groups/group.store.js';
+import { IdentityStore } from '../linked-identities/identity.store.js';
+import {
+  EMPTY_PROFILE,
+  type Profile,
+  TEXT_FIELD_NAMES,
+  TEXT_FIELDS,
+  type TextField,
+} from '../../identity/profiles/profile.js';
+import { validProfileChanges } from '../../identity/profiles/profile-fields.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { isWelcome, signsInElsewhere, type User } from '../../identity/users/user.js';
+import { UserListingStore } from '../../identity/users/user-listing.store.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import type { ManageSettings } from '../../admin/settings/manage-settings.js';
+import { asExactCell, asJson, asListCell, asTextCell, GROUP_SEPARATOR, ROLE_SEPARATOR } from './cells.js';
+
+export interface ExportOptions {
+  readonly withHashes?: boolean | undefined;
+  /** For each user who has something that the file cannot carry. */
+  readonly onLeftBehind?: () => void;
+}
+
+interface Exported {
+  readonly user: User;
+  readonly profile: Profile;
+  readonly rolesByGroup: ReadonlyMap<string, ReadonlySet<string>>;
+  readonly leftBehind: string;
+}
+
+type Columns = Record<string, (exported: Exported) => string>;
+
+@Injectable()
+export class UserExport {
+  constructor(
+    @InjectSettings() private readonly settings: ManageSettings,
+    private readonly listing: UserListingStore,
+    private readonly users: UserStore,
+    private readonly profiles: ProfileStore,
+    private readonly groups: GroupStore,
+    private readonly identities: IdentityStore,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  /** CSV in pieces. The byte-order mark makes spreadsheets read it as UTF-8. */
+  async *run(actor: Actor, { withHashes = false, onLeftBehind }: ExportOptions = {}): AsyncIterable<string> {
+    await this.audit.record(actor, {
+      type: 'users_exported',
+      detail: withHashes ? 'with hashes' : undefined,
+    });
+    const columns = await this.columns(withHashes);
+    // Also quoted: what a spreadsheet set to another delimiter would split into a new cell.
+    const options = { record_delimiter: 'windows', quoted_match: /[;\t\n\r]/ } as const;
+    yield stringify([Object.keys(columns)], { ...options, bom: true });
+    for await (const ids of this.listing.idBatches()) {
+      const batch = await this.read(ids);
+      for (const { leftBehind } of batch) if (leftBehind) onLeftBehind?.();
+      yield stringify(
+        batch.map((each) => Object.values(columns).map((cellOf) => cellOf(each))),
+        options,
+      );
+    }
+  }
+
+  private async read(ids: readonly string[]): Promise<Exported[]> {
+    const found = await this.users.findMany(ids);
+    const users = ids.flatMap((id) => found.get(id) ?? []);
+    const profiles = await this.profiles.ofEach(users);
+    const groups = await this.groups.ofEach(ids);
+    const linked = await this.identities.holdersAmong(users);
+    return users.map((user, index) => ({
+      user,
+      profile: profiles[index] ?? EMPTY_PROFILE,
+      rolesByGroup: groups.get(user.id) ?? new Map<string, Set<string>>(),
+      leftBehind: leftBehindBy(user, linked.has(user)),
+    }));
+  }
+
+  /** Those of profiles and groups only where something is in them. */
+  private async columns(withHashes: boolean): Promise<Columns> {
+    const columns: Columns = {
+      username: ({ user }) => asTextCell(user.username),
+      // A role must not outlast its group.
+      roles: ({ user }) =>
+        asListCell(
+          user.roles.flatMap(({ name, isFromGroup }) => (isFromGroup ? [] : name)),
+          ' ',
+          ROLE_SEPARATOR,
+        ),
+      enabled: ({ user }) => String(isWelcome(user)),
+    };
+    if (withHashes) columns.password_hash = ({ user }) => asTextCell(user.passwordHash ?? '');
+    if (await this.profiles.areAny()) {
+      for (const field of TEXT_FIELD_NAMES)
+        columns[TEXT_FIELDS[field]] = ({ profile }) => profileCell(field, profile[field]);
+      columns.email_verified = ({ profile }) => String(profile.emailVerified);
+      const declared = this.settings.userAttributes.map(({ name }) => name);
+      for (const name of new Set([...declared, ...(await this.profiles.attributeNames())]))
+        columns[`attribute.${name}`] = ({ profile }) =>
+          asTextCell(new Map(Object.entries(profile.attributes)).get(name) ?? '');
+    }
+    if (await this.groups.haveMembers()) {
+      columns.groups = ({ rolesByGroup }) => asListCell([...rolesByGroup.keys()], '|', GROUP_SEPARATOR);
+      columns.group_roles = ({ rolesByGroup }) =>
+        rolesByGroup.size > 0 ? asJson(Array.from(rolesByGroup, ([name, roles]) => [name, ...roles])) : '';
+    }
+    return {
+      ...columns,
+      // Empty rather than false, which would overrule an import's --must-change-password.
+      must_change_password: ({ user }) => (user.mustChangePassword ? 'true' : ''),
+      must_verify_email: ({ user }) => (user.mustVerifyEmail ? 'true' : ''),
+      left_behind: ({ leftBehind }) => leftBehind,
+      // Last, since it is never empty: a spreadsheet may drop the empty cells at the end of a row.
+      sub: ({ user }) => asTextCell(user.subject),
+    };
+  }
+}
+
+/** Without these a user would be easier to break in on, or locked out, or keep the roles of a provider for good. */
+function leftBehindBy(user: User, isLinked: boolean): string {
+  const elsewhere = user.isOfDirectory ? 'an LDAP account' : "a provider's sign-in";
+  const signsInThere = isLinked || user.isOfDirectory === true || signsInElsewhere(user);
+  return [user.hasFactor ? 'a second factor' : [], signsInThere ? elsewhere : []].flat().join(' and ');
+}
+
+/** An application's own table may spell a value otherwise than an import would, such as the locale `de_CH`. */
+function profileCell(field: TextField, text: string | null): string {
+  if (text === null) return '';
+  try {
+    if (validProfileChanges({ [field]: text }, [])[field] !== text) return asExactCell(text);
+  } catch {
+    // The import says what is wrong with it.
+  }
+  return asTextCell(text);
+}

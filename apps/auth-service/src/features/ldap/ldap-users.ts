@@ -1,0 +1,122 @@
+import { OAuthError } from '@nest-uaa/protocol';
+import { Injectable, Logger } from '@nestjs/common';
+import { AccountChanges } from '../../identity/accounts/account-changes.js';
+import { IdentitiesService } from '../linked-identities/identities.service.js';
+import { DIRECTORY, type Identity, withDigits } from '../linked-identities/identity.js';
+import { IdentityStore } from '../linked-identities/identity.store.js';
+import { AccountStore } from '../../identity/users/account.store.js';
+import type { User } from '../../identity/users/user.js';
+import { validUsername } from '../../identity/users/user-fields.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { signInForm } from '../../identity/users/username.js';
+import { type DirectoryPerson, LdapDirectory } from './ldap-directory.js';
+import { type Followed, OUTDATED, PasswordChanges } from './password-changes.js';
+
+const ACTOR = { name: 'directory' };
+
+/** The accounts of the people in the directory. Each is made at its first login, and follows its entry from then on. */
+@Injectable()
+export class DirectoryUsers {
+  private readonly logger = new Logger('LDAP');
+
+  constructor(
+    private readonly directory: LdapDirectory,
+    private readonly identities: IdentitiesService,
+    private readonly store: IdentityStore,
+    private readonly passwords: PasswordChanges,
+    private readonly users: UserStore,
+    private readonly accounts: AccountStore,
+    private readonly changes: AccountChanges,
+  ) {}
+
+  /** A local user's password is never sent to the directory. `named` is the account that the typed name leads to here. */
+  decidesFor(named: User | undefined): boolean {
+    return this.directory.isOn && (named === undefined || named.isOfDirectory === true);
+  }
+
+  async signIn(typed: string, named: User | undefined, password: string): Promise<User | undefined> {
+    // By their verified address, which the filter may not know.
+    const isByEmail = named && signInForm(named.username) !== signInForm(typed.trim());
+    const login = isByEmail ? (await this.identityOf(named))?.login : typed.trim();
+    const person = login ? await this.directory.check(login, password) : undefined;
+    if (!person) return undefined;
+    const followed = await this.passwords.follow(ACTOR, person);
+    return followed ? (await this.upToDate(followed, person))?.user : this.add(person);
+  }
+
+  async confirms(user: User, password: string): Promise<boolean> {
+    const identity = this.directory.isOn ? await this.identityOf(user) : undefined;
+    return (
+      identity !== undefined &&
+      (await this.directory.check(identity.login, password))?.assertion.subject === identity.subject
+    );
+  }
+
+  /** For a sign-in that goes on: the user with the roles that they have there now. Nothing once it has ended. */
+  async stillThere(user: User): Promise<User | undefined> {
+    const current = await this.admit(user);
+    return current?.generation === user.generation ? current : undefined;
+  }
+
+  /** For a new proof other than the password. Someone who is gone from the directory is signed out everywhere. */
+  async admit(user: User): Promise<User | undefined> {
+    if (!user.isOfDirectory) return user;
+    const identity = this.directory.isOn ? await this.identityOf(user) : undefined;
+    if (!identity) return undefined;
+    const person = await this.directory.findAgain(identity);
+    if (person) {
+      const current = await this.recognize(person);
+      // What the caller has checked rests on the account as it was read, but for the ending that is our own.
+      const generation = user.generation + Number(current?.hasEnded);
+      return current?.user.generation === generation
+        ? { ...user, roles: current.user.roles, generation }
+        : undefined;
+    }
+    const event = { type: 'user_signed_out', detail: 'no longer let in by the directory' } as const;
+    await this.changes.recorded(ACTOR, user, event, (change) => this.accounts.endAllSignIns(change, user.id));
+    return undefined;
+  }
+
+  private async recognize(person: DirectoryPerson): Promise<Followed | undefined> {
+    const followed = await this.passwords.follow(ACTOR, person);
+    return followed && this.upToDate(followed, person);
+  }
+
+  private async upToDate(
+    followed: Followed | typeof OUTDATED,
+    person: DirectoryPerson,
+  ): Promise<Followed | undefined> {
+    if (followed === OUTDATED) return undefined;
+    const user = await this.identities.bringUpToDate(ACTOR, followed, person.assertion);
+    return user && { ...followed, user: { ...user, generation: followed.user.generation } };
+  }
+
+  private async add(person: DirectoryPerson): Promise<User | undefined> {
+    const { assertion } = person;
+    const name = JSON.stringify(assertion.login);
+    const origin = {
+      flag: 'is_from_ldap',
+      passwordState: await this.passwords.sealedStateOf(person),
+    } as const;
+    const addAs = async (username: string): Promise<User | undefined> =>
+      (await this.identities.create(ACTOR, assertion, validUsername(username), origin)) ??
+      (await this.recognize(person))?.user;
+    try {
+      let user = await addAs(assertion.login);
+      // A name that only looks like theirs is in the way, and what they type still leads to the directory.
+      if (!user && !(await this.users.findByName(assertion.login)))
+        user = await addAs(withDigits(assertion.login));
+      if (!user)
+        this.logger.warn(`${name} of the directory cannot sign in: another account here has that name`);
+      return user;
+    } catch (error) {
+      if (!(error instanceof OAuthError) || error.status >= 500) throw error;
+      this.logger.warn(`${name} of the directory cannot sign in: ${error.message}`);
+      return undefined;
+    }
+  }
+
+  private async identityOf(user: User): Promise<Identity | undefined> {
+    return (await this.store.of(user)).find(({ provider }) => provider === DIRECTORY);
+  }
+}

@@ -1,0 +1,60 @@
+import { Injectable, Logger } from '@nestjs/common';
+import type { Change } from '../../infra/events/change-log.js';
+import { GroupStore } from '../groups/group.store.js';
+import type { Grants } from './outside-grants.js';
+import { RoleStore } from '../../identity/users/role.store.js';
+import { type User, userTag } from '../../identity/users/user.js';
+
+export const NO_GRANTS: Grants = { roles: [], groups: [] };
+
+/** The roles and groups that come from an identity. What an administrator gave is never taken away by one. */
+@Injectable()
+export class IdentityGrants {
+  private readonly logger = new Logger('Users');
+
+  constructor(
+    private readonly roles: RoleStore,
+    private readonly groups: GroupStore,
+  ) {}
+
+  async areInPlace(user: User, given: Grants, wanted: Grants): Promise<boolean> {
+    const groups = wanted.groups.length > 0 ? await this.groups.namesOf(user) : [];
+    const roles = user.roles.flatMap(({ name, isFromGroup }) => (isFromGroup ? [] : name));
+    return (
+      [
+        without(given.roles, wanted.roles),
+        without(wanted.roles, roles),
+        without(given.groups, wanted.groups),
+        without(wanted.groups, groups),
+      ].flat().length === 0
+    );
+  }
+
+  /** For a user who is locked. Returns what the identity has given from now on. */
+  async apply(change: Change, user: User, given: Grants, wanted: Grants): Promise<Grants> {
+    const roles = given.roles.filter((role) => wanted.roles.includes(role));
+    for (const role of without(given.roles, wanted.roles)) await this.roles.unlink(change, user.id, role);
+    for (const role of wanted.roles) if (await this.roles.grant(change, user.id, role)) roles.push(role);
+
+    const groups = given.groups.filter((name) => wanted.groups.includes(name));
+    const [left, joined] = [
+      without(given.groups, wanted.groups),
+      without(wanted.groups, await this.groups.namesOf(user, change)),
+    ];
+    for (const name of [...left, ...joined]) {
+      const group = await this.groups.find(name, change);
+      if (group) await this.groups.removeMember(change, group, user.username, user.id);
+      if (left.includes(name)) continue;
+      if (group) {
+        await this.groups.addMembers(change, [{ group, user }]);
+        groups.push(name);
+      } else this.logger.warn(`UAA_UPSTREAMS names the group ${JSON.stringify(name)}, which does not exist`);
+    }
+    change.announce([userTag(user.id)]);
+    return { roles: [...new Set(roles)], groups: [...new Set(groups)] };
+  }
+}
+
+function without(names: readonly string[], others: readonly string[]): string[] {
+  return names.filter((name) => !others.includes(name));
+}

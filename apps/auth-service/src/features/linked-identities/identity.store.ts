@@ -1,0 +1,77 @@
+import { Clock } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { Database } from '../../infra/database/database.js';
+import { IdentityRow } from '../../infra/entities/factor.entities.js';
+import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { isRowOf, markColumns } from '../../identity/users/user-linked-rows.js';
+import type { User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { type Identity, type IdentityDetails, identityId, type LinkedIdentity } from './identity.js';
+
+@Injectable()
+export class IdentityStore {
+  constructor(
+    private readonly database: Database,
+    private readonly users: UserStore,
+    private readonly clock: Clock,
+  ) {}
+
+  async of(user: User, db: Sql = this.database): Promise<Identity[]> {
+    const rows = await db
+      .repository(IdentityRow)
+      .find({ where: { user_id: user.id }, order: { created_at: 'ASC' } });
+    return rows.filter((row) => isRowOf(row, user)).map(identityFrom);
+  }
+
+  /** Those of the users who have any. */
+  async holdersAmong(users: readonly User[]): Promise<Set<User>> {
+    const byId = new Map(users.map((user) => [user.id, user]));
+    const rows = await findIn(this.database.repository(IdentityRow), 'user_id', [...byId.keys()]);
+    return new Set(
+      rows.flatMap((row) => {
+        const user = byId.get(row.user_id);
+        return user && isRowOf(row, user) ? user : [];
+      }),
+    );
+  }
+
+  async withOwner(id: string, db: Sql = this.database): Promise<LinkedIdentity | undefined> {
+    const row = await db.repository(IdentityRow).findOneBy({ id });
+    const user = row && (await this.users.findMany([row.user_id], db)).get(row.user_id);
+    if (!user || !isRowOf(row, user)) return undefined;
+    // Read again, or an unlink or a new password between the two reads would go unnoticed by the user's generation.
+    const current = await db.repository(IdentityRow).findOneBy({ id, user_id: user.id });
+    return current ? { identity: identityFrom(current), user } : undefined;
+  }
+
+  /** Fails as a duplicate when the identity is another account's. */
+  async add(db: Sql, user: User, details: IdentityDetails): Promise<void> {
+    const [id, rows] = [identityId(details), db.repository(IdentityRow)];
+    const earlier = await rows.findOneBy({ id });
+    // Left from a user who was deleted in SQL.
+    if (earlier && !(await this.withOwner(id, db)))
+      await rows.delete({ id, password_mark: earlier.password_mark });
+    await insertAll(rows, [
+      { id, ...markColumns(user), details: JSON.stringify(details), created_at: this.clock.now() },
+    ]);
+  }
+
+  async update(db: Sql, user: User, identity: Identity): Promise<void> {
+    const details = { ...identity, id: undefined, createdAt: undefined };
+    await db
+      .repository(IdentityRow)
+      .update(
+        { id: identity.id, user_id: user.id },
+        { ...markColumns(user), details: JSON.stringify(details) },
+      );
+  }
+
+  async remove(db: Sql, { id }: Identity): Promise<void> {
+    await db.repository(IdentityRow).delete({ id });
+  }
+}
+
+export function identityFrom(row: IdentityRow): Identity {
+  return { ...(JSON.parse(row.details) as IdentityDetails), id: row.id, createdAt: row.created_at };
+}

@@ -1,0 +1,38 @@
+import { Injectable } from '@nestjs/common';
+import type { Change } from '../../infra/events/change-log.js';
+import { SessionRow } from '../../infra/entities/sign-in.entities.js';
+import { AuthorizationRow } from '../../infra/entities/token.entities.js';
+import { BY_KEY, type Sql } from '../../infra/database/sql/sql.js';
+import { soundAuthorizations } from '../../tokens/records/sound-authorizations.js';
+import { authorizationTag } from '../../tokens/records/tags.js';
+import type { Authorization } from '../../tokens/records/token.js';
+import { authorizationRow } from '../../tokens/records/token-rows.js';
+
+/** Shortens the sign-ins of an account that a provider has come to own. */
+@Injectable()
+export class SignInLimitsStore {
+  async authorizationsOf(db: Sql, userId: string): Promise<Authorization[]> {
+    return soundAuthorizations(await db.repository(AuthorizationRow).findBy({ user_id: userId }));
+  }
+
+  /** By the session's id. */
+  async sessionEndsOf(db: Sql, userId: string): Promise<Map<string, number>> {
+    const rows = await db.repository(SessionRow).findBy({ user_id: userId });
+    return new Map(rows.map(({ id, expires_at }) => [id, expires_at]));
+  }
+
+  async endAt(change: Change, authorization: Authorization, endsAt: number): Promise<void> {
+    const { id, details } = authorizationRow({
+      ...authorization,
+      details: { ...authorization.details, endsAt },
+    });
+    const sql = `UPDATE uaa_authorization ${change.dialect.useIndex(BY_KEY)} SET details = ? WHERE id = ?`;
+    await change.execute(sql, [details, id]);
+    await change.execute(
+      `UPDATE uaa_token ${change.dialect.useIndex('uaa_token_authorization')} SET expires_at = ?
+      WHERE authorization_id = ? AND (expires_at IS NULL OR expires_at > ?)`,
+      [endsAt, id, endsAt],
+    );
+    change.announce([authorizationTag(id)]);
+  }
+}

@@ -1,0 +1,87 @@
+import { Parameters, sendJson } from '@nest-uaa/platform';
+import { OAuthError } from '@nest-uaa/protocol';
+import { Get, Post, Res } from '@nestjs/common';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { phrase } from '../../infra/messages/phrase.js';
+import { validFactorName } from '../second-factor/factors.service.js';
+import { Passkeys } from './passkeys.js';
+import { PASSKEY_POLICY, RelyingParty } from './relying-party.js';
+import { PageController } from '../../login/pages/page-controller.js';
+import { Pages, refusalOf } from '../../login/pages/pages.js';
+import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
+import { onTheWayTo } from '../../login/sessions/login-detour.js';
+import { ENROLMENT_PAGE } from '../../login/steps/sign-in-steps.js';
+import { type Enrollee, Enrolment } from '../second-factor/enrolment.js';
+
+const PAGE = '/account/passkey';
+const FORM = 'add-passkey';
+
+@PageController(PAGE)
+export class AddPasskeyController {
+  constructor(
+    private readonly enrolment: Enrolment,
+    private readonly passkeys: Passkeys,
+    private readonly party: RelyingParty,
+    private readonly forms: FormTokens,
+    private readonly pages: Pages,
+    private readonly urls: PublicUrls,
+  ) {}
+
+  @Get()
+  async page(@Res() reply: FastifyReply): Promise<void> {
+    if (!this.party.url) throw new OAuthError(404, 'not_found', 'Passkeys cannot be used here');
+    const elsewhere = this.party.elsewhere(reply.request, PAGE);
+    if (elsewhere) return void reply.redirect(elsewhere, 302);
+    const enrollee = await this.enrolment.enrolleeOf(reply.request);
+    if (enrollee) this.show(reply, enrollee);
+    else this.enrolment.askToSignIn(reply, PAGE);
+  }
+
+  @Post('options')
+  async options(@Res() reply: FastifyReply): Promise<void> {
+    const enrollee = await this.enrolment.enrolleeOf(reply.request);
+    if (!enrollee) throw expiredForm();
+    // Now, or the device would keep a passkey that we then refuse.
+    this.nameIn(reply.request, enrollee);
+    sendJson(reply, await this.passkeys.optionsToCreate(enrollee.user, enrollee.formKey));
+  }
+
+  @Post()
+  async add(@Res() reply: FastifyReply): Promise<void> {
+    const { request } = reply;
+    const enrollee = await this.enrolment.enrolleeOf(request);
+    if (!enrollee) {
+      this.enrolment.askToSignIn(reply, PAGE);
+      return;
+    }
+    try {
+      const json = Parameters.of(request).get('credential') ?? '';
+      const answer = { json, holder: enrollee.formKey, address: request.ip };
+      const { factor, method } = await this.passkeys.created(
+        enrollee.user,
+        this.nameIn(request, enrollee),
+        answer,
+      );
+      await this.enrolment.finish(reply, enrollee, factor, method);
+    } catch (error) {
+      this.show(reply, enrollee, refusalOf(error));
+    }
+  }
+
+  private nameIn(request: FastifyRequest, { formKey }: Enrollee): string {
+    if (this.forms.read(request, formKey)?.form !== FORM) throw expiredForm();
+    return validFactorName(Parameters.of(request).get('name'));
+  }
+
+  private show(reply: FastifyReply, enrollee: Enrollee, refusal?: OAuthError): void {
+    const view = {
+      title: phrase('passkey.add'),
+      ...this.enrolment.viewOf(enrollee, PAGE),
+      csrf: this.forms.create(enrollee.formKey, { form: FORM }),
+      typedName: refusal && Parameters.of(reply.request).get('name'),
+      instead: enrollee.isRequired && this.urls.link(onTheWayTo(ENROLMENT_PAGE, enrollee.destination)),
+    };
+    this.pages.sendForm(reply, 'add-passkey', view, refusal, PASSKEY_POLICY);
+  }
+}

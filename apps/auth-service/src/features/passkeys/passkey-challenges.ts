@@ -1,0 +1,37 @@
+import { Clock } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { UsedOnceStore } from '../../infra/secrets/used-once.store.js';
+import { Vault } from '../../infra/secrets/vault.js';
+
+export const CHALLENGE_MS = 600_000;
+
+/** WebAuthn §13.4.3. A challenge is its own record, so a visitor who never signs in costs no database row. */
+@Injectable()
+export class PasskeyChallenges {
+  constructor(
+    private readonly vault: Vault,
+    private readonly used: UsedOnceStore,
+    private readonly clock: Clock,
+  ) {}
+
+  /** `holder` is a secret of the one browser that may answer it. Encrypting makes it random. */
+  create(holder: string, userHandle = ''): Promise<string> {
+    return this.vault.encrypt(`${this.clock.now() + CHALLENGE_MS} ${userHandle}`, purposeFor(holder));
+  }
+
+  /** Call it after the signature is checked. Nothing unless the challenge is ours, this holder's, fresh and unused. */
+  async spend(encoded: string, holder: string): Promise<{ userHandle: string } | undefined> {
+    const challenge = Buffer.from(encoded, 'base64url').toString();
+    const [expiry, userHandle = ''] =
+      (await this.vault.decrypt(challenge, purposeFor(holder)))?.split(' ') ?? [];
+    const expiresAt = Number(expiry);
+    const isFresh =
+      expiresAt > this.clock.now() && (await this.used.claim(sha256(`passkey\0${challenge}`), expiresAt));
+    return isFresh ? { userHandle } : undefined;
+  }
+}
+
+function purposeFor(holder: string): string {
+  return sha256(`passkey\0${holder}`);
+}

@@ -1,0 +1,36 @@
+import { isIP } from 'node:net';
+import { Injectable } from '@nestjs/common';
+import type { FastifyRequest } from 'fastify';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
+
+/** For the pages that have our one script. */
+export const PASSKEY_POLICY = "script-src 'self'; connect-src 'self'";
+
+/** Where passkeys work. WebAuthn §4 wants a domain and a secure origin, so without a public URL that is `localhost`. */
+@Injectable()
+export class RelyingParty {
+  constructor(
+    @InjectSettings() private readonly settings: SignInSettings,
+    private readonly urls: PublicUrls,
+  ) {}
+
+  /** Nothing where passkeys are off, or cannot work. */
+  get url(): URL | undefined {
+    const url = new URL(this.urls.atLocalhost ?? this.urls.issuer);
+    const isSecure = url.protocol === 'https:' || /(^|\.)localhost$/.test(url.hostname);
+    return this.settings.passkeys && isSecure && !isIP(url.hostname.replace(/^\[|\]$/g, ''))
+      ? url
+      : undefined;
+  }
+
+  isHere({ hostname }: FastifyRequest): boolean {
+    return this.url !== undefined && (this.urls.atLocalhost === undefined || hostname === 'localhost');
+  }
+
+  /** That page at `localhost`, for a browser that has come by our IP address. */
+  elsewhere(request: FastifyRequest, route: string): string | undefined {
+    return this.url && !this.isHere(request) ? this.urls.beside(this.url, route) : undefined;
+  }
+}

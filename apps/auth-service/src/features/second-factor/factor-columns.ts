@@ -1,0 +1,13 @@
+import { phrase } from '../../infra/messages/phrase.js';
+import type { WaysView } from '../../admin/services/views.js';
+import { type Columns, shortTime } from '../../login/pages/table.js';
+
+export const FACTOR_COLUMNS: Columns<WaysView['factors'][number]> = {
+  'secondFactor.kind': ({ kind }) => ({
+    text: kind === 'totp' ? phrase('totp.kind') : phrase('passkey.kind'),
+    tone: 'plain',
+  }),
+  'common.name': ({ name }) => name,
+  'secondFactor.added': ({ addedAt }) => shortTime(addedAt),
+  'secondFactor.lastUsed': ({ usedAt }) => usedAt && shortTime(usedAt),
+};

@@ -1,0 +1,107 @@
+import { Clock } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { LessThan } from 'typeorm';
+import { Database } from '../../infra/database/database.js';
+import { FactorRow } from '../../infra/entities/factor.entities.js';
+import { deleteIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { isRowOf, markColumns } from '../../identity/users/user-linked-rows.js';
+import type { User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
+
+export interface NewFactor {
+  readonly id: string;
+  readonly kind: 'totp' | 'passkey' | 'recovery';
+  readonly counter: number;
+  readonly details: {
+    readonly name?: string;
+    /** An app's key, encrypted. */
+    readonly secret?: string;
+    readonly credentialId?: string;
+    readonly publicKey?: string;
+    /** Random, and the same for all of a user's passkeys (WebAuthn §14.6.1). Absent where it was made of the name. */
+    readonly userHandle?: string;
+    /** The handle that was made of the name, once it has been seen. It can be guessed, so no further passkey gets it. */
+    readonly earlierHandle?: string;
+    readonly transports?: readonly string[];
+    /** It asked for a PIN or a fingerprint when it was added. */
+    readonly verifiesUser?: boolean;
+  };
+}
+
+export interface Factor extends NewFactor {
+  readonly createdAt: number;
+  readonly usedAt: number | null;
+  /** The user's name when it was added, or last used. */
+  readonly username: string;
+}
+
+@Injectable()
+export class FactorStore {
+  constructor(
+    private readonly database: Database,
+    private readonly users: UserStore,
+    private readonly clock: Clock,
+  ) {}
+
+  /** By the id alone, so that no edit of the user in SQL takes a second factor away. Oldest first. */
+  async of({ id }: User, db: Sql = this.database): Promise<Factor[]> {
+    const rows = await db
+      .repository(FactorRow)
+      .find({ where: { user_id: id }, order: { created_at: 'ASC' } });
+    return rows.map(factorFrom);
+  }
+
+  /** For a factor that signs in by itself, and so must not pass to a later user with the same id. */
+  async withOwner(id: string): Promise<{ factor: Factor; user: User } | undefined> {
+    const row = await this.database.repository(FactorRow).findOneBy({ id });
+    const user = row && (await this.users.findMany([row.user_id])).get(row.user_id);
+    return user && isRowOf(row, user) ? { factor: factorFrom(row), user } : undefined;
+  }
+
+  add(db: Sql, user: User, factors: readonly NewFactor[]): Promise<void> {
+    const common = { ...markColumns(user), created_at: this.clock.now(), used_at: null };
+    return insertAll(
+      db.repository(FactorRow),
+      factors.map(({ details, ...factor }) => ({ ...common, ...factor, details: JSON.stringify(details) })),
+    );
+  }
+
+  remove(db: Sql, factors: readonly Factor[]): Promise<void> {
+    return deleteIn(
+      db.repository(FactorRow),
+      'id',
+      factors.map(({ id }) => id),
+    );
+  }
+
+  /** False unless the counter moves forward, which settles a race between replicas. Synced passkeys stay at 0. */
+  async use(user: User, { id }: Factor, counter: number): Promise<boolean> {
+    const rows = this.database.repository(FactorRow);
+    const where = { id, user_id: user.id, counter: LessThan(Math.max(counter, 1)) };
+    return touchedAny(await rows.update(where, { ...markColumns(user), counter, used_at: this.clock.now() }));
+  }
+
+  async setDetails({ id }: Factor, details: Factor['details']): Promise<void> {
+    await this.database.repository(FactorRow).update({ id }, { details: JSON.stringify(details) });
+  }
+
+  /** False when the user has no such recovery code, or it has just been spent. */
+  async spend(user: User, id: string): Promise<boolean> {
+    return touchedAny(
+      await this.database.repository(FactorRow).delete({ id, user_id: user.id, kind: 'recovery' }),
+    );
+  }
+}
+
+function factorFrom(row: FactorRow): Factor {
+  return {
+    id: row.id,
+    kind: row.kind as Factor['kind'],
+    counter: row.counter,
+    details: JSON.parse(row.details) as Factor['details'],
+    createdAt: row.created_at,
+    usedAt: row.used_at,
+    username: row.username,
+  };
+}

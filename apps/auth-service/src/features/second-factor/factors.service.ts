@@ -1,0 +1,151 @@
+import { Injectable } from '@nestjs/common';
+import type { Actor } from '../../infra/events/audit-event.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { translatable } from '../../infra/messages/phrase.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { CodeLimits } from './code-limits.js';
+import { AccountChanges } from '../../identity/accounts/account-changes.js';
+import { UsersService } from '../../identity/accounts/users.service.js';
+import type { DirectorySettings } from '../../identity/settings/directory-settings.js';
+import { AccountStore } from '../../identity/users/account.store.js';
+import type { User } from '../../identity/users/user.js';
+import { invalidField, validName } from '../../identity/users/user-fields.js';
+import { accountGround } from '../../identity/users/user-preconditions.js';
+import { mustHaveFactor } from './factor-policy.js';
+import { type Factor, FactorStore, type NewFactor } from './factor.store.js';
+import { newRecoveryCodes } from './recovery-codes.js';
+
+const MAX_FACTORS = 20;
+const MAX_NAME_LENGTH = 60;
+
+export function validFactorName(value: string | undefined): string {
+  const name = validName('name', value?.trim());
+  if (name.length > MAX_NAME_LENGTH)
+    throw invalidField('name', `must be at most ${MAX_NAME_LENGTH} characters`);
+  return name;
+}
+
+/** Every change to a user's second factors. Each is recorded, and announced by mail. */
+@Injectable()
+export class FactorsService {
+  constructor(
+    @InjectSettings() private readonly settings: DirectorySettings,
+    private readonly store: FactorStore,
+    private readonly users: UsersService,
+    private readonly accounts: AccountStore,
+    private readonly changes: AccountChanges,
+    private readonly limits: CodeLimits,
+  ) {}
+
+  /**
+   * A new app takes the place of the last. That signs the user out everywhere, and a first factor everywhere but in the session that adds it.
+   * Returns the user as they are now, and the recovery codes that come with a first factor.
+   */
+  async add(
+    actor: Actor,
+    user: User,
+    factor: NewFactor,
+    sessionId?: string,
+  ): Promise<{ user: User; codes: string[] }> {
+    const event = { type: 'factor_added', detail: factor.kind } as const;
+    const adding = this.changes.recorded(actor, user, event, async (change, held) => {
+      // Someone who showed one factor may not add to a second that has appeared since.
+      if (held.generation !== user.generation || (held.hasFactor && !user.hasFactor))
+        throw accountGround(user).refusal();
+      const present = proper(await this.store.of(held, change));
+      if (present.some(({ id }) => id === factor.id)) throw translatable(conflict, 'secondFactor.duplicate');
+      if (present.length >= MAX_FACTORS) throw translatable(conflict, 'passkey.tooMany');
+      const replaced = present.filter(({ kind }) => kind === 'totp' && factor.kind === kind);
+      if (replaced.length > 0) await this.accounts.endAllSignIns(change, held.id);
+      if (present.length === 0) await this.accounts.endAllSignIns(change, held.id, sessionId);
+      await this.store.remove(change, replaced);
+      await this.store.add(change, held, [factor]);
+      await this.accounts.setFlag(change, held.id, 'has_second_factor', true);
+      await this.changes.tell(change, held, 'factor-added');
+      const codes = present.length === 0 ? await this.replaceCodes(change, held) : [];
+      return { user: await this.changes.locked(change, held), codes };
+    });
+    return adding.catch((error: unknown) => {
+      throw failedWith(error, 'duplicate') ? translatable(conflict, 'secondFactor.duplicate') : error;
+    });
+  }
+
+  /** It signs the user out everywhere, since a thief may have used the factor. Returns them as they are now. */
+  async remove(actor: Actor, user: User, id: string): Promise<User> {
+    const event = { type: 'factor_removed', detail: named(await this.store.of(user), id).kind } as const;
+    return this.changes.recorded(actor, user, event, async (change, held) => {
+      const all = await this.store.of(held, change);
+      const factor = named(all, id);
+      const isLast = proper(all).length === 1;
+      if (isLast && mustHaveFactor(this.settings, held)) throw translatable(conflict, 'secondFactor.keepOne');
+      await this.takeAway(change, held, isLast ? all : [factor], isLast);
+      return this.changes.locked(change, held);
+    });
+  }
+
+  /** For someone who has lost theirs. It signs them out everywhere. Returns false when they have none. */
+  async reset(actor: Actor, username: string): Promise<boolean> {
+    const user = await this.users.named(username);
+    return this.changes.recorded(actor, user, { type: 'factors_reset' }, async (change, held) => {
+      if (held.hasFactor) await this.takeAway(change, held, await this.store.of(held, change), true);
+      return held.hasFactor === true;
+    });
+  }
+
+  /** `seen` is the mark of the codes that the user means, since reloading the page must not end the ones just saved. */
+  renewRecoveryCodes(actor: Actor, user: User, seen: string): Promise<string[]> {
+    return this.changes.recorded(actor, user, { type: 'recovery_codes_renewed' }, async (change, held) => {
+      if (!held.hasFactor) throw conflict('Add a second factor first.');
+      if (seen !== (await this.markOfCodes(held, change)))
+        throw translatable(conflict, 'recoveryCodes.changed');
+      await this.changes.tell(change, held, 'recovery-codes-renewed');
+      return this.replaceCodes(change, held);
+    });
+  }
+
+  async markOfCodes(user: User, db?: Sql): Promise<string> {
+    const codes = (await this.store.of(user, db)).filter(({ kind }) => kind === 'recovery');
+    return sha256(
+      codes
+        .map(({ id }) => id)
+        .sort()
+        .join(),
+    );
+  }
+
+  private async replaceCodes(change: Change, user: User): Promise<string[]> {
+    const { codes, factors } = newRecoveryCodes(user);
+    const old = (await this.store.of(user, change)).filter(({ kind }) => kind === 'recovery');
+    await this.store.remove(change, old);
+    await this.store.add(change, user, factors);
+    return codes;
+  }
+
+  private async takeAway(
+    change: Change,
+    user: User,
+    factors: readonly Factor[],
+    areAll: boolean,
+  ): Promise<void> {
+    await this.accounts.endAllSignIns(change, user.id);
+    await this.store.remove(change, factors);
+    await this.accounts.setFlag(change, user.id, 'has_second_factor', !areAll);
+    await this.limits.unlock(change, user.id);
+    await this.changes.tell(change, user, 'factor-removed');
+  }
+}
+
+/** Recovery codes only stand in for these. */
+export function proper(factors: readonly Factor[]): Factor[] {
+  return factors.filter(({ kind }) => kind !== 'recovery');
+}
+
+function named(factors: readonly Factor[], id: string): Factor {
+  const factor = proper(factors).find((each) => each.id === id);
+  if (!factor) throw translatable(conflict, 'secondFactor.gone');
+  return factor;
+}

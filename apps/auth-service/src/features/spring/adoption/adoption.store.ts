@@ -1,0 +1,160 @@
+import { Injectable } from '@nestjs/common';
+import { Database } from '../../../infra/database/database.js';
+import { AccountRow } from '../../../infra/entities/directory.entities.js';
+import { SpringMarkRow } from '../../../infra/entities/takeover.entities.js';
+import { AuthorizationRow, TokenRow } from '../../../infra/entities/token.entities.js';
+import { currentGround, type Ground, holdGrounds } from '../../../infra/preconditions/preconditions.js';
+import { sha256 } from '../../../infra/secrets/digest.js';
+import { failedWith } from '../../../infra/database/sql/database-error.js';
+import { insertAll } from '../../../infra/database/sql/repositories.js';
+import type { Sql } from '../../../infra/database/sql/sql.js';
+import { clientGround } from '../../../identity/clients/client.js';
+import { accessGround, accountGround } from '../../../identity/users/user-preconditions.js';
+import { SIGNING_GROUND } from '../../../tokens/keys/signing-precondition.js';
+import { isUnrevoked } from '../../../tokens/records/revoked.js';
+import { authorizationRow, tokenRow } from '../../../tokens/records/token-rows.js';
+import type { StoredToken } from '../../../tokens/records/token.js';
+import type { SpringToken } from '../formats/spring-token.js';
+import type { Adoption } from './adoption.js';
+import {
+  accessMark,
+  clientMark,
+  familyOfKin,
+  LEAK_MARK,
+  marksAmong,
+  nameMark,
+  TAKEOVER_MARK,
+} from './spring-marks.js';
+
+class Refused extends Error {}
+
+@Injectable()
+export class AdoptionStore {
+  constructor(private readonly database: Database) {}
+
+  async wasAdopted(identity: string): Promise<boolean> {
+    return (await marksAmong(this.database, [`adopted ${identity}`])).size > 0;
+  }
+
+  /** A refresh JWT joins the sign-in of one with the same `jti`, so that they end together. */
+  async amongKin(token: SpringToken): Promise<SpringToken> {
+    const family = token.kind === 'refresh' ? await familyOfKin(this.database, token.identity) : undefined;
+    return family === undefined || family === token.family
+      ? token
+      : { ...token, family, identity: sha256(`${token.identity} ${token.family}`) };
+  }
+
+  async isTakeover(): Promise<boolean> {
+    return (await marksAmong(this.database, [TAKEOVER_MARK])).size > 0;
+  }
+
+  mark(ids: readonly string[], at: number): Promise<void> {
+    return insertAll(
+      this.database.repository(SpringMarkRow),
+      ids.map((id) => ({ id, marked_at: at })),
+      'keep',
+    );
+  }
+
+  wouldRefuse(adoption: Adoption): Promise<boolean> {
+    return hasEnded(this.database, adoption);
+  }
+
+  /** Copies a token into our tables, at most once ever, and not if it would have been ended here by now. False if refused. */
+  async adopt(adoption: Adoption): Promise<boolean> {
+    const { token, authorization, marks } = adoption;
+    try {
+      await this.database.transaction(async (transaction) => {
+        // This waits for an ending under way, whose mark the check below then sees.
+        await holdGrounds(transaction, [ownersOf(adoption)]);
+        await insertAll(
+          transaction.repository(SpringMarkRow),
+          marks.map((id) => ({ id, marked_at: token.issuedAt })),
+        );
+        // Likewise for a revocation of this very family.
+        if (authorization)
+          await insertAll(
+            transaction.repository(AuthorizationRow),
+            [authorizationRow(authorization)],
+            authorization.details.claims ? ['details'] : 'lock',
+          );
+        // In this order, or the sweeper could delete the family between the two.
+        if ((await isOfRevokedFamily(transaction, token)) || (await hasEnded(transaction, adoption)))
+          throw new Refused();
+        await insertAll(transaction.repository(TokenRow), [
+          tokenRow(await withGenerations(transaction, token)),
+        ]);
+      });
+      return true;
+    } catch (error) {
+      // For good, since a token's likely age depends on when it is asked.
+      if (error instanceof Refused)
+        await this.mark(
+          marks.filter((id) => id.startsWith('adopted')),
+          token.issuedAt,
+        );
+      if (error instanceof Refused || failedWith(error, 'unfit-text')) return false;
+      // Another request has just adopted it.
+      if (failedWith(error, 'duplicate')) return true;
+      throw error;
+    }
+  }
+}
+
+function ownersOf({ token: { clientId, details }, authorization }: Adoption): Ground[] {
+  const id = authorization?.account.userId;
+  return [
+    clientGround({ clientId }),
+    ...(details.jti === undefined ? [] : [SIGNING_GROUND]),
+    ...(id === undefined ? [] : [accountGround({ id }), accessGround(id, clientId)]),
+  ];
+}
+
+async function withGenerations(transaction: Sql, token: StoredToken): Promise<StoredToken> {
+  const generationOf = async (ground: Ground): Promise<number> =>
+    (await currentGround(transaction, ground)).generation ?? 0;
+  return {
+    ...token,
+    clientGeneration: await generationOf(clientGround(token)),
+    keyGeneration: token.details.jti === undefined ? null : await generationOf(SIGNING_GROUND),
+  };
+}
+
+/** Such a family gets its mark only when the sweeper deletes it. */
+async function isOfRevokedFamily(db: Sql, { authorizationId, clientId }: StoredToken): Promise<boolean> {
+  if (authorizationId === null) return false;
+  const revoked = await db.select<{ client: string }>(
+    `SELECT t.client_id AS client FROM uaa_token t ${db.dialect.useIndex('uaa_token_authorization')}
+    WHERE t.authorization_id = ? AND NOT ${isUnrevoked(db, 't')}`,
+    [authorizationId],
+  );
+  return revoked.some(({ client }) => client === clientId);
+}
+
+async function hasEnded(
+  db: Sql,
+  { token, authorization, issuedAfter, namesAccount, accountExistedAt }: Adoption,
+): Promise<boolean> {
+  const ends = await marksAmong(db, [
+    clientMark(token.clientId),
+    ...(token.details.jti === undefined ? [] : [LEAK_MARK]),
+    ...(authorization
+      ? [
+          accessMark(authorization.account.userId, token.clientId),
+          `revoked ${authorization.id}`,
+          ...(namesAccount ? [] : [nameMark(authorization.account.username)]),
+          ...(token.kind === 'access' ? [`replaced ${authorization.id}`] : []),
+        ]
+      : []),
+  ]);
+  if (authorization && ends.has(`revoked ${authorization.id}`)) return true;
+  // Only these columns, since the doctor asks before the migrations too.
+  const select = { user_id: true, created_at: true, signed_out_at: true };
+  const [account] = authorization
+    ? await db.repository(AccountRow).find({ select, where: { user_id: authorization.account.userId } })
+    : [];
+  if ((account?.created_at ?? -Infinity) >= accountExistedAt) return true;
+  return [...ends.values(), account?.signed_out_at].some(
+    (time) => typeof time === 'number' && time >= issuedAfter,
+  );
+}

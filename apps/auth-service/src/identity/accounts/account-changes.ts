@@ -1,0 +1,110 @@
+import { Injectable } from '@nestjs/common';
+import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { conflict, notFound } from '../../infra/http/refusals.js';
+import type { Notice } from '../../infra/mail/letter.js';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { translatable } from '../../infra/messages/phrase.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import { Throttle } from '../../infra/rate-limits/throttle.js';
+import {
+  changed,
+  differences,
+  isSameEmail,
+  type ProfileChanges,
+  verifiedEmail,
+} from '../profiles/profile.js';
+import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
+import { AccountStore } from '../users/account.store.js';
+import { followPassword } from '../users/user-linked-rows.js';
+import { lockRolesOf } from '../users/role.store.js';
+import { markOf, type User } from '../users/user.js';
+import { invalidField } from '../users/user-fields.js';
+import { UserStore } from '../users/user.store.js';
+import { passwordTarget } from '../users/username.js';
+
+/** The steps that an administrator's change and a mailed link have in common, with all that each one entails. */
+@Injectable()
+export class AccountChanges {
+  constructor(
+    private readonly users: UserStore,
+    private readonly accounts: AccountStore,
+    private readonly profiles: ProfileStore,
+    private readonly throttle: Throttle,
+    private readonly mail: MailQueue,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  /** The user as they are now, and as they stay until the commit. */
+  async locked(change: Change, { id, username }: Pick<User, 'id' | 'username'>): Promise<User> {
+    await lockRolesOf(change, id);
+    const user = (await this.users.findMany([id], change)).get(id);
+    if (!user) throw notFound('user', username);
+    return user;
+  }
+
+  /** Signs the user out everywhere, unlocks them and tells them. Returns them as they are now. */
+  async setPassword(change: Change, user: User, hash: string, { mustChange = false } = {}): Promise<User> {
+    assertPasswordIsOurs(user);
+    await this.accounts.setPasswordHash(change, user.id, hash);
+    await this.accounts.setFlag(change, user.id, 'must_change_password', mustChange);
+    await this.unlock(change, user);
+    const after = await this.locked(change, user);
+    await followPassword(change, user, after);
+    if (user.passwordHash) await this.tell(change, after, 'password-changed');
+    return after;
+  }
+
+  /** At their verified address, if they have one. */
+  async tell(change: Change, user: User, kind: Notice): Promise<void> {
+    const to = verifiedEmail(await this.profiles.of(user, change));
+    if (to !== undefined) await this.mail.add(change, [{ kind, to, account: markOf(user) }]);
+  }
+
+  async unlock(change: Change, user: User): Promise<void> {
+    const email = verifiedEmail(await this.profiles.of(user, change));
+    for (const name of [user.username, email ?? []].flat())
+      await this.throttle.unlock(change, passwordTarget(name, user));
+  }
+
+  /** For a user who is `locked`. It tells an address that is given up. Returns the names of what differs. */
+  async setProfile(change: Change, user: User, changes: ProfileChanges): Promise<string[]> {
+    const before = await this.profiles.of(user, change);
+    const after = changed(before, changes);
+    if (changes.emailVerified && !after.emailVerified) throw invalidField('emailVerified', 'needs an email');
+    const names = differences(before, after);
+    if (names.length === 0) return names;
+    await this.profiles.update(change, user, before, after).catch((error: unknown) => {
+      // An adopted table may have a unique key of its own.
+      if (failedWith(error, 'duplicate') && names.includes('email')) throw emailTaken();
+      const isUnfit = (['duplicate', 'unfit-text', 'null'] as const).some((failure) =>
+        failedWith(error, failure),
+      );
+      throw isUnfit ? invalidField(names.join(' or '), 'does not fit the user table') : error;
+    });
+    const old = verifiedEmail(before);
+    if (old !== undefined && !isSameEmail(old, after.email))
+      await this.mail.add(change, [{ kind: 'email-changed', to: old, account: markOf(user) }]);
+    if (after.emailVerified && user.mustVerifyEmail)
+      await this.accounts.setFlag(change, user.id, 'must_verify_email', false);
+    return names;
+  }
+
+  /** Commits work on a locked user together with its record. Work that returns false leaves none. */
+  recorded<Result>(
+    actor: Actor,
+    user: User,
+    event: AuditEvent,
+    work: (change: Change, user: User) => Promise<Result>,
+  ): Promise<Result> {
+    return this.audit.change(actor, { ...event, username: user.username }, async (change) =>
+      work(change, await this.locked(change, user)),
+    );
+  }
+}
+
+export function assertPasswordIsOurs({ isOfDirectory, isOfProvider }: User): void {
+  if (isOfProvider) throw translatable(conflict, 'providers.noPassword');
+  if (isOfDirectory) throw conflict('This password is kept in the directory, and can only be changed there');
+}

@@ -1,0 +1,39 @@
+import { Injectable } from '@nestjs/common';
+import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { translatable } from '../../infra/messages/phrase.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { GroupStore } from '../../features/groups/group.store.js';
+import { RoleStore } from '../users/role.store.js';
+import { ADMIN_ROLE, authoritiesOf, isWelcome, type User } from '../users/user.js';
+import { UserStore } from '../users/user.store.js';
+
+const MAX_CANDIDATES = 1000;
+
+/** Keeps someone able to open the console. */
+@Injectable()
+export class Administrators {
+  constructor(
+    private readonly users: UserStore,
+    private readonly roles: RoleStore,
+    private readonly groups: GroupStore,
+  ) {}
+
+  /** At the end of a change by an administrator, who is held meanwhile. So only their own loss can leave none. */
+  async assertOneRemains(transaction: Sql, acting: User): Promise<void> {
+    if (await this.isAnyOf(transaction, [acting.id])) return;
+    // Two who step down at once would each count on the other.
+    await lockGeneration(transaction, generationId('administrators', ''));
+    const candidates = [
+      ...(await this.roles.holderIds(transaction, ADMIN_ROLE, MAX_CANDIDATES)),
+      ...(await this.groups.holderIds(transaction, ADMIN_ROLE, MAX_CANDIDATES)),
+    ];
+    if (!(await this.isAnyOf(transaction, [...new Set(candidates)])))
+      throw translatable(conflict, 'account.lastAdministrator');
+  }
+
+  private async isAnyOf(transaction: Sql, ids: readonly string[]): Promise<boolean> {
+    const users = ids.length > 0 ? [...(await this.users.findMany(ids, transaction)).values()] : [];
+    return users.some((user) => isWelcome(user) && authoritiesOf(user).includes(ADMIN_ROLE));
+  }
+}

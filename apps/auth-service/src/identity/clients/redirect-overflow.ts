@@ -1,0 +1,47 @@
+// Spring's column holds 256 characters of redirect URIs, and an adopted table is never altered. The URIs that do not fit
+// go to a table of our own, and a mark at the end of the column says so. Whoever overwrites the column ends them too.
+import { splitCommas } from '@nest-uaa/platform';
+import { RedirectUrisRow } from '../../infra/entities/directory.entities.js';
+import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import type { ClientRow } from './client-row.js';
+
+/** A URI that leads nowhere (RFC 6761 §6.4). It also keeps the column from being empty, which old Spring reads as "any". */
+const MARK = 'https://more-in-uaa-redirect-uris.invalid';
+
+/** The rows with all their URIs. */
+export async function withOverflow<Row extends ClientRow>(db: Sql, rows: readonly Row[]): Promise<Row[]> {
+  const isMarked = (row: Row): boolean => row.web_server_redirect_uri?.includes(MARK) ?? false;
+  const ids = rows.filter(isMarked).map((row) => row.client_id);
+  if (ids.length === 0) return [...rows];
+  const found = await findIn(db.repository(RedirectUrisRow), 'client_id', ids);
+  const more = new Map(found.map((each) => [each.client_id, each.uris]));
+  return rows.map((row) => {
+    if (!isMarked(row)) return row;
+    const uris = splitCommas(row.web_server_redirect_uri).flatMap((uri) =>
+      uri === MARK ? (more.get(row.client_id) ?? []) : uri,
+    );
+    return { ...row, web_server_redirect_uri: uris.join(',') };
+  });
+}
+
+/** Stores the URIs that do not fit, and returns the row as Spring's table can take it. */
+export async function withoutOverflow(transaction: Sql, row: ClientRow): Promise<ClientRow> {
+  await deleteOverflow(transaction, row.client_id);
+  const columns = await transaction.catalog.columnsOf('oauth_client_details');
+  const room = columns.find(({ name }) => name === 'web_server_redirect_uri')?.length ?? Infinity;
+  if ((row.web_server_redirect_uri ?? '').length <= room) return row;
+  const uris = splitCommas(row.web_server_redirect_uri);
+  const columnWith = (count: number): string => [...uris.slice(0, count), MARK].join(',');
+  const count = Math.max(
+    0,
+    uris.findLastIndex((_uri, index) => columnWith(index).length <= room),
+  );
+  const overflow = { client_id: row.client_id, uris: uris.slice(count).join(',') };
+  await insertAll(transaction.repository(RedirectUrisRow), [overflow]);
+  return { ...row, web_server_redirect_uri: columnWith(count) };
+}
+
+export async function deleteOverflow(transaction: Sql, clientId: string): Promise<void> {
+  await transaction.repository(RedirectUrisRow).delete({ client_id: clientId });
+}

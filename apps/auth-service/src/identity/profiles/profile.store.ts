@@ -1,0 +1,192 @@
+import { OAuthError } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { In } from 'typeorm';
+import type { Change } from '../../infra/events/change-log.js';
+import { Database } from '../../infra/database/database.js';
+import { EmailRow, LinkRow, ProfileRow } from '../../infra/entities/account.entities.js';
+import { deleteIn, findIn, insertAll } from '../../infra/database/sql/repositories.js';
+import { insertRows, type Sql } from '../../infra/database/sql/sql.js';
+import { isRowOf, markColumns } from '../users/user-linked-rows.js';
+import { refusedField } from '../users/user-fields.js';
+import type { User } from '../users/user.js';
+import { UserStore } from '../users/user.store.js';
+import { storedEmailKey } from './profile-fields.js';
+import {
+  changed,
+  differences,
+  emailKey,
+  EMPTY_PROFILE,
+  isSameEmail,
+  type Profile,
+  type TextField,
+  verifiedEmail,
+} from './profile.js';
+import { ProfileColumns } from './profile-columns.js';
+
+export function emailTaken(): OAuthError {
+  return refusedField('email.taken', {}, 409, 'email_taken');
+}
+
+/** An address is verified while its claim in `uaa_email` is the user's, so changing it in SQL takes that away. */
+@Injectable()
+export class ProfileStore {
+  constructor(
+    private readonly database: Database,
+    private readonly users: UserStore,
+    readonly columns: ProfileColumns,
+  ) {}
+
+  async of(user: User, db: Sql = this.database): Promise<Profile> {
+    return (await this.ofEach([user], db))[0] ?? EMPTY_PROFILE;
+  }
+
+  /** One for each user, in the same order. */
+  async ofEach(users: readonly User[], db: Sql = this.database): Promise<Profile[]> {
+    const ids = users.map(({ id }) => id);
+    const rows = new Map(
+      (await findIn(db.repository(ProfileRow), 'user_id', ids)).map((row) => [row.user_id, row]),
+    );
+    const claims = await findIn(db.repository(EmailRow), 'user_id', [...rows.keys()]);
+    const claimants = new Map(claims.map((claim) => [claim.email_key, claim.user_id]));
+    const adopted = await this.columns.readMany(db, ids);
+    return users.map((user) => {
+      const row = rows.get(user.id);
+      const isTheirs = row && isRowOf(row, user);
+      const profile = changed(isTheirs ? profileFrom(row) : EMPTY_PROFILE, adopted.get(user.id) ?? {});
+      if (this.columns.holds('emailVerified') || !isTheirs || profile.email === null) return profile;
+      return { ...profile, emailVerified: claimants.get(emailKey(profile.email)) === user.id };
+    });
+  }
+
+  /** The one user who has verified this address. */
+  async ownerOf(email: string, db: Sql = this.database): Promise<User | undefined> {
+    const [owner, another] = await this.ownersOf([email], db);
+    return another ? undefined : owner?.user;
+  }
+
+  /** Those who have verified any of these. Only an adopted table can give one address several. */
+  async ownersOf(emails: readonly string[], db: Sql = this.database): Promise<{ user: User; key: string }[]> {
+    const wanted = new Set(emails.map(storedEmailKey));
+    const ids = (await findIn(db.repository(EmailRow), 'email_key', emails.map(emailKey))).map(
+      (claim) => claim.user_id,
+    );
+    ids.push(...(await this.columns.idsWithEmails(db, emails)));
+    const users = [...(await this.users.findMany([...new Set(ids)], db)).values()];
+    const profiles = await this.ofEach(users, db);
+    return users.flatMap((user, index) => {
+      const email = verifiedEmail(profiles[index] ?? EMPTY_PROFILE) ?? '';
+      return wanted.has(storedEmailKey(email)) ? { user, key: emailKey(email) } : [];
+    });
+  }
+
+  async areAny(): Promise<boolean> {
+    return this.columns.areAny || this.database.repository(ProfileRow).existsBy({});
+  }
+
+  /** Of those that are stored, whatever the settings of this process declare. */
+  async attributeNames(): Promise<Set<string>> {
+    const names = new Set<string>();
+    const sql = 'SELECT attributes FROM uaa_profile WHERE attributes IS NOT NULL';
+    for await (const { attributes } of this.database.stream<Pick<ProfileRow, 'attributes'>>(sql))
+      for (const name of Object.keys(attributesIn(attributes))) names.add(name);
+    return names;
+  }
+
+  /** For users who were added in this transaction, with the values of `ProfileColumns` already in their rows. */
+  async insert(change: Change, added: readonly { user: User; profile: Profile }[]): Promise<void> {
+    const filled = added.filter(({ profile }) => differences(EMPTY_PROFILE, profile).length > 0);
+    await insertRows(
+      change,
+      'uaa_profile',
+      filled.map(({ user, profile }) => this.rowOf(user, profile)),
+    );
+    await this.claim(change, filled);
+  }
+
+  /** The caller has locked the account. Another address ends the links that were mailed so far. */
+  async update(change: Change, user: User, before: Profile, after: Profile): Promise<void> {
+    await change.repository(EmailRow).delete({ user_id: user.id });
+    if (before.email !== after.email && !isSameEmail(before.email, after.email))
+      await change.repository(LinkRow).delete({ user_id: user.id });
+    await change.repository(ProfileRow).delete({ user_id: user.id });
+    await insertRows(change, 'uaa_profile', [this.rowOf(user, after)]);
+    const wasVerified = isSameEmail(verifiedEmail(before) ?? null, after.email);
+    if (!(wasVerified && this.columns.holds('emailVerified')))
+      await this.claim(change, [{ user, profile: after }]);
+    await this.columns.write(change, user.id, before, after);
+  }
+
+  private async claim(change: Change, holders: readonly { user: User; profile: Profile }[]): Promise<void> {
+    const verified = holders.flatMap(({ user, profile }) => {
+      const email = verifiedEmail(profile);
+      return email === undefined ? [] : { email, row: { email_key: emailKey(email), user_id: user.id } };
+    });
+    if (verified.length === 0) return;
+    const rows = change.repository(EmailRow);
+    const wanted = new Map(verified.map(({ row }) => [row.email_key, row.user_id]));
+    const earlier = await findIn(rows, 'email_key', [...wanted.keys()]);
+    const owners = await this.ownersOf(
+      verified.map(({ email }) => email),
+      change,
+    );
+    if (owners.some(({ user, key }) => wanted.get(key) !== user.id)) throw emailTaken();
+    // These are left from edits in SQL.
+    await deleteIn(
+      rows,
+      'email_key',
+      earlier.map((claim) => claim.email_key),
+      { user_id: In(earlier.map((claim) => claim.user_id)) },
+    );
+    // The primary key settles a race.
+    await insertAll(
+      rows,
+      verified.map(({ row }) => row),
+      'keep',
+    );
+    const claims = await findIn(rows, 'email_key', [...wanted.keys()]);
+    if (claims.some((claim) => wanted.get(claim.email_key) !== claim.user_id)) throw emailTaken();
+  }
+
+  private rowOf(user: User, profile: Profile): ProfileRow {
+    const own = (field: TextField): string | null => (this.columns.holds(field) ? null : profile[field]);
+    const attributes = Object.entries(profile.attributes).filter(
+      ([name]) => !this.columns.holdsAttribute(name),
+    );
+    return {
+      ...markColumns(user),
+      email: own('email'),
+      name: own('name'),
+      given_name: own('givenName'),
+      family_name: own('familyName'),
+      picture: own('picture'),
+      locale: own('locale'),
+      attributes: attributes.length > 0 ? JSON.stringify(Object.fromEntries(attributes)) : null,
+    };
+  }
+}
+
+function profileFrom(row: ProfileRow): Profile {
+  const { email, name, given_name: givenName, family_name: familyName, picture, locale } = row;
+  return {
+    email,
+    emailVerified: false,
+    name,
+    givenName,
+    familyName,
+    picture,
+    locale,
+    attributes: attributesIn(row.attributes),
+  };
+}
+
+/** A slip in SQL costs the attributes, and not the sign-in. */
+function attributesIn(json: string | null): Record<string, string> {
+  try {
+    const entries = Object.entries(JSON.parse(json ?? '{}') as object);
+    return Object.fromEntries(
+      entries.filter((entry): entry is [string, string] => typeof entry[1] === 'string'),
+    );
+  } catch {
+    return {};
+  }
+}

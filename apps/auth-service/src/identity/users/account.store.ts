@@ -1,0 +1,94 @@
+import { Injectable } from '@nestjs/common';
+import type { Change } from '../../infra/events/change-log.js';
+import { type AccountFlag, AccountRow } from '../../infra/entities/directory.entities.js';
+import { advanceGeneration, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { textOf } from '../../infra/database/sql/catalog.js';
+import { insertAll } from '../../infra/database/sql/repositories.js';
+import { databaseTime, quoted, type Sql } from '../../infra/database/sql/sql.js';
+import { SignIns } from './sign-ins.js';
+import { type User, userTag } from './user.js';
+import { enabledColumn, flagValue } from './user-flags.js';
+import { accountGround } from './user-preconditions.js';
+import { UserTables } from './user-tables.js';
+
+/** The state of an account, for which Spring's tables have no place. */
+@Injectable()
+export class AccountStore {
+  constructor(
+    private readonly tables: UserTables,
+    private readonly signIns: SignIns,
+  ) {}
+
+  /** Disabling also signs the user out, so that enabling them again revives nothing. */
+  async setDisabled(change: Change, userId: string, isDisabled: boolean): Promise<void> {
+    if (isDisabled) await this.endAllSignIns(change, userId);
+    // Where the table has its own flag, that alone holds the state, so that Spring and SQL see the same.
+    const column = await enabledColumn(change, this.tables);
+    await this.setFlag(change, userId, 'is_disabled', isDisabled && !column);
+    if (column) {
+      const sql = this.tables.sql(`UPDATE {user} SET ${quoted(column.exactName)} = ? WHERE {user.id} = ?`);
+      await change.execute(sql, [
+        await flagValue(change, column, !isDisabled),
+        this.tables.userId.toValue(userId),
+      ]);
+    }
+  }
+
+  async setFlag(change: Change, userId: string, flag: AccountFlag, isOn: boolean): Promise<void> {
+    await lockGeneration(change, accountGround({ id: userId }).id);
+    await setAccountColumn(change, userId, flag, Number(isOn));
+    change.announce([userTag(userId)]);
+  }
+
+  async setPasswordHash(change: Change, userId: string, hash: string): Promise<void> {
+    await this.endAllSignIns(change, userId);
+    await this.writeHash(change, userId, hash);
+  }
+
+  /** For the same password, so it signs nobody out. False where the stored hash is no longer that of `user`. */
+  async replacePasswordHash(change: Change, user: User, hash: string): Promise<boolean> {
+    if ((await this.lockedHash(change, user.id)) !== user.passwordHash) return false;
+    // Beforehand, because MySQL may cut the value short in a table that cannot roll back.
+    if (hash.length > (this.tables.column('user.password')?.length ?? Infinity))
+      throw new Error(`The password column cannot hold ${hash.length} characters`);
+    await this.writeHash(change, user.id, hash);
+    if ((await this.lockedHash(change, user.id)) !== hash)
+      throw new Error('The password column does not keep what is written to it');
+    return true;
+  }
+
+  async endAllSignIns(change: Change, userId: string, keptSessionId?: string): Promise<void> {
+    await advanceGeneration(change, accountGround({ id: userId }).id);
+    await this.signIns.endAllOf(change, [userId], keptSessionId);
+    await noteSignOut(change, userId);
+  }
+
+  /** The lock also holds back an edit in SQL. */
+  private async lockedHash(change: Change, userId: string): Promise<string | undefined> {
+    const sql = this.tables.sql('SELECT {user.password} AS hash FROM {user} WHERE {user.id} = ?');
+    const [row] = await change.select<{ hash: unknown }>(`${sql} ${change.dialect.lockedFor('writing')}`, [
+      this.tables.userId.toValue(userId),
+    ]);
+    return row && textOf(row.hash);
+  }
+
+  private async writeHash(change: Change, userId: string, hash: string): Promise<void> {
+    await change.execute(this.tables.sql('UPDATE {user} SET {user.password} = ? WHERE {user.id} = ?'), [
+      hash,
+      this.tables.userId.toValue(userId),
+    ]);
+  }
+}
+
+export async function noteSignOut(db: Sql, userId: string): Promise<void> {
+  await setAccountColumn(db, userId, 'signed_out_at', await databaseTime(db));
+}
+
+function setAccountColumn(
+  db: Sql,
+  userId: string,
+  column: AccountFlag | 'signed_out_at',
+  value: number,
+): Promise<void> {
+  return insertAll(db.repository(AccountRow), [{ user_id: userId, [column]: value }], [column]);
+}

@@ -1,0 +1,48 @@
+import { Injectable, Logger } from '@nestjs/common';
+import { Database } from '../../infra/database/database.js';
+import { AuditRow } from '../../infra/entities/core.entities.js';
+import { SubjectRow } from '../../infra/entities/directory.entities.js';
+import { AuthorizationRow } from '../../infra/entities/token.entities.js';
+import { insertAll } from '../../infra/database/sql/repositories.js';
+import { claimNames } from './name-claims.js';
+import { subjectRow } from './subjects.js';
+import { UserListingStore } from './user-listing.store.js';
+
+const UNFINISHED = { user_id: '' };
+
+/** The rest of migration 014. Apps know the users of releases up to 0.2.0 by their ids, so those become their subjects. */
+@Injectable()
+export class EarlierUsers {
+  constructor(
+    private readonly database: Database,
+    private readonly listing: UserListingStore,
+  ) {}
+
+  /** Before anything else reads a user. It may be cut short, or run at two replicas at once. */
+  async keepTheirSubjects(): Promise<void> {
+    const { database } = this;
+    const subjects = database.repository(SubjectRow);
+    if (!(await subjects.existsBy(UNFINISHED))) return;
+    new Logger('Users').log("Recording each user's id as their subject");
+    let count = 0;
+    for await (const users of this.listing.batches()) {
+      count += users.length;
+      await insertAll(
+        subjects,
+        users.map((user) => subjectRow({ ...user, subject: user.id })),
+        'keep',
+      );
+      await claimNames(database, users);
+    }
+    // A command that lacks the server's UAA_USER_TABLES may have looked in the wrong table.
+    if (count === 0 && (await database.repository(AuthorizationRow).existsBy({}))) return;
+    const deleted = await database
+      .repository(AuditRow)
+      .find({ select: { username: true }, where: { type: 'user_deleted' } });
+    await claimNames(
+      database,
+      deleted.map(({ username }) => ({ id: '', username: username ?? '' })),
+    );
+    await subjects.delete(UNFINISHED);
+  }
+}

@@ -1,0 +1,21 @@
+import { UsernameRow } from '../../infra/entities/directory.entities.js';
+import { insertAll } from '../../infra/database/sql/repositories.js';
+import { selectIn, type Sql } from '../../infra/database/sql/sql.js';
+import type { User } from './user.js';
+import { lookalikeKey } from './username.js';
+
+/** The width of `uaa_username.user_id`. */
+const MAX_ID_LENGTH = 64;
+
+/** Written by hand, since a login runs it for any name that is not exact. */
+export function claimsOn(db: Sql, usernames: readonly string[]): Promise<UsernameRow[]> {
+  return selectIn(db, 'SELECT * FROM uaa_username WHERE name_key IN (?)', usernames.map(lookalikeKey));
+}
+
+/** For users who did not get their names here. An earlier claim stays. */
+export function claimNames(db: Sql, users: readonly Pick<User, 'id' | 'username'>[]): Promise<void> {
+  const claims = users
+    .filter(({ id }) => id.length <= MAX_ID_LENGTH)
+    .map(({ id, username }) => ({ name_key: lookalikeKey(username), user_id: id }));
+  return insertAll(db.repository(UsernameRow), claims, 'keep');
+}

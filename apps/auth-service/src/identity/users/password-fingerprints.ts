@@ -1,0 +1,52 @@
+// What rests on a password has a mark of its stored hash. A better hash of the same password must end none of that.
+import { Database } from '../../infra/database/database.js';
+import { CounterRow, UsedOnceRow } from '../../infra/entities/core.entities.js';
+import { SessionRow } from '../../infra/entities/sign-in.entities.js';
+import { AuthorizationRow } from '../../infra/entities/token.entities.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { DatabaseError } from '../../infra/database/sql/database-error.js';
+import { insertAll } from '../../infra/database/sql/repositories.js';
+import { databaseTime, type Sql } from '../../infra/database/sql/sql.js';
+import { followPassword } from './user-linked-rows.js';
+import { markOf, type User } from './user.js';
+
+/** As long as any link lives. Not for good, because a weak hash's mark is as easy to crack as that hash. */
+const OLD_MARK_MS = 7 * 86_400_000;
+
+/** Gives the user's rows the new mark. Links, letters and requests that are under way keep the old one. */
+export async function carryMarks(transaction: Sql, before: User, after: User): Promise<void> {
+  const old = markOf(before).passwordMark;
+  await followPassword(transaction, before, after);
+  await carrySignIns(transaction, old, after);
+  const row = { id: upgradeId(old, after), expires_at: (await databaseTime(transaction)) + OLD_MARK_MS };
+  await insertAll(transaction.repository(UsedOnceRow), [row]);
+}
+
+/** Whether the user's hash has lately replaced the one with this mark, for the same password. */
+export async function wasUpgradedFrom(db: Sql, passwordMark: string, user: User): Promise<boolean> {
+  if (!(await db.repository(UsedOnceRow).existsBy({ id: upgradeId(passwordMark, user) }))) return false;
+  // What a request wrote in the instant of the upgrade must outlast the week too. If this fails, the next read tries again.
+  if (db instanceof Database)
+    await carrySignIns(db, passwordMark, user).catch((error: unknown) => {
+      if (!(error instanceof DatabaseError)) throw error;
+    });
+  return true;
+}
+
+/** What the throttle keeps with each browser that is known with this password. */
+export function browserMark(subject: string, passwordMark: string): string {
+  return sha256(`browser\0${subject}\0${passwordMark}`);
+}
+
+async function carrySignIns(db: Sql, old: string, user: User): Promise<void> {
+  const mark = markOf(user).passwordMark;
+  for (const table of [AuthorizationRow, SessionRow])
+    await db.repository(table).update({ user_id: user.id, password_mark: old }, { password_mark: mark });
+  await db
+    .repository(CounterRow)
+    .update({ subject: browserMark(user.subject, old) }, { subject: browserMark(user.subject, mark) });
+}
+
+function upgradeId(oldMark: string, user: User): string {
+  return sha256(`upgrade\0${user.id}\0${oldMark}\0${markOf(user).passwordMark}`);
+}

@@ -1,0 +1,91 @@
+import { Injectable } from '@nestjs/common';
+import { Database } from '../../infra/database/database.js';
+import { textOf } from '../../infra/database/sql/catalog.js';
+import { quoted, selectIn } from '../../infra/database/sql/sql.js';
+import { markOfParts, type Sighting, type Subject, type Watched } from '../../infra/watch/watched.js';
+import { Watches } from '../../infra/watch/watches.js';
+import { authoritiesOf, type User, userTag } from './user.js';
+import { isFlag } from './user-flags.js';
+import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
+import { UserTables } from './user-tables.js';
+
+export const USER_KIND = 'user';
+
+export function userSubject(user: User): Subject {
+  return {
+    kind: USER_KIND,
+    id: user.id,
+    mark: markOfParts(user.username, user.passwordHash, user.isEnabled, authoritiesOf(user)),
+  };
+}
+
+/** The users in use. The database compares their checksums itself, so a table that grows all day costs no rows sent. */
+@Injectable()
+export class WatchedUsers implements Watched {
+  readonly kind = USER_KIND;
+  readonly tables: readonly string[];
+  readonly ownTable: string;
+  readonly tagOf = userTag;
+
+  constructor(
+    private readonly database: Database,
+    private readonly layout: UserTables,
+    watches: Watches,
+  ) {
+    this.tables = layout.names;
+    this.ownTable = layout.nameOf('user');
+    watches.add(this);
+  }
+
+  async read(ids: readonly string[]): Promise<Map<string, Sighting>> {
+    const { database, layout } = this;
+    const select = selectUsers(database, layout, { also: `${(await this.checksum()) ?? 0} AS uaa_checksum` });
+    const rows = await selectIn<UserRow>(
+      database,
+      select + layout.sql(' WHERE u.{user.id} IN (?)'),
+      ids.map(layout.userId.toValue),
+    );
+    const sums = new Map<string, number>();
+    for (const row of rows) {
+      const id = layout.userId.idFrom(row.uaa_id);
+      sums.set(id, (sums.get(id) ?? 0) + Number(row.uaa_checksum));
+    }
+    return new Map(
+      [...usersFrom(rows, layout)].map(([id, user]) => [
+        id,
+        { mark: userSubject(user).mark, checksum: sums.get(id) },
+      ]),
+    );
+  }
+
+  async suspects(): Promise<string[] | undefined> {
+    const { database, layout } = this;
+    const checksum = await this.checksum();
+    if (checksum === undefined) return undefined;
+    // The CASE keeps the ids of other kinds from being converted.
+    const id = layout.userId.fromText(`CASE WHEN w.kind = '${USER_KIND}' THEN w.id END`);
+    const rows = await database.select<{ id: unknown }>(
+      `SELECT w.id AS id FROM uaa_watch w ${layout.sql(`LEFT JOIN {user} u ON u.{user.id} = ${id}`)} ${layout.roleJoins}
+       WHERE w.kind = '${USER_KIND}' GROUP BY w.kind, w.id HAVING SUM(${checksum}) <> MIN(w.checksum)`,
+    );
+    return rows.map((row) => textOf(row.id));
+  }
+
+  /** Of one joined row. The flags are asked for anew, since an operator may add one while we run. */
+  private async checksum(): Promise<string | undefined> {
+    const {
+      database: { dialect, catalog },
+      layout,
+    } = this;
+    if (!dialect.checksumOf) return undefined;
+    const flags = (await catalog.columnsOf(layout.nameOf('user'))).filter(({ name }) => isFlag(layout, name));
+    const role = layout.hasRolesInline ? 'ur' : 'r';
+    return dialect.checksumOf([
+      ...['u.{user.username}', 'u.{user.password}', `${role}.{role.id}`, `${role}.{role.name}`].map((each) =>
+        layout.sql(each),
+      ),
+      ...flags.map(({ exactName }) => `u.${quoted(exactName)}`),
+      ...(layout.groups ? ['ga.authority'] : []),
+    ]);
+  }
+}

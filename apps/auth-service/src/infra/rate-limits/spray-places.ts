@@ -1,0 +1,50 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
+import { randomText } from '../secrets/digest.js';
+import type { CounterIds } from './counter-ids.js';
+import type { CounterStore } from './counter.store.js';
+import { Turns } from './keyed-queue.js';
+
+const MAX_WAIT_MS = 10_000;
+const PAUSE_MS = 20;
+/** So that places which a crash or an outage left taken come free. */
+const HELD_MS = 30_000;
+
+/**
+ * Keeps guesses at many names from outrunning their count. On all replicas together, a source may have only as many
+ * under way as it has failures left. The others wait, since those under way may turn out right.
+ */
+export class SprayPlaces {
+  private readonly queues = new Turns();
+
+  constructor(
+    private readonly limit: number,
+    private readonly counters: CounterStore,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Waits for a place while one `isNeeded`, and tells whether it took one. */
+  take(ids: CounterIds, isNeeded: () => Promise<boolean>): Promise<boolean> {
+    const deadline = this.clock.elapsed() + MAX_WAIT_MS;
+    return this.queues.take(ids.source, randomText(), async () => {
+      while (this.clock.elapsed() < deadline) {
+        if (!(await isNeeded())) return false;
+        if (await this.tryToTake(ids)) return true;
+        await sleep(PAUSE_MS * (1 + Math.random()));
+      }
+      throw temporarilyUnavailable('Too many sign-ins from this address are under way');
+    });
+  }
+
+  /** Only after the guess has been counted, if it failed. */
+  giveBack({ underWay }: CounterIds): Promise<void> {
+    return this.counters.takeBack([underWay]);
+  }
+
+  private async tryToTake(ids: CounterIds): Promise<boolean> {
+    const counted = await this.counters.hit([ids.underWay], '', HELD_MS, [ids.source]);
+    const hasRoom = [...counted.values()].reduce((sum, { hits }) => sum + hits, 0) <= this.limit;
+    if (!hasRoom) await this.giveBack(ids);
+    return hasRoom;
+  }
+}

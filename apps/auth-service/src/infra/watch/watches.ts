@@ -1,0 +1,146 @@
+import { Injectable } from '@nestjs/common';
+import { LessThan, MoreThan } from 'typeorm';
+import { ChangeLog } from '../events/change-log.js';
+import { Database } from '../database/database.js';
+import { WatchRow } from '../entities/core.entities.js';
+import { insertAll } from '../database/sql/repositories.js';
+import { BY_KEY, chunksOf, databaseTime, executeIn, insertRows, selectIn } from '../database/sql/sql.js';
+import type { Watched } from './watched.js';
+
+const WATCH_MS = 30 * 60_000;
+const EXTEND_BELOW_MS = 20 * 60_000;
+const PAGE_SIZE = 1000;
+/** An event that names nothing. If a failover loses a watch it loses this too, and followers notice that. */
+const WATCH_BEGUN = '#watch';
+
+export interface Watch {
+  readonly mark: string;
+  readonly remainingMs: number;
+}
+
+/**
+ * The rows that are in use, in `uaa_watch`, so that every replica knows what any guard may hold. A watch's mark changes
+ * only together with an event. So an answer that was read after its watch, and has the same mark, stays right until an
+ * event names it.
+ */
+@Injectable()
+export class Watches {
+  readonly kinds: Watched[] = [];
+
+  constructor(
+    private readonly database: Database,
+    private readonly log: ChangeLog,
+  ) {}
+
+  add(watched: Watched): void {
+    this.kinds.push(watched);
+  }
+
+  /** Begins or extends the watches, and returns those that there are. */
+  async ensure(kind: string, ids: readonly string[]): Promise<Map<string, Watch>> {
+    const watched = this.kinds.find((each) => each.kind === kind);
+    if (!watched || ids.length === 0) return new Map();
+    const now = await databaseTime(this.database);
+    const rows = await this.rowsOf(kind, ids);
+    const due = ids.filter((id) => (rows.get(id)?.expires_at ?? 0) < now + EXTEND_BELOW_MS);
+    if (due.length > 0) {
+      const added = [...(await watched.read(due))].map(([id, { mark, checksum = 0 }]) => ({
+        kind,
+        id,
+        mark,
+        checksum,
+        expires_at: now + WATCH_MS,
+      }));
+      await this.log.transaction(async (change) => {
+        // Past TypeORM, since this competes with a guard that is filling its cache.
+        await insertRows(
+          change,
+          'uaa_watch',
+          added.sort(byId),
+          ` ${change.dialect.orOverwriting('expires_at', 'kind, id')}`,
+        );
+        change.announce([WATCH_BEGUN]);
+      });
+      for (const [id, row] of await this.rowsOf(kind, due)) rows.set(id, row);
+    }
+    return new Map([...rows].map(([id, row]) => [id, { mark: row.mark, remainingMs: row.expires_at - now }]));
+  }
+
+  /** Turns every edit to this kind, up to now, into an event. */
+  async compareAll(watched: Watched): Promise<void> {
+    const suspects = await watched.suspects?.();
+    if (suspects) {
+      for (const ids of chunksOf(suspects)) await this.compare(watched.kind, ids);
+      return;
+    }
+    for (let after: string | undefined = ''; after !== undefined;) {
+      const where = { kind: watched.kind, id: MoreThan(after) };
+      const rows: WatchRow[] = await this.database
+        .repository(WatchRow)
+        .find({ where, order: { id: 'ASC' }, take: PAGE_SIZE });
+      await this.compareRows(watched, rows);
+      after = rows[PAGE_SIZE - 1]?.id;
+    }
+  }
+
+  async compare(kind: string, ids: readonly string[]): Promise<void> {
+    const watched = this.kinds.find((each) => each.kind === kind);
+    if (watched) await this.compareRows(watched, [...(await this.rowsOf(kind, ids)).values()]);
+  }
+
+  /** Returns how many it deleted. */
+  async deleteExpired(before: number, limit: number): Promise<number> {
+    const rows = await this.database
+      .repository(WatchRow)
+      .find({ where: { expires_at: LessThan(before) }, take: limit });
+    const sql = `${this.database.dialect.deleteFrom('uaa_watch', BY_KEY)} WHERE expires_at < ? AND kind = ? AND id IN (?)`;
+    return this.database.exceptLocked(rows, async (transaction, some) => {
+      for (const kind of new Set(some.map((row) => row.kind)))
+        await executeIn(
+          transaction,
+          sql,
+          some.flatMap((row) => (row.kind === kind ? row.id : [])),
+          [before, kind],
+        );
+    });
+  }
+
+  /** Every write is announced, also one of the checksum alone: another replica may have changed the mark since we read it. */
+  private async compareRows(watched: Watched, rows: readonly WatchRow[]): Promise<void> {
+    if (rows.length === 0) return;
+    const current = await watched.read(rows.map(({ id }) => id));
+    const changed = rows.flatMap((row) => {
+      const { mark = '', checksum = 0 } = current.get(row.id) ?? {};
+      return mark === row.mark && checksum === row.checksum
+        ? []
+        : { kind: row.kind, id: row.id, mark, checksum, expires_at: row.expires_at };
+    });
+    if (changed.length === 0) return;
+    await this.log.transaction(async (change) => {
+      const sql = `${change.dialect.deleteFrom('uaa_watch', BY_KEY)} WHERE kind = ? AND id IN (?)`;
+      const gone = changed.filter(({ mark }) => mark === '').map(({ id }) => id);
+      await executeIn(change, sql, gone, [watched.kind]);
+      await insertAll(change.repository(WatchRow), changed.filter(({ mark }) => mark !== '').sort(byId), [
+        'mark',
+        'checksum',
+      ]);
+      change.announce(changed.map(({ id }) => watched.tagOf(id)));
+    });
+  }
+
+  private async rowsOf(kind: string, ids: readonly string[]): Promise<Map<string, WatchRow>> {
+    // Written by hand, since every confirmation runs it.
+    const rows = await selectIn<WatchRow>(
+      this.database,
+      'SELECT * FROM uaa_watch WHERE id IN (?) AND kind = ?',
+      ids,
+      [kind],
+    );
+    return new Map(rows.map((row) => [row.id, row]));
+  }
+}
+
+/** So that two transactions lock their rows in the same order. */
+function byId(first: { id: string }, second: { id: string }): number {
+  return first.id < second.id ? -1 : 1;
+}

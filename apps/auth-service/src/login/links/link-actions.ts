@@ -1,0 +1,75 @@
+import { invalidRequest } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { userActor } from '../../infra/events/audit-event.js';
+import { translatable } from '../../infra/messages/phrase.js';
+import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
+import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { AccountChanges, assertPasswordIsOurs } from '../../identity/accounts/account-changes.js';
+import { PasswordRules } from '../../identity/accounts/password-rules.js';
+import { isSameEmail, verifiedEmail } from '../../identity/profiles/profile.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import type { User } from '../../identity/users/user.js';
+import type { SignInSettings } from '../settings/sign-in-settings.js';
+import { type ChosenPassword, deadLink, type Link, type LinkKind, LinkStore } from './link.store.js';
+
+const HOW: Partial<Record<LinkKind, string>> = {
+  recover: 'by a recovery link',
+  invite: 'by an invitation',
+  'change-password': 'as required',
+};
+export const PASSWORD_LINKS = Object.keys(HOW) as LinkKind[];
+
+/** What a link does. Each returns the user as they are afterwards. */
+@Injectable()
+export class LinkActions {
+  constructor(
+    @InjectSettings() private readonly settings: SignInSettings,
+    private readonly links: LinkStore,
+    private readonly changes: AccountChanges,
+    private readonly profiles: ProfileStore,
+    private readonly passwords: PasswordRules,
+    private readonly hasher: PasswordHasher,
+  ) {}
+
+  /** Judges the password, and changes nothing yet. */
+  async choosePassword(link: Link, password: string | undefined): Promise<ChosenPassword> {
+    const { kind, email = null } = link;
+    assertPasswordIsOurs(link.user);
+    const hash = await this.passwords.hashOf(password, { isOwn: true, names: [link.username, email] });
+    const old = parseStoredSecret(link.user.passwordHash, this.settings.unmarkedPasswords);
+    if (kind === 'change-password' && (await this.hasher.matches(password ?? '', old)))
+      throw translatable(invalidRequest, 'setPassword.same');
+    return { linkId: link.id, hash };
+  }
+
+  async setPassword({ linkId, hash }: ChosenPassword, address: string): Promise<User> {
+    const link = await this.links.findById(linkId, PASSWORD_LINKS);
+    if (!link) throw deadLink();
+    const { kind, email = null } = link;
+    const event = { type: 'password_changed', detail: HOW[kind] } as const;
+    return this.changes.recorded(userActor(link.user, address), link.user, event, async (change, user) => {
+      await this.links.spend(change, link, user);
+      // The address may have been changed in SQL since.
+      const profile = await this.profiles.of(user, change);
+      const current = kind === 'recover' ? (verifiedEmail(profile) ?? null) : profile.email;
+      if (email !== null && !isSameEmail(current, email)) throw deadLink();
+      if (kind === 'invite') await this.changes.setProfile(change, user, { emailVerified: true });
+      return this.changes.setPassword(change, user, hash);
+    });
+  }
+
+  /** For someone who has also shown that the account is theirs. */
+  verifyEmail(link: Link, address: string): Promise<User> {
+    return this.changes.recorded(
+      userActor(link.user, address),
+      link.user,
+      { type: 'email_verified' },
+      async (change, user) => {
+        await this.links.spend(change, link, user);
+        await this.changes.setProfile(change, user, { email: link.email ?? null, emailVerified: true });
+        return this.changes.locked(change, user);
+      },
+    );
+  }
+}

@@ -1,0 +1,32 @@
+import { Injectable } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { randomText } from '../../infra/secrets/digest.js';
+import { type Browser, KNOWN_BROWSER_MS, Throttle } from '../../infra/rate-limits/throttle.js';
+import { browserMark } from '../../identity/users/password-fingerprints.js';
+import { markOf, type User } from '../../identity/users/user.js';
+import { passwordTarget } from '../../identity/users/username.js';
+import { BrowserCookies } from './browser-cookies.js';
+
+/** The browsers that a user has signed in with, in any way. Strangers' guesses cannot lock those out. */
+@Injectable()
+export class KnownBrowsers {
+  constructor(
+    private readonly cookies: BrowserCookies,
+    private readonly throttle: Throttle,
+  ) {}
+
+  async remember(reply: FastifyReply, user: User): Promise<void> {
+    const secret = this.cookies.get(reply.request, 'uaa_browser') ?? randomText();
+    await this.throttle.rememberBrowser(browserOf(secret, user));
+    this.cookies.set(reply, 'uaa_browser', secret, KNOWN_BROWSER_MS / 1000);
+  }
+}
+
+/** A browser is known with one password, so whoever knew an earlier one has no extra tries at the next. */
+export function browserOf(secret: string, user: User | undefined): Browser {
+  return {
+    secret,
+    knownWith: browserMark(user?.subject ?? '', user ? markOf(user).passwordMark : ''),
+    owner: passwordTarget(user?.username ?? ''),
+  };
+}

@@ -1,0 +1,41 @@
+import { randomText } from '../../infra/secrets/digest.js';
+import { idOfOwnToken, newTokenValue } from '../../tokens/records/token-value.js';
+import type { SessionKey } from './session.js';
+
+// The cookie's hash finds the session. Its last part is a secret, new at each sign-in, and the methods of that sign-in.
+// The stored hash covers those too, so a browser cannot add one.
+// Before that stands HANDLE.USER, which lasts as long as the session or its tokens, and gives the session's id. So a
+// browser can still sign out, and end its tokens, after the session has expired and been deleted.
+
+const SECRET_LENGTH = 43;
+const HANDLE = /^([\w-]{52})\.([\w-]{1,344})\.[\w-]+$/;
+
+/** With the id of its session. */
+export function newCookie(
+  userId: string,
+  methods: readonly string[],
+  now: number,
+): { id: string; cookie: string } {
+  const handle = newTokenValue(now);
+  const cookie = withNewSecret(`${handle}.${Buffer.from(userId).toString('base64url')}.`, methods);
+  return { id: idOfOwnToken(handle, handle), cookie };
+}
+
+export function withNewSecret(cookie: string, methods: readonly string[]): string {
+  return cookie.slice(0, secretAt(cookie)) + randomText() + methods.join('-');
+}
+
+export function sessionKeyIn(cookie: string): SessionKey | undefined {
+  const [, handle, user] = HANDLE.exec(cookie) ?? [];
+  if (!handle || !user) return undefined;
+  return { id: idOfOwnToken(handle, handle), userId: Buffer.from(user, 'base64url').toString() };
+}
+
+/** Only for a cookie whose hash has found a session. One that names no method stands for a password. */
+export function methodsIn(cookie: string): string[] {
+  return (cookie.slice(secretAt(cookie) + SECRET_LENGTH) || 'pwd').split('-');
+}
+
+function secretAt(cookie: string): number {
+  return cookie.lastIndexOf('.') + 1;
+}

@@ -1,0 +1,131 @@
+import { Injectable } from '@nestjs/common';
+import { LessThan, Not } from 'typeorm';
+import type { Change } from '../../infra/events/change-log.js';
+import { Database } from '../../infra/database/database.js';
+import { SessionRow } from '../../infra/entities/sign-in.entities.js';
+import { AuthorizationRow } from '../../infra/entities/token.entities.js';
+import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
+import { mapPage, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
+import { holdsOne, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
+import { executeIn } from '../../infra/database/sql/sql.js';
+import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
+import type { AccountMark } from '../../identity/users/user.js';
+import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
+import { LogoutNoticeStore } from './logout-notice.store.js';
+import type { Session, SessionKey } from './session.js';
+
+@Injectable()
+export class SessionStore implements SignInKeeper {
+  constructor(
+    private readonly database: Database,
+    private readonly authorizations: AuthorizationStore,
+    private readonly notices: LogoutNoticeStore,
+    signIns: SignIns,
+  ) {
+    signIns.add(this);
+  }
+
+  async findByCookie(cookieHash: string): Promise<Session | undefined> {
+    const row = await this.database.repository(SessionRow).findOneBy({ cookie_hash: cookieHash });
+    return row ? sessionFrom(row) : undefined;
+  }
+
+  /** Those that still work, newest first. */
+  async list(
+    { userId, passwordMark }: AccountMark,
+    now: number,
+    request: PageRequest,
+  ): Promise<Page<Session>> {
+    const filters = [
+      ['user_id = ?', userId],
+      ['password_mark = ?', passwordMark],
+      ['expires_at > ?', now],
+    ] as const;
+    return mapPage(
+      await newestFirst<SessionRow>(this.database, 'SELECT * FROM uaa_session t', filters, request),
+      sessionFrom,
+    );
+  }
+
+  add(session: Session, grounds: readonly Ground[]): Promise<void> {
+    return this.database.transaction(async (transaction) => {
+      await assertGrounds(transaction, grounds);
+      await insertAll(transaction.repository(SessionRow), [rowOf(session)]);
+    });
+  }
+
+  /**
+   * Goes on with the session that has this id, or with its tokens if it has expired. False when neither is left: the
+   * id of an ended session must not come back, or its old cookie and the requests under way would count again.
+   */
+  renew(session: Session, grounds: readonly Ground[]): Promise<boolean> {
+    return this.database.transaction(async (transaction) => {
+      await assertGrounds(transaction, grounds);
+      const { id, ...fields } = rowOf(session);
+      const isLeft =
+        (await holdsOne(transaction, SessionRow, { id, user_id: session.userId })) ||
+        (await holdsOne(transaction, AuthorizationRow, { session_id: id, user_id: session.userId }));
+      if (!isLeft) return false;
+      await insertAll(
+        transaction.repository(SessionRow),
+        [{ id, ...fields }],
+        Object.keys(fields) as (keyof SessionRow)[],
+      );
+      return true;
+    });
+  }
+
+  async endAllOf(change: Change, userIds: readonly string[], keptSessionId?: string): Promise<void> {
+    // No session has an empty id.
+    const sql = `${change.dialect.deleteFrom('uaa_session', 'uaa_session_user')} WHERE id <> ? AND user_id IN (?)`;
+    await executeIn(change, sql, userIds, [keptSessionId ?? '']);
+    await this.notices.fallDue(
+      change,
+      userIds,
+      keptSessionId === undefined ? {} : { session_id: Not(keptSessionId) },
+    );
+  }
+
+  async endOlder(change: Change, userId: string, time: number): Promise<void> {
+    const older = await change
+      .repository(SessionRow)
+      .findBy({ user_id: userId, authenticated_at: LessThan(time) });
+    for (const { id } of older) await this.end(change, { id, userId });
+  }
+
+  /** Ends the session and the tokens that were issued through it, which may have outlived it. False if there was neither. */
+  async end(change: Change, { id, userId }: SessionKey): Promise<boolean> {
+    // First, because it is the ground of a code under way, which the next step then finds.
+    const result = await change.repository(SessionRow).delete({ id, user_id: userId });
+    await this.notices.fallDue(change, [userId], { session_id: id });
+    return (await this.authorizations.endOfSession(change, userId, id)) || touchedAny(result);
+  }
+}
+
+function sessionFrom(row: SessionRow): Session {
+  return {
+    id: row.id,
+    cookieHash: row.cookie_hash,
+    formKey: row.form_key,
+    userId: row.user_id,
+    passwordMark: row.password_mark,
+    address: row.address,
+    userAgent: row.user_agent,
+    authenticatedAt: row.authenticated_at,
+    expiresAt: row.expires_at,
+  };
+}
+
+function rowOf(session: Session): SessionRow {
+  return {
+    id: session.id,
+    cookie_hash: session.cookieHash,
+    form_key: session.formKey,
+    user_id: session.userId,
+    password_mark: session.passwordMark,
+    address: session.address,
+    user_agent: session.userAgent,
+    authenticated_at: session.authenticatedAt,
+    expires_at: session.expiresAt,
+  };
+}

@@ -1,0 +1,156 @@
+import { Clock } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { type Actor, userActor } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { assertGrounds } from '../../infra/preconditions/preconditions.js';
+import { randomText, sha256 } from '../../infra/secrets/digest.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { type Authentication, BY_PROVIDER } from '../../identity/users/authentication.js';
+import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { markOf, type User } from '../../identity/users/user.js';
+import { accountGround } from '../../identity/users/user-preconditions.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { noteOwnLocale } from '../languages/wishes.js';
+import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
+import type { SignInSettings } from '../settings/sign-in-settings.js';
+import { BrowserCookies } from './browser-cookies.js';
+import { KnownBrowsers } from './known-browsers.js';
+import { type Session, sessionGrounds, type SessionKey, type SignedIn, signedOut } from './session.js';
+import { methodsIn, newCookie, sessionKeyIn, withNewSecret } from './session-cookie.js';
+import { SessionStore } from './session.store.js';
+
+@Injectable()
+export class Sessions {
+  constructor(
+    @InjectSettings() private readonly settings: SignInSettings,
+    private readonly store: SessionStore,
+    private readonly users: UserStore,
+    private readonly profiles: ProfileStore,
+    private readonly directory: DirectoryUsers,
+    private readonly cookies: BrowserCookies,
+    private readonly knownBrowsers: KnownBrowsers,
+    private readonly log: ChangeLog,
+    private readonly audit: AuditTrail,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Every page and every authorization asks here, so a session that lacks a step counts nowhere. */
+  async current(request: FastifyRequest): Promise<SignedIn | undefined> {
+    const signedIn = await this.live(request);
+    const user = signedIn && (await this.directory.stillThere(signedIn.user));
+    // What the directory said may have ended this session alone.
+    if (user?.isOfDirectory && !(await this.stored(request))) return undefined;
+    return user && !lacksSecondFactor(this.settings, user, signedIn.authentication.methods)
+      ? { ...signedIn, user }
+      : undefined;
+  }
+
+  /** Only for signing out, which needs neither a second factor nor the directory. */
+  async live(request: FastifyRequest): Promise<SignedIn | undefined> {
+    const session = await this.stored(request);
+    if (!session || session.expiresAt <= this.clock.now()) return undefined;
+    const user = (await this.users.findMany([session.userId])).get(session.userId);
+    if (!user || !(await this.isOf(session, user))) return undefined;
+    noteOwnLocale(request, (await this.profiles.of(user)).locale);
+    const methods = methodsIn(this.cookies.get(request, 'uaa_session') ?? '');
+    if (user.isOfProvider && !methods.includes(BY_PROVIDER)) return undefined;
+    const endsAt = user.isOfProvider ? session.expiresAt : undefined;
+    return { session, user, authentication: { methods, at: session.authenticatedAt, endsAt } };
+  }
+
+  /** The user as they are now, and as they stay until the transaction commits. */
+  async hold(transaction: Sql, signedIn: SignedIn): Promise<User> {
+    await assertGrounds(transaction, sessionGrounds(signedIn));
+    const { session, authentication } = signedIn;
+    const user = (await this.users.findMany([session.userId], transaction)).get(session.userId);
+    if (
+      !user ||
+      !(await this.isOf(session, user, transaction)) ||
+      lacksSecondFactor(this.settings, user, authentication.methods)
+    )
+      throw signedOut();
+    return user;
+  }
+
+  /** For a change that must not outlast this sign-in. */
+  actorOf(signedIn: SignedIn, address: string): Actor {
+    return {
+      ...userActor(signedIn.user, address),
+      assertEntitled: (transaction) => this.hold(transaction, signedIn),
+    };
+  }
+
+  /** The session that this browser has, or had last. */
+  async last(request: FastifyRequest): Promise<Session | SessionKey | undefined> {
+    return (await this.stored(request)) ?? sessionKeyIn(this.cookies.get(request, 'uaa_session') ?? '');
+  }
+
+  /** The cookie is new at every sign-in, so one that was planted beforehand is worth nothing. */
+  async start(reply: FastifyReply, user: User, authentication: Authentication): Promise<void> {
+    const previous = await this.last(reply.request);
+    const own = previous?.userId === user.id ? previous : undefined;
+    if (previous && !own) await this.log.transaction((change) => this.store.end(change, previous));
+    await this.renew(reply, own, user, authentication);
+  }
+
+  /** Gives this browser a new cookie, for the session it had or for a new one. */
+  async renew(
+    reply: FastifyReply,
+    own: Session | SessionKey | undefined,
+    user: User,
+    { methods, at, endsAt = Infinity }: Authentication,
+  ): Promise<void> {
+    const { request } = reply;
+    const now = this.clock.now();
+    const sessionOf = (id: string, cookie: string): Session => ({
+      id,
+      cookieHash: sha256(cookie),
+      formKey: own && 'formKey' in own ? own.formKey : randomText(),
+      userId: user.id,
+      passwordMark: markOf(user).passwordMark,
+      address: request.ip.slice(0, 64),
+      userAgent: (request.headers['user-agent'] ?? '').slice(0, 255),
+      authenticatedAt: at,
+      expiresAt: Math.min(now + this.settings.sessionSeconds * 1000, endsAt),
+    });
+    const grounds = [accountGround(user)];
+    let cookie = withNewSecret(this.cookies.get(request, 'uaa_session') ?? '', methods);
+    if (!own || !(await this.store.renew(sessionOf(own.id, cookie), grounds))) {
+      const fresh = newCookie(user.id, methods, now);
+      cookie = fresh.cookie;
+      await this.store.add(sessionOf(fresh.id, cookie), grounds);
+    }
+    this.cookies.set(reply, 'uaa_session', cookie);
+    await this.knownBrowsers.remember(reply, user);
+  }
+
+  /** Ends this browser's session, live or not, and the one that a client has named with an ID token. */
+  async end(reply: FastifyReply, named: SessionKey | undefined): Promise<void> {
+    const { request } = reply;
+    const keys = [await this.last(request), named].filter((key) => key !== undefined);
+    for (const key of keys) {
+      const user = (await this.users.findMany([key.userId])).get(key.userId);
+      if (!user) continue;
+      await this.audit.change(
+        userActor(user, request.ip),
+        { type: 'logout', username: user.username },
+        (change) => this.store.end(change, key),
+      );
+    }
+    this.cookies.clear(reply, 'uaa_session');
+    if (this.cookies.get(request, 'uaa_step')) this.cookies.clear(reply, 'uaa_step');
+  }
+
+  private async stored(request: FastifyRequest): Promise<Session | undefined> {
+    const cookie = this.cookies.get(request, 'uaa_session');
+    return cookie === undefined ? undefined : this.store.findByCookie(sha256(cookie));
+  }
+
+  private async isOf(session: Session, user: User, db?: Sql): Promise<boolean> {
+    return user.isEnabled && this.users.hasSamePassword(session.passwordMark, user, db);
+  }
+}

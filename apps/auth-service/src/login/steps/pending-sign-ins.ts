@@ -1,0 +1,63 @@
+import { Injectable } from '@nestjs/common';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Authentication } from '../../identity/users/authentication.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import type { User } from '../../identity/users/user.js';
+import { noteOwnLocale } from '../languages/wishes.js';
+import { type ChosenPassword, LINK_LIFE_MS, LinkStore } from '../links/link.store.js';
+import { BrowserCookies } from '../sessions/browser-cookies.js';
+
+/** Who someone has shown themselves to be, and how. */
+export interface Proof {
+  readonly user: User;
+  readonly authentication: Authentication;
+  readonly chosenPassword?: ChosenPassword | undefined;
+}
+
+export interface PendingSignIn extends Proof {
+  /** Signs the forms of the step that is left. */
+  readonly formKey: string;
+}
+
+/** Sign-ins between their first and second factor. They are no sessions, so nothing else takes them for one. */
+@Injectable()
+export class PendingSignIns {
+  constructor(
+    private readonly links: LinkStore,
+    private readonly profiles: ProfileStore,
+    private readonly cookies: BrowserCookies,
+  ) {}
+
+  async begin(reply: FastifyReply, { user, authentication, chosenPassword }: Proof): Promise<void> {
+    const secret = await this.links.add(user, { kind: 'second-factor', authentication, chosenPassword });
+    this.cookies.set(reply, 'uaa_step', secret, LINK_LIFE_MS['second-factor'] / 1000);
+  }
+
+  async current(request: FastifyRequest): Promise<PendingSignIn | undefined> {
+    const secret = this.cookies.get(request, 'uaa_step');
+    const link = secret === undefined ? undefined : await this.links.find(secret, ['second-factor']);
+    if (secret === undefined || !link?.authentication) return undefined;
+    noteOwnLocale(request, (await this.profiles.of(link.user)).locale);
+    const { user, authentication, chosenPassword } = link;
+    return { user, authentication, chosenPassword, formKey: secret };
+  }
+
+  /** For someone who has just come from a provider that cannot prove a new login, and has nothing else to show. */
+  async allowFirstFactor(reply: FastifyReply, user: User): Promise<void> {
+    const secret = await this.links.add(user, { kind: 'first-factor' });
+    this.cookies.set(reply, 'uaa_step', secret, LINK_LIFE_MS['first-factor'] / 1000);
+  }
+
+  async allowsFirstFactor(request: FastifyRequest, user: User): Promise<boolean> {
+    const secret = this.cookies.get(request, 'uaa_step');
+    if (secret === undefined || user.hasFactor) return false;
+    return (await this.links.find(secret, ['first-factor']))?.user.id === user.id;
+  }
+
+  async end(reply: FastifyReply): Promise<void> {
+    const secret = this.cookies.get(reply.request, 'uaa_step');
+    if (secret === undefined) return;
+    await this.links.discard(secret);
+    this.cookies.clear(reply, 'uaa_step');
+  }
+}
