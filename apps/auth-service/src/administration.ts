@@ -1,29 +1,27 @@
-import { type Environment, ServiceAddress } from '@nest-uaa/platform';
+import { type Environment, Metrics, ServiceAddress } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Global, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { isDatabaseFile } from './infra/database/address/database-files.js';
-import { CoreModule } from './infra/infra.module.js';
-import type { Progress } from './infra/database/progress.js';
-import { openDatabase, type OpenOptions } from './infra/database/opening/open-database.js';
-import { UsersService } from './identity/accounts/users.service.js';
-import { FactorsService } from './features/second-factor/factors.service.js';
-import { GroupsService } from './features/groups/groups.service.js';
-import { IdentitiesService } from './features/linked-identities/identities.service.js';
+import { examineInstallation } from './admin/doctor/doctor.js';
+import type { DoctorOptions, DoctorReport } from './admin/doctor/report.js';
 import { AccessAdmin } from './admin/services/access-admin.js';
 import { AuditReader } from './admin/services/audit-reader.js';
 import { ClientAdmin } from './admin/services/client-admin.js';
 import { KeyAdmin } from './admin/services/key-admin.js';
 import { KeyReset } from './admin/services/key-reset.js';
 import { UserDirectory } from './admin/services/user-queries.js';
-import { AdminModule } from './admin/admin-services.module.js';
+import { GroupsService } from './features/groups/groups.service.js';
 import { UserExport } from './features/import/user-export.js';
 import { UserImport } from './features/import/user-import.js';
-import { examineInstallation } from './admin/doctor/doctor.js';
-import type { DoctorOptions, DoctorReport } from './admin/doctor/report.js';
+import { IdentitiesService } from './features/linked-identities/identities.service.js';
+import { FactorsService } from './features/second-factor/factors.service.js';
+import { UsersService } from './identity/accounts/users.service.js';
+import { isDatabaseFile } from './infra/database/address/database-files.js';
+import { openDatabase, type OpenOptions } from './infra/database/opening/open-database.js';
+import type { Progress } from './infra/database/progress.js';
+import { modulesOf } from './modules.js';
 import { openInstallation } from './open-installation.js';
 import { loadAuthSettings, loadCommandSettings } from './settings.js';
-import { ExtensionModule } from './tokens/extension/extension.module.js';
 
 /** The application services without a server, for the command line. */
 export interface Administration {
@@ -46,7 +44,10 @@ export interface Administration {
 }
 
 @Global()
-@Module({ imports: [AdminModule], providers: [Clock], exports: [Clock, ServiceAddress] })
+@Module({
+  providers: [Clock, { provide: Metrics, useFactory: () => new Metrics(undefined) }],
+  exports: [Clock, Metrics, ServiceAddress],
+})
 class AdministrationModule {}
 
 export async function openAdministration(
@@ -61,7 +62,7 @@ export async function openAdministration(
   const app = await NestFactory.createApplicationContext(
     {
       module: AdministrationModule,
-      imports: [CoreModule.forRoot(settings, database), ExtensionModule.forRoot({})],
+      imports: modulesOf(settings, database, {}),
       providers: [{ provide: ServiceAddress, useValue: address }],
     },
     { logger: false, abortOnError: false },

@@ -1,3 +1,4 @@
+import './index.js';
 import { createDatabase, describeEachDatabase, later } from '@nest-uaa/test-support';
 import { openDatabase } from './infra/database/opening/open-database.js';
 

@@ -1,15 +1,15 @@
-import type { Database } from './infra/database/database.js';
-import type { OpenOptions } from './infra/database/opening/open-database.js';
-import { databaseTime } from './infra/database/sql/sql.js';
-import { hasOwnUserTables, hasRows } from './identity/users/user-layout.js';
-import type { AuthSettings } from './settings.js';
+import type { AllSettings } from './all-settings.js';
 import { AdoptionStore } from './features/spring/adoption/adoption.store.js';
 import { TAKEOVER_MARK, USERS_MARK } from './features/spring/adoption/spring-marks.js';
 import { namesSpringsTokens } from './features/spring/spring.settings.js';
+import { hasOwnUserTables, hasRows } from './identity/users/user-layout.js';
+import type { Database } from './infra/database/database.js';
+import type { OpenOptions } from './infra/database/opening/open-database.js';
+import { databaseTime } from './infra/database/sql/sql.js';
 
 /** Opens the database with a look at what it held before, which later starts can no longer tell. */
 export async function openInstallation(
-  settings: AuthSettings,
+  settings: AllSettings,
   open: (options: OpenOptions) => Promise<Database>,
 ): Promise<Database> {
   const marks = new Set<string>();

@@ -5,50 +5,62 @@ import {
   type OnFault,
   OperatorError,
   readSettingsFile,
-  type SettingsOf,
+  type SettingDefinitions,
   stopAtFault,
 } from '@nest-uaa/platform';
+import { ADMIN_SETTINGS } from './admin/settings/manage-settings.js';
+import type { AllSettings } from './all-settings.js';
+import { FEATURES } from './features/index.js';
+import { assertPasswordSettingsHold } from './identity/accounts/password-rules.js';
+import { IDENTITY_SETTINGS, splitMapping } from './identity/settings/directory-settings.js';
 import { parseDatabaseUrl } from './infra/database/address/database-url.js';
 import { assertKeySecretIsGiven } from './infra/secrets/key-secret.js';
-import { assertCoreSettingsAgree, CORE_SETTINGS } from './infra/settings/core-settings.js';
-import { assertMailSettingsAgree } from './infra/settings/mail-settings.js';
-import { assertPasswordSettingsHold } from './identity/accounts/password-rules.js';
-import {
-  DIRECTORY_SETTINGS,
-  type DirectorySettings,
-  splitMapping,
-} from './identity/settings/directory-settings.js';
-import { assertResourceSettingsAgree } from './identity/settings/resource-settings.js';
-import { MANAGE_SETTINGS } from './admin/settings/manage-settings.js';
+import { INFRA_SETTINGS } from './infra/settings/core-settings.js';
+import type { SettingsClass } from './infra/settings/settings-class.js';
+import { LOGIN_SETTINGS } from './login/settings/sign-in-settings.js';
 import { OAUTH_SETTINGS } from './oauth/settings/oauth-settings.js';
-import { assertLdapSettingsAgree } from './features/ldap/ldap.settings.js';
-import { assertSignUpSettingsAgree, SIGN_IN_SETTINGS } from './login/settings/sign-in-settings.js';
-import { SPRING_SETTINGS } from './features/spring/spring.settings.js';
 import { TOKEN_SETTINGS } from './tokens/settings/token-settings.js';
 
-/** The keys are those of the `UAA_CONFIG` file. */
-export const SETTINGS = {
-  ...CORE_SETTINGS,
-  ...DIRECTORY_SETTINGS,
+const CORE_SETTINGS = [
+  ...INFRA_SETTINGS,
+  ...IDENTITY_SETTINGS,
   ...TOKEN_SETTINGS,
-  ...SIGN_IN_SETTINGS,
+  ...LOGIN_SETTINGS,
   ...OAUTH_SETTINGS,
-  ...SPRING_SETTINGS,
-  ...MANAGE_SETTINGS,
+  ...ADMIN_SETTINGS,
+];
+
+export const SETTINGS_CLASSES: readonly SettingsClass[] = [
+  ...CORE_SETTINGS,
+  ...FEATURES.flatMap((feature) => feature.settings ?? []),
+];
+
+/** By their keys in the `UAA_CONFIG` file. */
+export const SETTINGS: SettingDefinitions = Object.fromEntries(
+  SETTINGS_CLASSES.flatMap(({ definitions }) => Object.entries(definitions)),
+);
+
+type Intersection<Union> = (Union extends unknown ? (each: Union) => void : never) extends (
+  all: infer All,
+) => void
+  ? All
+  : never;
+
+/** What was loaded, as far as the core can see. The features' values are in it too. */
+export type CoreSettings = Intersection<InstanceType<(typeof CORE_SETTINGS)[number]>> & {
+  readonly profileColumns: Record<string, string>;
 };
 
-export type AuthSettings = SettingsOf<typeof SETTINGS> & DirectorySettings;
-
-type Check = (settings: AuthSettings) => unknown;
+type Check = (settings: CoreSettings) => unknown;
 
 const CHECKS: readonly Check[] = [
   parseDatabaseUrl,
-  assertCoreSettingsAgree,
-  assertMailSettingsAgree,
-  assertResourceSettingsAgree,
-  assertPasswordSettingsHold,
-  assertSignUpSettingsAgree,
-  assertLdapSettingsAgree,
+  assertPasswordSettingsHold as Check,
+  ...SETTINGS_CLASSES.map(
+    (each): Check =>
+      (settings) =>
+        each.check?.(settings as never),
+  ),
 ];
 
 /** A command answers no requests, and asks for the key secret only if it opens a key. */
@@ -57,17 +69,17 @@ const SERVER_CHECKS: readonly Check[] = [
   assertKeySecretIsGiven,
 ];
 
-export function loadAuthSettings(env: Environment, onFault = stopAtFault): AuthSettings {
+export function loadAuthSettings(env: Environment, onFault = stopAtFault): AllSettings {
   return load(env, [...CHECKS, ...SERVER_CHECKS], onFault);
 }
 
-export function loadCommandSettings(env: Environment): AuthSettings {
+export function loadCommandSettings(env: Environment): AllSettings {
   return load(env, CHECKS, stopAtFault);
 }
 
-function load(env: Environment, checks: readonly Check[], onFault: OnFault): AuthSettings {
+function load(env: Environment, checks: readonly Check[], onFault: OnFault): AllSettings {
   const file = env.UAA_CONFIG ? readSettingsFile(env.UAA_CONFIG, 'UAA_CONFIG') : undefined;
-  const loaded = loadSettings(SETTINGS, env, file, onFault);
+  const loaded = loadSettings(SETTINGS, env, file, onFault) as unknown as AllSettings;
   const settings = { ...loaded, ...splitMapping(loaded.userTables) };
   for (const check of checks) {
     try {

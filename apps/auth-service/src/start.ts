@@ -8,16 +8,16 @@ import {
 } from '@nest-uaa/platform';
 import { CHANGES_PATH } from '@nest-uaa/protocol';
 import { AuthServiceModule } from './auth-service.module.js';
+import { allowUpload } from './features/import/upload.js';
 import { DatabaseHealth } from './infra/database/database-health.js';
-import type { Network } from './infra/fetching/network.js';
 import { awaitDatabase } from './infra/database/opening/await-database.js';
 import { stopWhenOutdated } from './infra/database/opening/stop-when-outdated.js';
+import type { Network } from './infra/fetching/network.js';
+import { Pages } from './login/pages/pages.js';
 import { configureHttp, httpOptions } from './oauth/http/configure-http.js';
 import { openInstallation } from './open-installation.js';
 import { loadAuthSettings } from './settings.js';
 import { type Extension, loadExtension } from './tokens/extension/extension.js';
-import { allowUpload } from './features/import/upload.js';
-import { Pages } from './login/pages/pages.js';
 
 export interface AuthServiceOptions extends StartOptions {
   /** Takes the place of the module that `UAA_EXTENSION` names. */

@@ -7,18 +7,18 @@ import {
   sleep,
   times,
 } from '@nest-uaa/test-support';
-import { ChangeLog } from './infra/events/change-log.js';
-import type { Database } from './infra/database/database.js';
-import { MYSQL } from './infra/database/mysql/mysql-dialect.js';
-import { openDatabase } from './infra/database/opening/open-database.js';
-import { SharedClock } from './infra/time/shared-clock.js';
 import { ClientStore } from './identity/clients/client.store.js';
 import { RoleStore } from './identity/users/role.store.js';
 import { SignIns } from './identity/users/sign-ins.js';
-import { markOf } from './identity/users/user.js';
 import { UserTables } from './identity/users/user-tables.js';
+import { markOf } from './identity/users/user.js';
 import { UserStore } from './identity/users/user.store.js';
 import { lookalikeKey } from './identity/users/username.js';
+import type { Database } from './infra/database/database.js';
+import { MYSQL } from './infra/database/mysql/mysql-dialect.js';
+import { openDatabase } from './infra/database/opening/open-database.js';
+import { ChangeLog } from './infra/events/change-log.js';
+import { SharedClock } from './infra/time/shared-clock.js';
 import { AuthorizationStore } from './tokens/records/authorization.store.js';
 import { ForeignTokens } from './tokens/records/foreign-tokens.js';
 import type { StoredToken } from './tokens/records/token.js';

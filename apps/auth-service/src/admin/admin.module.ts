@@ -1,61 +1,64 @@
-import { Module } from '@nestjs/common';
-import { ChangeFeedModule } from '../infra/events/change-feed.module.js';
-import { DirectoryModule } from '../identity/identity.module.js';
-import { ApprovalCleaner } from '../oauth/consent/approval-cleaner.js';
-import { SignInModule } from '../login/login.module.js';
-import { TokensModule } from '../tokens/tokens.module.js';
-import { AccountController } from './account/account.controller.js';
+import { Global, Module } from '@nestjs/common';
 import { AccountView } from './account/account-view.js';
+import { AccountController } from './account/account.controller.js';
 import { OwnData } from './account/own-data.js';
 import { SecuritySection } from './account/security-section.js';
-import { AdminModule } from './admin-services.module.js';
 import { AdminAccessController } from './api/access.controller.js';
 import { AdminClientsController } from './api/clients.controller.js';
-import { AdminGroupsController } from '../features/groups/groups-api.controller.js';
 import { AdminServerController } from './api/server.controller.js';
 import { AdminUsersController } from './api/users.controller.js';
 import { ConsoleClientsController } from './console/clients.controller.js';
 import { ConsoleViews } from './console/console-views.js';
-import { ConsoleGroupsController } from '../features/groups/groups-console.controller.js';
 import { ConsoleOverviewController } from './console/overview.controller.js';
 import { ConsoleUserController } from './console/user.controller.js';
 import { ConsoleUsersController } from './console/users.controller.js';
 import { OpenApiController } from './openapi/openapi.controller.js';
-import { SignedInPages } from '../login/account/signed-in-pages.js';
 import { RegistrationController } from './registration/registration.controller.js';
+import { AccessAdmin } from './services/access-admin.js';
+import { AuditReader } from './services/audit-reader.js';
+import { ClientAdmin } from './services/client-admin.js';
+import { ClientRevoker } from './services/client-revoker.js';
+import { KeyAdmin } from './services/key-admin.js';
+import { KeyReset } from './services/key-reset.js';
+import { SignInWays } from './services/sign-in-ways.js';
+import { UserDirectory } from './services/user-queries.js';
 import { Sweeper } from './upkeep/sweeper.js';
 import { Upgrade } from './upkeep/upgrade.js';
-import { ConsoleImportController } from '../features/import/import.controller.js';
 
-/** The admin API, the console, the account page, registration and upkeep. */
+const providers = [
+  AccountView,
+  OwnData,
+  SecuritySection,
+  ConsoleViews,
+  AccessAdmin,
+  AuditReader,
+  ClientAdmin,
+  ClientRevoker,
+  KeyAdmin,
+  KeyReset,
+  SignInWays,
+  UserDirectory,
+  Sweeper,
+  Upgrade,
+];
+
+/** The admin API, the console, the services behind them and the command, and upkeep. */
+@Global()
 @Module({
-  imports: [ChangeFeedModule, DirectoryModule, TokensModule, SignInModule, AdminModule],
   controllers: [
-    RegistrationController,
     AccountController,
-    AdminUsersController,
-    AdminGroupsController,
-    AdminClientsController,
     AdminAccessController,
+    AdminClientsController,
     AdminServerController,
-    ConsoleOverviewController,
-    ConsoleUsersController,
-    ConsoleUserController,
-    ConsoleImportController,
-    ConsoleGroupsController,
+    AdminUsersController,
     ConsoleClientsController,
+    ConsoleOverviewController,
+    ConsoleUserController,
+    ConsoleUsersController,
     OpenApiController,
+    RegistrationController,
   ],
-  providers: [
-    SignedInPages,
-    ConsoleViews,
-    AccountView,
-    SecuritySection,
-    OwnData,
-    ApprovalCleaner,
-    Sweeper,
-    Upgrade,
-  ],
-  exports: [Upgrade],
+  providers,
+  exports: providers,
 })
-export class ManageModule {}
+export class AdminModule {}

@@ -1,56 +1,73 @@
-import { type DynamicModule, Module, type OnApplicationShutdown } from '@nestjs/common';
+import { Metrics } from '@nest-uaa/platform';
+import { type DynamicModule, Module, type OnApplicationShutdown, type Provider } from '@nestjs/common';
+import { DiscoveryModule } from '@nestjs/core';
+import { Database } from './database/database.js';
 import { AuditTrail } from './events/audit-trail.js';
+import { ChangeFeed } from './events/change-feed.js';
 import { ChangeLog } from './events/change-log.js';
 import { EventStore } from './events/event.store.js';
-import { Database } from './database/database.js';
+import { ReplicaNotices } from './events/replica-notices.js';
 import { Network } from './fetching/network.js';
 import { PublicFetcher } from './fetching/public-fetcher.js';
 import { PublicUrls } from './http/public-urls.js';
 import { MailLimits } from './mail/mail-limits.js';
 import { MailQueue } from './mail/mail-queue.js';
+import { Postman } from './mail/postman.js';
+import { Implementations } from './nest/implementations.js';
+import { CounterStore } from './rate-limits/counter.store.js';
+import { SourceLimits } from './rate-limits/source-limits.js';
+import { Throttle } from './rate-limits/throttle.js';
 import { PasswordHasher } from './secrets/password-hasher.js';
 import { SealedKeys } from './secrets/sealed-keys.js';
 import { UsedOnceStore } from './secrets/used-once.store.js';
 import { Vault } from './secrets/vault.js';
-import type { CoreSettings } from './settings/core-settings.js';
-import { AUTH_SETTINGS } from './settings/inject-settings.js';
-import { CodeLimits } from '../features/second-factor/code-limits.js';
-import { CounterStore } from './rate-limits/counter.store.js';
-import { SourceLimits } from './rate-limits/source-limits.js';
-import { Throttle } from './rate-limits/throttle.js';
 import { SharedClock } from './time/shared-clock.js';
+import { EditFinder } from './watch/edit-finder.js';
+import { Freshness } from './watch/freshness.js';
 import { Watches } from './watch/watches.js';
 
-/** What every wing needs. It knows nothing of OAuth. */
+/** What every layer needs. It knows no user, and nothing of OAuth. */
 @Module({})
-export class CoreModule implements OnApplicationShutdown {
-  constructor(private readonly database: Database) {}
+export class InfraModule implements OnApplicationShutdown {
+  constructor(
+    private readonly database: Database,
+    feed: ChangeFeed,
+    metrics: Metrics,
+  ) {
+    const lags = metrics.seconds('uaa_event_lag_seconds', 'From writing a change to this replica reading it');
+    feed.lags.subscribe((lagMs) => lags?.observe(lagMs / 1000));
+  }
 
-  static forRoot(settings: CoreSettings, database: Database, network = new Network()): DynamicModule {
+  static forRoot(settings: readonly Provider[], database: Database, network = new Network()): DynamicModule {
     const providers = [
-      { provide: AUTH_SETTINGS, useValue: settings },
+      ...settings,
       { provide: Database, useValue: database },
       { provide: Network, useValue: network },
-      // First, because the others may need the time as they start.
+      // First, because the others may need these as they start.
+      Implementations,
       SharedClock,
       AuditTrail,
-      CodeLimits,
+      ChangeFeed,
+      ChangeLog,
+      EventStore,
+      ReplicaNotices,
+      PublicFetcher,
+      PublicUrls,
+      MailLimits,
+      MailQueue,
+      Postman,
       CounterStore,
       SourceLimits,
       Throttle,
-      ChangeLog,
-      EventStore,
-      MailLimits,
-      MailQueue,
       PasswordHasher,
-      PublicFetcher,
-      PublicUrls,
       SealedKeys,
       UsedOnceStore,
       Vault,
+      EditFinder,
+      Freshness,
       Watches,
     ];
-    return { module: CoreModule, global: true, providers, exports: providers };
+    return { module: InfraModule, global: true, imports: [DiscoveryModule], providers, exports: providers };
   }
 
   onApplicationShutdown(): Promise<void> {

@@ -1,18 +1,7 @@
 import { Metrics } from '@nest-uaa/platform';
-import { Clock } from '@nest-uaa/protocol';
-import { ResourceServerModule } from '@nest-uaa/resource-server';
-import { Module } from '@nestjs/common';
-import { ChangeFeed } from '../infra/events/change-feed.js';
-import { ChangeFeedModule } from '../infra/events/change-feed.module.js';
-import { PublicUrls } from '../infra/http/public-urls.js';
-import { UsedOnceStore } from '../infra/secrets/used-once.store.js';
-import { AUTH_SETTINGS } from '../infra/settings/inject-settings.js';
-import { FreshnessModule } from '../infra/watch/freshness.module.js';
+import { Global, Module } from '@nestjs/common';
 import { ClientIndex } from '../identity/clients/client-index.js';
-import { DirectoryModule } from '../identity/identity.module.js';
-import { SignInModule } from '../login/login.module.js';
-import { LocalTokenValidator } from '../tokens/reading/local-token.validator.js';
-import { TokensModule } from '../tokens/tokens.module.js';
+import { ChangeFeed } from '../infra/events/change-feed.js';
 import { ApprovedRequests } from './authorize/approved-requests.js';
 import { AuthorizationFlow } from './authorize/authorization-flow.js';
 import { AuthorizeController } from './authorize/authorize.controller.js';
@@ -31,6 +20,7 @@ import { ClientAuthenticator } from './client-auth/client-authenticator.js';
 import { ClientKeys } from './client-auth/client-keys.js';
 import { ClientSecrets } from './client-auth/client-secrets.js';
 import { TokenBinding } from './client-auth/token-binding.js';
+import { ApprovalCleaner } from './consent/approval-cleaner.js';
 import { ApprovalStore } from './consent/approval.store.js';
 import { Consent } from './consent/consent.js';
 import { Denials } from './consent/denials.js';
@@ -46,73 +36,53 @@ import { LogoutSender } from './openid/logout-sender.js';
 import { LogoutController } from './openid/logout.controller.js';
 import { MetadataController } from './openid/metadata.controller.js';
 import { UserinfoController } from './openid/userinfo.controller.js';
-import { RegisterController } from '../features/agents/register.controller.js';
-import { SelfRegistration } from '../features/agents/self-registration.js';
 import { RevokeController } from './revocation/revoke.controller.js';
-import type { OAuthSettings } from './settings/oauth-settings.js';
 
-/** auth-service guards its own routes with the library that any resource server uses. */
-const ownGuard = ResourceServerModule.forRootAsync({
-  imports: [TokensModule],
-  inject: [AUTH_SETTINGS, LocalTokenValidator, UsedOnceStore, Clock, PublicUrls],
-  useFactory: (
-    settings: OAuthSettings,
-    validation: LocalTokenValidator,
-    replayStore: UsedOnceStore,
-    clock: Clock,
-    urls: PublicUrls,
-  ) => ({
-    validation,
-    replayStore,
-    clock,
-    realm: settings.resourceId,
-    publicUrl: (path) => urls.issuer + path.slice(settings.contextPath.length),
-  }),
-});
+const providers = [
+  ...GRANT_PROVIDERS,
+  ApprovedRequests,
+  AuthorizationFlow,
+  KeptRequests,
+  RequestReader,
+  StepPages,
+  ChangeStreams,
+  CheckAnswers,
+  TokenCheckers,
+  ClientAssertions,
+  ClientAuthenticator,
+  ClientKeys,
+  ClientSecrets,
+  TokenBinding,
+  ApprovalCleaner,
+  ApprovalStore,
+  Consent,
+  Denials,
+  DeviceFlow,
+  DeviceStore,
+  Cors,
+  LogoutSender,
+];
 
 /** The endpoints of OAuth and OpenID Connect. */
+@Global()
 @Module({
-  imports: [ChangeFeedModule, FreshnessModule, DirectoryModule, TokensModule, SignInModule, ownGuard],
   controllers: [
-    TokenController,
-    RevokeController,
     AuthorizeController,
     PushedRequestController,
-    RegisterController,
+    ChangesController,
+    CheckTokenController,
+    CurrentUserController,
     DeviceAuthorizationController,
     DevicePageController,
-    CheckTokenController,
-    ChangesController,
-    CurrentUserController,
+    TokenController,
     KeysController,
+    LogoutController,
     MetadataController,
     UserinfoController,
-    LogoutController,
+    RevokeController,
   ],
-  providers: [
-    ClientSecrets,
-    ClientKeys,
-    ClientAssertions,
-    TokenBinding,
-    SelfRegistration,
-    ClientAuthenticator,
-    ...GRANT_PROVIDERS,
-    ApprovalStore,
-    Denials,
-    Consent,
-    KeptRequests,
-    RequestReader,
-    ApprovedRequests,
-    AuthorizationFlow,
-    StepPages,
-    LogoutSender,
-    DeviceStore,
-    DeviceFlow,
-    TokenCheckers,
-    CheckAnswers,
-    ChangeStreams,
-    Cors,
-  ],
+  providers,
+  exports: providers,
 })
 export class OAuthModule {
   constructor(metrics: Metrics, answers: CheckAnswers, clients: ClientIndex, feed: ChangeFeed) {

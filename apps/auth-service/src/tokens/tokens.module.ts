@@ -1,6 +1,5 @@
-import { Module } from '@nestjs/common';
+import { Global, Module } from '@nestjs/common';
 import { AUTH_SETTINGS } from '../infra/settings/inject-settings.js';
-import { DirectoryModule } from '../identity/identity.module.js';
 import { ExtraClaims } from './extension/extra-claims.js';
 import { IdTokens } from './issuing/id-tokens.js';
 import { NotForAccessMark } from './issuing/not-for-access-mark.js';
@@ -14,8 +13,8 @@ import { KeyStore } from './keys/key.store.js';
 import { loadSuppliedKeys, SUPPLIED_KEYS } from './keys/supplied-keys.js';
 import { LocalTokenValidator } from './reading/local-token.validator.js';
 import { TokenReader } from './reading/token-reader.js';
-import { TokenWatching } from './reading/token-watching.js';
 import { TokenRevoker } from './reading/token-revoker.js';
+import { TokenWatching } from './reading/token-watching.js';
 import { AccessStore } from './records/access.store.js';
 import { AuthorizationStore } from './records/authorization.store.js';
 import { ForeignTokens } from './records/foreign-tokens.js';
@@ -24,27 +23,28 @@ import { TokenStore } from './records/token.store.js';
 
 const providers = [
   { provide: SUPPLIED_KEYS, inject: [AUTH_SETTINGS], useFactory: loadSuppliedKeys },
-  KeyStore,
-  GeneratedKeys,
-  KeyRing,
-  JwtCodec,
   ExtraClaims,
-  ForeignTokens,
-  AuthorizationStore,
-  TokenStore,
-  AccessStore,
-  RevocationStore,
-  TokenReader,
-  TokenWatching,
-  TokenRevoker,
-  LocalTokenValidator,
-  TokenMinter,
-  TokenIssuer,
   IdTokens,
   NotForAccessMark,
   ProfileClaims,
+  TokenIssuer,
+  TokenMinter,
+  GeneratedKeys,
+  JwtCodec,
+  KeyRing,
+  KeyStore,
+  LocalTokenValidator,
+  TokenReader,
+  TokenRevoker,
+  TokenWatching,
+  AccessStore,
+  AuthorizationStore,
+  ForeignTokens,
+  RevocationStore,
+  TokenStore,
 ];
 
 /** Keys, and minting, storing, reading and revoking tokens. */
-@Module({ imports: [DirectoryModule], providers, exports: providers })
+@Global()
+@Module({ providers, exports: providers })
 export class TokensModule {}

@@ -104,7 +104,17 @@ export class PageRenderer {
 
   /** Without the layout. */
   render(template: string, view: object, escape: (text: string) => string = escapeHtml): string {
-    return mustache.render(this.sourceOf(template), view, (name) => this.templates.get(name), { escape });
+    return mustache.render(this.sourceOf(template), view, (name) => this.partial(name), { escape });
+  }
+
+  /** `{{> login.buttons.*}}` stands for every template whose name starts that way, in the order of their names. */
+  private partial(name: string): string | undefined {
+    if (!name.endsWith('.*')) return this.templates.get(name);
+    const names = [...this.templates.keys()].filter((each) => each.startsWith(name.slice(0, -1)));
+    return names
+      .sort()
+      .map((each) => this.templates.get(each))
+      .join('');
   }
 }
 

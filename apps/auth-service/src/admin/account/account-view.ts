@@ -1,25 +1,25 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { phrase } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
-import { displayName } from '../../identity/clients/client.js';
 import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { displayName } from '../../identity/clients/client.js';
 import { placeOf } from '../../identity/clients/redirect-uri.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import type { Attribute } from '../../identity/settings/attribute-settings.js';
 import { ADMIN_ROLE, authoritiesOf, hasPassword, signsInElsewhere } from '../../identity/users/user.js';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { phrase } from '../../infra/messages/phrase.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { Visit } from '../../login/account/signed-in-pages.js';
 import { Languages } from '../../login/languages/languages.js';
 import { noteOwnLocale } from '../../login/languages/wishes.js';
-import { type View } from '../../login/pages/pages.js';
-import { isRecent } from '../../login/sessions/session.js';
-import { AccessAdmin } from '../services/access-admin.js';
-import { profileForm } from '../pages/profile-form.js';
-import type { Visit } from '../../login/account/signed-in-pages.js';
+import type { View } from '../../login/pages/pages.js';
 import { browserName, shortTime, table } from '../../login/pages/table.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
+import { isRecent } from '../../login/sessions/session.js';
+import { profileForm } from '../pages/profile-form.js';
+import { AccessAdmin } from '../services/access-admin.js';
 import { SecuritySection } from './security-section.js';
 
 @Injectable()
@@ -27,7 +27,7 @@ export class AccountView {
   readonly editable: readonly Attribute[];
 
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly profiles: ProfileStore,
     private readonly passwords: PasswordRules,
     private readonly access: AccessAdmin,

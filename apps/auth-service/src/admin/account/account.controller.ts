@@ -1,20 +1,14 @@
 import { accessDenied, invalidRequest } from '@nest-uaa/protocol';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { phrase, translatable } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
-import { isSameEmail } from '../../identity/profiles/profile.js';
 import { validEmail } from '../../identity/profiles/profile-fields.js';
+import { isSameEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { hasPassword } from '../../identity/users/user.js';
-import { MailRequests } from '../../login/links/mail-requests.js';
-import { PageController } from '../../login/pages/page-controller.js';
-import { UserAuthenticator } from '../../login/passwords/user-authenticator.js';
-import { BrowserCookies } from '../../login/sessions/browser-cookies.js';
-import { Sessions } from '../../login/sessions/sessions.js';
-import { AccessAdmin } from '../services/access-admin.js';
-import { postedProfile } from '../pages/profile-form.js';
+import { phrase, translatable } from '../../infra/messages/phrase.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import {
   assertConfirmed,
   done,
@@ -22,7 +16,13 @@ import {
   SignedInPages,
   type Visit,
 } from '../../login/account/signed-in-pages.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
+import { MailRequests } from '../../login/links/mail-requests.js';
+import { PageController } from '../../login/pages/page-controller.js';
+import { UserAuthenticator } from '../../login/passwords/user-authenticator.js';
+import { BrowserCookies } from '../../login/sessions/browser-cookies.js';
+import { Sessions } from '../../login/sessions/sessions.js';
+import { postedProfile } from '../pages/profile-form.js';
+import { AccessAdmin } from '../services/access-admin.js';
 import { AccountView } from './account-view.js';
 import { OwnData } from './own-data.js';
 import { SecuritySection, SIGN_IN_AGAIN } from './security-section.js';
@@ -30,7 +30,7 @@ import { SecuritySection, SIGN_IN_AGAIN } from './security-section.js';
 @PageController('account')
 export class AccountController {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly pages: SignedInPages,
     private readonly view: AccountView,
     private readonly users: UsersService,

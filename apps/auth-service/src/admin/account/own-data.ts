@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import type { User } from '../../identity/users/user.js';
+import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
-import type { User } from '../../identity/users/user.js';
 import { AccessAdmin } from '../services/access-admin.js';
 import { AuditReader } from '../services/audit-reader.js';
 import { UserDirectory } from '../services/user-queries.js';

@@ -1,24 +1,24 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { phrase } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { withoutSecondFactor } from '../../identity/users/authentication.js';
-import { FactorsService } from '../../features/second-factor/factors.service.js';
+import type { AllSettings } from '../../all-settings.js';
 import { IdentitiesService } from '../../features/linked-identities/identities.service.js';
 import { DIRECTORY } from '../../features/linked-identities/identity.js';
-import { assertMayLink } from '../../features/providers/owned-accounts.js';
-import type { User } from '../../identity/users/user.js';
 import { RelyingParty } from '../../features/passkeys/relying-party.js';
-import { isRecent } from '../../login/sessions/session.js';
-import { Sessions } from '../../login/sessions/sessions.js';
+import { assertMayLink } from '../../features/providers/owned-accounts.js';
 import { Providers } from '../../features/providers/providers.js';
 import { UpstreamTrips } from '../../features/providers/upstream-trips.js';
-import { SignInWays } from '../services/sign-in-ways.js';
 import { FACTOR_COLUMNS } from '../../features/second-factor/factor-columns.js';
-import { type Outcome, type Visit } from '../../login/account/signed-in-pages.js';
+import { FactorsService } from '../../features/second-factor/factors.service.js';
+import { withoutSecondFactor } from '../../identity/users/authentication.js';
+import type { User } from '../../identity/users/user.js';
+import { phrase } from '../../infra/messages/phrase.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { Outcome, Visit } from '../../login/account/signed-in-pages.js';
 import { table } from '../../login/pages/table.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
+import { isRecent } from '../../login/sessions/session.js';
+import { Sessions } from '../../login/sessions/sessions.js';
+import { SignInWays } from '../services/sign-in-ways.js';
 
 export const SIGN_IN_AGAIN: Outcome = { route: '/login?again&continue=%2Faccount' };
 
@@ -28,7 +28,7 @@ type Action = (visit: Visit, target: string) => Promise<Outcome>;
 @Injectable()
 export class SecuritySection {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly ways: SignInWays,
     private readonly factors: FactorsService,
     private readonly identities: IdentitiesService,

@@ -1,7 +1,7 @@
 import { Param, Query } from '@nestjs/common';
 import { z } from 'zod';
-import type { Actor } from '../../infra/events/audit-event.js';
 import type { Page } from '../../infra/database/sql/paging.js';
+import type { Actor } from '../../infra/events/audit-event.js';
 import { AccessAdmin } from '../services/access-admin.js';
 import { pageQuery, parsed, plainText } from '../services/input.js';
 import {

@@ -1,6 +1,6 @@
 import { Body, Param, Query } from '@nestjs/common';
-import type { Actor } from '../../infra/events/audit-event.js';
 import type { Page } from '../../infra/database/sql/paging.js';
+import type { Actor } from '../../infra/events/audit-event.js';
 import { ClientAdmin, rotation } from '../services/client-admin.js';
 import { clientChanges, newClient } from '../services/client-fields.js';
 import { pageQuery, parsed } from '../services/input.js';

@@ -12,13 +12,13 @@ import {
 } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { type Actor, clientActor, userActor } from '../../infra/events/audit-event.js';
 import { ADMIN_ROLE } from '../../identity/users/user.js';
+import { type Actor, clientActor, userActor } from '../../infra/events/audit-event.js';
 import { OwnAudienceGuard } from '../../oauth/checks/own-audience.guard.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
+import { withOriginals } from '../../tokens/reading/token-state.js';
 import { ADMIN_SCOPE } from '../services/input.js';
 import { AdminSignInGuard } from './admin-sign-in.guard.js';
-import { withOriginals } from '../../tokens/reading/token-state.js';
 
 export interface OperationDescription {
   readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';

@@ -1,11 +1,11 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Body, Param, Query } from '@nestjs/common';
 import { z } from 'zod';
-import type { Actor } from '../../infra/events/audit-event.js';
-import type { Page } from '../../infra/database/sql/paging.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
-import { FactorsService } from '../../features/second-factor/factors.service.js';
 import { IdentitiesService } from '../../features/linked-identities/identities.service.js';
+import { FactorsService } from '../../features/second-factor/factors.service.js';
+import { UsersService } from '../../identity/accounts/users.service.js';
+import type { Page } from '../../infra/database/sql/paging.js';
+import type { Actor } from '../../infra/events/audit-event.js';
 import { pageQuery, parsed, plainText } from '../services/input.js';
 import { UserDirectory } from '../services/user-queries.js';
 import {

@@ -1,19 +1,19 @@
 import { OperatorError } from '@nest-uaa/platform';
+import { addTokenTables } from '../../features/spring/jdbc/add-token-tables.js';
+import { clientRowFrom } from '../../identity/clients/client-row.js';
+import { withoutOverflow, withOverflow } from '../../identity/clients/redirect-overflow.js';
+import { hasOwnUserTables } from '../../identity/users/user-layout.js';
+import { UserTables } from '../../identity/users/user-tables.js';
 import { IN_MEMORY, sqlitePathIn } from '../../infra/database/address/database-url.js';
 import { copyDatabase, type CopyPlan, type CopyReport } from '../../infra/database/copying/copy-database.js';
 import type { Database } from '../../infra/database/database.js';
-import type { Progress } from '../../infra/database/progress.js';
-import { ENTITIES } from '../../infra/entities/index.js';
 import { assertIsOurs } from '../../infra/database/opening/ledger.store.js';
 import { migrate } from '../../infra/database/opening/migrate.js';
 import { connectDatabase } from '../../infra/database/opening/open-database.js';
+import type { Progress } from '../../infra/database/progress.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
+import { ownEntities } from '../../infra/database/sql/own-tables.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import { clientRowFrom } from '../../identity/clients/client-row.js';
-import { withOverflow, withoutOverflow } from '../../identity/clients/redirect-overflow.js';
-import { hasOwnUserTables } from '../../identity/users/user-layout.js';
-import { UserTables } from '../../identity/users/user-tables.js';
-import { addTokenTables } from '../../features/spring/jdbc/add-token-tables.js';
 import { type BackupSettings, keyFileInUse } from './backup-settings.js';
 
 const SPRINGS_WIDTH = 256;
@@ -57,7 +57,7 @@ async function planFor(source: Database, { userTables, userGroups }: BackupSetti
       `The database has no ${missing.join(', ')}`,
       "Run this with the server's UAA_USER_TABLES",
     );
-  const own = ENTITIES.map((entity) => source.repository(entity).metadata.tableName);
+  const own = ownEntities().map((entity) => source.repository(entity).metadata.tableName);
   return {
     tables: [...new Set([...users.names, ...own, 'oauth_client_details', 'oauth_approvals'])],
     fits: { oauth_client_details: fitRedirectUris },

@@ -2,13 +2,13 @@ import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PublicUrls } from '../../infra/http/public-urls.js';
+import { assertConfirmed, done, type Visit } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
+import { type Columns, shortTime } from '../../login/pages/table.js';
 import { APP_KINDS, type AppKindName } from '../services/app-kinds.js';
 import { ClientAdmin } from '../services/client-admin.js';
 import { APP_KIND_NAMES } from '../services/client-fields.js';
 import type { AddedClient, ClientView } from '../services/views.js';
-import { assertConfirmed, done, type Visit } from '../../login/account/signed-in-pages.js';
-import { type Columns, shortTime } from '../../login/pages/table.js';
 import { changesIn, clientForm } from './client-form.js';
 import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
 

@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { type Phrase, phrase } from '../../infra/messages/phrase.js';
-import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
+import { roleNote } from '../../identity/users/user-fields.js';
 import { ADMIN_ROLE } from '../../identity/users/user.js';
-import { AccessAdmin, type Holder } from '../services/access-admin.js';
-import type { ApprovalView, AuditView, TokenView } from '../services/views.js';
+import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { phrase, type Phrase } from '../../infra/messages/phrase.js';
 import { done, type SignedInPage, SignedInPages, type Visit } from '../../login/account/signed-in-pages.js';
 import { type Cell, type Columns, shortTime, table } from '../../login/pages/table.js';
-import { roleNote } from '../../identity/users/user-fields.js';
+import { AccessAdmin, type Holder } from '../services/access-admin.js';
+import type { ApprovalView, AuditView, TokenView } from '../services/views.js';
 
 const SECTIONS = {
   '': 'Overview',

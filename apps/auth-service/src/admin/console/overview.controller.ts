@@ -1,12 +1,12 @@
 import { All, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { AUDIT_TYPES } from '../../infra/events/audit-event.js';
+import { done } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
+import { type Columns, shortTime, table } from '../../login/pages/table.js';
 import { AuditReader } from '../services/audit-reader.js';
 import { KeyAdmin } from '../services/key-admin.js';
 import type { HourView, KeyView } from '../services/views.js';
-import { done } from '../../login/account/signed-in-pages.js';
-import { type Columns, shortTime, table } from '../../login/pages/table.js';
 import { ConsoleViews, pageRequest } from './console-views.js';
 
 @PageController('console')

@@ -2,33 +2,33 @@ import { type PageView, Parameters } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { phrase } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
-import { FactorsService } from '../../features/second-factor/factors.service.js';
+import type { AllSettings } from '../../all-settings.js';
 import { GroupsService } from '../../features/groups/groups.service.js';
 import { IdentitiesService } from '../../features/linked-identities/identities.service.js';
 import { DIRECTORY } from '../../features/linked-identities/identity.js';
+import { FACTOR_COLUMNS } from '../../features/second-factor/factor-columns.js';
+import { FactorsService } from '../../features/second-factor/factors.service.js';
+import { UsersService } from '../../identity/accounts/users.service.js';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { phrase } from '../../infra/messages/phrase.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { assertConfirmed, done, type Outcome, type Visit } from '../../login/account/signed-in-pages.js';
 import { Languages } from '../../login/languages/languages.js';
 import { PageController } from '../../login/pages/page-controller.js';
+import { browserName, type Columns, shortTime, table } from '../../login/pages/table.js';
 import { onTheWayTo } from '../../login/sessions/login-detour.js';
 import { isRecent } from '../../login/sessions/session.js';
+import { postedProfile, profileForm } from '../pages/profile-form.js';
 import { AccessAdmin } from '../services/access-admin.js';
 import { UserDirectory } from '../services/user-queries.js';
 import type { SessionView } from '../services/views.js';
-import { FACTOR_COLUMNS } from '../../features/second-factor/factor-columns.js';
-import { postedProfile, profileForm } from '../pages/profile-form.js';
-import { assertConfirmed, done, type Outcome, type Visit } from '../../login/account/signed-in-pages.js';
-import { browserName, type Columns, shortTime, table } from '../../login/pages/table.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
 import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from './console-views.js';
 
 /** Shows and changes one user. */
 @PageController('console')
 export class ConsoleUserController {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly groups: GroupsService,
     private readonly factors: FactorsService,
     private readonly languages: Languages,

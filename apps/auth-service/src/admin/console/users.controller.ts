@@ -1,14 +1,14 @@
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
-import type { Page } from '../../infra/database/sql/paging.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { SearchTooSlow } from '../../identity/profiles/user-search.store.js';
+import type { Page } from '../../infra/database/sql/paging.js';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
+import type { Outcome, Visit } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
+import type { Columns } from '../../login/pages/table.js';
 import { UserDirectory } from '../services/user-queries.js';
 import type { UserSummary } from '../services/views.js';
-import type { Outcome, Visit } from '../../login/account/signed-in-pages.js';
-import type { Columns } from '../../login/pages/table.js';
 import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
 
 const MAX_FOUND = 50;

@@ -1,37 +1,37 @@
 import { type OnFault, OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
+import type { AllSettings } from '../../all-settings.js';
+import { askAboutFormat, askAboutTokens } from '../../features/spring/doctor/ask-questions.js';
+import { rowCount, TokenExaminer } from '../../features/spring/doctor/examine-tokens.js';
+import { tryToken } from '../../features/spring/doctor/try-token.js';
+import { SpringRedis } from '../../features/spring/redis/spring-redis.js';
 import type { Database } from '../../infra/database/database.js';
-import type { Progress } from '../../infra/database/progress.js';
 import { migratedAccounts } from '../../infra/database/migrations/016-account-columns.js';
 import { CannotOpen } from '../../infra/database/opening/cannot-open.js';
 import { isUpToDate } from '../../infra/database/opening/migrate.js';
 import { connectDatabase } from '../../infra/database/opening/open-database.js';
+import type { Progress } from '../../infra/database/progress.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { databaseTime } from '../../infra/database/sql/sql.js';
 import { describeSkew } from '../../infra/time/skew.js';
 import { Languages } from '../../login/languages/languages.js';
-import { SpringRedis } from '../../features/spring/redis/spring-redis.js';
 import { loadExtension } from '../../tokens/extension/extension.js';
 import { isWeak } from '../../tokens/keys/signing-key.js';
 import { loadSuppliedKeys, type SuppliedKeys } from '../../tokens/keys/supplied-keys.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
-import { askAboutFormat, askAboutTokens } from '../../features/spring/doctor/ask-questions.js';
 import { examineClients } from './examine-clients.js';
 import { examineKeys } from './examine-keys.js';
 import { examineSignIn } from './examine-sign-in.js';
-import { rowCount, TokenExaminer } from '../../features/spring/doctor/examine-tokens.js';
 import { examineUsers } from './examine-users.js';
 import { findUsers } from './find-users.js';
 import type { Installation } from './installation.js';
 import { type DoctorOptions, type DoctorReport, Notes } from './report.js';
-import { tryToken } from '../../features/spring/doctor/try-token.js';
 
 type Opened = Pick<Installation, 'database' | 'redis' | 'settings' | 'keys'>;
 type Results = Pick<DoctorReport, 'clients' | 'token'>;
 
 /** Looks at the settings and the database as the server would find them. It runs no migration and writes nothing. */
 export async function examineInstallation(
-  readSettings: (onFault: OnFault) => ManageSettings,
+  readSettings: (onFault: OnFault) => AllSettings,
   progress: Progress,
   options: DoctorOptions,
 ): Promise<DoctorReport> {
@@ -126,7 +126,7 @@ async function examineAccess(database: Database, notes: Notes): Promise<void> {
     );
 }
 
-function examineSettings(settings: ManageSettings, { pair, secret }: SuppliedKeys, notes: Notes): void {
+function examineSettings(settings: AllSettings, { pair, secret }: SuppliedKeys, notes: Notes): void {
   if (settings.demo)
     notes.add('warning', 'demo-clients', 'UAA_DEMO is on, and the secret of its clients is public');
   if (!settings.publicUrl?.startsWith('https:'))

@@ -1,22 +1,21 @@
 import { TOKEN_EXCHANGE_GRANT } from '@nest-uaa/protocol';
+import type { AllSettings } from '../../all-settings.js';
+import { additionalInformation, clientFromRow } from '../../identity/clients/client-row.js';
+import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../../identity/clients/client.js';
+import { ClientStore } from '../../identity/clients/client.store.js';
+import { isOrigin, ORIGIN_FORM } from '../../identity/clients/origins.js';
+import { isUnencrypted, isUsableRedirectUri } from '../../identity/clients/redirect-uri.js';
+import { isSignInOnly } from '../../identity/resources/openid-scopes.js';
 import type { Database } from '../../infra/database/database.js';
 import { isUpToDate } from '../../infra/database/opening/migrate.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-
-import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../../identity/clients/client.js';
-import { additionalInformation, clientFromRow } from '../../identity/clients/client-row.js';
-import { ClientStore } from '../../identity/clients/client.store.js';
-import { isSignInOnly } from '../../identity/resources/openid-scopes.js';
-import { isOrigin, ORIGIN_FORM } from '../../identity/clients/origins.js';
-import { isUnencrypted, isUsableRedirectUri } from '../../identity/clients/redirect-uri.js';
 import { checksOwnTokensOnly } from '../../oauth/client-auth/client-rules.js';
 import { BUILT_IN_GRANTS } from '../services/grant-names.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
 import type { ClientReport, Notes } from './report.js';
 
 export async function examineClients(
   database: Database,
-  settings: ManageSettings,
+  settings: AllSettings,
   notes: Notes,
 ): Promise<{ clients: Client[]; reports: ClientReport[] }> {
   const hasTable = (await database.catalog.columnsOf('oauth_client_details')).length > 0;
@@ -78,7 +77,7 @@ function examineClient(
     profile,
     namesNoProfile,
   }: Client,
-  settings: ManageSettings,
+  settings: AllSettings,
   notes: Notes,
 ): void {
   const warn = (code: string, message: string): void => notes.add('warning', code, message, clientId);
@@ -125,7 +124,7 @@ function examineClient(
 }
 
 /** What a client may have relied on under Spring, or under a release up to 0.2.0. */
-function examineChanges(given: Client, settings: ManageSettings, notes: Notes): void {
+function examineChanges(given: Client, settings: AllSettings, notes: Notes): void {
   const client: Client = settings.forceStrict ? { ...given, profile: 'strict' } : given;
   const warn = (code: string, message: string): void => notes.add('warning', code, message, client.clientId);
   if (client.resourceIds.length > 0 || client.grantTypes.includes(TOKEN_EXCHANGE_GRANT))
@@ -168,7 +167,7 @@ function usesBrowser(grantTypes: readonly string[]): boolean {
 function obstaclesToStrict(
   { grantTypes, redirectUris, tokenFormat }: Client,
   profile: string,
-  settings: ManageSettings,
+  settings: AllSettings,
 ): string[] {
   const stored = [
     ...grantTypes

@@ -1,13 +1,13 @@
+import type { AllSettings } from '../../all-settings.js';
+import { rowCount } from '../../features/spring/doctor/examine-tokens.js';
 import type { Database } from '../../infra/database/database.js';
 import { isSealed, unseal } from '../../infra/secrets/key-seal.js';
 import { KeysLocked, secretInKeyFile } from '../../infra/secrets/key-secret.js';
 import { storedKeys } from '../../infra/secrets/sealed-keys.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
-import { rowCount } from '../../features/spring/doctor/examine-tokens.js';
 import type { Notes } from './report.js';
 
 /** Whether the stored keys open. It makes no key file. */
-export async function examineKeys(database: Database, settings: ManageSettings, notes: Notes): Promise<void> {
+export async function examineKeys(database: Database, settings: AllSettings, notes: Notes): Promise<void> {
   const keys = await storedKeys(database, async (table) => (await rowCount(database, table)) > 0);
   const signing = keys.filter(({ kind }) => kind === 'signing');
   if (signing.length > 0) notes.count('generated signing keys', signing.length);

@@ -1,15 +1,15 @@
 import { describeError } from '@nest-uaa/protocol';
-import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
-import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import { mustHaveFactor } from '../../features/second-factor/factor-policy.js';
-import { ADMIN_ROLE, isWelcome, type User } from '../../identity/users/user.js';
-import { selectUsers, type UserRow, usersFrom } from '../../identity/users/user-rows.js';
-import type { UserTables } from '../../identity/users/user-tables.js';
+import type { AllSettings } from '../../all-settings.js';
 import { showsPassword, STATE_ATTRIBUTES } from '../../features/ldap/account-state.js';
 import { LdapServer } from '../../features/ldap/ldap-server.js';
 import { NAME_TEST } from '../../features/ldap/ldap.settings.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
 import { examineIdentities } from '../../features/linked-identities/examine-identities.js';
+import { mustHaveFactor } from '../../features/second-factor/factor-policy.js';
+import { selectUsers, type UserRow, usersFrom } from '../../identity/users/user-rows.js';
+import type { UserTables } from '../../identity/users/user-tables.js';
+import { ADMIN_ROLE, isWelcome, type User } from '../../identity/users/user.js';
+import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
+import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import type { Installation } from './installation.js';
 import type { Notes } from './report.js';
 
@@ -36,7 +36,7 @@ export async function examineSignIn(
   if (settings.ldapUrl !== undefined) await examineDirectory(settings, notes);
 }
 
-async function examineAdministrator(user: User, settings: ManageSettings, notes: Notes): Promise<void> {
+async function examineAdministrator(user: User, settings: AllSettings, notes: Notes): Promise<void> {
   const warn = (code: string, message: string): void => notes.add('warning', code, message, user.username);
   if (!user.hasFactor && !mustHaveFactor(settings, user))
     warn(
@@ -48,7 +48,7 @@ async function examineAdministrator(user: User, settings: ManageSettings, notes:
     warn('admin-demo-password', "Administrators have the demo's password; run nest-uaa user password NAME");
 }
 
-async function examineDirectory(settings: ManageSettings, notes: Notes): Promise<void> {
+async function examineDirectory(settings: AllSettings, notes: Notes): Promise<void> {
   const { ldapUrl = '', ldapStartTls, ldapUserBase, ldapGroupBase } = settings;
   if (ldapUrl.startsWith('ldap:') && ldapStartTls === false)
     notes.add('warning', 'ldap-without-tls', 'LDAP_START_TLS=false sends passwords unencrypted');
@@ -66,7 +66,7 @@ async function examineDirectory(settings: ManageSettings, notes: Notes): Promise
 }
 
 /** By a few entries. A directory that cannot be read has been reported already. */
-async function examinePasswords(settings: ManageSettings, notes: Notes): Promise<void> {
+async function examinePasswords(settings: AllSettings, notes: Notes): Promise<void> {
   const [[, attribute = ''] = []] = settings.ldapUserFilter.matchAll(NAME_TEST);
   const options = { filter: `(${attribute}=*)`, attributes: STATE_ATTRIBUTES, sizeLimit: 50 };
   const found = await new LdapServer(settings)

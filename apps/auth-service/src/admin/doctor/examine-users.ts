@@ -1,13 +1,13 @@
-import type { Database } from '../../infra/database/database.js';
-import type { Progress } from '../../infra/database/progress.js';
-import { isUpToDate } from '../../infra/database/opening/migrate.js';
-import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import { textOf } from '../../infra/database/sql/catalog.js';
+import type { AllSettings } from '../../all-settings.js';
+import { mustVerifyAtSignUp } from '../../features/sign-up/sign-up.settings.js';
+import { rowCount } from '../../features/spring/doctor/examine-tokens.js';
 import type { UserTables } from '../../identity/users/user-tables.js';
 import { lookalikeKey } from '../../identity/users/username.js';
-import { mustVerifyAtSignUp } from '../../login/settings/sign-in-settings.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
-import { rowCount } from '../../features/spring/doctor/examine-tokens.js';
+import type { Database } from '../../infra/database/database.js';
+import { isUpToDate } from '../../infra/database/opening/migrate.js';
+import type { Progress } from '../../infra/database/progress.js';
+import { textOf } from '../../infra/database/sql/catalog.js';
+import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import type { Notes } from './report.js';
 
 const BCRYPT_LENGTH = 60;
@@ -19,7 +19,7 @@ const FAST_HASHES = /^\{(MD5|SHA-1|SHA-256|sha256|ldap)\}$/;
 export async function examineUsers(
   database: Database,
   tables: UserTables,
-  settings: ManageSettings,
+  settings: AllSettings,
   notes: Notes,
   progress: Progress,
 ): Promise<Set<string>> {
@@ -131,7 +131,7 @@ async function examineColumns(database: Database, tables: UserTables, notes: Not
 function examinePassword(
   username: string,
   password: string | null,
-  settings: ManageSettings,
+  settings: AllSettings,
   notes: Notes,
 ): void {
   const stored = parseStoredSecret(password ?? undefined, settings.unmarkedPasswords);

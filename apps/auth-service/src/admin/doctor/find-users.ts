@@ -1,5 +1,6 @@
 import { OperatorError } from '@nest-uaa/platform';
-import type { Database } from '../../infra/database/database.js';
+import type { AllSettings } from '../../all-settings.js';
+import { namesSpringsTokens } from '../../features/spring/spring.settings.js';
 import { adviceOnMapping, guessMapping, mappingAsText } from '../../identity/users/guess-mapping.js';
 import {
   hasJdbcUserTables,
@@ -8,14 +9,13 @@ import {
   USUAL_MAPPING,
 } from '../../identity/users/user-layout.js';
 import { UserTables } from '../../identity/users/user-tables.js';
-import { namesSpringsTokens } from '../../features/spring/spring.settings.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
+import type { Database } from '../../infra/database/database.js';
 import type { Notes } from './report.js';
 
 /** The tables that the server would take its users from. Nothing where there are none to read. */
 export async function findUsers(
   database: Database,
-  settings: ManageSettings,
+  settings: AllSettings,
   isMigrated: boolean,
   notes: Notes,
 ): Promise<UserTables | undefined> {

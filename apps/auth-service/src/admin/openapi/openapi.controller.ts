@@ -2,10 +2,10 @@ import { VERSION } from '@nest-uaa/platform';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get } from '@nestjs/common';
 import { z } from 'zod';
-import { PublicUrls } from '../../infra/http/public-urls.js';
 import { ADMIN_ROLE } from '../../identity/users/user.js';
-import { ADMIN_SCOPE } from '../services/input.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
 import { ADMIN_OPERATIONS, type OperationDescription, statusOf } from '../api/operation.js';
+import { ADMIN_SCOPE } from '../services/input.js';
 import { OAUTH_OPERATIONS, type OAuthOperation } from './oauth-operations.js';
 import { jsonSchema, queryParameters, requestBody, responses } from './schemas.js';
 

@@ -1,8 +1,8 @@
 import type { Parameters } from '@nest-uaa/platform';
-import { type Phrase, phrase } from '../../infra/messages/phrase.js';
-import type { Profile, TextField } from '../../identity/profiles/profile.js';
 import type { ProfileInput } from '../../identity/profiles/profile-fields.js';
+import type { Profile, TextField } from '../../identity/profiles/profile.js';
 import type { Attribute } from '../../identity/settings/attribute-settings.js';
+import { phrase, type Phrase } from '../../infra/messages/phrase.js';
 
 /** In the console's addresses, `name` already says which user it is. */
 const FIELDS: readonly { field: TextField; key: string; label: Phrase; autocomplete: string }[] = [

@@ -3,22 +3,22 @@ import { accessDenied, REGISTRANT_HEADER } from '@nest-uaa/protocol';
 import { CurrentCaller } from '@nest-uaa/resource-server';
 import { Body, Controller, Post, Query, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { type Actor, clientActor } from '../../infra/events/audit-event.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
-import { viewOf } from '../../identity/users/user.js';
+import type { AllSettings } from '../../all-settings.js';
+import { validSignUpEmail } from '../../features/sign-up/sign-up-rules.js';
+import { mustVerifyAtSignUp } from '../../features/sign-up/sign-up.settings.js';
 import type { NewUser } from '../../identity/accounts/new-users.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
+import { viewOf } from '../../identity/users/user.js';
+import { type Actor, clientActor } from '../../infra/events/audit-event.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { assertMeantFor } from '../../oauth/checks/own-audience.guard.js';
-import { validSignUpEmail } from '../../features/sign-up/sign-up-rules.js';
-import { mustVerifyAtSignUp } from '../../login/settings/sign-in-settings.js';
 import type { LocalCaller } from '../../tokens/reading/local-token.validator.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
 
 @Controller('users')
 export class RegistrationController {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly users: UsersService,
     private readonly limits: SourceLimits,
   ) {}

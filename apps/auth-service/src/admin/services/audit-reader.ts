@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
+import { mapPage, type Page } from '../../infra/database/sql/paging.js';
 import { AUDIT_TYPES } from '../../infra/events/audit-event.js';
 import { AuditTrail, HOUR_MS } from '../../infra/events/audit-trail.js';
-import { mapPage, type Page } from '../../infra/database/sql/paging.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { pageQuery, parsed, plainText } from './input.js';
 import { type AuditView, type HourView, isoTime } from './views.js';

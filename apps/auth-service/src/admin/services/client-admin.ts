@@ -1,21 +1,10 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
-import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { conflict, notFound } from '../../infra/http/refusals.js';
-import { randomText, sha256 } from '../../infra/secrets/digest.js';
-import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
-import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
-import { mapPage, type Page, pageOf, type PageRequest } from '../../infra/database/sql/paging.js';
-import { Throttle } from '../../infra/rate-limits/throttle.js';
-import { SharedClock } from '../../infra/time/shared-clock.js';
-import { type Client, DEFAULT_GRANT_TYPES } from '../../identity/clients/client.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import type { AllSettings } from '../../all-settings.js';
+import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
 import {
   additionalInformation,
   blankClientRow,
@@ -23,11 +12,22 @@ import {
   type ClientRow,
   type StoredPreviousSecret,
 } from '../../identity/clients/client-row.js';
+import { type Client, DEFAULT_GRANT_TYPES } from '../../identity/clients/client.js';
 import { ClientStore } from '../../identity/clients/client.store.js';
-import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
 import { isUnencrypted } from '../../identity/clients/redirect-uri.js';
 import { invalidField } from '../../identity/users/user-fields.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import { mapPage, type Page, pageOf, type PageRequest } from '../../infra/database/sql/paging.js';
+import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { conflict, notFound } from '../../infra/http/refusals.js';
+import { Throttle } from '../../infra/rate-limits/throttle.js';
+import { randomText, sha256 } from '../../infra/secrets/digest.js';
+import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
+import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
 import { presetFor } from './app-kinds.js';
 import { setUpFor } from './app-snippets.js';
 import { describeChanges, losesCredential } from './client-edits.js';
@@ -55,7 +55,7 @@ export const rotation = z.strictObject({
 @Injectable()
 export class ClientAdmin {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly directory: ClientDirectory,
     private readonly store: ClientStore,
     private readonly dynamic: DynamicClientStore,

@@ -1,18 +1,18 @@
 import { TOKEN_EXCHANGE_GRANT } from '@nest-uaa/protocol';
 import { z } from 'zod';
-import { isFetchable } from '../../infra/fetching/public-fetcher.js';
-import { conflict } from '../../infra/http/refusals.js';
+import { additionalInformation, type ClientRow } from '../../identity/clients/client-row.js';
 import {
   type Client,
   GRANTS_BARRED_WHEN_STRICT,
   PROFILES,
   TOKEN_FORMATS,
 } from '../../identity/clients/client.js';
-import { additionalInformation, type ClientRow } from '../../identity/clients/client-row.js';
 import { isOrigin, ORIGIN_FORM } from '../../identity/clients/origins.js';
 import { JWKS_URI_FORM, publicJwkOf } from '../../identity/clients/public-keys.js';
 import { isUsableRedirectUri, isWebAddress, WEB_ADDRESS_FORM } from '../../identity/clients/redirect-uri.js';
 import { invalidField } from '../../identity/users/user-fields.js';
+import { isFetchable } from '../../infra/fetching/public-fetcher.js';
+import { conflict } from '../../infra/http/refusals.js';
 import { plainText } from './input.js';
 
 // Spring's columns hold lists with commas between the items.

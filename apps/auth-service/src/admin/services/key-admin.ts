@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import { invalidField } from '../../identity/users/user-fields.js';
+import { Database } from '../../infra/database/database.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { Database } from '../../infra/database/database.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
 import { MIN_KEY_SECRET_LENGTH } from '../../infra/settings/core-settings.js';
-import { invalidField } from '../../identity/users/user-fields.js';
 import { KeyRing } from '../../tokens/keys/key-ring.js';
 import { RevocationStore } from '../../tokens/records/revocation.store.js';
 import { isoTime, type KeyView } from './views.js';

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import { AppFactorStore } from '../../features/totp/app-factor.store.js';
+import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
 import { Vault } from '../../infra/secrets/vault.js';
-import { AccountChanges } from '../../identity/accounts/account-changes.js';
-import { AppFactorStore } from '../../features/totp/app-factor.store.js';
 import { KeyStore } from '../../tokens/keys/key.store.js';
 
 export interface KeyLoss {

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
+import { IdentityStore } from '../../features/linked-identities/identity.store.js';
 import { FactorStore } from '../../features/second-factor/factor.store.js';
 import { proper } from '../../features/second-factor/factors.service.js';
-import { IdentityStore } from '../../features/linked-identities/identity.store.js';
 import type { User } from '../../identity/users/user.js';
 import { isoTime, type WaysView } from './views.js';
 

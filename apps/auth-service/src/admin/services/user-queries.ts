@@ -1,18 +1,18 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
-import { CodeLimits } from '../../features/second-factor/code-limits.js';
-import { Throttle } from '../../infra/rate-limits/throttle.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
 import { GroupStore } from '../../features/groups/group.store.js';
-import { EMPTY_PROFILE, verifiedEmail } from '../../identity/profiles/profile.js';
+import { CodeLimits } from '../../features/second-factor/code-limits.js';
+import { UsersService } from '../../identity/accounts/users.service.js';
 import { emailIn } from '../../identity/profiles/profile-fields.js';
+import { EMPTY_PROFILE, verifiedEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { searchDeadline, UserSearchStore } from '../../identity/profiles/user-search.store.js';
-import type { User } from '../../identity/users/user.js';
 import { UserListingStore } from '../../identity/users/user-listing.store.js';
+import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { passwordTarget } from '../../identity/users/username.js';
+import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
+import { Throttle } from '../../infra/rate-limits/throttle.js';
 import { SignInWays } from './sign-in-ways.js';
 import { summaryOf, type UserDetails, type UserSummary } from './views.js';
 

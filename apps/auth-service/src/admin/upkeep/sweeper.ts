@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Repeater } from '@nest-uaa/platform';
 import { RESUMABLE_MS } from '@nest-uaa/protocol';
-import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { EventStore } from '../../infra/events/event.store.js';
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
 import { Database } from '../../infra/database/database.js';
 import { deleteExpiredRows } from '../../infra/database/expiring-rows.js';
-import { LinkRow } from '../../infra/entities/account.entities.js';
-import { DynamicClientRow, LogoutRow, RequestRow } from '../../infra/entities/client.entities.js';
-import { CounterRow, UsedOnceRow } from '../../infra/entities/core.entities.js';
-import { DeviceRow, SessionRow } from '../../infra/entities/sign-in.entities.js';
+import { expiringEntities } from '../../infra/database/sql/own-tables.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { EventStore } from '../../infra/events/event.store.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { ServerTask } from '../../infra/nest/server-task.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { Watches } from '../../infra/watch/watches.js';
@@ -18,18 +18,7 @@ import { GeneratedKeys } from '../../tokens/keys/generated-keys.js';
 import { KeyStore } from '../../tokens/keys/key.store.js';
 import { RevocationStore } from '../../tokens/records/revocation.store.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
-import type { ManageSettings } from '../settings/manage-settings.js';
 
-const EXPIRING_TABLES = [
-  SessionRow,
-  DeviceRow,
-  UsedOnceRow,
-  CounterRow,
-  LinkRow,
-  DynamicClientRow,
-  RequestRow,
-  LogoutRow,
-];
 const BATCH_SIZE = 500;
 const PAUSE_MS = 20;
 /** Leaves time for a request that read the token just before it expired, and for clocks that differ. */
@@ -47,7 +36,8 @@ type Job = AsyncGenerator<void, unknown>;
 
 /** Deletes what has expired or is revoked, in batches small enough that no request waits behind one. */
 @Injectable()
-export class Sweeper implements OnModuleInit, OnModuleDestroy {
+@Implements(ServerTask)
+export class Sweeper implements OnModuleDestroy {
   private readonly expiry: Repeater;
 
   /** Apart, since a million revoked tokens take minutes. */
@@ -55,7 +45,7 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
   private slowCheckAt = -Infinity;
 
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly tokens: TokenStore,
     private readonly revocations: RevocationStore,
     private readonly approvals: ApprovalCleaner,
@@ -71,7 +61,7 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
     this.endings = new Repeater('Sweeper', settings.sweepSeconds * 1000, () => this.sweepEnded());
   }
 
-  onModuleInit(): void {
+  start(): void {
     this.expiry.start();
     this.endings.start();
   }
@@ -86,7 +76,7 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
     const expired = now - EXPIRED_KEPT_MS;
     await this.runEach([
       batchesOf(() => this.tokens.deleteExpired(expired, BATCH_SIZE)),
-      ...EXPIRING_TABLES.map((table) =>
+      ...expiringEntities().map((table) =>
         batchesOf(() =>
           deleteExpiredRows(this.database, table, { sql: 'expires_at < ?', values: [expired] }, BATCH_SIZE),
         ),

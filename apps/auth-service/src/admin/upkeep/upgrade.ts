@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
 import { Database } from '../../infra/database/database.js';
-import { UpgradeRow } from '../../infra/entities/core.entities.js';
 import { AUDIENCES_STEP, recordAudience } from '../../infra/database/migrations/017-token-audiences.js';
 import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { UpgradeRow } from './upgrade.entity.js';
 
 /** Converts the stored data that a migration cannot, for want of the settings or the key secret. */
 @Injectable()

@@ -1,9 +1,9 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { z } from 'zod';
-import { isFetchable } from '../../infra/fetching/public-fetcher.js';
-import type { ClientMetadata } from './dynamic-client.store.js';
 import { JWKS_URI_FORM, publicJwkOf } from '../../identity/clients/public-keys.js';
 import { isUnencrypted, isUsableRedirectUri, isWebAddress } from '../../identity/clients/redirect-uri.js';
+import { isFetchable } from '../../infra/fetching/public-fetcher.js';
+import type { ClientMetadata } from './dynamic-client.store.js';
 
 export const SECRET_METHODS = ['client_secret_basic', 'client_secret_post'];
 

@@ -2,17 +2,17 @@ import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { JWK } from 'jose';
 import { LessThan, MoreThan } from 'typeorm';
-import type { Change } from '../../infra/events/change-log.js';
+import { type Client, clientTag } from '../../identity/clients/client.js';
+import type { Resource } from '../../identity/resources/resource.js';
 import { Database } from '../../infra/database/database.js';
-import { DynamicClientRow } from '../../infra/entities/client.entities.js';
-import { isFetchable } from '../../infra/fetching/public-fetcher.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { PageRequest } from '../../infra/database/sql/paging.js';
 import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { isFetchable } from '../../infra/fetching/public-fetcher.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import type { Resource } from '../../identity/resources/resource.js';
-import { type Client, clientTag } from '../../identity/clients/client.js';
+import { DynamicClientRow } from './dynamic-client.entity.js';
 
 export const REGISTERED_PREFIX = 'dynamic-';
 

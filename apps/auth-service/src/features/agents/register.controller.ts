@@ -3,18 +3,18 @@ import { Clock, epochSeconds, OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
 import { randomText } from '../../infra/secrets/digest.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { REGISTERED_PREFIX } from './dynamic-client.store.js';
-import type { OAuthSettings } from '../../oauth/settings/oauth-settings.js';
 import { clientMetadataIn, invalidMetadata, SECRET_METHODS } from './client-metadata.js';
+import { REGISTERED_PREFIX } from './dynamic-client.store.js';
 import { SelfRegistration } from './self-registration.js';
 
 /** RFC 7591 §3. */
 @Controller('oauth')
 export class RegisterController {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly registration: SelfRegistration,
     private readonly clock: Clock,
   ) {}

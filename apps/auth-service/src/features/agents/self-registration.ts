@@ -1,21 +1,21 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import type { CurrentClient } from '../../identity/clients/client.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { FetchRefusal, PublicFetcher } from '../../infra/fetching/public-fetcher.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
-import type { CurrentClient } from '../../identity/clients/client.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
-import { type ClientMetadata, DynamicClientStore, isDocumentUrl } from './dynamic-client.store.js';
-import type { OAuthSettings } from '../../oauth/settings/oauth-settings.js';
 import { clientMetadataIn, SECRET_METHODS } from './client-metadata.js';
+import { type ClientMetadata, DynamicClientStore, isDocumentUrl } from './dynamic-client.store.js';
 
 /** The two ways in for a client that the operator does not know: a registration, and a client ID metadata document. */
 @Injectable()
 export class SelfRegistration {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly directory: ClientDirectory,
     private readonly store: DynamicClientStore,
     private readonly fetcher: PublicFetcher,

@@ -1,6 +1,6 @@
+import type { User } from '../../identity/users/user.js';
 import { type Column, textOf } from '../../infra/database/sql/catalog.js';
 import { executeIn, quoted, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
-import type { User } from '../../identity/users/user.js';
 
 const COLUMNS = [
   ['id', 'group_name'],

@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
+import { UserTables } from '../../identity/users/user-tables.js';
 import { Database } from '../../infra/database/database.js';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
-import { conflict } from '../../infra/http/refusals.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
 import { mapPage, type Page, type PageRequest, selectPage } from '../../infra/database/sql/paging.js';
 import { exactly, executeIn, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
 import type { GroupTables, Member } from './group-tables.js';
-import { UserTables } from '../../identity/users/user-tables.js';
 
 export interface Group {
   readonly id: string;

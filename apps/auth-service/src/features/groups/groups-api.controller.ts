@@ -1,11 +1,11 @@
 import { Body, Param, Query } from '@nestjs/common';
 import { z } from 'zod';
-import type { Actor } from '../../infra/events/audit-event.js';
-import type { Page } from '../../infra/database/sql/paging.js';
-import { GroupsService, type GroupView } from './groups.service.js';
+import { AdminController, CurrentActor, Operation } from '../../admin/api/operation.js';
 import { pageQuery, parsed } from '../../admin/services/input.js';
 import { groupView, memberView, pageView } from '../../admin/services/views.js';
-import { AdminController, CurrentActor, Operation } from '../../admin/api/operation.js';
+import type { Page } from '../../infra/database/sql/paging.js';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { GroupsService, type GroupView } from './groups.service.js';
 
 const groupChanges = z.strictObject({ name: z.string() });
 const newGroup = groupChanges.extend({ roles: z.array(z.string()).max(100).optional() });

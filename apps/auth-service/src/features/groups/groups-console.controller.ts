@@ -1,11 +1,11 @@
 import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { GroupsService, type GroupView } from './groups.service.js';
-import { PageController } from '../../login/pages/page-controller.js';
-import { assertConfirmed, done, type Outcome, type Visit } from '../../login/account/signed-in-pages.js';
-import { type Columns, table } from '../../login/pages/table.js';
 import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from '../../admin/console/console-views.js';
+import { assertConfirmed, done, type Outcome, type Visit } from '../../login/account/signed-in-pages.js';
+import { PageController } from '../../login/pages/page-controller.js';
+import { type Columns, table } from '../../login/pages/table.js';
+import { GroupsService, type GroupView } from './groups.service.js';
 
 @PageController('console')
 export class ConsoleGroupsController {

@@ -1,18 +1,18 @@
 import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { lockRolesOf } from '../../identity/users/role.store.js';
+import { invalidField, validName, validRoleName } from '../../identity/users/user-fields.js';
+import { accountGround } from '../../identity/users/user-preconditions.js';
+import { ADMIN_ROLE, userTag } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { lockGenerations } from '../../infra/preconditions/security-versions.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
-import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
+import { lockGenerations } from '../../infra/preconditions/security-versions.js';
 import { assertNotFromOutside } from '../linked-identities/outside-grants.js';
-import { lockRolesOf } from '../../identity/users/role.store.js';
-import { ADMIN_ROLE, userTag } from '../../identity/users/user.js';
-import { invalidField, validName, validRoleName } from '../../identity/users/user-fields.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
-import { UserStore } from '../../identity/users/user.store.js';
 import { type Group, GroupStore } from './group.store.js';
 
 /** For a larger group, every cache starts afresh. */

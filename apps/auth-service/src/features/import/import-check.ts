@@ -1,12 +1,7 @@
 import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { Database } from '../../infra/database/database.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { sha256 } from '../../infra/secrets/digest.js';
-import { isTooLongFor } from '../../infra/database/sql/catalog.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
-import { GroupStore } from '../groups/group.store.js';
 import { emailKey } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { withTakenSubject } from '../../identity/users/subjects.js';
@@ -14,7 +9,12 @@ import { invalidField } from '../../identity/users/user-fields.js';
 import { type Name, UserTables } from '../../identity/users/user-tables.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { lookalikeKey } from '../../identity/users/username.js';
-import type { ManageSettings } from '../../admin/settings/manage-settings.js';
+import { Database } from '../../infra/database/database.js';
+import { isTooLongFor } from '../../infra/database/sql/catalog.js';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { GroupStore } from '../groups/group.store.js';
 import type { ImportFile } from './import-file.js';
 import { ImportProgressStore } from './import-progress.store.js';
 import { groupsOf, type ImportDefaults, importedUser, type ImportedUser } from './imported-user.js';
@@ -39,7 +39,7 @@ export interface Findings {
 @Injectable()
 export class ImportCheck {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly database: Database,
     private readonly tables: UserTables,
     private readonly users: UserStore,

@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
-import { Database } from '../../infra/database/database.js';
-import { GenerationRow } from '../../infra/entities/core.entities.js';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
-import { deleteIn } from '../../infra/database/sql/repositories.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { Database } from '../../infra/database/database.js';
+import { deleteIn } from '../../infra/database/sql/repositories.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { GenerationRow } from '../../infra/preconditions/security-version.entity.js';
+import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
 import type { ImportedUser } from './imported-user.js';
 
 /** Lets an import that was cut short go on. Until it ends, each batch that it has added has a row among the generations. */

@@ -1,13 +1,5 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
-import { conflict } from '../../infra/http/refusals.js';
-import type { Letter } from '../../infra/mail/letter.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
-import { quoted, type SqlValue } from '../../infra/database/sql/sql.js';
-import { GroupStore } from '../groups/group.store.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { RoleStore } from '../../identity/users/role.store.js';
 import { withTakenSubject } from '../../identity/users/subjects.js';
@@ -15,6 +7,14 @@ import { enabledColumn, flagValue } from '../../identity/users/user-flags.js';
 import { UserTables } from '../../identity/users/user-tables.js';
 import { markOf, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import { quoted, type SqlValue } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { conflict } from '../../infra/http/refusals.js';
+import type { Letter } from '../../infra/mail/letter.js';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { GroupStore } from '../groups/group.store.js';
 import { groupsOf, type ImportedUser } from './imported-user.js';
 
 interface Added {

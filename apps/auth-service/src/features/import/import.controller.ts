@@ -1,13 +1,13 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { PageController } from '../../login/pages/page-controller.js';
-import { type ImportResult, UserImport } from './user-import.js';
-import type { Visit } from '../../login/account/signed-in-pages.js';
-import { table } from '../../login/pages/table.js';
 import { ConsoleViews } from '../../admin/console/console-views.js';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
+import type { Visit } from '../../login/account/signed-in-pages.js';
+import { PageController } from '../../login/pages/page-controller.js';
+import { table } from '../../login/pages/table.js';
 import { MAX_UPLOAD_BYTES, takeUpload, UPLOAD_TOO_LARGE } from './upload.js';
+import { type ImportResult, UserImport } from './user-import.js';
 
 const CHOICES = ['encoding', 'invite', 'mustChangePassword', 'emailsVerified'];
 const PROBLEMS_SHOWN = 100;

@@ -1,10 +1,7 @@
 import { invalidRequest } from '@nest-uaa/protocol';
-import { looksLikeDigest, parseStoredSecret } from '../../infra/secrets/stored-secret.js';
+import type { AllSettings } from '../../all-settings.js';
 import { validNewProfile } from '../../identity/accounts/new-users.js';
-import type { Group } from '../groups/group.store.js';
-import { validGroupName } from '../groups/groups.service.js';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
-import { NO_PASSWORD_SALT } from '../../identity/users/user.js';
 import {
   invalidField,
   validName,
@@ -12,7 +9,10 @@ import {
   validRoleName,
   validUsername,
 } from '../../identity/users/user-fields.js';
-import type { ManageSettings } from '../../admin/settings/manage-settings.js';
+import { NO_PASSWORD_SALT } from '../../identity/users/user.js';
+import { looksLikeDigest, parseStoredSecret } from '../../infra/secrets/stored-secret.js';
+import type { Group } from '../groups/group.store.js';
+import { validGroupName } from '../groups/groups.service.js';
 import { GROUP_SEPARATOR, ROLE_SEPARATOR } from './cells.js';
 import type { CsvRow } from './read-rows.js';
 import { RowCells } from './row-cells.js';
@@ -48,7 +48,7 @@ export interface ImportDefaults {
 }
 
 /** Throws a 400 that names the field, and never quotes a password. */
-export function importedUser(row: CsvRow, settings: ManageSettings, defaults: ImportDefaults): ImportedUser {
+export function importedUser(row: CsvRow, settings: AllSettings, defaults: ImportDefaults): ImportedUser {
   if (row.fault) throw invalidRequest(row.fault);
   const cells = new RowCells(row.cells);
   const isEnabled = cells.flag('enabled') !== false && cells.flag('disabled') !== true;
@@ -95,7 +95,7 @@ function assertNothingIsLost(username: string, leftBehind: string, hash: string)
     );
 }
 
-function profileIn(cells: RowCells, settings: ManageSettings, defaults: ImportDefaults): Profile {
+function profileIn(cells: RowCells, settings: AllSettings, defaults: ImportDefaults): Profile {
   const profile = validNewProfile(
     {
       ...Object.fromEntries(TEXT_FIELD_NAMES.map((field) => [field, cells.text(TEXT_FIELDS[field])])),
@@ -120,10 +120,7 @@ function profileIn(cells: RowCells, settings: ManageSettings, defaults: ImportDe
   };
 }
 
-function passwordIn(
-  cells: RowCells,
-  settings: ManageSettings,
-): Pick<ImportedUser, 'password' | 'passwordHash'> {
+function passwordIn(cells: RowCells, settings: AllSettings): Pick<ImportedUser, 'password' | 'passwordHash'> {
   const [password, hash] = [cells.raw('password'), cells.text('password_hash')];
   if (password && hash) throw invalidField('password', 'and password_hash cannot both be filled');
   // An export writes an empty hash for a user who has no password.

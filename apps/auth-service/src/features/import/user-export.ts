@@ -1,10 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { stringify } from 'csv-stringify/sync';
-import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { GroupStore } from '../groups/group.store.js';
-import { IdentityStore } from '../linked-identities/identity.store.js';
+import type { AllSettings } from '../../all-settings.js';
+import { validProfileChanges } from '../../identity/profiles/profile-fields.js';
 import {
   EMPTY_PROFILE,
   type Profile,
@@ -12,12 +9,15 @@ import {
   TEXT_FIELDS,
   type TextField,
 } from '../../identity/profiles/profile.js';
-import { validProfileChanges } from '../../identity/profiles/profile-fields.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { isWelcome, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserListingStore } from '../../identity/users/user-listing.store.js';
+import { isWelcome, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
-import type { ManageSettings } from '../../admin/settings/manage-settings.js';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { GroupStore } from '../groups/group.store.js';
+import { IdentityStore } from '../linked-identities/identity.store.js';
 import { asExactCell, asJson, asListCell, asTextCell, GROUP_SEPARATOR, ROLE_SEPARATOR } from './cells.js';
 
 export interface ExportOptions {
@@ -38,7 +38,7 @@ type Columns = Record<string, (exported: Exported) => string>;
 @Injectable()
 export class UserExport {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly listing: UserListingStore,
     private readonly users: UserStore,
     private readonly profiles: ProfileStore,

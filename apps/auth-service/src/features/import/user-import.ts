@@ -1,14 +1,14 @@
 import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import type { Progress } from '../../infra/database/progress.js';
+import { chunksOf } from '../../infra/database/sql/sql.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import type { Progress } from '../../infra/database/progress.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { chunksOf } from '../../infra/database/sql/sql.js';
-import { UserStore } from '../../identity/users/user.store.js';
-import type { ManageSettings } from '../../admin/settings/manage-settings.js';
 import { type Findings, ImportCheck, type ImportProblem } from './import-check.js';
 import { assertFileSize, type CsvSource, ImportFile } from './import-file.js';
 import { ImportProgressStore } from './import-progress.store.js';
@@ -43,7 +43,7 @@ const HASHED_AT_ONCE = 20;
 @Injectable()
 export class UserImport {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly check: ImportCheck,
     private readonly writer: ImportWriter,
     private readonly progress: ImportProgressStore,

@@ -2,15 +2,14 @@ import { OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import type { Client, Entry, Filter } from 'ldapts';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SharedClock } from '../../infra/time/shared-clock.js';
+import type { AllSettings } from '../../all-settings.js';
 import { ReservedNames } from '../../identity/accounts/reserved-names.js';
-import { assertedProfile } from '../linked-identities/asserted-profile.js';
-import { type Assertion, DIRECTORY } from '../linked-identities/identity.js';
 import { UserTables } from '../../identity/users/user-tables.js';
 import { signInForm, withoutAccents } from '../../identity/users/username.js';
-import { NAME_TEST } from './ldap.settings.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
+import { assertedProfile } from '../linked-identities/asserted-profile.js';
+import { type Assertion, DIRECTORY } from '../linked-identities/identity.js';
 import {
   isDisabled,
   mustChangePassword,
@@ -22,6 +21,7 @@ import {
 import { isOwnRole, roleNamedAfter, rolesMappedTo } from './group-roles.js';
 import { BINARY_ID, ID_ATTRIBUTES, idIn, subjectOf, valuesOf } from './ldap-entry.js';
 import { LdapServer } from './ldap-server.js';
+import { NAME_TEST } from './ldap.settings.js';
 
 const PROFILE_ATTRIBUTES = ['mail', 'displayName', 'cn', 'givenName', 'sn'];
 /** RFC 4511 §4.1.9. Servers answer with these for a wrong password, none at all, or a locked account. */
@@ -50,7 +50,7 @@ export class LdapDirectory {
   private readonly nameTests: readonly { attribute: string; before: string; after: string }[];
 
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly server: LdapServer,
     private readonly tables: UserTables,
     private readonly clock: Clock,

@@ -1,14 +1,14 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
+import { AccountStore } from '../../identity/users/account.store.js';
+import { validUsername } from '../../identity/users/user-fields.js';
+import type { User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { signInForm } from '../../identity/users/username.js';
 import { IdentitiesService } from '../linked-identities/identities.service.js';
 import { DIRECTORY, type Identity, withDigits } from '../linked-identities/identity.js';
 import { IdentityStore } from '../linked-identities/identity.store.js';
-import { AccountStore } from '../../identity/users/account.store.js';
-import type { User } from '../../identity/users/user.js';
-import { validUsername } from '../../identity/users/user-fields.js';
-import { UserStore } from '../../identity/users/user.store.js';
-import { signInForm } from '../../identity/users/username.js';
 import { type DirectoryPerson, LdapDirectory } from './ldap-directory.js';
 import { type Followed, OUTDATED, PasswordChanges } from './password-changes.js';
 

@@ -1,4 +1,5 @@
-import { flag, integer, mapOf, OperatorError, type SettingsOf, text, url } from '@nest-uaa/platform';
+import { flag, integer, mapOf, OperatorError, text, url } from '@nest-uaa/platform';
+import { defineSettings } from '../../infra/settings/settings-class.js';
 
 /** An attribute that is compared with the typed name, and what stands before and after that name. */
 export const NAME_TEST = /\(([a-z][\w-]*)=([^()*]*)\{0\}([^()*]*)\)/gi;
@@ -13,7 +14,7 @@ const filter = text()
   .trim()
   .transform((value) => (value.startsWith('(') ? value : `(${value})`));
 
-export const LDAP_SETTINGS = {
+export class LdapSettings extends defineSettings({
   ldapUrl: { variable: 'LDAP_URL', schema: ldapUrl.optional() },
   ldapStartTls: { variable: 'LDAP_START_TLS', schema: flag().optional() },
   ldapCa: { variable: 'LDAP_CA', schema: text().optional() },
@@ -48,9 +49,9 @@ export const LDAP_SETTINGS = {
   },
   ldapTrustEmail: { variable: 'LDAP_TRUST_EMAIL', schema: flag().default(false) },
   ldapTimeoutMs: { variable: 'LDAP_TIMEOUT_MS', schema: integer(100, 60_000).default(3000) },
-};
-
-export type LdapSettings = SettingsOf<typeof LDAP_SETTINGS>;
+}) {
+  static override check = assertLdapSettingsAgree;
+}
 
 export function assertLdapSettingsAgree(settings: LdapSettings): void {
   const { ldapUrl: server, ldapUserBase, ldapBindDn, ldapBindPassword, ldapCa, ldapStartTls } = settings;

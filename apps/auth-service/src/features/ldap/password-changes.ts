@@ -1,13 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import type { Actor } from '../../infra/events/audit-event.js';
-import { type Change, ChangeLog } from '../../infra/events/change-log.js';
-import { Vault } from '../../infra/secrets/vault.js';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
-import { identityId, type LinkedIdentity } from '../linked-identities/identity.js';
-import { IdentityStore } from '../linked-identities/identity.store.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import { SignIns } from '../../identity/users/sign-ins.js';
 import type { User } from '../../identity/users/user.js';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { type Change, ChangeLog } from '../../infra/events/change-log.js';
+import { Vault } from '../../infra/secrets/vault.js';
+import { identityId, type LinkedIdentity } from '../linked-identities/identity.js';
+import { IdentityStore } from '../linked-identities/identity.store.js';
 import { isOtherPassword, type PasswordState } from './account-state.js';
 import { type DirectoryPerson, LdapDirectory } from './ldap-directory.js';
 

@@ -1,12 +1,12 @@
-import { DIRECTORY } from './identity.js';
-import { idIn } from '../ldap/ldap-entry.js';
-import { storedIdentities, type StoredIdentity } from './stored-identities.js';
-import type { Upstream } from '../providers/providers.settings.js';
-import { isGmail } from '../providers/google.js';
-import type { ManageSettings } from '../../admin/settings/manage-settings.js';
-import { rowCount } from '../spring/doctor/examine-tokens.js';
 import type { Installation } from '../../admin/doctor/installation.js';
 import type { Notes } from '../../admin/doctor/report.js';
+import type { AllSettings } from '../../all-settings.js';
+import { idIn } from '../ldap/ldap-entry.js';
+import { isGmail } from '../providers/google.js';
+import type { Upstream } from '../providers/providers.settings.js';
+import { rowCount } from '../spring/doctor/examine-tokens.js';
+import { DIRECTORY } from './identity.js';
+import { storedIdentities, type StoredIdentity } from './stored-identities.js';
 
 const SIGN_IN_GRANTS = ['password', 'authorization_code', 'implicit'];
 
@@ -36,7 +36,7 @@ export async function examineIdentities(
       );
 }
 
-function examine(stored: StoredIdentity, { ldapIdAttribute }: ManageSettings, notes: Notes): void {
+function examine(stored: StoredIdentity, { ldapIdAttribute }: AllSettings, notes: Notes): void {
   const { identity, upstream, username } = stored;
   const warn = (code: string, message: string): void => notes.add('warning', code, message, username);
   for (const role of stored.unmappedRoles)

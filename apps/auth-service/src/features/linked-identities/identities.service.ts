@@ -1,27 +1,27 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
+import type { AllSettings } from '../../all-settings.js';
+import { AccountChanges } from '../../identity/accounts/account-changes.js';
+import { changed, EMPTY_PROFILE, type ProfileChanges } from '../../identity/profiles/profile.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { AccountStore } from '../../identity/users/account.store.js';
+import { invalidField } from '../../identity/users/user-fields.js';
+import { NO_PASSWORD_SALT, signsInElsewhere, type User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
-import { AccountChanges } from '../../identity/accounts/account-changes.js';
-import { changed, EMPTY_PROFILE, type ProfileChanges } from '../../identity/profiles/profile.js';
-import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import type { DirectorySettings } from '../../identity/settings/directory-settings.js';
-import { AccountStore } from '../../identity/users/account.store.js';
-import type { Grants } from './outside-grants.js';
-import { NO_PASSWORD_SALT, signsInElsewhere, type User } from '../../identity/users/user.js';
-import { invalidField } from '../../identity/users/user-fields.js';
-import { UserStore } from '../../identity/users/user.store.js';
-import { changedSince } from './asserted-profile.js';
-import { type Assertion, DIRECTORY, identityId, type LinkedIdentity } from './identity.js';
-import { IdentityGrants, NO_GRANTS } from './identity-grants.js';
-import { IdentityStore } from './identity.store.js';
 import { assertMayLink, ownedByProvider } from '../providers/owned-accounts.js';
+import { changedSince } from './asserted-profile.js';
+import { IdentityGrants, NO_GRANTS } from './identity-grants.js';
+import { type Assertion, DIRECTORY, identityId, type LinkedIdentity } from './identity.js';
+import { IdentityStore } from './identity.store.js';
+import type { Grants } from './outside-grants.js';
 
 const randomDigest = customAlphabet('ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789', 31);
 
@@ -35,7 +35,7 @@ interface Origin {
 @Injectable()
 export class IdentitiesService {
   constructor(
-    @InjectSettings() private readonly settings: DirectorySettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: IdentityStore,
     private readonly users: UserStore,
     private readonly accounts: AccountStore,

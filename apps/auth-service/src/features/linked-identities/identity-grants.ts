@@ -1,9 +1,9 @@
 import { Injectable, Logger } from '@nestjs/common';
+import { RoleStore } from '../../identity/users/role.store.js';
+import { type User, userTag } from '../../identity/users/user.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { GroupStore } from '../groups/group.store.js';
 import type { Grants } from './outside-grants.js';
-import { RoleStore } from '../../identity/users/role.store.js';
-import { type User, userTag } from '../../identity/users/user.js';
 
 export const NO_GRANTS: Grants = { roles: [], groups: [] };
 

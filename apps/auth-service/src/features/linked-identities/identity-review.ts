@@ -1,21 +1,23 @@
-import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
-import { Database } from '../../infra/database/database.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SharedClock } from '../../infra/time/shared-clock.js';
+import { Injectable, Logger } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
-import { BY_PROVIDER } from '../../identity/users/authentication.js';
-import type { Identity } from './identity.js';
-import { IdentityGrants } from './identity-grants.js';
-import { IdentityStore } from './identity.store.js';
 import { isSameEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { AccountStore } from '../../identity/users/account.store.js';
-import type { Grants } from './outside-grants.js';
+import { BY_PROVIDER } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { Database } from '../../infra/database/database.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { ServerTask } from '../../infra/nest/server-task.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
+import { IdentityGrants } from './identity-grants.js';
+import type { Identity } from './identity.js';
+import { IdentityStore } from './identity.store.js';
+import type { Grants } from './outside-grants.js';
 import { SignInLimitsStore } from './sign-in-limits.store.js';
 import { storedIdentities, type StoredIdentity } from './stored-identities.js';
 
@@ -26,11 +28,12 @@ const ACTOR = { name: 'settings' };
  * one's next login would not do, since someone who has left makes none.
  */
 @Injectable()
-export class IdentityReview implements OnModuleInit {
+@Implements(ServerTask)
+export class IdentityReview {
   private readonly logger = new Logger('Users');
 
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly database: Database,
     private readonly identities: IdentityStore,
     private readonly users: UserStore,
@@ -43,7 +46,7 @@ export class IdentityReview implements OnModuleInit {
     private readonly clock: SharedClock,
   ) {}
 
-  async onModuleInit(): Promise<void> {
+  async start(): Promise<void> {
     for await (const page of storedIdentities(this.database, this.settings)) {
       const due = page.filter((each) => changesFor(each).length > 0);
       if (due.length > 0)

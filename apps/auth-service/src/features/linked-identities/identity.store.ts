@@ -1,12 +1,12 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { Database } from '../../infra/database/database.js';
-import { IdentityRow } from '../../infra/entities/factor.entities.js';
-import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
-import type { Sql } from '../../infra/database/sql/sql.js';
 import { isRowOf, markColumns } from '../../identity/users/user-linked-rows.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { Database } from '../../infra/database/database.js';
+import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { IdentityRow } from './identity.entity.js';
 import { type Identity, type IdentityDetails, identityId, type LinkedIdentity } from './identity.js';
 
 @Injectable()

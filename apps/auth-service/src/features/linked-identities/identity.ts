@@ -1,8 +1,8 @@
 import { customAlphabet } from 'nanoid';
-import { sha256 } from '../../infra/secrets/digest.js';
 import type { ProfileChanges } from '../../identity/profiles/profile.js';
-import type { GrantingIdentity } from './outside-grants.js';
 import type { User } from '../../identity/users/user.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import type { GrantingIdentity } from './outside-grants.js';
 
 export { DIRECTORY } from './outside-grants.js';
 

@@ -1,8 +1,8 @@
-import { IdentityRow } from '../../infra/entities/factor.entities.js';
-import { conflict } from '../../infra/http/refusals.js';
-import type { Sql } from '../../infra/database/sql/sql.js';
 import { isRowOf } from '../../identity/users/user-linked-rows.js';
 import type { User } from '../../identity/users/user.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { IdentityRow } from './identity.entity.js';
 
 /** The `provider` of the directory's identities. No upstream's id has a capital letter. */
 export const DIRECTORY = 'LDAP';

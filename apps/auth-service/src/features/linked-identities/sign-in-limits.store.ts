@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
-import { SessionRow } from '../../infra/entities/sign-in.entities.js';
-import { AuthorizationRow } from '../../infra/entities/token.entities.js';
 import { BY_KEY, type Sql } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { SessionRow } from '../../login/sessions/session.entity.js';
 import { soundAuthorizations } from '../../tokens/records/sound-authorizations.js';
 import { authorizationTag } from '../../tokens/records/tags.js';
-import type { Authorization } from '../../tokens/records/token.js';
 import { authorizationRow } from '../../tokens/records/token-rows.js';
+import { AuthorizationRow } from '../../tokens/records/token.entities.js';
+import type { Authorization } from '../../tokens/records/token.js';
 
 /** Shortens the sign-ins of an account that a provider has come to own. */
 @Injectable()

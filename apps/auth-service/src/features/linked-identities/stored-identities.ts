@@ -1,14 +1,14 @@
 // What today's settings mean for identities that were stored under other ones. The start and the doctor both decide by this.
 import { MoreThan } from 'typeorm';
-import { IdentityRow } from '../../infra/entities/factor.entities.js';
+import type { AllSettings } from '../../all-settings.js';
 import { selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import { DIRECTORY, type Identity } from './identity.js';
-import { identityFrom } from './identity.store.js';
 import { isOwnRole } from '../ldap/group-roles.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
-import type { Upstream } from '../providers/providers.settings.js';
 import { speaksFor, verifiedDomainIn } from '../providers/provider.js';
 import { upstreamsIn } from '../providers/providers.js';
+import type { Upstream } from '../providers/providers.settings.js';
+import { IdentityRow } from './identity.entity.js';
+import { DIRECTORY, type Identity } from './identity.js';
+import { identityFrom } from './identity.store.js';
 
 const PAGE_SIZE = 1000;
 
@@ -31,7 +31,7 @@ export interface StoredIdentity {
 /** A page at a time. A damaged row is left to fail the request that needs it. */
 export async function* storedIdentities(
   db: Sql,
-  settings: SignInSettings,
+  settings: AllSettings,
   accounts = 'uaa_account',
 ): AsyncGenerator<StoredIdentity[]> {
   const upstreams = upstreamsIn(settings);
@@ -60,7 +60,7 @@ function judged(
   row: IdentityRow,
   isOwned: boolean,
   upstreams: readonly Upstream[],
-  { ldapGroupRoles }: SignInSettings,
+  { ldapGroupRoles }: AllSettings,
 ): StoredIdentity {
   const identity = identityFrom(row);
   const { provider, issuer, isOrigin, profile, roles, groups } = identity;

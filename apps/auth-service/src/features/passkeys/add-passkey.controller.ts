@@ -4,15 +4,15 @@ import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase } from '../../infra/messages/phrase.js';
-import { validFactorName } from '../second-factor/factors.service.js';
-import { Passkeys } from './passkeys.js';
-import { PASSKEY_POLICY, RelyingParty } from './relying-party.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { Pages, refusalOf } from '../../login/pages/pages.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { onTheWayTo } from '../../login/sessions/login-detour.js';
 import { ENROLMENT_PAGE } from '../../login/steps/sign-in-steps.js';
 import { type Enrollee, Enrolment } from '../second-factor/enrolment.js';
+import { validFactorName } from '../second-factor/factors.service.js';
+import { Passkeys } from './passkeys.js';
+import { PASSKEY_POLICY, RelyingParty } from './relying-party.js';
 
 const PAGE = '/account/passkey';
 const FORM = 'add-passkey';

@@ -2,19 +2,19 @@ import { Parameters, sendJson } from '@nest-uaa/platform';
 import { Clock, invalidRequest } from '@nest-uaa/protocol';
 import { Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { translatable } from '../../infra/messages/phrase.js';
 import { withSecondFactor } from '../../identity/users/authentication.js';
 import { isWelcome } from '../../identity/users/user.js';
-import { Passkeys } from './passkeys.js';
-import { DirectoryUsers } from '../ldap/ldap-users.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { translatable } from '../../infra/messages/phrase.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { refusalOf } from '../../login/pages/pages.js';
+import { LoginPage } from '../../login/passwords/login-page.js';
 import { BrowserCookies } from '../../login/sessions/browser-cookies.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { LoginDetour, ownRoute } from '../../login/sessions/login-detour.js';
 import { SignInSteps } from '../../login/steps/sign-in-steps.js';
-import { LoginPage } from '../../login/passwords/login-page.js';
+import { DirectoryUsers } from '../ldap/ldap-users.js';
+import { Passkeys } from './passkeys.js';
 
 /** The way in by a passkey alone. With its PIN or fingerprint it is two factors. */
 @PageController('passkey')

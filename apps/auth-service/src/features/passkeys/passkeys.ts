@@ -5,15 +5,15 @@ import type {
   AuthenticatorTransportFuture,
   RegistrationResponseJSON,
 } from '@simplewebauthn/server';
+import type { AllSettings } from '../../all-settings.js';
+import type { User } from '../../identity/users/user.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { type Factor, FactorStore, type NewFactor } from '../second-factor/factor.store.js';
-import type { User } from '../../identity/users/user.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
 import { CHALLENGE_MS, PasskeyChallenges } from './passkey-challenges.js';
 import { RelyingParty } from './relying-party.js';
 import { fitsHandle, userHandleAmong } from './user-handles.js';
@@ -34,7 +34,7 @@ export class Passkeys {
   private readonly logger = new Logger('Passkeys');
 
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly party: RelyingParty,
     private readonly challenges: PasskeyChallenges,
     private readonly store: FactorStore,

@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
 
 /** For the pages that have our one script. */
 export const PASSKEY_POLICY = "script-src 'self'; connect-src 'self'";
@@ -12,7 +12,7 @@ export const PASSKEY_POLICY = "script-src 'self'; connect-src 'self'";
 @Injectable()
 export class RelyingParty {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly urls: PublicUrls,
   ) {}
 

@@ -1,6 +1,6 @@
+import type { User } from '../../identity/users/user.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import type { Factor } from '../second-factor/factor.store.js';
-import type { User } from '../../identity/users/user.js';
 
 /** WebAuthn §14.6.1. */
 const HANDLE_BYTES = 64;

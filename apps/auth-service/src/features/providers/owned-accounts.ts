@@ -1,8 +1,8 @@
 import { accessDenied, invalidGrant, type OAuthError } from '@nest-uaa/protocol';
-import { conflict } from '../../infra/http/refusals.js';
-import { translatable } from '../../infra/messages/phrase.js';
 import type { Authentication } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { translatable } from '../../infra/messages/phrase.js';
 
 /** The one rule for sessions and tokens: an account that a provider owns is open only while that provider vouches for it. */
 export function lacksProvidersWord(

@@ -1,7 +1,7 @@
 import { accessDenied, describeError, OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import type * as OAuth from 'oauth4webapi';
-import { translatable } from '../../infra/messages/phrase.js';
 import { emailIn } from '../../identity/profiles/profile-fields.js';
+import { translatable } from '../../infra/messages/phrase.js';
 import type { Upstream } from './providers.settings.js';
 
 export type Claims = Readonly<Record<string, unknown>>;

@@ -1,7 +1,8 @@
 import { flag, listOf, mapOf, oneOf, section, text } from '@nest-uaa/platform';
 import { z } from 'zod';
-import { isLoopback } from '../../infra/settings/mail-settings.js';
 import { jsonList } from '../../identity/settings/json-list.js';
+import { isLoopback } from '../../infra/settings/mail-settings.js';
+import { defineSettings } from '../../infra/settings/settings-class.js';
 import { domain } from '../../login/settings/domain.js';
 
 const PRESETS = {
@@ -68,3 +69,7 @@ function isPresetFor(name: Preset, given: { id: string; issuer?: string | undefi
   if (given.issuer === undefined) return given.id === name;
   return URL.canParse(given.issuer) && new URL(given.issuer).host === new URL(PRESETS[name].issuer).host;
 }
+
+export class ProviderSettings extends defineSettings({
+  upstreams: { variable: 'UAA_UPSTREAMS', schema: upstreamsSchema.default([]) },
+}) {}

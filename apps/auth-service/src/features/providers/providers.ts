@@ -1,15 +1,15 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { TEXT_FIELD_NAMES } from '../../identity/profiles/profile.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { TEXT_FIELD_NAMES } from '../../identity/profiles/profile.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
-import type { Upstream } from './providers.settings.js';
 import { GitHub } from './github.js';
 import { Google } from './google.js';
 import { isForAnyTenant, Microsoft } from './microsoft.js';
 import { OpenIdProvider } from './openid-provider.js';
 import type { Provider } from './provider.js';
+import type { Upstream } from './providers.settings.js';
 
 const PRESETS = { google: Google, microsoft: Microsoft, github: GitHub };
 
@@ -17,7 +17,7 @@ const PRESETS = { google: Google, microsoft: Microsoft, github: GitHub };
 export class Providers {
   private readonly byId: ReadonlyMap<string, Provider>;
 
-  constructor(@InjectSettings() settings: SignInSettings) {
+  constructor(@InjectSettings() settings: AllSettings) {
     this.byId = new Map(
       upstreamsIn(settings).map((upstream) => [
         upstream.id,
@@ -34,12 +34,12 @@ export class Providers {
 }
 
 /** With the defaults that depend on other settings. */
-export function upstreamsIn(settings: SignInSettings): Upstream[] {
+export function upstreamsIn(settings: AllSettings): Upstream[] {
   return settings.upstreams.map((upstream) => completed(upstream, settings));
 }
 
 /** A company's own provider may make accounts. One that anybody can join may only where anybody may sign up. */
-function completed(upstream: Upstream, { signUp, signUpDomains, userAttributes }: SignInSettings): Upstream {
+function completed(upstream: Upstream, { signUp, signUpDomains, userAttributes }: AllSettings): Upstream {
   const { id, preset, issuer, domains, claims, groups } = upstream;
   const targets = ['username', 'groups', ...TEXT_FIELD_NAMES, ...userAttributes.map(({ name }) => name)];
   const unknown = Object.keys(claims).find((target) => !targets.includes(target));

@@ -1,21 +1,21 @@
 import { accessDenied } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { ReservedNames } from '../../identity/accounts/reserved-names.js';
+import { TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import type { User } from '../../identity/users/user.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
-import { ReservedNames } from '../../identity/accounts/reserved-names.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { assertedProfile } from '../linked-identities/asserted-profile.js';
 import { IdentitiesService } from '../linked-identities/identities.service.js';
 import { type Assertion, identityId, withDigits } from '../linked-identities/identity.js';
 import { IdentityStore } from '../linked-identities/identity.store.js';
 import { onlyThroughProvider } from './owned-accounts.js';
-import { TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
-import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import type { User } from '../../identity/users/user.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
-import type { Upstream } from './providers.settings.js';
 import { type Person, speaksFor, verifiedDomainIn } from './provider.js';
+import type { Upstream } from './providers.settings.js';
 
 const MAX_NAME_LENGTH = 40;
 
@@ -23,7 +23,7 @@ const MAX_NAME_LENGTH = 40;
 @Injectable()
 export class UpstreamUsers {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly identities: IdentitiesService,
     private readonly profiles: ProfileStore,
     private readonly store: IdentityStore,

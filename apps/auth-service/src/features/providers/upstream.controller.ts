@@ -2,28 +2,28 @@ import { Parameters } from '@nest-uaa/platform';
 import { accessDenied, Clock, describeError, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Get, Logger, Param, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
+import { BY_PROVIDER, UNKNOWN_TIME } from '../../identity/users/authentication.js';
+import { hasPassword, isWelcome } from '../../identity/users/user.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
-import { BY_PROVIDER, UNKNOWN_TIME } from '../../identity/users/authentication.js';
-import { IdentitiesService } from '../linked-identities/identities.service.js';
-import { hasPassword, isWelcome } from '../../identity/users/user.js';
-import { leadsToEnrolment } from '../second-factor/enrolment.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { noteDestination } from '../../login/languages/wishes.js';
-import { DirectoryUsers } from '../ldap/ldap-users.js';
 import { PageController } from '../../login/pages/page-controller.js';
+import { LoginPage } from '../../login/passwords/login-page.js';
 import { LoginDetour, onTheWayTo, ownRoute } from '../../login/sessions/login-detour.js';
 import { isRecent, signedOut } from '../../login/sessions/session.js';
 import { Sessions } from '../../login/sessions/sessions.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
 import { ENROLMENT_PAGE, SignInSteps } from '../../login/steps/sign-in-steps.js';
+import { DirectoryUsers } from '../ldap/ldap-users.js';
+import { IdentitiesService } from '../linked-identities/identities.service.js';
+import { leadsToEnrolment } from '../second-factor/enrolment.js';
 import type { Provider } from './provider.js';
 import { Providers } from './providers.js';
 import { type Trip, UpstreamTrips } from './upstream-trips.js';
 import { UpstreamUsers } from './upstream-users.js';
-import { LoginPage } from '../../login/passwords/login-page.js';
 
 /** The pages whose changes need a recent sign-in. */
 const CHANGES_PAGE = /^\/(account|console\/user)(\?|$)/;
@@ -34,7 +34,7 @@ export class UpstreamController {
   private readonly logger = new Logger('Upstream');
 
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly providers: Providers,
     private readonly trips: UpstreamTrips,
     private readonly users: UpstreamUsers,

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { sha256 } from '../../infra/secrets/digest.js';
-import type { CoreSettings } from '../../infra/settings/core-settings.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import { SharedClock } from '../../infra/time/shared-clock.js';
 import { CounterStore } from '../../infra/rate-limits/counter.store.js';
 import { ATTACK_FACTOR } from '../../infra/rate-limits/throttle.js';
 import { FAILED_ATTEMPTS, tooMany } from '../../infra/rate-limits/too-many.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
 
 const DAY_MS = 86_400_000;
 
@@ -17,7 +17,7 @@ const DAY_MS = 86_400_000;
 @Injectable()
 export class CodeLimits {
   constructor(
-    @InjectSettings() private readonly settings: CoreSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly counters: CounterStore,
     private readonly clock: SharedClock,
   ) {}

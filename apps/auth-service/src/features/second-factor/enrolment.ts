@@ -2,12 +2,10 @@ import { Parameters } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { withSecondFactor } from '../../identity/users/authentication.js';
 import { type Actor, userActor } from '../../infra/events/audit-event.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase } from '../../infra/messages/phrase.js';
-import { withSecondFactor } from '../../identity/users/authentication.js';
-import type { NewFactor } from './factor.store.js';
-import { FactorsService } from './factors.service.js';
 import { noteDestination } from '../../login/languages/wishes.js';
 import { Pages } from '../../login/pages/pages.js';
 import { LoginDetour, onTheWayTo, ownRoute } from '../../login/sessions/login-detour.js';
@@ -15,6 +13,8 @@ import { isRecent } from '../../login/sessions/session.js';
 import { Sessions } from '../../login/sessions/sessions.js';
 import { type PendingSignIn, PendingSignIns } from '../../login/steps/pending-sign-ins.js';
 import { SignInSteps } from '../../login/steps/sign-in-steps.js';
+import type { NewFactor } from './factor.store.js';
+import { FactorsService } from './factors.service.js';
 
 /** Marks a route that will send its visitor to add a factor. */
 const FOR_FACTOR = 'for_factor';

@@ -1,5 +1,5 @@
-import { phrase } from '../../infra/messages/phrase.js';
 import type { WaysView } from '../../admin/services/views.js';
+import { phrase } from '../../infra/messages/phrase.js';
 import { type Columns, shortTime } from '../../login/pages/table.js';
 
 export const FACTOR_COLUMNS: Columns<WaysView['factors'][number]> = {

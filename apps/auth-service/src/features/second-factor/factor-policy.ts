@@ -1,9 +1,9 @@
+import type { AllSettings } from '../../all-settings.js';
 import type { Client } from '../../identity/clients/client.js';
-import type { DirectorySettings } from '../../identity/settings/directory-settings.js';
-import type { User } from '../../identity/users/user.js';
 import { isMultiFactor } from '../../identity/users/authentication.js';
+import type { User } from '../../identity/users/user.js';
 
-type Policy = Pick<DirectorySettings, 'mfaRequired' | 'mfaRoles'>;
+type Policy = Pick<AllSettings, 'mfaRequired' | 'mfaRoles'>;
 
 /** Whether the operator demands a second factor of this user. As in `@Roles`, `ADMIN` also means `ROLE_ADMIN`. */
 export function mustHaveFactor({ mfaRequired, mfaRoles }: Policy, user: User, client?: Client): boolean {

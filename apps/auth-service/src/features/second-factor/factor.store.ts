@@ -1,13 +1,13 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { LessThan } from 'typeorm';
-import { Database } from '../../infra/database/database.js';
-import { FactorRow } from '../../infra/entities/factor.entities.js';
-import { deleteIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
-import type { Sql } from '../../infra/database/sql/sql.js';
 import { isRowOf, markColumns } from '../../identity/users/user-linked-rows.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { Database } from '../../infra/database/database.js';
+import { deleteIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { FactorRow } from './factor.entity.js';
 
 export interface NewFactor {
   readonly id: string;

@@ -1,20 +1,20 @@
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { AccountChanges } from '../../identity/accounts/account-changes.js';
+import { UsersService } from '../../identity/accounts/users.service.js';
+import { AccountStore } from '../../identity/users/account.store.js';
+import { invalidField, validName } from '../../identity/users/user-fields.js';
+import { accountGround } from '../../identity/users/user-preconditions.js';
+import type { User } from '../../identity/users/user.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Sql } from '../../infra/database/sql/sql.js';
 import { CodeLimits } from './code-limits.js';
-import { AccountChanges } from '../../identity/accounts/account-changes.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
-import type { DirectorySettings } from '../../identity/settings/directory-settings.js';
-import { AccountStore } from '../../identity/users/account.store.js';
-import type { User } from '../../identity/users/user.js';
-import { invalidField, validName } from '../../identity/users/user-fields.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
 import { mustHaveFactor } from './factor-policy.js';
 import { type Factor, FactorStore, type NewFactor } from './factor.store.js';
 import { newRecoveryCodes } from './recovery-codes.js';
@@ -33,7 +33,7 @@ export function validFactorName(value: string | undefined): string {
 @Injectable()
 export class FactorsService {
   constructor(
-    @InjectSettings() private readonly settings: DirectorySettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: FactorStore,
     private readonly users: UsersService,
     private readonly accounts: AccountStore,

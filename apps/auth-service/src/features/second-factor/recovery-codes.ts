@@ -1,6 +1,6 @@
 import { customAlphabet } from 'nanoid';
-import { sha256 } from '../../infra/secrets/digest.js';
 import type { User } from '../../identity/users/user.js';
+import { sha256 } from '../../infra/secrets/digest.js';
 import type { NewFactor } from './factor.store.js';
 
 const COUNT = 10;

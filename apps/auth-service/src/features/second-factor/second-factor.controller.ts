@@ -2,21 +2,21 @@ import { Parameters, sendJson } from '@nest-uaa/platform';
 import { Clock, invalidRequest, type OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { withSecondFactor } from '../../identity/users/authentication.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase, translatable } from '../../infra/messages/phrase.js';
-import { withSecondFactor } from '../../identity/users/authentication.js';
-import { FactorStore } from './factor.store.js';
-import { OneTimeCodes, wrongCode } from '../totp/one-time-codes.js';
-import { Passkeys } from '../passkeys/passkeys.js';
-import { PASSKEY_POLICY, RelyingParty } from '../passkeys/relying-party.js';
 import { LinkActions } from '../../login/links/link-actions.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { Pages, refusalOf } from '../../login/pages/pages.js';
+import { LoginPage } from '../../login/passwords/login-page.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { LoginDetour, onTheWayTo } from '../../login/sessions/login-detour.js';
 import { type PendingSignIn, PendingSignIns } from '../../login/steps/pending-sign-ins.js';
 import { SECOND_FACTOR_PAGE, SignInSteps } from '../../login/steps/sign-in-steps.js';
-import { LoginPage } from '../../login/passwords/login-page.js';
+import { Passkeys } from '../passkeys/passkeys.js';
+import { PASSKEY_POLICY, RelyingParty } from '../passkeys/relying-party.js';
+import { OneTimeCodes, wrongCode } from '../totp/one-time-codes.js';
+import { FactorStore } from './factor.store.js';
 
 const FORM = 'second-factor';
 

@@ -2,27 +2,28 @@ import { Parameters } from '@nest-uaa/platform';
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { phrase, translatable } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
+import type { AllSettings } from '../../all-settings.js';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { byPassword } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
+import { phrase, translatable } from '../../infra/messages/phrase.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { originOf } from '../../login/links/mail-requests.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { Pages, refusalOf } from '../../login/pages/pages.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { LoginDetour, ownRoute } from '../../login/sessions/login-detour.js';
-import { mustVerifyAtSignUp, type SignInSettings } from '../../login/settings/sign-in-settings.js';
 import { AFTER_SIGN_UP, SignInSteps } from '../../login/steps/sign-in-steps.js';
 import { validSignUpEmail } from './sign-up-rules.js';
+import { mustVerifyAtSignUp } from './sign-up.settings.js';
 
 /** It answers alike whether or not another account has the address. Only the mail tells. */
 @PageController('sign-up')
 export class SignUpController {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly users: UsersService,
     private readonly passwords: PasswordRules,
     private readonly limits: SourceLimits,

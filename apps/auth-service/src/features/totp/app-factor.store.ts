@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { Database } from '../../infra/database/database.js';
-import { FactorRow } from '../../infra/entities/factor.entities.js';
-import type { Sql } from '../../infra/database/sql/sql.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { Database } from '../../infra/database/database.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { FactorRow } from '../second-factor/factor.entity.js';
 
 const APPS = { kind: 'totp' };
 

@@ -1,17 +1,17 @@
-import { Clock, invalidRequest, temporarilyUnavailable, type OAuthError } from '@nest-uaa/protocol';
+import { Clock, invalidRequest, type OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { TOTP } from 'otpauth';
+import type { AllSettings } from '../../all-settings.js';
+import type { User } from '../../identity/users/user.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { Vault } from '../../infra/secrets/vault.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { LoginOrigin } from '../../login/passwords/user-authenticator.js';
 import { CodeLimits } from '../second-factor/code-limits.js';
 import { FactorStore, type NewFactor } from '../second-factor/factor.store.js';
 import { recoveryCodeId } from '../second-factor/recovery-codes.js';
-import type { User } from '../../identity/users/user.js';
-import type { LoginOrigin } from '../../login/passwords/user-authenticator.js';
-import type { SignInSettings } from '../../login/settings/sign-in-settings.js';
 
 export function wrongCode(): OAuthError {
   return translatable((text) => invalidRequest(text, { field: 'code' }), 'totp.wrongCode');
@@ -25,7 +25,7 @@ export const SECRET = /^[A-Z2-7]{32}$/;
 @Injectable()
 export class OneTimeCodes {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: FactorStore,
     private readonly vault: Vault,
     private readonly limits: CodeLimits,

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Change } from '../../infra/events/change-log.js';
@@ -6,7 +7,6 @@ import { conflict, notFound } from '../../infra/http/refusals.js';
 import type { Notice } from '../../infra/mail/letter.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';
 import {
   changed,
@@ -17,10 +17,10 @@ import {
 } from '../profiles/profile.js';
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import { AccountStore } from '../users/account.store.js';
-import { followPassword } from '../users/user-linked-rows.js';
 import { lockRolesOf } from '../users/role.store.js';
-import { markOf, type User } from '../users/user.js';
 import { invalidField } from '../users/user-fields.js';
+import { followPassword } from '../users/user-linked-rows.js';
+import { markOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { passwordTarget } from '../users/username.js';
 

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { GroupStore } from '../../features/groups/group.store.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import type { Sql } from '../../infra/database/sql/sql.js';
-import { GroupStore } from '../../features/groups/group.store.js';
+import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
 import { RoleStore } from '../users/role.store.js';
 import { ADMIN_ROLE, authoritiesOf, isWelcome, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';

@@ -1,5 +1,7 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Letter } from '../../infra/mail/letter.js';
@@ -7,14 +9,12 @@ import { MailLimits } from '../../infra/mail/mail-limits.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
-import { changed, EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
 import { type ProfileInput, validProfileChanges } from '../profiles/profile-fields.js';
+import { changed, EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
-import type { DirectorySettings } from '../settings/directory-settings.js';
 import { RoleStore } from '../users/role.store.js';
-import { markOf, type User } from '../users/user.js';
 import { invalidField, refusedField, validRoleName, validUsername } from '../users/user-fields.js';
+import { markOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { PasswordRules } from './password-rules.js';
 import { assertNoAddress, ReservedNames } from './reserved-names.js';
@@ -37,7 +37,7 @@ export interface Arrival extends Pick<Letter, 'destination' | 'languages' | 'add
 @Injectable()
 export class NewUsers {
   constructor(
-    @InjectSettings() private readonly settings: DirectorySettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: UserStore,
     private readonly roles: RoleStore,
     private readonly profiles: ProfileStore,
@@ -116,7 +116,7 @@ export class NewUsers {
   }
 }
 
-export function validNewProfile(input: ProfileInput, { userAttributes }: DirectorySettings): Profile {
+export function validNewProfile(input: ProfileInput, { userAttributes }: AllSettings): Profile {
   const changes = validProfileChanges(input, userAttributes);
   if (changes.emailVerified && !changes.email) throw invalidField('emailVerified', 'needs an email');
   return changed(EMPTY_PROFILE, changes);

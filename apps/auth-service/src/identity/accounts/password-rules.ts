@@ -1,9 +1,9 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import type { DirectorySettings } from '../settings/directory-settings.js';
 import { refusedField, validPassword } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 
@@ -28,7 +28,7 @@ export class PasswordRules {
   readonly minLength: number;
 
   constructor(
-    @InjectSettings() private readonly settings: DirectorySettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly hasher: PasswordHasher,
     private readonly users: UserStore,
   ) {
@@ -59,7 +59,7 @@ export function assertPasswordSettingsHold({
   demo,
   strongPasswords,
   passwordMinLength = STRONG_MIN_LENGTH,
-}: DirectorySettings): void {
+}: AllSettings): void {
   if (demo) return;
   if (strongPasswords === false)
     throw new OperatorError('UAA_STRONG_PASSWORDS can be false only in the demo', 'Remove the setting');

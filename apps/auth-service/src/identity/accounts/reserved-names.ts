@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { ClientDirectory } from '../clients/client-lookup.js';
 import { ClientIndex } from '../clients/client-index.js';
+import { ClientDirectory } from '../clients/client-lookup.js';
 import { refusedField } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { lookalikeKey, withoutAccents } from '../users/username.js';

@@ -1,21 +1,21 @@
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { CodeLimits } from '../../features/second-factor/code-limits.js';
+import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
-import { CodeLimits } from '../../features/second-factor/code-limits.js';
-import { changed, differences } from '../profiles/profile.js';
 import { type ProfileInput, validProfileChanges } from '../profiles/profile-fields.js';
+import { changed, differences } from '../profiles/profile.js';
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
-import type { DirectorySettings } from '../settings/directory-settings.js';
 import { AccountStore } from '../users/account.store.js';
 import { RoleStore } from '../users/role.store.js';
 import { retireSubject } from '../users/subjects.js';
-import { isWelcome, markOf, signsInElsewhere, type User } from '../users/user.js';
 import { invalidField, validRoleName } from '../users/user-fields.js';
+import { isWelcome, markOf, signsInElsewhere, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { AccountChanges, assertPasswordIsOurs } from './account-changes.js';
 import { type Arrival, type NewUser, NewUsers } from './new-users.js';
@@ -25,7 +25,7 @@ import { PasswordRules } from './password-rules.js';
 @Injectable()
 export class UsersService {
   constructor(
-    @InjectSettings() private readonly settings: DirectorySettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: UserStore,
     private readonly roles: RoleStore,
     private readonly accounts: AccountStore,

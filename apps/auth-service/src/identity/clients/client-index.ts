@@ -2,12 +2,12 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Clock, EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import pLimit from 'p-limit';
+import { chunksOf } from '../../infra/database/sql/sql.js';
 import type { ChangeFeed } from '../../infra/events/change-feed.js';
 import { EventStore } from '../../infra/events/event.store.js';
-import { chunksOf } from '../../infra/database/sql/sql.js';
-import type { Client } from './client.js';
 import { ClientDirectory } from './client-lookup.js';
 import { ClientTableStore, type TableVersion } from './client-table.store.js';
+import type { Client } from './client.js';
 import { originOf } from './origins.js';
 
 /** Edits in SQL are looked for in the background after the first, and a caller waits for that after the second. */

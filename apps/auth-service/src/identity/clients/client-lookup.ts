@@ -1,14 +1,14 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
 import { mayBeOneItem } from '../../infra/database/sql/database-error.js';
 import type { PageRequest } from '../../infra/database/sql/paging.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { ClientTableStore } from './client-table.store.js';
 import type { Client, CurrentClient } from './client.js';
 import { ClientStore } from './client.store.js';
 import { DEMO_CLIENTS } from './demo-clients.js';
-import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
 
 const POSSIBLE_CLIENT_ID = /^[^\p{Cc}\p{Cs}]{1,256}$/u;
 

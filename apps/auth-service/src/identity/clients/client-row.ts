@@ -1,7 +1,7 @@
 import { splitCommas } from '@nest-uaa/platform';
 import type { JWK } from 'jose';
-import { sha256 } from '../../infra/secrets/digest.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
+import { sha256 } from '../../infra/secrets/digest.js';
 import { type Client, DEFAULT_GRANT_TYPES, TOKEN_FORMATS } from './client.js';
 
 /** A row of Spring's `oauth_client_details`. */

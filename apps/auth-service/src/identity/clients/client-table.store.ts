@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
-import { sha256 } from '../../infra/secrets/digest.js';
 import { textOf, type WriteSigns } from '../../infra/database/sql/catalog.js';
 import { type PageRequest, selectPage } from '../../infra/database/sql/paging.js';
 import { quoted } from '../../infra/database/sql/sql.js';
+import { sha256 } from '../../infra/secrets/digest.js';
 
 const TABLE = 'oauth_client_details';
 const INDEXED_COLUMNS = ['client_id', 'web_server_redirect_uri', 'additional_information'];

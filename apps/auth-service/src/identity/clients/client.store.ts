@@ -1,18 +1,18 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
 import { Database } from '../../infra/database/database.js';
+import { amongFitting } from '../../infra/database/sql/fitting.js';
+import { exactly, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
 import {
   advanceGeneration,
   generationOfRow,
   lockGeneration,
   storedGenerations,
 } from '../../infra/preconditions/security-versions.js';
-import { amongFitting } from '../../infra/database/sql/fitting.js';
-import { exactly, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import { type Client, CLIENT, clientGround, clientTag, type CurrentClient } from './client.js';
 import { blankClientRow, clientFromRow, type ClientRow, clientRowFrom } from './client-row.js';
-import { deleteOverflow, withOverflow, withoutOverflow } from './redirect-overflow.js';
+import { type Client, CLIENT, clientGround, clientTag, type CurrentClient } from './client.js';
+import { deleteOverflow, withoutOverflow, withOverflow } from './redirect-overflow.js';
 
 interface CurrentRow {
   readonly uaa_generation: number;

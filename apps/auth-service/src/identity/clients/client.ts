@@ -1,7 +1,7 @@
 import { challenge, OAuthError } from '@nest-uaa/protocol';
 import type { JWK } from 'jose';
-import { generationId, GENERATIONS } from '../../infra/preconditions/security-versions.js';
 import type { Ground } from '../../infra/preconditions/preconditions.js';
+import { generationId, GENERATIONS } from '../../infra/preconditions/security-versions.js';
 
 /** What Spring assumes when a client names no grant types. */
 export const DEFAULT_GRANT_TYPES: readonly string[] = ['authorization_code', 'refresh_token'];

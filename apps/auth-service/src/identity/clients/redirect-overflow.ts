@@ -1,10 +1,10 @@
 // Spring's column holds 256 characters of redirect URIs, and an adopted table is never altered. The URIs that do not fit
 // go to a table of our own, and a mark at the end of the column says so. Whoever overwrites the column ends them too.
 import { splitCommas } from '@nest-uaa/platform';
-import { RedirectUrisRow } from '../../infra/entities/directory.entities.js';
 import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import type { ClientRow } from './client-row.js';
+import { RedirectUrisRow } from './redirect-uris.entity.js';
 
 /** A URI that leads nowhere (RFC 6761 §6.4). It also keeps the column from being empty, which old Spring reads as "any". */
 const MARK = 'https://more-in-uaa-redirect-uris.invalid';

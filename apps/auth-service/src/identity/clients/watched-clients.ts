@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { markOfParts, type Sighting, type Subject, type Watched } from '../../infra/watch/watched.js';
 import { Watches } from '../../infra/watch/watches.js';
-import { type Client, clientTag } from './client.js';
 import { ClientDirectory } from './client-lookup.js';
+import { type Client, clientTag } from './client.js';
 
 export const CLIENT_KIND = 'client';
 

@@ -1,9 +1,9 @@
 import { domainToUnicode } from 'node:url';
 import { OperatorError } from '@nest-uaa/platform';
+import type { AllSettings } from '../../all-settings.js';
 import { type Column, isTooLongFor, textOf } from '../../infra/database/sql/catalog.js';
 import { amongFitting } from '../../infra/database/sql/fitting.js';
 import { chunksOf, quoted, selectIn, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
-import type { DirectorySettings } from '../settings/directory-settings.js';
 import { invalidField } from '../users/user-fields.js';
 import { flagValue, isFlag, isSet } from '../users/user-flags.js';
 import { likeText } from '../users/user-listing.store.js';
@@ -34,7 +34,7 @@ export class ProfileColumns {
     private readonly flags: readonly SqlValue[],
   ) {}
 
-  static async read(db: Sql, tables: UserTables, settings: DirectorySettings): Promise<ProfileColumns> {
+  static async read(db: Sql, tables: UserTables, settings: AllSettings): Promise<ProfileColumns> {
     const columns = await db.catalog.columnsOf(tables.nameOf('user'));
     const taken = (['user.id', 'user.password'] as const).map((name) => tables.column(name)?.name);
     const find = (wanted: string): Column => {

@@ -1,16 +1,18 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { In } from 'typeorm';
-import type { Change } from '../../infra/events/change-log.js';
 import { Database } from '../../infra/database/database.js';
-import { EmailRow, LinkRow, ProfileRow } from '../../infra/entities/account.entities.js';
 import { deleteIn, findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import { insertRows, type Sql } from '../../infra/database/sql/sql.js';
-import { isRowOf, markColumns } from '../users/user-linked-rows.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { LinkRow } from '../../login/links/link.entity.js';
 import { refusedField } from '../users/user-fields.js';
+import { isRowOf, markColumns } from '../users/user-linked-rows.js';
 import type { User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
+import { ProfileColumns } from './profile-columns.js';
 import { storedEmailKey } from './profile-fields.js';
+import { EmailRow, ProfileRow } from './profile.entities.js';
 import {
   changed,
   differences,
@@ -21,7 +23,6 @@ import {
   type TextField,
   verifiedEmail,
 } from './profile.js';
-import { ProfileColumns } from './profile-columns.js';
 
 export function emailTaken(): OAuthError {
   return refusedField('email.taken', {}, 409, 'email_taken');

@@ -1,10 +1,10 @@
-import { flag, integer, listOf, mapOf, oneOf, type SettingsOf, text } from '@nest-uaa/platform';
+import { flag, integer, listOf, mapOf, oneOf, text } from '@nest-uaa/platform';
 import { UNMARKED_FORMATS } from '../../infra/secrets/stored-secret.js';
-import type { CoreSettings } from '../../infra/settings/core-settings.js';
+import { defineSettings } from '../../infra/settings/settings-class.js';
 import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client.js';
 import { attributesSchema, columnName } from './attribute-settings.js';
 import { clientsSchema } from './client-settings.js';
-import { RESOURCE_SETTINGS } from './resource-settings.js';
+import { ResourceSettings } from './resource-settings.js';
 
 export const MAPPABLE_NAMES = [
   'user',
@@ -38,31 +38,44 @@ const userTables = mapOf(columnName).refine(
   `can rename only ${ALL_NAMES.join(', ')}`,
 );
 
-export const DIRECTORY_SETTINGS = {
+export class UserTableSettings extends defineSettings({
   userTables: { variable: 'UAA_USER_TABLES', schema: userTables.default({}) },
-  userGroups: { variable: 'UAA_USER_GROUPS', schema: flag().optional() },
+}) {}
+
+export class ProfileSettings extends defineSettings({
   userAttributes: { variable: 'UAA_USER_ATTRIBUTES', schema: attributesSchema.default([]) },
+}) {}
+
+export class PasswordSettings extends defineSettings({
   unmarkedPasswords: {
     variable: 'UAA_UNMARKED_PASSWORDS',
     schema: oneOf(UNMARKED_FORMATS).default('bcrypt'),
   },
   passwordMinLength: { variable: 'UAA_PASSWORD_MIN_LENGTH', schema: integer(1, 72).optional() },
   strongPasswords: { variable: 'UAA_STRONG_PASSWORDS', schema: flag().optional() },
-  checkUserScopes: { variable: 'UAA_CHECK_USER_SCOPES', schema: flag().default(false) },
-  mfaRequired: { variable: 'UAA_MFA_REQUIRED', schema: flag().default(false) },
-  mfaRoles: { variable: 'UAA_MFA_ROLES', schema: listOf(text()).default([]) },
+}) {}
+
+export class ClientSettings extends defineSettings({
   clients: { variable: 'UAA_CLIENTS', schema: clientsSchema.default([]) },
-  demo: { variable: 'UAA_DEMO', schema: flag().default(false) },
   unmarkedSecrets: { variable: 'UAA_UNMARKED_SECRETS', schema: oneOf(UNMARKED_FORMATS).default('noop') },
   grantTypes: { variable: 'UAA_GRANT_TYPES', schema: listOf(text()).optional() },
   forceStrict: { variable: 'UAA_FORCE_STRICT', schema: flag().default(false) },
-  ...RESOURCE_SETTINGS,
-};
+}) {}
+
+export class ScopeSettings extends defineSettings({
+  checkUserScopes: { variable: 'UAA_CHECK_USER_SCOPES', schema: flag().default(false) },
+}) {}
+
+export const IDENTITY_SETTINGS = [
+  UserTableSettings,
+  ProfileSettings,
+  PasswordSettings,
+  ClientSettings,
+  ScopeSettings,
+  ResourceSettings,
+];
 
 type Mapping = Record<string, string>;
-
-export type DirectorySettings = CoreSettings &
-  SettingsOf<typeof DIRECTORY_SETTINGS> & { readonly profileColumns: Mapping };
 
 /** Naming a column for the profile says nothing about which tables hold the users. */
 export function splitMapping(given: Mapping): { userTables: Mapping; profileColumns: Mapping } {
@@ -73,6 +86,6 @@ export function splitMapping(given: Mapping): { userTables: Mapping; profileColu
   return { userTables: part(false), profileColumns: part(true) };
 }
 
-export function isGrantOn({ grantTypes, forceStrict }: DirectorySettings, type: string): boolean {
+export function isGrantOn({ grantTypes, forceStrict }: ClientSettings, type: string): boolean {
   return (grantTypes?.includes(type) ?? true) && !(forceStrict && GRANTS_BARRED_WHEN_STRICT.includes(type));
 }

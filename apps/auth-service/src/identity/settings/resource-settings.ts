@@ -1,6 +1,7 @@
-import { flag, integer, listOf, OperatorError, section, type SettingsOf, text } from '@nest-uaa/platform';
+import { listOf, section, text } from '@nest-uaa/platform';
 import { canonicalResource } from '@nest-uaa/protocol';
 import { z } from 'zod';
+import { defineSettings } from '../../infra/settings/settings-class.js';
 import type { Resource } from '../resources/resource.js';
 import { jsonList } from './json-list.js';
 
@@ -31,27 +32,6 @@ const resourceList = z
     'names one uri twice',
   );
 
-export const RESOURCE_SETTINGS = {
+export class ResourceSettings extends defineSettings({
   resources: { variable: 'UAA_RESOURCES', schema: jsonList(resourceList, 'uri').default([]) },
-  dynamicClients: { variable: 'UAA_DYNAMIC_CLIENTS', schema: flag().default(false) },
-  clientDocuments: { variable: 'UAA_CLIENT_DOCUMENTS', schema: flag().optional() },
-  dynamicClientLimit: { variable: 'UAA_DYNAMIC_CLIENT_LIMIT', schema: integer(1, 1_000_000).default(20) },
-};
-
-export type ResourceSettings = SettingsOf<typeof RESOURCE_SETTINGS>;
-
-export function takesClientDocuments({ clientDocuments, dynamicClients }: ResourceSettings): boolean {
-  return clientDocuments ?? dynamicClients;
-}
-
-export function takesStrangers(settings: ResourceSettings): boolean {
-  return settings.dynamicClients || takesClientDocuments(settings);
-}
-
-export function assertResourceSettingsAgree(settings: ResourceSettings): void {
-  if (takesStrangers(settings) && settings.resources.length === 0)
-    throw new OperatorError(
-      `${settings.dynamicClients ? 'UAA_DYNAMIC_CLIENTS' : 'UAA_CLIENT_DOCUMENTS'} is on, but such clients get only declared resources, and there are none`,
-      'Set UAA_RESOURCES',
-    );
-}
+}) {}

@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
-import { type AccountFlag, AccountRow } from '../../infra/entities/directory.entities.js';
-import { advanceGeneration, lockGeneration } from '../../infra/preconditions/security-versions.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { databaseTime, quoted, type Sql } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { advanceGeneration, lockGeneration } from '../../infra/preconditions/security-versions.js';
 import { SignIns } from './sign-ins.js';
-import { type User, userTag } from './user.js';
 import { enabledColumn, flagValue } from './user-flags.js';
 import { accountGround } from './user-preconditions.js';
 import { UserTables } from './user-tables.js';
+import { type AccountFlag, AccountRow } from './user.entities.js';
+import { type User, userTag } from './user.js';
 
 /** The state of an account, for which Spring's tables have no place. */
 @Injectable()

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { conflict } from '../../infra/http/refusals.js';
 import type { Column } from '../../infra/database/sql/catalog.js';
 import { insertRows, quoted, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
+import { conflict } from '../../infra/http/refusals.js';
 import { flagValue, isFlag } from './user-flags.js';
 import type { Name, Table, UserTables } from './user-tables.js';
 

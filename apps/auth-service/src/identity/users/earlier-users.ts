@@ -1,12 +1,12 @@
 import { Injectable, Logger } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
-import { AuditRow } from '../../infra/entities/core.entities.js';
-import { SubjectRow } from '../../infra/entities/directory.entities.js';
-import { AuthorizationRow } from '../../infra/entities/token.entities.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
+import { AuditRow } from '../../infra/events/audit.entity.js';
+import { AuthorizationRow } from '../../tokens/records/token.entities.js';
 import { claimNames } from './name-claims.js';
 import { subjectRow } from './subjects.js';
 import { UserListingStore } from './user-listing.store.js';
+import { SubjectRow } from './user.entities.js';
 
 const UNFINISHED = { user_id: '' };
 

@@ -1,6 +1,6 @@
-import { UsernameRow } from '../../infra/entities/directory.entities.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { selectIn, type Sql } from '../../infra/database/sql/sql.js';
+import { UsernameRow } from './user.entities.js';
 import type { User } from './user.js';
 import { lookalikeKey } from './username.js';
 

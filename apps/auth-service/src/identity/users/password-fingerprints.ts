@@ -1,12 +1,13 @@
 // What rests on a password has a mark of its stored hash. A better hash of the same password must end none of that.
 import { Database } from '../../infra/database/database.js';
-import { CounterRow, UsedOnceRow } from '../../infra/entities/core.entities.js';
-import { SessionRow } from '../../infra/entities/sign-in.entities.js';
-import { AuthorizationRow } from '../../infra/entities/token.entities.js';
-import { sha256 } from '../../infra/secrets/digest.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { databaseTime, type Sql } from '../../infra/database/sql/sql.js';
+import { CounterRow } from '../../infra/rate-limits/counter.entity.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { UsedOnceRow } from '../../infra/secrets/used-once.entity.js';
+import { SessionRow } from '../../login/sessions/session.entity.js';
+import { AuthorizationRow } from '../../tokens/records/token.entities.js';
 import { followPassword } from './user-linked-rows.js';
 import { markOf, type User } from './user.js';
 

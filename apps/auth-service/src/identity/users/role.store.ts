@@ -1,15 +1,15 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
-import { conflict } from '../../infra/http/refusals.js';
+import { assertNotFromOutside } from '../../features/linked-identities/outside-grants.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { selectIn, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
 import { addRows } from './add-rows.js';
-import { assertNotFromOutside } from '../../features/linked-identities/outside-grants.js';
-import { type User, userTag } from './user.js';
 import { accountGround } from './user-preconditions.js';
 import { UserTables } from './user-tables.js';
+import { type User, userTag } from './user.js';
 import { UserStore } from './user.store.js';
 
 /** By exact name. Spring's `role` has no unique key, so a name may have several. */

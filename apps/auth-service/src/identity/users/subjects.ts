@@ -1,17 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { Logger } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
-import { SubjectRow } from '../../infra/entities/directory.entities.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { noteSignOut } from './account.store.js';
-import { isRowOf, markColumns } from './user-linked-rows.js';
 import { claimNames } from './name-claims.js';
-import type { User } from './user.js';
-import { lookalikeKey } from './username.js';
+import { isRowOf, markColumns } from './user-linked-rows.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import type { UserTables } from './user-tables.js';
+import { SubjectRow } from './user.entities.js';
+import type { User } from './user.js';
+import { lookalikeKey } from './username.js';
 
 // A subject is never given to a second person (OpenID Connect Core §2). A row number would be, after a restore.
 

@@ -1,5 +1,5 @@
 import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
-import { type Values } from '../../infra/messages/message.js';
+import type { Values } from '../../infra/messages/message.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { BCRYPT_MAX_BYTES } from '../../infra/secrets/password-hasher.js';
 

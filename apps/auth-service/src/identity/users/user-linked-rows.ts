@@ -1,8 +1,9 @@
 import type { EntityTarget } from 'typeorm';
-import { ProfileRow } from '../../infra/entities/account.entities.js';
-import { SubjectRow } from '../../infra/entities/directory.entities.js';
-import { FactorRow, IdentityRow } from '../../infra/entities/factor.entities.js';
+import { IdentityRow } from '../../features/linked-identities/identity.entity.js';
+import { FactorRow } from '../../features/second-factor/factor.entity.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import { ProfileRow } from '../profiles/profile.entities.js';
+import { SubjectRow } from './user.entities.js';
 import { isSameAccount, markOf, type User } from './user.js';
 
 interface MarkColumns {

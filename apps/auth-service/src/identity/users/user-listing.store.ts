@@ -4,8 +4,8 @@ import { textOf } from '../../infra/database/sql/catalog.js';
 import { mapPage, type Page, type PageRequest, selectPage } from '../../infra/database/sql/paging.js';
 import { selectIn } from '../../infra/database/sql/sql.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
-import type { User } from './user.js';
 import { UserTables } from './user-tables.js';
+import type { User } from './user.js';
 
 /** For a pattern with `ESCAPE '!'`. */
 export function likeText(text: string): string {

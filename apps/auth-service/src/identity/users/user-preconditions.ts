@@ -1,6 +1,6 @@
 import { invalidGrant } from '@nest-uaa/protocol';
-import { generationId, GENERATIONS } from '../../infra/preconditions/security-versions.js';
 import type { Ground } from '../../infra/preconditions/preconditions.js';
+import { generationId, GENERATIONS } from '../../infra/preconditions/security-versions.js';
 
 export const ACCOUNT = 'account';
 

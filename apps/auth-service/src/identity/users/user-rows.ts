@@ -1,11 +1,11 @@
-import type { AccountFlag } from '../../infra/entities/directory.entities.js';
-import { generationOfRow } from '../../infra/preconditions/security-versions.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import { isWelcome, type Role, type User } from './user.js';
+import { generationOfRow } from '../../infra/preconditions/security-versions.js';
 import { isFlag, isSet } from './user-flags.js';
 import { ACCOUNT } from './user-preconditions.js';
 import type { UserTables } from './user-tables.js';
+import type { AccountFlag } from './user.entities.js';
+import { isWelcome, type Role, type User } from './user.js';
 
 const ACCOUNT_FLAGS: readonly AccountFlag[] = [
   'is_disabled',

@@ -1,9 +1,9 @@
+import { GroupTables } from '../../features/groups/group-tables.js';
 import type { Column } from '../../infra/database/sql/catalog.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { IdColumn } from '../../infra/database/sql/id-column.js';
 import { quoted, type Sql } from '../../infra/database/sql/sql.js';
 import { MAPPABLE_NAMES } from '../settings/directory-settings.js';
-import { GroupTables } from '../../features/groups/group-tables.js';
 import type { Mapping } from './guess-mapping.js';
 import { isFlag, labelFor } from './user-flags.js';
 import { effectiveMapping } from './user-layout.js';

@@ -1,12 +1,9 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type EntityTarget, In } from 'typeorm';
-import type { Change } from '../../infra/events/change-log.js';
+import { IdentityRow } from '../../features/linked-identities/identity.entity.js';
+import { FactorRow } from '../../features/second-factor/factor.entity.js';
 import { Database } from '../../infra/database/database.js';
-import { EmailRow, LinkRow, ProfileRow } from '../../infra/entities/account.entities.js';
-import { AccountRow, SubjectRow, UsernameRow } from '../../infra/entities/directory.entities.js';
-import { FactorRow, IdentityRow } from '../../infra/entities/factor.entities.js';
-import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
 import { amongFitting } from '../../infra/database/sql/fitting.js';
@@ -20,15 +17,20 @@ import {
   type Sql,
   type SqlValue,
 } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
+import { LinkRow } from '../../login/links/link.entity.js';
+import { EmailRow, ProfileRow } from '../profiles/profile.entities.js';
 import { addRows } from './add-rows.js';
 import { claimNames, claimsOn } from './name-claims.js';
 import { wasUpgradedFrom } from './password-fingerprints.js';
 import { SignIns } from './sign-ins.js';
 import { newSubject, selectWithSubjects, subjectRow, usersWithSubjects } from './subjects.js';
-import { isWelcome, markOf, type User } from './user.js';
 import { accessGround } from './user-preconditions.js';
 import { type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
+import { AccountRow, SubjectRow, UsernameRow } from './user.entities.js';
+import { isWelcome, markOf, type User } from './user.js';
 import { lookalikeKey, namedAmong, signInForm } from './username.js';
 
 const OF_A_USER: EntityTarget<{ user_id: string }>[] = [

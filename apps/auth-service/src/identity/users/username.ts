@@ -1,5 +1,5 @@
-import { sha256 } from '../../infra/secrets/digest.js';
 import type { GuessTarget } from '../../infra/rate-limits/counter-ids.js';
+import { sha256 } from '../../infra/secrets/digest.js';
 import { markOf, type User } from './user.js';
 
 /** Two names sign in to the same account when they differ only in case or Unicode normalization. */

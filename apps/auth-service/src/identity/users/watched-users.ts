@@ -4,10 +4,10 @@ import { textOf } from '../../infra/database/sql/catalog.js';
 import { quoted, selectIn } from '../../infra/database/sql/sql.js';
 import { markOfParts, type Sighting, type Subject, type Watched } from '../../infra/watch/watched.js';
 import { Watches } from '../../infra/watch/watches.js';
-import { authoritiesOf, type User, userTag } from './user.js';
 import { isFlag } from './user-flags.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
+import { authoritiesOf, type User, userTag } from './user.js';
 
 export const USER_KIND = 'user';
 

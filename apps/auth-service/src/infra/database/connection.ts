@@ -1,7 +1,7 @@
 import { QueryFailedError, type QueryRunner } from 'typeorm';
+import { type RunnerWork, Sender, type Source } from './sender.js';
 import { DatabaseError } from './sql/database-error.js';
 import type { SqlValue } from './sql/sql.js';
-import { type RunnerWork, Sender, type Source } from './sender.js';
 
 /**
  * What our drivers give TypeORM as a connection. It begins and ends transactions itself, since TypeORM cannot take

@@ -1,7 +1,7 @@
-import { Logger } from '@nestjs/common';
 import { HealthCheck } from '@nest-uaa/platform';
-import { LEDGER } from './migrations/ledger.js';
+import { Logger } from '@nestjs/common';
 import type { Database } from './database.js';
+import { LEDGER } from './migrations/ledger.js';
 
 /** Anyone may ask for health, and trying a write on SQLite costs a flush to disk. */
 const WRITE_TRUSTED_MS = 1000;

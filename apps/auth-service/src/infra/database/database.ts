@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { halvesOf } from '@nest-uaa/platform';
 import { AbstractLogger, DataSource, type DataSourceOptions } from 'typeorm';
-import { ENTITIES } from '../entities/index.js';
-import { MIGRATION_OPTIONS } from './migrations/index.js';
-import { failedWith } from './sql/database-error.js';
-import type { Reader, Sql, SqlValue, Statement } from './sql/sql.js';
 import { Connection, type DriverConnection } from './connection.js';
+import { MIGRATION_OPTIONS } from './migrations/index.js';
 import { type RunnerWork, Sender, type Source } from './sender.js';
+import { failedWith } from './sql/database-error.js';
+import { ownEntities } from './sql/own-tables.js';
+import type { Reader, Sql, SqlValue, Statement } from './sql/sql.js';
 
 const MAX_RETRY_PAUSE_MS = 20;
 const MAX_LOCKED_PAUSE_MS = 250;
@@ -46,7 +46,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
       dataSource: new DataSource({
         ...options,
         ...MIGRATION_OPTIONS,
-        entities: ENTITIES,
+        entities: ownEntities(),
         logger: new SilentLogger(),
       }),
     });

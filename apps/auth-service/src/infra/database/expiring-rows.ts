@@ -1,6 +1,6 @@
 import type { EntityTarget, ObjectLiteral } from 'typeorm';
-import { BY_KEY, executeIn, type Statement } from './sql/sql.js';
 import type { Database } from './database.js';
+import { BY_KEY, executeIn, type Statement } from './sql/sql.js';
 
 /** For a table with `id`. Returns how many rows it deleted. */
 export async function deleteExpiredRows(

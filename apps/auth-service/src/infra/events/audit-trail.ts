@@ -1,14 +1,14 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import { type Change, ChangeLog } from './change-log.js';
 import { Database } from '../database/database.js';
 import { deleteExpiredRows } from '../database/expiring-rows.js';
-import { AuditRow } from '../entities/core.entities.js';
 import { mayBeOneItem } from '../database/sql/database-error.js';
 import { newestFirst, type Page, type PageRequest } from '../database/sql/paging.js';
 import { insertRows } from '../database/sql/sql.js';
 import { SharedClock } from '../time/shared-clock.js';
 import type { Actor, AuditEvent } from './audit-event.js';
+import { AuditRow } from './audit.entity.js';
+import { type Change, ChangeLog } from './change-log.js';
 
 export interface AuditFilter {
   readonly type?: string | undefined;

@@ -1,12 +1,14 @@
 import { Repeater } from '@nest-uaa/platform';
 import { EVERYTHING } from '@nest-uaa/protocol';
-import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Subject } from 'rxjs';
-import type { EventRow } from '../entities/core.entities.js';
-import type { CoreSettings } from '../settings/core-settings.js';
+import type { AllSettings } from '../../all-settings.js';
+import { Implements } from '../nest/implementations.js';
+import { ServerTask } from '../nest/server-task.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { ChangeLog } from './change-log.js';
+import type { EventRow } from './event.entity.js';
 import { EventStore } from './event.store.js';
 
 const PAGE_SIZE = 500;
@@ -26,7 +28,8 @@ export interface FeedPosition {
 
 /** Every change, from this process at once and from others by following `uaa_event`. */
 @Injectable()
-export class ChangeFeed implements OnModuleInit, OnModuleDestroy {
+@Implements(ServerTask)
+export class ChangeFeed implements OnModuleDestroy {
   readonly changes = new Subject<readonly string[]>();
   /** For each event read from the table, the milliseconds since it was written. */
   readonly lags = new Subject<number>();
@@ -42,7 +45,7 @@ export class ChangeFeed implements OnModuleInit, OnModuleDestroy {
   readUntil = -Infinity;
 
   constructor(
-    @InjectSettings() private readonly settings: CoreSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: EventStore,
     private readonly clock: SharedClock,
     log: ChangeLog,
@@ -76,7 +79,7 @@ export class ChangeFeed implements OnModuleInit, OnModuleDestroy {
     return events.filter(({ id }) => id > completeTo).map(({ tags }) => tags.split(' '));
   }
 
-  async onModuleInit(): Promise<void> {
+  async start(): Promise<void> {
     await this.skipToEnd();
     this.poller.start();
     this.store.listen(() => this.wake());

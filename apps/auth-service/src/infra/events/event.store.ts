@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { EventRow } from '../entities/core.entities.js';
 import { findIn } from '../database/sql/repositories.js';
-import { deleteByIds, insertRows, type Sql, type Rows } from '../database/sql/sql.js';
+import { deleteByIds, insertRows, type Rows, type Sql } from '../database/sql/sql.js';
 import { SharedClock } from '../time/shared-clock.js';
+import { EventRow } from './event.entity.js';
 
 const MAX_AHEAD_MS = 86_400_000;
 

@@ -1,8 +1,10 @@
 import { isRedisRefusal, redisOptions, type RedisOptions, RedisOutage, Repeater } from '@nest-uaa/platform';
-import { Injectable, Logger, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
 import type { ClientRedis, ServerRedis } from '@nestjs/microservices';
 import type { Redis } from 'ioredis';
-import type { CoreSettings } from '../settings/core-settings.js';
+import type { AllSettings } from '../../all-settings.js';
+import { Implements } from '../nest/implementations.js';
+import { ServerTask } from '../nest/server-task.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import { ChangeFeed } from './change-feed.js';
 import { ChangeLog } from './change-log.js';
@@ -18,7 +20,8 @@ interface Link {
 
 /** With Redis, replicas tell each other to look at the event table now. A notice holds nothing, so losing it loses nothing. */
 @Injectable()
-export class ReplicaNotices implements OnModuleInit, OnModuleDestroy {
+@Implements(ServerTask)
+export class ReplicaNotices implements OnModuleDestroy {
   private readonly checker = new Repeater('Redis', CHECK_INTERVAL_MS, () => this.keepLinked());
   private readonly outage = new RedisOutage(new Logger('Redis'), CONSEQUENCE);
   /** Apart from the outage, because a sound link may still be forbidden to publish. */
@@ -26,12 +29,12 @@ export class ReplicaNotices implements OnModuleInit, OnModuleDestroy {
   private link: Link | undefined;
 
   constructor(
-    @InjectSettings() private readonly settings: CoreSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly feed: ChangeFeed,
     private readonly log: ChangeLog,
   ) {}
 
-  onModuleInit(): void {
+  start(): void {
     if (this.settings.redisUrl === undefined) return;
     this.log.committed.subscribe(() =>
       this.link?.sender.emit(CHANNEL, {}).subscribe({

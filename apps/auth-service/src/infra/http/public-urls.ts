@@ -1,9 +1,9 @@
 import { ServiceAddress } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import type { CoreSettings } from '../settings/core-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 
-export interface UrlSettings extends Pick<CoreSettings, 'contextPath' | 'publicUrl'> {
+export interface UrlSettings extends Pick<AllSettings, 'contextPath' | 'publicUrl'> {
   /** Where the operator has moved routes, by their usual path. */
   readonly paths: Readonly<Record<string, string>>;
 }

@@ -1,11 +1,11 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { sha256 } from '../secrets/digest.js';
-import type { CoreSettings } from '../settings/core-settings.js';
-import { InjectSettings } from '../settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { CounterStore } from '../rate-limits/counter.store.js';
 import { SourceLimits } from '../rate-limits/source-limits.js';
 import { tooMany } from '../rate-limits/too-many.js';
+import { sha256 } from '../secrets/digest.js';
+import { InjectSettings } from '../settings/inject-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import type { Letter } from './letter.js';
 
@@ -16,7 +16,7 @@ const MESSAGES = { what: 'messages', key: 'limits.messages' };
 @Injectable()
 export class MailLimits {
   constructor(
-    @InjectSettings() private readonly settings: CoreSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly counters: CounterStore,
     private readonly sources: SourceLimits,
     private readonly clock: SharedClock,

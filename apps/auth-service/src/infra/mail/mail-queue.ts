@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { LessThanOrEqual } from 'typeorm';
-import type { Change } from '../events/change-log.js';
 import { Database } from '../database/database.js';
-import { MailRow } from '../entities/account.entities.js';
-import { conflict } from '../http/refusals.js';
-import { InjectSettings } from '../settings/inject-settings.js';
 import { insertAll, touchedAny } from '../database/sql/repositories.js';
 import type { Sql } from '../database/sql/sql.js';
-import type { Letter } from './letter.js';
+import type { Change } from '../events/change-log.js';
+import { conflict } from '../http/refusals.js';
+import { InjectSettings } from '../settings/inject-settings.js';
 import { isMailOn, type MailSettings } from '../settings/mail-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
+import type { Letter } from './letter.js';
+import { MailRow } from './mail.entity.js';
 
 /** An event that names nothing. It wakes the senders of all replicas. */
 export const MAIL_QUEUED = '#mail';

@@ -1,15 +1,16 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import type { OAuthError } from '@nest-uaa/protocol';
 import { Message, type Values } from './message.js';
+import { OWN_PAGE_FOLDERS } from './page-folders.js';
 
-const FILE = new URL('../../../pages/messages/en.json', import.meta.url);
+const FILES = OWN_PAGE_FOLDERS.map((folder) => join(folder, 'messages/en.json')).filter(existsSync);
 
 /** Our messages by their keys, before an operator has changed any. */
 export const ENGLISH: ReadonlyMap<string, Message> = new Map(
-  Object.entries(JSON.parse(readFileSync(FILE, 'utf8')) as Record<string, string>).map(([key, source]) => [
-    key,
-    Message.icu(source, 'en'),
-  ]),
+  FILES.flatMap((file) =>
+    Object.entries(JSON.parse(readFileSync(file, 'utf8')) as Record<string, string>),
+  ).map(([key, source]) => [key, Message.icu(source, 'en')]),
 );
 
 /** One of our messages with its values, until the reader's language is known. */

@@ -1,9 +1,9 @@
 import type { OAuthError } from '@nest-uaa/protocol';
 import type { Database } from '../database/database.js';
-import { GenerationRow } from '../entities/core.entities.js';
 import { failedWith } from '../database/sql/database-error.js';
 import { insertAll } from '../database/sql/repositories.js';
 import { BY_KEY, selectIn, type Sql, type Statement } from '../database/sql/sql.js';
+import { GenerationRow } from './security-version.entity.js';
 import { firstGeneration, GENERATIONS, queueFor, storedGenerations } from './security-versions.js';
 
 /**

@@ -1,7 +1,7 @@
 import { MoreThan, Not } from 'typeorm';
-import { GenerationRow } from '../entities/core.entities.js';
 import { insertAll } from '../database/sql/repositories.js';
 import { BY_KEY, databaseTime, selectIn, type Sql } from '../database/sql/sql.js';
+import { GenerationRow } from './security-version.entity.js';
 
 // A generation is a number that an account, a client or the like keeps, and that each of its endings raises.
 // A missing row counts as 0.

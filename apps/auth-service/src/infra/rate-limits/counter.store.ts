@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { MoreThan } from 'typeorm';
 import { Database } from '../database/database.js';
-import { CounterRow } from '../entities/core.entities.js';
 import { insertAll } from '../database/sql/repositories.js';
 import { BY_KEY, executeIn, selectIn, type Sql } from '../database/sql/sql.js';
 import { SharedClock } from '../time/shared-clock.js';
+import { CounterRow } from './counter.entity.js';
 
 export interface Counter {
   readonly id: string;

@@ -1,8 +1,8 @@
 import { networksOf } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
+import type { AllSettings } from '../../all-settings.js';
 import { sha256 } from '../secrets/digest.js';
-import type { CoreSettings } from '../settings/core-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { CounterStore } from './counter.store.js';
@@ -30,7 +30,7 @@ export class SourceLimits {
   private readonly full = new LRUCache<string, number>({ max: 10_000 });
 
   constructor(
-    @InjectSettings() private readonly settings: CoreSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly counters: CounterStore,
     private readonly clock: SharedClock,
   ) {}

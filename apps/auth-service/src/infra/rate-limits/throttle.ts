@@ -1,18 +1,18 @@
 import { sourceOf } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { randomText, sha256 } from '../secrets/digest.js';
-import type { CoreSettings } from '../settings/core-settings.js';
-import { InjectSettings } from '../settings/inject-settings.js';
-import type { Sql } from '../database/sql/sql.js';
+import type { AllSettings } from '../../all-settings.js';
 import { DatabaseError } from '../database/sql/database-error.js';
+import type { Sql } from '../database/sql/sql.js';
+import { randomText, sha256 } from '../secrets/digest.js';
+import { InjectSettings } from '../settings/inject-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
-import { type CounterIds, counterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
+import { counterIds, type CounterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
 import { type Counter, CounterStore } from './counter.store.js';
 import { FailureRun, runIsOver, type Standing } from './failure-run.js';
+import { Turns } from './keyed-queue.js';
 import { SprayPlaces } from './spray-places.js';
 import { FAILED_ATTEMPTS, tooMany } from './too-many.js';
-import { Turns } from './keyed-queue.js';
 
 export interface Browser {
   /** Its lasting secret. */
@@ -63,7 +63,7 @@ export class Throttle {
   private readonly uncounted = new LRUCache<string, true>({ max: 100_000 });
 
   constructor(
-    @InjectSettings() private readonly settings: CoreSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly counters: CounterStore,
     private readonly clock: SharedClock,
   ) {

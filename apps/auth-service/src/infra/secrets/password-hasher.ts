@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { sameSecret } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import bcrypt from 'bcrypt';
-import type { CoreSettings } from '../settings/core-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import { HashQueue, type Ticket } from './hash-queue.js';
 import type { StoredSecret } from './stored-secret.js';
@@ -28,7 +28,7 @@ export class PasswordHasher {
   private readonly queue = new HashQueue(CONCURRENCY);
   private readonly cost: number;
 
-  constructor(@InjectSettings() settings: Pick<CoreSettings, 'bcryptCost'>) {
+  constructor(@InjectSettings() settings: Pick<AllSettings, 'bcryptCost'>) {
     this.cost = settings.bcryptCost;
     this.decoy = { kind: 'bcrypt', hash: this.salt() + '.'.repeat(31) };
   }

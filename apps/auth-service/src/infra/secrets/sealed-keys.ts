@@ -1,11 +1,9 @@
 import { hideFromEveryone } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { DataKeyRow } from '../entities/factor.entities.js';
-import { KeyRow } from '../entities/token.entities.js';
-import { InjectSettings } from '../settings/inject-settings.js';
 import { touchedAny } from '../database/sql/repositories.js';
 import type { Sql } from '../database/sql/sql.js';
+import { InjectSettings } from '../settings/inject-settings.js';
 import { isSealed, seal, unseal } from './key-seal.js';
 import {
   firstKeySecret,
@@ -14,6 +12,7 @@ import {
   KeysLocked,
   secretInKeyFile,
 } from './key-secret.js';
+import { DataKeyRow, KeyRow } from './key.entities.js';
 
 export type KeyKind = 'data' | 'signing';
 

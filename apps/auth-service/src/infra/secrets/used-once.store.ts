@@ -1,9 +1,9 @@
 import type { ReplayStore } from '@nest-uaa/resource-server/dpop';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { UsedOnceRow } from '../entities/core.entities.js';
 import { failedWith } from '../database/sql/database-error.js';
 import { insertAll } from '../database/sql/repositories.js';
+import { UsedOnceRow } from './used-once.entity.js';
 
 /** The ids of DPoP proofs and client assertions, shared by all replicas. */
 @Injectable()

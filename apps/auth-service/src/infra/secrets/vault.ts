@@ -3,10 +3,10 @@ import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { compactDecrypt, CompactEncrypt } from 'jose';
 import { Database } from '../database/database.js';
-import { DataKeyRow } from '../entities/factor.entities.js';
 import { insertAll } from '../database/sql/repositories.js';
 import type { Sql } from '../database/sql/sql.js';
 import { randomText } from './digest.js';
+import { DataKeyRow } from './key.entities.js';
 import { SealedKeys } from './sealed-keys.js';
 
 const ID = 1;

@@ -6,11 +6,11 @@ import {
   proxyList,
   redisSettings,
   serviceSettings,
-  type SettingsOf,
   text,
   url,
 } from '@nest-uaa/platform';
-import { MAIL_SETTINGS } from './mail-settings.js';
+import { SmtpSettings } from './mail-settings.js';
+import { defineSettings } from './settings-class.js';
 
 const PATH = /^(\/[\w.~-]+)*\/?$/;
 
@@ -26,15 +26,25 @@ export const MIN_KEY_SECRET_LENGTH = 16;
 
 const attempts = integer(1, 1_000_000_000);
 
-export const CORE_SETTINGS = {
+export class ServerSettings extends defineSettings({
   ...serviceSettings(5000),
   ...discoverySettings,
-  ...redisSettings,
-  ...MAIL_SETTINGS,
+}) {}
+
+export class DemoSettings extends defineSettings({
+  demo: { variable: 'UAA_DEMO', schema: flag().default(false) },
+}) {}
+
+export class UrlSettings extends defineSettings({
   contextPath: { variable: 'UAA_CONTEXT_PATH', schema: contextPath.default('/uaa') },
   publicUrl: { variable: 'UAA_PUBLIC_URL', schema: publicUrl.optional() },
   httpsOnly: { variable: 'UAA_HTTPS_ONLY', schema: flag().default(false) },
   trustedProxies: { variable: 'UAA_TRUSTED_PROXIES', schema: proxyList() },
+}) {
+  static override check = assertUrlSettingsAgree;
+}
+
+export class DatabaseUrlSettings extends defineSettings({
   databaseUrl: { variable: 'DATABASE_URL', schema: text().default('sqlite:data/uaa.db') },
   databaseUser: { variable: 'DATABASE_USER', schema: text().optional() },
   databasePassword: { variable: 'DATABASE_PASSWORD', schema: text().optional() },
@@ -42,7 +52,15 @@ export const CORE_SETTINGS = {
   databaseWaitSeconds: { variable: 'DATABASE_WAIT_SECONDS', schema: integer(0, 86_400).default(60) },
   databasePoolSize: { variable: 'DATABASE_POOL_SIZE', schema: integer(2, 500).default(10) },
   databaseTimeoutMs: { variable: 'DATABASE_TIMEOUT_MS', schema: integer(100, 600_000).default(3000) },
+}) {}
+
+export class EventSettings extends defineSettings({
+  ...redisSettings,
   eventPollMs: { variable: 'UAA_EVENT_POLL_MS', schema: integer(10, 60_000).default(100) },
+  auditDays: { variable: 'UAA_AUDIT_DAYS', schema: integer(1, 36_500).default(90) },
+}) {}
+
+export class RateLimitSettings extends defineSettings({
   registrationLimit: { variable: 'UAA_REGISTRATION_LIMIT', schema: attempts.default(300) },
   anonymousLimit: { variable: 'UAA_ANONYMOUS_LIMIT', schema: attempts.default(1000) },
   guessLimit: { variable: 'UAA_GUESS_LIMIT', schema: attempts.default(10) },
@@ -51,7 +69,9 @@ export const CORE_SETTINGS = {
   mailRecipientLimit: { variable: 'UAA_MAIL_RECIPIENT_LIMIT', schema: attempts.default(5) },
   mailSourceLimit: { variable: 'UAA_MAIL_SOURCE_LIMIT', schema: attempts.default(30) },
   throttleSeconds: { variable: 'UAA_THROTTLE_SECONDS', schema: integer(1, 86_400).default(300) },
-  auditDays: { variable: 'UAA_AUDIT_DAYS', schema: integer(1, 36_500).default(90) },
+}) {}
+
+export class SecretSettings extends defineSettings({
   bcryptCost: { variable: 'UAA_BCRYPT_COST', schema: integer(4, 16).default(10) },
   keySecret: {
     variable: 'UAA_KEY_SECRET',
@@ -59,11 +79,20 @@ export const CORE_SETTINGS = {
       .min(MIN_KEY_SECRET_LENGTH, `must have at least ${MIN_KEY_SECRET_LENGTH} characters`)
       .optional(),
   },
-};
+}) {}
 
-export type CoreSettings = SettingsOf<typeof CORE_SETTINGS>;
+export const INFRA_SETTINGS = [
+  ServerSettings,
+  DemoSettings,
+  UrlSettings,
+  DatabaseUrlSettings,
+  EventSettings,
+  RateLimitSettings,
+  SecretSettings,
+  SmtpSettings,
+];
 
-export function assertCoreSettingsAgree({ httpsOnly, publicUrl, trustedProxies = [] }: CoreSettings): void {
+function assertUrlSettingsAgree({ httpsOnly, publicUrl, trustedProxies = [] }: UrlSettings): void {
   if (httpsOnly && !(publicUrl?.startsWith('https:') && trustedProxies.length > 0)) {
     throw new OperatorError(
       'UAA_HTTPS_ONLY needs a proxy that ends TLS',

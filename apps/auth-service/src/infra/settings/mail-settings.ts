@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
-import { OperatorError, type SettingsOf, text, url } from '@nest-uaa/platform';
+import { OperatorError, text, url } from '@nest-uaa/platform';
+import { defineSettings } from './settings-class.js';
 
 /** nodemailer's own names. Any other could quietly change how, or whether, mail is sent. */
 const SMTP_SWITCHES = ['requireTLS', 'ignoreTLS', 'tls.rejectUnauthorized'];
@@ -20,13 +21,15 @@ const sender = text().regex(
   'must be an address, or a name and an address such as Example <login@example.com>',
 );
 
-export const MAIL_SETTINGS = {
+export class SmtpSettings extends defineSettings({
   smtpUrl: { variable: 'SMTP_URL', schema: smtpUrl.optional() },
   smtpCa: { variable: 'SMTP_CA', schema: text().optional() },
   mailFrom: { variable: 'MAIL_FROM', schema: sender.optional() },
-};
+}) {
+  static override check = assertMailSettingsAgree;
+}
 
-export interface MailSettings extends SettingsOf<typeof MAIL_SETTINGS> {
+export interface MailSettings extends SmtpSettings {
   readonly host: string;
   readonly publicUrl: string | undefined;
   readonly demo: boolean;

@@ -1,7 +1,7 @@
-import { ClockRow } from '../entities/core.entities.js';
 import { DatabaseError } from '../database/sql/database-error.js';
 import { insertAll } from '../database/sql/repositories.js';
 import type { Sql } from '../database/sql/sql.js';
+import { ClockRow } from './clock.entity.js';
 
 /** A longer step is a leap, and a leap is believed once it has lasted this long. */
 const LEAP_MS = 3 * 86_400_000;

@@ -1,7 +1,9 @@
 import { Repeater } from '@nest-uaa/platform';
-import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import type { WriteSigns } from '../database/sql/catalog.js';
+import { Implements } from '../nest/implementations.js';
+import { ServerTask } from '../nest/server-task.js';
 import type { Watched } from './watched.js';
 import { Watches } from './watches.js';
 
@@ -38,7 +40,8 @@ interface Round {
 
 /** Notices edits that were made in SQL: it asks cheaply whether anything was written, and only then compares. */
 @Injectable()
-export class EditFinder implements OnModuleInit, OnModuleDestroy {
+@Implements(ServerTask)
+export class EditFinder implements OnModuleDestroy {
   private readonly repeater = new Repeater('Edits', TICK_MS, () => this.look());
   private readonly comparisons = new Map<Watched, LastComparison>();
   /** The latest first. Times are those of `performance.now()`. */
@@ -51,7 +54,7 @@ export class EditFinder implements OnModuleInit, OnModuleDestroy {
     private readonly watches: Watches,
   ) {}
 
-  onModuleInit(): void {
+  start(): void {
     this.repeater.start();
   }
 

@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { LessThan, MoreThan } from 'typeorm';
-import { ChangeLog } from '../events/change-log.js';
 import { Database } from '../database/database.js';
-import { WatchRow } from '../entities/core.entities.js';
 import { insertAll } from '../database/sql/repositories.js';
 import { BY_KEY, chunksOf, databaseTime, executeIn, insertRows, selectIn } from '../database/sql/sql.js';
+import { ChangeLog } from '../events/change-log.js';
+import { WatchRow } from './watch.entity.js';
 import type { Watched } from './watched.js';
 
 const WATCH_MS = 30 * 60_000;

@@ -2,18 +2,18 @@ import { Parameters, sendJson } from '@nest-uaa/platform';
 import { accessDenied, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { type Actor, userActor } from '../../infra/events/audit-event.js';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { type Phrase, phrase, translatable } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { Administrators } from '../../identity/accounts/administrators.js';
 import { ADMIN_ROLE, authoritiesOf, type User } from '../../identity/users/user.js';
+import { type Actor, userActor } from '../../infra/events/audit-event.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { phrase, type Phrase, translatable } from '../../infra/messages/phrase.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { Pages, reasonOf, type View } from '../pages/pages.js';
 import { FormTokens, staleForm } from '../sessions/form-tokens.js';
 import { LoginDetour, onTheWayTo } from '../sessions/login-detour.js';
 import type { SignedIn } from '../sessions/session.js';
 import { Sessions } from '../sessions/sessions.js';
-import type { ManageSettings } from '../../admin/settings/manage-settings.js';
 
 /** One request of a signed-in user to the console or the account page. */
 export interface Visit extends SignedIn {
@@ -48,7 +48,7 @@ export interface SignedInPage {
 @Injectable()
 export class SignedInPages {
   constructor(
-    @InjectSettings() private readonly settings: ManageSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly sessions: Sessions,
     private readonly detour: LoginDetour,
     private readonly forms: FormTokens,

@@ -3,9 +3,10 @@ import { basename, join } from 'node:path';
 import { OperatorError } from '@nest-uaa/platform';
 import { Injectable, Logger } from '@nestjs/common';
 import Negotiator from 'negotiator';
+import type { AllSettings } from '../../all-settings.js';
 import type { Message } from '../../infra/messages/message.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { type SignInSettings, templateFolders } from '../settings/sign-in-settings.js';
+import { templateFolders } from '../settings/sign-in-settings.js';
 import { Language } from './language.js';
 import { ourWordings, readMessages } from './message-file.js';
 import type { Wishes } from './wishes.js';
@@ -16,7 +17,7 @@ export class Languages {
   readonly english: Language;
   private readonly byTag = new Map<string, Language>();
 
-  constructor(@InjectSettings() settings: SignInSettings) {
+  constructor(@InjectSettings() settings: AllSettings) {
     const wordings = ourWordings();
     const files = new Map<string, [string, Message][]>();
     for (const folder of templateFolders(settings).map((each) => join(each, 'messages')))

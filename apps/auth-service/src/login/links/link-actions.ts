@@ -1,16 +1,16 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { userActor } from '../../infra/events/audit-event.js';
-import { translatable } from '../../infra/messages/phrase.js';
-import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
-import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { AccountChanges, assertPasswordIsOurs } from '../../identity/accounts/account-changes.js';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
 import { isSameEmail, verifiedEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import type { User } from '../../identity/users/user.js';
-import type { SignInSettings } from '../settings/sign-in-settings.js';
+import { userActor } from '../../infra/events/audit-event.js';
+import { translatable } from '../../infra/messages/phrase.js';
+import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
+import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { type ChosenPassword, deadLink, type Link, type LinkKind, LinkStore } from './link.store.js';
 
 const HOW: Partial<Record<LinkKind, string>> = {
@@ -24,7 +24,7 @@ export const PASSWORD_LINKS = Object.keys(HOW) as LinkKind[];
 @Injectable()
 export class LinkActions {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly links: LinkStore,
     private readonly changes: AccountChanges,
     private readonly profiles: ProfileStore,

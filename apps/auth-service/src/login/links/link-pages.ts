@@ -1,9 +1,9 @@
 import type { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import { PasswordRules } from '../../identity/accounts/password-rules.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase } from '../../infra/messages/phrase.js';
-import { PasswordRules } from '../../identity/accounts/password-rules.js';
 import { Pages } from '../pages/pages.js';
 import { FormTokens } from '../sessions/form-tokens.js';
 import type { LinkDetails } from './link.store.js';

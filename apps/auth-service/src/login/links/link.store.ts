@@ -1,15 +1,15 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
-import { Database } from '../../infra/database/database.js';
-import { LinkRow } from '../../infra/entities/account.entities.js';
-import { translatable } from '../../infra/messages/phrase.js';
-import { randomText, sha256 } from '../../infra/secrets/digest.js';
-import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
-import { SharedClock } from '../../infra/time/shared-clock.js';
 import type { Authentication } from '../../identity/users/authentication.js';
 import { isWelcome, markOf, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { Database } from '../../infra/database/database.js';
+import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { translatable } from '../../infra/messages/phrase.js';
+import { randomText, sha256 } from '../../infra/secrets/digest.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
+import { LinkRow } from './link.entity.js';
 
 const HOUR_MS = 3_600_000;
 

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
+import { markOf, type User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Letter } from '../../infra/mail/letter.js';
 import { MailLimits } from '../../infra/mail/mail-limits.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { markOf, type User } from '../../identity/users/user.js';
 import { wishesOf } from '../languages/wishes.js';
 
 /** What a letter keeps of the request that causes it. */

@@ -1,12 +1,12 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Get, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
 import { Postman } from '../../infra/mail/postman.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { isLoopback, showsMailOnPage } from '../../infra/settings/mail-settings.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
-import type { SignInSettings } from '../settings/sign-in-settings.js';
 
 const PROXY_HEADERS = ['forwarded', 'via', 'x-forwarded-for', 'x-forwarded-host', 'x-real-ip'];
 
@@ -14,7 +14,7 @@ const PROXY_HEADERS = ['forwarded', 'via', 'x-forwarded-for', 'x-forwarded-host'
 @PageController('demo-mail')
 export class DemoMailController {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly postman: Postman,
     private readonly pages: Pages,
   ) {}

@@ -1,13 +1,15 @@
 import { Repeater } from '@nest-uaa/platform';
-import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
-import type { MailRow } from '../../infra/entities/account.entities.js';
 import type { Letter } from '../../infra/mail/letter.js';
 import { MailLimits } from '../../infra/mail/mail-limits.js';
 import { MAIL_QUEUED, MailQueue } from '../../infra/mail/mail-queue.js';
+import type { MailRow } from '../../infra/mail/mail.entity.js';
 import { Postman } from '../../infra/mail/postman.js';
 import { SendFailure } from '../../infra/mail/send-failure.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { ServerTask } from '../../infra/nest/server-task.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { LinkStore } from '../links/link.store.js';
@@ -25,7 +27,8 @@ const STOP_WAIT_MS = 5000;
 
 /** Sends the queue in the background. Each message is claimed by one replica, and leaves the queue only when it is sent. */
 @Injectable()
-export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
+@Implements(ServerTask)
+export class MailSender implements OnModuleDestroy {
   private readonly logger = new Logger('Mail');
   private readonly repeater = new Repeater('Mail', LOOK_EVERY_MS, () => this.startDue());
   private readonly underWay = new Map<MailRow, Promise<void>>();
@@ -44,7 +47,7 @@ export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
     private readonly clock: SharedClock,
   ) {}
 
-  onApplicationBootstrap(): void {
+  start(): void {
     if (!this.queue.isOn) return;
     this.feed.changes.subscribe((tags) => tags.includes(MAIL_QUEUED) && this.repeater.wake());
     this.repeater.start();
@@ -65,13 +68,13 @@ export class MailSender implements OnApplicationBootstrap, OnModuleDestroy {
       for (const row of room > 0 ? await this.queue.due(isBulk, room) : []) {
         // Our claim may have run out while the database was away.
         if (alike.some(({ id }) => id === row.id)) continue;
-        if (await this.queue.claim(row, CLAIM_MS.lasts)) this.start(row);
+        if (await this.queue.claim(row, CLAIM_MS.lasts)) this.begin(row);
         else this.repeater.wake();
       }
     }
   }
 
-  private start(row: MailRow): void {
+  private begin(row: MailRow): void {
     const sending = this.send(row)
       // It falls due again when the claim runs out.
       .catch((error: unknown) => this.report(error))

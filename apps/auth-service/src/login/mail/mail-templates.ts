@@ -1,10 +1,11 @@
 import { join } from 'node:path';
 import { PageRenderer } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
 import type { Letter, Message } from '../../infra/mail/letter.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { Language } from '../languages/language.js';
-import { type SignInSettings, templateFolders } from '../settings/sign-in-settings.js';
+import { templateFolders } from '../settings/sign-in-settings.js';
 
 export type MailKind = Letter['kind'] | 'email-in-use' | 'no-password';
 
@@ -77,7 +78,7 @@ const WORDS: Readonly<Record<MailKind, { subject: string; lead: string; action?:
 export class MailTemplates {
   private readonly renderer: PageRenderer;
 
-  constructor(@InjectSettings() private readonly settings: SignInSettings) {
+  constructor(@InjectSettings() private readonly settings: AllSettings) {
     this.renderer = new PageRenderer(templateFolders(settings).map((folder) => join(folder, 'mail')));
   }
 

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { isNotice, type Letter, type Message } from '../../infra/mail/letter.js';
-import { sha256 } from '../../infra/secrets/digest.js';
-import { SharedClock } from '../../infra/time/shared-clock.js';
 import { isSameEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { isSameAccount, isWelcome, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { isNotice, type Letter, type Message } from '../../infra/mail/letter.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
 import { Languages } from '../languages/languages.js';
 import { LINK_LIFE_MS, LinkStore } from '../links/link.store.js';
 import { type MailKind, MailTemplates } from './mail-templates.js';

@@ -4,14 +4,15 @@ import { OperatorError, type PageOptions, PageRenderer, type PageView } from '@n
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
+import { placeOf } from '../../identity/clients/redirect-uri.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
-import { type Phrase, phrase, type Translatable } from '../../infra/messages/phrase.js';
+import { phrase, type Phrase, type Translatable } from '../../infra/messages/phrase.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { showsMailOnPage } from '../../infra/settings/mail-settings.js';
-import { placeOf } from '../../identity/clients/redirect-uri.js';
 import { Languages } from '../languages/languages.js';
 import { wishesOf } from '../languages/wishes.js';
-import { type SignInSettings, templateFolders } from '../settings/sign-in-settings.js';
+import { templateFolders } from '../settings/sign-in-settings.js';
 
 const MAX_LOCATION_LENGTH = 3600;
 
@@ -48,7 +49,7 @@ export class Pages {
   private readonly logo: URL | string = 'logo.svg';
 
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly urls: PublicUrls,
     private readonly languages: Languages,
   ) {

@@ -2,17 +2,17 @@ import { Parameters } from '@nest-uaa/platform';
 import type { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
+import { PASSKEY_POLICY, RelyingParty } from '../../features/passkeys/relying-party.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { displayName } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { type Phrase, phrase } from '../../infra/messages/phrase.js';
+import { phrase, type Phrase } from '../../infra/messages/phrase.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { displayName } from '../../identity/clients/client.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
-import { PASSKEY_POLICY, RelyingParty } from '../../features/passkeys/relying-party.js';
 import { Pages } from '../pages/pages.js';
 import { FormTokens } from '../sessions/form-tokens.js';
 import { LoginDetour, onTheWayTo } from '../sessions/login-detour.js';
-import type { SignInSettings } from '../settings/sign-in-settings.js';
 
 interface LoginForm {
   readonly destination: string | undefined;
@@ -26,7 +26,7 @@ interface LoginForm {
 @Injectable()
 export class LoginPage {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly mail: MailQueue,
     private readonly clients: ClientDirectory,
     private readonly party: RelyingParty,

@@ -1,29 +1,29 @@
 import { networksOf } from '@nest-uaa/platform';
-import { type OAuthError, invalidGrant } from '@nest-uaa/protocol';
+import { invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { AllSettings } from '../../all-settings.js';
+import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
+import { PasswordUpgrades } from '../../identity/accounts/password-upgrades.js';
+import { emailIn } from '../../identity/profiles/profile-fields.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { accountGround } from '../../identity/users/user-preconditions.js';
+import { isWelcome, type User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import { passwordTarget } from '../../identity/users/username.js';
 import { Database } from '../../infra/database/database.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
 import {
   type GenerationSnapshot,
   hasAdvancedSince,
   snapshotGenerations,
 } from '../../infra/preconditions/security-versions.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
+import { Throttle } from '../../infra/rate-limits/throttle.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { type Attempt, PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { Throttle } from '../../infra/rate-limits/throttle.js';
-import { PasswordUpgrades } from '../../identity/accounts/password-upgrades.js';
-import { emailIn } from '../../identity/profiles/profile-fields.js';
-import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { isWelcome, type User } from '../../identity/users/user.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
-import { UserStore } from '../../identity/users/user.store.js';
-import { passwordTarget } from '../../identity/users/username.js';
-import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
 import { browserOf } from '../sessions/known-browsers.js';
-import type { SignInSettings } from '../settings/sign-in-settings.js';
 
 /** Normalizing a long run of accents is slow. */
 const MAX_NORMALIZED_LENGTH = 1000;
@@ -57,7 +57,7 @@ export class UserAuthenticator {
   private readonly logger = new Logger('Users');
 
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly database: Database,
     private readonly store: UserStore,
     private readonly profiles: ProfileStore,

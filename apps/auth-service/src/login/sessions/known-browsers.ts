@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { randomText } from '../../infra/secrets/digest.js';
-import { type Browser, KNOWN_BROWSER_MS, Throttle } from '../../infra/rate-limits/throttle.js';
 import { browserMark } from '../../identity/users/password-fingerprints.js';
 import { markOf, type User } from '../../identity/users/user.js';
 import { passwordTarget } from '../../identity/users/username.js';
+import { type Browser, KNOWN_BROWSER_MS, Throttle } from '../../infra/rate-limits/throttle.js';
+import { randomText } from '../../infra/secrets/digest.js';
 import { BrowserCookies } from './browser-cookies.js';
 
 /** The browsers that a user has signed in with, in any way. Strangers' guesses cannot lock those out. */

@@ -1,13 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { type FindOptionsWhere, IsNull, LessThanOrEqual, Not } from 'typeorm';
-import type { Change } from '../../infra/events/change-log.js';
+import { subjectsOf } from '../../identity/users/subjects.js';
 import { Database } from '../../infra/database/database.js';
-import { LogoutRow } from '../../infra/entities/client.entities.js';
-import { randomText } from '../../infra/secrets/digest.js';
 import { findIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import { BY_KEY, executeIn, type Rows } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { randomText } from '../../infra/secrets/digest.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import { subjectsOf } from '../../identity/users/subjects.js';
+import { LogoutRow } from './logout.entity.js';
 
 /** Wakes the sender at every replica. It begins with `#`, so no guard hears of it. */
 export const LOGOUTS_DUE = '#logouts';

@@ -1,17 +1,17 @@
 import { Injectable } from '@nestjs/common';
 import { LessThan, Not } from 'typeorm';
-import type { Change } from '../../infra/events/change-log.js';
+import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
+import type { AccountMark } from '../../identity/users/user.js';
 import { Database } from '../../infra/database/database.js';
-import { SessionRow } from '../../infra/entities/sign-in.entities.js';
-import { AuthorizationRow } from '../../infra/entities/token.entities.js';
-import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
 import { mapPage, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import { holdsOne, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import { executeIn } from '../../infra/database/sql/sql.js';
-import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
-import type { AccountMark } from '../../identity/users/user.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
+import { AuthorizationRow } from '../../tokens/records/token.entities.js';
 import { LogoutNoticeStore } from './logout-notice.store.js';
+import { SessionRow } from './session.entity.js';
 import type { Session, SessionKey } from './session.js';
 
 @Injectable()

@@ -1,9 +1,9 @@
 import { OAuthError } from '@nest-uaa/protocol';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
-import { translatable } from '../../infra/messages/phrase.js';
 import type { Authentication } from '../../identity/users/authentication.js';
-import type { User } from '../../identity/users/user.js';
 import { accountGround } from '../../identity/users/user-preconditions.js';
+import type { User } from '../../identity/users/user.js';
+import { translatable } from '../../infra/messages/phrase.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
 
 /** A sign-in in one browser. Only the hash of its cookie is stored. */
 export interface Session {

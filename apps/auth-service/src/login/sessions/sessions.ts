@@ -1,32 +1,32 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
+import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
+import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { type Authentication, BY_PROVIDER } from '../../identity/users/authentication.js';
+import { accountGround } from '../../identity/users/user-preconditions.js';
+import { markOf, type User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
 import { type Actor, userActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { assertGrounds } from '../../infra/preconditions/preconditions.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import type { Sql } from '../../infra/database/sql/sql.js';
-import { type Authentication, BY_PROVIDER } from '../../identity/users/authentication.js';
-import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
-import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { markOf, type User } from '../../identity/users/user.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
-import { UserStore } from '../../identity/users/user.store.js';
 import { noteOwnLocale } from '../languages/wishes.js';
-import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
-import type { SignInSettings } from '../settings/sign-in-settings.js';
 import { BrowserCookies } from './browser-cookies.js';
 import { KnownBrowsers } from './known-browsers.js';
-import { type Session, sessionGrounds, type SessionKey, type SignedIn, signedOut } from './session.js';
 import { methodsIn, newCookie, sessionKeyIn, withNewSecret } from './session-cookie.js';
+import { type Session, sessionGrounds, type SessionKey, type SignedIn, signedOut } from './session.js';
 import { SessionStore } from './session.store.js';
 
 @Injectable()
 export class Sessions {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: SessionStore,
     private readonly users: UserStore,
     private readonly profiles: ProfileStore,

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { Authentication } from '../../identity/users/authentication.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import type { Authentication } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import { noteOwnLocale } from '../languages/wishes.js';
 import { type ChosenPassword, LINK_LIFE_MS, LinkStore } from '../links/link.store.js';

@@ -1,15 +1,16 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
+import { lacksProvidersWord, onlyThroughProvider } from '../../features/providers/owned-accounts.js';
+import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
+import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { methodsInWords } from '../../identity/users/authentication.js';
+import { isWelcome, type User } from '../../identity/users/user.js';
 import { userActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { phrase } from '../../infra/messages/phrase.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { methodsInWords } from '../../identity/users/authentication.js';
-import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
-import { lacksProvidersWord, onlyThroughProvider } from '../../features/providers/owned-accounts.js';
-import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { isWelcome, type User } from '../../identity/users/user.js';
 import { noteOwnLocale } from '../languages/wishes.js';
 import { LinkPages } from '../links/link-pages.js';
 import { LinkStore } from '../links/link.store.js';
@@ -18,7 +19,6 @@ import { Pages, refusalOf } from '../pages/pages.js';
 import { LoginDetour } from '../sessions/login-detour.js';
 import { signedOut } from '../sessions/session.js';
 import { Sessions } from '../sessions/sessions.js';
-import type { SignInSettings } from '../settings/sign-in-settings.js';
 import { PendingSignIns, type Proof } from './pending-sign-ins.js';
 
 export const AFTER_SIGN_UP = 'after a sign-up';
@@ -41,7 +41,7 @@ interface StepOptions {
 @Injectable()
 export class SignInSteps {
   constructor(
-    @InjectSettings() private readonly settings: SignInSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly sessions: Sessions,
     private readonly pending: PendingSignIns,
     private readonly profiles: ProfileStore,

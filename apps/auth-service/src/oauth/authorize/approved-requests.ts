@@ -1,12 +1,12 @@
 import { accessDenied, clientMayUseScope, exactJson, parseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { LogoutNoticeStore } from '../../login/sessions/logout-notice.store.js';
 import type { SignedIn } from '../../login/sessions/session.js';
 import { ProfileClaims } from '../../tokens/issuing/profile-claims.js';
 import { TokenIssuer, type UserIssuance } from '../../tokens/issuing/token-issuer.js';
 import { Consent, type ConsentQuestion } from '../consent/consent.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import type { AuthorizationRequest } from './authorization-request.js';
 import { claimsWhere } from './claims-request.js';
 
@@ -19,7 +19,7 @@ const NOTICE_KEPT_MS = 30 * 86_400_000;
 @Injectable()
 export class ApprovedRequests {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly consent: Consent,
     private readonly profileClaims: ProfileClaims,
     private readonly notices: LogoutNoticeStore,

@@ -1,13 +1,13 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { accessDenied, assertScopeNotEmpty, Clock, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { SelfRegistration } from '../../features/agents/self-registration.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
 import { isOpenToAnyApp } from '../../identity/clients/redirect-uri.js';
 import { isMultiFactor, UNKNOWN_TIME } from '../../identity/users/authentication.js';
 import type { SignedIn } from '../../login/sessions/session.js';
 import { refuseIfDamaged } from '../client-auth/damaged-clients.js';
 import { Consent, type ConsentQuestion } from '../consent/consent.js';
-import { SelfRegistration } from '../../features/agents/self-registration.js';
 import { type AnswerFields, ApprovedRequests } from './approved-requests.js';
 import type { AuthorizationRequest, ResponseTarget } from './authorization-request.js';
 import { KeptRequests, unusableRequestUri } from './kept-requests.js';

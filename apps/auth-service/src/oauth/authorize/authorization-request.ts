@@ -1,6 +1,6 @@
+import type { AllSettings } from '../../all-settings.js';
 import type { CurrentClient } from '../../identity/clients/client.js';
 import type { Resource } from '../../identity/resources/resource.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import type { ClaimsRequest } from './claims-request.js';
 
 const PROMPTS = ['none', 'login', 'consent', 'select_account'];
@@ -69,6 +69,6 @@ export interface AuthorizationRequest extends ResponseTarget {
 }
 
 /** `create` is from Initiating User Registration via OpenID Connect §4. */
-export function supportedPrompts({ signUp }: OAuthSettings): string[] {
+export function supportedPrompts({ signUp }: AllSettings): string[] {
   return signUp ? [...PROMPTS, 'create'] : PROMPTS;
 }

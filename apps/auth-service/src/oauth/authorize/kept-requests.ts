@@ -3,15 +3,15 @@ import { Parameters } from '@nest-uaa/platform';
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { IsNull, MoreThan } from 'typeorm';
+import type { AllSettings } from '../../all-settings.js';
 import { Database } from '../../infra/database/database.js';
-import { RequestRow } from '../../infra/entities/client.entities.js';
-import { randomText, sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import type { Rows } from '../../infra/database/sql/sql.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
+import { randomText, sha256 } from '../../infra/secrets/digest.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { HINTED_USER, type Pushed } from './authorization-request.js';
+import { RequestRow } from './request.entity.js';
 
 export const PUSHED_SECONDS = 90;
 /** Marks a pushed request that is on its way back from one of our pages. */
@@ -33,7 +33,7 @@ export class KeptRequests {
   private readonly rows: Rows<RequestRow>;
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     database: Database,
     private readonly limits: SourceLimits,
     private readonly clock: Clock,

@@ -1,16 +1,17 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { ACR, invalidRequest, invalidTarget, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import type { Client, CurrentClient } from '../../identity/clients/client.js';
+import type { AllSettings } from '../../all-settings.js';
+import { isDocumentUrl } from '../../features/agents/dynamic-client.store.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
+import type { Client, CurrentClient } from '../../identity/clients/client.js';
 import { resolveRedirectUri } from '../../identity/clients/redirect-uri.js';
 import type { Resource } from '../../identity/resources/resource.js';
 import { isGrantOn } from '../../identity/settings/directory-settings.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { assertMayUseGrant, assertWellFormedIfStrict } from '../client-auth/client-rules.js';
 import { askedResource, askedScope, scopeOfNewGrant } from '../scopes/asked-access.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import {
   type AuthorizationRequest,
   HINTED_USER,
@@ -21,7 +22,6 @@ import {
   supportedPrompts,
 } from './authorization-request.js';
 import { type ClaimsRequest, claimsRequestIn } from './claims-request.js';
-import { isDocumentUrl } from '../../features/agents/dynamic-client.store.js';
 
 /** It must fit in a form's token. */
 const MAX_REQUEST_LENGTH = 5000;
@@ -50,7 +50,7 @@ export function targetOf(client: CurrentClient, parameters: Parameters): Respons
 @Injectable()
 export class RequestReader {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly kinds: ClientKinds,
     private readonly idTokens: IdTokens,
   ) {}
@@ -166,7 +166,7 @@ function assertCodeChallenge(challenge: string | undefined, method: string | und
     throw invalidRequest('code_challenge must be a SHA-256 hash in base64url, without padding');
 }
 
-function promptsIn(parameters: Parameters, settings: OAuthSettings): string[] {
+function promptsIn(parameters: Parameters, settings: AllSettings): string[] {
   const prompts = parameters.get('prompt')?.split(' ').filter(Boolean) ?? [];
   if (!prompts.every((prompt) => supportedPrompts(settings).includes(prompt)))
     throw invalidRequest('Unsupported prompt');

@@ -1,20 +1,22 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
-import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
+import { Injectable, Logger } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { phrase } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
+import { takesStrangers } from '../../features/agents/agents.settings.js';
 import { isDocumentUrl } from '../../features/agents/dynamic-client.store.js';
 import { isOnLoopback, placeOf, withParameters } from '../../identity/clients/redirect-uri.js';
-import { takesStrangers } from '../../identity/settings/resource-settings.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { phrase } from '../../infra/messages/phrase.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { ServerTask } from '../../infra/nest/server-task.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { noteDestination } from '../../login/languages/wishes.js';
 import { Pages } from '../../login/pages/pages.js';
 import { FormTokens } from '../../login/sessions/form-tokens.js';
 import { isShortRoute, LoginDetour } from '../../login/sessions/login-detour.js';
 import { ENROLMENT_PAGE } from '../../login/steps/sign-in-steps.js';
 import { Consent } from '../consent/consent.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import type { AnswerFields } from './approved-requests.js';
 import type { NextStep } from './authorization-flow.js';
 import {
@@ -29,9 +31,10 @@ type Query = Readonly<Record<string, string>>;
 
 /** Takes the browser to the next step of an authorization request. */
 @Injectable()
-export class StepPages implements OnModuleInit {
+@Implements(ServerTask)
+export class StepPages {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly kept: KeptRequests,
     private readonly consent: Consent,
     private readonly forms: FormTokens,
@@ -41,7 +44,7 @@ export class StepPages implements OnModuleInit {
   ) {}
 
   /** An operator's own consent page must show what a user needs to judge the request. */
-  onModuleInit(): void {
+  start(): void {
     const source = this.pages.renderer.sourceOf('consent');
     if (takesStrangers(this.settings) && !/\{\{\s*destination|\{place\}|consent\.goesTo/.test(source))
       throw new OperatorError(

@@ -6,12 +6,14 @@ import {
   OAuthError,
   temporarilyUnavailable,
 } from '@nest-uaa/protocol';
-import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { ServerTask } from '../../infra/nest/server-task.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { Freshness } from '../../infra/watch/freshness.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { epochOf } from './epoch.js';
 import { Follower } from './follower.js';
 
@@ -28,14 +30,15 @@ interface Stream {
 
 /** The open streams to resource servers, as server-sent events. */
 @Injectable()
-export class ChangeStreams implements OnModuleInit, OnModuleDestroy {
+@Implements(ServerTask)
+export class ChangeStreams implements OnModuleDestroy {
   readonly epoch: string;
   private readonly streams = new Map<Follower, Stream>();
   private readonly heartbeat = new Repeater('Changes', BEAT_MS, () => this.beat());
   private readonly readmission = new Repeater('Changes', LEASE_MS, () => this.readmit());
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly feed: ChangeFeed,
     private readonly freshness: Freshness,
   ) {
@@ -46,7 +49,7 @@ export class ChangeStreams implements OnModuleInit, OnModuleDestroy {
     return this.streams.size;
   }
 
-  onModuleInit(): void {
+  start(): void {
     this.feed.changes.subscribe((tags) => {
       for (const follower of this.streams.keys()) follower.add(tags);
     });

@@ -1,6 +1,7 @@
 import { Clock, exactJson, LEASE_MS } from '@nest-uaa/protocol';
 import { type Answer, LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
@@ -14,7 +15,6 @@ import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { type ActiveToken, opensApis, type TokenState } from '../../tokens/reading/token-state.js';
 import { TokenWatching } from '../../tokens/reading/token-watching.js';
 import { tagsOfToken } from '../../tokens/records/tags.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { versionOf } from './lease-terms.js';
 
 const IDLE_MS = 10_000;
@@ -36,7 +36,7 @@ export class CheckAnswers implements OnModuleDestroy {
   private knownTrust = -Infinity;
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly reader: TokenReader,
     private readonly watching: TokenWatching,
     private readonly freshness: Freshness,

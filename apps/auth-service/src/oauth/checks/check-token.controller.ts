@@ -3,8 +3,8 @@ import { Clock, NEEDS_PROOF, OAuthError, OWN_TOKENS_ONLY, SIGN_IN_ONLY } from '@
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { requirePost } from '../../infra/http/require-post.js';
 import type { AuthenticatedClient } from '../../identity/clients/client.js';
+import { requirePost } from '../../infra/http/require-post.js';
 import { JwtCodec } from '../../tokens/keys/jwt-codec.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { opensApis } from '../../tokens/reading/token-state.js';

@@ -1,4 +1,4 @@
-import { grantedAuthorities, type SpringAuthentication, springAuthentication } from '@nest-uaa/protocol';
+import { grantedAuthorities, springAuthentication, type SpringAuthentication } from '@nest-uaa/protocol';
 import { viewOf } from '../../identity/users/user.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 

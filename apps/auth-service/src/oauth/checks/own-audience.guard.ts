@@ -2,15 +2,15 @@ import { accessDenied, challenge, FOR_OTHER_SERVICES, invalidToken, SIGN_IN_ONLY
 import { callerOf } from '@nest-uaa/resource-server';
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { type ActiveToken, opensApis } from '../../tokens/reading/token-state.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** Holds auth-service's own APIs to the rules of any other. */
 @Injectable()
 export class OwnAudienceGuard implements CanActivate {
-  constructor(@InjectSettings() private readonly settings: OAuthSettings) {}
+  constructor(@InjectSettings() private readonly settings: AllSettings) {}
 
   canActivate(context: ExecutionContext): true {
     const { resourceId } = this.settings;

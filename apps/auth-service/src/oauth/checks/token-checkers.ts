@@ -1,10 +1,11 @@
 import { accessDenied, Clock, OWN_TOKENS_ONLY } from '@nest-uaa/protocol';
 import { LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { type AuthenticatedClient, type Client, clientTag } from '../../identity/clients/client.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { type AuthenticatedClient, type Client, clientTag } from '../../identity/clients/client.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertAccess, checksOwnTokensOnly } from '../client-auth/client-rules.js';
 import { ClientSecrets } from '../client-auth/client-secrets.js';
@@ -14,7 +15,6 @@ import {
   keyOf,
   type SentCredentials,
 } from '../client-auth/presented-credentials.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 /** There are few of these, so their leases can be short: a secret changed in SQL stops working within a second. */
 const LEASE_MS = 1000;
@@ -25,7 +25,7 @@ export class TokenCheckers implements OnModuleDestroy {
   private readonly admitted: LeasedCache<AuthenticatedClient>;
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly authenticator: ClientAuthenticator,
     private readonly directory: ClientDirectory,
     secrets: ClientSecrets,

@@ -1,15 +1,15 @@
 import { Clock, SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { createLocalJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyOptions } from 'jose';
+import type { AllSettings } from '../../all-settings.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import type { AuthenticatedClient, Client } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { UsedOnceStore } from '../../infra/secrets/used-once.store.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
-import type { AuthenticatedClient, Client } from '../../identity/clients/client.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
 import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { ClientKeys } from './client-keys.js';
 import { refuseIfDamaged } from './damaged-clients.js';
 import { badClientCredentials } from './presented-credentials.js';
@@ -23,7 +23,7 @@ const MAX_LIFE_SECONDS = 3600;
 @Injectable()
 export class ClientAssertions {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly directory: ClientDirectory,
     private readonly keys: ClientKeys,
     private readonly replays: UsedOnceStore,

@@ -2,8 +2,8 @@ import type { Parameters } from '@nest-uaa/platform';
 import { challenge, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import type { AuthenticatedClient } from '../../identity/clients/client.js';
 import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import type { AuthenticatedClient } from '../../identity/clients/client.js';
 import { ClientAssertions } from './client-assertions.js';
 import { assertWellFormedIfStrict } from './client-rules.js';
 import { ClientSecrets } from './client-secrets.js';
@@ -14,8 +14,8 @@ import {
   basicCredentials,
   formCredentials,
   type PresentedCredentials,
-  type SentCredentials,
   sentCredentials,
+  type SentCredentials,
 } from './presented-credentials.js';
 
 /** Client authentication (RFC 6749 §2.3), against the client as it is stored right now. */

@@ -1,9 +1,9 @@
 import { Clock, describeError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { JWK } from 'jose';
+import type { Client } from '../../identity/clients/client.js';
 import { Network } from '../../infra/fetching/network.js';
 import { FetchRefusal, PublicFetcher } from '../../infra/fetching/public-fetcher.js';
-import type { Client } from '../../identity/clients/client.js';
 import { badClientCredentials } from './presented-credentials.js';
 
 const MAX_KEYS = 10;

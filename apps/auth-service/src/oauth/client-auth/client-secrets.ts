@@ -2,15 +2,15 @@ import { Regulars } from '@nest-uaa/platform';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { Subject } from 'rxjs';
+import type { AllSettings } from '../../all-settings.js';
+import type { AuthenticatedClient, Client, CurrentClient } from '../../identity/clients/client.js';
+import { ATTACK_FACTOR, Throttle } from '../../infra/rate-limits/throttle.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { type Attempt, PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { ATTACK_FACTOR, Throttle } from '../../infra/rate-limits/throttle.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import type { AuthenticatedClient, Client, CurrentClient } from '../../identity/clients/client.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import type { SentCredentials } from './presented-credentials.js';
 
 const REMEMBERED_SECRETS = 10_000;
@@ -41,7 +41,7 @@ export class ClientSecrets {
   private readonly reported = new Set<string>();
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
     private readonly clock: SharedClock,

@@ -1,6 +1,6 @@
-import type { CoreSettings } from '../../infra/settings/core-settings.js';
-import type { Limit } from '../../infra/rate-limits/source-limits.js';
+import type { AllSettings } from '../../all-settings.js';
 import type { AuthenticatedClient } from '../../identity/clients/client.js';
+import type { Limit } from '../../infra/rate-limits/source-limits.js';
 
 /** Anyone can be this caller: it has no secret, or one that it got by asking. */
 export function isStranger({ client, isConfidential }: AuthenticatedClient): boolean {
@@ -8,6 +8,6 @@ export function isStranger({ client, isConfidential }: AuthenticatedClient): boo
 }
 
 /** For proofs and assertions, of which only a small mark is kept. */
-export function markLimit(what: string, { anonymousLimit }: CoreSettings): Limit {
+export function markLimit(what: string, { anonymousLimit }: AllSettings): Limit {
   return { what, most: 10 * anonymousLimit };
 }

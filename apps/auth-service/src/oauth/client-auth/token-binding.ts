@@ -2,20 +2,20 @@ import { Clock, DPOP_NONCE_HEADER, OAuthError } from '@nest-uaa/protocol';
 import { ProofNonces, verifyProof } from '@nest-uaa/resource-server/dpop';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
+import type { AuthenticatedClient } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { UsedOnceStore } from '../../infra/secrets/used-once.store.js';
 import { Vault } from '../../infra/secrets/vault.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
-import type { AuthenticatedClient } from '../../identity/clients/client.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { isStranger, markLimit } from './strangers.js';
 
 /** DPoP at the token endpoint (RFC 9449 §5), and with a pushed request (§10.1). */
 @Injectable()
 export class TokenBinding {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly replays: UsedOnceStore,
     private readonly limits: SourceLimits,
     private readonly vault: Vault,

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
-import { ApprovalResetRow } from '../../infra/entities/client.entities.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { chunksOf, placeholders, type SqlValue } from '../../infra/database/sql/sql.js';
+import { ApprovalResetRow } from './approval-reset.entity.js';
 import { dateTime, EVERYONE, isReset } from './approval.store.js';
 
 /** Spring writes local times without a zone, and two zones can be 26 hours apart. */

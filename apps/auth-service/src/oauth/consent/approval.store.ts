@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { In } from 'typeorm';
+import type { Resource } from '../../identity/resources/resource.js';
 import { Database } from '../../infra/database/database.js';
-import { ApprovalResetRow } from '../../infra/entities/client.entities.js';
-import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
-import { randomText } from '../../infra/secrets/digest.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../infra/database/sql/paging.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { exactly, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import type { Resource } from '../../identity/resources/resource.js';
+import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
+import { randomText } from '../../infra/secrets/digest.js';
+import { ApprovalResetRow } from './approval-reset.entity.js';
 
 export interface Approval {
   readonly clientId: string;

@@ -1,17 +1,17 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { API_SCOPE, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
-import { type Phrase, phrase } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { type Client, clientGround, type CurrentClient, displayName } from '../../identity/clients/client.js';
 import type { Resource } from '../../identity/resources/resource.js';
 import { accessGround } from '../../identity/users/user-preconditions.js';
-import type { User } from '../../identity/users/user.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
+import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import { phrase, type Phrase } from '../../infra/messages/phrase.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { sessionGrounds, type SignedIn } from '../../login/sessions/session.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { type Approval, approvalName, ApprovalStore } from './approval.store.js';
 import { Denials } from './denials.js';
 
@@ -39,7 +39,7 @@ export class Consent {
   private readonly descriptions: ReadonlyMap<string, Phrase | string>;
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: ApprovalStore,
     private readonly denials: Denials,
     private readonly users: UserStore,

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import type { Resource } from '../../identity/resources/resource.js';
+import { accessGround } from '../../identity/users/user-preconditions.js';
+import type { User } from '../../identity/users/user.js';
 import { userActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { lockGeneration } from '../../infra/preconditions/security-versions.js';
 import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
-import type { Resource } from '../../identity/resources/resource.js';
-import type { User } from '../../identity/users/user.js';
-import { accessGround } from '../../identity/users/user-preconditions.js';
+import { lockGeneration } from '../../infra/preconditions/security-versions.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import { approvalName, ApprovalStore } from './approval.store.js';
 

@@ -2,21 +2,21 @@ import type { Parameters } from '@nest-uaa/platform';
 import { Clock, invalidGrant, invalidScope, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { type Client, clientGround, type CurrentClient } from '../../identity/clients/client.js';
-import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
+import type { AllSettings } from '../../all-settings.js';
 import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { type Client, clientGround, type CurrentClient } from '../../identity/clients/client.js';
 import { type Resource, resourceNamed } from '../../identity/resources/resource.js';
 import { isGrantOn } from '../../identity/settings/directory-settings.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { SignedIn } from '../../login/sessions/session.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { idOfOwnToken, newTokenValue, tokenIdOf } from '../../tokens/records/token-value.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
 import { Consent, type ConsentQuestion } from '../consent/consent.js';
 import { askedResource, askedScope, scopeOfNewGrant } from '../scopes/asked-access.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DeviceStore } from './device.store.js';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
@@ -42,7 +42,7 @@ export interface WaitingDevice {
 @Injectable()
 export class DeviceFlow {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly store: DeviceStore,
     private readonly clients: ClientDirectory,
     private readonly consent: Consent,

@@ -1,10 +1,10 @@
 import { Parameters } from '@nest-uaa/platform';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { type Phrase, phrase } from '../../infra/messages/phrase.js';
-import { Throttle } from '../../infra/rate-limits/throttle.js';
 import { isMultiFactor } from '../../identity/users/authentication.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import { phrase, type Phrase } from '../../infra/messages/phrase.js';
+import { Throttle } from '../../infra/rate-limits/throttle.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { Pages } from '../../login/pages/pages.js';
 import { FormTokens, staleForm } from '../../login/sessions/form-tokens.js';

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
-import { DeviceRow } from '../../infra/entities/sign-in.entities.js';
-import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
 import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import type { Rows, Sql } from '../../infra/database/sql/sql.js';
+import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
+import { DeviceRow } from './device.entity.js';
 
 @Injectable()
 export class DeviceStore {

@@ -7,29 +7,29 @@ import {
   type TokenResponse,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { noGrantWithoutProvider } from '../../features/providers/owned-accounts.js';
+import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
+import { OneTimeCodes } from '../../features/totp/one-time-codes.js';
+import { methodsInWords, withSecondFactor } from '../../identity/users/authentication.js';
+import { scopeForUser } from '../../identity/users/user-scope.js';
+import type { User } from '../../identity/users/user.js';
+import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { type AuditEvent, userActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { DatabaseError } from '../../infra/database/sql/database-error.js';
-import { methodsInWords, withSecondFactor } from '../../identity/users/authentication.js';
-import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
-import { noGrantWithoutProvider } from '../../features/providers/owned-accounts.js';
-import type { User } from '../../identity/users/user.js';
-import { scopeForUser } from '../../identity/users/user-scope.js';
-import { OneTimeCodes } from '../../features/totp/one-time-codes.js';
 import type { ProvenUser } from '../../login/passwords/user-authenticator.js';
 import { ENROLMENT_PAGE } from '../../login/steps/sign-in-steps.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { scopeOfNewGrant } from '../scopes/asked-access.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { issuanceFor, type TokenRequest } from './grant.js';
 
 /** The last steps of every grant that identifies the user right at the token endpoint. */
 @Injectable()
 export class DirectUserGrant {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly codes: OneTimeCodes,
     private readonly issuer: TokenIssuer,
     private readonly audit: AuditTrail,

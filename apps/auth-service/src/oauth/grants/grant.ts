@@ -1,8 +1,8 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { invalidGrant, invalidScope, invalidTarget, type TokenResponse } from '@nest-uaa/protocol';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
 import { type AuthenticatedClient, clientGround } from '../../identity/clients/client.js';
 import { goesWith, type Resource } from '../../identity/resources/resource.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
 import type { Issuance } from '../../tokens/issuing/token-minter.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { commonAudience, NOWHERE } from '../../tokens/records/audience.js';

@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import { invalidRequest, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { UserAuthenticator } from '../../login/passwords/user-authenticator.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { DirectUserGrant } from './direct-user-grant.js';
 import type { Grant, TokenRequest } from './grant.js';
 
@@ -13,7 +13,7 @@ export class PasswordGrant implements Grant {
   readonly type = 'password';
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly users: UserAuthenticator,
     private readonly direct: DirectUserGrant,
   ) {}

@@ -1,8 +1,8 @@
 import { assertScopeNotEmpty, invalidGrant, narrowScope, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
 import { clientActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import type { Issuance } from '../../tokens/issuing/token-minter.js';

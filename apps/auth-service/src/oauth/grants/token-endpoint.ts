@@ -8,12 +8,12 @@ import {
   type TokenResponse,
 } from '@nest-uaa/protocol';
 import { Inject, Injectable, Logger } from '@nestjs/common';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
 import { isGrantOn } from '../../identity/settings/directory-settings.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
 import { askedResource, askedScope } from '../scopes/asked-access.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { type Grant, GRANTS, type TokenRequest } from './grant.js';
 
 /** The checks that all grants share, in Spring's order. */
@@ -24,7 +24,7 @@ export class TokenEndpoint {
   private readonly grants: ReadonlyMap<string, Grant>;
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     @Inject(GRANTS) grants: readonly Grant[],
     private readonly dynamicClients: DynamicClientStore,
   ) {

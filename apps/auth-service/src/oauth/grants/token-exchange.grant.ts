@@ -10,8 +10,9 @@ import {
   unauthorizedClient,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { goesWith, type Resource, resourceNamed } from '../../identity/resources/resource.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { type ActiveToken, opensApis } from '../../tokens/reading/token-state.js';
@@ -19,7 +20,6 @@ import { commonAudience, NOWHERE } from '../../tokens/records/audience.js';
 import { authorizationGround } from '../../tokens/records/authorization.store.js';
 import { ForeignTokens } from '../../tokens/records/foreign-tokens.js';
 import { authenticationOf } from '../../tokens/records/token.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
 
 const SUBJECT_TYPES = [ACCESS_TOKEN_TYPE, 'urn:ietf:params:oauth:token-type:jwt'];
@@ -38,7 +38,7 @@ export class TokenExchangeGrant implements Grant {
   readonly type = TOKEN_EXCHANGE_GRANT;
 
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly reader: TokenReader,
     private readonly foreign: ForeignTokens,
     private readonly issuer: TokenIssuer,

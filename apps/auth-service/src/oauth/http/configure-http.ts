@@ -2,11 +2,11 @@ import { type HttpOptions, trustProxy } from '@nest-uaa/platform';
 import { accessDenied } from '@nest-uaa/protocol';
 import { type INestApplication, Logger } from '@nestjs/common';
 import type { FastifyInstance, onRequestHookHandler } from 'fastify';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { Cors } from './cors.js';
 import { pathRewriter } from './endpoint-paths.js';
 
-export function httpOptions(settings: OAuthSettings): HttpOptions {
+export function httpOptions(settings: AllSettings): HttpOptions {
   // A name of 255 characters, each of four bytes, percent-encoded.
   const routerOptions = { maxParamLength: 255 * 12 };
   return {
@@ -19,7 +19,7 @@ export function httpOptions(settings: OAuthSettings): HttpOptions {
 export async function configureHttp(
   fastify: FastifyInstance,
   app: INestApplication,
-  settings: OAuthSettings,
+  settings: AllSettings,
 ): Promise<void> {
   if (settings.httpsOnly) fastify.addHook('onRequest', httpsOnly(settings.contextPath));
   if (settings.trustedProxies?.length) fastify.addHook('onRequest', warnOfOtherProxy());

@@ -1,11 +1,11 @@
 import cors, { type FastifyCorsOptions } from '@fastify/cors';
 import { Injectable } from '@nestjs/common';
 import type { FastifyInstance } from 'fastify';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
+import { takesStrangers } from '../../features/agents/agents.settings.js';
 import { ClientIndex } from '../../identity/clients/client-index.js';
 import { patternsFor } from '../../identity/clients/origins.js';
-import { takesStrangers } from '../../identity/settings/resource-settings.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 
 /** What a single-page app calls. None of these reads a cookie. */
 const OPEN_TO_SCRIPTS = [
@@ -39,7 +39,7 @@ export class Cors {
   private readonly isOpenToAll: boolean;
 
   constructor(
-    @InjectSettings() settings: OAuthSettings,
+    @InjectSettings() settings: AllSettings,
     private readonly clients: ClientIndex,
   ) {
     this.paths = new Set(OPEN_TO_SCRIPTS.map((path) => settings.contextPath + path));

@@ -1,12 +1,14 @@
 import { Repeater } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
-import { Injectable, Logger, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { ChangeFeed } from '../../infra/events/change-feed.js';
-import type { LogoutRow } from '../../infra/entities/client.entities.js';
+import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
 import { ClientDirectory } from '../../identity/clients/client-lookup.js';
 import { isWebAddress } from '../../identity/clients/redirect-uri.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeFeed } from '../../infra/events/change-feed.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { ServerTask } from '../../infra/nest/server-task.js';
 import { LogoutNoticeStore, LOGOUTS_DUE } from '../../login/sessions/logout-notice.store.js';
+import type { LogoutRow } from '../../login/sessions/logout.entity.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 
 /** For notices that another replica left behind. Our own wake the sender. */
@@ -25,7 +27,8 @@ interface Failure {
 
 /** OpenID Connect Back-Channel Logout §2.5. Any replica may send a notice, and one does. */
 @Injectable()
-export class LogoutSender implements OnApplicationBootstrap, OnModuleDestroy {
+@Implements(ServerTask)
+export class LogoutSender implements OnModuleDestroy {
   private readonly repeater = new Repeater('Logout', LOOK_EVERY_MS, () => this.startDue());
   private readonly logger = new Logger('Logout');
   /** By client. */
@@ -40,7 +43,7 @@ export class LogoutSender implements OnApplicationBootstrap, OnModuleDestroy {
     private readonly audit: AuditTrail,
   ) {}
 
-  onApplicationBootstrap(): void {
+  start(): void {
     this.feed.changes.subscribe((tags) => tags.includes(LOGOUTS_DUE) && this.repeater.wake());
     this.repeater.start();
   }

@@ -3,15 +3,15 @@ import { ACR, API_SCOPE, SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import type { AllSettings } from '../../all-settings.js';
+import { takesClientDocuments } from '../../features/agents/agents.settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { takesClientDocuments } from '../../identity/settings/resource-settings.js';
 import { Languages } from '../../login/languages/languages.js';
 import { ProfileClaims } from '../../tokens/issuing/profile-claims.js';
 import { supportedPrompts } from '../authorize/authorization-request.js';
 import { DEVICE_GRANT } from '../device/device-flow.js';
 import { TokenEndpoint } from '../grants/token-endpoint.js';
-import type { OAuthSettings } from '../settings/oauth-settings.js';
 
 const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt'];
 
@@ -20,7 +20,7 @@ const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_k
 @Controller('.well-known')
 export class MetadataController {
   constructor(
-    @InjectSettings() private readonly settings: OAuthSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly tokenEndpoint: TokenEndpoint,
     private readonly profile: ProfileClaims,
     private readonly languages: Languages,

@@ -1,6 +1,7 @@
-import { flag, integer, listOf, mapOf, type SettingsOf, text } from '@nest-uaa/platform';
+import { flag, integer, listOf, mapOf, text } from '@nest-uaa/platform';
 import { isOrigin, ORIGIN_FORM, originOf } from '../../identity/clients/origins.js';
-import { type SignInSettings, YEAR_SECONDS } from '../../login/settings/sign-in-settings.js';
+import { defineSettings } from '../../infra/settings/settings-class.js';
+import { YEAR_SECONDS } from '../../login/settings/sign-in-settings.js';
 
 const REMAPPABLE_PATHS: readonly string[] = [
   '/oauth/token',
@@ -37,9 +38,14 @@ const paths = mapOf(text().regex(/^(\/[\w.~-]+)+$/, 'must be a path such as /tok
 /** Who may call an endpoint: a keyword, or client ids and `authority:NAME` entries. */
 const access = listOf(text());
 
-export const OAUTH_SETTINGS = {
+export class EndpointSettings extends defineSettings({
   paths: { variable: 'UAA_PATHS', schema: paths.default({}) },
   corsOrigins: { variable: 'UAA_CORS_ORIGINS', schema: listOf(origin).default([]) },
+  resourceId: { variable: 'UAA_RESOURCE_ID', schema: text().default('oauth2-resource') },
+  dpopNonces: { variable: 'UAA_DPOP_NONCES', schema: flag().default(false) },
+}) {}
+
+export class CheckSettings extends defineSettings({
   checkTokenAccess: {
     variable: 'UAA_CHECK_TOKEN_ACCESS',
     schema: access
@@ -47,16 +53,20 @@ export const OAUTH_SETTINGS = {
       .default(['authenticated']),
   },
   tokenKeyAccess: { variable: 'UAA_TOKEN_KEY_ACCESS', schema: access.default(['anyone']) },
-  relayClients: { variable: 'UAA_RELAY_CLIENTS', schema: listOf(text()).default([]) },
   cacheSize: { variable: 'UAA_CACHE_SIZE', schema: integer(1, 10_000_000).default(20_000) },
-  resourceId: { variable: 'UAA_RESOURCE_ID', schema: text().default('oauth2-resource') },
-  dpopNonces: { variable: 'UAA_DPOP_NONCES', schema: flag().default(false) },
+}) {}
+
+export class GrantSettings extends defineSettings({
+  relayClients: { variable: 'UAA_RELAY_CLIENTS', schema: listOf(text()).default([]) },
   deviceCodeSeconds: { variable: 'UAA_DEVICE_CODE_SECONDS', schema: integer(1, 1800).default(600) },
+}) {}
+
+export class ConsentSettings extends defineSettings({
   approvalSeconds: {
     variable: 'UAA_APPROVAL_SECONDS',
     schema: integer(0, 10 * YEAR_SECONDS).default(2_592_000),
   },
   scopeDescriptions: { schema: mapOf(text()).default({}) },
-};
+}) {}
 
-export type OAuthSettings = SignInSettings & SettingsOf<typeof OAUTH_SETTINGS>;
+export const OAUTH_SETTINGS = [EndpointSettings, CheckSettings, GrantSettings, ConsentSettings];

@@ -1,8 +1,8 @@
 import { Clock, epochSeconds } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { authenticationClaims } from '../../identity/users/authentication.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { randomText } from '../../infra/secrets/digest.js';
-import { authenticationClaims } from '../../identity/users/authentication.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
 import type { ActiveToken } from '../reading/token-state.js';

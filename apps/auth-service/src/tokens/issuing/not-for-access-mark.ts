@@ -1,9 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { ClientIndex, type Trait } from '../../identity/clients/client-index.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import { SUPPLIED_KEYS, type SuppliedKeys } from '../keys/supplied-keys.js';
-import type { TokenSettings } from '../settings/token-settings.js';
 
 /**
  * A Spring service takes any JWT under our key for an access token, unless it has the claim `ati`. That claim is private,
@@ -12,7 +12,7 @@ import type { TokenSettings } from '../settings/token-settings.js';
 @Injectable()
 export class NotForAccessMark {
   constructor(
-    @InjectSettings() private readonly settings: TokenSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     @Inject(SUPPLIED_KEYS) private readonly supplied: SuppliedKeys,
     private readonly clients: ClientIndex,
   ) {}

@@ -1,20 +1,20 @@
 import { clientMayUseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { GroupStore } from '../../features/groups/group.store.js';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import type { ActiveToken } from '../reading/token-state.js';
-import type { TokenSettings } from '../settings/token-settings.js';
 
 /** What the ID token and `/userinfo` say of a user, by scope (OpenID Connect Core §5.4). */
 @Injectable()
 export class ProfileClaims {
   constructor(
-    @InjectSettings() private readonly settings: TokenSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly profiles: ProfileStore,
     private readonly groups: GroupStore,
     private readonly extraClaims: ExtraClaims,

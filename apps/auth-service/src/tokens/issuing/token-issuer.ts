@@ -1,17 +1,17 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { AllSettings } from '../../all-settings.js';
+import { isGrantOn } from '../../identity/settings/directory-settings.js';
+import type { Authentication } from '../../identity/users/authentication.js';
+import { markOf, type User } from '../../identity/users/user.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import type { Authentication } from '../../identity/users/authentication.js';
-import { isGrantOn } from '../../identity/settings/directory-settings.js';
-import { markOf, type User } from '../../identity/users/user.js';
 import { type ActiveToken, withOriginals } from '../reading/token-state.js';
 import { grantWasRevoked } from '../records/authorization.store.js';
-import type { Authorization, AuthorizationDetails } from '../records/token.js';
 import { newRecordId } from '../records/token-value.js';
 import type { TokenWrite } from '../records/token-writes.js';
+import type { Authorization, AuthorizationDetails } from '../records/token.js';
 import { TokenStore } from '../records/token.store.js';
-import type { TokenSettings } from '../settings/token-settings.js';
 import { type Issuance, type MintedToken, TokenMinter } from './token-minter.js';
 
 /** How long a spent code is remembered, so that its replay can still revoke what it bought. */
@@ -30,7 +30,7 @@ export interface UserIssuance extends Issuance {
 @Injectable()
 export class TokenIssuer {
   constructor(
-    @InjectSettings() private readonly settings: TokenSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly minter: TokenMinter,
     private readonly store: TokenStore,
     private readonly clock: Clock,

@@ -1,22 +1,22 @@
 import { invalidGrant, invalidRequest } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import type { AllSettings } from '../../all-settings.js';
+import { lacksProvidersWord, noGrantWithoutProvider } from '../../features/providers/owned-accounts.js';
+import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
 import type { Client, CurrentClient } from '../../identity/clients/client.js';
 import { isSignInOnly } from '../../identity/resources/openid-scopes.js';
 import type { Authentication } from '../../identity/users/authentication.js';
-import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
-import { lacksProvidersWord, noGrantWithoutProvider } from '../../features/providers/owned-accounts.js';
 import type { User } from '../../identity/users/user.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import { type Claims, JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
 import { jwtClaims } from '../reading/token-claims.js';
 import { earlierEnd } from '../reading/token-state.js';
-import type { Exchange, StoredToken, TokenDetails, TokenKind } from '../records/token.js';
 import { idOfOwnToken, newRecordId, newTokenValue } from '../records/token-value.js';
-import type { TokenSettings } from '../settings/token-settings.js';
+import type { Exchange, StoredToken, TokenDetails, TokenKind } from '../records/token.js';
 import { accessSecondsOf, lastingJwtSeconds, SHORT_ACCESS_SECONDS } from './lifetimes.js';
 
 /** Three quarters of the headers that Node takes by default. */
@@ -68,7 +68,7 @@ export class TokenMinter {
   private readonly logger = new Logger('Tokens');
 
   constructor(
-    @InjectSettings() private readonly settings: TokenSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly keys: KeyRing,
     private readonly codec: JwtCodec,
     private readonly extraClaims: ExtraClaims,

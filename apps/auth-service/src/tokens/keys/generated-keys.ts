@@ -1,9 +1,9 @@
 import { Batcher } from '@nest-uaa/platform';
 import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { KeyRow } from '../../infra/entities/token.entities.js';
-import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import type { KeyRow } from '../../infra/secrets/key.entities.js';
+import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { KeyStore } from './key.store.js';
 import { type KeyPair, type KeyPairAlgorithm, keyPairFrom, newPrivateKeyPem } from './signing-key.js';

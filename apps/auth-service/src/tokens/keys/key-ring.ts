@@ -1,8 +1,8 @@
 import { Batcher } from '@nest-uaa/platform';
 import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Inject, Injectable, Logger, type OnModuleInit } from '@nestjs/common';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
 import { GeneratedKeys } from './generated-keys.js';
 import { KeyStore } from './key.store.js';
 import {

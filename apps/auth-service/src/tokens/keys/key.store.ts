@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { LessThanOrEqual, MoreThan } from 'typeorm';
 import { Database } from '../../infra/database/database.js';
-import { KeyRow } from '../../infra/entities/token.entities.js';
-import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import type { Rows, Sql } from '../../infra/database/sql/sql.js';
+import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
+import { KeyRow } from '../../infra/secrets/key.entities.js';
 import { SIGNING_GROUND } from './signing-precondition.js';
 
 @Injectable()

@@ -1,6 +1,6 @@
 import { temporarilyUnavailable } from '@nest-uaa/protocol';
-import { generationId, GENERATIONS } from '../../infra/preconditions/security-versions.js';
 import type { Ground } from '../../infra/preconditions/preconditions.js';
+import { generationId, GENERATIONS } from '../../infra/preconditions/security-versions.js';
 
 /** What every JWT rests on. Declaring a leak takes it away. */
 export const SIGNING_GROUND: Ground = {

@@ -1,6 +1,6 @@
 import { createSecretKey } from 'node:crypto';
 import { OperatorError } from '@nest-uaa/platform';
-import type { TokenSettings } from '../settings/token-settings.js';
+import type { AllSettings } from '../../all-settings.js';
 import { keystoreAt, privateKeyIn } from './keystore.js';
 import {
   type JwtAlgorithm,
@@ -24,7 +24,7 @@ export interface SuppliedKeys {
 
 export const SUPPLIED_KEYS = Symbol('SuppliedKeys');
 
-export async function loadSuppliedKeys(settings: TokenSettings): Promise<SuppliedKeys> {
+export async function loadSuppliedKeys(settings: AllSettings): Promise<SuppliedKeys> {
   const { jwtKey, jwtSecret, jwtOtherKeys, jwtAlgorithm } = settings;
   const pair =
     jwtKey === undefined
@@ -51,7 +51,7 @@ export async function loadSuppliedKeys(settings: TokenSettings): Promise<Supplie
   return { algorithm, pair, secret, others };
 }
 
-function pemOrPath(value: string, settings: TokenSettings): Promise<string> | string {
+function pemOrPath(value: string, settings: AllSettings): Promise<string> | string {
   const keystore = keystoreAt(value);
   return keystore ? privateKeyIn(keystore, value, settings) : value;
 }

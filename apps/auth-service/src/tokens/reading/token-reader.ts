@@ -1,26 +1,26 @@
 import { Batcher } from '@nest-uaa/platform';
 import { clientMayUseScope, Clock, invalidToken } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { holdGrounds } from '../../infra/preconditions/preconditions.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { mayBeOneItem } from '../../infra/database/sql/database-error.js';
-import type { Sql } from '../../infra/database/sql/sql.js';
-import { type Client, clientGround } from '../../identity/clients/client.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
-import { isMultiFactor } from '../../identity/users/authentication.js';
+import type { AllSettings } from '../../all-settings.js';
 import { mustHaveFactor } from '../../features/second-factor/factor-policy.js';
+import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { type Client, clientGround } from '../../identity/clients/client.js';
 import { goesWith, resourceNamed } from '../../identity/resources/resource.js';
-import type { User } from '../../identity/users/user.js';
+import { isMultiFactor } from '../../identity/users/authentication.js';
 import { accountGround } from '../../identity/users/user-preconditions.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
+import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
-import { commonAudience } from '../records/audience.js';
+import { mayBeOneItem } from '../../infra/database/sql/database-error.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
+import { holdGrounds } from '../../infra/preconditions/preconditions.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SIGNING_GROUND } from '../keys/signing-precondition.js';
+import { commonAudience } from '../records/audience.js';
 import { ForeignTokens } from '../records/foreign-tokens.js';
-import { type FoundToken, hasExpired, type TokenKind } from '../records/token.js';
 import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
+import { type FoundToken, hasExpired, type TokenKind } from '../records/token.js';
 import { TokenStore } from '../records/token.store.js';
-import type { TokenSettings } from '../settings/token-settings.js';
 import { type ActiveToken, type TokenState, UNKNOWN, withinOriginals, withOriginals } from './token-state.js';
 
 @Injectable()
@@ -32,7 +32,7 @@ export class TokenReader {
   });
 
   constructor(
-    @InjectSettings() private readonly settings: TokenSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly tokens: TokenStore,
     private readonly users: UserStore,
     private readonly clients: ClientDirectory,

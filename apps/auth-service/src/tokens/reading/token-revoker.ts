@@ -1,8 +1,8 @@
 import { unauthorizedClient } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { Client } from '../../identity/clients/client.js';
 import { type AuditEvent, clientActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import type { Client } from '../../identity/clients/client.js';
 import type { FoundToken } from '../records/token.js';
 import { TokenStore } from '../records/token.store.js';
 import { TokenReader } from './token-reader.js';

@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { DatabaseError } from '../../infra/database/sql/database-error.js';
-import type { Sighting, Subject, Watched } from '../../infra/watch/watched.js';
-import { type Watch, Watches } from '../../infra/watch/watches.js';
 import type { Client } from '../../identity/clients/client.js';
 import { CLIENT_KIND, clientSubject } from '../../identity/clients/watched-clients.js';
 import { USER_KIND, userSubject } from '../../identity/users/watched-users.js';
+import { DatabaseError } from '../../infra/database/sql/database-error.js';
+import type { Sighting, Subject, Watched } from '../../infra/watch/watched.js';
+import { type Watch, Watches } from '../../infra/watch/watches.js';
 import { ForeignTokens } from '../records/foreign-tokens.js';
 import { tokenTag } from '../records/tags.js';
 import type { FoundToken } from '../records/token.js';

@@ -1,13 +1,13 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { clientGround } from '../../identity/clients/client.js';
 import { Database } from '../../infra/database/database.js';
-import { GenerationRow } from '../../infra/entities/core.entities.js';
-import { AuthorizationRow, RevocationRow } from '../../infra/entities/token.entities.js';
 import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
 import { type Filter, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
-import { clientGround } from '../../identity/clients/client.js';
+import { GenerationRow } from '../../infra/preconditions/security-version.entity.js';
 import { hasUnrevokedToken, isUnrevoked } from './revoked.js';
 import { timePrefix } from './token-value.js';
+import { AuthorizationRow, RevocationRow } from './token.entities.js';
 
 export interface ListedToken {
   readonly id: string;

@@ -1,18 +1,18 @@
 import { invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
-import { AuthorizationRow, TokenRow } from '../../infra/entities/token.entities.js';
-import { advanceGeneration } from '../../infra/preconditions/security-versions.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
-import { findIn } from '../../infra/database/sql/repositories.js';
-import { deleteByIds, executeIn, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
 import { accessGround } from '../../identity/users/user-preconditions.js';
+import { findIn } from '../../infra/database/sql/repositories.js';
+import { deleteByIds, executeIn, selectIn, type Sql } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
+import { advanceGeneration } from '../../infra/preconditions/security-versions.js';
 import { ForeignTokens } from './foreign-tokens.js';
 import { hasUnrevokedToken } from './revoked.js';
 import { soundAuthorizations } from './sound-authorizations.js';
 import { authorizationTag, endOfToken } from './tags.js';
 import { detailsIn } from './token-rows.js';
+import { AuthorizationRow, TokenRow } from './token.entities.js';
 
 const BY_AUTHORIZATION = 'uaa_token_authorization';
 

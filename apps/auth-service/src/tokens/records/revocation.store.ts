@@ -1,16 +1,16 @@
 import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
+import { clientGround, clientTag } from '../../identity/clients/client.js';
 import { Database } from '../../infra/database/database.js';
-import { RevocationRow, type TokenRow } from '../../infra/entities/token.entities.js';
-import { advanceGeneration } from '../../infra/preconditions/security-versions.js';
-import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { BY_KEY, deleteByIds, selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import { clientGround, clientTag } from '../../identity/clients/client.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
+import { advanceGeneration } from '../../infra/preconditions/security-versions.js';
 import { SIGNING_GROUND } from '../keys/signing-precondition.js';
 import { AuthorizationStore, idsOf } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
+import { RevocationRow, type TokenRow } from './token.entities.js';
 import { deleteIfEmpty } from './token.store.js';
 
 /**

@@ -1,5 +1,5 @@
-import type { Sql } from '../../infra/database/sql/sql.js';
 import { CLIENT } from '../../identity/clients/client.js';
+import type { Sql } from '../../infra/database/sql/sql.js';
 import { SIGNING_GROUND } from '../keys/signing-precondition.js';
 
 // Conditions that leave out what is revoked but not yet deleted. Whatever reads tokens or sign-ins needs one.

@@ -1,6 +1,6 @@
-import type { AuthorizationRow } from '../../infra/entities/token.entities.js';
-import type { Authorization } from './token.js';
 import { authorizationFrom } from './token-rows.js';
+import type { AuthorizationRow } from './token.entities.js';
+import type { Authorization } from './token.js';
 
 /** Without the damaged ones, whose tokens are refused anyway. */
 export function soundAuthorizations(rows: readonly AuthorizationRow[]): Authorization[] {

@@ -1,7 +1,7 @@
 import { exactJson, parseExactJson } from '@nest-uaa/protocol';
-import type { AuthorizationRow, TokenRow } from '../../infra/entities/token.entities.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { isUnrevoked } from './revoked.js';
+import type { AuthorizationRow, TokenRow } from './token.entities.js';
 import type {
   Authorization,
   AuthorizationDetails,

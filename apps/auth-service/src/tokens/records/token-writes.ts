@@ -1,7 +1,4 @@
 // Written by hand, since every grant runs these statements.
-import type { Change } from '../../infra/events/change-log.js';
-import type { AuditRow } from '../../infra/entities/core.entities.js';
-import { type Ground, holdGrounds } from '../../infra/preconditions/preconditions.js';
 import {
   BY_KEY,
   deleteByIds,
@@ -12,10 +9,13 @@ import {
   type Sql,
   type Statement,
 } from '../../infra/database/sql/sql.js';
+import type { AuditRow } from '../../infra/events/audit.entity.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { type Ground, holdGrounds } from '../../infra/preconditions/preconditions.js';
 import type { ForeignTokens } from './foreign-tokens.js';
 import { authorizationTag, endOfToken } from './tags.js';
-import type { Authorization, StoredToken } from './token.js';
 import { audienceIn, authorizationRow, tokenRow } from './token-rows.js';
+import type { Authorization, StoredToken } from './token.js';
 
 export interface Spending {
   readonly id: string;

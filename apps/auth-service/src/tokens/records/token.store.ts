@@ -1,21 +1,21 @@
 import { Batcher } from '@nest-uaa/platform';
 import { Injectable, Logger } from '@nestjs/common';
 import { IsNull, LessThan } from 'typeorm';
-import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { Database } from '../../infra/database/database.js';
-import { TokenRow } from '../../infra/entities/token.entities.js';
-import { insertOnGrounds } from '../../infra/preconditions/preconditions.js';
 import { failedWith, mayBeOneItem } from '../../infra/database/sql/database-error.js';
 import { touchedAny } from '../../infra/database/sql/repositories.js';
 import { BY_KEY, deleteByIds, executeIn, selectIn, type Sql } from '../../infra/database/sql/sql.js';
+import { type Change, ChangeLog } from '../../infra/events/change-log.js';
+import { insertOnGrounds } from '../../infra/preconditions/preconditions.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { AuthorizationStore } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
 import { endOfToken } from './tags.js';
-import { type FoundToken, hasExpired, type StoredToken } from './token.js';
 import { foundTokenFrom, type JoinedRow, selectJoined } from './token-rows.js';
 import { timePrefix } from './token-value.js';
 import { applyWrites, insertsFor, type TokenWrite, type Verdict } from './token-writes.js';
+import { TokenRow } from './token.entities.js';
+import { type FoundToken, hasExpired, type StoredToken } from './token.js';
 
 @Injectable()
 export class TokenStore {

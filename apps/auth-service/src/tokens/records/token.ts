@@ -1,7 +1,7 @@
 import type { ActorClaim } from '@nest-uaa/protocol';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
 import type { Authentication } from '../../identity/users/authentication.js';
 import type { AccountMark } from '../../identity/users/user.js';
+import type { Ground } from '../../infra/preconditions/preconditions.js';
 
 export type TokenKind = 'access' | 'refresh' | 'code' | 'device';
 

@@ -1,21 +1,21 @@
 import { Injectable } from '@nestjs/common';
+import { clientGround } from '../../../identity/clients/client.js';
+import { accessGround, accountGround } from '../../../identity/users/user-preconditions.js';
+import { AccountRow } from '../../../identity/users/user.entities.js';
 import { Database } from '../../../infra/database/database.js';
-import { AccountRow } from '../../../infra/entities/directory.entities.js';
-import { SpringMarkRow } from '../../../infra/entities/takeover.entities.js';
-import { AuthorizationRow, TokenRow } from '../../../infra/entities/token.entities.js';
-import { currentGround, type Ground, holdGrounds } from '../../../infra/preconditions/preconditions.js';
-import { sha256 } from '../../../infra/secrets/digest.js';
 import { failedWith } from '../../../infra/database/sql/database-error.js';
 import { insertAll } from '../../../infra/database/sql/repositories.js';
 import type { Sql } from '../../../infra/database/sql/sql.js';
-import { clientGround } from '../../../identity/clients/client.js';
-import { accessGround, accountGround } from '../../../identity/users/user-preconditions.js';
+import { currentGround, type Ground, holdGrounds } from '../../../infra/preconditions/preconditions.js';
+import { sha256 } from '../../../infra/secrets/digest.js';
 import { SIGNING_GROUND } from '../../../tokens/keys/signing-precondition.js';
 import { isUnrevoked } from '../../../tokens/records/revoked.js';
 import { authorizationRow, tokenRow } from '../../../tokens/records/token-rows.js';
+import { AuthorizationRow, TokenRow } from '../../../tokens/records/token.entities.js';
 import type { StoredToken } from '../../../tokens/records/token.js';
 import type { SpringToken } from '../formats/spring-token.js';
 import type { Adoption } from './adoption.js';
+import { SpringMarkRow } from './spring-mark.entity.js';
 import {
   accessMark,
   clientMark,

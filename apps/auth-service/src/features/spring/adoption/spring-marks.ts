@@ -1,11 +1,11 @@
 // Spring's rows cannot be deleted, so what became of each token here is remembered in uaa_spring_mark.
 import { Between } from 'typeorm';
-import { SpringMarkRow } from '../../../infra/entities/takeover.entities.js';
-import { sha256 } from '../../../infra/secrets/digest.js';
+import { lookalikeKey } from '../../../identity/users/username.js';
 import { findIn, insertAll } from '../../../infra/database/sql/repositories.js';
 import { databaseTime, type Sql } from '../../../infra/database/sql/sql.js';
-import { lookalikeKey } from '../../../identity/users/username.js';
+import { sha256 } from '../../../infra/secrets/digest.js';
 import type { Ending } from '../../../tokens/records/foreign-tokens.js';
+import { SpringMarkRow } from './spring-mark.entity.js';
 
 const FAMILY_PREFIX = 'S';
 /** The mark of a database that had clients before our first start. */

@@ -1,22 +1,26 @@
-import { Injectable, Logger, type OnModuleInit } from '@nestjs/common';
-import { Database } from '../../../infra/database/database.js';
-import { InjectSettings } from '../../../infra/settings/inject-settings.js';
+import { Injectable, Logger } from '@nestjs/common';
+import type { AllSettings } from '../../../all-settings.js';
 import { PasswordUpgrades } from '../../../identity/accounts/password-upgrades.js';
 import { UserTables } from '../../../identity/users/user-tables.js';
-import { namesSpringsTokens, type SpringSettings } from '../spring.settings.js';
+import { Database } from '../../../infra/database/database.js';
+import { Implements } from '../../../infra/nest/implementations.js';
+import { ServerTask } from '../../../infra/nest/server-task.js';
+import { InjectSettings } from '../../../infra/settings/inject-settings.js';
+import { namesSpringsTokens } from '../spring.settings.js';
 import { marksAmong, TAKEOVER_MARK, USERS_MARK } from './spring-marks.js';
 
 /** Keeps stored hashes as they are while Spring may read them, since its encoder may know nothing of bcrypt. */
 @Injectable()
-export class SpringPasswords implements OnModuleInit {
+@Implements(ServerTask)
+export class SpringPasswords {
   constructor(
-    @InjectSettings() private readonly settings: SpringSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly database: Database,
     private readonly tables: UserTables,
     private readonly upgrades: PasswordUpgrades,
   ) {}
 
-  async onModuleInit(): Promise<void> {
+  async start(): Promise<void> {
     const { upgradePasswords } = this.settings;
     if (upgradePasswords === false) return;
     if (upgradePasswords || !(await this.mayBeRead())) this.upgrades.allow();

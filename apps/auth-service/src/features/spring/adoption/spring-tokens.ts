@@ -1,13 +1,16 @@
 import { describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { ChangeLog } from '../../../infra/events/change-log.js';
-import { sha256 } from '../../../infra/secrets/digest.js';
-import { InjectSettings } from '../../../infra/settings/inject-settings.js';
-import type { Sql } from '../../../infra/database/sql/sql.js';
-import { SharedClock } from '../../../infra/time/shared-clock.js';
+import type { AllSettings } from '../../../all-settings.js';
 import { ClientDirectory } from '../../../identity/clients/client-lookup.js';
 import { UserStore } from '../../../identity/users/user.store.js';
+import type { Sql } from '../../../infra/database/sql/sql.js';
+import { ChangeLog } from '../../../infra/events/change-log.js';
+import { Implements } from '../../../infra/nest/implementations.js';
+import { ServerTask } from '../../../infra/nest/server-task.js';
+import { sha256 } from '../../../infra/secrets/digest.js';
+import { InjectSettings } from '../../../infra/settings/inject-settings.js';
+import { SharedClock } from '../../../infra/time/shared-clock.js';
 import { JwtCodec } from '../../../tokens/keys/jwt-codec.js';
 import { AuthorizationStore } from '../../../tokens/records/authorization.store.js';
 import {
@@ -27,13 +30,14 @@ import {
 import { JdbcTokens } from '../jdbc/jdbc-tokens.js';
 import { SPRING_TABLES } from '../jdbc/spring-tables.store.js';
 import { RedisTokens } from '../redis/redis-tokens.js';
-import { namesSpringsTokens, type SpringSettings } from '../spring.settings.js';
+import { namesSpringsTokens } from '../spring.settings.js';
 import { type AdoptedDetails, adoptionOf, type Origin, SIGNATURE_ALONE, userOf } from './adoption.js';
 import { AdoptionStore } from './adoption.store.js';
 import { markEnding, springAuthorizationId } from './spring-marks.js';
 
 /** Takes over a token that Spring issued, the first time it is presented. From then on it is one of ours. */
 @Injectable()
+@Implements(ServerTask)
 export class SpringTokens implements ForeignTokenSource {
   readonly tables = [SPRING_TABLES.access];
   private readonly logger = new Logger('Spring');
@@ -42,7 +46,7 @@ export class SpringTokens implements ForeignTokenSource {
   private readonly reportedLosses = new LRUCache<string, true>({ max: 100 });
 
   constructor(
-    @InjectSettings() private readonly settings: SpringSettings,
+    @InjectSettings() private readonly settings: AllSettings,
     private readonly jdbc: JdbcTokens,
     private readonly redis: RedisTokens,
     private readonly adoptions: AdoptionStore,

@@ -1,8 +1,8 @@
 // What the database cannot show.
-import { hasRows } from '../../../identity/users/user-layout.js';
-import { AdoptionStore } from '../adoption/adoption.store.js';
 import { hasKey, type Installation } from '../../../admin/doctor/installation.js';
 import type { Notes } from '../../../admin/doctor/report.js';
+import { hasRows } from '../../../identity/users/user-layout.js';
+import { AdoptionStore } from '../adoption/adoption.store.js';
 
 const WHERE_ARE_TOKENS =
   'This database holds no live token of Spring. Where does Spring keep them? For RedisTokenStore set UAA_SPRING_REDIS_URL and ' +

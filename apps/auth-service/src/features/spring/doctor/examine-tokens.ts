@@ -1,9 +1,13 @@
 import { describeError } from '@nest-uaa/protocol';
+import { hasKey, type Installation } from '../../../admin/doctor/installation.js';
+import type { Notes } from '../../../admin/doctor/report.js';
+import type { UserTables } from '../../../identity/users/user-tables.js';
+import { lookalikeKey } from '../../../identity/users/username.js';
 import type { Database } from '../../../infra/database/database.js';
 import type { Progress } from '../../../infra/database/progress.js';
 import { quoted } from '../../../infra/database/sql/sql.js';
-import type { UserTables } from '../../../identity/users/user-tables.js';
-import { lookalikeKey } from '../../../identity/users/username.js';
+import { RESERVED, without } from '../../../tokens/extension/reserved-names.js';
+import { claimsSignedBy } from '../../../tokens/keys/jwt-codec.js';
 import { userOf } from '../adoption/adoption.js';
 import {
   type SpringBlobs,
@@ -15,10 +19,6 @@ import {
 import { SPRING_TABLES, SpringTablesStore } from '../jdbc/spring-tables.store.js';
 import { whyNoTokens } from '../redis/redis-index.js';
 import type { SpringRedis } from '../redis/spring-redis.js';
-import { RESERVED, without } from '../../../tokens/extension/reserved-names.js';
-import { claimsSignedBy } from '../../../tokens/keys/jwt-codec.js';
-import { hasKey, type Installation } from '../../../admin/doctor/installation.js';
-import type { Notes } from '../../../admin/doctor/report.js';
 import { finderIn } from './user-finder.js';
 
 const MAX_USERS_TO_TRY = 100;

@@ -1,20 +1,20 @@
 // Whether one token of Spring's would work here, found out without storing anything.
 import { describeError } from '@nest-uaa/protocol';
-import { sha256 } from '../../../infra/secrets/digest.js';
-import type { Sql } from '../../../infra/database/sql/sql.js';
-import type { User } from '../../../identity/users/user.js';
+import { hasKey, type Installation } from '../../../admin/doctor/installation.js';
+import type { TokenVerdict } from '../../../admin/doctor/report.js';
 import type { UserTables } from '../../../identity/users/user-tables.js';
+import type { User } from '../../../identity/users/user.js';
+import type { Sql } from '../../../infra/database/sql/sql.js';
+import { sha256 } from '../../../infra/secrets/digest.js';
+import { claimsSignedBy, unverifiedClaims } from '../../../tokens/keys/jwt-codec.js';
+import { isUnrevoked } from '../../../tokens/records/revoked.js';
+import { foreignTokenIdOf, tokenIdOf } from '../../../tokens/records/token-value.js';
 import { adoptionOf, userOf } from '../adoption/adoption.js';
 import { AdoptionStore } from '../adoption/adoption.store.js';
 import { type SpringToken, springTokenId, tokenFromBlobs, tokenFromJwt } from '../formats/spring-token.js';
 import { type IndexKind, SpringIndexStore } from '../jdbc/spring-index.store.js';
 import { SpringTablesStore } from '../jdbc/spring-tables.store.js';
-import { claimsSignedBy, unverifiedClaims } from '../../../tokens/keys/jwt-codec.js';
-import { isUnrevoked } from '../../../tokens/records/revoked.js';
-import { foreignTokenIdOf, tokenIdOf } from '../../../tokens/records/token-value.js';
 import { addedFieldsOf, enhancerAdvice } from './examine-tokens.js';
-import { hasKey, type Installation } from '../../../admin/doctor/installation.js';
-import type { TokenVerdict } from '../../../admin/doctor/report.js';
 import { finderIn } from './user-finder.js';
 
 interface Located {

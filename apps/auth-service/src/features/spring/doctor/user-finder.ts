@@ -1,11 +1,11 @@
-import { noRowsIfUnfit } from '../../../infra/database/sql/database-error.js';
-import { selectIn } from '../../../infra/database/sql/sql.js';
-import type { User } from '../../../identity/users/user.js';
+import type { Installation } from '../../../admin/doctor/installation.js';
 import { selectUsers, type UserRow, usersFrom } from '../../../identity/users/user-rows.js';
 import type { UserTables } from '../../../identity/users/user-tables.js';
+import type { User } from '../../../identity/users/user.js';
 import { namedAmong } from '../../../identity/users/username.js';
+import { noRowsIfUnfit } from '../../../infra/database/sql/database-error.js';
+import { selectIn } from '../../../infra/database/sql/sql.js';
 import type { UserFinder } from '../adoption/adoption.js';
-import type { Installation } from '../../../admin/doctor/installation.js';
 
 /** `UserStore` needs our own tables, which may not be there yet. */
 export function finderIn({ database, hasOwnTables, accounts }: Installation, tables: UserTables): UserFinder {

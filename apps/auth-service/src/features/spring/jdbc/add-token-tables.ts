@@ -1,9 +1,9 @@
 import { OperatorError } from '@nest-uaa/platform';
+import { hasRows } from '../../../identity/users/user-layout.js';
 import { createTable } from '../../../infra/database/copying/copy-database.js';
 import type { Database } from '../../../infra/database/database.js';
 import { HIDDEN_COLUMN } from '../../../infra/database/mysql/mysql-schema.js';
 import { quoted, type Sql } from '../../../infra/database/sql/sql.js';
-import { hasRows } from '../../../identity/users/user-layout.js';
 import { SPRING_TABLES } from './spring-tables.store.js';
 
 /** Makes those of Spring's token tables that the source has, so that a copy logs nobody out. Returns their names. */

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { Database } from '../../../infra/database/database.js';
-import { SpringIndexRow, SpringPassRow } from '../../../infra/entities/takeover.entities.js';
 import { findIn, insertAll } from '../../../infra/database/sql/repositories.js';
 import type { SpringKind } from '../formats/spring-token.js';
+import { SpringIndexRow, SpringPassRow } from './spring-index.entities.js';
 import { SPRING_TABLES } from './spring-tables.store.js';
 
 export type IndexKind = SpringKind | 'redis';

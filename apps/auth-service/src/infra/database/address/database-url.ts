@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { OperatorError } from '@nest-uaa/platform';
 import { type Host, hostsIn, isOnThisMachine, labelOf } from './hosts.js';
-import { pemIn, type Tls, tlsOf } from './tls.js';
 import { plain, TlsParameters } from './tls-parameters.js';
+import { pemIn, type Tls, tlsOf } from './tls.js';
 
 export interface DatabaseAddress {
   readonly databaseUrl: string;

@@ -1,12 +1,12 @@
 import { OperatorError } from '@nest-uaa/platform';
 import type { Connection } from '../connection.js';
 import type { Database } from '../database.js';
-import type { Progress } from '../progress.js';
 import { LEDGER } from '../migrations/ledger.js';
 import { ownTable } from '../migrations/sql-migration.js';
 import { HIDDEN_COLUMN } from '../mysql/mysql-schema.js';
 import { beginCopy, finishCopy, isUnfinishedCopy, namesInLedger } from '../opening/ledger.store.js';
 import { migrate } from '../opening/migrate.js';
+import type { Progress } from '../progress.js';
 import { failedWith } from '../sql/database-error.js';
 import { quoted, type Sql } from '../sql/sql.js';
 import { assertMayCount, copyTable, type Fit, type TablePair } from './copy-table.js';

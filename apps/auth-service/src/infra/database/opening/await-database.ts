@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { answerNotReady } from '@nest-uaa/platform';
 import { Logger } from '@nestjs/common';
+import type { AllSettings } from '../../../all-settings.js';
 import type { Database } from '../database.js';
-import type { CoreSettings } from '../../settings/core-settings.js';
 import { CannotOpen } from './cannot-open.js';
 import { type DatabaseSettings, openDatabase, type OpenOptions } from './open-database.js';
 
@@ -10,7 +10,7 @@ const PAUSE_MS = 500;
 
 /** Opens the database for the server, which may have been started before it. */
 export async function awaitDatabase(
-  settings: CoreSettings & DatabaseSettings,
+  settings: AllSettings & DatabaseSettings,
   options: OpenOptions,
 ): Promise<Database> {
   const logger = new Logger('Database');

@@ -5,9 +5,9 @@ import { companionsOf } from '../address/database-files.js';
 import {
   type DatabaseAddress,
   IN_MEMORY,
-  sqlitePathIn,
   parseDatabaseUrl,
   type ServerTarget,
+  sqlitePathIn,
   type SqliteTarget,
 } from '../address/database-url.js';
 import type { Database } from '../database.js';

@@ -1,8 +1,9 @@
-import { Entity, Index } from 'typeorm';
-import { Bigint, Int, KEY, OPTIONAL, Text, Varchar } from '../database/sql/columns.js';
+import { Index } from 'typeorm';
+import { Bigint, KEY, OPTIONAL, Text, Varchar } from '../../infra/database/sql/columns.js';
+import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
 /** One sign-in of a user at a client. */
-@Entity('uaa_authorization')
+@OwnTable('uaa_authorization')
 @Index('uaa_authorization_user', ['user_id'])
 export class AuthorizationRow {
   @Varchar(64, KEY) readonly id!: string;
@@ -15,7 +16,7 @@ export class AuthorizationRow {
   @Bigint() readonly created_at!: number;
 }
 
-@Entity('uaa_token')
+@OwnTable('uaa_token')
 @Index('uaa_token_authorization', ['authorization_id', 'replaceable_at'])
 @Index('uaa_token_expiry', ['expires_at'])
 @Index('uaa_token_client', ['client_id', 'id'])
@@ -35,7 +36,7 @@ export class TokenRow {
 }
 
 /** Revokes the tokens from before a generation. It goes when the last of them is deleted. */
-@Entity('uaa_revocation')
+@OwnTable('uaa_revocation')
 export class RevocationRow {
   /** The generation's. */
   @Varchar(400, KEY) readonly id!: string;
@@ -44,13 +45,4 @@ export class RevocationRow {
   @Bigint() readonly generation!: number;
   /** The id of the last token that the sweeper has passed. */
   @Varchar(64) readonly cleared_to!: string;
-}
-
-@Entity('uaa_key')
-export class KeyRow {
-  @Varchar(16, KEY) readonly algorithm!: string;
-  @Int(KEY) readonly generation!: number;
-  /** PEM, or a JWE of it. */
-  @Text() readonly private_key!: string;
-  @Bigint() readonly created_at!: number;
 }

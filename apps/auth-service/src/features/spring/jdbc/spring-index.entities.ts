@@ -1,8 +1,8 @@
-import { Entity } from 'typeorm';
-import { Bigint, KEY, OPTIONAL, Varchar } from '../database/sql/columns.js';
+import { Bigint, KEY, OPTIONAL, Varchar } from '../../../infra/database/sql/columns.js';
+import { OwnTable } from '../../../infra/database/sql/own-tables.js';
 
 /** The index that Spring's token tables lack. */
-@Entity('uaa_spring_index')
+@OwnTable('uaa_spring_index')
 export class SpringIndexRow {
   @Varchar(16, KEY) readonly kind!: string;
   @Varchar(32, KEY) readonly token_id!: string;
@@ -13,15 +13,9 @@ export class SpringIndexRow {
 }
 
 /** The last completed pass over one of Spring's tables. */
-@Entity('uaa_spring_pass')
+@OwnTable('uaa_spring_pass')
 export class SpringPassRow {
   @Varchar(16, KEY) readonly kind!: string;
   @Varchar(64) readonly table_version!: string;
   @Bigint() readonly started_at!: number;
-}
-
-@Entity('uaa_spring_mark')
-export class SpringMarkRow {
-  @Varchar(96, KEY) readonly id!: string;
-  @Bigint() readonly marked_at!: number;
 }

@@ -1,8 +1,9 @@
-import { Entity, Index } from 'typeorm';
-import { Bigint, Int, KEY, OPTIONAL, Text, Varchar } from '../database/sql/columns.js';
+import { Index } from 'typeorm';
+import { Bigint, Int, KEY, OPTIONAL, Text, Varchar } from '../../infra/database/sql/columns.js';
+import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
 /** Claims a name, and all that look like it, for one user. It stays when that user is gone, and keeps strangers from the name. */
-@Entity('uaa_username')
+@OwnTable('uaa_username')
 @Index('uaa_username_user', ['user_id'])
 export class UsernameRow {
   @Varchar(64, KEY) readonly name_key!: string;
@@ -10,7 +11,7 @@ export class UsernameRow {
 }
 
 /** A user's `sub`. The name and the password's mark keep it from passing to someone who gets the same id in SQL. */
-@Entity('uaa_subject')
+@OwnTable('uaa_subject')
 @Index('uaa_subject_subject', ['subject'])
 export class SubjectRow {
   @Varchar(255, KEY) readonly user_id!: string;
@@ -20,7 +21,7 @@ export class SubjectRow {
 }
 
 /** The state of an account, for which Spring's tables have no place. */
-@Entity('uaa_account')
+@OwnTable('uaa_account')
 export class AccountRow {
   @Varchar(64, KEY) readonly user_id!: string;
   @Int({ default: 0 }) readonly is_disabled!: number;
@@ -36,9 +37,12 @@ export class AccountRow {
 /** Its columns that are 0 or 1. */
 export type AccountFlag = Exclude<keyof AccountRow, 'user_id' | 'signed_out_at' | 'created_at'>;
 
-/** The redirect URIs of a client that do not fit Spring's column. */
-@Entity('uaa_redirect_uris')
-export class RedirectUrisRow {
-  @Varchar(256, KEY) readonly client_id!: string;
-  @Text() readonly uris!: string;
+/** The name and the password's mark keep it from passing to someone who gets the same id in SQL. */
+export abstract class MarkedRow {
+  @Varchar(64, KEY) readonly id!: string;
+  @Varchar(64) readonly user_id!: string;
+  @Varchar(255) readonly username!: string;
+  @Varchar(16) readonly password_mark!: string;
+  @Text() readonly details!: string;
+  @Bigint() readonly created_at!: number;
 }

@@ -1,0 +1,27 @@
+import { flag, integer, OperatorError } from '@nest-uaa/platform';
+import type { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { defineSettings } from '../../infra/settings/settings-class.js';
+
+export class AgentSettings extends defineSettings({
+  dynamicClients: { variable: 'UAA_DYNAMIC_CLIENTS', schema: flag().default(false) },
+  clientDocuments: { variable: 'UAA_CLIENT_DOCUMENTS', schema: flag().optional() },
+  dynamicClientLimit: { variable: 'UAA_DYNAMIC_CLIENT_LIMIT', schema: integer(1, 1_000_000).default(20) },
+}) {
+  static override check = assertResourceSettingsAgree;
+}
+
+export function takesClientDocuments({ clientDocuments, dynamicClients }: AgentSettings): boolean {
+  return clientDocuments ?? dynamicClients;
+}
+
+export function takesStrangers(settings: AgentSettings): boolean {
+  return settings.dynamicClients || takesClientDocuments(settings);
+}
+
+function assertResourceSettingsAgree(settings: AgentSettings & ResourceSettings): void {
+  if (takesStrangers(settings) && settings.resources.length === 0)
+    throw new OperatorError(
+      `${settings.dynamicClients ? 'UAA_DYNAMIC_CLIENTS' : 'UAA_CLIENT_DOCUMENTS'} is on, but such clients get only declared resources, and there are none`,
+      'Set UAA_RESOURCES',
+    );
+}

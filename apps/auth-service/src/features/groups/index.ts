@@ -1,0 +1,14 @@
+import './group.entities.js';
+import type { Feature } from '../feature.js';
+import { GroupStore } from './group.store.js';
+import { AdminGroupsController } from './groups-api.controller.js';
+import { ConsoleGroupsController } from './groups-console.controller.js';
+import { GroupsService } from './groups.service.js';
+import { GroupSettings } from './groups.settings.js';
+
+/** Groups, which give their roles to their members. */
+export const groupsFeature: Feature = {
+  settings: [GroupSettings],
+  controllers: [AdminGroupsController, ConsoleGroupsController],
+  providers: [GroupStore, GroupsService],
+};

@@ -1,0 +1,13 @@
+import type { Feature } from '../feature.js';
+import { ImportCheck } from './import-check.js';
+import { ImportProgressStore } from './import-progress.store.js';
+import { ImportWriter } from './import-writer.js';
+import { ConsoleImportController } from './import.controller.js';
+import { UserExport } from './user-export.js';
+import { UserImport } from './user-import.js';
+
+/** Importing and exporting users. */
+export const importFeature: Feature = {
+  controllers: [ConsoleImportController],
+  providers: [ImportCheck, ImportProgressStore, ImportWriter, UserExport, UserImport],
+};

@@ -1,0 +1,11 @@
+import type { Feature } from '../feature.js';
+import { IdentitiesService } from './identities.service.js';
+import { IdentityGrants } from './identity-grants.js';
+import { IdentityReview } from './identity-review.js';
+import { IdentityStore } from './identity.store.js';
+import { SignInLimitsStore } from './sign-in-limits.store.js';
+
+/** Who a user is at a provider or in LDAP, and what they get from there. */
+export const linkedIdentitiesFeature: Feature = {
+  providers: [IdentitiesService, IdentityGrants, IdentityReview, IdentityStore, SignInLimitsStore],
+};

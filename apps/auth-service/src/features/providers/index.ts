@@ -1,0 +1,13 @@
+import type { Feature } from '../feature.js';
+import { Providers } from './providers.js';
+import { ProviderSettings } from './providers.settings.js';
+import { UpstreamTrips } from './upstream-trips.js';
+import { UpstreamUsers } from './upstream-users.js';
+import { UpstreamController } from './upstream.controller.js';
+
+/** Signing in through another provider, such as Google. */
+export const providersFeature: Feature = {
+  settings: [ProviderSettings],
+  controllers: [UpstreamController],
+  providers: [Providers, UpstreamTrips, UpstreamUsers],
+};

@@ -1,0 +1,7 @@
+import type { Feature } from '../feature.js';
+import { RecoveryController } from './recovery.controller.js';
+
+/** A mailed link for a forgotten password. */
+export const recoveryFeature: Feature = {
+  controllers: [RecoveryController],
+};

@@ -1,0 +1,9 @@
+import type { Feature } from '../feature.js';
+import { SignUpController } from './sign-up.controller.js';
+import { SignUpSettings } from './sign-up.settings.js';
+
+/** The page on which people make their own account. */
+export const signUpFeature: Feature = {
+  settings: [SignUpSettings],
+  controllers: [SignUpController],
+};
