@@ -3,14 +3,14 @@ import nx from '@nx/eslint-plugin';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
-import { wingsRule } from './tools/wings-rule.js';
+import { layersRule } from './tools/layers-rule.js';
 
 // Only specs can import type:test: it is never built, so tsc refuses it in source.
 const BASE = ['type:protocol', 'type:test'];
 const LIBS = [...BASE, 'type:lib', 'type:platform'];
 const DATABASE_PACKAGES = ['typeorm', 'mysql2', 'pg', 'libsql'];
 
-const WINGS = ['core', 'directory', 'tokens', 'sign-in', 'oauth', 'spring', 'manage'];
+const LAYERS = ['infra', 'identity', 'tokens', 'login', 'oauth', 'admin', 'features'];
 
 const depConstraints = [
   {
@@ -59,14 +59,14 @@ export default defineConfig(
   {
     files: ['apps/auth-service/src/**/*.ts'],
     ignores: ['**/*.spec.ts'],
-    plugins: { local: { rules: { wings: wingsRule } } },
+    plugins: { local: { rules: { layers: layersRule } } },
     rules: {
-      'local/wings': ['error', { root: `${import.meta.dirname}/apps/auth-service/src`, wings: WINGS }],
+      'local/layers': ['error', { root: `${import.meta.dirname}/apps/auth-service/src`, layers: LAYERS }],
     },
   },
   {
     files: ['apps/auth-service/src/**/*.ts'],
-    ignores: ['**/*.spec.ts', 'apps/auth-service/src/core/**'],
+    ignores: ['**/*.spec.ts', 'apps/auth-service/src/infra/**'],
     rules: {
       'no-restricted-imports': ['error', 'mysql2', 'mysql2/promise', 'pg', 'libsql'],
       'no-restricted-syntax': [
@@ -74,7 +74,7 @@ export default defineConfig(
         {
           selector:
             'Literal[value=/^(mysql|postgres|sqlite)$/], MemberExpression[property.name="name"]:matches([object.name="dialect"], [object.property.name="dialect"])',
-          message: 'Only core/ knows which database it is. Ask Dialect or Catalog for what differs.',
+          message: 'Only infra/ knows which database it is. Ask Dialect or Catalog for what differs.',
         },
       ],
     },

@@ -468,15 +468,15 @@ ALTER TABLE uaa_account ADD COLUMN is_disabled int NOT NULL DEFAULT 0;
 ALTER TABLE uaa_account ADD COLUMN must_verify_email int NOT NULL DEFAULT 0;
 ALTER TABLE uaa_account ADD COLUMN must_change_password int NOT NULL DEFAULT 0;
 ALTER TABLE uaa_account ADD COLUMN has_second_factor int NOT NULL DEFAULT 0;
-ALTER TABLE uaa_account ADD COLUMN is_from_ldap int NOT NULL DEFAULT 0;
-ALTER TABLE uaa_account ADD COLUMN is_owned_by_provider int NOT NULL DEFAULT 0;
+ALTER TABLE uaa_account ADD COLUMN has_external_password int NOT NULL DEFAULT 0;
+ALTER TABLE uaa_account ADD COLUMN is_externally_managed int NOT NULL DEFAULT 0;
 UPDATE uaa_account SET
   is_disabled = CASE WHEN (bits & -63) = 0 THEN 0 ELSE 1 END,
   must_verify_email = CASE WHEN (bits & 2) = 0 THEN 0 ELSE 1 END,
   must_change_password = CASE WHEN (bits & 4) = 0 THEN 0 ELSE 1 END,
   has_second_factor = CASE WHEN (bits & 8) = 0 THEN 0 ELSE 1 END,
-  is_from_ldap = CASE WHEN (bits & 16) = 0 THEN 0 ELSE 1 END,
-  is_owned_by_provider = CASE WHEN (bits & 32) = 0 THEN 0 ELSE 1 END
+  has_external_password = CASE WHEN (bits & 16) = 0 THEN 0 ELSE 1 END,
+  is_externally_managed = CASE WHEN (bits & 32) = 0 THEN 0 ELSE 1 END
   WHERE bits <> 0;
 ALTER TABLE uaa_account DROP COLUMN bits;
 END IF;
@@ -505,9 +505,9 @@ WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'TokenAudiences179884
 UPDATE uaa_token SET expires_at = CAST(EXTRACT(EPOCH FROM now()) AS bigint) * 1000 + 900000
   WHERE kind = 'access' AND (expires_at IS NULL OR expires_at > CAST(EXTRACT(EPOCH FROM now()) AS bigint) * 1000 + 900000) AND authorization_id IN (
     SELECT s.id FROM uaa_authorization s JOIN uaa_account a ON a.user_id = s.user_id
-    WHERE a.is_from_ldap = 1 AND s.details LIKE '%"methods":[%');
+    WHERE a.has_external_password = 1 AND s.details LIKE '%"methods":[%');
 
-INSERT INTO uaa_event (tags, created_at) SELECT '*', CAST(EXTRACT(EPOCH FROM now()) AS bigint) * 1000 FROM uaa_account WHERE is_from_ldap = 1 LIMIT 1;
+INSERT INTO uaa_event (tags, created_at) SELECT '*', CAST(EXTRACT(EPOCH FROM now()) AS bigint) * 1000 FROM uaa_account WHERE has_external_password = 1 LIMIT 1;
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000018, 'LdapTokenLifetimes1798848000018'
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'LdapTokenLifetimes1798848000018');

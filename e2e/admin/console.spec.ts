@@ -177,10 +177,10 @@ describeWith('chromium')('the console and the account page', () => {
       'no faults',
     );
     await expectUsable(page, 'console-import');
-    const { directory } = await administrationOf(uaa);
-    await expect(directory.get('zoë')).rejects.toThrow('no user');
+    const { userQueries } = await administrationOf(uaa);
+    await expect(userQueries.get('zoë')).rejects.toThrow('no user');
     expect(await press('Add these users')).toBe('Users added: 1.');
-    expect((await directory.get('zoë')).mustChangePassword).toBe(true);
+    expect((await userQueries.get('zoë')).mustChangePassword).toBe(true);
   });
 
   it('shows a page for an unknown address, and lets someone without the role switch user', async () => {
@@ -262,7 +262,7 @@ describe('the console', () => {
 describeEachDatabase('the last administrator', (dialect) => {
   it('stays, whatever they click, and also when two step down at once', async () => {
     const uaa = await startUaa(dialect, { UAA_SELF_DELETE: 'true' });
-    const { users, groups, directory } = await administrationOf(uaa);
+    const { users, groups, userQueries } = await administrationOf(uaa);
     const role = 'ROLE_UAA_ADMIN';
     const signedIn = async (username: string, roles: string[]) => {
       await users.add(TESTER, { username, password: PASSWORD }, roles);
@@ -295,7 +295,7 @@ describeEachDatabase('the last administrator', (dialect) => {
       bob('/console/user?name=bob', 'revoke-role'),
     ]);
     expect(answers.map(({ status }) => status).sort()).toEqual([200, 409]);
-    const roles = [(await directory.get('ann')).roles, (await directory.get('bob')).roles].flat();
+    const roles = [(await userQueries.get('ann')).roles, (await userQueries.get('bob')).roles].flat();
     expect(roles).toEqual([role]);
   });
 });

@@ -224,8 +224,8 @@ describe('an import', () => {
       at('google', '1'),
     );
     await identities.create(TESTER, at('google', '2'), 'social', {});
-    await identities.create(TESTER, at('corp', '3'), 'employee', { flag: 'is_owned_by_provider' });
-    await identities.create(TESTER, at('LDAP', '4'), 'listed', { flag: 'is_from_ldap' });
+    await identities.create(TESTER, at('corp', '3'), 'employee', { flag: 'is_externally_managed' });
+    await identities.create(TESTER, at('LDAP', '4'), 'listed', { flag: 'has_external_password' });
     const withoutHashes = await runCommand(['user', 'export'], { env: from.uaa.env });
     expect(withoutHashes.stderr).toMatch(/will refuse.*: 5\. /);
     for (const file of [await from.exported(), withoutHashes.stdout])

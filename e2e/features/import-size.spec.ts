@@ -157,8 +157,8 @@ describeEachDatabase('work in bulk', (dialect) => {
       // The names and addresses are now claimed by users who are gone.
       await db.run(whose === 'our' ? 'DELETE FROM user_role; DELETE FROM `user`' : 'DELETE FROM users');
       expect(await count(() => load('second'))).toBeLessThan(90);
-      const directory = providerOf(uaa, 'UserDirectory');
-      expect([await directory.get('u396'), await directory.get('u399')]).toMatchObject([
+      const userQueries = providerOf(uaa, 'UserQueries');
+      expect([await userQueries.get('u396'), await userQueries.get('u399')]).toMatchObject([
         { enabled: true, groups: ['g396'], subject: 'second396', emailVerified: true },
         { enabled: false, roles: expect.arrayContaining(['R399', 'G399']) },
       ]);
@@ -194,6 +194,6 @@ describeEachDatabase('work in bulk', (dialect) => {
         name,
         { asymmetricMatch: (sent: number) => sent > 3 && sent < 25 },
       ]);
-    expect(await providerOf(uaa, 'UserDirectory').get('u1')).toMatchObject({ roles: [], groups: [] });
+    expect(await providerOf(uaa, 'UserQueries').get('u1')).toMatchObject({ roles: [], groups: [] });
   });
 });

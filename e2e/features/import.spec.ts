@@ -21,7 +21,7 @@ describeEachDatabase('users in bulk', (dialect) => {
       admin,
       load: (file: string | Buffer, options = {}) => admin.userImport.run(TESTER, Buffer.from(file), options),
       users: async () =>
-        (await admin.directory.search(undefined, { limit: 100 })).items.map(
+        (await admin.userQueries.search(undefined, { limit: 100 })).items.map(
           ({ username, roles, enabled }) => [username, roles.join(' '), enabled],
         ),
     };
@@ -54,7 +54,7 @@ describeEachDatabase('users in bulk', (dialect) => {
     });
     await to.load(await text(from.admin.userExport.run(TESTER, { withHashes: true })));
     for (const { uaa, admin } of [from, to]) {
-      expect(await admin.directory.get('ann@example.com')).toMatchObject({
+      expect(await admin.userQueries.get('ann@example.com')).toMatchObject({
         familyName: '李, jr',
         emailVerified: true,
         groups: ['R&D', 'Sales'],

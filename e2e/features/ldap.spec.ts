@@ -41,7 +41,7 @@ describeWith('slapd', 'openssl')('with OpenLDAP', () => {
       const admin = await administrationOf(uaa);
       const logins = await times(3, () => uaa.login(' ANN '));
       expect(logins.map(({ status }) => status)).toEqual([200, 200, 200]);
-      expect((await admin.directory.search('', { limit: 50 })).items).toMatchObject([
+      expect((await admin.userQueries.search('', { limit: 50 })).items).toMatchObject([
         { username: 'ann', name: 'Person ann', email: 'ann@acme.test', emailVerified: false },
       ]);
       const { access_token, refresh_token } = logins[0].body;

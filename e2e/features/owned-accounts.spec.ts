@@ -257,7 +257,7 @@ describe('the domains of a provider', () => {
       const { status, text } = await acme.signIn(newBrowser(), SITE, claims);
       expect([status, text]).toEqual([403, expect.stringContaining('Use your work account')]);
     }
-    expect(await admin.directory.get('ann')).toMatchObject({ email: ANN.email, emailVerified: true });
+    expect(await admin.userQueries.get('ann')).toMatchObject({ email: ANN.email, emailVerified: true });
 
     await addUser('bob');
     const { browser } = await signedInAs(SITE, 'bob', newBrowser());
@@ -266,7 +266,7 @@ describe('the domains of a provider', () => {
 
     const google = await setUp('sqlite', { ...ONLY, preset: 'google' });
     await google.acme.signIn(google.newBrowser(), SITE, { ...RIVAL, hd: 'acme.test' });
-    expect(await google.admin.directory.get('ann')).toMatchObject({ emailVerified: false });
+    expect(await google.admin.userQueries.get('ann')).toMatchObject({ emailVerified: false });
   });
 
   it('take back an address that was verified outside them', async () => {
@@ -274,7 +274,7 @@ describe('the domains of a provider', () => {
     await acme.signIn(newBrowser(), SITE, RIVAL);
     expect(await doctor(ONLY)).toMatch(/add their domain to its domains.*"ann"/);
     await restart(ONLY);
-    expect(await admin.directory.get('ann')).toMatchObject({ email: RIVAL.email, emailVerified: false });
+    expect(await admin.userQueries.get('ann')).toMatchObject({ email: RIVAL.email, emailVerified: false });
   });
 });
 
@@ -294,7 +294,7 @@ it('refuses to end a membership that the provider would give again', async () =>
     });
   await signIn();
   expect([(await leave('ops')).status, (await leave('own')).status]).toEqual([204, 204]);
-  expect((await admin.directory.get('ann')).groups).toEqual([]);
+  expect((await admin.userQueries.get('ann')).groups).toEqual([]);
 });
 
 it("gives a company's groups to no account that has only linked its provider", async () => {
@@ -308,7 +308,7 @@ it("gives a company's groups to no account that has only linked its provider", a
     acme.state.claims = { sub: name, groups: ['it'] };
     await acme.comeBack(browser, await act(browser, 'link', 'acme'));
   };
-  const groupsOf = async (name: string) => (await admin.directory.get(name)).groups;
+  const groupsOf = async (name: string) => (await admin.userQueries.get(name)).groups;
   await link('bob');
   expect(await groupsOf('bob')).toEqual(['ops']);
   expect(await site.doctor({ groups })).toMatch(/no longer gives the group ops.*add the membership.*"bob"/);
@@ -331,7 +331,7 @@ it('leaves existing users of a public provider outside UAA_SIGN_UP_DOMAINS as th
   for (const claims of [outsider, colleague]) await provider.signIn(new UserAgent(), uaa.url, claims);
   await storeAsEarlierRelease(uaa);
   expect((await callCommand(['doctor'], { env: uaa.env })).stdout).toMatch(/no\s+Workspace[^"]*"ann"\)/);
-  const { users, directory } = await administrationOf(uaa);
+  const { users, userQueries } = await administrationOf(uaa);
   for (const name of ['ann', 'bob']) await users.setPassword(TESTER, name, PASSWORD);
   const limited = await startUaa(uaa.db, { ...uaa.env, UAA_SIGN_UP_DOMAINS: 'acme.test' });
   const statusOf = async (claims: object) =>
@@ -342,7 +342,7 @@ it('leaves existing users of a public provider outside UAA_SIGN_UP_DOMAINS as th
     await statusOf(colleague),
   ]).toEqual([200, 403, 200]);
   expect([(await limited.login('bob')).status, (await limited.login('ann')).status]).toEqual([200, 400]);
-  expect((await directory.get('bob')).emailVerified).toBe(true);
+  expect((await userQueries.get('bob')).emailVerified).toBe(true);
 });
 
 it('keeps an earlier sign-in that came from an old login at the provider, and tells an unlink in the console', async () => {

@@ -14,7 +14,7 @@ import { webClient } from '../support/web-client.js';
 const ANN = { sub: 'one', preferred_username: 'ann', email: 'ann@acme.test', email_verified: true };
 const nameOn = ({ text }: { text: string }) => /as <strong><bdi>(.*?)</.exec(text)?.[1];
 const usersAt = async (uaa: Uaa) =>
-  (await (await administrationOf(uaa)).directory.search('', { limit: 50 })).items;
+  (await (await administrationOf(uaa)).userQueries.search('', { limit: 50 })).items;
 
 describeEachDatabase('a provider', (dialect) => {
   it('makes one account for a subject, and keeps its profile and groups up to date', async () => {
@@ -41,7 +41,7 @@ describeEachDatabase('a provider', (dialect) => {
       attributes: { team: 'A' },
       groups: ['ops', 'people'],
     };
-    expect(await admin.directory.get('ann')).toMatchObject(first);
+    expect(await admin.userQueries.get('ann')).toMatchObject(first);
 
     await admin.groups.join(TESTER, 'own', 'ann');
     await admin.users.editProfile(TESTER, 'ann', { name: 'Annie' });
@@ -53,7 +53,7 @@ describeEachDatabase('a provider', (dialect) => {
       groups: 'staff',
     };
     expect(nameOn(await signIn(later))).toBe('ann');
-    expect(await admin.directory.get('ann')).toMatchObject({
+    expect(await admin.userQueries.get('ann')).toMatchObject({
       name: 'Annie',
       email: 'anne@acme.test',
       attributes: { team: 'B' },

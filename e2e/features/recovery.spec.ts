@@ -203,7 +203,7 @@ describe('a password that no administrator knows', () => {
     const { refresh_token: refresh } = (await uaa.login('ann')).body;
     await admin.users.requirePasswordChange(TESTER, 'ann');
     for (const isEnabled of [false, true]) await admin.users.setEnabled(TESTER, 'ann', isEnabled);
-    expect(await admin.directory.get('ann')).toMatchObject({ enabled: true, mustChangePassword: true });
+    expect(await admin.userQueries.get('ann')).toMatchObject({ enabled: true, mustChangePassword: true });
     expect((await uaa.refresh(refresh)).status).toBe(400);
     expect((await uaa.login('ann')).body.error_description).toBe('User credentials have expired');
     expect((await uaa.login('ann', 'wrong')).body.error_description).toBe('Bad credentials');

@@ -48,7 +48,7 @@ describeEachDatabase('sign-up', (dialect) => {
     expect((await uaa.check((await uaa.login(ANN.email)).body.access_token)).body.user_name).toBe('ann');
     expect((await uaa.login(ANN.email, NEW_PASSWORD)).status).toBe(400);
     expect((await post('/account', { action: 'download' }, eve)).text).not.toContain('mail_sent');
-    expect((await admin.directory.get('eve')).emailVerified).toBe(false);
+    expect((await admin.userQueries.get('eve')).emailVerified).toBe(false);
 
     expect((await post('/sign-up', { ...ANN, username: 'mallory' })).text).toContain('You are signed in');
     expect(await mail.next(ANN.email)).toMatchObject({
@@ -71,7 +71,7 @@ describeEachDatabase('sign-up', (dialect) => {
       ),
     );
     expect((await app.exchange(answer.code)).status).toBe(200);
-    expect(await admin.directory.get('ann')).toMatchObject({
+    expect(await admin.userQueries.get('ann')).toMatchObject({
       email: ANN.email,
       emailVerified: false,
       roles: [],
@@ -133,7 +133,7 @@ describe('sign-up', () => {
     const register = async (url: string, form) => call(`${url}/user/registry`, { form });
     const hi = await startHi(uaa.url);
     expect((await register(hi.url, { ...ANN, password: '123456', emailVerified: 'true' })).status).toBe(200);
-    expect(await admin.directory.get('ann')).toMatchObject({ email: ANN.email, emailVerified: false });
+    expect(await admin.userQueries.get('ann')).toMatchObject({ email: ANN.email, emailVerified: false });
     expect((await mail.next(ANN.email)).link).toContain('/verify-email');
     expect((await register(hi.url, { ...ANN, username: 'bob', email: 'no' })).body.field).toBe('email');
     const strong = await startUaa('sqlite', { UAA_STRONG_PASSWORDS: 'true' });
@@ -153,7 +153,7 @@ describe('the account page', () => {
     expect(login.url).toContain('/login');
     await browser.submit(await browser.signIn(login, 'ann'), change);
     const { link } = await mail.next('new@example.com');
-    expect((await admin.directory.get('ann')).email).toBe(ANN.email);
+    expect((await admin.userQueries.get('ann')).email).toBe(ANN.email);
     expect((await post(link, { password: 'wrong' })).status).toBe(400);
     expect((await post(link, { password: PASSWORD })).url).toBe(`${uaa.url}/account`);
     expect((await mail.next(ANN.email)).subject).toContain('Your email was changed');

@@ -82,7 +82,7 @@ describeEachDatabase("a user's subject", (dialect) => {
     clock.advance((facts.madeAt - Date.now()) / 1000);
     const { env } = facts;
     const [upgraded] = await times(2, () => startUaa(db, env, { clock }));
-    const { items } = await (await administrationOf(upgraded)).directory.search(undefined, { limit: 100 });
+    const { items } = await (await administrationOf(upgraded)).userQueries.search(undefined, { limit: 100 });
     expect(items.length).toBeGreaterThan(2);
     expect(items.map(({ subject }) => subject)).toEqual(items.map(({ id }) => id));
     expect((await upgraded.check(facts.access)).body.sub).toBe('1');
@@ -146,7 +146,7 @@ describe('a stranger', () => {
 
 it('does not count an address as verified that an administrator types over a verified one', async () => {
   const [uaa, browser] = [await startUaa(), new UserAgent()];
-  const [{ users, directory }, api] = [await administrationOf(uaa), await adminApi(uaa)];
+  const [{ users, userQueries }, api] = [await administrationOf(uaa), await adminApi(uaa)];
   await users.add(TESTER, { username: 'root', password: PASSWORD }, ['ROLE_UAA_ADMIN']);
   await users.add(TESTER, {
     username: 'ann',
@@ -159,7 +159,7 @@ it('does not count an address as verified that an administrator types over a ver
   async function isVerifiedAfter(page: Page, email: string) {
     const emailVerified = /name="emailVerified" value="(\w+)"/.exec(page.text)?.[1] ?? 'on';
     await browser.submit(page, { action: 'profile', email, emailVerified }, page.url);
-    const saved = await directory.get('ann');
+    const saved = await userQueries.get('ann');
     expect(saved.email).toBe(email);
     return saved.emailVerified;
   }

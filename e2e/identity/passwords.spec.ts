@@ -118,8 +118,8 @@ describeEachDatabase('a long run of wrong passwords', (dialect) => {
     uaa.clock.advance(30 * 86_400);
     expect(await login('203.0.113.2', 'ann', PASSWORD)).toBe(429);
 
-    const { directory, users } = await administrationOf(uaa);
-    expect((await directory.get('ann')).locked).toBe(true);
+    const { userQueries, users } = await administrationOf(uaa);
+    expect((await userQueries.get('ann')).locked).toBe(true);
     await users.unlock(TESTER, 'ann');
     expect(await login('203.0.113.2', 'ann', PASSWORD)).toBe(200);
   });

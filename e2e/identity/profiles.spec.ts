@@ -35,13 +35,13 @@ describeEachDatabase('a profile', (dialect) => {
 
   it('does not pass to someone who gets the id in SQL', async () => {
     const uaa = await startUaa(dialect);
-    const { users, directory } = await administrationOf(uaa);
+    const { users, userQueries } = await administrationOf(uaa);
     await users.add(TESTER, ANN);
     await users.setPassword(TESTER, 'ann', 'a-second-one');
     await uaa.db.run("UPDATE user SET username = 'renamed'");
-    expect((await directory.get('renamed')).emailVerified).toBe(true);
+    expect((await userQueries.get('renamed')).emailVerified).toBe(true);
     await uaa.db.run("UPDATE user SET username = 'eve', password = '{noop}other'");
-    expect((await directory.get('eve')).email).toBeNull();
+    expect((await userQueries.get('eve')).email).toBeNull();
     expect((await users.add(TESTER, ANN)).username).toBe('ann');
   });
 
@@ -173,7 +173,7 @@ describe('a profile', () => {
     expect((await post('/account', form, await signedIn('ann'))).text).toMatch(
       /Ihr Profil ist gespeichert.*&lt;Ann&gt;/s,
     );
-    expect(await admin.directory.get('ann')).toMatchObject({
+    expect(await admin.userQueries.get('ann')).toMatchObject({
       email: 'ann@example.com',
       attributes: { department: 'Sales', nickname: 'A' },
     });

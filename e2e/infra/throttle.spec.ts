@@ -44,8 +44,8 @@ describe('throttling', () => {
     expect(await statuses(4, (index) => login(`2001:db8::${index + 1}`, username, 'wrong'))).toEqual([
       400, 400, 400, 429,
     ]);
-    const { users, directory } = await administrationOf(replicas[0]);
-    expect((await directory.get(username)).locked).toBe(true);
+    const { users, userQueries } = await administrationOf(replicas[0]);
+    expect((await userQueries.get(username)).locked).toBe(true);
     await users.unlock(TESTER, username);
     expect((await login('2001:db8::1', username)).status).toBe(200);
   });

@@ -21,8 +21,8 @@ const FLAGS = [
   'must_verify_email',
   'must_change_password',
   'has_second_factor',
-  'is_from_ldap',
-  'is_owned_by_provider',
+  'has_external_password',
+  'is_externally_managed',
 ];
 const SCRIPTS = { mysql: 'schema.sql', postgres: 'schema.postgres.sql' };
 

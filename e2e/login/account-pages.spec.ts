@@ -141,7 +141,7 @@ describeWith('chromium')('on a phone', () => {
       await invited.look('invitation-in-french');
       await press(invited.page, 'Enregistrer et se connecter');
       await invited.page.getByRole('heading', { name: 'Votre session est ouverte' }).waitFor();
-      expect(await admin.directory.get('bob')).toMatchObject({
+      expect(await admin.userQueries.get('bob')).toMatchObject({
         name: 'Bob Roy',
         emailVerified: true,
         roles: ['ROLE_SALES'],

@@ -252,19 +252,19 @@ describe('the parameter claims', () => {
 });
 
 it('marks ID tokens with ati only where a Spring service could take them for access tokens', async () => {
-  const markOf = async (more = {}) => {
+  const accountRefOf = async (more = {}) => {
     const app = await webClient(uaa, {}, more);
     uaa.clock.advance(2);
     return decodeJwt((await app.tokens('alice', { scope: 'openid' })).id_token).ati;
   };
   expect([
-    await markOf(),
-    await markOf({ ...STRICT, token_format: 'jwt' }),
-    await markOf({ token_format: 'jwt' }),
+    await accountRefOf(),
+    await accountRefOf({ ...STRICT, token_format: 'jwt' }),
+    await accountRefOf({ token_format: 'jwt' }),
   ]).toEqual([undefined, undefined, 'id_token']);
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
   await start({ UAA_JWT_KEY: privateKey.export({ type: 'pkcs8', format: 'pem' }).toString() });
-  expect(await markOf(STRICT)).toBe('id_token');
+  expect(await accountRefOf(STRICT)).toBe('id_token');
 });
 
 describeWith('nginx')('behind nginx with its default buffers', () => {

@@ -119,8 +119,8 @@ export async function expectAccounts(
   expect(answerIn(await browserFor(uaa).complete(pushed, 'ann@example.com')).code).toEqual(
     expect.any(String),
   );
-  expect(await directory.get('ann')).toMatchObject({ ...facts.profile, groups: ['sales'] });
-  expect((await directory.get('linked')).identities).toMatchObject([{ provider: 'acme', subject: 'one' }]);
+  expect(await userQueries.get('ann')).toMatchObject({ ...facts.profile, groups: ['sales'] });
+  expect((await userQueries.get('linked')).identities).toMatchObject([{ provider: 'acme', subject: 'one' }]);
   expect((await clients.get('shop')).redirectUris).toEqual(MANY_URIS);
   expect((await uaa.login('late')).body.error_description).toBe('User credentials have expired');
   const guest = browserFor(uaa);
@@ -139,7 +139,7 @@ export async function expectAccounts(
     browserFor(uaa),
   ];
   // Release 0.2.0 made it of the id and the name.
-  const { id: userId } = await directory.get('careful');
+  const { id: userId } = await userQueries.get('careful');
   passkey.userHandle = userHandle ?? createHash('sha256').update(`${userId} careful`).digest('base64url');
   await passkey.use(browser, await browser.visit(`${base}/login`));
   expect(pathOf(await browser.visit(`${base}/account`))).toBe('/account');

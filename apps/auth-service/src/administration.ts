@@ -9,7 +9,7 @@ import { AuditReader } from './admin/services/audit-reader.js';
 import { ClientAdmin } from './admin/services/client-admin.js';
 import { KeyAdmin } from './admin/services/key-admin.js';
 import { KeyReset } from './admin/services/key-reset.js';
-import { UserDirectory } from './admin/services/user-queries.js';
+import { UserQueries } from './admin/services/user-queries.js';
 import { GroupsService } from './features/groups/groups.service.js';
 import { UserExport } from './features/import/user-export.js';
 import { UserImport } from './features/import/user-import.js';
@@ -29,7 +29,7 @@ export interface Administration {
   readonly groups: GroupsService;
   readonly factors: FactorsService;
   readonly identities: IdentitiesService;
-  readonly directory: UserDirectory;
+  readonly userQueries: UserQueries;
   readonly userImport: UserImport;
   readonly userExport: UserExport;
   readonly clients: ClientAdmin;
@@ -75,7 +75,7 @@ export async function openAdministration(
     groups: app.get(GroupsService),
     factors: app.get(FactorsService),
     identities: app.get(IdentitiesService),
-    directory: app.get(UserDirectory),
+    userQueries: app.get(UserQueries),
     userImport: app.get(UserImport),
     userExport: app.get(UserExport),
     clients: app.get(ClientAdmin),

@@ -11,7 +11,7 @@ import {
 import { ADMIN_SETTINGS } from './admin/settings/manage-settings.js';
 import type { AllSettings } from './all-settings.js';
 import { FEATURES } from './features/index.js';
-import { assertPasswordSettingsHold } from './identity/accounts/password-rules.js';
+import { assertPasswordSettingsAgree } from './identity/accounts/password-rules.js';
 import { IDENTITY_SETTINGS, splitMapping } from './identity/settings/directory-settings.js';
 import { parseDatabaseUrl } from './infra/database/address/database-url.js';
 import { assertKeySecretIsGiven } from './infra/secrets/key-secret.js';
@@ -55,7 +55,7 @@ type Check = (settings: CoreSettings) => unknown;
 
 const CHECKS: readonly Check[] = [
   parseDatabaseUrl,
-  assertPasswordSettingsHold as Check,
+  assertPasswordSettingsAgree as Check,
   ...SETTINGS_CLASSES.map(
     (each): Check =>
       (settings) =>

@@ -11,7 +11,7 @@ import { ClientStore } from './identity/clients/client.store.js';
 import { RoleStore } from './identity/users/role.store.js';
 import { SignIns } from './identity/users/sign-ins.js';
 import { UserTables } from './identity/users/user-tables.js';
-import { markOf } from './identity/users/user.js';
+import { accountRefOf } from './identity/users/user.js';
 import { UserStore } from './identity/users/user.store.js';
 import { lookalikeKey } from './identity/users/username.js';
 import type { Database } from './infra/database/database.js';
@@ -35,8 +35,8 @@ function token(id: string, fields: Partial<StoredToken> = {}): StoredToken {
   return {
     id,
     kind: 'access',
-    clientGeneration: 3,
-    keyGeneration: null,
+    clientSecurityVersion: 3,
+    keySecurityVersion: null,
     authorizationId: null,
     clientId: 'c',
     scope: ['读', 'b'],
@@ -132,15 +132,15 @@ function storeSuite(url: () => Promise<string>) {
     const saved = Array.from({ length: 1200 }, (_, index) =>
       token(index % 2 ? `id${index - 1}` : `ID${index}`),
     );
-    await Promise.all(saved.map((each) => tokens.save({ grounds: [], at: 1, tokens: [each] })));
+    await Promise.all(saved.map((each) => tokens.save({ preconditions: [], at: 1, tokens: [each] })));
     const found = await tokens.findMany(saved.map(({ id }) => id));
     expect(saved.map(({ id }) => found.get(id)?.token)).toEqual(saved);
   });
 
   it('lets one of many racing stores spend a token, and others only within the grace time', async () => {
-    await tokens.save({ grounds: [], at: 1, tokens: [token('once')] });
+    await tokens.save({ preconditions: [], at: 1, tokens: [token('once')] });
     const spend = (at: number, graceMs: number, id = 'once') =>
-      newTokenStore().save({ grounds: [], at, tokens: [], spends: { id, graceMs } });
+      newTokenStore().save({ preconditions: [], at, tokens: [], spends: { id, graceMs } });
     expect((await times(8, () => spend(100, 0))).filter(Boolean)).toHaveLength(1);
     // The last is a replica whose clock is behind.
     expect([
@@ -152,9 +152,9 @@ function storeSuite(url: () => Promise<string>) {
   });
 
   it('saves all of a write or none of it', async () => {
-    await tokens.save({ grounds: [], at: 1, tokens: [token('taken')] });
+    await tokens.save({ preconditions: [], at: 1, tokens: [token('taken')] });
     await expect(
-      tokens.save({ grounds: [], at: 1, tokens: [token('new'), token('taken')] }),
+      tokens.save({ preconditions: [], at: 1, tokens: [token('new'), token('taken')] }),
     ).rejects.toMatchObject({
       status: 503,
     });
@@ -162,7 +162,7 @@ function storeSuite(url: () => Promise<string>) {
   });
 
   it('does not find a token that was added after its authorization was deleted', async () => {
-    const account = markOf(
+    const account = accountRefOf(
       (await log.transaction((change) => users.create(change, { username: 'owner', passwordHash: 'hash' })))!,
     );
     const newAuthorization = {
@@ -174,7 +174,7 @@ function storeSuite(url: () => Promise<string>) {
       createdAt: 1,
     };
     await tokens.save({
-      grounds: [],
+      preconditions: [],
       at: 1,
       newAuthorization,
       tokens: [token('first', { authorizationId: 'a1' })],
@@ -183,7 +183,7 @@ function storeSuite(url: () => Promise<string>) {
     await log.transaction((change) =>
       tokens.revoke(change, token('first', { authorizationId: 'a1', kind: 'refresh' })),
     );
-    await tokens.save({ grounds: [], at: 2, tokens: [token('late', { authorizationId: 'a1' })] });
+    await tokens.save({ preconditions: [], at: 2, tokens: [token('late', { authorizationId: 'a1' })] });
     expect((await tokens.findMany(['first', 'late'])).size).toBe(0);
   });
 }

@@ -55,22 +55,22 @@ function addQueries(user: Command): void {
       new Option('--email <start>', 'find the start of an email instead').conflicts(['after', 'contains']),
     )
     .action((prefix: string | undefined, options: ListOptions & { contains?: string; email?: string }) =>
-      withAdministration(async ({ directory }) => {
+      withAdministration(async ({ userQueries }) => {
         const { contains, email: start, limit } = options;
         if ((contains ?? start) && prefix)
           throw new OperatorError('A prefix does not go with --contains or --email', 'Give one of them');
         const page = await (start
-          ? directory.withEmail(start, limit)
+          ? userQueries.withEmail(start, limit)
           : contains
-            ? directory.find(contains, limit)
-            : directory.search(prefix, options));
+            ? userQueries.find(contains, limit)
+            : userQueries.search(prefix, options));
         const more = page.items.some(({ email }) => email !== null) ? (['email'] as const) : [];
         printPage(options, page, ['id', 'username', 'enabled', 'roles', ...more]);
       }),
     );
   subcommand(user, 'show <username>', 'show a user').action((username: string, options: OutputOptions) =>
-    withAdministration(async ({ directory }) => {
-      const details = await directory.get(username);
+    withAdministration(async ({ userQueries }) => {
+      const details = await userQueries.get(username);
       const inWords = {
         factors: details.factors
           .map(({ kind, name }) => (name === null ? kind : `${kind} "${name}"`))
@@ -93,7 +93,7 @@ function addPasswordCommands(user: Command): void {
       const { invite, mustChangePassword } = options;
       const password = invite ? undefined : await readPassword();
       await withAdministration(
-        async ({ users, directory, databaseName }, actor) => {
+        async ({ users, userQueries, databaseName }, actor) => {
           const added = await users.add(
             actor,
             { ...profileIn(options), username, password, invite, mustChangePassword },
@@ -101,7 +101,7 @@ function addPasswordCommands(user: Command): void {
           );
           printResult(
             options,
-            await directory.get(added.username),
+            await userQueries.get(added.username),
             `Added ${added.username} with id ${added.id} to ${databaseName}${invite ? ', and invited them' : ''}.`,
           );
           await noteNames('roleNote', options.role);
@@ -117,14 +117,14 @@ function addPasswordCommands(user: Command): void {
     .alias('reset-password')
     .option(...MUST_CHANGE)
     .action((username: string, options: OutputOptions & { mustChangePassword?: boolean }) =>
-      withAdministration(async ({ users, directory }, actor) => {
+      withAdministration(async ({ users, userQueries }, actor) => {
         await users.named(username);
         await users.setPassword(actor, username, await readPassword(), {
           mustChange: options.mustChangePassword,
         });
         printResult(
           options,
-          await directory.get(username),
+          await userQueries.get(username),
           `${username} has a new password, and is signed out everywhere.`,
         );
       }),
@@ -140,11 +140,11 @@ function addEditCommand(user: Command): void {
       const [profile, { mustChangePassword }] = [profileIn(options), options];
       if (Object.keys(profile).length === 0 && mustChangePassword === undefined)
         throw new OperatorError('Nothing to change was named', 'See nest-uaa user edit --help');
-      return withAdministration(async ({ users, directory }, actor) => {
+      return withAdministration(async ({ users, userQueries }, actor) => {
         await users.editProfile(actor, username, profile);
         if (mustChangePassword !== undefined)
           await users.requirePasswordChange(actor, username, mustChangePassword);
-        printRecord(options, await directory.get(username));
+        printRecord(options, await userQueries.get(username));
       });
     });
 }
@@ -155,11 +155,11 @@ function addRoleCommands(user: Command): void {
     'grant <username> <role>',
     'give a user a role such as ROLE_ADMIN; it counts for tokens they already hold',
   ).action((username: string, role: string, options: OutputOptions) =>
-    withAdministration(async ({ users, directory }, actor) => {
+    withAdministration(async ({ users, userQueries }, actor) => {
       const isNew = await users.grantRole(actor, username, role);
       printResult(
         options,
-        await directory.get(username),
+        await userQueries.get(username),
         `${username} ${isNew ? 'now' : 'already'} has ${role}.`,
       );
       await noteNames('roleNote', [role]);
@@ -167,11 +167,11 @@ function addRoleCommands(user: Command): void {
   );
   subcommand(user, 'revoke <username> <role>', 'take a role away from a user').action(
     (username: string, role: string, options: OutputOptions) =>
-      withAdministration(async ({ users, directory }, actor) => {
+      withAdministration(async ({ users, userQueries }, actor) => {
         const hadIt = await users.revokeRole(actor, username, role);
         printResult(
           options,
-          await directory.get(username),
+          await userQueries.get(username),
           `${username} ${hadIt ? 'no longer has' : 'does not have'} ${role}.`,
         );
       }),

@@ -21,7 +21,7 @@ import { ClientRevoker } from './services/client-revoker.js';
 import { KeyAdmin } from './services/key-admin.js';
 import { KeyReset } from './services/key-reset.js';
 import { SignInWays } from './services/sign-in-ways.js';
-import { UserDirectory } from './services/user-queries.js';
+import { UserQueries } from './services/user-queries.js';
 import { Sweeper } from './upkeep/sweeper.js';
 import { Upgrade } from './upkeep/upgrade.js';
 
@@ -37,7 +37,7 @@ const providers = [
   KeyAdmin,
   KeyReset,
   SignInWays,
-  UserDirectory,
+  UserQueries,
   Sweeper,
   Upgrade,
 ];

@@ -11,7 +11,7 @@ import { ReservedNames } from './accounts/reserved-names.js';
 import { UsersService } from './accounts/users.service.js';
 import { ClientIndex } from './clients/client-index.js';
 import { ClientKinds } from './clients/client-kinds.js';
-import { ClientDirectory } from './clients/client-lookup.js';
+import { ClientLookup } from './clients/client-lookup.js';
 import { ClientTableStore } from './clients/client-table.store.js';
 import { ClientStore } from './clients/client.store.js';
 import { WatchedClients } from './clients/watched-clients.js';
@@ -50,7 +50,7 @@ const providers = [
   UsersService,
   ClientIndex,
   ClientKinds,
-  ClientDirectory,
+  ClientLookup,
   ClientTableStore,
   ClientStore,
   WatchedClients,

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import type { AllSettings } from '../../all-settings.js';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { displayName } from '../../identity/clients/client.js';
 import { placeOf } from '../../identity/clients/redirect-uri.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
@@ -31,7 +31,7 @@ export class AccountView {
     private readonly profiles: ProfileStore,
     private readonly passwords: PasswordRules,
     private readonly access: AccessAdmin,
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
     private readonly languages: Languages,
     private readonly security: SecuritySection,
     private readonly mail: MailQueue,

@@ -5,7 +5,7 @@ import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { AccessAdmin } from '../services/access-admin.js';
 import { AuditReader } from '../services/audit-reader.js';
-import { UserDirectory } from '../services/user-queries.js';
+import { UserQueries } from '../services/user-queries.js';
 import type { AuditView } from '../services/views.js';
 
 const MAX_ITEMS = 10_000;
@@ -14,7 +14,7 @@ const MAX_ITEMS = 10_000;
 @Injectable()
 export class OwnData {
   constructor(
-    private readonly directory: UserDirectory,
+    private readonly directory: UserQueries,
     private readonly access: AccessAdmin,
     private readonly events: AuditReader,
     private readonly audit: AuditTrail,

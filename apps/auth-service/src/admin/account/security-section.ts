@@ -55,12 +55,12 @@ export class SecuritySection {
         },
         phrase('secondFactor.none'),
       ),
-      hasFactor: factors.length > 0,
+      hasSecondFactor: factors.length > 0,
       hasApp: factors.some(({ kind }) => kind === 'totp'),
       hasPasskeys: this.party.url !== undefined,
       recoveryCodes,
-      markOfCodes: await this.factors.markOfCodes(user),
-      isOfProvider: user.isOfProvider,
+      fingerprintOfCodes: await this.factors.fingerprintOfCodes(user),
+      isExternallyManaged: user.isExternallyManaged,
       hasProviders: upstreams.length + linked.length > 0,
       identities: table(
         linked,
@@ -76,7 +76,7 @@ export class SecuritySection {
         phrase('providers.none'),
       ),
       unlinked: upstreams
-        .filter(({ id }) => !user.isOfProvider && !linked.some(({ provider }) => provider === id))
+        .filter(({ id }) => !user.isExternallyManaged && !linked.some(({ provider }) => provider === id))
         .map(({ id, name }) => ({ id, name })),
     };
   }
@@ -121,7 +121,7 @@ export class SecuritySection {
       reply,
       session,
       user,
-      user.hasFactor ? authentication : withoutSecondFactor(authentication),
+      user.hasSecondFactor ? authentication : withoutSecondFactor(authentication),
     );
   }
 }

@@ -21,7 +21,7 @@ export class AdminSignInGuard implements CanActivate {
     const caller = callerOf(context);
     if (!(caller instanceof LocalCaller) || !caller.active.user) return true;
     const { methods, at = -Infinity } = authenticationOf(caller.active.authorization);
-    if (caller.active.user.hasFactor && !isMultiFactor(methods))
+    if (caller.active.user.hasSecondFactor && !isMultiFactor(methods))
       throw stepUp('A second factor is required', { acr_values: ACR.multiFactor });
     if (Reflect.getMetadata(NEEDS_RECENT, context.getHandler()) && this.clock.now() - at >= RECENT_MS)
       throw stepUp('A more recent sign-in is required', { max_age: String(RECENT_MS / 1000) });

@@ -7,7 +7,7 @@ import { UsersService } from '../../identity/accounts/users.service.js';
 import type { Page } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { pageQuery, parsed, plainText } from '../services/input.js';
-import { UserDirectory } from '../services/user-queries.js';
+import { UserQueries } from '../services/user-queries.js';
 import {
   pageView,
   profileView,
@@ -55,7 +55,7 @@ export class AdminUsersController {
     private readonly users: UsersService,
     private readonly factors: FactorsService,
     private readonly identities: IdentitiesService,
-    private readonly directory: UserDirectory,
+    private readonly directory: UserQueries,
   ) {}
 
   @Operation('GET', 'users', 'Search users', { query: searchQuery, answer: pageView(userSummary) })

@@ -87,7 +87,7 @@ export class ConsoleClientsController {
       template: 'console-client',
       view: (visit) => this.view(visit, id),
       actions: {
-        ...this.views.holdingActions({ clientId: id }),
+        ...this.views.revocationActions({ clientId: id }),
         save: async ({ actor, parameters }) =>
           done(
             this.clients.edit(actor, id, changesIn(parameters, await this.clients.get(id))),
@@ -134,7 +134,7 @@ export class ConsoleClientsController {
       hasSecret: client.authentication !== 'none',
       overlapEnds: client.previousSecretExpiresAt && shortTime(client.previousSecretExpiresAt),
       ...clientForm(visit.parameters, client),
-      ...(await this.views.holdings(visit, { clientId })),
+      ...(await this.views.tokensAndApprovals(visit, { clientId })),
     };
   }
 }

@@ -52,7 +52,7 @@ export class ConsoleViews {
     return this.pages.serve(reply, {
       ...page,
       role: ADMIN_ROLE,
-      view: async (visit) => ({ ...(await page.view(visit)), nav, urgesFactor: !visit.user.hasFactor }),
+      view: async (visit) => ({ ...(await page.view(visit)), nav, urgesFactor: !visit.user.hasSecondFactor }),
     });
   }
 
@@ -104,7 +104,7 @@ export class ConsoleViews {
   }
 
   /** The tokens and approvals of a user or a client, each row naming the other party. */
-  async holdings(visit: Visit, holder: Holder): Promise<{ tokens: object; approvals: object }> {
+  async tokensAndApprovals(visit: Visit, holder: Holder): Promise<{ tokens: object; approvals: object }> {
     const isUser = holder.username !== undefined;
     const party: Columns<{ username: string | null; clientId: string }> = isUser
       ? { Client: ({ clientId }) => this.client(clientId) }
@@ -146,7 +146,7 @@ export class ConsoleViews {
     };
   }
 
-  holdingActions(holder: Holder): SignedInPage['actions'] {
+  revocationActions(holder: Holder): SignedInPage['actions'] {
     return {
       'revoke-token': ({ actor }, id) => done(this.access.revokeToken(actor, id), 'The token is revoked.'),
       'revoke-all': ({ actor }) =>

@@ -20,7 +20,7 @@ import { onTheWayTo } from '../../login/sessions/login-detour.js';
 import { isRecent } from '../../login/sessions/session.js';
 import { postedProfile, profileForm } from '../pages/profile-form.js';
 import { AccessAdmin } from '../services/access-admin.js';
-import { UserDirectory } from '../services/user-queries.js';
+import { UserQueries } from '../services/user-queries.js';
 import type { SessionView } from '../services/views.js';
 import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from './console-views.js';
 
@@ -35,7 +35,7 @@ export class ConsoleUserController {
     private readonly mail: MailQueue,
     private readonly views: ConsoleViews,
     private readonly users: UsersService,
-    private readonly directory: UserDirectory,
+    private readonly directory: UserQueries,
     private readonly access: AccessAdmin,
     private readonly identities: IdentitiesService,
     private readonly clock: Clock,
@@ -48,7 +48,7 @@ export class ConsoleUserController {
       template: 'console-user',
       view: (visit) => this.view(visit, name),
       actions: {
-        ...this.views.holdingActions({ username: name }),
+        ...this.views.revocationActions({ username: name }),
         enable: ({ actor }) => done(this.users.setEnabled(actor, name, true), 'The user is enabled.'),
         disable: ({ actor }) => done(this.users.setEnabled(actor, name, false), 'The user is disabled.'),
         unlock: ({ actor }) => done(this.users.unlock(actor, name), 'The user is unlocked.'),
@@ -65,7 +65,7 @@ export class ConsoleUserController {
           const after = await this.identities.unlink(actor, user, provider);
           return {
             notice:
-              user.isOfProvider && !after.isOfProvider
+              user.isExternallyManaged && !after.isExternallyManaged
                 ? 'The provider is unlinked, and the account is disabled. Enable it, and invite its user to choose a password.'
                 : 'The provider is unlinked, and the user is signed out.',
           };
@@ -149,7 +149,7 @@ export class ConsoleUserController {
         'No groups.',
       ),
       isRecent: isRecent(visit, this.clock.now()),
-      hasFactor: user.factors.length > 0,
+      hasSecondFactor: user.factors.length > 0,
       factors: table(user.factors, FACTOR_COLUMNS, 'No second factor.'),
       hasIdentities: user.identities.length > 0,
       identities: table(
@@ -164,7 +164,7 @@ export class ConsoleUserController {
         },
         '',
       ),
-      isOfDirectory: user.identities.some(({ provider }) => provider === DIRECTORY),
+      hasExternalPassword: user.identities.some(({ provider }) => provider === DIRECTORY),
       auditQuery: new URLSearchParams({ username: user.username }).toString(),
       roles: table(
         user.roles,
@@ -181,7 +181,7 @@ export class ConsoleUserController {
         phrase('sessions.none'),
         'sessions',
       ),
-      ...(await this.views.holdings(visit, { username: name })),
+      ...(await this.views.tokensAndApprovals(visit, { username: name })),
     };
   }
 }

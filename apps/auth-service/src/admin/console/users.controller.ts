@@ -7,7 +7,7 @@ import { MailQueue } from '../../infra/mail/mail-queue.js';
 import type { Outcome, Visit } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import type { Columns } from '../../login/pages/table.js';
-import { UserDirectory } from '../services/user-queries.js';
+import { UserQueries } from '../services/user-queries.js';
 import type { UserSummary } from '../services/views.js';
 import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
 
@@ -20,7 +20,7 @@ export class ConsoleUsersController {
     private readonly mail: MailQueue,
     private readonly views: ConsoleViews,
     private readonly users: UsersService,
-    private readonly directory: UserDirectory,
+    private readonly directory: UserQueries,
   ) {}
 
   @All('users')

@@ -7,7 +7,7 @@ import { examineIdentities } from '../../features/linked-identities/examine-iden
 import { mustHaveFactor } from '../../features/second-factor/factor-policy.js';
 import { selectUsers, type UserRow, usersFrom } from '../../identity/users/user-rows.js';
 import type { UserTables } from '../../identity/users/user-tables.js';
-import { ADMIN_ROLE, isWelcome, type User } from '../../identity/users/user.js';
+import { ADMIN_ROLE, isActive, type User } from '../../identity/users/user.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import type { Installation } from './installation.js';
@@ -30,7 +30,7 @@ export async function examineSignIn(
       columns.map(() => ADMIN_ROLE),
     );
     for (const user of usersFrom(rows, tables).values())
-      if (isWelcome(user)) await examineAdministrator(user, settings, notes);
+      if (isActive(user)) await examineAdministrator(user, settings, notes);
   }
   await examineIdentities(installation, notes);
   if (settings.ldapUrl !== undefined) await examineDirectory(settings, notes);
@@ -38,7 +38,7 @@ export async function examineSignIn(
 
 async function examineAdministrator(user: User, settings: AllSettings, notes: Notes): Promise<void> {
   const warn = (code: string, message: string): void => notes.add('warning', code, message, user.username);
-  if (!user.hasFactor && !mustHaveFactor(settings, user))
+  if (!user.hasSecondFactor && !mustHaveFactor(settings, user))
     warn(
       'admin-without-factor',
       `One guessed password makes an administrator; set UAA_MFA_ROLES=${ADMIN_ROLE}`,

@@ -2,7 +2,7 @@ import { Clock, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { UNKNOWN_TIME } from '../../identity/users/authentication.js';
-import { markOf, type User } from '../../identity/users/user.js';
+import { accountRefOf, type User } from '../../identity/users/user.js';
 import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
@@ -79,7 +79,7 @@ export class AccessAdmin {
 
   async sessions(username: string, request: PageRequest): Promise<Page<SessionView>> {
     const page = await this.sessionStore.list(
-      markOf(await this.users.named(username)),
+      accountRefOf(await this.users.named(username)),
       this.clock.now(),
       request,
     );

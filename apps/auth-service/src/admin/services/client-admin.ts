@@ -4,7 +4,7 @@ import { z } from 'zod';
 import type { AllSettings } from '../../all-settings.js';
 import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import {
   additionalInformation,
   blankClientRow,
@@ -56,7 +56,7 @@ export const rotation = z.strictObject({
 export class ClientAdmin {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
-    private readonly directory: ClientDirectory,
+    private readonly directory: ClientLookup,
     private readonly store: ClientStore,
     private readonly dynamic: DynamicClientStore,
     private readonly kinds: ClientKinds,

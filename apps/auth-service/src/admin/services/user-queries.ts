@@ -20,7 +20,7 @@ const MAX_WORDS = 5;
 
 /** Finds users for an operator. */
 @Injectable()
-export class UserDirectory {
+export class UserQueries {
   constructor(
     private readonly users: UsersService,
     private readonly store: UserStore,

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Profile } from '../../identity/profiles/profile.js';
-import { authoritiesOf, isWelcome, type User } from '../../identity/users/user.js';
+import { authoritiesOf, isActive, type User } from '../../identity/users/user.js';
 import { clientFields } from './client-fields.js';
 
 // What the front ends show. The schemas also describe the REST API in its OpenAPI document.
@@ -146,7 +146,7 @@ export function summaryOf(user: User, profile: Profile): UserSummary {
     id: user.id,
     subject: user.subject,
     username: user.username,
-    enabled: isWelcome(user),
+    enabled: isActive(user),
     roles: authoritiesOf(user),
     ...profile,
     mustChangePassword: user.mustChangePassword,

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { Database } from '../../infra/database/database.js';
 import { AUDIENCES_STEP, recordAudience } from '../../infra/database/migrations/017-token-audiences.js';
 import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
@@ -11,7 +11,7 @@ export class Upgrade {
   constructor(
     private readonly database: Database,
     private readonly keys: SealedKeys,
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
   ) {}
 
   /** Before the first request. It may be cut short, or run at two replicas at once. */

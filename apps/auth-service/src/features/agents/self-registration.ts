@@ -1,7 +1,7 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { CurrentClient } from '../../identity/clients/client.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { FetchRefusal, PublicFetcher } from '../../infra/fetching/public-fetcher.js';
@@ -16,7 +16,7 @@ import { type ClientMetadata, DynamicClientStore, isDocumentUrl } from './dynami
 export class SelfRegistration {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
-    private readonly directory: ClientDirectory,
+    private readonly directory: ClientLookup,
     private readonly store: DynamicClientStore,
     private readonly fetcher: PublicFetcher,
     private readonly hasher: PasswordHasher,

@@ -7,7 +7,7 @@ import { mapPage, type Page, type PageRequest, selectPage } from '../../infra/da
 import { exactly, executeIn, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { securityVersionId, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import type { GroupTables, Member } from './group-tables.js';
 
 export interface Group {
@@ -31,7 +31,7 @@ export class GroupStore {
 
   /** Groups change seldom, and Spring's tables have no unique keys, so all changes take turns. */
   lock(change: Change): Promise<void> {
-    return lockGeneration(change, generationId('groups', ''));
+    return lockSecurityVersion(change, securityVersionId('groups', ''));
   }
 
   async find(name: string, db: Sql = this.database): Promise<Group | undefined> {

@@ -2,7 +2,7 @@ import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { lockRolesOf } from '../../identity/users/role.store.js';
 import { invalidField, validName, validRoleName } from '../../identity/users/user-fields.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
+import { accountPrecondition } from '../../identity/users/user-preconditions.js';
 import { ADMIN_ROLE, userTag } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
@@ -11,7 +11,7 @@ import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
-import { lockGenerations } from '../../infra/preconditions/security-versions.js';
+import { lockSecurityVersions } from '../../infra/preconditions/security-versions.js';
 import { assertNotFromOutside } from '../linked-identities/outside-grants.js';
 import { type Group, GroupStore } from './group.store.js';
 
@@ -166,9 +166,9 @@ export class GroupsService {
     const ids = await this.store.memberIds(change, group, demotes ? undefined : MAX_ANNOUNCED_MEMBERS);
     // So that what an administrator has begun either comes before this, or is refused.
     if (demotes)
-      await lockGenerations(
+      await lockSecurityVersions(
         change,
-        ids.map((id) => accountGround({ id }).id),
+        ids.map((id) => accountPrecondition({ id }).id),
       );
     change.announce(ids.length < MAX_ANNOUNCED_MEMBERS ? ids.map(userTag) : [EVERYTHING]);
   }

@@ -5,7 +5,7 @@ import { RoleStore } from '../../identity/users/role.store.js';
 import { withTakenSubject } from '../../identity/users/subjects.js';
 import { enabledColumn, flagValue } from '../../identity/users/user-flags.js';
 import { UserTables } from '../../identity/users/user-tables.js';
-import { markOf, type User } from '../../identity/users/user.js';
+import { accountRefOf, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import { quoted, type SqlValue } from '../../infra/database/sql/sql.js';
@@ -13,7 +13,7 @@ import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import type { Letter } from '../../infra/mail/letter.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { securityVersionId, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { GroupStore } from '../groups/group.store.js';
 import { groupsOf, type ImportedUser } from './imported-user.js';
 
@@ -61,7 +61,7 @@ export class ImportWriter {
     await this.join(change, added);
     const letters = added.flatMap(({ row: { isInvited, profile }, user }): Letter[] =>
       isInvited && profile.email !== null
-        ? [{ kind: 'invite', to: profile.email, account: markOf(user) }]
+        ? [{ kind: 'invite', to: profile.email, account: accountRefOf(user) }]
         : [],
     );
     await this.mail.add(change, letters, { isBulk: true });
@@ -70,7 +70,7 @@ export class ImportWriter {
   /** No unique key guards them, so imports take turns, and look again. */
   private async assertSubjectsAreFree(change: Change, rows: readonly ImportedUser[]): Promise<void> {
     if (rows.every(({ subject }) => subject === undefined)) return;
-    await lockGeneration(change, generationId('subjects', ''));
+    await lockSecurityVersion(change, securityVersionId('subjects', ''));
     const [late] = await withTakenSubject(change, rows);
     if (late) throw conflict(`Line ${late.line}: sub has just been given to another account`);
   }

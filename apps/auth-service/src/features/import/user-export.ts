@@ -11,7 +11,7 @@ import {
 } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { UserListingStore } from '../../identity/users/user-listing.store.js';
-import { isWelcome, signsInElsewhere, type User } from '../../identity/users/user.js';
+import { isActive, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
@@ -92,7 +92,7 @@ export class UserExport {
           ' ',
           ROLE_SEPARATOR,
         ),
-      enabled: ({ user }) => String(isWelcome(user)),
+      enabled: ({ user }) => String(isActive(user)),
     };
     if (withHashes) columns.password_hash = ({ user }) => asTextCell(user.passwordHash ?? '');
     if (await this.profiles.areAny()) {
@@ -123,9 +123,9 @@ export class UserExport {
 
 /** Without these a user would be easier to break in on, or locked out, or keep the roles of a provider for good. */
 function leftBehindBy(user: User, isLinked: boolean): string {
-  const elsewhere = user.isOfDirectory ? 'an LDAP account' : "a provider's sign-in";
-  const signsInThere = isLinked || user.isOfDirectory === true || signsInElsewhere(user);
-  return [user.hasFactor ? 'a second factor' : [], signsInThere ? elsewhere : []].flat().join(' and ');
+  const elsewhere = user.hasExternalPassword ? 'an LDAP account' : "a provider's sign-in";
+  const signsInThere = isLinked || user.hasExternalPassword === true || signsInElsewhere(user);
+  return [user.hasSecondFactor ? 'a second factor' : [], signsInThere ? elsewhere : []].flat().join(' and ');
 }
 
 /** An application's own table may spell a value otherwise than an import would, such as the locale `de_CH`. */

@@ -29,7 +29,7 @@ const REFUSALS = [19, 48, 49, 53];
 /** Active Directory says so only for the right password: it has expired, or must be changed. */
 const EXPIRED_AT_BIND = /\bdata (532|773)\b/;
 
-export interface DirectoryPerson {
+export interface LdapPerson {
   readonly assertion: Assertion;
   readonly password: PasswordState;
   readonly passwordChangedAt: number | undefined;
@@ -77,7 +77,7 @@ export class LdapDirectory {
   }
 
   /** Nothing for a wrong name or password. */
-  async check(login: string, password: string): Promise<DirectoryPerson | undefined> {
+  async check(login: string, password: string): Promise<LdapPerson | undefined> {
     // An empty one would be an anonymous bind, which succeeds (RFC 4513 §5.1.2).
     if (password === '') return undefined;
     const result = await this.server.ask(async (client) => {
@@ -99,7 +99,7 @@ export class LdapDirectory {
   }
 
   /** Whatever they are called now. Nothing for someone who is gone, or whom the server or the filter no longer lets in. */
-  findAgain({ subject, login }: Assertion): Promise<DirectoryPerson | undefined> {
+  findAgain({ subject, login }: Assertion): Promise<LdapPerson | undefined> {
     const { ldapIdAttribute } = this.settings;
     const id = idIn(subject, ldapIdAttribute);
     return this.server.ask(async (client) => {
@@ -175,7 +175,7 @@ export class LdapDirectory {
     )[0];
   }
 
-  private async personOf(client: Client, entry: Entry, typed: string): Promise<DirectoryPerson | undefined> {
+  private async personOf(client: Client, entry: Entry, typed: string): Promise<LdapPerson | undefined> {
     const subject = subjectOf(entry, this.settings.ldapIdAttribute);
     // Its account would pass to the next person of that name.
     if (subject === undefined) {

@@ -19,7 +19,7 @@ const RESULTS = new Map([
 
 const UNREACHABLE = phrase('ldap.unreachable');
 
-export class DirectoryOutage extends OAuthError {
+export class LdapOutage extends OAuthError {
   readonly phrase = UNREACHABLE;
 
   constructor(cause: unknown) {
@@ -76,7 +76,7 @@ export class LdapServer {
     try {
       return await Promise.race([converse(), deadline]);
     } catch (error) {
-      throw new DirectoryOutage(inWords(error));
+      throw new LdapOutage(inWords(error));
     } finally {
       clearTimeout(timer);
       client.unbind().catch(() => undefined);

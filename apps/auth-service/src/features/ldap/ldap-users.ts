@@ -9,14 +9,14 @@ import { signInForm } from '../../identity/users/username.js';
 import { IdentitiesService } from '../linked-identities/identities.service.js';
 import { DIRECTORY, type Identity, withDigits } from '../linked-identities/identity.js';
 import { IdentityStore } from '../linked-identities/identity.store.js';
-import { type DirectoryPerson, LdapDirectory } from './ldap-directory.js';
+import { type LdapPerson, LdapDirectory } from './ldap-directory.js';
 import { type Followed, OUTDATED, PasswordChanges } from './password-changes.js';
 
 const ACTOR = { name: 'directory' };
 
 /** The accounts of the people in the directory. Each is made at its first login, and follows its entry from then on. */
 @Injectable()
-export class DirectoryUsers {
+export class LdapUsers {
   private readonly logger = new Logger('LDAP');
 
   constructor(
@@ -31,7 +31,7 @@ export class DirectoryUsers {
 
   /** A local user's password is never sent to the directory. `named` is the account that the typed name leads to here. */
   decidesFor(named: User | undefined): boolean {
-    return this.directory.isOn && (named === undefined || named.isOfDirectory === true);
+    return this.directory.isOn && (named === undefined || named.hasExternalPassword === true);
   }
 
   async signIn(typed: string, named: User | undefined, password: string): Promise<User | undefined> {
@@ -55,21 +55,21 @@ export class DirectoryUsers {
   /** For a sign-in that goes on: the user with the roles that they have there now. Nothing once it has ended. */
   async stillThere(user: User): Promise<User | undefined> {
     const current = await this.admit(user);
-    return current?.generation === user.generation ? current : undefined;
+    return current?.securityVersion === user.securityVersion ? current : undefined;
   }
 
   /** For a new proof other than the password. Someone who is gone from the directory is signed out everywhere. */
   async admit(user: User): Promise<User | undefined> {
-    if (!user.isOfDirectory) return user;
+    if (!user.hasExternalPassword) return user;
     const identity = this.directory.isOn ? await this.identityOf(user) : undefined;
     if (!identity) return undefined;
     const person = await this.directory.findAgain(identity);
     if (person) {
       const current = await this.recognize(person);
       // What the caller has checked rests on the account as it was read, but for the ending that is our own.
-      const generation = user.generation + Number(current?.hasEnded);
-      return current?.user.generation === generation
-        ? { ...user, roles: current.user.roles, generation }
+      const securityVersion = user.securityVersion + Number(current?.hasEnded);
+      return current?.user.securityVersion === securityVersion
+        ? { ...user, roles: current.user.roles, securityVersion }
         : undefined;
     }
     const event = { type: 'user_signed_out', detail: 'no longer let in by the directory' } as const;
@@ -77,25 +77,25 @@ export class DirectoryUsers {
     return undefined;
   }
 
-  private async recognize(person: DirectoryPerson): Promise<Followed | undefined> {
+  private async recognize(person: LdapPerson): Promise<Followed | undefined> {
     const followed = await this.passwords.follow(ACTOR, person);
     return followed && this.upToDate(followed, person);
   }
 
   private async upToDate(
     followed: Followed | typeof OUTDATED,
-    person: DirectoryPerson,
+    person: LdapPerson,
   ): Promise<Followed | undefined> {
     if (followed === OUTDATED) return undefined;
     const user = await this.identities.bringUpToDate(ACTOR, followed, person.assertion);
-    return user && { ...followed, user: { ...user, generation: followed.user.generation } };
+    return user && { ...followed, user: { ...user, securityVersion: followed.user.securityVersion } };
   }
 
-  private async add(person: DirectoryPerson): Promise<User | undefined> {
+  private async add(person: LdapPerson): Promise<User | undefined> {
     const { assertion } = person;
     const name = JSON.stringify(assertion.login);
     const origin = {
-      flag: 'is_from_ldap',
+      flag: 'has_external_password',
       passwordState: await this.passwords.sealedStateOf(person),
     } as const;
     const addAs = async (username: string): Promise<User | undefined> =>

@@ -9,7 +9,7 @@ import { Vault } from '../../infra/secrets/vault.js';
 import { identityId, type LinkedIdentity } from '../linked-identities/identity.js';
 import { IdentityStore } from '../linked-identities/identity.store.js';
 import { isOtherPassword, type PasswordState } from './account-state.js';
-import { type DirectoryPerson, LdapDirectory } from './ldap-directory.js';
+import { type LdapPerson, LdapDirectory } from './ldap-directory.js';
 
 const SIGNED_OUT = { type: 'user_signed_out', detail: 'the password has changed in the directory' } as const;
 
@@ -35,12 +35,12 @@ export class PasswordChanges {
   ) {}
 
   /** Encrypted, since some directories keep a password in plain text, whose digest could be guessed. */
-  sealedStateOf({ assertion, password }: DirectoryPerson): Promise<string> {
+  sealedStateOf({ assertion, password }: LdapPerson): Promise<string> {
     return this.vault.encrypt(JSON.stringify(password), identityId(assertion));
   }
 
   /** The person's account, with the generation that goes with this password. Nothing before their first login. */
-  async follow(actor: Actor, person: DirectoryPerson): Promise<Followed | typeof OUTDATED | undefined> {
+  async follow(actor: Actor, person: LdapPerson): Promise<Followed | typeof OUTDATED | undefined> {
     const found = await this.store.withOwner(identityId(person.assertion));
     if (!found) return undefined;
     const { identity, user } = found;

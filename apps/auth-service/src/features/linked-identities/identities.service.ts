@@ -27,7 +27,7 @@ const randomDigest = customAlphabet('ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopq
 
 interface Origin {
   /** Who decides whether the account is open, if not we alone. */
-  readonly flag: 'is_from_ldap' | 'is_owned_by_provider' | undefined;
+  readonly flag: 'has_external_password' | 'is_externally_managed' | undefined;
   readonly passwordState?: string;
 }
 
@@ -139,14 +139,14 @@ export class IdentitiesService {
         const all = await this.store.of(held, change);
         const named = all.filter((each) => each.provider === provider && provider !== DIRECTORY);
         if (named.length === 0) throw translatable(conflict, 'providers.notLinked');
-        const releases = held.isOfProvider === true && named.every(({ isOrigin }) => isOrigin);
+        const releases = held.isExternallyManaged === true && named.every(({ isOrigin }) => isOrigin);
         if (releases && isOwn) throw ownedByProvider();
         const spare = named.filter(({ isOrigin }) => releases || !(isOrigin && signsInElsewhere(held)));
         if (spare.length === 0) throw translatable(conflict, 'providers.keepOrigin');
         await this.accounts.endAllSignIns(change, held.id);
         if (releases) {
           await this.accounts.setDisabled(change, held.id, true);
-          await this.accounts.setFlag(change, held.id, 'is_owned_by_provider', false);
+          await this.accounts.setFlag(change, held.id, 'is_externally_managed', false);
         }
         for (const identity of spare) {
           await this.grants.apply(change, held, identity, NO_GRANTS);

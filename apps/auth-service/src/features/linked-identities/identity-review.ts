@@ -70,8 +70,8 @@ export class IdentityReview {
       const identity = all.find(({ id }) => id === stored.identity.id);
       if (!identity) return false;
       // Another replica may have been first.
-      if (becomesOwned !== undefined && becomesOwned !== held.isOfProvider) {
-        await this.accounts.setFlag(change, held.id, 'is_owned_by_provider', becomesOwned);
+      if (becomesOwned !== undefined && becomesOwned !== held.isExternallyManaged) {
+        await this.accounts.setFlag(change, held.id, 'is_externally_managed', becomesOwned);
         if (becomesOwned) await this.closeOtherWays(change, held, all.length > 1);
       }
       if (losesAddress(stored)) await this.doubtAddress(change, held, identity);

@@ -1,6 +1,6 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { isRowOf, markColumns } from '../../identity/users/user-linked-rows.js';
+import { isRowOf, userLinkColumns } from '../../identity/users/user-linked-rows.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
@@ -53,7 +53,7 @@ export class IdentityStore {
     if (earlier && !(await this.withOwner(id, db)))
       await rows.delete({ id, password_mark: earlier.password_mark });
     await insertAll(rows, [
-      { id, ...markColumns(user), details: JSON.stringify(details), created_at: this.clock.now() },
+      { id, ...userLinkColumns(user), details: JSON.stringify(details), created_at: this.clock.now() },
     ]);
   }
 
@@ -63,7 +63,7 @@ export class IdentityStore {
       .repository(IdentityRow)
       .update(
         { id: identity.id, user_id: user.id },
-        { ...markColumns(user), details: JSON.stringify(details) },
+        { ...userLinkColumns(user), details: JSON.stringify(details) },
       );
   }
 

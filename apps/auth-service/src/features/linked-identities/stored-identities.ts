@@ -41,7 +41,7 @@ export async function* storedIdentities(
       .find({ where: { id: MoreThan(last) }, order: { id: 'ASC' }, take: PAGE_SIZE });
     const ofProviders = await selectIn<{ user_id: string }>(
       db,
-      `SELECT a.user_id FROM ${accounts} a WHERE a.is_owned_by_provider = 1 AND a.user_id IN (?)`,
+      `SELECT a.user_id FROM ${accounts} a WHERE a.is_externally_managed = 1 AND a.user_id IN (?)`,
       rows.map((row) => row.user_id),
     );
     const owned = new Set(ofProviders.map((row) => row.user_id));

@@ -3,7 +3,7 @@ import { Clock, invalidRequest } from '@nest-uaa/protocol';
 import { Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { withSecondFactor } from '../../identity/users/authentication.js';
-import { isWelcome } from '../../identity/users/user.js';
+import { isActive } from '../../identity/users/user.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { PageController } from '../../login/pages/page-controller.js';
@@ -13,7 +13,7 @@ import { BrowserCookies } from '../../login/sessions/browser-cookies.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { LoginDetour, ownRoute } from '../../login/sessions/login-detour.js';
 import { SignInSteps } from '../../login/steps/sign-in-steps.js';
-import { DirectoryUsers } from '../ldap/ldap-users.js';
+import { LdapUsers } from '../ldap/ldap-users.js';
 import { Passkeys } from './passkeys.js';
 
 /** The way in by a passkey alone. With its PIN or fingerprint it is two factors. */
@@ -21,7 +21,7 @@ import { Passkeys } from './passkeys.js';
 export class PasskeyController {
   constructor(
     private readonly passkeys: Passkeys,
-    private readonly directory: DirectoryUsers,
+    private readonly directory: LdapUsers,
     private readonly steps: SignInSteps,
     private readonly loginPage: LoginPage,
     private readonly cookies: BrowserCookies,
@@ -49,7 +49,7 @@ export class PasskeyController {
         holder: this.holderOf(request),
         address,
       });
-      const user = isWelcome(owner) ? await this.directory.admit(owner) : undefined;
+      const user = isActive(owner) ? await this.directory.admit(owner) : undefined;
       if (!user) {
         await this.audit.record(
           { address },

@@ -6,11 +6,11 @@ import { translatable } from '../../infra/messages/phrase.js';
 
 /** The one rule for sessions and tokens: an account that a provider owns is open only while that provider vouches for it. */
 export function lacksProvidersWord(
-  { isOfProvider }: User,
+  { isExternallyManaged }: User,
   authentication: Partial<Authentication> | undefined,
   now: number,
 ): boolean {
-  return isOfProvider === true && (authentication?.endsAt ?? now) <= now;
+  return isExternallyManaged === true && (authentication?.endsAt ?? now) <= now;
 }
 
 export function onlyThroughProvider(): OAuthError {
@@ -25,6 +25,6 @@ export function ownedByProvider(): OAuthError {
   return translatable(conflict, 'providers.owned');
 }
 
-export function assertMayLink({ isOfProvider }: User): void {
-  if (isOfProvider) throw ownedByProvider();
+export function assertMayLink({ isExternallyManaged }: User): void {
+  if (isExternallyManaged) throw ownedByProvider();
 }

@@ -34,7 +34,7 @@ export class UpstreamUsers {
   async accountOf(upstream: Upstream, person: Person, address: string): Promise<User> {
     const actor = { name: `provider:${upstream.id}`, address };
     const found = await this.store.withOwner(identityId(person));
-    const isOwned = found?.user.isOfProvider === true;
+    const isOwned = found?.user.isExternallyManaged === true;
     if (isOwned && !found.identity.isOrigin) throw onlyThroughProvider();
     const assertion =
       found && !isOwned ? this.assertionForOthers(upstream, person) : this.assertionOf(upstream, person);
@@ -46,7 +46,7 @@ export class UpstreamUsers {
       return (await this.identities.recognize(actor, assertion)) ?? refuseSecondAccount();
     await this.limits.countRegistration(address);
     const name = usernameFrom(assertion.login) || upstream.id;
-    const origin = { flag: upstream.ownsAccounts ? 'is_owned_by_provider' : undefined } as const;
+    const origin = { flag: upstream.ownsAccounts ? 'is_externally_managed' : undefined } as const;
     for (const username of [name, withDigits(name), withDigits(name)]) {
       const added = (await this.reserved.has(username))
         ? undefined

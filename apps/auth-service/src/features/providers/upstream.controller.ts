@@ -4,7 +4,7 @@ import { Get, Logger, Param, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import type { AllSettings } from '../../all-settings.js';
 import { BY_PROVIDER, UNKNOWN_TIME } from '../../identity/users/authentication.js';
-import { hasPassword, isWelcome } from '../../identity/users/user.js';
+import { hasPassword, isActive } from '../../identity/users/user.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { translatable } from '../../infra/messages/phrase.js';
@@ -17,7 +17,7 @@ import { LoginDetour, onTheWayTo, ownRoute } from '../../login/sessions/login-de
 import { isRecent, signedOut } from '../../login/sessions/session.js';
 import { Sessions } from '../../login/sessions/sessions.js';
 import { ENROLMENT_PAGE, SignInSteps } from '../../login/steps/sign-in-steps.js';
-import { DirectoryUsers } from '../ldap/ldap-users.js';
+import { LdapUsers } from '../ldap/ldap-users.js';
 import { IdentitiesService } from '../linked-identities/identities.service.js';
 import { leadsToEnrolment } from '../second-factor/enrolment.js';
 import type { Provider } from './provider.js';
@@ -39,7 +39,7 @@ export class UpstreamController {
     private readonly trips: UpstreamTrips,
     private readonly users: UpstreamUsers,
     private readonly identities: IdentitiesService,
-    private readonly directory: DirectoryUsers,
+    private readonly directory: LdapUsers,
     private readonly steps: SignInSteps,
     private readonly sessions: Sessions,
     private readonly loginPage: LoginPage,
@@ -99,18 +99,18 @@ export class UpstreamController {
   ): Promise<void> {
     const person = await this.trips.personAt(reply, provider, trip);
     const owner = await this.users.accountOf(provider.upstream, person, reply.request.ip);
-    const user = isWelcome(owner) ? await this.directory.admit(owner) : undefined;
+    const user = isActive(owner) ? await this.directory.admit(owner) : undefined;
     if (!user) throw translatable(accessDenied, 'login.disabled');
     const now = this.clock.now();
     const authentication = {
       methods: [BY_PROVIDER],
       at: Math.floor(Math.max(UNKNOWN_TIME, Math.min(now, person.authenticatedAt ?? UNKNOWN_TIME))),
-      endsAt: user.isOfProvider ? now + this.settings.sessionSeconds * 1000 : undefined,
+      endsAt: user.isExternallyManaged ? now + this.settings.sessionSeconds * 1000 : undefined,
     };
     // Asking the provider again would change nothing, and there is no second factor to show who is there.
     const isUnproved =
       (!provider.givesNewLogins || person.authenticatedAt === undefined) &&
-      !user.hasFactor &&
+      !user.hasSecondFactor &&
       !isRecent({ authentication }, now);
     const needsProof = isUnproved && trip.askedAt !== undefined && needsRecentLogin(destination);
     if (needsProof && hasPassword(user)) throw translatable(accessDenied, 'providers.noNewLogin');

@@ -47,7 +47,7 @@ export class Enrolment {
   async enrolleeOf(request: FastifyRequest): Promise<Enrollee | undefined> {
     const destination = destinationOf(request);
     const pending = await this.pending.current(request);
-    if (pending?.user.isEnabled && !pending.user.hasFactor)
+    if (pending?.user.isEnabled && !pending.user.hasSecondFactor)
       return {
         ...pending,
         actor: userActor(pending.user, request.ip),
@@ -60,7 +60,7 @@ export class Enrolment {
     if (!isRecent(signedIn, this.clock.now()) && !(await this.pending.allowsFirstFactor(request, user)))
       return undefined;
     const actor = this.sessions.actorOf(signedIn, request.ip);
-    const isRequired = destination !== undefined && !user.hasFactor;
+    const isRequired = destination !== undefined && !user.hasSecondFactor;
     return {
       user,
       authentication,
@@ -99,7 +99,7 @@ export class Enrolment {
     const { user, codes } = await this.factors.add(actor, before, factor, enrollee.sessionId);
     const destination = enrollee.destination ?? (isRequired ? undefined : '/account');
     // It keeps its time, since a factor that was just made does not prove who is there.
-    const authentication = before.hasFactor
+    const authentication = before.hasSecondFactor
       ? shown
       : { ...shown, methods: withSecondFactor(shown.methods, method) };
     const next = this.urls.link(destination ?? '/');

@@ -21,5 +21,5 @@ export function lacksSecondFactor(
   methods: readonly string[] | undefined,
   client?: Client,
 ): boolean {
-  return !isMultiFactor(methods) && (user.hasFactor === true || mustHaveFactor(policy, user, client));
+  return !isMultiFactor(methods) && (user.hasSecondFactor === true || mustHaveFactor(policy, user, client));
 }

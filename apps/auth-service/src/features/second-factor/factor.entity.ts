@@ -1,12 +1,12 @@
 import { Index } from 'typeorm';
-import { MarkedRow } from '../../identity/users/user.entities.js';
+import { UserLinkedRow } from '../../identity/users/user.entities.js';
 import { Bigint, OPTIONAL, Varchar } from '../../infra/database/sql/columns.js';
 import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
 /** An authenticator app, a passkey or a recovery code. */
 @OwnTable('uaa_factor')
 @Index('uaa_factor_user', ['user_id'])
-export class FactorRow extends MarkedRow {
+export class FactorRow extends UserLinkedRow {
   @Varchar(16) readonly kind!: string;
   /** The last time step or signature count that was accepted. */
   @Bigint() readonly counter!: number;

@@ -1,7 +1,7 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { LessThan } from 'typeorm';
-import { isRowOf, markColumns } from '../../identity/users/user-linked-rows.js';
+import { isRowOf, userLinkColumns } from '../../identity/users/user-linked-rows.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
@@ -60,7 +60,7 @@ export class FactorStore {
   }
 
   add(db: Sql, user: User, factors: readonly NewFactor[]): Promise<void> {
-    const common = { ...markColumns(user), created_at: this.clock.now(), used_at: null };
+    const common = { ...userLinkColumns(user), created_at: this.clock.now(), used_at: null };
     return insertAll(
       db.repository(FactorRow),
       factors.map(({ details, ...factor }) => ({ ...common, ...factor, details: JSON.stringify(details) })),
@@ -79,7 +79,9 @@ export class FactorStore {
   async use(user: User, { id }: Factor, counter: number): Promise<boolean> {
     const rows = this.database.repository(FactorRow);
     const where = { id, user_id: user.id, counter: LessThan(Math.max(counter, 1)) };
-    return touchedAny(await rows.update(where, { ...markColumns(user), counter, used_at: this.clock.now() }));
+    return touchedAny(
+      await rows.update(where, { ...userLinkColumns(user), counter, used_at: this.clock.now() }),
+    );
   }
 
   async setDetails({ id }: Factor, details: Factor['details']): Promise<void> {

@@ -4,7 +4,7 @@ import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import { invalidField, validName } from '../../identity/users/user-fields.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
+import { accountPrecondition } from '../../identity/users/user-preconditions.js';
 import type { User } from '../../identity/users/user.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
@@ -54,8 +54,8 @@ export class FactorsService {
     const event = { type: 'factor_added', detail: factor.kind } as const;
     const adding = this.changes.recorded(actor, user, event, async (change, held) => {
       // Someone who showed one factor may not add to a second that has appeared since.
-      if (held.generation !== user.generation || (held.hasFactor && !user.hasFactor))
-        throw accountGround(user).refusal();
+      if (held.securityVersion !== user.securityVersion || (held.hasSecondFactor && !user.hasSecondFactor))
+        throw accountPrecondition(user).refusal();
       const present = proper(await this.store.of(held, change));
       if (present.some(({ id }) => id === factor.id)) throw translatable(conflict, 'secondFactor.duplicate');
       if (present.length >= MAX_FACTORS) throw translatable(conflict, 'passkey.tooMany');
@@ -91,23 +91,23 @@ export class FactorsService {
   async reset(actor: Actor, username: string): Promise<boolean> {
     const user = await this.users.named(username);
     return this.changes.recorded(actor, user, { type: 'factors_reset' }, async (change, held) => {
-      if (held.hasFactor) await this.takeAway(change, held, await this.store.of(held, change), true);
-      return held.hasFactor === true;
+      if (held.hasSecondFactor) await this.takeAway(change, held, await this.store.of(held, change), true);
+      return held.hasSecondFactor === true;
     });
   }
 
   /** `seen` is the mark of the codes that the user means, since reloading the page must not end the ones just saved. */
   renewRecoveryCodes(actor: Actor, user: User, seen: string): Promise<string[]> {
     return this.changes.recorded(actor, user, { type: 'recovery_codes_renewed' }, async (change, held) => {
-      if (!held.hasFactor) throw conflict('Add a second factor first.');
-      if (seen !== (await this.markOfCodes(held, change)))
+      if (!held.hasSecondFactor) throw conflict('Add a second factor first.');
+      if (seen !== (await this.fingerprintOfCodes(held, change)))
         throw translatable(conflict, 'recoveryCodes.changed');
       await this.changes.tell(change, held, 'recovery-codes-renewed');
       return this.replaceCodes(change, held);
     });
   }
 
-  async markOfCodes(user: User, db?: Sql): Promise<string> {
+  async fingerprintOfCodes(user: User, db?: Sql): Promise<string> {
     const codes = (await this.store.of(user, db)).filter(({ kind }) => kind === 'recovery');
     return sha256(
       codes

@@ -20,7 +20,7 @@ import { AccountStore } from '../users/account.store.js';
 import { lockRolesOf } from '../users/role.store.js';
 import { invalidField } from '../users/user-fields.js';
 import { followPassword } from '../users/user-linked-rows.js';
-import { markOf, type User } from '../users/user.js';
+import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { passwordTarget } from '../users/username.js';
 
@@ -59,7 +59,7 @@ export class AccountChanges {
   /** At their verified address, if they have one. */
   async tell(change: Change, user: User, kind: Notice): Promise<void> {
     const to = verifiedEmail(await this.profiles.of(user, change));
-    if (to !== undefined) await this.mail.add(change, [{ kind, to, account: markOf(user) }]);
+    if (to !== undefined) await this.mail.add(change, [{ kind, to, account: accountRefOf(user) }]);
   }
 
   async unlock(change: Change, user: User): Promise<void> {
@@ -85,7 +85,7 @@ export class AccountChanges {
     });
     const old = verifiedEmail(before);
     if (old !== undefined && !isSameEmail(old, after.email))
-      await this.mail.add(change, [{ kind: 'email-changed', to: old, account: markOf(user) }]);
+      await this.mail.add(change, [{ kind: 'email-changed', to: old, account: accountRefOf(user) }]);
     if (after.emailVerified && user.mustVerifyEmail)
       await this.accounts.setFlag(change, user.id, 'must_verify_email', false);
     return names;
@@ -104,7 +104,8 @@ export class AccountChanges {
   }
 }
 
-export function assertPasswordIsOurs({ isOfDirectory, isOfProvider }: User): void {
-  if (isOfProvider) throw translatable(conflict, 'providers.noPassword');
-  if (isOfDirectory) throw conflict('This password is kept in the directory, and can only be changed there');
+export function assertPasswordIsOurs({ hasExternalPassword, isExternallyManaged }: User): void {
+  if (isExternallyManaged) throw translatable(conflict, 'providers.noPassword');
+  if (hasExternalPassword)
+    throw conflict('This password is kept in the directory, and can only be changed there');
 }

@@ -3,9 +3,9 @@ import { GroupStore } from '../../features/groups/group.store.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { securityVersionId, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { RoleStore } from '../users/role.store.js';
-import { ADMIN_ROLE, authoritiesOf, isWelcome, type User } from '../users/user.js';
+import { ADMIN_ROLE, authoritiesOf, isActive, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 
 const MAX_CANDIDATES = 1000;
@@ -23,7 +23,7 @@ export class Administrators {
   async assertOneRemains(transaction: Sql, acting: User): Promise<void> {
     if (await this.isAnyOf(transaction, [acting.id])) return;
     // Two who step down at once would each count on the other.
-    await lockGeneration(transaction, generationId('administrators', ''));
+    await lockSecurityVersion(transaction, securityVersionId('administrators', ''));
     const candidates = [
       ...(await this.roles.holderIds(transaction, ADMIN_ROLE, MAX_CANDIDATES)),
       ...(await this.groups.holderIds(transaction, ADMIN_ROLE, MAX_CANDIDATES)),
@@ -34,6 +34,6 @@ export class Administrators {
 
   private async isAnyOf(transaction: Sql, ids: readonly string[]): Promise<boolean> {
     const users = ids.length > 0 ? [...(await this.users.findMany(ids, transaction)).values()] : [];
-    return users.some((user) => isWelcome(user) && authoritiesOf(user).includes(ADMIN_ROLE));
+    return users.some((user) => isActive(user) && authoritiesOf(user).includes(ADMIN_ROLE));
   }
 }

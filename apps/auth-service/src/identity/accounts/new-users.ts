@@ -14,7 +14,7 @@ import { changed, EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import { RoleStore } from '../users/role.store.js';
 import { invalidField, refusedField, validRoleName, validUsername } from '../users/user-fields.js';
-import { markOf, type User } from '../users/user.js';
+import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { PasswordRules } from './password-rules.js';
 import { assertNoAddress, ReservedNames } from './reserved-names.js';
@@ -82,7 +82,7 @@ export class NewUsers {
           roles.map((role) => ({ userId: added.id, role })),
         );
         await this.profiles.insert(change, [{ user: added, profile }]);
-        if (letter) await this.mail.add(change, [{ ...letter, account: markOf(added) }]);
+        if (letter) await this.mail.add(change, [{ ...letter, account: accountRefOf(added) }]);
         return (await this.store.findMany([added.id], change)).get(added.id);
       })
       .catch((error: unknown) => this.explain(error, username));

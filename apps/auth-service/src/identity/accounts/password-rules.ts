@@ -55,7 +55,7 @@ export class PasswordRules {
   }
 }
 
-export function assertPasswordSettingsHold({
+export function assertPasswordSettingsAgree({
   demo,
   strongPasswords,
   passwordMinLength = STRONG_MIN_LENGTH,

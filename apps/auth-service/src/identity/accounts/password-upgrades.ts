@@ -3,8 +3,8 @@ import { Injectable, Logger } from '@nestjs/common';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { type Attempt, PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { AccountStore } from '../users/account.store.js';
-import { carryMarks } from '../users/password-fingerprints.js';
-import { markOf, type User } from '../users/user.js';
+import { carryFingerprints } from '../users/password-fingerprints.js';
+import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { AccountChanges } from './account-changes.js';
 
@@ -54,11 +54,11 @@ export class PasswordUpgrades {
   private async replace(change: Change, user: User, hash: string): Promise<string | undefined> {
     const held = await this.changes.locked(change, user);
     if (await this.accounts.replacePasswordHash(change, user, hash)) {
-      await carryMarks(change, held, { ...held, passwordHash: hash });
+      await carryFingerprints(change, held, { ...held, passwordHash: hash });
       return hash;
     }
     // Another login was quicker, or else the password has changed, and this login must end with the old one.
-    const isSame = await this.users.hasSamePassword(markOf(user).passwordMark, held, change);
+    const isSame = await this.users.hasSamePassword(accountRefOf(user).passwordFingerprint, held, change);
     return (isSame ? held : user).passwordHash;
   }
 }

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { ClientIndex } from '../clients/client-index.js';
-import { ClientDirectory } from '../clients/client-lookup.js';
+import { ClientLookup } from '../clients/client-lookup.js';
 import { refusedField } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { lookalikeKey, withoutAccents } from '../users/username.js';
@@ -12,7 +12,7 @@ type Holder = (username: string) => Promise<boolean>;
 export class ReservedNames {
   private readonly holders: Holder[];
 
-  constructor(users: UserStore, clients: ClientDirectory, index: ClientIndex) {
+  constructor(users: UserStore, clients: ClientLookup, index: ClientIndex) {
     const clientKeys = new Set(clients.idsInSettings.map(lookalikeKey));
     this.holders = [
       (name) => users.isClaimed(name),

@@ -15,7 +15,7 @@ import { AccountStore } from '../users/account.store.js';
 import { RoleStore } from '../users/role.store.js';
 import { retireSubject } from '../users/subjects.js';
 import { invalidField, validRoleName } from '../users/user-fields.js';
-import { isWelcome, markOf, signsInElsewhere, type User } from '../users/user.js';
+import { isActive, accountRefOf, signsInElsewhere, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { AccountChanges, assertPasswordIsOurs } from './account-changes.js';
 import { type Arrival, type NewUser, NewUsers } from './new-users.js';
@@ -72,9 +72,9 @@ export class UsersService {
       assertPasswordIsOurs(user);
       const { email } = await this.profiles.of(user, change);
       if (email === null) throw conflict('This user has no email');
-      if (!isWelcome(user)) throw conflict('This user is disabled; enable them first');
+      if (!isActive(user)) throw conflict('This user is disabled; enable them first');
       if (((await this.profiles.ownerOf(email, change))?.id ?? user.id) !== user.id) throw emailTaken();
-      await this.mail.add(change, [{ kind: 'invite', to: email, account: markOf(user) }]);
+      await this.mail.add(change, [{ kind: 'invite', to: email, account: accountRefOf(user) }]);
     });
   }
 

@@ -5,7 +5,7 @@ import pLimit from 'p-limit';
 import { chunksOf } from '../../infra/database/sql/sql.js';
 import type { ChangeFeed } from '../../infra/events/change-feed.js';
 import { EventStore } from '../../infra/events/event.store.js';
-import { ClientDirectory } from './client-lookup.js';
+import { ClientLookup } from './client-lookup.js';
 import { ClientTableStore, type TableVersion } from './client-table.store.js';
 import type { Client } from './client.js';
 import { originOf } from './origins.js';
@@ -49,7 +49,7 @@ export class ClientIndex {
   private isInUse = false;
 
   constructor(
-    private readonly directory: ClientDirectory,
+    private readonly directory: ClientLookup,
     private readonly table: ClientTableStore,
     private readonly events: EventStore,
     private readonly clock: Clock,

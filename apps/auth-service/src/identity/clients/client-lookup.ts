@@ -20,7 +20,7 @@ interface ClientSources {
 
 /** Finds a client in the settings file, else in the database, else among the demo's, else among those that registered themselves. */
 @Injectable()
-export class ClientDirectory {
+export class ClientLookup {
   private readonly fromFile: ReadonlyMap<string, Client>;
   private readonly fromDemo: ReadonlyMap<string, Client>;
   private readonly lookups = new Batcher((clientIds: string[]) => this.findCurrent(clientIds), {
@@ -77,14 +77,14 @@ export class ClientDirectory {
     const rowless = [...new Set(clientIds)].filter(
       (id) => this.fromFile.has(id) || this.fromDemo.has(id) || this.dynamic.mayHave(id),
     );
-    const [clients, generations] = await Promise.all([
+    const [clients, versions] = await Promise.all([
       this.findEach(clientIds),
-      this.store.generationsOf(rowless),
+      this.store.securityVersionsOf(rowless),
     ]);
     return clients.map((client) =>
-      !client || 'generation' in client
+      !client || 'securityVersion' in client
         ? client
-        : { ...client, generation: generations[rowless.indexOf(client.clientId)] ?? 0 },
+        : { ...client, securityVersion: versions[rowless.indexOf(client.clientId)] ?? 0 },
     );
   }
 

@@ -5,13 +5,13 @@ import { amongFitting } from '../../infra/database/sql/fitting.js';
 import { exactly, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import {
-  advanceGeneration,
-  generationOfRow,
-  lockGeneration,
-  storedGenerations,
+  raiseSecurityVersion,
+  securityVersionOfRow,
+  lockSecurityVersion,
+  storedSecurityVersions,
 } from '../../infra/preconditions/security-versions.js';
 import { blankClientRow, clientFromRow, type ClientRow, clientRowFrom } from './client-row.js';
-import { type Client, CLIENT, clientGround, clientTag, type CurrentClient } from './client.js';
+import { type Client, CLIENT, clientPrecondition, clientTag, type CurrentClient } from './client.js';
 import { deleteOverflow, withoutOverflow, withOverflow } from './redirect-overflow.js';
 
 interface CurrentRow {
@@ -27,9 +27,11 @@ export class ClientStore implements OnModuleInit {
     const selected = await this.rowsOf(db, clientIds);
     const rows = await withOverflow(
       db,
-      selected.map((row) => ({ ...clientRowFrom(row), generation: row.uaa_generation })),
+      selected.map((row) => ({ ...clientRowFrom(row), securityVersion: row.uaa_generation })),
     );
-    return new Map(rows.map((row) => [row.client_id, { ...clientFromRow(row), generation: row.generation }]));
+    return new Map(
+      rows.map((row) => [row.client_id, { ...clientFromRow(row), securityVersion: row.securityVersion }]),
+    );
   }
 
   /** Without the redirect URIs that have outgrown their column. */
@@ -39,15 +41,15 @@ export class ClientStore implements OnModuleInit {
   }
 
   /** For clients that have no row. One for each id, in order. */
-  async generationsOf(clientIds: readonly string[]): Promise<number[]> {
-    const ids = clientIds.map((clientId) => clientGround({ clientId }).id);
-    const stored = await storedGenerations(this.database, [...new Set(ids)]);
+  async securityVersionsOf(clientIds: readonly string[]): Promise<number[]> {
+    const ids = clientIds.map((clientId) => clientPrecondition({ clientId }).id);
+    const stored = await storedSecurityVersions(this.database, [...new Set(ids)]);
     return ids.map((id) => stored.get(id) ?? 0);
   }
 
   /** Turns away the requests that are under way on the strength of the client as it was. */
   advance(change: Change, clientId: string): Promise<void> {
-    return advanceGeneration(change, clientGround({ clientId }).id);
+    return raiseSecurityVersion(change, clientPrecondition({ clientId }).id);
   }
 
   async all(): Promise<Client[]> {
@@ -61,7 +63,7 @@ export class ClientStore implements OnModuleInit {
 
   /** Holds the row until the commit, so that two edits cannot undo each other. */
   async lock(change: Change, clientId: string): Promise<ClientRow | undefined> {
-    await lockGeneration(change, clientGround({ clientId }).id);
+    await lockSecurityVersion(change, clientPrecondition({ clientId }).id);
     const sql = `SELECT * FROM oauth_client_details WHERE ${exactly(change, 'client_id')} ${change.dialect.lockedFor('writing')}`;
     const rows = await change.select<object>(sql, [clientId, clientId]);
     return (await withOverflow(change, rows.map(clientRowFrom)))[0];
@@ -110,7 +112,7 @@ export class ClientStore implements OnModuleInit {
   }
 
   private rowsOf(db: Sql, clientIds: readonly string[]): Promise<CurrentRow[]> {
-    const generation = generationOfRow(db, CLIENT, db.dialect.asText('c.client_id'));
+    const generation = securityVersionOfRow(db, CLIENT, db.dialect.asText('c.client_id'));
     const sql = `SELECT c.*, ${generation} AS uaa_generation FROM oauth_client_details c WHERE client_id IN (?)`;
     return amongFitting(clientIds, (some) => selectIn<CurrentRow>(db, sql, some));
   }

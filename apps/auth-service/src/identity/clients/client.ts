@@ -1,7 +1,7 @@
 import { challenge, OAuthError } from '@nest-uaa/protocol';
 import type { JWK } from 'jose';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
-import { generationId, GENERATIONS } from '../../infra/preconditions/security-versions.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
+import { securityVersionId, SECURITY_VERSIONS } from '../../infra/preconditions/security-versions.js';
 
 /** What Spring assumes when a client names no grant types. */
 export const DEFAULT_GRANT_TYPES: readonly string[] = ['authorization_code', 'refresh_token'];
@@ -69,23 +69,23 @@ export function displayName({ name, clientId, isSelfRegistered }: Client): strin
 
 /** A client with the generation that it had when its secret and keys were read. */
 export interface CurrentClient extends Client {
-  readonly generation: number;
+  readonly securityVersion: number;
 }
 
 export const CLIENT = 'client';
 
 /** Revoking all its tokens, deleting it, or taking a secret or key from it takes this away. */
-export function clientGround({
+export function clientPrecondition({
   clientId,
-  generation,
+  securityVersion,
 }: {
   readonly clientId: string;
-  readonly generation?: number;
-}): Ground {
+  readonly securityVersion?: number;
+}): Precondition {
   return {
-    table: GENERATIONS,
-    id: generationId(CLIENT, clientId),
-    generation,
+    table: SECURITY_VERSIONS,
+    id: securityVersionId(CLIENT, clientId),
+    securityVersion,
     isCrowded: true,
     refusal: () =>
       new OAuthError(401, 'invalid_client', 'The client was revoked while this request was under way', {

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { markOfParts, type Sighting, type Subject, type Watched } from '../../infra/watch/watched.js';
+import { fingerprintOfParts, type Sighting, type Subject, type Watched } from '../../infra/watch/watched.js';
 import { Watches } from '../../infra/watch/watches.js';
-import { ClientDirectory } from './client-lookup.js';
+import { ClientLookup } from './client-lookup.js';
 import { type Client, clientTag } from './client.js';
 
 export const CLIENT_KIND = 'client';
@@ -17,7 +17,7 @@ export function clientSubject({
   return {
     kind: CLIENT_KIND,
     id: clientId,
-    mark: markOfParts(scopes, resourceIds, authorities, profile, requiresMfa ?? false),
+    mark: fingerprintOfParts(scopes, resourceIds, authorities, profile, requiresMfa ?? false),
   };
 }
 
@@ -28,7 +28,7 @@ export class WatchedClients implements Watched {
   readonly tagOf = clientTag;
 
   constructor(
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
     watches: Watches,
   ) {
     watches.add(this);

@@ -7,7 +7,7 @@ import { insertRows, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { LinkRow } from '../../login/links/link.entity.js';
 import { refusedField } from '../users/user-fields.js';
-import { isRowOf, markColumns } from '../users/user-linked-rows.js';
+import { isRowOf, userLinkColumns } from '../users/user-linked-rows.js';
 import type { User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { ProfileColumns } from './profile-columns.js';
@@ -154,7 +154,7 @@ export class ProfileStore {
       ([name]) => !this.columns.holdsAttribute(name),
     );
     return {
-      ...markColumns(user),
+      ...userLinkColumns(user),
       email: own('email'),
       name: own('name'),
       given_name: own('givenName'),

@@ -3,10 +3,10 @@ import { textOf } from '../../infra/database/sql/catalog.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { databaseTime, quoted, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { advanceGeneration, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { raiseSecurityVersion, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { SignIns } from './sign-ins.js';
 import { enabledColumn, flagValue } from './user-flags.js';
-import { accountGround } from './user-preconditions.js';
+import { accountPrecondition } from './user-preconditions.js';
 import { UserTables } from './user-tables.js';
 import { type AccountFlag, AccountRow } from './user.entities.js';
 import { type User, userTag } from './user.js';
@@ -35,7 +35,7 @@ export class AccountStore {
   }
 
   async setFlag(change: Change, userId: string, flag: AccountFlag, isOn: boolean): Promise<void> {
-    await lockGeneration(change, accountGround({ id: userId }).id);
+    await lockSecurityVersion(change, accountPrecondition({ id: userId }).id);
     await setAccountColumn(change, userId, flag, Number(isOn));
     change.announce([userTag(userId)]);
   }
@@ -58,7 +58,7 @@ export class AccountStore {
   }
 
   async endAllSignIns(change: Change, userId: string, keptSessionId?: string): Promise<void> {
-    await advanceGeneration(change, accountGround({ id: userId }).id);
+    await raiseSecurityVersion(change, accountPrecondition({ id: userId }).id);
     await this.signIns.endAllOf(change, [userId], keptSessionId);
     await noteSignOut(change, userId);
   }

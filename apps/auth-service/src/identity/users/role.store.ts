@@ -5,9 +5,9 @@ import { textOf } from '../../infra/database/sql/catalog.js';
 import { selectIn, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
-import { generationId, lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { securityVersionId, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { addRows } from './add-rows.js';
-import { accountGround } from './user-preconditions.js';
+import { accountPrecondition } from './user-preconditions.js';
 import { UserTables } from './user-tables.js';
 import { type User, userTag } from './user.js';
 import { UserStore } from './user.store.js';
@@ -90,7 +90,7 @@ export class RoleStore {
     const ids = await this.idsOf(change, names);
     if (missingIn(ids).length === 0) return ids;
     // The table has no unique key, so those who would create a role take turns, and look again.
-    await lockGeneration(change, generationId('roles', ''));
+    await lockSecurityVersion(change, securityVersionId('roles', ''));
     const rows = missingIn(await this.idsOf(change, names)).map((name) => ({ 'role.name': name }));
     await addRows(change, this.tables, 'role', rows, this.clock.now());
     return this.idsOf(change, names);
@@ -113,5 +113,5 @@ export class RoleStore {
 
 /** Against another change of these roles, and against work that rests on them. */
 export function lockRolesOf(change: Change, id: string): Promise<void> {
-  return lockGeneration(change, accountGround({ id }).id);
+  return lockSecurityVersion(change, accountPrecondition({ id }).id);
 }

@@ -6,7 +6,7 @@ import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { noteSignOut } from './account.store.js';
 import { claimNames } from './name-claims.js';
-import { isRowOf, markColumns } from './user-linked-rows.js';
+import { isRowOf, userLinkColumns } from './user-linked-rows.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import type { UserTables } from './user-tables.js';
 import { SubjectRow } from './user.entities.js';
@@ -20,7 +20,7 @@ export function newSubject(): string {
 }
 
 export function subjectRow(user: Pick<User, 'id' | 'subject' | 'username' | 'passwordHash'>): SubjectRow {
-  return { ...markColumns(user), subject: user.subject };
+  return { ...userLinkColumns(user), subject: user.subject };
 }
 
 /** Selects the rows for `usersWithSubjects`. */
@@ -75,7 +75,7 @@ async function isStillTheirs(db: Sql, user: User, row: UserRow): Promise<boolean
     username: String(row.uaa_subject_name),
     password_mark: String(row.uaa_subject_mark),
   };
-  const current = markColumns(user);
+  const current = userLinkColumns(user);
   if (stored.username === current.username && stored.password_mark === current.password_mark) return true;
   if (isRowOf(stored, user)) {
     // The subject is known, so a database that takes no writes fails no check. The next read tries again.
@@ -92,7 +92,7 @@ async function isStillTheirs(db: Sql, user: User, row: UserRow): Promise<boolean
 }
 
 async function follow(db: Sql, stored: SubjectRow, user: User): Promise<void> {
-  const current = markColumns(user);
+  const current = userLinkColumns(user);
   // Our tokens have the old password's mark. Those of another server that we have not seen yet have only this time.
   if (stored.password_mark !== current.password_mark) await noteSignOut(db, user.id);
   else await claimNames(db, [user]);

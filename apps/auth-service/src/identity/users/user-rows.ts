@@ -1,19 +1,19 @@
 import { textOf } from '../../infra/database/sql/catalog.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import { generationOfRow } from '../../infra/preconditions/security-versions.js';
+import { securityVersionOfRow } from '../../infra/preconditions/security-versions.js';
 import { isFlag, isSet } from './user-flags.js';
 import { ACCOUNT } from './user-preconditions.js';
 import type { UserTables } from './user-tables.js';
 import type { AccountFlag } from './user.entities.js';
-import { isWelcome, type Role, type User } from './user.js';
+import { isActive, type Role, type User } from './user.js';
 
 const ACCOUNT_FLAGS: readonly AccountFlag[] = [
   'is_disabled',
   'must_verify_email',
   'must_change_password',
   'has_second_factor',
-  'is_from_ldap',
-  'is_owned_by_provider',
+  'has_external_password',
+  'is_externally_managed',
 ];
 
 /** What comes from the operator's tables may be of any type. */
@@ -44,7 +44,7 @@ export function selectUsers(
     `${role}.{role.id} AS uaa_role_id, ${role}.{role.name} AS uaa_role_name`,
     tables.groups && 'ga.authority AS uaa_group_authority',
     hasOwnTables && ACCOUNT_FLAGS.map((flag) => `a.${flag} AS uaa_${flag}`).join(', '),
-    hasOwnTables && `${generationOfRow(db, ACCOUNT, id)} AS uaa_generation`,
+    hasOwnTables && `${securityVersionOfRow(db, ACCOUNT, id)} AS uaa_generation`,
     hasOwnTables && tables.isJdbcUserDetails && 'a.created_at AS uaa_created_at',
   ];
   const account = hasOwnTables ? `LEFT JOIN ${accounts} a ON a.user_id = ${tables.sql(id)}` : '';
@@ -71,7 +71,7 @@ export function usersFrom(rows: readonly UserRow[], tables: UserTables): Map<str
       isFromGroup: true,
     }));
   for (const user of needsAuthority)
-    if (isWelcome(user) && user.roles.length === 0)
+    if (isActive(user) && user.roles.length === 0)
       users.set(user.id, { ...user, isEnabled: false, isWaiting: false, lacksAuthority: true });
   for (const { roles } of users.values())
     roles.sort((a, b) => a.id.length - b.id.length || (a.id < b.id ? -1 : 1));
@@ -92,11 +92,11 @@ function userFrom(id: string, row: UserRow, flags: readonly string[]): User & { 
     isWaiting: isInGoodStanding && hasStepLeft,
     mustVerifyEmail,
     mustChangePassword,
-    hasFactor: Boolean(row.uaa_has_second_factor),
-    isOfDirectory: Boolean(row.uaa_is_from_ldap),
-    isOfProvider: Boolean(row.uaa_is_owned_by_provider),
+    hasSecondFactor: Boolean(row.uaa_has_second_factor),
+    hasExternalPassword: Boolean(row.uaa_has_external_password),
+    isExternallyManaged: Boolean(row.uaa_is_externally_managed),
     roles: [],
-    generation: row.uaa_generation,
+    securityVersion: row.uaa_generation,
   };
 }
 

@@ -28,8 +28,8 @@ export class AccountRow {
   @Int({ default: 0 }) readonly must_verify_email!: number;
   @Int({ default: 0 }) readonly must_change_password!: number;
   @Int({ default: 0 }) readonly has_second_factor!: number;
-  @Int({ default: 0 }) readonly is_from_ldap!: number;
-  @Int({ default: 0 }) readonly is_owned_by_provider!: number;
+  @Int({ default: 0 }) readonly has_external_password!: number;
+  @Int({ default: 0 }) readonly is_externally_managed!: number;
   @Bigint(OPTIONAL) readonly signed_out_at!: number | null;
   @Bigint(OPTIONAL) readonly created_at!: number | null;
 }
@@ -38,7 +38,7 @@ export class AccountRow {
 export type AccountFlag = Exclude<keyof AccountRow, 'user_id' | 'signed_out_at' | 'created_at'>;
 
 /** The name and the password's mark keep it from passing to someone who gets the same id in SQL. */
-export abstract class MarkedRow {
+export abstract class UserLinkedRow {
   @Varchar(64, KEY) readonly id!: string;
   @Varchar(64) readonly user_id!: string;
   @Varchar(255) readonly username!: string;

@@ -18,7 +18,7 @@ import {
   type SqlValue,
 } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
+import { currentPrecondition, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { LinkRow } from '../../login/links/link.entity.js';
 import { EmailRow, ProfileRow } from '../profiles/profile.entities.js';
 import { addRows } from './add-rows.js';
@@ -26,11 +26,11 @@ import { claimNames, claimsOn } from './name-claims.js';
 import { wasUpgradedFrom } from './password-fingerprints.js';
 import { SignIns } from './sign-ins.js';
 import { newSubject, selectWithSubjects, subjectRow, usersWithSubjects } from './subjects.js';
-import { accessGround } from './user-preconditions.js';
+import { accessPrecondition } from './user-preconditions.js';
 import { type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
 import { AccountRow, SubjectRow, UsernameRow } from './user.entities.js';
-import { isWelcome, markOf, type User } from './user.js';
+import { isActive, accountRefOf, type User } from './user.js';
 import { lookalikeKey, namedAmong, signInForm } from './username.js';
 
 const OF_A_USER: EntityTarget<{ user_id: string }>[] = [
@@ -86,13 +86,16 @@ export class UserStore {
   }
 
   /** What was got with one password ends with it, also where it is changed in SQL. Only another mark costs a query. */
-  async hasSamePassword(passwordMark: string, user: User, db: Sql = this.database): Promise<boolean> {
-    return passwordMark === markOf(user).passwordMark || wasUpgradedFrom(db, passwordMark, user);
+  async hasSamePassword(passwordFingerprint: string, user: User, db: Sql = this.database): Promise<boolean> {
+    return (
+      passwordFingerprint === accountRefOf(user).passwordFingerprint ||
+      wasUpgradedFrom(db, passwordFingerprint, user)
+    );
   }
 
   /** Take it before looking at what the user has proved or approved. */
-  accessGroundOf(userId: string, clientId: string): Promise<Ground> {
-    return currentGround(this.database, accessGround(userId, clientId));
+  accessPreconditionOf(userId: string, clientId: string): Promise<Precondition> {
+    return currentPrecondition(this.database, accessPrecondition(userId, clientId));
   }
 
   async findByName(username: string): Promise<User | undefined> {
@@ -151,7 +154,7 @@ export class UserStore {
         subject: given.subject ?? newSubject(),
         username,
         passwordHash: user.passwordHash,
-        generation: user.generation,
+        securityVersion: user.securityVersion,
         isEnabled: !isDisabled && !hasStepLeft,
         isWaiting: !isDisabled && hasStepLeft,
         mustVerifyEmail,
@@ -172,7 +175,7 @@ export class UserStore {
       change.repository(AccountRow),
       added.map((user) => ({
         user_id: user.id,
-        is_disabled: Number(!isWelcome(user)),
+        is_disabled: Number(!isActive(user)),
         must_verify_email: Number(user.mustVerifyEmail),
         must_change_password: Number(user.mustChangePassword),
         created_at: createdAt,

@@ -26,23 +26,23 @@ export interface User {
   readonly mustVerifyEmail: boolean;
   readonly mustChangePassword: boolean;
   /** They have an authenticator app or a passkey. */
-  readonly hasFactor?: boolean;
+  readonly hasSecondFactor?: boolean;
   /** LDAP has their password, and says whether they are still there. */
-  readonly isOfDirectory?: boolean;
+  readonly hasExternalPassword?: boolean;
   /** A company's provider made the account, and is the only way into it. */
-  readonly isOfProvider?: boolean;
+  readonly isExternallyManaged?: boolean;
   /** They are not enabled only because of a step that they can take themselves. */
   readonly isWaiting?: boolean;
   readonly roles: readonly Role[];
   /** How often the account has been signed out everywhere, read together with the password. */
-  readonly generation: number;
+  readonly securityVersion: number;
 }
 
 /** Ties a token to an account, in a way that an id given out a second time does not satisfy. */
-export interface AccountMark {
+export interface AccountRef {
   readonly userId: string;
   readonly username: string;
-  readonly passwordMark: string;
+  readonly passwordFingerprint: string;
 }
 
 /** A user as Spring serializes one, less the password. */
@@ -56,34 +56,34 @@ export interface UserView {
   readonly credentialsNonExpired: boolean;
 }
 
-export function markOf(user: Pick<User, 'id' | 'username' | 'passwordHash'>): AccountMark {
+export function accountRefOf(user: Pick<User, 'id' | 'username' | 'passwordHash'>): AccountRef {
   return {
     userId: user.id,
     username: user.username,
-    passwordMark: sha256(user.passwordHash ?? '').slice(0, 16),
+    passwordFingerprint: sha256(user.passwordHash ?? '').slice(0, 16),
   };
 }
 
 /** A renamed account, or one with a new password, is the same account. One where both differ is not. */
-export function isSameAccount(mark: AccountMark, user: User): boolean {
+export function isSameAccount(mark: AccountRef, user: User): boolean {
   return (
     mark.userId === user.id &&
-    (mark.username === user.username || mark.passwordMark === markOf(user).passwordMark)
+    (mark.username === user.username || mark.passwordFingerprint === accountRefOf(user).passwordFingerprint)
   );
 }
 
 /** Their account was made by a provider or the directory, and has no password here that counts. */
-export function signsInElsewhere({ passwordHash, isOfProvider }: User): boolean {
-  return isOfProvider === true || (passwordHash?.includes(NO_PASSWORD_SALT) ?? false);
+export function signsInElsewhere({ passwordHash, isExternallyManaged }: User): boolean {
+  return isExternallyManaged === true || (passwordHash?.includes(NO_PASSWORD_SALT) ?? false);
 }
 
 /** Here or in the directory. */
 export function hasPassword(user: User): boolean {
-  return user.isOfDirectory === true || !signsInElsewhere(user);
+  return user.hasExternalPassword === true || !signsInElsewhere(user);
 }
 
 /** Enabled, as an administrator means it: they can sign in, if need be after a step of their own. */
-export function isWelcome({ isEnabled, isWaiting = false }: User): boolean {
+export function isActive({ isEnabled, isWaiting = false }: User): boolean {
   return isEnabled || isWaiting;
 }
 
@@ -100,7 +100,7 @@ export function viewOf(user: User): UserView {
     id: idAsJson(user.id),
     username: user.username,
     authorities: user.roles.map(({ id, name }) => ({ id: idAsJson(id), authority: name })),
-    enabled: isWelcome(user),
+    enabled: isActive(user),
     accountNonExpired: true,
     accountNonLocked: true,
     credentialsNonExpired: !user.mustChangePassword,

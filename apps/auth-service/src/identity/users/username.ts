@@ -1,6 +1,6 @@
 import type { GuessTarget } from '../../infra/rate-limits/counter-ids.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { markOf, type User } from './user.js';
+import { accountRefOf, type User } from './user.js';
 
 /** Two names sign in to the same account when they differ only in case or Unicode normalization. */
 export function signInForm(username: string): string {
@@ -32,7 +32,7 @@ export function passwordTarget(username: string, user?: User): GuessTarget {
   return {
     kind: 'password',
     name: signInForm(username).trim(),
-    account: user && `${user.subject} ${markOf(user).passwordMark}`,
+    account: user && `${user.subject} ${accountRefOf(user).passwordFingerprint}`,
   };
 }
 

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { quoted, selectIn } from '../../infra/database/sql/sql.js';
-import { markOfParts, type Sighting, type Subject, type Watched } from '../../infra/watch/watched.js';
+import { fingerprintOfParts, type Sighting, type Subject, type Watched } from '../../infra/watch/watched.js';
 import { Watches } from '../../infra/watch/watches.js';
 import { isFlag } from './user-flags.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
@@ -15,7 +15,7 @@ export function userSubject(user: User): Subject {
   return {
     kind: USER_KIND,
     id: user.id,
-    mark: markOfParts(user.username, user.passwordHash, user.isEnabled, authoritiesOf(user)),
+    mark: fingerprintOfParts(user.username, user.passwordHash, user.isEnabled, authoritiesOf(user)),
   };
 }
 

@@ -13,7 +13,7 @@ const MAX_LOCKED_PAUSE_MS = 250;
 
 export interface WorkOptions {
   /** Fails as `locked` rather than wait for a row. For work that others are queued behind. */
-  readonly isImpatient?: boolean;
+  readonly failsIfLocked?: boolean;
 }
 
 export interface FileOwner {
@@ -105,7 +105,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
     work: (transaction: Sql, items: readonly Item[]) => Promise<unknown>,
   ): Promise<number> {
     const attempt = (some: readonly Item[]): Promise<unknown> =>
-      this.transaction((transaction) => work(transaction, some), { isImpatient: true });
+      this.transaction((transaction) => work(transaction, some), { failsIfLocked: true });
     return items.length - (await lockedAmong(items, attempt)).length;
   }
 
@@ -162,7 +162,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
 
   protected async retrying<Result>(
     attempt: () => Promise<Result>,
-    { isImpatient = false, limitMs = this.timeoutMs } = {},
+    { failsIfLocked = false, limitMs = this.timeoutMs } = {},
   ): Promise<Result> {
     const deadline = performance.now() + limitMs;
     for (let lockedTries = 0; ;) {
@@ -172,7 +172,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
         const mayPass =
           failedWith(error, 'contention') ||
           failedWith(error, 'try-another') ||
-          (failedWith(error, 'locked') && !isImpatient);
+          (failedWith(error, 'locked') && !failsIfLocked);
         if (!mayPass || performance.now() > deadline) throw error;
         await sleep(
           failedWith(error, 'locked') ? lockedPauseMs(lockedTries++) : Math.random() * MAX_RETRY_PAUSE_MS,

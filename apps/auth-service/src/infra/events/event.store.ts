@@ -59,7 +59,7 @@ export class EventStore {
       );
       throw undo;
     };
-    return this.database.transaction(take, { isImpatient: true }).catch((error: unknown) => error === undo);
+    return this.database.transaction(take, { failsIfLocked: true }).catch((error: unknown) => error === undo);
   }
 
   /**

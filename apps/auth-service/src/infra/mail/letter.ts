@@ -19,7 +19,11 @@ export interface Letter {
   readonly kind: 'verify-email' | 'recover' | 'invite' | Notice;
   readonly to: string;
   /** A recovery has none, since nobody has looked the address up yet. */
-  readonly account?: { readonly userId: string; readonly username: string; readonly passwordMark: string };
+  readonly account?: {
+    readonly userId: string;
+    readonly username: string;
+    readonly passwordFingerprint: string;
+  };
   /** The route that the person was on the way to. */
   readonly destination?: string | undefined;
   /** The languages of the request that caused it: those that its app asked for, and the browser's. */

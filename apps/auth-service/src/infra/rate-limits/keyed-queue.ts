@@ -7,7 +7,7 @@ interface Turn {
 }
 
 /** For each key, work of one kind runs together, and different kinds take turns in the order they came. */
-export class Turns {
+export class KeyedQueue {
   private readonly latest = new Map<string, Turn>();
 
   async take<Result>(key: string, kind: string, work: () => Promise<Result>): Promise<Result> {

@@ -3,7 +3,7 @@ import { type Clock, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { randomText } from '../secrets/digest.js';
 import type { CounterIds } from './counter-ids.js';
 import type { CounterStore } from './counter.store.js';
-import { Turns } from './keyed-queue.js';
+import { KeyedQueue } from './keyed-queue.js';
 
 const MAX_WAIT_MS = 10_000;
 const PAUSE_MS = 20;
@@ -15,7 +15,7 @@ const HELD_MS = 30_000;
  * under way as it has failures left. The others wait, since those under way may turn out right.
  */
 export class SprayPlaces {
-  private readonly queues = new Turns();
+  private readonly queues = new KeyedQueue();
 
   constructor(
     private readonly limit: number,

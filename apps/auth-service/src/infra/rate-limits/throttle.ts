@@ -10,7 +10,7 @@ import { SharedClock } from '../time/shared-clock.js';
 import { counterIds, type CounterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
 import { type Counter, CounterStore } from './counter.store.js';
 import { FailureRun, runIsOver, type Standing } from './failure-run.js';
-import { Turns } from './keyed-queue.js';
+import { KeyedQueue } from './keyed-queue.js';
 import { SprayPlaces } from './spray-places.js';
 import { FAILED_ATTEMPTS, tooMany } from './too-many.js';
 
@@ -57,7 +57,7 @@ export const KNOWN_BROWSER_MS = 365 * 86_400_000;
 @Injectable()
 export class Throttle {
   private readonly windowMs: number;
-  private readonly turns = new Turns();
+  private readonly turns = new KeyedQueue();
   private readonly places: SprayPlaces;
   /** The pairs whose last wrong guess the database did not take. They get no other until it has. */
   private readonly uncounted = new LRUCache<string, true>({ max: 100_000 });

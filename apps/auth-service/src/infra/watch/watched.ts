@@ -26,6 +26,6 @@ export interface Subject {
   readonly mark: string;
 }
 
-export function markOfParts(...parts: unknown[]): string {
+export function fingerprintOfParts(...parts: unknown[]): string {
   return sha256(JSON.stringify(parts)).slice(0, 16);
 }

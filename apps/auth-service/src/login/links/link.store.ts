@@ -1,7 +1,7 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Authentication } from '../../identity/users/authentication.js';
-import { isWelcome, markOf, type User } from '../../identity/users/user.js';
+import { isActive, accountRefOf, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
 import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
@@ -42,6 +42,7 @@ export interface LinkDetails {
 }
 
 interface Stored extends LinkDetails {
+  /** The account's security version. This key and `passwordMark`, for its fingerprint, are those of stored rows. */
   readonly generation: number;
   readonly username: string;
   readonly passwordMark: string;
@@ -68,8 +69,13 @@ export class LinkStore {
   /** Returns its secret, of which only the hash is kept. */
   async add(user: User, details: LinkDetails): Promise<string> {
     const secret = randomText();
-    const { username, passwordMark } = markOf(user);
-    const stored: Stored = { ...details, generation: user.generation, username, passwordMark };
+    const { username, passwordFingerprint } = accountRefOf(user);
+    const stored: Stored = {
+      ...details,
+      generation: user.securityVersion,
+      username,
+      passwordMark: passwordFingerprint,
+    };
     await insertAll(this.database.repository(LinkRow), [
       {
         id: sha256(secret),
@@ -109,15 +115,15 @@ export class LinkStore {
   }
 
   private async isFor(
-    { generation, username, passwordMark }: Stored,
+    { generation: securityVersion, username, passwordMark: passwordFingerprint }: Stored,
     user: User,
     change?: Change,
   ): Promise<boolean> {
     return (
-      isWelcome(user) &&
-      generation === user.generation &&
+      isActive(user) &&
+      securityVersion === user.securityVersion &&
       username === user.username &&
-      this.users.hasSamePassword(passwordMark, user, change)
+      this.users.hasSamePassword(passwordFingerprint, user, change)
     );
   }
 }

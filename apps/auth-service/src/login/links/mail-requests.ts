@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import { markOf, type User } from '../../identity/users/user.js';
+import { accountRefOf, type User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Letter } from '../../infra/mail/letter.js';
@@ -46,7 +46,7 @@ export class MailRequests {
     const letter: Letter = {
       kind: 'verify-email',
       to,
-      account: markOf(user),
+      account: accountRefOf(user),
       ...originOf(request, destination),
     };
     await this.limits.count(letter);

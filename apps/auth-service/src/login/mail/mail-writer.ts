@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { isSameEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { isSameAccount, isWelcome, signsInElsewhere, type User } from '../../identity/users/user.js';
+import { isSameAccount, isActive, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { isNotice, type Letter, type Message } from '../../infra/mail/letter.js';
@@ -45,7 +45,7 @@ export class MailWriter {
     if (kind === 'recover' && owner && signsInElsewhere(owner))
       return this.draft(letter, 'no-password', owner);
     if (kind === 'recover') return owner && this.withLink(letter, kind, owner);
-    if (!user || !account || !(await this.users.hasSamePassword(account.passwordMark, user)))
+    if (!user || !account || !(await this.users.hasSamePassword(account.passwordFingerprint, user)))
       return undefined;
     if (kind === 'invite')
       return isSameEmail((await this.profiles.of(user)).email, to)
@@ -61,7 +61,7 @@ export class MailWriter {
     kind: 'recover' | 'invite' | 'verify-email',
     user: User,
   ): Promise<Draft | undefined> {
-    if (!isWelcome(user)) return undefined;
+    if (!isActive(user)) return undefined;
     const { sentLink: earlier } = letter;
     // Once an earlier copy's link has been used or ended, another copy must not bring it back.
     if (earlier && earlier.expiresAt > this.clock.now() && !(await this.links.findById(earlier.id, [kind])))

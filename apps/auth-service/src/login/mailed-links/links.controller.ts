@@ -55,7 +55,7 @@ export class LinksController {
       const chosen = await this.actions.choosePassword(link, Parameters.of(request).get('password'));
       const { user, destination, authentication = byPassword(this.clock.now()) } = link;
       // Otherwise whoever reads their mail could lock them out, and sign them out everywhere.
-      if (user.hasFactor && !isMultiFactor(authentication.methods))
+      if (user.hasSecondFactor && !isMultiFactor(authentication.methods))
         await this.steps.beforePassword(reply, { user, authentication, chosenPassword: chosen }, destination);
       else await this.goOn(reply, await this.actions.setPassword(chosen, request.ip), link, destination);
     } catch (error) {

@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import type { AllSettings } from '../../all-settings.js';
 import { PASSKEY_POLICY, RelyingParty } from '../../features/passkeys/relying-party.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { displayName } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
@@ -28,7 +28,7 @@ export class LoginPage {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
     private readonly mail: MailQueue,
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
     private readonly party: RelyingParty,
     private readonly forms: FormTokens,
     private readonly detour: LoginDetour,

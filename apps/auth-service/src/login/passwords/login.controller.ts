@@ -3,7 +3,7 @@ import { Clock, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PasswordExpired } from '../../features/ldap/ldap-directory.js';
-import { DirectoryOutage } from '../../features/ldap/ldap-server.js';
+import { LdapOutage } from '../../features/ldap/ldap-server.js';
 import { byPassword } from '../../identity/users/authentication.js';
 import { ADMIN_ROLE, authoritiesOf } from '../../identity/users/user.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
@@ -118,6 +118,6 @@ export class LoginController {
 
 /** A mistyped local name leads to the directory too, so its outage must leave the form in place. */
 function isShownOnForm(error: unknown): boolean {
-  if (error instanceof DirectoryOutage || error instanceof PasswordExpired) return true;
+  if (error instanceof LdapOutage || error instanceof PasswordExpired) return true;
   return error instanceof OAuthError && (error.status === 429 || error.code === 'access_denied');
 }

@@ -2,21 +2,21 @@ import { networksOf } from '@nest-uaa/platform';
 import { invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
+import { LdapUsers } from '../../features/ldap/ldap-users.js';
 import { PasswordUpgrades } from '../../identity/accounts/password-upgrades.js';
 import { emailIn } from '../../identity/profiles/profile-fields.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
-import { isWelcome, type User } from '../../identity/users/user.js';
+import { accountPrecondition } from '../../identity/users/user-preconditions.js';
+import { isActive, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { passwordTarget } from '../../identity/users/username.js';
 import { Database } from '../../infra/database/database.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
 import {
-  type GenerationSnapshot,
-  hasAdvancedSince,
-  snapshotGenerations,
+  type SecurityVersionSnapshot,
+  wasRaisedSince,
+  snapshotSecurityVersions,
 } from '../../infra/preconditions/security-versions.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
@@ -31,7 +31,7 @@ const MAX_NORMALIZED_LENGTH = 1000;
 /** A user who has just proved who they are, and what that proof rests on. */
 export interface ProvenUser {
   readonly user: User;
-  readonly grounds: readonly Ground[];
+  readonly preconditions: readonly Precondition[];
 }
 
 interface Verified {
@@ -61,7 +61,7 @@ export class UserAuthenticator {
     private readonly database: Database,
     private readonly store: UserStore,
     private readonly profiles: ProfileStore,
-    private readonly directory: DirectoryUsers,
+    private readonly directory: LdapUsers,
     private readonly hasher: PasswordHasher,
     private readonly upgrades: PasswordUpgrades,
     private readonly throttle: Throttle,
@@ -80,7 +80,8 @@ export class UserAuthenticator {
     const { address, clientId } = origin;
     const named = await this.meantBy(typed);
     // Also for an unknown user, who must take as long.
-    const access = clientId === undefined ? [] : [await this.store.accessGroundOf(named?.id ?? '', clientId)];
+    const access =
+      clientId === undefined ? [] : [await this.store.accessPreconditionOf(named?.id ?? '', clientId)];
     const verified = await this.guess(typed, named, password, origin, () =>
       this.verified(typed, named, password, origin),
     );
@@ -94,17 +95,17 @@ export class UserAuthenticator {
       );
     }
     // The state of an account is told to nobody but its owner.
-    if (!user || !isWelcome(user)) throw refusalOf(user);
+    if (!user || !isActive(user)) throw refusalOf(user);
     return {
       user: verified.right ? await this.upgrades.upgraded(user, verified.right) : user,
-      grounds: [accountGround(user), ...access],
+      preconditions: [accountPrecondition(user), ...access],
     };
   }
 
   /** For a user who is signed in and must give their password again. */
   async confirms(user: User, password: string, origin: Origin): Promise<boolean> {
     const check = async (): Promise<User | undefined> =>
-      (await (user.isOfDirectory
+      (await (user.hasExternalPassword
         ? this.directory.confirms(user, password)
         : this.match(user, password, origin)))
         ? user
@@ -112,20 +113,27 @@ export class UserAuthenticator {
     return (await this.guess(user.username, user, password, origin, check)) !== undefined;
   }
 
-  /** For `vouchedFor`, before the grant begins to identify its user. */
-  snapshot(): Promise<GenerationSnapshot> {
-    return snapshotGenerations(this.database);
+  /** For `identifiedByGrant`, before the grant begins to identify its user. */
+  snapshot(): Promise<SecurityVersionSnapshot> {
+    return snapshotSecurityVersions(this.database);
   }
 
   /** For a grant that has identified the user in its own way. */
-  async vouchedFor(username: string, clientId: string, atStart: GenerationSnapshot): Promise<ProvenUser> {
+  async identifiedByGrant(
+    username: string,
+    clientId: string,
+    atStart: SecurityVersionSnapshot,
+  ): Promise<ProvenUser> {
     const named = await this.store.findByName(username);
     const user = named && (await this.directory.stillThere(named));
     if (!user?.isEnabled) throw refusalOf(user);
-    const grounds = [accountGround(user), await this.store.accessGroundOf(user.id, clientId)];
-    for (const { id, refusal } of grounds)
-      if (await hasAdvancedSince(this.database, id, atStart)) throw refusal();
-    return { user, grounds };
+    const preconditions = [
+      accountPrecondition(user),
+      await this.store.accessPreconditionOf(user.id, clientId),
+    ];
+    for (const { id, refusal } of preconditions)
+      if (await wasRaisedSince(this.database, id, atStart)) throw refusal();
+    return { user, preconditions };
   }
 
   /** A verified address comes before a name like it, which anyone could have registered. */
@@ -163,7 +171,7 @@ export class UserAuthenticator {
   ): Promise<Verified | undefined> {
     if (!this.directory.decidesFor(named)) {
       const right = await this.match(named, password, origin);
-      return right && named && !named.isOfDirectory ? { user: named, right } : undefined;
+      return right && named && !named.hasExternalPassword ? { user: named, right } : undefined;
     }
     // As long as a local user's takes, so that the time does not tell which names are local.
     let onTurn: (() => void) | undefined;

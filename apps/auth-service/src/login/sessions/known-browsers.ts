@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { browserMark } from '../../identity/users/password-fingerprints.js';
-import { markOf, type User } from '../../identity/users/user.js';
+import { browserFingerprint } from '../../identity/users/password-fingerprints.js';
+import { accountRefOf, type User } from '../../identity/users/user.js';
 import { passwordTarget } from '../../identity/users/username.js';
 import { type Browser, KNOWN_BROWSER_MS, Throttle } from '../../infra/rate-limits/throttle.js';
 import { randomText } from '../../infra/secrets/digest.js';
@@ -26,7 +26,7 @@ export class KnownBrowsers {
 export function browserOf(secret: string, user: User | undefined): Browser {
   return {
     secret,
-    knownWith: browserMark(user?.subject ?? '', user ? markOf(user).passwordMark : ''),
+    knownWith: browserFingerprint(user?.subject ?? '', user ? accountRefOf(user).passwordFingerprint : ''),
     owner: passwordTarget(user?.username ?? ''),
   };
 }

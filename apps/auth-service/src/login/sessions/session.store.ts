@@ -1,13 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { LessThan, Not } from 'typeorm';
 import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
-import type { AccountMark } from '../../identity/users/user.js';
+import type { AccountRef } from '../../identity/users/user.js';
 import { Database } from '../../infra/database/database.js';
 import { mapPage, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import { holdsOne, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import { executeIn } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
+import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import { AuthorizationRow } from '../../tokens/records/token.entities.js';
 import { LogoutNoticeStore } from './logout-notice.store.js';
@@ -32,13 +32,13 @@ export class SessionStore implements SignInKeeper {
 
   /** Those that still work, newest first. */
   async list(
-    { userId, passwordMark }: AccountMark,
+    { userId, passwordFingerprint }: AccountRef,
     now: number,
     request: PageRequest,
   ): Promise<Page<Session>> {
     const filters = [
       ['user_id = ?', userId],
-      ['password_mark = ?', passwordMark],
+      ['password_mark = ?', passwordFingerprint],
       ['expires_at > ?', now],
     ] as const;
     return mapPage(
@@ -47,9 +47,9 @@ export class SessionStore implements SignInKeeper {
     );
   }
 
-  add(session: Session, grounds: readonly Ground[]): Promise<void> {
+  add(session: Session, preconditions: readonly Precondition[]): Promise<void> {
     return this.database.transaction(async (transaction) => {
-      await assertGrounds(transaction, grounds);
+      await assertPreconditions(transaction, preconditions);
       await insertAll(transaction.repository(SessionRow), [rowOf(session)]);
     });
   }
@@ -58,9 +58,9 @@ export class SessionStore implements SignInKeeper {
    * Goes on with the session that has this id, or with its tokens if it has expired. False when neither is left: the
    * id of an ended session must not come back, or its old cookie and the requests under way would count again.
    */
-  renew(session: Session, grounds: readonly Ground[]): Promise<boolean> {
+  renew(session: Session, preconditions: readonly Precondition[]): Promise<boolean> {
     return this.database.transaction(async (transaction) => {
-      await assertGrounds(transaction, grounds);
+      await assertPreconditions(transaction, preconditions);
       const { id, ...fields } = rowOf(session);
       const isLeft =
         (await holdsOne(transaction, SessionRow, { id, user_id: session.userId })) ||
@@ -108,7 +108,7 @@ function sessionFrom(row: SessionRow): Session {
     cookieHash: row.cookie_hash,
     formKey: row.form_key,
     userId: row.user_id,
-    passwordMark: row.password_mark,
+    passwordFingerprint: row.password_mark,
     address: row.address,
     userAgent: row.user_agent,
     authenticatedAt: row.authenticated_at,
@@ -122,7 +122,7 @@ function rowOf(session: Session): SessionRow {
     cookie_hash: session.cookieHash,
     form_key: session.formKey,
     user_id: session.userId,
-    password_mark: session.passwordMark,
+    password_mark: session.passwordFingerprint,
     address: session.address,
     user_agent: session.userAgent,
     authenticated_at: session.authenticatedAt,

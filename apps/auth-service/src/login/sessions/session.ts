@@ -1,9 +1,9 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import type { Authentication } from '../../identity/users/authentication.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
+import { accountPrecondition } from '../../identity/users/user-preconditions.js';
 import type { User } from '../../identity/users/user.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
 
 /** A sign-in in one browser. Only the hash of its cookie is stored. */
 export interface Session {
@@ -14,7 +14,7 @@ export interface Session {
   readonly formKey: string;
   readonly userId: string;
   /** A new password ends the session. */
-  readonly passwordMark: string;
+  readonly passwordFingerprint: string;
   readonly address: string;
   readonly userAgent: string;
   readonly authenticatedAt: number;
@@ -41,9 +41,9 @@ export function signedOut(): OAuthError {
 }
 
 /** For whatever is written on the strength of this sign-in. */
-export function sessionGrounds({ session, user }: SignedIn): Ground[] {
+export function sessionPreconditions({ session, user }: SignedIn): Precondition[] {
   return [
-    { ...accountGround(user), refusal: signedOut },
+    { ...accountPrecondition(user), refusal: signedOut },
     { table: 'uaa_session', id: session.id, refusal: signedOut },
   ];
 }

@@ -2,25 +2,25 @@ import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AllSettings } from '../../all-settings.js';
-import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
+import { LdapUsers } from '../../features/ldap/ldap-users.js';
 import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { type Authentication, BY_PROVIDER } from '../../identity/users/authentication.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
-import { markOf, type User } from '../../identity/users/user.js';
+import { accountPrecondition } from '../../identity/users/user-preconditions.js';
+import { accountRefOf, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { type Actor, userActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
-import { assertGrounds } from '../../infra/preconditions/preconditions.js';
+import { assertPreconditions } from '../../infra/preconditions/preconditions.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { noteOwnLocale } from '../languages/wishes.js';
 import { BrowserCookies } from './browser-cookies.js';
 import { KnownBrowsers } from './known-browsers.js';
 import { methodsIn, newCookie, sessionKeyIn, withNewSecret } from './session-cookie.js';
-import { type Session, sessionGrounds, type SessionKey, type SignedIn, signedOut } from './session.js';
+import { type Session, sessionPreconditions, type SessionKey, type SignedIn, signedOut } from './session.js';
 import { SessionStore } from './session.store.js';
 
 @Injectable()
@@ -30,7 +30,7 @@ export class Sessions {
     private readonly store: SessionStore,
     private readonly users: UserStore,
     private readonly profiles: ProfileStore,
-    private readonly directory: DirectoryUsers,
+    private readonly directory: LdapUsers,
     private readonly cookies: BrowserCookies,
     private readonly knownBrowsers: KnownBrowsers,
     private readonly log: ChangeLog,
@@ -43,7 +43,7 @@ export class Sessions {
     const signedIn = await this.live(request);
     const user = signedIn && (await this.directory.stillThere(signedIn.user));
     // What the directory said may have ended this session alone.
-    if (user?.isOfDirectory && !(await this.stored(request))) return undefined;
+    if (user?.hasExternalPassword && !(await this.stored(request))) return undefined;
     return user && !lacksSecondFactor(this.settings, user, signedIn.authentication.methods)
       ? { ...signedIn, user }
       : undefined;
@@ -57,14 +57,14 @@ export class Sessions {
     if (!user || !(await this.isOf(session, user))) return undefined;
     noteOwnLocale(request, (await this.profiles.of(user)).locale);
     const methods = methodsIn(this.cookies.get(request, 'uaa_session') ?? '');
-    if (user.isOfProvider && !methods.includes(BY_PROVIDER)) return undefined;
-    const endsAt = user.isOfProvider ? session.expiresAt : undefined;
+    if (user.isExternallyManaged && !methods.includes(BY_PROVIDER)) return undefined;
+    const endsAt = user.isExternallyManaged ? session.expiresAt : undefined;
     return { session, user, authentication: { methods, at: session.authenticatedAt, endsAt } };
   }
 
   /** The user as they are now, and as they stay until the transaction commits. */
   async hold(transaction: Sql, signedIn: SignedIn): Promise<User> {
-    await assertGrounds(transaction, sessionGrounds(signedIn));
+    await assertPreconditions(transaction, sessionPreconditions(signedIn));
     const { session, authentication } = signedIn;
     const user = (await this.users.findMany([session.userId], transaction)).get(session.userId);
     if (
@@ -111,18 +111,18 @@ export class Sessions {
       cookieHash: sha256(cookie),
       formKey: own && 'formKey' in own ? own.formKey : randomText(),
       userId: user.id,
-      passwordMark: markOf(user).passwordMark,
+      passwordFingerprint: accountRefOf(user).passwordFingerprint,
       address: request.ip.slice(0, 64),
       userAgent: (request.headers['user-agent'] ?? '').slice(0, 255),
       authenticatedAt: at,
       expiresAt: Math.min(now + this.settings.sessionSeconds * 1000, endsAt),
     });
-    const grounds = [accountGround(user)];
+    const preconditions = [accountPrecondition(user)];
     let cookie = withNewSecret(this.cookies.get(request, 'uaa_session') ?? '', methods);
-    if (!own || !(await this.store.renew(sessionOf(own.id, cookie), grounds))) {
+    if (!own || !(await this.store.renew(sessionOf(own.id, cookie), preconditions))) {
       const fresh = newCookie(user.id, methods, now);
       cookie = fresh.cookie;
-      await this.store.add(sessionOf(fresh.id, cookie), grounds);
+      await this.store.add(sessionOf(fresh.id, cookie), preconditions);
     }
     this.cookies.set(reply, 'uaa_session', cookie);
     await this.knownBrowsers.remember(reply, user);
@@ -151,6 +151,6 @@ export class Sessions {
   }
 
   private async isOf(session: Session, user: User, db?: Sql): Promise<boolean> {
-    return user.isEnabled && this.users.hasSamePassword(session.passwordMark, user, db);
+    return user.isEnabled && this.users.hasSamePassword(session.passwordFingerprint, user, db);
   }
 }

@@ -50,7 +50,7 @@ export class PendingSignIns {
 
   async allowsFirstFactor(request: FastifyRequest, user: User): Promise<boolean> {
     const secret = this.cookies.get(request, 'uaa_step');
-    if (secret === undefined || user.hasFactor) return false;
+    if (secret === undefined || user.hasSecondFactor) return false;
     return (await this.links.find(secret, ['first-factor']))?.user.id === user.id;
   }
 

@@ -6,7 +6,7 @@ import { lacksProvidersWord, onlyThroughProvider } from '../../features/provider
 import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { methodsInWords } from '../../identity/users/authentication.js';
-import { isWelcome, type User } from '../../identity/users/user.js';
+import { isActive, type User } from '../../identity/users/user.js';
 import { userActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { phrase } from '../../infra/messages/phrase.js';
@@ -61,12 +61,12 @@ export class SignInSteps {
     { how, lastPage, allowsFirstFactor }: StepOptions = {},
   ): Promise<void> {
     const { user, authentication } = proof;
-    if (!isWelcome(user)) throw signedOut();
+    if (!isActive(user)) throw signedOut();
     if (lacksProvidersWord(user, authentication, this.clock.now())) throw onlyThroughProvider();
     if (user.isWaiting) noteOwnLocale(reply.request, (await this.profiles.of(user)).locale);
     if (user.mustVerifyEmail) return this.awaitMail(reply, user, destination, how !== AFTER_SIGN_UP);
     const lacksFactor = lacksSecondFactor(this.settings, user, authentication.methods);
-    if (lacksFactor && user.hasFactor)
+    if (lacksFactor && user.hasSecondFactor)
       return this.askForFactor(reply, proof, SECOND_FACTOR_PAGE, destination);
     if (user.mustChangePassword) return this.askForPassword(reply, proof, destination);
     if (lacksFactor) return this.askForFactor(reply, proof, ENROLMENT_PAGE, destination);

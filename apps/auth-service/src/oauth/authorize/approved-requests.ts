@@ -51,7 +51,7 @@ export class ApprovedRequests {
       user,
       scope,
       resource: request.resource?.uri,
-      grounds: question.grounds,
+      preconditions: question.preconditions,
       parameters: { ...shown, grant_type: grantType },
       authentication,
       signIn: {

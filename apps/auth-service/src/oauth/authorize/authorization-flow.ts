@@ -56,7 +56,8 @@ export class AuthorizationFlow {
       }
       if (isLoginTooOld(request, signedIn)) {
         // A second factor makes the next login a new one, whatever a provider says.
-        if (isSilent || !signedIn.user.hasFactor) throw loginRequired('The user has not signed in again');
+        if (isSilent || !signedIn.user.hasSecondFactor)
+          throw loginRequired('The user has not signed in again');
         return { step: 'login', request };
       }
 
@@ -105,8 +106,8 @@ export class AuthorizationFlow {
       if (!(error instanceof OAuthError) || error.status >= 500) throw error;
       if (pushed) await this.kept.spend(pushed);
       // A lost ground is worded for the token endpoint, whose codes are not this one's (RFC 6749 §4.1.2.1).
-      const isLostGround = ['invalid_grant', 'invalid_client'].includes(error.code);
-      return { step: 'refusal', target, error: isLostGround ? accessDenied(error.message) : error };
+      const isFailedPrecondition = ['invalid_grant', 'invalid_client'].includes(error.code);
+      return { step: 'refusal', target, error: isFailedPrecondition ? accessDenied(error.message) : error };
     }
   }
 

@@ -1,12 +1,12 @@
 import { VERSION } from '@nest-uaa/platform';
 import type { AllSettings } from '../../all-settings.js';
 import { clientSubject } from '../../identity/clients/watched-clients.js';
-import { markOfParts } from '../../infra/watch/watched.js';
+import { fingerprintOfParts } from '../../infra/watch/watched.js';
 
 /** Covers the release and the settings that answers depend on. No event tells of a change to them, so a guard must start afresh. */
 export function epochOf(settings: AllSettings): string {
   const { clients, demo, forceStrict, checkUserScopes, userTables, userGroups, publicUrl } = settings;
-  return markOfParts(
+  return fingerprintOfParts(
     VERSION,
     clients.map(clientSubject),
     demo,

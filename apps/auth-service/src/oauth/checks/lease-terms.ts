@@ -1,6 +1,6 @@
 import { LEASE_HEADER, type LeaseTerms } from '@nest-uaa/protocol';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { markOfParts } from '../../infra/watch/watched.js';
+import { fingerprintOfParts } from '../../infra/watch/watched.js';
 import { tokenAuthorities } from '../../tokens/reading/token-claims.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { tagsOfToken } from '../../tokens/records/tags.js';
@@ -8,7 +8,7 @@ import { tagsOfToken } from '../../tokens/records/tags.js';
 /** Covers all that can change in an answer about a token. */
 export function versionOf(active: ActiveToken): string {
   const { user, client, scope } = active;
-  return markOfParts(
+  return fingerprintOfParts(
     user?.username,
     tokenAuthorities(active),
     scope,

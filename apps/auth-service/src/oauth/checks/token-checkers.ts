@@ -2,7 +2,7 @@ import { accessDenied, Clock, OWN_TOKENS_ONLY } from '@nest-uaa/protocol';
 import { LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { type AuthenticatedClient, type Client, clientTag } from '../../identity/clients/client.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
@@ -27,7 +27,7 @@ export class TokenCheckers implements OnModuleDestroy {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
     private readonly authenticator: ClientAuthenticator,
-    private readonly directory: ClientDirectory,
+    private readonly directory: ClientLookup,
     secrets: ClientSecrets,
     feed: ChangeFeed,
     clock: Clock,

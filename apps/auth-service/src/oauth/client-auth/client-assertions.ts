@@ -2,7 +2,7 @@ import { Clock, SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { createLocalJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyOptions } from 'jose';
 import type { AllSettings } from '../../all-settings.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { AuthenticatedClient, Client } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
@@ -24,7 +24,7 @@ const MAX_LIFE_SECONDS = 3600;
 export class ClientAssertions {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
-    private readonly directory: ClientDirectory,
+    private readonly directory: ClientLookup,
     private readonly keys: ClientKeys,
     private readonly replays: UsedOnceStore,
     private readonly limits: SourceLimits,

@@ -2,7 +2,7 @@ import type { Parameters } from '@nest-uaa/platform';
 import { challenge, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { AuthenticatedClient } from '../../identity/clients/client.js';
 import { ClientAssertions } from './client-assertions.js';
 import { assertWellFormedIfStrict } from './client-rules.js';
@@ -22,7 +22,7 @@ import {
 @Injectable()
 export class ClientAuthenticator {
   constructor(
-    private readonly directory: ClientDirectory,
+    private readonly directory: ClientLookup,
     private readonly secrets: ClientSecrets,
     private readonly assertions: ClientAssertions,
   ) {}

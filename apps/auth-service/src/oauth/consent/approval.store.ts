@@ -7,7 +7,7 @@ import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
 import { type Filter, type Page, type PageRequest, selectPage } from '../../infra/database/sql/paging.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { exactly, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
+import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { randomText } from '../../infra/secrets/digest.js';
 import { ApprovalResetRow } from './approval-reset.entity.js';
 
@@ -127,7 +127,7 @@ export class ApprovalStore {
     username: string,
     approvals: readonly Approval[],
     now: number,
-    grounds: readonly Ground[],
+    preconditions: readonly Precondition[],
   ): Promise<void> {
     const rows = approvals.map(({ clientId, scope, isApproved, expiresAt }) => ({
       userId: username,
@@ -139,7 +139,7 @@ export class ApprovalStore {
     }));
     await this.database
       .transaction(async (transaction) => {
-        await assertGrounds(transaction, grounds);
+        await assertPreconditions(transaction, preconditions);
         for (const clientId of new Set(approvals.map((each) => each.clientId)))
           await this.startAfresh(transaction, username, clientId);
         await this.deleteEach(transaction, username, approvals);

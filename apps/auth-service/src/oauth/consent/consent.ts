@@ -2,16 +2,21 @@ import type { Parameters } from '@nest-uaa/platform';
 import { API_SCOPE, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { type Client, clientGround, type CurrentClient, displayName } from '../../identity/clients/client.js';
+import {
+  type Client,
+  clientPrecondition,
+  type CurrentClient,
+  displayName,
+} from '../../identity/clients/client.js';
 import type { Resource } from '../../identity/resources/resource.js';
-import { accessGround } from '../../identity/users/user-preconditions.js';
+import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { phrase, type Phrase } from '../../infra/messages/phrase.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { sessionGrounds, type SignedIn } from '../../login/sessions/session.js';
+import { sessionPreconditions, type SignedIn } from '../../login/sessions/session.js';
 import { type Approval, approvalName, ApprovalStore } from './approval.store.js';
 import { Denials } from './denials.js';
 
@@ -30,7 +35,7 @@ export interface ConsentQuestion {
   readonly scope: readonly string[];
   readonly resource: Resource | undefined;
   /** What an answer, and whatever is issued on it, rests on. */
-  readonly grounds: readonly Ground[];
+  readonly preconditions: readonly Precondition[];
 }
 
 /** Consent for each scope, as Spring's `ApprovalStoreUserApprovalHandler` keeps it. */
@@ -56,12 +61,12 @@ export class Consent {
     resource: Resource | undefined,
   ): Promise<ConsentQuestion> {
     const { user } = signedIn;
-    const grounds = [
-      ...sessionGrounds(signedIn),
-      clientGround(client),
-      await this.users.accessGroundOf(user.id, client.clientId),
+    const preconditions = [
+      ...sessionPreconditions(signedIn),
+      clientPrecondition(client),
+      await this.users.accessPreconditionOf(user.id, client.clientId),
     ];
-    return { user, client, grounds, resource, scope: scopeForUser(scope, user, this.settings) };
+    return { user, client, preconditions, resource, scope: scopeForUser(scope, user, this.settings) };
   }
 
   /** Whether every scope is auto-approved, or every one has a live approval. */
@@ -108,7 +113,7 @@ export class Consent {
   }
 
   async record(
-    { user, client, scope, resource, grounds }: ConsentQuestion,
+    { user, client, scope, resource, preconditions }: ConsentQuestion,
     approved: readonly string[],
   ): Promise<void> {
     const now = this.clock.now();
@@ -119,7 +124,7 @@ export class Consent {
       isApproved: approved.includes(each),
       expiresAt,
     }));
-    if (!client.isSelfRegistered) await this.store.save(user.username, answers, now, grounds);
+    if (!client.isSelfRegistered) await this.store.save(user.username, answers, now, preconditions);
   }
 
   /**
@@ -134,10 +139,17 @@ export class Consent {
     const { user, client, resource } = asked;
     const denied = asked.scope.filter((each) => !approved.includes(each));
     if (denied.length === 0) return asked;
-    const { id } = accessGround(user.id, client.clientId);
-    const grounds = asked.grounds.filter((ground) => ground.id !== id);
-    await this.denials.takeBack({ user, clientId: client.clientId, resource, grounds }, denied, address);
-    return { ...asked, grounds: [...grounds, await this.users.accessGroundOf(user.id, client.clientId)] };
+    const { id } = accessPrecondition(user.id, client.clientId);
+    const preconditions = asked.preconditions.filter((precondition) => precondition.id !== id);
+    await this.denials.takeBack(
+      { user, clientId: client.clientId, resource, preconditions },
+      denied,
+      address,
+    );
+    return {
+      ...asked,
+      preconditions: [...preconditions, await this.users.accessPreconditionOf(user.id, client.clientId)],
+    };
   }
 
   private async liveAnswers({ username }: User, { clientId }: Client): Promise<Approval[]> {

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { Resource } from '../../identity/resources/resource.js';
-import { accessGround } from '../../identity/users/user-preconditions.js';
+import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import type { User } from '../../identity/users/user.js';
 import { userActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
-import { lockGeneration } from '../../infra/preconditions/security-versions.js';
+import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
+import { lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import { approvalName, ApprovalStore } from './approval.store.js';
 
@@ -13,7 +13,7 @@ interface Denial {
   readonly user: User;
   readonly clientId: string;
   readonly resource: Resource | undefined;
-  readonly grounds: readonly Ground[];
+  readonly preconditions: readonly Precondition[];
 }
 
 /** What a no on the consent page does to an earlier yes. */
@@ -27,7 +27,7 @@ export class Denials {
 
   /** If the app has one of these scopes, by an approval or in a token, all its tokens for this user end. */
   async takeBack(
-    { user, clientId, resource, grounds }: Denial,
+    { user, clientId, resource, preconditions }: Denial,
     scopes: readonly string[],
     address: string,
   ): Promise<void> {
@@ -35,8 +35,8 @@ export class Denials {
     const names = scopes.map((scope) => approvalName(scope, resource));
     const event = { type: 'access_withdrawn', username, clientId, detail: names.join(', ') } as const;
     await this.audit.change(userActor(user, address), event, async (change) => {
-      await lockGeneration(change, accessGround(id, clientId).id);
-      await assertGrounds(change, grounds);
+      await lockSecurityVersion(change, accessPrecondition(id, clientId).id);
+      await assertPreconditions(change, preconditions);
       const given = (await this.approvals.ofUser(username, change)).filter(
         (each) => each.clientId === clientId && each.isApproved && names.includes(each.scope),
       );

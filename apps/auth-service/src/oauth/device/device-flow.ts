@@ -3,8 +3,8 @@ import { Clock, invalidGrant, invalidScope, OAuthError } from '@nest-uaa/protoco
 import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
 import type { AllSettings } from '../../all-settings.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
-import { type Client, clientGround, type CurrentClient } from '../../identity/clients/client.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
+import { type Client, clientPrecondition, type CurrentClient } from '../../identity/clients/client.js';
 import { type Resource, resourceNamed } from '../../identity/resources/resource.js';
 import { isGrantOn } from '../../identity/settings/directory-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
@@ -44,7 +44,7 @@ export class DeviceFlow {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
     private readonly store: DeviceStore,
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
     private readonly consent: Consent,
     private readonly issuer: TokenIssuer,
     private readonly urls: PublicUrls,
@@ -74,7 +74,7 @@ export class DeviceFlow {
         polled_at: 0,
         expires_at: now + this.settings.deviceCodeSeconds * 1000,
       },
-      [clientGround(client)],
+      [clientPrecondition(client)],
     );
     return {
       device_code: deviceCode,
@@ -125,7 +125,7 @@ export class DeviceFlow {
       user,
       scope,
       resource: question.resource?.uri,
-      grounds: question.grounds,
+      preconditions: question.preconditions,
       parameters: { grant_type: DEVICE_GRANT },
       authentication,
       signIn: { declined },

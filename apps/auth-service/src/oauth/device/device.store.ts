@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
 import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import type { Rows, Sql } from '../../infra/database/sql/sql.js';
-import { assertGrounds, type Ground } from '../../infra/preconditions/preconditions.js';
+import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { DeviceRow } from './device.entity.js';
 
 @Injectable()
@@ -13,9 +13,9 @@ export class DeviceStore {
     this.devices = database.repository(DeviceRow);
   }
 
-  add(row: DeviceRow, grounds: readonly Ground[]): Promise<void> {
+  add(row: DeviceRow, preconditions: readonly Precondition[]): Promise<void> {
     return this.database.transaction(async (transaction) => {
-      await assertGrounds(transaction, grounds);
+      await assertPreconditions(transaction, preconditions);
       await insertAll(transaction.repository(DeviceRow), [row]);
     });
   }

@@ -40,12 +40,12 @@ export class DirectUserGrant {
   /** `shown` is how the grant has identified them, and `address` where they are. */
   async issue(
     request: TokenRequest,
-    { user, grounds }: ProvenUser,
+    { user, preconditions }: ProvenUser,
     shown: readonly string[],
     address = request.address,
   ): Promise<TokenResponse> {
     const { client } = request;
-    if (user.isOfProvider) throw noGrantWithoutProvider();
+    if (user.isExternallyManaged) throw noGrantWithoutProvider();
     const scope = scopeForUser(
       scopeOfNewGrant(client, request.requestedScope, request.resource),
       user,
@@ -69,7 +69,7 @@ export class DirectUserGrant {
         user,
         authentication,
         auditRow,
-        ...issuanceFor(request, scope, grounds),
+        ...issuanceFor(request, scope, preconditions),
       });
     } catch (error) {
       // Someone has proved to be this user, even if they get no token for it.
@@ -84,7 +84,7 @@ export class DirectUserGrant {
     address: string,
   ): Promise<string> {
     const code = parameters.get('otp');
-    if (!user.hasFactor)
+    if (!user.hasSecondFactor)
       throw mfaRequired(`The user must first add a second factor at ${this.urls.absolute(ENROLMENT_PAGE)}`);
     if (code === undefined) throw mfaRequired("Send the user's one-time code, or a recovery code, as otp");
     if (await this.codes.accepts(user, code, { address, clientId: client.clientId })) return 'otp';

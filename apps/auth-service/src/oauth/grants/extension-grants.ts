@@ -1,6 +1,6 @@
 import { invalidGrant } from '@nest-uaa/protocol';
 import { Inject, Injectable } from '@nestjs/common';
-import type { GenerationSnapshot } from '../../infra/preconditions/security-versions.js';
+import type { SecurityVersionSnapshot } from '../../infra/preconditions/security-versions.js';
 import { UserAuthenticator } from '../../login/passwords/user-authenticator.js';
 import { type CustomGrantRequest, type Extension, EXTENSION } from '../../tokens/extension/extension.js';
 import { DirectUserGrant } from './direct-user-grant.js';
@@ -22,16 +22,18 @@ export class ExtensionGrants {
     }));
   }
 
-  private viewOf(request: TokenRequest, atStart: GenerationSnapshot): CustomGrantRequest {
+  private viewOf(request: TokenRequest, atStart: SecurityVersionSnapshot): CustomGrantRequest {
     return {
       clientId: request.client.clientId,
       isConfidential: request.isConfidential,
       require: (name) => request.parameters.require(name),
       get: (name) => request.parameters.get(name),
       issueFor: async (username, { amr = [] } = {}) =>
-        this.direct.issue(request, await this.users.vouchedFor(username, request.client.clientId, atStart), [
-          ...amr,
-        ]),
+        this.direct.issue(
+          request,
+          await this.users.identifiedByGrant(username, request.client.clientId, atStart),
+          [...amr],
+        ),
       refuse: (description) => {
         throw invalidGrant(description);
       },

@@ -1,12 +1,12 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { invalidGrant, invalidScope, invalidTarget, type TokenResponse } from '@nest-uaa/protocol';
-import { type AuthenticatedClient, clientGround } from '../../identity/clients/client.js';
+import { type AuthenticatedClient, clientPrecondition } from '../../identity/clients/client.js';
 import { goesWith, type Resource } from '../../identity/resources/resource.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
 import type { Issuance } from '../../tokens/issuing/token-minter.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { commonAudience, NOWHERE } from '../../tokens/records/audience.js';
-import { authorizationGround } from '../../tokens/records/authorization.store.js';
+import { authorizationPrecondition } from '../../tokens/records/authorization.store.js';
 import { authenticationOf } from '../../tokens/records/token.js';
 
 /** A token request whose client is known, and is allowed this grant type and this scope. */
@@ -39,15 +39,15 @@ const SHOWN_PARAMETERS = ['grant_type', 'client_id', 'username', 'scope'];
 export function issuanceFor(
   { client, parameters, provenKey, isConfidential, resource }: TokenRequest,
   scope: readonly string[],
-  userGrounds: readonly Ground[] = [],
+  userPreconditions: readonly Precondition[] = [],
 ): Omit<Issuance, 'authentication'> {
   const binding = provenKey === undefined ? undefined : { key: provenKey, includesRefresh: !isConfidential };
-  const grounds = [clientGround(client), ...userGrounds];
+  const preconditions = [clientPrecondition(client), ...userPreconditions];
   return {
     client,
     scope,
     binding,
-    grounds,
+    preconditions,
     resource: resource?.uri,
     parameters: parameters.pick(SHOWN_PARAMETERS),
   };
@@ -61,15 +61,15 @@ export function issuanceFrom(paying: ActiveToken, request: TokenRequest, scope: 
   if (isLost && !paying.isAudienceInherited)
     throw invalidGrant('The client no longer has any of the resource ids that were granted');
   const resourceIds = isLost ? paying.client.resourceIds : common;
-  const grounds = paying.authorization ? [authorizationGround(paying.authorization.id)] : [];
+  const preconditions = paying.authorization ? [authorizationPrecondition(paying.authorization.id)] : [];
   return {
-    ...issuanceFor(request, scope, grounds),
+    ...issuanceFor(request, scope, preconditions),
     user: paying.user,
     client: { ...request.client, resourceIds },
     isAudienceInherited: isLost || undefined,
     resource: paying.token.details.resource,
     forAccess: request.resource && narrowedTo(request.resource, resourceIds, scope),
-    keyGeneration: paying.token.keyGeneration,
+    keySecurityVersion: paying.token.keySecurityVersion,
     inheritedClaims: paying.authorization?.details.claims,
     authentication: authenticationOf(paying.authorization),
   };

@@ -1,6 +1,6 @@
 import { assertScopeNotEmpty, invalidGrant, narrowScope, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { DirectoryUsers } from '../../features/ldap/ldap-users.js';
+import { LdapUsers } from '../../features/ldap/ldap-users.js';
 import { clientActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
@@ -22,7 +22,7 @@ export class RefreshTokenGrant implements Grant {
     private readonly store: TokenStore,
     private readonly issuer: TokenIssuer,
     private readonly idTokens: IdTokens,
-    private readonly directory: DirectoryUsers,
+    private readonly directory: LdapUsers,
     private readonly audit: AuditTrail,
   ) {}
 

@@ -17,7 +17,7 @@ import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { type ActiveToken, opensApis } from '../../tokens/reading/token-state.js';
 import { commonAudience, NOWHERE } from '../../tokens/records/audience.js';
-import { authorizationGround } from '../../tokens/records/authorization.store.js';
+import { authorizationPrecondition } from '../../tokens/records/authorization.store.js';
 import { ForeignTokens } from '../../tokens/records/foreign-tokens.js';
 import { authenticationOf } from '../../tokens/records/token.js';
 import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
@@ -63,7 +63,7 @@ export class TokenExchangeGrant implements Grant {
     const { token, user, authorization } = original;
     const earlier = token.details.exchange;
     const response = await this.issuer.issueInExchange(original, {
-      ...issuanceFor(request, scope, [authorizationGround(token.authorizationId ?? '')]),
+      ...issuanceFor(request, scope, [authorizationPrecondition(token.authorizationId ?? '')]),
       client: { ...client, resourceIds: audience },
       resource: resource?.uri ?? token.details.resource,
       exchange: {

@@ -1,7 +1,7 @@
 import { Repeater } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { isWebAddress } from '../../identity/clients/redirect-uri.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
@@ -37,7 +37,7 @@ export class LogoutSender implements OnModuleDestroy {
 
   constructor(
     private readonly notices: LogoutNoticeStore,
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
     private readonly idTokens: IdTokens,
     private readonly feed: ChangeFeed,
     private readonly audit: AuditTrail,

@@ -2,7 +2,7 @@ import { Parameters } from '@nest-uaa/platform';
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Get, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { isRegisteredUri, withParameters } from '../../identity/clients/redirect-uri.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
@@ -22,7 +22,7 @@ export class LogoutController {
   constructor(
     private readonly sessions: Sessions,
     private readonly users: UserStore,
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
     private readonly idTokens: IdTokens,
     private readonly forms: FormTokens,
     private readonly pages: Pages,

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
 import { isGrantOn } from '../../identity/settings/directory-settings.js';
 import type { Authentication } from '../../identity/users/authentication.js';
-import { markOf, type User } from '../../identity/users/user.js';
+import { accountRefOf, type User } from '../../identity/users/user.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { type ActiveToken, withOriginals } from '../reading/token-state.js';
@@ -40,7 +40,7 @@ export class TokenIssuer {
   async issueToClient(issuance: Issuance): Promise<TokenResponse> {
     const at = this.clock.now();
     const access = await this.minter.access(issuance, at, { details: { parameters: issuance.parameters } });
-    await this.save({ grounds: issuance.grounds, tokens: [access.stored] });
+    await this.save({ preconditions: issuance.preconditions, tokens: [access.stored] });
     return this.responseFor(access, undefined);
   }
 
@@ -49,7 +49,7 @@ export class TokenIssuer {
     const newAuthorization = authorizationFor(issuance, at);
     const [access, refresh] = await this.firstTokens(issuance, at, newAuthorization.id, withRefreshToken);
     await this.save({
-      grounds: issuance.grounds,
+      preconditions: issuance.preconditions,
       newAuthorization,
       auditRow: issuance.auditRow,
       tokens: records(access, refresh),
@@ -65,7 +65,7 @@ export class TokenIssuer {
       details: { parameters: issuance.parameters },
     };
     const access = await this.minter.access(issuance, at, fields);
-    await this.save({ grounds: issuance.grounds, tokens: [access.stored] });
+    await this.save({ preconditions: issuance.preconditions, tokens: [access.stored] });
     await this.assertUnrevoked(withOriginals(original).map(({ token }) => token.id));
     return this.responseFor(access, undefined);
   }
@@ -74,7 +74,7 @@ export class TokenIssuer {
     const at = this.clock.now();
     const newAuthorization = authorizationFor(issuance, at);
     const code = this.minter.opaque('code', issuance, at, { authorizationId: newAuthorization.id });
-    await this.save({ grounds: issuance.grounds, newAuthorization, tokens: [code.stored] });
+    await this.save({ preconditions: issuance.preconditions, newAuthorization, tokens: [code.stored] });
     return code.value;
   }
 
@@ -86,7 +86,7 @@ export class TokenIssuer {
       authorizationId: newAuthorization.id,
       expiresAt,
     });
-    await this.save({ grounds: issuance.grounds, newAuthorization, tokens: [{ ...stored, id }] });
+    await this.save({ preconditions: issuance.preconditions, newAuthorization, tokens: [{ ...stored, id }] });
   }
 
   /** Returns nothing when the code was spent in the meantime. */
@@ -95,7 +95,11 @@ export class TokenIssuer {
     const earlier = { ...issuance, userCheckedAt: token.issuedAt };
     const [access, refresh] = await this.firstTokens(earlier, at, token.authorizationId, true);
     const spends = { id: token.id, graceMs: 0, keepUntil: at + SPENT_CODE_KEPT_MS };
-    const isSaved = await this.save({ grounds: issuance.grounds, spends, tokens: records(access, refresh) });
+    const isSaved = await this.save({
+      preconditions: issuance.preconditions,
+      spends,
+      tokens: records(access, refresh),
+    });
     return isSaved ? this.responseFor(access, refresh?.value) : undefined;
   }
 
@@ -109,12 +113,12 @@ export class TokenIssuer {
     const at = this.clock.now();
     const access = await this.refreshedAccess(issuance, at, token.authorizationId);
     await this.save({
-      grounds: issuance.grounds,
+      preconditions: issuance.preconditions,
       tokens: [access.stored],
       replaces: token.authorizationId ?? undefined,
       overlapsUntil: overlaps ? at + this.settings.refreshGraceSeconds * 1000 : undefined,
     });
-    if (token.keyGeneration !== null) await this.assertUnrevoked([token.id]);
+    if (token.keySecurityVersion !== null) await this.assertUnrevoked([token.id]);
     return this.responseFor(access, refreshValue);
   }
 
@@ -126,11 +130,11 @@ export class TokenIssuer {
     const successor = this.minter.opaque('refresh', issuance, at, { authorizationId, scope, expiresAt });
     const spends = { id: token.id, graceMs: this.settings.refreshGraceSeconds * 1000 };
     const isSaved = await this.save({
-      grounds: issuance.grounds,
+      preconditions: issuance.preconditions,
       spends,
       tokens: records(access, successor),
     });
-    if (token.keyGeneration !== null) await this.assertUnrevoked([token.id]);
+    if (token.keySecurityVersion !== null) await this.assertUnrevoked([token.id]);
     return isSaved ? this.responseFor(access, successor.value) : undefined;
   }
 
@@ -202,7 +206,7 @@ function authorizationFor(
   return {
     id: newRecordId(at),
     clientId: client.clientId,
-    account: markOf(user),
+    account: accountRefOf(user),
     // Offline access is the kind that outlasts a logout (OpenID Connect Core §11).
     sessionId: scope.includes('offline_access') ? null : (signIn?.sessionId ?? null),
     details: {

@@ -8,7 +8,7 @@ import { isSignInOnly } from '../../identity/resources/openid-scopes.js';
 import type { Authentication } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import { type Claims, JwtCodec } from '../keys/jwt-codec.js';
@@ -30,7 +30,7 @@ export interface Issuance {
   readonly authentication?: Partial<Authentication> | undefined;
   readonly scope: readonly string[];
   /** What the proofs of the client and the user rest on. Nothing is issued once one of them is lost. */
-  readonly grounds: readonly Ground[];
+  readonly preconditions: readonly Precondition[];
   readonly isAudienceInherited?: true | undefined;
   /** The declared resource that all these tokens are for. */
   readonly resource?: string | undefined;
@@ -44,7 +44,7 @@ export interface Issuance {
   readonly inheritedClaims?: Claims | undefined;
 
   /** That of a refresh JWT which pays for these tokens. It may be forged, so they end with it at a leak. */
-  readonly keyGeneration?: number | null;
+  readonly keySecurityVersion?: number | null;
   /** Request parameters to remember; they must hold no secret. */
   readonly parameters: Readonly<Record<string, string>>;
   /** The DPoP key to bind the access token to, and the refresh token too for a public client (RFC 9449 §5). */
@@ -95,8 +95,8 @@ export class TokenMinter {
       expiresAt: fields.expiresAt === undefined ? ownExpiry : fields.expiresAt,
       replaceableAt: fields.replaceableAt ?? null,
       usedAt: null,
-      clientGeneration: client.generation,
-      keyGeneration: issuance.keyGeneration ?? null,
+      clientSecurityVersion: client.securityVersion,
+      keySecurityVersion: issuance.keySecurityVersion ?? null,
     };
     return { value, stored };
   }
@@ -123,7 +123,7 @@ export class TokenMinter {
     const expiresAt =
       minted.stored.expiresAt ?? (type === 'at+jwt' ? at + lastingJwtSeconds(this.settings) * 1000 : null);
     const token = { ...minted.stored, expiresAt };
-    const ground = await this.keys.ground();
+    const precondition = await this.keys.precondition();
     const value = await this.signed(
       jwtClaims(
         { token, client: { ...client, resourceIds: token.details.audience ?? [] }, user, scope },
@@ -133,10 +133,10 @@ export class TokenMinter {
       type,
       client,
     );
-    const keyGeneration = token.keyGeneration ?? ground.generation ?? 0;
+    const keySecurityVersion = token.keySecurityVersion ?? precondition.securityVersion ?? 0;
     return {
       value,
-      stored: { ...token, id: idOfOwnToken(value, jti), keyGeneration, ground },
+      stored: { ...token, id: idOfOwnToken(value, jti), keySecurityVersion, precondition },
       responseFields,
     };
   }
@@ -186,7 +186,7 @@ function latestEnd(
   at: number,
 ): number | null {
   const end = earlierEnd(endsAt, authentication?.endsAt ?? null);
-  return kind === 'access' && user?.isOfDirectory
+  return kind === 'access' && user?.hasExternalPassword
     ? earlierEnd(end, (userCheckedAt ?? at) + SHORT_ACCESS_SECONDS * 1000)
     : end;
 }

@@ -2,7 +2,7 @@ import { Batcher } from '@nest-uaa/platform';
 import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Inject, Injectable, Logger, type OnModuleInit } from '@nestjs/common';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
 import { GeneratedKeys } from './generated-keys.js';
 import { KeyStore } from './key.store.js';
 import {
@@ -24,9 +24,9 @@ export interface KeySummary {
 /** Decides which key signs what: a supplied one where there is one, else a generated one. */
 @Injectable()
 export class KeyRing implements OnModuleInit {
-  private readonly grounds = new Batcher(async (asks: undefined[]) => {
-    const ground = await this.store.ground();
-    return asks.map(() => ground);
+  private readonly preconditions = new Batcher(async (asks: undefined[]) => {
+    const precondition = await this.store.precondition();
+    return asks.map(() => precondition);
   });
 
   constructor(
@@ -42,8 +42,8 @@ export class KeyRing implements OnModuleInit {
   }
 
   /** Read it before the key, and store the JWT on it. A leak that is declared in between then refuses that write. */
-  ground(): Promise<Ground> {
-    return this.grounds.add(undefined);
+  precondition(): Promise<Precondition> {
+    return this.preconditions.add(undefined);
   }
 
   async accessTokenKey(): Promise<SigningKey> {

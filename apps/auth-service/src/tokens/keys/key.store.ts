@@ -4,9 +4,9 @@ import { Database } from '../../infra/database/database.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import type { Rows, Sql } from '../../infra/database/sql/sql.js';
-import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
+import { currentPrecondition, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { KeyRow } from '../../infra/secrets/key.entities.js';
-import { SIGNING_GROUND } from './signing-precondition.js';
+import { SIGNING_PRECONDITION } from './signing-precondition.js';
 
 @Injectable()
 export class KeyStore {
@@ -43,8 +43,8 @@ export class KeyStore {
     await transaction.repository(KeyRow).delete({ generation: MoreThan(0) });
   }
 
-  ground(): Promise<Ground> {
-    return currentGround(this.database, SIGNING_GROUND);
+  precondition(): Promise<Precondition> {
+    return currentPrecondition(this.database, SIGNING_PRECONDITION);
   }
 
   async deleteUpTo({ algorithm, generation }: Pick<KeyRow, 'algorithm' | 'generation'>): Promise<void> {

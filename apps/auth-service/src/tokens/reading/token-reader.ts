@@ -3,19 +3,19 @@ import { clientMayUseScope, Clock, invalidToken } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
 import { mustHaveFactor } from '../../features/second-factor/factor-policy.js';
-import { ClientDirectory } from '../../identity/clients/client-lookup.js';
-import { type Client, clientGround } from '../../identity/clients/client.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
+import { type Client, clientPrecondition } from '../../identity/clients/client.js';
 import { goesWith, resourceNamed } from '../../identity/resources/resource.js';
 import { isMultiFactor } from '../../identity/users/authentication.js';
-import { accountGround } from '../../identity/users/user-preconditions.js';
+import { accountPrecondition } from '../../identity/users/user-preconditions.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { mayBeOneItem } from '../../infra/database/sql/database-error.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import { holdGrounds } from '../../infra/preconditions/preconditions.js';
+import { lockPreconditions } from '../../infra/preconditions/preconditions.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { SIGNING_GROUND } from '../keys/signing-precondition.js';
+import { SIGNING_PRECONDITION } from '../keys/signing-precondition.js';
 import { commonAudience } from '../records/audience.js';
 import { ForeignTokens } from '../records/foreign-tokens.js';
 import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
@@ -35,7 +35,7 @@ export class TokenReader {
     @InjectSettings() private readonly settings: AllSettings,
     private readonly tokens: TokenStore,
     private readonly users: UserStore,
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
     private readonly foreign: ForeignTokens,
     private readonly clock: Clock,
   ) {}
@@ -69,13 +69,13 @@ export class TokenReader {
   async hold(transaction: Sql, active: ActiveToken): Promise<ActiveToken | undefined> {
     const { token, user } = active;
     const owners = [
-      ...withOriginals(active).flatMap(({ token: { clientId, keyGeneration } }) => [
-        clientGround({ clientId }),
-        ...(keyGeneration === null ? [] : [SIGNING_GROUND]),
+      ...withOriginals(active).flatMap(({ token: { clientId, keySecurityVersion } }) => [
+        clientPrecondition({ clientId }),
+        ...(keySecurityVersion === null ? [] : [SIGNING_PRECONDITION]),
       ]),
-      ...(user ? [accountGround({ id: user.id })] : []),
+      ...(user ? [accountPrecondition({ id: user.id })] : []),
     ];
-    await holdGrounds(transaction, [
+    await lockPreconditions(transaction, [
       [...owners, { table: 'uaa_token', id: token.id, refusal: invalidToken }],
     ]);
     const [state] = await this.readStored([token.id], transaction);
@@ -126,7 +126,7 @@ export class TokenReader {
     for (const [index, each] of all.entries()) {
       const account = each.authorization?.account;
       const user = account && users.get(account.userId);
-      const isTheirs = user && (await this.users.hasSamePassword(account.passwordMark, user, db));
+      const isTheirs = user && (await this.users.hasSamePassword(account.passwordFingerprint, user, db));
       states.set(each.token.id, this.stateOf(each, clients[index], isTheirs ? user : undefined));
     }
     return ids.map((id) => withinOriginals(id, states));

@@ -1,10 +1,10 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { clientGround } from '../../identity/clients/client.js';
+import { clientPrecondition } from '../../identity/clients/client.js';
 import { Database } from '../../infra/database/database.js';
 import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
 import { type Filter, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
-import { GenerationRow } from '../../infra/preconditions/security-version.entity.js';
+import { SecurityVersionRow } from '../../infra/preconditions/security-version.entity.js';
 import { hasUnrevokedToken, isUnrevoked } from './revoked.js';
 import { timePrefix } from './token-value.js';
 import { AuthorizationRow, RevocationRow } from './token.entities.js';
@@ -73,11 +73,11 @@ export class AccessStore {
   /** Nothing once the revoked rows are deleted, or the client's generation has moved on. */
   private async lastRevokedAt(clientId: string): Promise<number | undefined> {
     const [row] = await this.database
-      .repository(GenerationRow)
+      .repository(SecurityVersionRow)
       .query('g', (query) =>
         query
           .innerJoin(RevocationRow, 'r', 'r.id = g.id AND r.generation = g.generation')
-          .where({ id: clientGround({ clientId }).id })
+          .where({ id: clientPrecondition({ clientId }).id })
           .getMany(),
       )
       .catch(noRowsIfUnfit);

@@ -1,12 +1,12 @@
 import { invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
-import { accessGround } from '../../identity/users/user-preconditions.js';
+import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import { findIn } from '../../infra/database/sql/repositories.js';
 import { deleteByIds, executeIn, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
-import { advanceGeneration } from '../../infra/preconditions/security-versions.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
+import { raiseSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { ForeignTokens } from './foreign-tokens.js';
 import { hasUnrevokedToken } from './revoked.js';
 import { soundAuthorizations } from './sound-authorizations.js';
@@ -75,7 +75,7 @@ export class AuthorizationStore implements SignInKeeper {
   }
 
   async endAtClient(change: Change, userId: string, clientId: string): Promise<void> {
-    await advanceGeneration(change, accessGround(userId, clientId).id);
+    await raiseSecurityVersion(change, accessPrecondition(userId, clientId).id);
     await this.foreign.note(change, { of: 'user at client', userId, clientId });
     const rows = change.repository(AuthorizationRow);
     await this.end(change, idsOf(await rows.findBy({ user_id: userId, client_id: clientId })));
@@ -103,7 +103,7 @@ export class AuthorizationStore implements SignInKeeper {
   }
 }
 
-export function authorizationGround(id: string): Ground {
+export function authorizationPrecondition(id: string): Precondition {
   return { table: 'uaa_authorization', id, refusal: grantWasRevoked };
 }
 

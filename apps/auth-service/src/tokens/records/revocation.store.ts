@@ -1,13 +1,13 @@
 import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { clientGround, clientTag } from '../../identity/clients/client.js';
+import { clientPrecondition, clientTag } from '../../identity/clients/client.js';
 import { Database } from '../../infra/database/database.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { BY_KEY, deleteByIds, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { currentGround, type Ground } from '../../infra/preconditions/preconditions.js';
-import { advanceGeneration } from '../../infra/preconditions/security-versions.js';
-import { SIGNING_GROUND } from '../keys/signing-precondition.js';
+import { currentPrecondition, type Precondition } from '../../infra/preconditions/preconditions.js';
+import { raiseSecurityVersion } from '../../infra/preconditions/security-versions.js';
+import { SIGNING_PRECONDITION } from '../keys/signing-precondition.js';
 import { AuthorizationStore, idsOf } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
 import { RevocationRow, type TokenRow } from './token.entities.js';
@@ -26,14 +26,14 @@ export class RevocationStore {
   ) {}
 
   async revokeClient(change: Change, clientId: string): Promise<void> {
-    await revoke(change, clientGround({ clientId }), clientId);
+    await revoke(change, clientPrecondition({ clientId }), clientId);
     await this.foreign.note(change, { of: 'client', clientId });
     change.announce([clientTag(clientId)]);
   }
 
   /** Ours and adopted ones alike. */
   async revokeJwts(change: Change): Promise<void> {
-    await revoke(change, SIGNING_GROUND, null);
+    await revoke(change, SIGNING_PRECONDITION, null);
     await this.foreign.note(change, { of: 'JWTs' });
     change.announce([EVERYTHING]);
   }
@@ -92,9 +92,9 @@ export class RevocationStore {
 }
 
 /** The new generation turns away every write under way, so no token of an earlier one is stored afterwards. */
-async function revoke(change: Change, ground: Ground, clientId: string | null): Promise<void> {
-  await advanceGeneration(change, ground.id);
-  const { id, generation = 0 } = await currentGround(change, ground);
+async function revoke(change: Change, precondition: Precondition, clientId: string | null): Promise<void> {
+  await raiseSecurityVersion(change, precondition.id);
+  const { id, securityVersion: generation = 0 } = await currentPrecondition(change, precondition);
   const row = { id, client_id: clientId, generation, cleared_to: '' };
   await insertAll(change.repository(RevocationRow), [row], ['generation', 'cleared_to']);
 }

@@ -1,6 +1,6 @@
 import { CLIENT } from '../../identity/clients/client.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import { SIGNING_GROUND } from '../keys/signing-precondition.js';
+import { SIGNING_PRECONDITION } from '../keys/signing-precondition.js';
 
 // Conditions that leave out what is revoked but not yet deleted. Whatever reads tokens or sign-ins needs one.
 
@@ -10,7 +10,7 @@ export function isUnrevoked(db: Sql, token: string): string {
   const oldestOf = (id: string): string =>
     `COALESCE((SELECT r.generation FROM uaa_revocation r WHERE r.id = ${id}), 0)`;
   return `(${token}.client_generation >= ${oldestOf(ofClient)}
-    AND (${token}.key_generation IS NULL OR ${token}.key_generation >= ${oldestOf(`'${SIGNING_GROUND.id}'`)}))`;
+    AND (${token}.key_generation IS NULL OR ${token}.key_generation >= ${oldestOf(`'${SIGNING_PRECONDITION.id}'`)}))`;
 }
 
 /** For the row of `uaa_authorization` that has this alias. What other clients got by exchange does not keep it alive. */

@@ -33,8 +33,8 @@ export function tokenRow(token: StoredToken): TokenRow {
     expires_at: token.expiresAt,
     replaceable_at: token.replaceableAt,
     used_at: token.usedAt,
-    client_generation: token.clientGeneration,
-    key_generation: token.keyGeneration,
+    client_generation: token.clientSecurityVersion,
+    key_generation: token.keySecurityVersion,
   };
 }
 
@@ -51,7 +51,7 @@ export function authorizationRow({
     client_id: clientId,
     user_id: account.userId,
     username: account.username,
-    password_mark: account.passwordMark,
+    password_mark: account.passwordFingerprint,
     session_id: sessionId,
     details: exactJson(details),
     created_at: createdAt,
@@ -62,7 +62,7 @@ export function authorizationFrom(row: AuthorizationRow): Authorization {
   return {
     id: row.id,
     clientId: row.client_id,
-    account: { userId: row.user_id, username: row.username, passwordMark: row.password_mark },
+    account: { userId: row.user_id, username: row.username, passwordFingerprint: row.password_mark },
     sessionId: row.session_id,
     details: objectIn(row.details) as AuthorizationDetails,
     createdAt: row.created_at,
@@ -83,8 +83,8 @@ export function foundTokenFrom(row: JoinedRow): FoundToken {
       expiresAt: row.expires_at,
       replaceableAt: row.replaceable_at,
       usedAt: row.used_at,
-      clientGeneration: row.client_generation,
-      keyGeneration: row.key_generation,
+      clientSecurityVersion: row.client_generation,
+      keySecurityVersion: row.key_generation,
     },
     authorization:
       authorizationId === null

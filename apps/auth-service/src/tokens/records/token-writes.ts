@@ -11,7 +11,7 @@ import {
 } from '../../infra/database/sql/sql.js';
 import type { AuditRow } from '../../infra/events/audit.entity.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { type Ground, holdGrounds } from '../../infra/preconditions/preconditions.js';
+import { type Precondition, lockPreconditions } from '../../infra/preconditions/preconditions.js';
 import type { ForeignTokens } from './foreign-tokens.js';
 import { authorizationTag, endOfToken } from './tags.js';
 import { audienceIn, authorizationRow, tokenRow } from './token-rows.js';
@@ -30,7 +30,7 @@ export interface TokenWrite {
   readonly at: number;
   readonly tokens: readonly StoredToken[];
   /** What the request's proofs rest on. */
-  readonly grounds: readonly Ground[];
+  readonly preconditions: readonly Precondition[];
   readonly newAuthorization?: Authorization | undefined;
   readonly auditRow?: Omit<AuditRow, 'id'> | undefined;
   /** A token that pays for this write, which is refused if that is used up or gone. */
@@ -42,7 +42,7 @@ export interface TokenWrite {
 }
 
 /** Whether the write was accepted, or else the ground that it has lost. */
-export type Verdict = boolean | Ground;
+export type Verdict = boolean | Precondition;
 
 /** Applies many writes in a fixed number of statements. */
 export async function applyWrites(
@@ -50,9 +50,9 @@ export async function applyWrites(
   writes: readonly TokenWrite[],
   foreign: ForeignTokens,
 ): Promise<Verdict[]> {
-  const lost = await holdGrounds(
+  const lost = await lockPreconditions(
     transaction,
-    writes.map(({ grounds }) => grounds),
+    writes.map(({ preconditions }) => preconditions),
   );
   const grounded = writes.filter((_write, index) => !lost[index]);
   const isPaid = await spend(transaction, grounded);

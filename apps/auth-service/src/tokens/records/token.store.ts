@@ -6,7 +6,7 @@ import { failedWith, mayBeOneItem } from '../../infra/database/sql/database-erro
 import { touchedAny } from '../../infra/database/sql/repositories.js';
 import { BY_KEY, deleteByIds, executeIn, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
-import { insertOnGrounds } from '../../infra/preconditions/preconditions.js';
+import { insertIfPreconditionsMet } from '../../infra/preconditions/preconditions.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { AuthorizationStore } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
@@ -52,7 +52,7 @@ export class TokenStore {
    * that it spends is used up. A write that must wait for a row does so alone.
    */
   async save(given: TokenWrite): Promise<boolean> {
-    const write = withSigningGround(given);
+    const write = withSigningPrecondition(given);
     const verdict = await (isLoneToken(write) ? this.inserts : this.writes)
       .add(write)
       .catch(async (error: unknown) => {
@@ -66,7 +66,7 @@ export class TokenStore {
   /** For a token that no longer works anyway, and so may stay while its row is locked. */
   async tidyAway(token: StoredToken): Promise<void> {
     await this.log
-      .transaction((change) => deleteOne(change, token), { isImpatient: true })
+      .transaction((change) => deleteOne(change, token), { failsIfLocked: true })
       .catch((error: unknown) => {
         if (!failedWith(error, 'locked')) throw error;
       });
@@ -123,13 +123,16 @@ export class TokenStore {
 
   private async insert(writes: readonly TokenWrite[]): Promise<Verdict[]> {
     const [insert, ...more] = insertsFor(writes);
-    const grounds = writes.flatMap((write) => write.grounds);
-    const isInserted = insert && more.length === 0 && (await insertOnGrounds(this.database, insert, grounds));
+    const preconditions = writes.flatMap((write) => write.preconditions);
+    const isInserted =
+      insert && more.length === 0 && (await insertIfPreconditionsMet(this.database, insert, preconditions));
     return isInserted ? writes.map(() => true) : this.commit(writes);
   }
 
   private commit(writes: readonly TokenWrite[]): Promise<Verdict[]> {
-    return this.log.transaction((change) => applyWrites(change, writes, this.foreign), { isImpatient: true });
+    return this.log.transaction((change) => applyWrites(change, writes, this.foreign), {
+      failsIfLocked: true,
+    });
   }
 }
 
@@ -137,9 +140,9 @@ function isLoneToken({ tokens, newAuthorization, spends, replaces }: TokenWrite)
   return tokens.length === 1 && !newAuthorization && !spends && !replaces;
 }
 
-function withSigningGround(write: TokenWrite): TokenWrite {
-  const ground = write.tokens.find((token) => token.ground)?.ground;
-  return ground ? { ...write, grounds: [...write.grounds, ground] } : write;
+function withSigningPrecondition(write: TokenWrite): TokenWrite {
+  const precondition = write.tokens.find((token) => token.precondition)?.precondition;
+  return precondition ? { ...write, preconditions: [...write.preconditions, precondition] } : write;
 }
 
 async function deleteOne(change: Change, { id, authorizationId, details }: StoredToken): Promise<void> {

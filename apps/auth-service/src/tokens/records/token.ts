@@ -1,7 +1,7 @@
 import type { ActorClaim } from '@nest-uaa/protocol';
 import type { Authentication } from '../../identity/users/authentication.js';
-import type { AccountMark } from '../../identity/users/user.js';
-import type { Ground } from '../../infra/preconditions/preconditions.js';
+import type { AccountRef } from '../../identity/users/user.js';
+import type { Precondition } from '../../infra/preconditions/preconditions.js';
 
 export type TokenKind = 'access' | 'refresh' | 'code' | 'device';
 
@@ -40,7 +40,7 @@ export interface AuthorizationDetails {
 export interface Authorization {
   readonly id: string;
   readonly clientId: string;
-  readonly account: AccountMark;
+  readonly account: AccountRef;
   /** The browser session whose logout ends it. */
   readonly sessionId: string | null;
   readonly details: AuthorizationDetails;
@@ -84,13 +84,13 @@ export interface StoredToken {
   /** When this code, or rotating refresh token, was first spent. */
   readonly usedAt: number | null;
   /** Its client's generation when it was issued. */
-  readonly clientGeneration: number;
+  readonly clientSecurityVersion: number;
 
   /** The signing keys' generation, for a JWT and for what a refresh JWT has bought. A leak ends only these. */
-  readonly keyGeneration: number | null;
+  readonly keySecurityVersion: number | null;
 
   /** What the write of a new JWT also rests on. It is not stored. */
-  readonly ground?: Ground;
+  readonly precondition?: Precondition;
 }
 
 export interface FoundToken {

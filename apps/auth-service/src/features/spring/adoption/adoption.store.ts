@@ -1,14 +1,18 @@
 import { Injectable } from '@nestjs/common';
-import { clientGround } from '../../../identity/clients/client.js';
-import { accessGround, accountGround } from '../../../identity/users/user-preconditions.js';
+import { clientPrecondition } from '../../../identity/clients/client.js';
+import { accessPrecondition, accountPrecondition } from '../../../identity/users/user-preconditions.js';
 import { AccountRow } from '../../../identity/users/user.entities.js';
 import { Database } from '../../../infra/database/database.js';
 import { failedWith } from '../../../infra/database/sql/database-error.js';
 import { insertAll } from '../../../infra/database/sql/repositories.js';
 import type { Sql } from '../../../infra/database/sql/sql.js';
-import { currentGround, type Ground, holdGrounds } from '../../../infra/preconditions/preconditions.js';
+import {
+  currentPrecondition,
+  type Precondition,
+  lockPreconditions,
+} from '../../../infra/preconditions/preconditions.js';
 import { sha256 } from '../../../infra/secrets/digest.js';
-import { SIGNING_GROUND } from '../../../tokens/keys/signing-precondition.js';
+import { SIGNING_PRECONDITION } from '../../../tokens/keys/signing-precondition.js';
 import { isUnrevoked } from '../../../tokens/records/revoked.js';
 import { authorizationRow, tokenRow } from '../../../tokens/records/token-rows.js';
 import { AuthorizationRow, TokenRow } from '../../../tokens/records/token.entities.js';
@@ -66,7 +70,7 @@ export class AdoptionStore {
     try {
       await this.database.transaction(async (transaction) => {
         // This waits for an ending under way, whose mark the check below then sees.
-        await holdGrounds(transaction, [ownersOf(adoption)]);
+        await lockPreconditions(transaction, [ownersOf(adoption)]);
         await insertAll(
           transaction.repository(SpringMarkRow),
           marks.map((id) => ({ id, marked_at: token.issuedAt })),
@@ -82,7 +86,7 @@ export class AdoptionStore {
         if ((await isOfRevokedFamily(transaction, token)) || (await hasEnded(transaction, adoption)))
           throw new Refused();
         await insertAll(transaction.repository(TokenRow), [
-          tokenRow(await withGenerations(transaction, token)),
+          tokenRow(await withSecurityVersions(transaction, token)),
         ]);
       });
       return true;
@@ -101,22 +105,23 @@ export class AdoptionStore {
   }
 }
 
-function ownersOf({ token: { clientId, details }, authorization }: Adoption): Ground[] {
+function ownersOf({ token: { clientId, details }, authorization }: Adoption): Precondition[] {
   const id = authorization?.account.userId;
   return [
-    clientGround({ clientId }),
-    ...(details.jti === undefined ? [] : [SIGNING_GROUND]),
-    ...(id === undefined ? [] : [accountGround({ id }), accessGround(id, clientId)]),
+    clientPrecondition({ clientId }),
+    ...(details.jti === undefined ? [] : [SIGNING_PRECONDITION]),
+    ...(id === undefined ? [] : [accountPrecondition({ id }), accessPrecondition(id, clientId)]),
   ];
 }
 
-async function withGenerations(transaction: Sql, token: StoredToken): Promise<StoredToken> {
-  const generationOf = async (ground: Ground): Promise<number> =>
-    (await currentGround(transaction, ground)).generation ?? 0;
+async function withSecurityVersions(transaction: Sql, token: StoredToken): Promise<StoredToken> {
+  const securityVersionOf = async (precondition: Precondition): Promise<number> =>
+    (await currentPrecondition(transaction, precondition)).securityVersion ?? 0;
   return {
     ...token,
-    clientGeneration: await generationOf(clientGround(token)),
-    keyGeneration: token.details.jti === undefined ? null : await generationOf(SIGNING_GROUND),
+    clientSecurityVersion: await securityVersionOf(clientPrecondition(token)),
+    keySecurityVersion:
+      token.details.jti === undefined ? null : await securityVersionOf(SIGNING_PRECONDITION),
   };
 }
 

@@ -1,7 +1,7 @@
 // What a token of Spring's becomes here. The server and the doctor both decide by this.
 import type { AllSettings } from '../../../all-settings.js';
 import type { Client } from '../../../identity/clients/client.js';
-import { markOf, type User } from '../../../identity/users/user.js';
+import { accountRefOf, type User } from '../../../identity/users/user.js';
 import { type Fields, RESERVED, without } from '../../../tokens/extension/reserved-names.js';
 import type { FoundToken, StoredToken, TokenDetails } from '../../../tokens/records/token.js';
 import type { Sighting } from '../formats/spring-store.js';
@@ -66,7 +66,7 @@ export function adoptionOf(spring: SpringToken, circumstances: Circumstances): A
   const authorization = user && {
     id: springAuthorizationId(spring.family),
     clientId,
-    account: markOf(user),
+    account: accountRefOf(user),
     sessionId: null,
     details: { parameters, claims: kept(RESERVED.afterRefresh, claims) },
     createdAt: now,
@@ -88,8 +88,8 @@ export function adoptionOf(spring: SpringToken, circumstances: Circumstances): A
     replaceableAt: kind === 'access' && user ? 0 : null,
     usedAt: null,
     // The write that adopts it reads these.
-    clientGeneration: 0,
-    keyGeneration: null,
+    clientSecurityVersion: 0,
+    keySecurityVersion: null,
   };
   const namesAccount = principal?.id !== undefined && user?.id === principal.id;
   return {

@@ -2,7 +2,7 @@ import { describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import type { AllSettings } from '../../../all-settings.js';
-import { ClientDirectory } from '../../../identity/clients/client-lookup.js';
+import { ClientLookup } from '../../../identity/clients/client-lookup.js';
 import { UserStore } from '../../../identity/users/user.store.js';
 import type { Sql } from '../../../infra/database/sql/sql.js';
 import { ChangeLog } from '../../../infra/events/change-log.js';
@@ -53,7 +53,7 @@ export class SpringTokens implements ForeignTokenSource {
     private readonly authorizations: AuthorizationStore,
     private readonly log: ChangeLog,
     private readonly users: UserStore,
-    private readonly clients: ClientDirectory,
+    private readonly clients: ClientLookup,
     private readonly codec: JwtCodec,
     private readonly clock: SharedClock,
     foreign: ForeignTokens,

@@ -10,8 +10,8 @@ const BITS = Object.entries({
   must_verify_email: 2,
   must_change_password: 4,
   has_second_factor: 8,
-  is_from_ldap: 16,
-  is_owned_by_provider: 32,
+  has_external_password: 16,
+  is_externally_managed: 32,
 });
 
 const ADDITIONS = BITS.map(([column]) => `ADD COLUMN ${column} int NOT NULL DEFAULT 0`);

@@ -18,9 +18,9 @@ export class LdapTokenLifetimes extends SqlMigration {
       `UPDATE uaa_token SET expires_at = ${end}
   WHERE kind = 'access' AND (expires_at IS NULL OR expires_at > ${end}) AND authorization_id IN (
     SELECT s.id FROM uaa_authorization s JOIN uaa_account a ON a.user_id = s.user_id
-    WHERE a.is_from_ldap = 1 AND s.details LIKE '%"methods":[%')`,
+    WHERE a.has_external_password = 1 AND s.details LIKE '%"methods":[%')`,
       // A guard's cache outlasts a restart of the server.
-      `INSERT INTO uaa_event (tags, created_at) SELECT '*', ${NOW[dialect]} FROM uaa_account WHERE is_from_ldap = 1 LIMIT 1`,
+      `INSERT INTO uaa_event (tags, created_at) SELECT '*', ${NOW[dialect]} FROM uaa_account WHERE has_external_password = 1 LIMIT 1`,
     ];
   }
 }

@@ -59,7 +59,9 @@ export class MysqlConnection extends ServerConnection<mysql.QueryResult> {
   /** TypeORM sends its statements through this, as it does with mysql2's own connections. */
   promise(): { query(sql: string, values?: SqlValue[]): Promise<[mysql.QueryResult]> } {
     return {
-      query: async (sql, values) => [await this.send(this.isImpatient ? WITHOUT_WAITING + sql : sql, values)],
+      query: async (sql, values) => [
+        await this.send(this.failsIfLocked ? WITHOUT_WAITING + sql : sql, values),
+      ],
     };
   }
 

@@ -7,7 +7,7 @@ export const MYSQL: Dialect = {
   blob: 'longblob',
   native: (sql) => sql,
   lockedFor: (use) => (use === 'reading' ? 'LOCK IN SHARE MODE' : 'FOR UPDATE'),
-  countHeld: (table, condition) =>
+  countLocked: (table, condition) =>
     `(SELECT COUNT(*) FROM ${table} FORCE INDEX (PRIMARY) WHERE ${condition} LOCK IN SHARE MODE)`,
   orOverwriting: (column) => `ON DUPLICATE KEY UPDATE ${column} = VALUES(${column})`,
   useIndex: (index) => `FORCE INDEX (${index})`,

@@ -7,7 +7,7 @@ import { hasNul } from './postgres-dialect.js';
 
 /** Work that waits for a row is undone and tried again, so that it does not hold its own locks for long. */
 const LOCK_WAIT_MS = 1000;
-const IMPATIENT_LOCK_WAIT_MS = 2;
+const SHORT_LOCK_WAIT_MS = 2;
 const FETCH_SIZE = 500;
 const IN_FAILED_TRANSACTION = '25P02';
 
@@ -35,7 +35,7 @@ export class PostgresConnection extends ServerConnection<pg.QueryResult> {
   }
 
   async begin(): Promise<void> {
-    const waitMs = this.isImpatient ? IMPATIENT_LOCK_WAIT_MS : LOCK_WAIT_MS;
+    const waitMs = this.failsIfLocked ? SHORT_LOCK_WAIT_MS : LOCK_WAIT_MS;
     try {
       await this.send(`BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = ${waitMs}`);
     } catch (error) {

@@ -28,7 +28,7 @@ export const POSTGRES: Dialect = {
   lockedFor: (use) => (use === 'reading' ? 'FOR SHARE' : 'FOR UPDATE'),
   queueFor: (use, count) =>
     `SELECT pg_advisory_xact_lock${use === 'reading' ? '_shared' : ''}(${QUEUE_OF_ID}) FROM unnest(ARRAY[${placeholders(count)}]) id`,
-  countHeld: (table, condition) =>
+  countLocked: (table, condition) =>
     `(SELECT COUNT(*) FILTER (WHERE pg_try_advisory_xact_lock_shared(${QUEUE_OF_ID})) FROM (SELECT id FROM ${table} WHERE ${condition} FOR SHARE NOWAIT) held)`,
   orOverwriting: (column, key) => `ON CONFLICT (${key}) DO UPDATE SET ${column} = excluded.${column}`,
   useIndex: () => '',

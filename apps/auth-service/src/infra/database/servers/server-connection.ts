@@ -9,7 +9,7 @@ export const KEEP_ALIVE_MS = 20_000;
 
 /** A connection to MySQL or PostgreSQL, on which TypeORM listens as on the driver's. One whose answer is late is thrown away. */
 export abstract class ServerConnection<Answer = unknown> extends EventEmitter implements DriverConnection {
-  isImpatient = false;
+  failsIfLocked = false;
   isBroken = false;
   /** As of `checkedAt`. */
   isWritable = true;

@@ -48,7 +48,7 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
   }
 
   insertAtOnce({ sql, values }: Statement): Promise<unknown> {
-    const options = { isImpatient: true };
+    const options = { failsIfLocked: true };
     return this.retrying(
       () => this.withConnection((connection) => connection.execute(sql, values), options),
       options,
@@ -57,7 +57,7 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
 
   async *stream<Row>(sql: string, values: readonly SqlValue[] = []): AsyncIterable<Row> {
     const link = await this.retrying(() => this.pool.acquire());
-    link.isImpatient = false;
+    link.failsIfLocked = false;
     this.streaming.add(link);
     try {
       yield* link.stream<Row>(this.dialect.native(sql), values);
@@ -94,17 +94,18 @@ export abstract class ServerDatabase<Link extends ServerConnection> extends Data
 
   protected withConnection<Result>(
     work: (connection: Connection<Link>) => Promise<Result>,
-    { isImpatient = false }: WorkOptions = {},
+    { failsIfLocked = false }: WorkOptions = {},
   ): Promise<Result> {
     return this.borrow(async (connection) => {
       const { link } = connection;
-      link.isImpatient =
-        isImpatient || (this.patient.size >= this.waitingPlaces && performance.now() < this.stuckUntil);
-      if (!link.isImpatient) this.patient.add(link);
+      link.failsIfLocked =
+        failsIfLocked || (this.patient.size >= this.waitingPlaces && performance.now() < this.stuckUntil);
+      if (!link.failsIfLocked) this.patient.add(link);
       try {
         return await work(connection);
       } catch (error) {
-        if (!link.isImpatient && failedWith(error, 'locked')) this.stuckUntil = performance.now() + STUCK_MS;
+        if (!link.failsIfLocked && failedWith(error, 'locked'))
+          this.stuckUntil = performance.now() + STUCK_MS;
         throw error;
       } finally {
         this.patient.delete(link);

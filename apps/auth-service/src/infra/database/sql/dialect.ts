@@ -23,7 +23,7 @@ export interface Dialect {
    */
   queueFor?(use: 'reading' | 'writing', count: number): string;
   /** The number of such rows, which stay locked for reading. It waits neither for one, nor in its id's queue. */
-  countHeld(table: string, condition: string): string;
+  countLocked(table: string, condition: string): string;
   /** Ends an INSERT, so that a row whose key exists gets just this column's new value. */
   orOverwriting(column: string, key: string): string;
   /** Follows a table's name or alias in a SELECT or an UPDATE, where the database would choose its index badly. */

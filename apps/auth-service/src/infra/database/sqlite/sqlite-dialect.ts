@@ -14,7 +14,7 @@ export const SQLITE: Dialect = {
   blob: 'blob',
   native: (sql) => sql,
   lockedFor: () => '',
-  countHeld: (table, condition) => `(SELECT COUNT(*) FROM ${table} WHERE ${condition})`,
+  countLocked: (table, condition) => `(SELECT COUNT(*) FROM ${table} WHERE ${condition})`,
   orOverwriting: (column, key) => `ON CONFLICT (${key}) DO UPDATE SET ${column} = excluded.${column}`,
   useIndex: (index) => (index === BY_KEY ? '' : `INDEXED BY ${index}`),
   deleteFrom: (table, index) => `DELETE FROM ${table} ${SQLITE.useIndex(index)}`,

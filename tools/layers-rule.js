@@ -1,7 +1,15 @@
-// An ESLint rule: a wing imports only from the wings before it, and no folder imports one that imports it.
+// An ESLint rule for auth-service. A layer imports only from the layers before it, the core reaches features only through
+// their list, a feature uses another only through its index.ts, and no folder imports one that imports it.
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import ts from 'typescript';
+
+const FEATURES = 'features';
+
+/** Each feature imports the type that stands beside their list, and that makes no circle. */
+function isFeatureType(target) {
+  return target.join('/') === `${FEATURES}/feature.js`;
+}
 
 /** Relative imports of every form, each with its target as a list of names under the root. */
 function importsIn(root, file, text) {
@@ -31,6 +39,7 @@ function stepsUnder(root) {
     if (!name.endsWith('.ts') || name.endsWith('.spec.ts')) continue;
     const file = join(root, name);
     for (const { target } of importsIn(root, file, readFileSync(file, 'utf8'))) {
+      if (isFeatureType(target)) continue;
       const [from, to] = stepOf(namesOf(root, file), target);
       steps.set(from, (steps.get(from) ?? new Set()).add(to));
     }
@@ -55,35 +64,52 @@ function recentStepsUnder(root) {
   return graph.steps;
 }
 
-export const wingsRule = {
+/** Null for the core, and for the list of features and the file beside it. */
+function featureOf([layer, name, ...rest]) {
+  return layer === FEATURES && rest.length > 0 ? name : null;
+}
+
+function faultOf(own, target, layers) {
+  const feature = featureOf(target);
+  const isRoot = (names) => names.length === 1;
+  // The root's own files put the layers together, and so come after them all.
+  const rankOf = (names) => (isRoot(names) ? layers.length : layers.indexOf(names[0]));
+  if (rankOf(target) > rankOf(own)) return 'later';
+  if (feature === null || feature === featureOf(own)) return undefined;
+  if (isRoot(own)) return 'named';
+  return target.slice(2).join('/') === 'index.js' ? undefined : 'inside';
+}
+
+export const layersRule = {
   meta: {
     type: 'problem',
-    schema: [{ type: 'object', required: ['root', 'wings'] }],
+    schema: [{ type: 'object', required: ['root', 'layers'] }],
     messages: {
-      stray: '{{folder}}/ is not a wing. Put it in one of {{wings}}.',
-      later: '{{from}}/ may import only from the wings before it, and {{to}} is not in one.',
+      stray: '{{from}}/ is not a layer. Put it in one of {{layers}}.',
+      later: '{{from}}/ may import only from the layers before it, and {{to}} is not in one.',
+      named: 'Only features/index.ts may name a feature, and {{to}} is in one.',
+      inside: 'Use a feature through its index.ts, and not through {{to}}.',
       circle: 'These folders import each other: {{way}}.',
     },
   },
   create: (context) => ({
     Program(node) {
-      const [{ root, wings }] = context.options;
+      const [{ root, layers }] = context.options;
       const own = namesOf(root, context.filename);
-      // The root's own files compose the wings, and so come after them all.
-      const rankOf = (names) => (names.length === 1 ? wings.length : wings.indexOf(names[0]));
-      if (rankOf(own) < 0)
+      if (own.length > 1 && !layers.includes(own[0]))
         return context.report({
           node,
           messageId: 'stray',
-          data: { folder: own[0], wings: wings.join(', ') },
+          data: { from: own[0], layers: layers.join(', ') },
         });
 
       for (const { pos, target } of importsIn(root, context.filename, context.sourceCode.text)) {
         const loc = context.sourceCode.getLocFromIndex(pos);
         const [from, to] = stepOf(own, target);
-        if (rankOf(target) > rankOf(own)) {
-          context.report({ loc, messageId: 'later', data: { from: own[0], to: target.join('/') } });
-        } else if (from !== to && own[0] === target[0]) {
+        const messageId = faultOf(own, target, layers);
+        if (messageId) {
+          context.report({ loc, messageId, data: { from: own[0], to: target.join('/') } });
+        } else if (from !== to && own[0] === target[0] && !isFeatureType(target)) {
           const way = wayBetween(recentStepsUnder(root), to, from);
           if (way) context.report({ loc, messageId: 'circle', data: { way: [from, ...way].join(' → ') } });
         }

@@ -12,9 +12,9 @@ function complaintsAbout(files: Record<string, string[]>) {
   }
   writeFileSync(
     join(cwd, 'eslint.config.mjs'),
-    `import { wingsRule } from ${JSON.stringify(join(__dirname, 'wings-rule.js'))};
-    export default [{ files: ['**/*.ts'], plugins: { local: { rules: { wings: wingsRule } } },
-      rules: { 'local/wings': ['error', { root: import.meta.dirname, wings: ['first', 'second'] }] } }];`,
+    `import { layersRule } from ${JSON.stringify(join(__dirname, 'layers-rule.js'))};
+    export default [{ files: ['**/*.ts'], plugins: { local: { rules: { layers: layersRule } } },
+      rules: { 'local/layers': ['error', { root: import.meta.dirname, layers: ['first', 'second', 'features'] }] } }];`,
   );
   const eslint = [join(__dirname, '../node_modules/eslint/bin/eslint.js'), '--format=json'];
   const results = JSON.parse(spawnSync(process.execPath, eslint, { cwd, encoding: 'utf8' }).stdout);
@@ -25,7 +25,7 @@ function complaintsAbout(files: Record<string, string[]>) {
   );
 }
 
-it('the lint rule for wings refuses an import from a later wing, and every circle of folders', () => {
+it('the lint rule for layers refuses an import from a later layer, and every circle of folders', () => {
   expect(
     complaintsAbout({
       'root.ts': ['./second/fine/a'],
@@ -48,5 +48,26 @@ it('the lint rule for wings refuses an import from a later wing, and every circl
     'second/parent/p.ts': 'circle',
     'second/parent/child/c.ts': 'circle',
     'stray/s.ts': 'stray',
+  });
+});
+
+it('the lint rule for layers lets only the list name a feature, and a feature use only the index of another, one way', () => {
+  expect(
+    complaintsAbout({
+      'root.ts': ['./features/index'],
+      'names.ts': ['./features/a/index'],
+      'first/core.ts': ['../features/a/index'],
+      'features/index.ts': ['./a/index', './b/index'],
+      'features/a/index.ts': ['../feature', './deep/a', '../b/index', '../../first/a'],
+      'features/a/inside.ts': ['../b/store'],
+      'features/c/index.ts': ['../d/index'],
+      'features/d/index.ts': ['../c/index'],
+    }),
+  ).toEqual({
+    'names.ts': 'named',
+    'first/core.ts': 'later',
+    'features/a/inside.ts': 'inside',
+    'features/c/index.ts': 'circle',
+    'features/d/index.ts': 'circle',
   });
 });
