@@ -26,7 +26,7 @@ async function start(where: TestDialect | TestDatabase = 'sqlite', env: Variable
     faultsOf: async (file: string, options = {}) =>
       (await load(file, options)).problems.map(({ message }) => message),
     exported: () => text(providerOf(uaa, 'UserExport').run(TESTER, { withHashes: true })),
-    user: (username: string) => providerOf(uaa, 'UserDirectory').get(username),
+    user: (username: string) => providerOf(uaa, 'UserQueries').get(username),
   };
 }
 

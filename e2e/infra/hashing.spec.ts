@@ -104,7 +104,7 @@ describe('a full queue', () => {
       const slapd = await startSlapd();
       slapd.addPerson('bob');
       const server = await busyServer(undefined, slapd.env);
-      const signIn = jest.spyOn(providerOf(server.uaa, 'DirectoryUsers'), 'signIn');
+      const signIn = jest.spyOn(providerOf(server.uaa, 'LdapUsers'), 'signIn');
       server.fill('login', 500);
       expect([(await server.uaa.login('bob', 'wrong')).status, await server.failures()]).toEqual([503, 0]);
       expect(signIn).not.toHaveBeenCalled();

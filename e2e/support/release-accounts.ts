@@ -114,7 +114,7 @@ export async function expectAccounts(
   base: string,
   facts: Awaited<ReturnType<typeof recordAccounts>>,
 ) {
-  const { directory, clients } = await administrationOf(uaa);
+  const { userQueries, clients } = await administrationOf(uaa);
   const pushed = `${base}/oauth/authorize?client_id=portal&request_uri=${facts.pushed}`;
   expect(answerIn(await browserFor(uaa).complete(pushed, 'ann@example.com')).code).toEqual(
     expect.any(String),

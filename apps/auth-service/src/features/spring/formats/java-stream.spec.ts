@@ -5,7 +5,7 @@ import { readJavaStream } from './java-stream.js';
 import { stringsOf } from './java-values.js';
 
 const BLOBS = JSON.parse(
-  readFileSync(join(__dirname, '../../../../../e2e/fixtures/java-blobs.json'), 'utf8'),
+  readFileSync(join(__dirname, '../../../../../../e2e/fixtures/java-blobs.json'), 'utf8'),
 );
 const blob = (name: string) => Buffer.from(BLOBS[name], 'base64');
 const stream = (hex: string) => Buffer.from(`aced0005${hex.replaceAll(' ', '')}`, 'hex');
