@@ -1,9 +1,10 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PageRenderer } from '@nest-uaa/platform';
 import { temporaryFolder } from '@nest-uaa/test-support';
 import { Logger } from '@nestjs/common';
 import { Message } from '../../infra/messages/message.js';
+import { OWN_PAGE_FOLDERS } from '../../infra/messages/page-folders.js';
 import { ENGLISH, phrase } from '../../infra/messages/phrase.js';
 import { Languages } from './languages.js';
 
@@ -36,10 +37,10 @@ it.each(['de', 'es', 'fr', 'zh'])('%s has every key, with the same values and em
     message.names.toSorted(),
     message.say().split('*').length,
   ];
-  const file = JSON.parse(readFileSync(join(APP, `pages/messages/${tag}.json`), 'utf8'));
-  expect(Object.entries<string>(file).map(([key, text]) => shape([key, Message.icu(text, tag)]))).toEqual(
-    [...ENGLISH].map(shape),
-  );
+  const entries = OWN_PAGE_FOLDERS.map((folder) => join(folder, `messages/${tag}.json`))
+    .filter(existsSync)
+    .flatMap((file) => Object.entries<string>(JSON.parse(readFileSync(file, 'utf8'))));
+  expect(entries.map(([key, text]) => shape([key, Message.icu(text, tag)]))).toEqual([...ENGLISH].map(shape));
 });
 
 it('uses every key, and no other', () => {
