@@ -1,17 +1,22 @@
 import { OperatorError, VERSION } from '@nest-uaa/platform';
 import { describeError, OAuthError } from '@nest-uaa/protocol';
 import { Command } from 'commander';
-import { approvalCommand, auditCommand, sessionCommand, tokenCommand } from './access.command.js';
-import { clientCommand } from './client.command.js';
-import { databaseCommand } from './database.command.js';
+import {
+  approvalCommand,
+  auditCommand,
+  sessionCommand,
+  tokenCommand,
+} from '../../auth-service/src/admin/commands/access.command.js';
+import { clientCommand } from '../../auth-service/src/admin/commands/client.command.js';
+import { databaseCommand } from '../../auth-service/src/admin/commands/database.command.js';
 import { demoCommand } from './demo.command.js';
-import { doctorCommand } from './doctor.command.js';
-import { groupCommand } from './group.command.js';
+import { doctorCommand } from '../../auth-service/src/admin/commands/doctor.command.js';
+import { groupCommand } from '../../auth-service/src/features/groups/groups.command.js';
 import { initCommand } from './init.command.js';
-import { keyCommand } from './key.command.js';
+import { keyCommand } from '../../auth-service/src/admin/commands/key.command.js';
 import { serveCommand } from './serve.command.js';
-import { printable } from './terminal.js';
-import { userCommand } from './user.command.js';
+import { printable } from '../../../libs/platform/src/terminal.js';
+import { userCommand } from '../../auth-service/src/admin/commands/user.command.js';
 
 export async function main(argv: readonly string[]): Promise<void> {
   const program = new Command('nest-uaa')

@@ -12,9 +12,9 @@ import {
 } from './output.js';
 import { profileIn, type ProfileOptions, withProfileOptions } from './profile-options.js';
 import { readPassword } from './read-password.js';
-import { addCsvCommands } from './user-csv.command.js';
-import { addFactorCommands } from './user-factors.command.js';
-import { withAdministration } from './with-administration.js';
+import { addCsvCommands } from '../../features/import/import.command.js';
+import { addFactorCommands } from '../../features/second-factor/second-factor.command.js';
+import { withAdministration } from './command-context.js';
 import { noteNames } from './notes.js';
 
 interface AddOptions extends OutputOptions, ProfileOptions {

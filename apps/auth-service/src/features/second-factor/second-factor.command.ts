@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { type OutputOptions, printResult, subcommand } from './output.js';
-import { withAdministration } from './with-administration.js';
+import { type OutputOptions, printResult, subcommand } from '../../admin/commands/output.js';
+import { withAdministration } from '../../admin/commands/command-context.js';
 
 export function addFactorCommands(user: Command): void {
   subcommand(

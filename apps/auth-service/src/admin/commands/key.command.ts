@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { type OutputOptions, printPage, printResult, subcommand } from './output.js';
 import { readPassword } from './read-password.js';
-import { withAdministration } from './with-administration.js';
+import { withAdministration } from './command-context.js';
 
 export function keyCommand(): Command {
   const key = new Command('key').description(

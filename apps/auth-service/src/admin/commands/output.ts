@@ -1,7 +1,7 @@
 import type { Page, PageRequest } from '@nest-uaa/auth-service';
 import Table from 'cli-table3';
 import { type Command, InvalidArgumentError } from 'commander';
-import { printable } from './terminal.js';
+import { printable } from '../../../../../libs/platform/src/terminal.js';
 
 export interface OutputOptions {
   readonly json?: boolean;

@@ -4,10 +4,10 @@ import { pipeline } from 'node:stream/promises';
 import { makePrivate, openPrivately, OperatorError } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
 import { Command } from 'commander';
-import { type OutputOptions, printResult, subcommand } from './output.js';
-import { ProgressBar } from './progress.js';
-import { printable } from './terminal.js';
-import { withAdministration } from './with-administration.js';
+import { type OutputOptions, printResult, subcommand } from '../../admin/commands/output.js';
+import { ProgressBar } from '../../admin/commands/progress.js';
+import { printable } from '../../../../../libs/platform/src/terminal.js';
+import { withAdministration } from '../../admin/commands/command-context.js';
 
 const PROBLEMS_SHOWN = 20;
 

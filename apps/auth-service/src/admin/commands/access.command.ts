@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { type ListOptions, type OutputOptions, paged, printPage, printResult, subcommand } from './output.js';
-import { withAdministration } from './with-administration.js';
+import { withAdministration } from './command-context.js';
 
 interface HolderOptions extends ListOptions {
   readonly user?: string;

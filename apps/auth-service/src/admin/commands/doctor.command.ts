@@ -5,7 +5,7 @@ import { decodeText } from '@nest-uaa/platform';
 import { Logger } from '@nestjs/common';
 import { Command } from 'commander';
 import { ProgressBar } from './progress.js';
-import { printable } from './terminal.js';
+import { printable } from '../../../../../libs/platform/src/terminal.js';
 
 export function doctorCommand(): Command {
   return new Command('doctor')

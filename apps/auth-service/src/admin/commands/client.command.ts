@@ -12,7 +12,7 @@ import {
   subcommand,
   wholeNumber,
 } from './output.js';
-import { withAdministration } from './with-administration.js';
+import { withAdministration } from './command-context.js';
 
 /** Named here, so that --help need not load the server. */
 const KINDS = ['spa', 'web', 'mobile', 'service', 'device'];

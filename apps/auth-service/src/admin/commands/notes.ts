@@ -1,4 +1,4 @@
-import { printable } from './terminal.js';
+import { printable } from '../../../../../libs/platform/src/terminal.js';
 
 /** Says which of these names will probably not do what was meant. */
 export async function noteNames(

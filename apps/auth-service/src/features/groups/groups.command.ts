@@ -1,6 +1,6 @@
 import type { Actor, Administration } from '@nest-uaa/auth-service';
 import { Command } from 'commander';
-import { noteNames } from './notes.js';
+import { noteNames } from '../../admin/commands/notes.js';
 import {
   type ListOptions,
   type OutputOptions,
@@ -9,8 +9,8 @@ import {
   printRecord,
   printResult,
   subcommand,
-} from './output.js';
-import { withAdministration } from './with-administration.js';
+} from '../../admin/commands/output.js';
+import { withAdministration } from '../../admin/commands/command-context.js';
 
 type Groups = Administration['groups'];
 
