@@ -1,6 +1,6 @@
 // How long a resource server goes on accepting what has changed, and whether hashing or signing stalls checks.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openAdministration } from '@nest-uaa/auth-service';
+import { openAdministration, UsersService } from '@nest-uaa/auth-service';
 import { later } from '../support/cleanup.js';
 import { forms, measure } from '../support/load.js';
 import { databaseWithUsers, signInAll } from '../support/population.js';
@@ -63,7 +63,8 @@ export default async function run({ serverName }) {
   const next = (count = SAMPLES) => holders.splice(-count);
   const hi = await startHi(near);
   const administration = await openAdministration({ DATABASE_URL: db.url });
-  later(() => administration.close());
+  const users = administration.app.get(UsersService);
+  later(() => administration.app.close());
 
   const revokeAt =
     ({ url }) =>
@@ -75,7 +76,7 @@ export default async function run({ serverName }) {
     await p99('Revocation at the same replica', hi, next(), revokeAt(near)),
     await p99('Revocation at another replica', hi, next(), revokeAt(far)),
     await p99('User disabled by the code of `user disable`', hi, next(), ({ id }) =>
-      administration.users.setEnabled({ name: 'cli:bench' }, `user${id}`, false),
+      users.setEnabled({ name: 'cli:bench' }, `user${id}`, false),
     ),
   ];
   const deleteUser = ({ id }) =>

@@ -19,7 +19,7 @@ async function wire(url: string, query: string, env: Variables = {}, prefix = ''
   const DATABASE_URL = `${prefix}${proxy.databaseUrl.replace('127.0.0.1', env.HOST ?? '$&')}?${query}`;
   const readable = () => proxy.state.sent.includes('uaa_migration');
   return openAdministration({ DATABASE_URL, ...env }).then(
-    (administration) => administration.close().then(() => (readable() ? 'plain' : 'encrypted')),
+    (administration) => administration.app.close().then(() => (readable() ? 'plain' : 'encrypted')),
     (error) => (readable() ? 'leaked' : error.message),
   );
 }

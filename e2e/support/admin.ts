@@ -1,13 +1,30 @@
 import { openAdministration } from '@nest-uaa/auth-service';
 import { call, type CallOptions, later } from '@nest-uaa/test-support';
 import type { Uaa } from './services.js';
+import { providerOf } from './interleaving.js';
+
+const SERVICES = {
+  users: 'UsersService',
+  groups: 'GroupsService',
+  factors: 'FactorsService',
+  identities: 'IdentitiesService',
+  userQueries: 'UserQueries',
+  userImport: 'UserImport',
+  userExport: 'UserExport',
+  clients: 'ClientAdmin',
+  access: 'AccessAdmin',
+  keys: 'KeyAdmin',
+  keyReset: 'KeyReset',
+  audit: 'AuditReader',
+};
 
 export const TESTER = { name: 'cli:tester' };
 
 export async function administrationOf(uaa: Pick<Uaa, 'env'>) {
   const administration = await openAdministration(uaa.env);
-  later(() => administration.close());
-  return administration;
+  later(() => administration.app.close());
+  const services = Object.entries(SERVICES).map(([key, name]) => [key, providerOf(administration, name)]);
+  return { ...administration, ...Object.fromEntries(services) };
 }
 
 /** Calls the REST API as a client that has the scope and the authority. */

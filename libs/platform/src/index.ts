@@ -31,3 +31,4 @@ export * from './service-address.js';
 export * from './start-service.js';
 export { stopOnSignal } from './stop-on-signal.js';
 export { VERSION } from './version.js';
+export { printable } from './terminal.js';

@@ -1,6 +1,8 @@
 import { Command } from 'commander';
+import { AccessAdmin } from '../services/access-admin.js';
+import { AuditReader } from '../services/audit-reader.js';
+import type { WithAdministration } from './command-context.js';
 import { type ListOptions, type OutputOptions, paged, printPage, printResult, subcommand } from './output.js';
-import { withAdministration } from './command-context.js';
 
 interface HolderOptions extends ListOptions {
   readonly user?: string;
@@ -18,12 +20,12 @@ function holderIn({ user, client }: HolderOptions): {
   return { username: user, clientId: client };
 }
 
-export function tokenCommand(): Command {
+export function tokenCommand(withAdministration: WithAdministration): Command {
   const token = new Command('token').description('see and revoke tokens');
   paged(withHolder(subcommand(token, 'list', 'list the live tokens of a user, a client, or both'))).action(
     (options: HolderOptions) =>
-      withAdministration(async ({ access }) =>
-        printPage(options, await access.tokens(holderIn(options), options), [
+      withAdministration(async ({ app }) =>
+        printPage(options, await app.get(AccessAdmin).tokens(holderIn(options), options), [
           'id',
           'kind',
           'username',
@@ -40,20 +42,22 @@ export function tokenCommand(): Command {
       'revoke one token by its id in the list, or all of a user, a client, or both',
     ),
   ).action((id: string | undefined, options: HolderOptions) =>
-    withAdministration(async ({ access }, actor) => {
-      await (id === undefined ? access.revokeAll(actor, holderIn(options)) : access.revokeToken(actor, id));
+    withAdministration(async ({ app }, actor) => {
+      await (id === undefined
+        ? app.get(AccessAdmin).revokeAll(actor, holderIn(options))
+        : app.get(AccessAdmin).revokeToken(actor, id));
       printResult(options, { result: 'revoked' }, 'Revoked.');
     }),
   );
   return token;
 }
 
-export function sessionCommand(): Command {
+export function sessionCommand(withAdministration: WithAdministration): Command {
   const session = new Command('session').description('see and end browser sessions');
   paged(subcommand(session, 'list <username>', "list a user's sessions")).action(
     (username: string, options: ListOptions) =>
-      withAdministration(async ({ access }) =>
-        printPage(options, await access.sessions(username, options), [
+      withAdministration(async ({ app }) =>
+        printPage(options, await app.get(AccessAdmin).sessions(username, options), [
           'id',
           'address',
           'signedInAt',
@@ -63,20 +67,20 @@ export function sessionCommand(): Command {
   );
   subcommand(session, 'end <username> <id>', 'end a session and the tokens issued through it').action(
     (username: string, id: string, options: OutputOptions) =>
-      withAdministration(async ({ access }, actor) => {
-        await access.endSession(actor, username, id);
+      withAdministration(async ({ app }, actor) => {
+        await app.get(AccessAdmin).endSession(actor, username, id);
         printResult(options, { result: 'ended' }, 'The session has ended.');
       }),
   );
   return session;
 }
 
-export function approvalCommand(): Command {
+export function approvalCommand(withAdministration: WithAdministration): Command {
   const approval = new Command('approval').description('see and withdraw what users have allowed to clients');
   paged(withHolder(subcommand(approval, 'list', 'list the approvals of a user, a client, or both'))).action(
     (options: HolderOptions) =>
-      withAdministration(async ({ access }) =>
-        printPage(options, await access.approvals(holderIn(options), options), [
+      withAdministration(async ({ app }) =>
+        printPage(options, await app.get(AccessAdmin).approvals(holderIn(options), options), [
           'username',
           'clientId',
           'scope',
@@ -90,21 +94,21 @@ export function approvalCommand(): Command {
     'withdraw <username> <client>',
     "withdraw a user's approvals for a client, with its tokens",
   ).action((username: string, clientId: string, options: OutputOptions) =>
-    withAdministration(async ({ access }, actor) => {
-      await access.withdraw(actor, { username, clientId });
+    withAdministration(async ({ app }, actor) => {
+      await app.get(AccessAdmin).withdraw(actor, { username, clientId });
       printResult(options, { result: 'withdrawn' }, 'The access is withdrawn.');
     }),
   );
   return approval;
 }
 
-export function auditCommand(): Command {
+export function auditCommand(withAdministration: WithAdministration): Command {
   return paged(withHolder(new Command('audit').description('read the audit trail, newest first')))
     .option('--type <type>', 'such as login_failed')
     .option('--json', 'print JSON, for scripts')
     .action((options: HolderOptions) =>
-      withAdministration(async ({ audit }) =>
-        printPage(options, await audit.list({ ...options, ...holderIn(options) }), [
+      withAdministration(async ({ app }) =>
+        printPage(options, await app.get(AuditReader).list({ ...options, ...holderIn(options) }), [
           'at',
           'type',
           'username',

@@ -1,5 +1,6 @@
 import { createInterface } from 'node:readline/promises';
 import { OperatorError } from '@nest-uaa/platform';
+import { APP_KINDS } from '../services/app-kinds.js';
 
 export interface AppAnswers {
   readonly kind?: string | undefined;
@@ -9,7 +10,7 @@ export interface AppAnswers {
 /** In a terminal, asks for the kind of app and what that kind needs. A script is never asked. */
 export async function askAboutApp(given: AppAnswers & { readonly scopes?: unknown }): Promise<AppAnswers> {
   if (given.kind === undefined && given.scopes !== undefined) return {};
-  const kinds = Object.entries((await import('@nest-uaa/auth-service')).APP_KINDS);
+  const kinds = Object.entries(APP_KINDS);
   if (!process.stdin.isTTY) {
     if (given.kind !== undefined) return {};
     const names = kinds.map(([name]) => name).join(', ');

@@ -1,6 +1,9 @@
 import { OperatorError, readTextFile, splitCommas } from '@nest-uaa/platform';
 import { Command, Option } from 'commander';
+import { ClientAdmin } from '../services/client-admin.js';
+import { grantNote } from '../services/grant-names.js';
 import { type AppAnswers, askAboutApp } from './ask-about-app.js';
+import type { WithAdministration } from './command-context.js';
 import { noteNames } from './notes.js';
 import {
   type ListOptions,
@@ -12,7 +15,6 @@ import {
   subcommand,
   wholeNumber,
 } from './output.js';
-import { withAdministration } from './command-context.js';
 
 /** Named here, so that --help need not load the server. */
 const KINDS = ['spa', 'web', 'mobile', 'service', 'device'];
@@ -25,7 +27,7 @@ const seconds = wholeNumber(-1, 2_147_483_647);
 /** Commander turns each flag into the field of the same name. */
 function withFields(command: Command): Command {
   return command
-    .hook('postAction', (done) => noteNames('grantNote', done.opts<{ grantTypes?: string[] }>().grantTypes))
+    .hook('postAction', (done) => noteNames(grantNote, done.opts<{ grantTypes?: string[] }>().grantTypes))
     .option('--name <text>', 'what users see on the login and consent pages')
     .addOption(
       new Option(
@@ -59,11 +61,11 @@ function withFields(command: Command): Command {
     );
 }
 
-export function clientCommand(): Command {
+export function clientCommand(withAdministration: WithAdministration): Command {
   const client = new Command('client').description('manage the OAuth clients');
   paged(subcommand(client, 'list', 'list clients')).action((options: ListOptions) =>
-    withAdministration(async ({ clients }) =>
-      printPage(options, await clients.list(options), [
+    withAdministration(async ({ app }) =>
+      printPage(options, await app.get(ClientAdmin).list(options), [
         'clientId',
         'profile',
         'authentication',
@@ -74,7 +76,7 @@ export function clientCommand(): Command {
     ),
   );
   subcommand(client, 'show <id>', 'show a client').action((id: string, options: OutputOptions) =>
-    withAdministration(async ({ clients }) => printRecord(options, await clients.get(id))),
+    withAdministration(async ({ app }) => printRecord(options, await app.get(ClientAdmin).get(id))),
   );
   withFields(
     subcommand(client, 'add <id>', 'add a client for an app, and show how the app uses it')
@@ -86,21 +88,21 @@ export function clientCommand(): Command {
       'after',
       '\nIn a terminal, the id is enough, and the rest is asked. Examples:\n  nest-uaa client add orders --kind service\n  nest-uaa client add shop --kind spa --url http://localhost:4200/',
     )
-    .action(addClient);
+    .action(addClient.bind(undefined, withAdministration));
   withFields(subcommand(client, 'edit <id>', 'change the given fields; a list is replaced whole')).action(
     (id: string, { json, ...fields }: OutputOptions) => {
       if (Object.keys(fields).length === 0)
         throw new OperatorError('There is nothing to change', 'See nest-uaa client edit --help');
-      return withAdministration(async ({ clients }, actor) =>
-        printRecord({ json }, await clients.edit(actor, id, withoutBlanks(fields))),
+      return withAdministration(async ({ app }, actor) =>
+        printRecord({ json }, await app.get(ClientAdmin).edit(actor, id, withoutBlanks(fields))),
       );
     },
   );
   subcommand(client, 'rotate-secret <id>', 'make a new secret, and show it once')
     .option('--overlap-seconds <seconds>', 'how long the old one keeps working (default: a day)', seconds)
     .action((id: string, { json, ...rotation }: OutputOptions) =>
-      withAdministration(async ({ clients }, actor) => {
-        const rotated = await clients.rotateSecret(actor, id, rotation);
+      withAdministration(async ({ app }, actor) => {
+        const rotated = await app.get(ClientAdmin).rotateSecret(actor, id, rotation);
         const until = rotated.previousSecretExpiresAt;
         printResult(
           { json },
@@ -112,19 +114,23 @@ export function clientCommand(): Command {
     );
   subcommand(client, 'delete <id>', 'delete a client with its tokens and approvals').action(
     (clientId: string, options: OutputOptions) =>
-      withAdministration(async ({ clients }, actor) => {
-        await clients.delete(actor, clientId);
+      withAdministration(async ({ app }, actor) => {
+        await app.get(ClientAdmin).delete(actor, clientId);
         printResult(options, { clientId, result: 'deleted' }, `${clientId} is deleted.`);
       }),
   );
   return client;
 }
 
-async function addClient(clientId: string, { json, ...fields }: OutputOptions & AppAnswers): Promise<void> {
+async function addClient(
+  withAdministration: WithAdministration,
+  clientId: string,
+  { json, ...fields }: OutputOptions & AppAnswers,
+): Promise<void> {
   const input = { ...withoutBlanks(fields), ...(await askAboutApp(fields)), clientId };
   await withAdministration(
-    async ({ clients }, actor) => {
-      const added = await clients.add(actor, input);
+    async ({ app }, actor) => {
+      const added = await app.get(ClientAdmin).add(actor, input);
       const { profile, grantTypes, issuer, secret, advice, snippet = '' } = added;
       printResult(
         { json },

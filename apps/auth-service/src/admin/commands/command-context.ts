@@ -1,25 +1,26 @@
-import { userInfo } from 'node:os';
-import type { Actor, Administration } from '@nest-uaa/auth-service';
+import type { INestApplicationContext } from '@nestjs/common';
+import type { Command } from 'commander';
+import type { Actor } from '../../infra/events/audit-event.js';
 
-/** Only work that adds something may create the database, so that a wrong folder is noticed. */
-export async function withAdministration(
-  work: (administration: Administration, actor: Actor) => Promise<void>,
-  { mustExist = true } = {},
-): Promise<void> {
-  const { openAdministration } = await import('@nest-uaa/auth-service');
-  const administration = await openAdministration(process.env, { mustExist });
-  try {
-    await work(administration, { name: `cli:${process.env.SUDO_USER ?? loginName()}` });
-  } finally {
-    await administration.close();
-  }
+/** The server's providers without the server, for one run of the command. */
+export interface Administration {
+  readonly app: INestApplicationContext;
+  /** Which database this is, without its credentials. */
+  readonly databaseName: string;
+  readonly isDatabaseFile: (path: string) => boolean;
 }
 
-function loginName(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    // A container's user may have no name.
-    return `uid ${process.getuid?.() ?? 'unknown'}`;
-  }
+/** Opens the database, runs the work, and closes it. Only work that adds something may create the database, so that a wrong folder is noticed. */
+export type WithAdministration = (
+  work: (administration: Administration, actor: Actor) => Promise<void>,
+  options?: { readonly mustExist: boolean },
+) => Promise<void>;
+
+/** Adds commands to `nest-uaa`, or subcommands to one that is there. */
+export type AddCommands = (program: Command, withAdministration: WithAdministration) => void;
+
+export function commandNamed(program: Command, name: string): Command {
+  const command = program.commands.find((each) => each.name() === name);
+  if (!command) throw new Error(`There is no command ${name}`);
+  return command;
 }

@@ -1,33 +1,39 @@
 import { Command } from 'commander';
+import type { BackupSettings } from '../backup/backup-settings.js';
+import { backUp, restore } from '../backup/backup.js';
+import { copyTo } from '../backup/copy.js';
 import { type OutputOptions, printResult, subcommand } from './output.js';
 import { ProgressBar } from './progress.js';
 import { readPassword } from './read-password.js';
 
 type FileOptions = OutputOptions & { force?: boolean };
 
-export function databaseCommand(): Command {
+export function databaseCommand(loadSettings: () => BackupSettings): Command {
   const database = new Command('database').description('back up, restore or move all the data');
   subcommand(database, 'backup <file>', 'write the SQLite database to a file, also while the server runs')
     .option('--force', 'replace the file if it exists')
-    .action(backUp);
+    .action(backUpTo.bind(undefined, loadSettings));
   subcommand(
     database,
     'restore <file>',
     'put a backup in the place of the SQLite database; stop the server first',
   )
     .option('--force', 'replace the data that is there')
-    .action(restore);
+    .action(restoreFrom.bind(undefined, loadSettings));
   subcommand(
     database,
     'copy <url>',
     'copy everything into an empty database of any kind; with "-" the URL comes from a prompt or standard input',
-  ).action(copy);
+  ).action(copyInto.bind(undefined, loadSettings));
   return database;
 }
 
-async function backUp(file: string, options: FileOptions): Promise<void> {
-  const uaa = await import('@nest-uaa/auth-service');
-  const report = await uaa.backUp(uaa.loadCommandSettings(process.env), file, options.force ?? false);
+async function backUpTo(
+  loadSettings: () => BackupSettings,
+  file: string,
+  options: FileOptions,
+): Promise<void> {
+  const report = await backUp(loadSettings(), file, options.force ?? false);
   printResult(
     options,
     report,
@@ -36,9 +42,12 @@ async function backUp(file: string, options: FileOptions): Promise<void> {
   );
 }
 
-async function restore(file: string, options: FileOptions): Promise<void> {
-  const uaa = await import('@nest-uaa/auth-service');
-  const report = await uaa.restore(uaa.loadCommandSettings(process.env), file, options.force ?? false);
+async function restoreFrom(
+  loadSettings: () => BackupSettings,
+  file: string,
+  options: FileOptions,
+): Promise<void> {
+  const report = await restore(loadSettings(), file, options.force ?? false);
   printResult(
     options,
     report,
@@ -48,11 +57,14 @@ async function restore(file: string, options: FileOptions): Promise<void> {
   );
 }
 
-async function copy(url: string, options: OutputOptions): Promise<void> {
-  const uaa = await import('@nest-uaa/auth-service');
-  const [settings, bar] = [uaa.loadCommandSettings(process.env), new ProgressBar()];
+async function copyInto(
+  loadSettings: () => BackupSettings,
+  url: string,
+  options: OutputOptions,
+): Promise<void> {
+  const [settings, bar] = [loadSettings(), new ProgressBar()];
   const target = url === '-' ? await readPassword('URL') : url;
-  const report = await uaa.copyTo(settings, target, bar.update).finally(() => bar.finish());
+  const report = await copyTo(settings, target, bar.update).finally(() => bar.finish());
   const { from, to, rows, leftBehind, keyFile, isBehind } = report;
   printResult(
     options,

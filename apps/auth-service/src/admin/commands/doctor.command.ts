@@ -1,13 +1,16 @@
 import { createInterface } from 'node:readline/promises';
 import { buffer } from 'node:stream/consumers';
-import type { DoctorReport } from '@nest-uaa/auth-service';
-import { decodeText } from '@nest-uaa/platform';
+import { decodeText, printable } from '@nest-uaa/platform';
 import { Logger } from '@nestjs/common';
 import { Command } from 'commander';
+import type { Progress } from '../../infra/database/progress.js';
+import type { DoctorOptions, DoctorReport } from '../doctor/report.js';
+import { ClientAdmin } from '../services/client-admin.js';
 import { ProgressBar } from './progress.js';
-import { printable } from '../../../../../libs/platform/src/terminal.js';
 
-export function doctorCommand(): Command {
+type RunDoctor = (progress: Progress, options: DoctorOptions) => Promise<DoctorReport>;
+
+export function doctorCommand(runDoctor: RunDoctor): Command {
   return new Command('doctor')
     .description('report on the database and settings, changing nothing; exits with 1 on a blocker')
     .option('--json', 'for scripts')
@@ -18,11 +21,10 @@ export function doctorCommand(): Command {
     .option('--no-old-tokens', 'say that Spring has no tokens to keep')
     .action(async ({ json, token, oldTokens }: { json?: boolean; token?: boolean; oldTokens: boolean }) => {
       const options = { token: token ? await readToken() : undefined, hasNoOldTokens: !oldTokens };
-      const { runDoctor } = await import('@nest-uaa/auth-service');
       // Standard output holds only the report.
       Logger.overrideLogger(false);
       const progress = new ProgressBar();
-      const report = await runDoctor(process.env, progress.update, options).finally(() => progress.finish());
+      const report = await runDoctor(progress.update, options).finally(() => progress.finish());
       console.log(json ? JSON.stringify(report, null, 2) : forPeople(report));
       if (report.findings.some(({ level }) => level === 'blocker')) process.exitCode = 1;
     });
@@ -43,12 +45,12 @@ function forPeople({ database, found, findings, clients, token }: DoctorReport):
     ...(token && { 'The token': [token.message] }),
     Blockers: messages('blocker'),
     Warnings: messages('warning'),
-    'Optional: what would change for each client under the strict profile': clients.flatMap(
-      ({ clientId, profile, obstacles }) => [
+    'Optional: what would change for each client under the strict profile': app
+      .get(ClientAdmin)
+      .flatMap(({ clientId, profile, obstacles }) => [
         `${clientId} (${profile})${obstacles.length === 0 ? ': nothing' : ''}`,
         ...obstacles.map((obstacle) => `  - ${obstacle}`),
-      ],
-    ),
+      ]),
   };
   return Object.entries(sections)
     .map(([title, lines]) =>

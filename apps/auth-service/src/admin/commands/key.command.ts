@@ -1,15 +1,17 @@
 import { Command } from 'commander';
+import { KeyAdmin } from '../services/key-admin.js';
+import { KeyReset } from '../services/key-reset.js';
+import type { WithAdministration } from './command-context.js';
 import { type OutputOptions, printPage, printResult, subcommand } from './output.js';
 import { readPassword } from './read-password.js';
-import { withAdministration } from './command-context.js';
 
-export function keyCommand(): Command {
+export function keyCommand(withAdministration: WithAdministration): Command {
   const key = new Command('key').description(
     'manage the keys that sign JWTs, and the secret that guards them',
   );
   subcommand(key, 'list', 'list the keys').action((options: OutputOptions) =>
-    withAdministration(async ({ keys }) =>
-      printPage(options, { items: await keys.list(), next: null }, [
+    withAdministration(async ({ app }) =>
+      printPage(options, { items: await app.get(KeyAdmin).list(), next: null }, [
         'kid',
         'algorithm',
         'state',
@@ -20,14 +22,14 @@ export function keyCommand(): Command {
   subcommand(key, 'rotate', 'sign with the next key; tokens signed before keep working')
     .option('--discard-old', 'after a leak: withdraw every earlier key, and revoke every JWT')
     .action((options: OutputOptions & { discardOld?: boolean }) =>
-      withAdministration(async ({ keys }, actor) => {
-        const items = await keys.rotate(actor, options);
+      withAdministration(async ({ app }, actor) => {
+        const items = await app.get(KeyAdmin).rotate(actor, options);
         const signing = items.filter(({ state }) => state === 'signing');
         printResult(
           options,
           { items, next: null },
           ...signing.map(({ algorithm, kid }) => `${algorithm} tokens are now signed by key ${kid}.`),
-          ...(options.discardOld ? [keys.afterLeak()] : []),
+          ...(options.discardOld ? [app.get(KeyAdmin).afterLeak()] : []),
         );
       }),
     );
@@ -36,8 +38,8 @@ export function keyCommand(): Command {
     'change-secret',
     'encrypt the stored keys with a new UAA_KEY_SECRET, which comes from a prompt or standard input',
   ).action((options: OutputOptions) =>
-    withAdministration(async ({ keys }, actor) => {
-      await keys.changeSecret(actor, await readPassword('New secret'));
+    withAdministration(async ({ app }, actor) => {
+      await app.get(KeyAdmin).changeSecret(actor, await readPassword('New secret'));
       printResult(
         options,
         { result: 'changed' },
@@ -52,17 +54,16 @@ export function keyCommand(): Command {
   )
     .option('--yes', 'give up the keys, and the authenticator apps that need them')
     .option('--leaked', 'the key of the authenticator apps is not lost, but others have it')
-    .action(resetKeys);
+    .action(resetKeys.bind(undefined, withAdministration));
   return key;
 }
 
-function resetKeys({
-  yes = false,
-  leaked = false,
-  ...options
-}: OutputOptions & { yes?: boolean; leaked?: boolean }): Promise<void> {
-  return withAdministration(async ({ keyReset }, actor) => {
-    const loss = await keyReset.run(actor, yes, leaked);
+function resetKeys(
+  withAdministration: WithAdministration,
+  { yes = false, leaked = false, ...options }: OutputOptions & { yes?: boolean; leaked?: boolean },
+): Promise<void> {
+  return withAdministration(async ({ app }, actor) => {
+    const loss = await app.get(KeyReset).run(actor, yes, leaked);
     const [{ losesSigningKeys, usersWithApp }, are] = [loss, yes ? 'are' : 'would be'];
     const apps = [
       `The authenticator apps of these users ${are} removed:`,

@@ -1,10 +1,6 @@
-import { printable } from '../../../../../libs/platform/src/terminal.js';
+import { printable } from '@nest-uaa/platform';
 
 /** Says which of these names will probably not do what was meant. */
-export async function noteNames(
-  kind: 'roleNote' | 'grantNote',
-  names: readonly string[] = [],
-): Promise<void> {
-  const noteOf = (await import('@nest-uaa/auth-service'))[kind];
+export function noteNames(noteOf: (name: string) => string | undefined, names: readonly string[] = []): void {
   for (const note of names.flatMap((name) => noteOf(name) ?? [])) console.error(printable(`Note: ${note}`));
 }

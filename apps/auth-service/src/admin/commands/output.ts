@@ -1,7 +1,7 @@
-import type { Page, PageRequest } from '@nest-uaa/auth-service';
+import { printable } from '@nest-uaa/platform';
 import Table from 'cli-table3';
 import { type Command, InvalidArgumentError } from 'commander';
-import { printable } from '../../../../../libs/platform/src/terminal.js';
+import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
 
 export interface OutputOptions {
   readonly json?: boolean;

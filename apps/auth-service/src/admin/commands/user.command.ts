@@ -1,6 +1,11 @@
-import type { Actor, Administration } from '@nest-uaa/auth-service';
 import { OperatorError } from '@nest-uaa/platform';
 import { Command, Option } from 'commander';
+import { UsersService } from '../../identity/accounts/users.service.js';
+import { roleNote } from '../../identity/users/user-fields.js';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { UserQueries } from '../services/user-queries.js';
+import type { WithAdministration } from './command-context.js';
+import { noteNames } from './notes.js';
 import {
   type ListOptions,
   type OutputOptions,
@@ -12,10 +17,6 @@ import {
 } from './output.js';
 import { profileIn, type ProfileOptions, withProfileOptions } from './profile-options.js';
 import { readPassword } from './read-password.js';
-import { addCsvCommands } from '../../features/import/import.command.js';
-import { addFactorCommands } from '../../features/second-factor/second-factor.command.js';
-import { withAdministration } from './command-context.js';
-import { noteNames } from './notes.js';
 
 interface AddOptions extends OutputOptions, ProfileOptions {
   readonly role?: string[];
@@ -28,22 +29,20 @@ const MUST_CHANGE = [
   'have them choose a new password at their next login',
 ] as const;
 
-export function userCommand(): Command {
+export function userCommand(withAdministration: WithAdministration): Command {
   const user = new Command('user').description('manage the users in the database that DATABASE_URL names');
-  addQueries(user);
-  addPasswordCommands(user);
-  addEditCommand(user);
-  addRoleCommands(user);
-  addStateCommands(user);
-  addFactorCommands(user);
-  addCsvCommands(user);
+  addQueries(user, withAdministration);
+  addPasswordCommands(user, withAdministration);
+  addEditCommand(user, withAdministration);
+  addRoleCommands(user, withAdministration);
+  addStateCommands(user, withAdministration);
   return user.addHelpText(
     'after',
     '\nThe first administrator:\n  nest-uaa user add admin --role ROLE_UAA_ADMIN',
   );
 }
 
-function addQueries(user: Command): void {
+function addQueries(user: Command, withAdministration: WithAdministration): void {
   paged(subcommand(user, 'list [prefix]', 'list users, or those whose name starts with the prefix'))
     .alias('search')
     .addOption(
@@ -55,22 +54,22 @@ function addQueries(user: Command): void {
       new Option('--email <start>', 'find the start of an email instead').conflicts(['after', 'contains']),
     )
     .action((prefix: string | undefined, options: ListOptions & { contains?: string; email?: string }) =>
-      withAdministration(async ({ userQueries }) => {
+      withAdministration(async ({ app }) => {
         const { contains, email: start, limit } = options;
         if ((contains ?? start) && prefix)
           throw new OperatorError('A prefix does not go with --contains or --email', 'Give one of them');
         const page = await (start
-          ? userQueries.withEmail(start, limit)
+          ? app.get(UserQueries).withEmail(start, limit)
           : contains
-            ? userQueries.find(contains, limit)
-            : userQueries.search(prefix, options));
+            ? app.get(UserQueries).find(contains, limit)
+            : app.get(UserQueries).search(prefix, options));
         const more = page.items.some(({ email }) => email !== null) ? (['email'] as const) : [];
         printPage(options, page, ['id', 'username', 'enabled', 'roles', ...more]);
       }),
     );
   subcommand(user, 'show <username>', 'show a user').action((username: string, options: OutputOptions) =>
-    withAdministration(async ({ userQueries }) => {
-      const details = await userQueries.get(username);
+    withAdministration(async ({ app }) => {
+      const details = await app.get(UserQueries).get(username);
       const inWords = {
         factors: details.factors
           .map(({ kind, name }) => (name === null ? kind : `${kind} "${name}"`))
@@ -82,7 +81,7 @@ function addQueries(user: Command): void {
   );
 }
 
-function addPasswordCommands(user: Command): void {
+function addPasswordCommands(user: Command, withAdministration: WithAdministration): void {
   withProfileOptions(
     subcommand(user, 'add <username>', 'add a user; the password comes from a prompt or standard input'),
   )
@@ -93,18 +92,20 @@ function addPasswordCommands(user: Command): void {
       const { invite, mustChangePassword } = options;
       const password = invite ? undefined : await readPassword();
       await withAdministration(
-        async ({ users, userQueries, databaseName }, actor) => {
-          const added = await users.add(
-            actor,
-            { ...profileIn(options), username, password, invite, mustChangePassword },
-            options.role,
-          );
+        async ({ app, databaseName }, actor) => {
+          const added = await app
+            .get(UsersService)
+            .add(
+              actor,
+              { ...profileIn(options), username, password, invite, mustChangePassword },
+              options.role,
+            );
           printResult(
             options,
-            await userQueries.get(added.username),
+            await app.get(UserQueries).get(added.username),
             `Added ${added.username} with id ${added.id} to ${databaseName}${invite ? ', and invited them' : ''}.`,
           );
-          await noteNames('roleNote', options.role);
+          noteNames(roleNote, options.role);
         },
         { mustExist: false },
       );
@@ -117,21 +118,21 @@ function addPasswordCommands(user: Command): void {
     .alias('reset-password')
     .option(...MUST_CHANGE)
     .action((username: string, options: OutputOptions & { mustChangePassword?: boolean }) =>
-      withAdministration(async ({ users, userQueries }, actor) => {
-        await users.named(username);
-        await users.setPassword(actor, username, await readPassword(), {
+      withAdministration(async ({ app }, actor) => {
+        await app.get(UsersService).named(username);
+        await app.get(UsersService).setPassword(actor, username, await readPassword(), {
           mustChange: options.mustChangePassword,
         });
         printResult(
           options,
-          await userQueries.get(username),
+          await app.get(UserQueries).get(username),
           `${username} has a new password, and is signed out everywhere.`,
         );
       }),
     );
 }
 
-function addEditCommand(user: Command): void {
+function addEditCommand(user: Command, withAdministration: WithAdministration): void {
   withProfileOptions(subcommand(user, 'edit <username>', 'change a profile; an empty value clears a field'))
     .option('--no-email-verified', 'no longer vouch for it')
     .option(...MUST_CHANGE)
@@ -140,54 +141,54 @@ function addEditCommand(user: Command): void {
       const [profile, { mustChangePassword }] = [profileIn(options), options];
       if (Object.keys(profile).length === 0 && mustChangePassword === undefined)
         throw new OperatorError('Nothing to change was named', 'See nest-uaa user edit --help');
-      return withAdministration(async ({ users, userQueries }, actor) => {
-        await users.editProfile(actor, username, profile);
+      return withAdministration(async ({ app }, actor) => {
+        await app.get(UsersService).editProfile(actor, username, profile);
         if (mustChangePassword !== undefined)
-          await users.requirePasswordChange(actor, username, mustChangePassword);
-        printRecord(options, await userQueries.get(username));
+          await app.get(UsersService).requirePasswordChange(actor, username, mustChangePassword);
+        printRecord(options, await app.get(UserQueries).get(username));
       });
     });
 }
 
-function addRoleCommands(user: Command): void {
+function addRoleCommands(user: Command, withAdministration: WithAdministration): void {
   subcommand(
     user,
     'grant <username> <role>',
     'give a user a role such as ROLE_ADMIN; it counts for tokens they already hold',
   ).action((username: string, role: string, options: OutputOptions) =>
-    withAdministration(async ({ users, userQueries }, actor) => {
-      const isNew = await users.grantRole(actor, username, role);
+    withAdministration(async ({ app }, actor) => {
+      const isNew = await app.get(UsersService).grantRole(actor, username, role);
       printResult(
         options,
-        await userQueries.get(username),
+        await app.get(UserQueries).get(username),
         `${username} ${isNew ? 'now' : 'already'} has ${role}.`,
       );
-      await noteNames('roleNote', [role]);
+      noteNames(roleNote, [role]);
     }),
   );
   subcommand(user, 'revoke <username> <role>', 'take a role away from a user').action(
     (username: string, role: string, options: OutputOptions) =>
-      withAdministration(async ({ users, userQueries }, actor) => {
-        const hadIt = await users.revokeRole(actor, username, role);
+      withAdministration(async ({ app }, actor) => {
+        const hadIt = await app.get(UsersService).revokeRole(actor, username, role);
         printResult(
           options,
-          await userQueries.get(username),
+          await app.get(UserQueries).get(username),
           `${username} ${hadIt ? 'no longer has' : 'does not have'} ${role}.`,
         );
       }),
   );
 }
 
-function addStateCommands(user: Command): void {
+function addStateCommands(user: Command, withAdministration: WithAdministration): void {
   const add = (
     verb: string,
     description: string,
     state: string,
-    change: (users: Administration['users'], actor: Actor, username: string) => Promise<void>,
+    change: (users: UsersService, actor: Actor, username: string) => Promise<void>,
   ): void => {
     subcommand(user, `${verb} <username>`, description).action((username: string, options: OutputOptions) =>
-      withAdministration(async ({ users }, actor) => {
-        await change(users, actor, username);
+      withAdministration(async ({ app }, actor) => {
+        await change(app.get(UsersService), actor, username);
         printResult(options, { username, result: state }, `${username} is ${state}.`);
       }),
     );

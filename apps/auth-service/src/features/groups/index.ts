@@ -3,6 +3,7 @@ import type { Feature } from '../feature.js';
 import { GroupStore } from './group.store.js';
 import { AdminGroupsController } from './groups-api.controller.js';
 import { ConsoleGroupsController } from './groups-console.controller.js';
+import { addGroupCommands } from './groups.command.js';
 import { GroupsService } from './groups.service.js';
 import { GroupSettings } from './groups.settings.js';
 
@@ -11,4 +12,5 @@ export const groupsFeature: Feature = {
   settings: [GroupSettings],
   controllers: [AdminGroupsController, ConsoleGroupsController],
   providers: [GroupStore, GroupsService],
+  commands: addGroupCommands,
 };

@@ -1,17 +1,19 @@
 import { createReadStream, createWriteStream, fstatSync, ftruncateSync } from 'node:fs';
 import { access, constants, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
-import { makePrivate, openPrivately, OperatorError } from '@nest-uaa/platform';
+import { makePrivate, openPrivately, OperatorError, printable } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
 import { Command } from 'commander';
+import { commandNamed, type WithAdministration } from '../../admin/commands/command-context.js';
 import { type OutputOptions, printResult, subcommand } from '../../admin/commands/output.js';
 import { ProgressBar } from '../../admin/commands/progress.js';
-import { printable } from '../../../../../libs/platform/src/terminal.js';
-import { withAdministration } from '../../admin/commands/command-context.js';
+import { UserExport } from './user-export.js';
+import { UserImport } from './user-import.js';
 
 const PROBLEMS_SHOWN = 20;
 
-export function addCsvCommands(user: Command): void {
+export function addImportCommands(program: Command, withAdministration: WithAdministration): void {
+  const user = commandNamed(program, 'user');
   subcommand(
     user,
     'import <file>',
@@ -26,15 +28,16 @@ export function addCsvCommands(user: Command): void {
       'after',
       '\nColumns: username, then password or password_hash, and optionally roles, groups, enabled, email and name.',
     )
-    .action(importUsers);
+    .action(importUsers.bind(undefined, withAdministration));
   user
     .command('export [file]')
     .description('write all users as CSV, to a file or standard output')
     .option('--with-hashes', 'include the password hashes, which an import needs')
-    .action(exportUsers);
+    .action(exportUsers.bind(undefined, withAdministration));
 }
 
 async function importUsers(
+  withAdministration: WithAdministration,
   path: string,
   options: OutputOptions & {
     dryRun?: boolean;
@@ -48,13 +51,14 @@ async function importUsers(
     throw new OperatorError(`Cannot read ${path} (${describeError(error)})`, 'Correct the path');
   });
   await withAdministration(
-    async ({ userImport, databaseName }, actor) => {
+    async ({ app, databaseName }, actor) => {
       const progress = new ProgressBar();
       const {
         users,
         problems,
         notices = [],
-      } = await userImport
+      } = await app
+        .get(UserImport)
         .run(actor, read, { ...options, size, onProgress: progress.update })
         .finally(() => progress.finish());
       const result = {
@@ -105,8 +109,12 @@ function remembered(read: () => AsyncIterable<Buffer>): () => AsyncIterable<Buff
   };
 }
 
-function exportUsers(path: string | undefined, options: { withHashes?: boolean }): Promise<void> {
-  return withAdministration(async ({ userExport, isDatabaseFile }, actor) => {
+function exportUsers(
+  withAdministration: WithAdministration,
+  path: string | undefined,
+  options: { withHashes?: boolean },
+): Promise<void> {
+  return withAdministration(async ({ app, isDatabaseFile }, actor) => {
     const isToFile = path !== undefined && path !== '-';
     if (isToFile && isDatabaseFile(path))
       throw new OperatorError(
@@ -115,15 +123,16 @@ function exportUsers(path: string | undefined, options: { withHashes?: boolean }
       );
     const target = exportTarget(isToFile ? path : undefined, options.withHashes === true);
     let incomplete = 0;
-    await pipeline(userExport.run(actor, { ...options, onLeftBehind: () => incomplete++ }), target).catch(
-      (error: unknown) => {
-        if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
-        throw new OperatorError(
-          `The export is not complete (${describeError(error)})`,
-          'Mend that, and run it again',
-        );
-      },
-    );
+    await pipeline(
+      app.get(UserExport).run(actor, { ...options, onLeftBehind: () => incomplete++ }),
+      target,
+    ).catch((error: unknown) => {
+      if ((error as NodeJS.ErrnoException).code === 'EPIPE') return;
+      throw new OperatorError(
+        `The export is not complete (${describeError(error)})`,
+        'Mend that, and run it again',
+      );
+    });
     // Not on standard output, which the path may name.
     if (isToFile)
       console.error(

@@ -2,6 +2,7 @@ import type { Feature } from '../feature.js';
 import { ImportCheck } from './import-check.js';
 import { ImportProgressStore } from './import-progress.store.js';
 import { ImportWriter } from './import-writer.js';
+import { addImportCommands } from './import.command.js';
 import { ConsoleImportController } from './import.controller.js';
 import { UserExport } from './user-export.js';
 import { UserImport } from './user-import.js';
@@ -10,4 +11,5 @@ import { UserImport } from './user-import.js';
 export const importFeature: Feature = {
   controllers: [ConsoleImportController],
   providers: [ImportCheck, ImportProgressStore, ImportWriter, UserExport, UserImport],
+  commands: addImportCommands,
 };

@@ -1,4 +1,5 @@
 import type { Feature } from '../feature.js';
+import { addIdentityCommands } from './identities.command.js';
 import { IdentitiesService } from './identities.service.js';
 import { IdentityGrants } from './identity-grants.js';
 import { IdentityReview } from './identity-review.js';
@@ -8,4 +9,5 @@ import { SignInLimitsStore } from './sign-in-limits.store.js';
 /** Who a user is at a provider or in LDAP, and what they get from there. */
 export const linkedIdentitiesFeature: Feature = {
   providers: [IdentitiesService, IdentityGrants, IdentityReview, IdentityStore, SignInLimitsStore],
+  commands: addIdentityCommands,
 };

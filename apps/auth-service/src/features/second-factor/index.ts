@@ -3,6 +3,7 @@ import { CodeLimits } from './code-limits.js';
 import { Enrolment } from './enrolment.js';
 import { FactorStore } from './factor.store.js';
 import { FactorsService } from './factors.service.js';
+import { addFactorCommands } from './second-factor.command.js';
 import { SecondFactorController } from './second-factor.controller.js';
 import { SecondFactorSettings } from './second-factor.settings.js';
 
@@ -11,4 +12,5 @@ export const secondFactorFeature: Feature = {
   settings: [SecondFactorSettings],
   controllers: [SecondFactorController],
   providers: [CodeLimits, Enrolment, FactorStore, FactorsService],
+  commands: addFactorCommands,
 };
