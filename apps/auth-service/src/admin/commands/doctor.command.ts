@@ -5,7 +5,6 @@ import { Logger } from '@nestjs/common';
 import { Command } from 'commander';
 import type { Progress } from '../../infra/database/progress.js';
 import type { DoctorOptions, DoctorReport } from '../doctor/report.js';
-import { ClientAdmin } from '../services/client-admin.js';
 import { ProgressBar } from './progress.js';
 
 type RunDoctor = (progress: Progress, options: DoctorOptions) => Promise<DoctorReport>;
@@ -45,12 +44,12 @@ function forPeople({ database, found, findings, clients, token }: DoctorReport):
     ...(token && { 'The token': [token.message] }),
     Blockers: messages('blocker'),
     Warnings: messages('warning'),
-    'Optional: what would change for each client under the strict profile': app
-      .get(ClientAdmin)
-      .flatMap(({ clientId, profile, obstacles }) => [
+    'Optional: what would change for each client under the strict profile': clients.flatMap(
+      ({ clientId, profile, obstacles }) => [
         `${clientId} (${profile})${obstacles.length === 0 ? ': nothing' : ''}`,
         ...obstacles.map((obstacle) => `  - ${obstacle}`),
-      ]),
+      ],
+    ),
   };
   return Object.entries(sections)
     .map(([title, lines]) =>
