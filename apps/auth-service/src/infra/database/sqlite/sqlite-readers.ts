@@ -7,6 +7,7 @@ import { pacedRows, type Row } from './sqlite-rows.js';
 /** These wait on another thread, and only while a log is being recovered. */
 const BUSY_TIMEOUT_MS = 1000;
 const INTERRUPT_AGAIN_MS = 20;
+const QUERIES_PER_CONNECTION = 100;
 
 /** libsql declares no type for it. */
 interface AsyncStatement {
@@ -14,10 +15,19 @@ interface AsyncStatement {
   iterate(values: readonly SqlValue[]): Promise<Iterable<Row>>;
 }
 
+interface ReadConnection {
+  readonly reader: AsyncLibsql;
+  /**
+   * Keeps its finished queries from the garbage collector. Collecting one waits for the query that runs on the same
+   * connection, and so would block the event loop, and with it the timer that stops that query.
+   */
+  readonly finished: object[];
+}
+
 /** Runs long queries on connections and threads of their own, so that other work need not wait for them. */
 export class SqliteReaders implements Reader {
   readonly dialect = SQLITE;
-  private readonly idle: AsyncLibsql[] = [];
+  private readonly idle: ReadConnection[] = [];
   private isClosed = false;
 
   constructor(private readonly path: string) {}
@@ -34,7 +44,10 @@ export class SqliteReaders implements Reader {
     limitMs?: number,
   ): AsyncIterable<Streamed> {
     if (this.isClosed) throw new DatabaseError('SQLITE_MISUSE', 'the database is closed');
-    const reader = this.idle.pop() ?? new AsyncLibsql(this.path, { timeout: BUSY_TIMEOUT_MS });
+    const { reader, finished } = this.idle.pop() ?? {
+      reader: new AsyncLibsql(this.path, { timeout: BUSY_TIMEOUT_MS }),
+      finished: [],
+    };
     let isReadToEnd = false;
     // SQLite ignores an interrupt that comes while the statement still waits for a thread.
     const stop = (): void => {
@@ -47,24 +60,22 @@ export class SqliteReaders implements Reader {
       // libsql leaves the event loop only for the first row, so all the work must come before that row.
       const whole = `WITH found AS MATERIALIZED (${sql}) SELECT * FROM found`;
       const statement = (await reader.prepare(whole)) as AsyncStatement;
-      yield* pacedRows<Streamed>(await statement.safeIntegers(true).iterate(values));
+      const rows = await statement.safeIntegers(true).iterate(values);
+      yield* pacedRows<Streamed>(rows);
+      finished.push({ statement, rows });
       isReadToEnd = true;
     } catch (error) {
       throw DatabaseError.from(error);
     } finally {
       clearTimeout(timer);
-      if (isReadToEnd) this.keep(reader);
+      if (isReadToEnd && !this.isClosed && finished.length < QUERIES_PER_CONNECTION)
+        this.idle.push({ reader, finished });
       else reader.close();
     }
   }
 
   close(): void {
     this.isClosed = true;
-    for (const reader of this.idle.splice(0)) reader.close();
-  }
-
-  private keep(reader: AsyncLibsql): void {
-    if (this.isClosed) reader.close();
-    else this.idle.push(reader);
+    for (const { reader } of this.idle.splice(0)) reader.close();
   }
 }
