@@ -258,7 +258,7 @@ describe("the guard's cache, against a model of the server,", () => {
     ['restored', 2],
     ['foreign', 2],
   ])(
-    'asks nothing while the stream vouches, and after moving to a %s replica asks %i times',
+    'asks nothing while the stream covers its tokens, and after moving to a %s replica asks %i times',
     async (replica, requests) => {
       const { play, finish, state } = setUp();
       const calls = [

@@ -124,10 +124,10 @@ export class CachingValidator extends TokenValidator implements OnApplicationBoo
     }
   }
 
-  /** One request vouches for hundreds of tokens, and has the server watch them from then on. */
+  /** One request confirms hundreds of tokens, and has the server watch them from then on. */
   private async confirm(tokens: readonly CheckedToken[]): Promise<(CheckedToken | undefined)[]> {
     const ids = tokens.map(({ lease }) => lease?.id ?? '');
-    // Where nobody can vouch, the leases simply run out.
+    // Where the server cannot confirm them, the leases simply run out.
     if (!this.stream || !ids.some(Boolean)) throw new Error('The server gives no leases');
     const url = this.uaa.urlOf(CONFIRM_PATH);
     const answer = await this.uaa.ask(url, {

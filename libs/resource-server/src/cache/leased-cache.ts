@@ -25,14 +25,14 @@ export interface Answer<Value> {
 export interface LeasedCacheOptions<Value> {
   readonly clock: Clock;
   readonly maxEntries: number;
-  /** No value is served longer than this after the source last vouched for it. */
+  /** No value is served longer than this after the source last confirmed it. */
   readonly leaseMs: number;
   /** An entry that goes unread this long is no longer renewed. */
   readonly idleMs: number;
   /** Whether to renew entries that were never read a second time. */
   readonly renewUnread: boolean;
   readonly load: (key: string, requestId?: string) => Promise<Answer<Value>>;
-  /** Vouches for many entries at once. For each: its value now, or nothing to drop it. */
+  /** Confirms many entries at once. For each: its value now, or nothing to drop it. */
   readonly renew: (
     entries: readonly { key: string; value: Value }[],
   ) => Promise<readonly (Value | undefined)[]>;
@@ -59,7 +59,7 @@ interface Entry<Value> {
 }
 
 /**
- * Changes drop entries at once. Beyond that, an entry is served only while something vouches for it: a short lease of its
+ * Changes drop entries at once. Beyond that, an entry is served only while something confirms it: a short lease of its
  * own, which is renewed in bulk, or the source's word that it watches this entry and has reported all changes.
  */
 export class LeasedCache<Value> {
@@ -103,7 +103,7 @@ export class LeasedCache<Value> {
     const entry = await this.loadOnce(key, requestId);
     // A change overtook that answer. The next load starts after this call did, so it is fresh enough for it.
     return (
-      this.isVouchedFor(entry, this.options.clock.elapsed()) ? entry : await this.loadOnce(key, requestId)
+      this.isConfirmed(entry, this.options.clock.elapsed()) ? entry : await this.loadOnce(key, requestId)
     ).value;
   }
 
@@ -162,10 +162,10 @@ export class LeasedCache<Value> {
   }
 
   private isFresh(entry: Entry<Value>, now: number): boolean {
-    return now < entry.endsAt && this.isVouchedFor(entry, now);
+    return now < entry.endsAt && this.isConfirmed(entry, now);
   }
 
-  private isVouchedFor({ askedAt, watchedUntil, tags, position }: Entry<Value>, now: number): boolean {
+  private isConfirmed({ askedAt, watchedUntil, tags, position }: Entry<Value>, now: number): boolean {
     const isInTime =
       now - askedAt < this.options.leaseMs || (now < watchedUntil && now < this.trustedUntil());
     return isInTime && !this.changes.affect(tags, position);

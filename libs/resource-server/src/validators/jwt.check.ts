@@ -97,7 +97,7 @@ export class JwtCheck implements TokenCheck {
     server: ServerDescription | undefined,
   ): boolean {
     const { issuer, jwtWithoutIssuer } = this.options;
-    // nest-uaa will be asked, and vouches for it.
+    // nest-uaa will be asked, and checks it.
     if (checkUrl !== undefined) return iss === undefined || (issuer === undefined && !isNestUaas);
     const isAtNestUaa = server?.endpoint('uaa_check_token_endpoint') !== undefined;
     return iss === undefined && (jwtWithoutIssuer ?? (issuer === undefined && isAtNestUaa));

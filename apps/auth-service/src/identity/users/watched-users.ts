@@ -2,8 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { quoted, selectIn } from '../../infra/database/sql/sql.js';
-import { fingerprintOfParts, type Sighting, type Subject, type Watched } from '../../infra/watch/watched.js';
-import { Watches } from '../../infra/watch/watches.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { fingerprintOfParts, type RowState, Watched, type WatchedRow } from '../../infra/watch/watched.js';
 import { isFlag } from './user-flags.js';
 import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
@@ -11,17 +11,18 @@ import { authoritiesOf, type User, userTag } from './user.js';
 
 export const USER_KIND = 'user';
 
-export function userSubject(user: User): Subject {
+export function watchedUser(user: User): WatchedRow {
   return {
     kind: USER_KIND,
     id: user.id,
-    mark: fingerprintOfParts(user.username, user.passwordHash, user.isEnabled, authoritiesOf(user)),
+    fingerprint: fingerprintOfParts(user.username, user.passwordHash, user.isEnabled, authoritiesOf(user)),
   };
 }
 
 /** The users in use. The database compares their checksums itself, so a table that grows all day costs no rows sent. */
 @Injectable()
-export class WatchedUsers implements Watched {
+@Implements(Watched)
+export class WatchedUsers {
   readonly kind = USER_KIND;
   readonly tables: readonly string[];
   readonly ownTable: string;
@@ -30,14 +31,12 @@ export class WatchedUsers implements Watched {
   constructor(
     private readonly database: Database,
     private readonly layout: UserTables,
-    watches: Watches,
   ) {
     this.tables = layout.names;
     this.ownTable = layout.nameOf('user');
-    watches.add(this);
   }
 
-  async read(ids: readonly string[]): Promise<Map<string, Sighting>> {
+  async read(ids: readonly string[]): Promise<Map<string, RowState>> {
     const { database, layout } = this;
     const select = selectUsers(database, layout, { also: `${(await this.checksum()) ?? 0} AS uaa_checksum` });
     const rows = await selectIn<UserRow>(
@@ -53,7 +52,7 @@ export class WatchedUsers implements Watched {
     return new Map(
       [...usersFrom(rows, layout)].map(([id, user]) => [
         id,
-        { mark: userSubject(user).mark, checksum: sums.get(id) },
+        { fingerprint: watchedUser(user).fingerprint, checksum: sums.get(id) },
       ]),
     );
   }

@@ -61,7 +61,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
     return this;
   }
 
-  /** Commits one INSERT in one trip. It fails as `locked` rather than wait for a row of `Dialect.countHeld`. */
+  /** Commits one INSERT in one round trip. It fails as `locked` rather than wait for a row of `Dialect.countLocked`. */
   abstract insertAtOnce(insert: Statement): Promise<unknown>;
 
   /** For a SELECT that the database itself stops after so long. It then fails as `too-slow`. */
@@ -86,7 +86,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
     return this.withConnection((connection) => connection.transaction(work, connection.link.beginSnapshot()));
   }
 
-  /** Repeats impatient work until its rows are free. In between it holds neither a connection nor a lock. */
+  /** Repeats work that uses `failsIfLocked` until its rows are free. In between it keeps neither a connection nor a lock. */
   async whileLocked<Result>(attempt: () => Promise<Result>): Promise<Result> {
     const deadline = performance.now() + this.timeoutMs;
     for (let tries = 0; ; tries++) {
@@ -112,7 +112,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
   /** Runs schema changes while no other instance may, with no time limit on a statement. */
   abstract withSchemaLock(work: SchemaWork): Promise<void>;
 
-  /** Changes nothing. */
+  /** Finds out without changing anything. */
   abstract takesWrites(): Promise<boolean>;
 
   /** Like `takesWrites`, but it may commit a write, where only that finds a full disk. */
@@ -122,7 +122,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
 
   prepareToWrite?(): Promise<void>;
 
-  /** Rids its files of what rows held before they were changed or deleted, where the files are ours. */
+  /** Removes deleted and overwritten data from the database's files. Only SQLite can do this. */
   eraseOldContent?(): Promise<void>;
 
   /** Writes one moment of the database as that file, where the database is a file. */
@@ -182,7 +182,7 @@ export abstract class Database<Link extends DriverConnection = DriverConnection>
   }
 }
 
-/** Does impatient work for every item whose rows are free, and returns the others. */
+/** Does the work for every item whose rows are not locked, and returns the other items. */
 export async function lockedAmong<Item>(
   items: readonly Item[],
   attempt: (items: readonly Item[]) => Promise<unknown>,

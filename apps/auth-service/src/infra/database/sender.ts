@@ -6,7 +6,7 @@ import type { Rows, Sql, SqlValue, WriteResult } from './sql/sql.js';
 /** What a database shares with its connections. */
 export interface Source {
   readonly dialect: Dialect;
-  /** Only for `core/`: work that went straight to it would get no retries, and pass SQLite's queue. */
+  /** Only for `infra/`. Work that went straight to it would get no retries, and bypass SQLite's queue. */
   readonly dataSource: DataSource;
   readonly catalogOf: (db: Sql) => Catalog;
 }

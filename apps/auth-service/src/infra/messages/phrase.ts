@@ -35,7 +35,7 @@ export function phrase(key: string, values?: Values): Phrase {
 /** An error that a page says in its reader's language. */
 export type Translatable = OAuthError & { readonly phrase?: Phrase };
 
-/** As in `translatable(conflict, 'passkey.tooMany')`. */
+/** As in `translatable(invalidRequest, 'changePassword.differ')`. */
 export function translatable(
   errorWith: (english: string) => OAuthError,
   key: string,

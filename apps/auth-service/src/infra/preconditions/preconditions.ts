@@ -6,53 +6,54 @@ import { BY_KEY, selectIn, type Sql, type Statement } from '../database/sql/sql.
 import { SecurityVersionRow } from './security-version.entity.js';
 import {
   firstSecurityVersion,
-  SECURITY_VERSIONS,
   queueFor,
+  SECURITY_VERSIONS,
   storedSecurityVersions,
 } from './security-versions.js';
 
 /**
- * A row on which a proof rests: the generation that was read with a password, say, or a session. The write that the
- * proof pays for holds its grounds until it commits, and an ending changes them before it does anything else. So each
- * write either is found by the ending or is refused, on any replica and by any clock.
+ * A row that must be unchanged when a token or session is written: the security version that was read with the password,
+ * say, or the browser's session. The write locks its preconditions until it commits, and a revocation changes them
+ * before it deletes anything. So a racing write is either seen and deleted by the revocation, or refused, on any replica
+ * and without comparing clocks.
  */
 export interface Precondition {
   readonly table: string;
   readonly id: string;
-  /** What a generation must still be. Without it the row only has to be there. */
+  /** The version that the row must still have. Without one, the row only has to exist. */
   readonly securityVersion?: number | undefined;
-  /** So many writes may rest on it that at no moment it is free. */
+  /** So many writes may lock this row at once, as for a busy client, that a revocation has to queue for it. */
   readonly isCrowded?: boolean;
-  /** The answer to a request that has lost this ground. */
+  /** The error for a request whose precondition has failed. */
   readonly refusal: () => OAuthError;
 }
 
-/** The ground at the generation that it has now. */
+/** Returns the precondition with the security version that is stored now. */
 export async function currentPrecondition(db: Sql, precondition: Precondition): Promise<Precondition> {
   const stored = (await storedSecurityVersions(db, [precondition.id])).get(precondition.id);
   return { ...precondition, securityVersion: stored ?? 0 };
 }
 
-/** Locks all the grounds until the commit. Returns, for each list, the first one that no longer holds. */
+/** Locks all the rows until the commit. Returns, for each list, the first precondition that has failed. */
 export async function lockPreconditions(
   transaction: Sql,
   lists: readonly (readonly Precondition[])[],
 ): Promise<(Precondition | undefined)[]> {
   const all = lists.flat();
-  const held = new Map<string, Map<string, number>>();
+  const locked = new Map<string, Map<string, number>>();
   await queueFor(
     transaction,
     'reading',
     [...new Set(all.flatMap(({ id, isCrowded }) => (isCrowded ? id : [])))].sort(),
   );
-  // Generations first, as an ending takes them.
+  // Security versions come first, because a revocation locks them first too.
   for (const table of new Set([SECURITY_VERSIONS, ...all.map((precondition) => precondition.table)])) {
     const ids = new Set(all.flatMap((precondition) => (precondition.table === table ? precondition.id : [])));
-    held.set(table, await lockRows(transaction, table, [...ids].sort()));
+    locked.set(table, await lockRows(transaction, table, [...ids].sort()));
   }
   return lists.map((preconditions) =>
     preconditions.find(({ table, id, securityVersion }) => {
-      const current = held.get(table)?.get(id);
+      const current = locked.get(table)?.get(id);
       return current === undefined || current !== (securityVersion ?? current);
     }),
   );
@@ -67,8 +68,8 @@ export async function assertPreconditions(
 }
 
 /**
- * Holds the grounds and runs the INSERT in one statement, which saves the other trips of a transaction.
- * False when nothing was written, and `lockPreconditions` must decide.
+ * Checks the preconditions and runs the INSERT in one statement, which saves the other round trips of a transaction. It
+ * returns false when nothing was written, and `lockPreconditions` must then find out why.
  */
 export async function insertIfPreconditionsMet(
   database: Database,
@@ -84,9 +85,9 @@ export async function insertIfPreconditionsMet(
   if (expected.length === 0 || !areSecurityVersions) return false;
 
   const matches = expected.map(() => '(id = ? AND generation = ?)').join(' OR ');
-  const held = database.dialect.countLocked(SECURITY_VERSIONS, matches);
+  const locked = database.dialect.countLocked(SECURITY_VERSIONS, matches);
   // The first value is a primary key, so making it NULL fails the whole statement.
-  const sql = insert.sql.replace('?', () => `CASE WHEN ${held} = ${expected.length} THEN ? END`);
+  const sql = insert.sql.replace('?', () => `CASE WHEN ${locked} = ${expected.length} THEN ? END`);
   const values = [
     ...expected.flatMap(({ id, securityVersion = null }) => [id, securityVersion]),
     ...insert.values,
@@ -109,16 +110,16 @@ async function lockRows(
   const columns = table === SECURITY_VERSIONS ? 'id, generation' : 'id, 0 AS generation';
   const sql = `SELECT ${columns} FROM ${table} ${dialect.useIndex(BY_KEY)} WHERE id IN (?) ${dialect.lockedFor('reading')}`;
   const rows = await selectIn<{ id: string; generation: number }>(transaction, sql, ids);
-  const held = new Map(rows.map(({ id, generation }) => [id, generation]));
-  if (table !== SECURITY_VERSIONS || held.size === ids.length) return held;
+  const locked = new Map(rows.map(({ id, generation }) => [id, generation]));
+  if (table !== SECURITY_VERSIONS || locked.size === ids.length) return locked;
   // A row that is not there cannot be locked.
-  const missing = ids.filter((id) => !held.has(id));
+  const missing = ids.filter((id) => !locked.has(id));
   await insertAll(transaction.repository(SecurityVersionRow), missing.map(firstSecurityVersion), 'keep');
   for (const { id, generation } of await selectIn<{ id: string; generation: number }>(
     transaction,
     sql,
     missing,
   ))
-    held.set(id, generation);
-  return held;
+    locked.set(id, generation);
+  return locked;
 }

@@ -3,11 +3,11 @@ import { insertAll } from '../database/sql/repositories.js';
 import { BY_KEY, databaseTime, selectIn, type Sql } from '../database/sql/sql.js';
 import { SecurityVersionRow } from './security-version.entity.js';
 
-// A generation is a number that an account, a client or the like keeps, and that each of its endings raises.
-// A missing row counts as 0.
+// An account, a client or the like has a security version, which each revocation of its access raises by one. A missing row
+// counts as 0. The table and its column call it a generation.
 
 export const SECURITY_VERSIONS = 'uaa_generation';
-const LONGEST_ENDING_MS = 5 * 60_000;
+const LONGEST_REVOCATION_MS = 5 * 60_000;
 
 /** The bracket keeps MySQL from ignoring spaces at the end of a name. */
 export function securityVersionId(kind: string, name: string): string {
@@ -15,7 +15,7 @@ export function securityVersionId(kind: string, name: string): string {
 }
 
 /**
- * SQL for the generation of the row being selected, so that it is read in the same instant as that row's secret.
+ * SQL for the security version of the row being selected, so that it is read at the same instant as that row's secret.
  * `name` is SQL for text of the kind that `Dialect.asText` gives.
  */
 export function securityVersionOfRow({ dialect }: Sql, kind: string, name: string): string {
@@ -23,23 +23,23 @@ export function securityVersionOfRow({ dialect }: Sql, kind: string, name: strin
   return `COALESCE((SELECT g.generation FROM ${SECURITY_VERSIONS} g WHERE g.id = ${id}), 0)`;
 }
 
-/** Of those that have a row. Written by hand, since every login runs it. */
+/** Ids without a row are left out. The SQL is written by hand, since every login runs it. */
 export async function storedSecurityVersions(db: Sql, ids: readonly string[]): Promise<Map<string, number>> {
   return byId(
     await selectIn<SecurityVersionRow>(db, `SELECT * FROM ${SECURITY_VERSIONS} WHERE id IN (?)`, ids),
   );
 }
 
-/** What was committed at one moment, for a caller who does not know yet which generation it will need. */
+/** The versions that were committed at one moment, for a caller that does not know yet whose version it will need. */
 export interface SecurityVersionSnapshot {
   readonly since: number;
-  /** Only those that were raised after `since`. */
+  /** Only the versions that were raised after `since`. */
   readonly recent: ReadonlyMap<string, number>;
 }
 
 export async function snapshotSecurityVersions(db: Sql): Promise<SecurityVersionSnapshot> {
-  // A row is stamped before its commit, so the stamp alone cannot say whether an ending had happened yet.
-  const since = (await databaseTime(db)) - LONGEST_ENDING_MS;
+  // A row gets its time before its commit, so that time alone cannot say whether a revocation had happened yet.
+  const since = (await databaseTime(db)) - LONGEST_REVOCATION_MS;
   return {
     since,
     recent: byId(await db.repository(SecurityVersionRow).findBy({ advanced_at: MoreThan(since) })),
@@ -57,8 +57,8 @@ export function wasRaisedSince(
 }
 
 /**
- * The first step of an ending. It waits for the writes that hold this generation, so the steps after it find what
- * those wrote; and it turns away the writes that come later.
+ * The first step of a revocation. It waits for the writes that have locked this version, so that the later steps find
+ * what those wrote. Writes that come after it are refused.
  */
 export async function raiseSecurityVersion(transaction: Sql, id: string): Promise<void> {
   await lockSecurityVersion(transaction, id);
@@ -68,15 +68,15 @@ export async function raiseSecurityVersion(transaction: Sql, id: string): Promis
   );
 }
 
-/** Has the row to itself until the commit, without turning anyone away. */
+/** Locks the row exclusively until the commit. The version stays, so no write is refused. */
 export async function lockSecurityVersion(transaction: Sql, id: string): Promise<void> {
   await queueFor(transaction, 'writing', [id]);
   await insertAll(transaction.repository(SecurityVersionRow), [firstSecurityVersion(id)], 'lock');
 }
 
 /**
- * `lockSecurityVersion` for any number of rows that are not crowded. It joins no queues, of which PostgreSQL has only some thousands.
- * Where writers take turns anyway, it has nothing to do.
+ * `lockSecurityVersion` for many rows that are not busy. It does not queue, because PostgreSQL has room for only some
+ * thousands of queues. SQLite has one writer at a time, so there it does nothing.
  */
 export async function lockSecurityVersions(transaction: Sql, ids: readonly string[]): Promise<void> {
   if (transaction.dialect.lockedFor('writing'))
@@ -87,7 +87,7 @@ export async function lockSecurityVersions(transaction: Sql, ids: readonly strin
     );
 }
 
-/** Comes before locking these generations, so that writes cannot keep an ending waiting. */
+/** Call it before locking these versions, so that a stream of writes cannot keep a revocation waiting. */
 export async function queueFor(
   transaction: Sql,
   use: 'reading' | 'writing',

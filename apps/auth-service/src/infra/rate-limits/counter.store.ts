@@ -21,7 +21,7 @@ export class CounterStore {
     private readonly clock: SharedClock,
   ) {}
 
-  /** Those that are running. Written by hand, since every login runs it twice. */
+  /** Counters that have expired are left out. The SQL is written by hand, since every login runs it twice. */
   async read(ids: readonly string[], db: Sql = this.database): Promise<Map<string, Counter>> {
     const sql = 'SELECT * FROM uaa_throttle WHERE id IN (?) AND hits > 0 AND expires_at > ?';
     const rows = await selectIn<CounterRow>(db, sql, ids, [this.clock.now()]);
@@ -29,8 +29,8 @@ export class CounterStore {
   }
 
   /**
-   * Adds one to each counter, and returns them as that leaves them, with those of `alsoRead`. `subject` groups those that
-   * `clear` ends together.
+   * Adds one to each counter, and returns their new values together with those of `alsoRead`. `clear` later deletes all
+   * counters with the same `subject`.
    */
   hit(
     ids: readonly string[],
@@ -53,7 +53,10 @@ export class CounterStore {
     });
   }
 
-  /** The last hit takes its window with it. One row at a time, so that this and `hit` never wait for each other in a circle. */
+  /**
+   * Undoes a hit, and ends the window if it was the only one. It updates one row at a time, so that it cannot deadlock
+   * with `hit`.
+   */
   async takeBack(ids: readonly string[]): Promise<void> {
     // MySQL assigns from left to right, so the order matters.
     const less = {
@@ -63,10 +66,10 @@ export class CounterStore {
     for (const id of ids) await this.database.repository(CounterRow).update({ id, hits: MoreThan(0) }, less);
   }
 
-  /** Makes a counter run from now, as a plain mark. */
+  /** Stores a counter that only serves as a flag, and lasts this long from now. */
   keep(id: string, subject: string, forMs: number): Promise<void> {
-    const mark = { id, subject, hits: 1, expires_at: this.clock.now() + forMs };
-    return insertAll(this.database.repository(CounterRow), [mark], ['subject', 'expires_at']);
+    const flag = { id, subject, hits: 1, expires_at: this.clock.now() + forMs };
+    return insertAll(this.database.repository(CounterRow), [flag], ['subject', 'expires_at']);
   }
 
   /** The running counters of a subject. */

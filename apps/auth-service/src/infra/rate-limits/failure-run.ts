@@ -8,7 +8,7 @@ import { type GuessTarget, targetId } from './counter-ids.js';
 const SHARES = { anyone: 80, address: 10, browser: 10 } as const;
 const DAY_MS = 86_400_000;
 
-/** What a guesser has in common with the owner. */
+/** What an attempt has in common with the owner's earlier sign-ins: nothing, the address or the browser. */
 export type Standing = keyof typeof SHARES;
 
 export interface Share {
@@ -18,9 +18,9 @@ export interface Share {
 
 /** The wrong passwords for one account since its last right one. A name that nobody has is counted alike. */
 export class FailureRun {
-  /** Groups its counters. */
+  /** All of its counters have this subject, so that they can be cleared together. */
   readonly subject: string;
-  /** Anyone can make up names, so theirs are not kept long. */
+  /** Anyone can make up names, so failures on unknown ones are kept for only a day. */
   readonly windowMs: number;
   readonly ids: readonly string[];
 
@@ -30,7 +30,7 @@ export class FailureRun {
     this.ids = Object.keys(SHARES).map((standing) => `${standing} ${this.subject}`);
   }
 
-  /** Where the next failure is counted. Nothing when this guesser has none left. */
+  /** Returns the counter for the next failure, or nothing when no attempt of this standing is left. */
   shareFor(standing: Standing, counters: ReadonlyMap<string, { readonly hits: number }>): Share | undefined {
     return (['anyone', standing] as const)
       .map((each) => ({ id: `${each} ${this.subject}`, limit: SHARES[each] }))
@@ -38,7 +38,7 @@ export class FailureRun {
   }
 }
 
-/** Waiting does not end it, but a client that reads `Retry-After` should not hurry. */
+/** Waiting does not lift this lock, but a client that reads `Retry-After` should still not retry at once. */
 export function runIsOver(pauseSeconds: number): OAuthError {
   return translatable(
     (text) =>

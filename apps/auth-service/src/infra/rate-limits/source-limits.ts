@@ -1,9 +1,8 @@
 import { networksOf } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import type { AllSettings } from '../../all-settings.js';
 import { sha256 } from '../secrets/digest.js';
-import { InjectSettings } from '../settings/inject-settings.js';
+import { RateLimitSettings } from '../settings/core-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { CounterStore } from './counter.store.js';
 import { type Counted, FAILED_ATTEMPTS, tooMany } from './too-many.js';
@@ -12,9 +11,9 @@ import { type Counted, FAILED_ATTEMPTS, tooMany } from './too-many.js';
 const CROWD = 20;
 
 export interface Limit extends Counted {
-  /** For one source. */
+  /** How many one source may have. */
   readonly most: number;
-  /** Without it, the throttle's. */
+  /** The default is `UAA_THROTTLE_SECONDS`. */
   readonly windowMs?: number;
   /** For rows that may be large, which many sources together must not pile up either. */
   readonly shrinksInCrowd?: boolean;
@@ -30,12 +29,15 @@ export class SourceLimits {
   private readonly full = new LRUCache<string, number>({ max: 10_000 });
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: RateLimitSettings,
     private readonly counters: CounterStore,
     private readonly clock: SharedClock,
   ) {}
 
-  /** Throws 429 past the limit. From narrow to wide, so that what one network is refused costs the wider one nothing. */
+  /**
+   * Throws 429 past the limit. It counts the narrowest network first, so that a refused request is not counted for the
+   * wider ones.
+   */
   async count(limit: Limit, address: string): Promise<void> {
     this.assertNotKnownFull(limit, address);
     const { what, most, windowMs = this.settings.throttleSeconds * 1000, shrinksInCrowd } = limit;
@@ -52,7 +54,7 @@ export class SourceLimits {
     if (shrinksInCrowd) await this.counters.hit([all], '', windowMs);
   }
 
-  /** Throws 429 where `count` has done so at this replica, and the time is not over. */
+  /** Throws 429, without a statement, if `count` has refused this address at this replica and the window is not over. */
   assertNotKnownFull(limit: Limit, address: string): void {
     const waitMs = Math.max(...idsOf(limit, address).map((id) => this.full.get(id) ?? 0)) - this.clock.now();
     if (waitMs > 0) throw tooMany(limit, waitMs);
@@ -65,12 +67,12 @@ export class SourceLimits {
     );
   }
 
-  /** For a request that waits in the database for its user. */
+  /** Counts a request that is stored until its user comes, such as a device request. */
   countStored(what: string, address: string): Promise<void> {
     return this.count({ what, most: this.settings.anonymousLimit, shrinksInCrowd: true }, address);
   }
 
-  /** Before the audit trail gets a failure that no count of guesses covers. Whoever succeeds never meets this limit. */
+  /** Call it before auditing a failure that the throttle does not count. A sign-in that succeeds never meets this limit. */
   countFailedSignIn(address: string): Promise<void> {
     return this.count({ ...FAILED_ATTEMPTS, most: Math.ceil(this.settings.anonymousLimit / 10) }, address);
   }

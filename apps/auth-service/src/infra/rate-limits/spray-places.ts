@@ -7,12 +7,12 @@ import { KeyedQueue } from './keyed-queue.js';
 
 const MAX_WAIT_MS = 10_000;
 const PAUSE_MS = 20;
-/** So that places which a crash or an outage left taken come free. */
-const HELD_MS = 30_000;
+/** A place expires, so that one which a crash or an outage left taken comes free. */
+const PLACE_LIFE_MS = 30_000;
 
 /**
- * Keeps guesses at many names from outrunning their count. On all replicas together, a source may have only as many
- * under way as it has failures left. The others wait, since those under way may turn out right.
+ * Keeps a password spray from sending guesses faster than they are counted. Across all replicas, a source may have only
+ * as many guesses under way as it has failures left. Further ones wait, since those under way may be right.
  */
 export class SprayPlaces {
   private readonly queues = new KeyedQueue();
@@ -23,7 +23,7 @@ export class SprayPlaces {
     private readonly clock: Clock,
   ) {}
 
-  /** Waits for a place while one `isNeeded`, and tells whether it took one. */
+  /** Waits for a place as long as `isNeeded` says so. Returns whether it took one. */
   take(ids: CounterIds, isNeeded: () => Promise<boolean>): Promise<boolean> {
     const deadline = this.clock.elapsed() + MAX_WAIT_MS;
     return this.queues.take(ids.source, randomText(), async () => {
@@ -36,13 +36,13 @@ export class SprayPlaces {
     });
   }
 
-  /** Only after the guess has been counted, if it failed. */
+  /** Call it only after a wrong guess has been counted. */
   giveBack({ underWay }: CounterIds): Promise<void> {
     return this.counters.takeBack([underWay]);
   }
 
   private async tryToTake(ids: CounterIds): Promise<boolean> {
-    const counted = await this.counters.hit([ids.underWay], '', HELD_MS, [ids.source]);
+    const counted = await this.counters.hit([ids.underWay], '', PLACE_LIFE_MS, [ids.source]);
     const hasRoom = [...counted.values()].reduce((sum, { hits }) => sum + hits, 0) <= this.limit;
     if (!hasRoom) await this.giveBack(ids);
     return hasRoom;

@@ -1,11 +1,10 @@
 import { sourceOf } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import type { AllSettings } from '../../all-settings.js';
 import { DatabaseError } from '../database/sql/database-error.js';
 import type { Sql } from '../database/sql/sql.js';
 import { randomText, sha256 } from '../secrets/digest.js';
-import { InjectSettings } from '../settings/inject-settings.js';
+import { RateLimitSettings } from '../settings/core-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { counterIds, type CounterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
 import { type Counter, CounterStore } from './counter.store.js';
@@ -15,17 +14,17 @@ import { SprayPlaces } from './spray-places.js';
 import { FAILED_ATTEMPTS, tooMany } from './too-many.js';
 
 export interface Browser {
-  /** Its lasting secret. */
+  /** The secret in the browser's long-lived cookie. */
   readonly secret: string;
-  /** The same whichever of the user's names is typed. */
+  /** The user, whichever of their names was typed. */
   readonly owner: GuessTarget;
-  /** Stands for the password that it is known with, and is the subject of its row. */
+  /** A fingerprint of the password that was used in this browser. It is the subject of the browser's counter. */
   readonly knownWith: string;
 }
 
 export interface GuessOrigin {
   readonly address: string;
-  /** One that is remembered is counted apart from others at its address. */
+  /** A browser in which the user has signed in before is counted apart from others at its address. */
   readonly browser?: Browser | undefined;
 }
 
@@ -35,7 +34,7 @@ interface Guess<Result> {
   readonly target: GuessTarget;
   readonly ids: CounterIds;
   readonly isInKnownBrowser: boolean;
-  /** Only passwords have one. */
+  /** Only password guesses are counted in a run. */
   readonly run: FailureRun | undefined;
   /** Returns nothing for a wrong guess. */
   readonly check: () => Promise<Result | undefined>;
@@ -48,22 +47,20 @@ const FAMILIAR_MS = 30 * 86_400_000;
 export const KNOWN_BROWSER_MS = 365 * 86_400_000;
 
 /**
- * Limits guessing. It blocks sources, and after a long run of failures all strangers, but they cannot lock the owner out.
- *
- * Different guesses from one source take turns, and once one has failed, each is counted before it is judged.
- * A source's first guess at a name takes a place in its count of names beforehand.
- * Repeated right answers are all alike and follow no failure, so they wait for nothing and write nothing.
+ * Limits guessing. It blocks sources, and after a long run of failures all unknown places, but cannot lock the owner
+ * out. Different guesses from one source run one after another, and once one has failed, each is counted before it is
+ * checked. Repeats of a right answer wait for nothing and write nothing.
  */
 @Injectable()
 export class Throttle {
   private readonly windowMs: number;
-  private readonly turns = new KeyedQueue();
+  private readonly queue = new KeyedQueue();
   private readonly places: SprayPlaces;
-  /** The pairs whose last wrong guess the database did not take. They get no other until it has. */
+  /** Sources whose last wrong guess at a target could not be written to the database. They get no further guess until it is. */
   private readonly uncounted = new LRUCache<string, true>({ max: 100_000 });
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: RateLimitSettings,
     private readonly counters: CounterStore,
     private readonly clock: SharedClock,
   ) {
@@ -80,17 +77,17 @@ export class Throttle {
   ): Promise<Result | undefined> {
     const ofBrowser = browser && browserIds(target, browser);
     const isInKnownBrowser =
-      ofBrowser !== undefined && (await this.markAt(ofBrowser.familiar))?.subject === browser?.knownWith;
+      ofBrowser !== undefined && (await this.counterAt(ofBrowser.familiar))?.subject === browser?.knownWith;
     const ids = isInKnownBrowser ? ofBrowser : counterIds(target, sourceOf(address));
     const run = target.kind === 'password' ? new FailureRun(target) : undefined;
-    return this.turns.take(ids.pair, sha256(sent), () =>
+    return this.queue.take(ids.pair, sha256(sent), () =>
       this.judge({ target, ids, isInKnownBrowser, run, check }),
     );
   }
 
   async rememberBrowser(browser: Browser): Promise<void> {
     const { familiar } = browserIds(browser.owner, browser);
-    await this.remember(familiar, await this.markAt(familiar), KNOWN_BROWSER_MS, browser.knownWith);
+    await this.remember(familiar, await this.counterAt(familiar), KNOWN_BROWSER_MS, browser.knownWith);
   }
 
   /** Whether some source is kept from trying this target. */
@@ -112,7 +109,7 @@ export class Throttle {
     const { pair } = guess.ids;
     // One at a time, or each request in flight would be counted for it.
     if (this.uncounted.has(pair))
-      await this.turns.take(`counted ${pair}`, randomText(), async () => {
+      await this.queue.take(`counted ${pair}`, randomText(), async () => {
         if (this.uncounted.has(pair)) await this.countOrOwe(guess, await this.countersIfOpen(guess));
       });
     let counters = await this.countersIfOpen(guess);
@@ -130,7 +127,7 @@ export class Throttle {
     const { pair } = guess.ids;
     if (earlier.has(pair)) {
       // One at a time, or right answers in flight would fill the count. The first of those clears it for the rest.
-      const counted = await this.turns.take(`counted ${pair}`, randomText(), async () => {
+      const counted = await this.queue.take(`counted ${pair}`, randomText(), async () => {
         const counters = await this.countersIfOpen(guess);
         return counters.has(pair) ? { result: await this.countThenJudge(guess, counters) } : undefined;
       });
@@ -139,16 +136,19 @@ export class Throttle {
     return this.judgeThenCount(guess);
   }
 
-  /** Guesses at other replicas may have used up the limit meanwhile, and then this verdict is not told. */
+  /** Guesses at other replicas may have used up the limit meanwhile. The caller then does not learn whether this one was right. */
   private async judgeThenCount<Result>(guess: Guess<Result>): Promise<Result | undefined> {
     const result = await guess.check();
     const counters = await this.countersIfOpen(guess);
     if (result === undefined) await this.countOrOwe(guess, counters);
-    else await this.welcome(guess, counters);
+    else await this.noteSuccess(guess, counters);
     return result;
   }
 
-  /** Otherwise a read-only database would answer every wrong secret with 503, and the right one with 200. */
+  /**
+   * Remembers a failure that could not be counted. Otherwise a read-only database would answer every wrong secret with
+   * 503, and the right one with 200.
+   */
   private async countOrOwe(guess: Guess<unknown>, counters: Counters): Promise<void> {
     await this.count(guess, counters).catch((error: unknown) => {
       if (error instanceof DatabaseError) this.uncounted.set(guess.ids.pair, true);
@@ -169,11 +169,14 @@ export class Throttle {
     });
     if (result === undefined) return undefined;
     await this.counters.takeBack([...failureIds(guess), ...inRun]);
-    await this.welcome(guess, counters);
+    await this.noteSuccess(guess, counters);
     return result;
   }
 
-  /** Refuses a guess for which the limits, as they stood just before it, had no room. Returns where the run counts it. */
+  /**
+   * Counts a failure, and refuses the guess if the limits were reached just before it. Returns the id of the run's
+   * counter that it hit.
+   */
   private async count(guess: Guess<unknown>, earlier: Counters): Promise<string[]> {
     const { ids } = guess;
     const counted = await this.counters.hit(failureIds(guess), ids.target, this.windowMs);
@@ -191,25 +194,25 @@ export class Throttle {
     return [share.id];
   }
 
-  private async welcome({ target, ids, run }: Guess<unknown>, counters: Counters): Promise<void> {
+  private async noteSuccess({ target, ids, run }: Guess<unknown>, counters: Counters): Promise<void> {
     // Anyone can get a valid device code, so a right one forgives nothing.
     if (target.kind === 'device') return;
     for (const id of [ids.pair, ...(run?.ids ?? [])]) if (counters.has(id)) await this.counters.delete(id);
     await this.remember(ids.familiar, counters.get(ids.familiar), FAMILIAR_MS);
   }
 
-  /** Written again only for another subject, or when half its time is gone. */
+  /** Writes only when the subject has changed or half the time has passed, so that most logins write nothing. */
   private async remember(
     id: string,
-    mark: Counter | undefined,
+    known: Counter | undefined,
     forMs: number,
-    subject = mark?.subject ?? '',
+    subject = known?.subject ?? '',
   ): Promise<void> {
-    if (mark?.subject !== subject || mark.expiresAt - this.clock.now() < forMs / 2)
+    if (known?.subject !== subject || known.expiresAt - this.clock.now() < forMs / 2)
       await this.counters.keep(id, subject, forMs);
   }
 
-  private async markAt(id: string): Promise<Counter | undefined> {
+  private async counterAt(id: string): Promise<Counter | undefined> {
     return (await this.counters.read([id])).get(id);
   }
 

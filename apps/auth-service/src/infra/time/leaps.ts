@@ -3,7 +3,7 @@ import { insertAll } from '../database/sql/repositories.js';
 import type { Sql } from '../database/sql/sql.js';
 import { ClockRow } from './clock.entity.js';
 
-/** A longer step is a leap, and a leap is believed once it has lasted this long. */
+/** A longer step of the clock is a leap. The new time is trusted once it has lasted this long. */
 const LEAP_MS = 3 * 86_400_000;
 const NOTED_EVERY_MS = 3_600_000;
 

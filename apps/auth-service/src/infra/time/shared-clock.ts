@@ -18,7 +18,7 @@ export class SharedClock extends Clock implements OnModuleInit {
   private reading: { readonly time: number; readonly elapsed: number } | undefined;
 
   /** While the database's clock is in doubt, the last time that was not. */
-  private heldAt = Infinity;
+  private trustedUntil = Infinity;
   private warning: string | undefined;
 
   constructor(
@@ -44,17 +44,17 @@ export class SharedClock extends Clock implements OnModuleInit {
 
   /** The latest time that has passed by every clock. Only what expired before it may be destroyed. */
   surelyPast(): number {
-    return Math.min(this.own.now(), this.now(), this.heldAt);
+    return Math.min(this.own.now(), this.now(), this.trustedUntil);
   }
 
   async measure(): Promise<void> {
     const reading = { time: await databaseTime(this.database), elapsed: this.own.elapsed() };
     const trusted = await trustedPartOf(this.database, reading.time);
-    [this.reading, this.heldAt] = [reading, trusted < reading.time ? trusted : Infinity];
+    [this.reading, this.trustedUntil] = [reading, trusted < reading.time ? trusted : Infinity];
 
     const warning =
       describeSkew(this.own.now() - this.now()) ??
-      (this.heldAt === Infinity
+      (this.trustedUntil === Infinity
         ? undefined
         : `The database's clock has leapt since ${new Date(trusted).toISOString()}, or no server ran. ` +
           'In case the clock is wrong, what has expired since then is kept for three days');

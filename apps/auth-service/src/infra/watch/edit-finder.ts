@@ -11,12 +11,15 @@ const TICK_MS = 1000;
 /** A little under two ticks. */
 const MIN_PAUSE_MS = 1800;
 /**
- * Where a table's sign can miss a long transaction, and only the database looks changed, the table is compared after
- * this share of its time at rest.
+ * Some databases' write signs can miss a long transaction. When only the database as a whole looks changed, a table is
+ * compared after this share of the time for which it has been unchanged.
  */
 const SHARE_OF_REST = 1 / 30;
 const MAX_DOUBT_MS = 600_000;
-/** Even when no sign has moved. A watch lasts as long, so a server that nobody calls has nothing left to compare. */
+/**
+ * A comparison runs at least this often, even without a sign of a write. A watch lasts as long, so a server that nobody
+ * calls has nothing left to compare.
+ */
 const MAX_PAUSE_MS = 30 * 60_000;
 /** A comparison that failed or was slow must not keep the database busy. */
 const REST_AFTER_WORK = 3;
@@ -32,7 +35,7 @@ interface LastComparison {
   readonly coveredUntil: number;
 }
 
-/** A round has turned every edit before `coveredUntil` into an event, and those were all committed by `endedAt`. */
+/** One pass over all kinds. Every edit before `coveredUntil` has become an event, and those were all committed by `endedAt`. */
 interface Round {
   readonly coveredUntil: number;
   readonly endedAt: number;
@@ -62,7 +65,10 @@ export class EditFinder implements OnModuleDestroy {
     return this.repeater.stop();
   }
 
-  /** The time before which all edits are among the events that were committed by `eventsReadAt`. Asking keeps it looking. */
+  /**
+   * Every edit before the returned time is among the events that were committed by `eventsReadAt`. The search for edits
+   * runs only while someone calls this.
+   */
   coveredUntil(eventsReadAt: number): number {
     const wasResting = performance.now() - this.neededAt > NEEDED_FOR_MS;
     this.neededAt = performance.now();
@@ -129,7 +135,7 @@ export class EditFinder implements OnModuleDestroy {
   }
 }
 
-/** Whether the signs show that the last comparison still holds, and it is too soon to make sure. */
+/** Whether the write signs show no edit since the last comparison, and the next routine one is not due yet. */
 function isStillCovered(
   last: LastComparison,
   signs: WriteSigns,

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { ChangeFeed } from '../events/change-feed.js';
 import { EditFinder } from './edit-finder.js';
 
-/** Under the promised five seconds. */
+/** A little under the five seconds within which an edit in SQL must count. */
 const EDIT_BOUND_MS = 4800;
 
 /** How current this replica's knowledge of changes is. */
@@ -14,7 +14,7 @@ export class Freshness {
     private readonly edits: EditFinder,
   ) {}
 
-  /** For how much longer a watched answer may be served, if no change so far has named it. */
+  /** For how much longer a cached answer whose rows are watched may be served, if no change has dropped it. */
   validMs(): number {
     const { readUntil } = this.feed;
     const until = Math.min(readUntil + LEASE_MS, this.edits.coveredUntil(readUntil) + EDIT_BOUND_MS);

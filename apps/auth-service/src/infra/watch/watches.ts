@@ -4,36 +4,36 @@ import { Database } from '../database/database.js';
 import { insertAll } from '../database/sql/repositories.js';
 import { BY_KEY, chunksOf, databaseTime, executeIn, insertRows, selectIn } from '../database/sql/sql.js';
 import { ChangeLog } from '../events/change-log.js';
+import { Implementations } from '../nest/implementations.js';
 import { WatchRow } from './watch.entity.js';
-import type { Watched } from './watched.js';
+import { Watched } from './watched.js';
 
 const WATCH_MS = 30 * 60_000;
 const EXTEND_BELOW_MS = 20 * 60_000;
 const PAGE_SIZE = 1000;
-/** An event that names nothing. If a failover loses a watch it loses this too, and followers notice that. */
+/** A tag that drops no answer. If a failover loses a watch it loses this event too, and the guards notice that. */
 const WATCH_BEGUN = '#watch';
 
 export interface Watch {
-  readonly mark: string;
+  readonly fingerprint: string;
   readonly remainingMs: number;
 }
 
 /**
- * The rows that are in use, in `uaa_watch`, so that every replica knows what any guard may hold. A watch's mark changes
- * only together with an event. So an answer that was read after its watch, and has the same mark, stays right until an
- * event names it.
+ * Records in `uaa_watch` which rows are in use, so that every replica knows what any guard may have cached. A watch's
+ * fingerprint changes only together with an event. So an answer that was read after its watch began, and has the same
+ * fingerprint, stays right until an event drops it.
  */
 @Injectable()
 export class Watches {
-  readonly kinds: Watched[] = [];
-
   constructor(
     private readonly database: Database,
     private readonly log: ChangeLog,
+    private readonly implementations: Implementations,
   ) {}
 
-  add(watched: Watched): void {
-    this.kinds.push(watched);
+  get kinds(): readonly Watched[] {
+    return this.implementations.of(Watched);
   }
 
   /** Begins or extends the watches, and returns those that there are. */
@@ -44,10 +44,10 @@ export class Watches {
     const rows = await this.rowsOf(kind, ids);
     const due = ids.filter((id) => (rows.get(id)?.expires_at ?? 0) < now + EXTEND_BELOW_MS);
     if (due.length > 0) {
-      const added = [...(await watched.read(due))].map(([id, { mark, checksum = 0 }]) => ({
+      const added = [...(await watched.read(due))].map(([id, { fingerprint, checksum = 0 }]) => ({
         kind,
         id,
-        mark,
+        mark: fingerprint,
         checksum,
         expires_at: now + WATCH_MS,
       }));
@@ -63,10 +63,12 @@ export class Watches {
       });
       for (const [id, row] of await this.rowsOf(kind, due)) rows.set(id, row);
     }
-    return new Map([...rows].map(([id, row]) => [id, { mark: row.mark, remainingMs: row.expires_at - now }]));
+    return new Map(
+      [...rows].map(([id, row]) => [id, { fingerprint: row.mark, remainingMs: row.expires_at - now }]),
+    );
   }
 
-  /** Turns every edit to this kind, up to now, into an event. */
+  /** Writes an event for every edit to this kind of row, up to now. */
   async compareAll(watched: Watched): Promise<void> {
     const suspects = await watched.suspects?.();
     if (suspects) {
@@ -105,12 +107,15 @@ export class Watches {
     });
   }
 
-  /** Every write is announced, also one of the checksum alone: another replica may have changed the mark since we read it. */
+  /**
+   * Even a change of the checksum alone gets an event, because another replica may have changed the fingerprint since we
+   * read it.
+   */
   private async compareRows(watched: Watched, rows: readonly WatchRow[]): Promise<void> {
     if (rows.length === 0) return;
     const current = await watched.read(rows.map(({ id }) => id));
     const changed = rows.flatMap((row) => {
-      const { mark = '', checksum = 0 } = current.get(row.id) ?? {};
+      const { fingerprint: mark = '', checksum = 0 } = current.get(row.id) ?? {};
       return mark === row.mark && checksum === row.checksum
         ? []
         : { kind: row.kind, id: row.id, mark, checksum, expires_at: row.expires_at };

@@ -4,7 +4,7 @@ import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
 import type { AccountRef } from '../../identity/users/user.js';
 import { Database } from '../../infra/database/database.js';
 import { mapPage, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
-import { holdsOne, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
+import { insertAll, lockIfExists, touchedAny } from '../../infra/database/sql/repositories.js';
 import { executeIn } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
@@ -63,8 +63,8 @@ export class SessionStore implements SignInKeeper {
       await assertPreconditions(transaction, preconditions);
       const { id, ...fields } = rowOf(session);
       const isLeft =
-        (await holdsOne(transaction, SessionRow, { id, user_id: session.userId })) ||
-        (await holdsOne(transaction, AuthorizationRow, { session_id: id, user_id: session.userId }));
+        (await lockIfExists(transaction, SessionRow, { id, user_id: session.userId })) ||
+        (await lockIfExists(transaction, AuthorizationRow, { session_id: id, user_id: session.userId }));
       if (!isLeft) return false;
       await insertAll(
         transaction.repository(SessionRow),

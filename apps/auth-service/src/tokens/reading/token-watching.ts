@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../../identity/clients/client.js';
-import { CLIENT_KIND, clientSubject } from '../../identity/clients/watched-clients.js';
-import { USER_KIND, userSubject } from '../../identity/users/watched-users.js';
+import { CLIENT_KIND, watchedClient } from '../../identity/clients/watched-clients.js';
+import { USER_KIND, watchedUser } from '../../identity/users/watched-users.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
-import type { Sighting, Subject, Watched } from '../../infra/watch/watched.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { type RowState, Watched, type WatchedRow } from '../../infra/watch/watched.js';
 import { type Watch, Watches } from '../../infra/watch/watches.js';
 import { ForeignTokens } from '../records/foreign-tokens.js';
 import { tokenTag } from '../records/tags.js';
@@ -13,7 +14,7 @@ import { TokenReader } from './token-reader.js';
 import type { ActiveToken, TokenState } from './token-state.js';
 
 const KIND = 'foreign';
-const HELD = { mark: 'held' };
+const HELD = { fingerprint: 'held' };
 
 export interface WatchedState {
   readonly state: TokenState;
@@ -23,7 +24,8 @@ export interface WatchedState {
 
 /** Has the rows watched that answers about tokens rest on. It is itself the kind for rows in another server's tables. */
 @Injectable()
-export class TokenWatching implements Watched {
+@Implements(Watched)
+export class TokenWatching {
   readonly kind = KIND;
   readonly tagOf = tokenTag;
 
@@ -32,21 +34,19 @@ export class TokenWatching implements Watched {
     private readonly store: TokenStore,
     private readonly foreign: ForeignTokens,
     private readonly watches: Watches,
-  ) {
-    watches.add(this);
-  }
+  ) {}
 
   get tables(): readonly string[] {
     return this.foreign.tables;
   }
 
-  async read(ids: readonly string[]): Promise<Map<string, Sighting>> {
+  async read(ids: readonly string[]): Promise<Map<string, RowState>> {
     const found = await this.store.findMany(ids);
     for (const { id } of await this.foreign.endedAtSource([...found.values()])) found.delete(id);
     return new Map([...found.keys()].map((id) => [id, HELD]));
   }
 
-  /** Like `TokenReader.readEach`. The watches are read before what they watch, which is what makes an equal mark mean something. */
+  /** Like `TokenReader.readEach`. The watches are read before what they watch, which is what makes an equal fingerprint mean something. */
   async readEach(ids: readonly string[], isWatchWanted: boolean): Promise<WatchedState[]> {
     if (!isWatchWanted) return (await this.reader.readEach(ids)).map((state) => ({ state, watchedMs: 0 }));
     let watches = new Map<string, Map<string, Watch>>();
@@ -58,14 +58,14 @@ export class TokenWatching implements Watched {
         if (!(error instanceof DatabaseError)) throw error;
       }
     });
-    const outdated: Subject[] = [];
-    const remainingMs = (subject: Subject): number => {
+    const outdated: WatchedRow[] = [];
+    const remainingMs = (subject: WatchedRow): number => {
       const watch = watches.get(subject.kind)?.get(subject.id);
-      if (watch && watch.mark !== subject.mark) outdated.push(subject);
-      return watch?.mark === subject.mark ? watch.remainingMs : 0;
+      if (watch && watch.fingerprint !== subject.fingerprint) outdated.push(subject);
+      return watch?.fingerprint === subject.fingerprint ? watch.remainingMs : 0;
     };
     // Most tokens of a batch share their client.
-    const clients = new Map<Client, Subject>();
+    const clients = new Map<Client, WatchedRow>();
     const results = states.map((state) => ({
       state,
       watchedMs:
@@ -93,13 +93,13 @@ export class TokenWatching implements Watched {
 
   private subjectsOf(
     { token, user, registered, original }: ActiveToken,
-    clients: Map<Client, Subject>,
-  ): Subject[] {
-    const client = clients.get(registered) ?? clientSubject(registered);
+    clients: Map<Client, WatchedRow>,
+  ): WatchedRow[] {
+    const client = clients.get(registered) ?? watchedClient(registered);
     clients.set(registered, client);
     return [
       client,
-      ...(original ? this.subjectsOf(original, clients) : user ? [userSubject(user)] : []),
+      ...(original ? this.subjectsOf(original, clients) : user ? [watchedUser(user)] : []),
       ...(this.foreign.isInTables(token) ? [{ kind: KIND, id: token.id, ...HELD }] : []),
     ];
   }

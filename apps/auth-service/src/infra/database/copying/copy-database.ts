@@ -27,8 +27,8 @@ export interface CopyReport {
 }
 
 /**
- * Copies one moment of the source in one transaction. Until that commits, the target is marked so that nothing else
- * opens it, and a copy that was cut short can simply be run again.
+ * Copies a snapshot of the source in one transaction. Until that commits, the target is recorded as unfinished so that
+ * nothing else opens it, and a copy that was cut short can simply be run again.
  */
 export async function copyDatabase(
   source: Database,
@@ -38,12 +38,12 @@ export async function copyDatabase(
 ): Promise<CopyReport> {
   const inSource = await tablesOf(source);
   await target.withSchemaLock(async (db) => {
-    // In this order, so that a copy which commits just now is not marked again.
-    const isMarked = isUnfinishedCopy(await namesInLedger(db));
+    // The order matters: a copy that commits just now must not be recorded as unfinished again.
+    const isUnfinished = isUnfinishedCopy(await namesInLedger(db));
     // A copy that was cut short may have made a table that a later migration drops.
-    const expected = isMarked ? await tablesOf(db) : [...inSource, 'user', 'role', 'user_role'];
+    const expected = isUnfinished ? await tablesOf(db) : [...inSource, 'user', 'role', 'user_role'];
     await assertEmpty(db, target.name, expected);
-    if (!isMarked) await beginCopy(db);
+    if (!isUnfinished) await beginCopy(db);
   });
   await migrate(target, () => Promise.resolve(plan.hasOwnUserTables));
   const tables = await pairTables(source, target, plan);

@@ -7,7 +7,7 @@ import { insertRows, quoted, type Sql, type SqlValue } from '../sql/sql.js';
 /** These keep a statement below every database's limits on parameters and on packet size. */
 const BATCH = { values: 2000, characters: 500_000 };
 /** The columns that tell a person which row is meant. None is a secret. */
-const NAMING_COLUMN = /^(id|(user|client|role)_?id|(user)?name|group_name)$/;
+const NAMING_COLUMN = /^(id|(user|client|role)_?id|\w*name)$/;
 
 const FAULTS: Partial<Record<Failure, string>> = {
   duplicate: 'the target takes it for another row, as it may with names that differ only in case or accents',
@@ -27,7 +27,7 @@ export interface TablePair {
   readonly columns: readonly { readonly from: Column; readonly to: Column }[];
 }
 
-/** Both are open transactions. */
+/** `source` and `target` are both open transactions. */
 export async function copyTable(
   source: Connection,
   target: Connection,

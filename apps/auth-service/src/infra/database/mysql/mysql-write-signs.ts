@@ -10,7 +10,7 @@ const TIMES = `SELECT table_name AS name, update_time IS NOT NULL AS written, en
       CONCAT_WS('/', create_time, update_time), NULL) AS version
   FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name IN (?)`;
 
-/** A server that keeps no time for these, which we write to, keeps none at all. */
+/** We write to these tables, so a server that has no update time for them has none for any. */
 const WITNESSES = ['uaa_watch', 'uaa_event'];
 const LIST_AGAIN_MS = 60_000;
 
@@ -22,11 +22,11 @@ interface TimesRow {
   readonly version: unknown;
 }
 
-/** What one look hands on to the next. */
+/** What one reading of the signs hands on to the next. */
 interface Memory {
-  /** Of InnoDB's log. Only MariaDB gives it. */
+  /** The position in InnoDB's log. Only MariaDB gives it. */
   readonly position: string | undefined;
-  /** The signs hold for as long as that stands still. */
+  /** The signs stay valid for as long as that position does not move. */
   readonly isSettled: boolean;
   /** Times of change in whose second no open transaction began. */
   readonly closed: ReadonlySet<string>;

@@ -1,16 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { answerNotReady } from '@nest-uaa/platform';
 import { Logger } from '@nestjs/common';
-import type { AllSettings } from '../../../all-settings.js';
+import type { DatabaseUrlSettings, ServerSettings, UrlSettings } from '../../settings/core-settings.js';
 import type { Database } from '../database.js';
 import { CannotOpen } from './cannot-open.js';
-import { type DatabaseSettings, openDatabase, type OpenOptions } from './open-database.js';
+import { openDatabase, type OpenOptions } from './open-database.js';
 
 const PAUSE_MS = 500;
 
 /** Opens the database for the server, which may have been started before it. */
 export async function awaitDatabase(
-  settings: AllSettings & DatabaseSettings,
+  settings: DatabaseUrlSettings & ServerSettings & Pick<UrlSettings, 'contextPath'>,
   options: OpenOptions,
 ): Promise<Database> {
   const logger = new Logger('Database');

@@ -3,7 +3,7 @@ import { MIGRATIONS } from '../migrations/index.js';
 import { createLedger, LEDGER } from '../migrations/ledger.js';
 import { insertRows, type Sql } from '../sql/sql.js';
 
-/** Stands among the migrations from before a copy makes the first table until it commits its rows. */
+/** This name is in the list of migrations from before a copy makes its first table until it commits its rows. */
 const UNFINISHED_COPY = 'UnfinishedCopy';
 const KNOWN: readonly string[] = MIGRATIONS.map((Migration) => new Migration().name);
 

@@ -5,7 +5,7 @@ import type { PostgresConnection } from './postgres-connection.js';
 export const CHANNEL = 'nest_uaa_changes';
 const CHECK_INTERVAL_MS = 2000;
 
-/** Keeps one connection that listens at the writer. A notice holds nothing, so losing it loses nothing. */
+/** Keeps one connection that listens at the writer. A notice carries no data, so losing one only delays a poll. */
 export class PostgresListener {
   /** Whether the server was found to be reached without a pooler. */
   isDirect = false;

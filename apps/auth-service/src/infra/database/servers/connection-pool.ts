@@ -15,7 +15,7 @@ const NO_LIMIT_MS = 2 ** 31 - 1;
 export class ConnectionPool<Link extends ServerConnection> {
   private readonly pool: Pool<Link>;
   private readonly links = new Set<Link>();
-  /** What has hit one connection has usually hit the others, and finding out costs a wait for each. */
+  /** A fault of one connection has usually hit the others too, and finding that out would cost a wait for each. */
   private troubleAt = -Infinity;
   private writerFoundAt = -Infinity;
   private isClosed = false;

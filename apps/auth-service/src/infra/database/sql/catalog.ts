@@ -6,14 +6,14 @@ export interface Column {
   readonly exactTable: string;
   /** In lower case, without a length. */
   readonly type: string;
-  /** How many characters or bytes it holds, where there is such a limit. */
+  /** The most characters or bytes that fit, where there is such a limit. */
   readonly length: number | undefined;
   /** An INSERT must give it a value. */
   readonly isRequired: boolean;
   readonly isIndexed: boolean;
-  /** Where a comparison must name it to use the column's index. */
+  /** Set where a comparison must name the collation to use the column's index. */
   readonly collation: string | undefined;
-  /** Of an enum. */
+  /** The values of an enum. */
   readonly labels: readonly string[];
 }
 
@@ -25,7 +25,7 @@ export interface TableState {
   readonly estimatedRows: number;
 }
 
-/** Each is absent where the database cannot tell. */
+/** Values that change when something is written, and are cheap to read. Each is absent where the database cannot tell. */
 export interface WriteSigns {
   /** Changes with every commit that could be an edit by hand. */
   readonly ofDatabase: string | undefined;
@@ -40,7 +40,7 @@ export interface Catalog {
   tables(): Promise<string[]>;
   /** The schema of a table that is found further along the search path than where new ones are made. */
   otherSchemaOf?(table: string): Promise<string | undefined>;
-  /** True where the database cannot tell. */
+  /** It also returns true where the database cannot tell. */
   mayCreateTables(): Promise<boolean>;
   /** None when there is no such table. */
   columnsOf(table: string): Promise<Column[]>;
@@ -66,7 +66,7 @@ export interface ColumnRow {
   readonly required: unknown;
   readonly keyed: unknown;
   readonly collated?: unknown;
-  /** Each in single quotes. */
+  /** An enum's values, each in single quotes. */
   readonly labels?: unknown;
 }
 

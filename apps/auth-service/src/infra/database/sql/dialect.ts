@@ -2,7 +2,7 @@ import type { Column } from './catalog.js';
 
 export type DialectName = 'mysql' | 'postgres' | 'sqlite';
 
-/** How one kind of database words what TypeORM cannot word for us. Only `core/` may ask for its name. */
+/** The SQL that differs between databases, where TypeORM cannot write it for us. Only `infra/` may ask for the name. */
 export interface Dialect {
   readonly name: DialectName;
   /** The operator of whole-number division. */
@@ -22,7 +22,7 @@ export interface Dialect {
    * row pass a writer who is waiting for it: there, readers that overlap would keep the writer out for good.
    */
   queueFor?(use: 'reading' | 'writing', count: number): string;
-  /** The number of such rows, which stay locked for reading. It waits neither for one, nor in its id's queue. */
+  /** SQL that counts the matching rows and locks them for reading. It fails rather than wait for a row or a queue. */
   countLocked(table: string, condition: string): string;
   /** Ends an INSERT, so that a row whose key exists gets just this column's new value. */
   orOverwriting(column: string, key: string): string;

@@ -24,8 +24,8 @@ export async function deleteIn<Row extends ObjectLiteral>(
   for (const chunk of chunksOf(values)) await rows.delete({ ...also, [column]: In(chunk) });
 }
 
-/** Whether there is such a row, which then stays as it is until the commit. */
-export async function holdsOne<Row extends ObjectLiteral>(
+/** Returns whether there is such a row, and locks it until the commit. */
+export async function lockIfExists<Row extends ObjectLiteral>(
   transaction: Sql,
   entity: EntityTarget<Row>,
   where: FindOptionsWhere<Row>,

@@ -62,7 +62,7 @@ export function quoted(name: string): string {
   return `\`${name.replaceAll('`', '``')}\``;
 }
 
-/** A condition on one of Spring's text columns that holds whatever its collation. It takes the value twice. */
+/** An exact comparison with one of Spring's text columns, whatever its collation. It takes the value twice. */
 export function exactly({ dialect }: Sql, column: string): string {
   // The first half uses the index; the second is the exact one.
   return `${column} = ? AND ${dialect.exactText(column)} = ?`;

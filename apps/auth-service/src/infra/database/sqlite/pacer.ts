@@ -1,17 +1,17 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-const MAX_TURN_MS = 10;
+const MAX_BLOCKING_MS = 10;
 
 /** SQLite answers without waiting for anything, so a loop of statements would never let a request in. */
 export class Pacer {
-  private turnBeganAt: number | undefined;
+  private blockingSince: number | undefined;
 
-  /** Something to wait for, once work has had this turn of the event loop for long enough. */
+  /** Returns something to wait for once the work has blocked the event loop for long enough. */
   pause(): Promise<void> | undefined {
-    if (this.turnBeganAt !== undefined)
-      return performance.now() - this.turnBeganAt > MAX_TURN_MS ? nextTurn() : undefined;
-    this.turnBeganAt = performance.now();
-    setImmediate(() => (this.turnBeganAt = undefined));
+    if (this.blockingSince !== undefined)
+      return performance.now() - this.blockingSince > MAX_BLOCKING_MS ? nextTurn() : undefined;
+    this.blockingSince = performance.now();
+    setImmediate(() => (this.blockingSince = undefined));
     return undefined;
   }
 }

@@ -13,7 +13,7 @@ import { SqliteReaders } from './sqlite-readers.js';
 
 const SCHEMA_LOCK_MS = 120_000;
 /** SQLite keeps no queue of writers, so a command rests for longer than a server waits between two tries. */
-const COMMAND_TURNS = { writesMs: 100, restsMs: 25 };
+const COMMAND_PACE = { writesMs: 100, restsMs: 25 };
 const TRIAL_WRITE_LIMIT_MS = 2000;
 /** More than a login writes. A full disk may have room left for a few. */
 const PAGES_AFTER_FAILURE = 32;
@@ -70,8 +70,8 @@ export class SqliteDatabase extends Database<SqliteConnection> {
     options?: WorkOptions,
   ): Promise<Result> {
     if (this.isServer) return super.transaction(work, options);
-    if (this.writtenMs > COMMAND_TURNS.writesMs) {
-      await sleep(COMMAND_TURNS.restsMs);
+    if (this.writtenMs > COMMAND_PACE.writesMs) {
+      await sleep(COMMAND_PACE.restsMs);
       this.writtenMs = 0;
     }
     const beganAt = performance.now();
