@@ -1,6 +1,6 @@
 import { VERSION } from '@nest-uaa/platform';
 import type { AllSettings } from '../../all-settings.js';
-import { clientSubject } from '../../identity/clients/watched-clients.js';
+import { watchedClient } from '../../identity/clients/watched-clients.js';
 import { fingerprintOfParts } from '../../infra/watch/watched.js';
 
 /** Covers the release and the settings that answers depend on. No event tells of a change to them, so a guard must start afresh. */
@@ -8,7 +8,7 @@ export function epochOf(settings: AllSettings): string {
   const { clients, demo, forceStrict, checkUserScopes, userTables, userGroups, publicUrl } = settings;
   return fingerprintOfParts(
     VERSION,
-    clients.map(clientSubject),
+    clients.map(watchedClient),
     demo,
     forceStrict,
     checkUserScopes,
