@@ -8,9 +8,6 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { SETTINGS as AUTH } from '@nest-uaa/auth-service';
-import { SETTINGS as REGISTRY } from '@nest-uaa/registry';
-import { SETTINGS as HI } from '@nest-uaa/service-hi';
 import { later } from '@nest-uaa/test-support';
 import { ROOT, startProcess } from '../support/command.js';
 
@@ -20,12 +17,9 @@ const PAGES = [...readdirSync(ROOT), ...readdirSync(join(ROOT, 'docs')).map((nam
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
 
 describe('the documentation', () => {
-  it('lists every setting', () => {
-    const variables = [AUTH, HI, REGISTRY].flatMap(Object.values).flatMap(({ variable }) => variable ?? []);
-    const reference = read('docs/settings.md');
-    expect([...variables, ...Object.keys(AUTH)].filter((name) => !reference.includes(`\`${name}\``))).toEqual(
-      [],
-    );
+  it('gives every setting the row that its definition does', async () => {
+    const check = startProcess(process.execPath, ['tools/write-settings.js', '--check'], { cwd: ROOT });
+    expect(await check.finished).toMatchObject({ code: 0, stderr: '' });
   });
 
   it('links only to files and headings that exist', () => {

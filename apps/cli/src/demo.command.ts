@@ -13,9 +13,21 @@ import { addDemoPage } from './demo-page.js';
 import { type ServiceName, SERVICES } from './services.js';
 
 export const DEMO_SETTINGS = {
-  registry: { variable: 'REGISTRY_PORT', schema: integer(0, 65535).default(8761) },
-  'auth-service': { variable: 'AUTH_PORT', schema: integer(0, 65535).default(5000) },
-  'service-hi': { variable: 'HI_PORT', schema: integer(0, 65535).default(8762) },
+  registry: {
+    variable: 'REGISTRY_PORT',
+    description: 'The port of registry',
+    schema: integer(0, 65535).default(8761),
+  },
+  'auth-service': {
+    variable: 'AUTH_PORT',
+    description: 'The port of auth-service',
+    schema: integer(0, 65535).default(5000),
+  },
+  'service-hi': {
+    variable: 'HI_PORT',
+    description: 'The port of service-hi',
+    schema: integer(0, 65535).default(8762),
+  },
 };
 
 export function demoCommand(): Command {

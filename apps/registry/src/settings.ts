@@ -14,12 +14,36 @@ import {
 export const SETTINGS = {
   ...serviceSettings(8761),
   ...redisSettings,
-  username: { variable: 'REGISTRY_USERNAME', schema: text().default('eureka') },
-  password: { variable: 'REGISTRY_PASSWORD', schema: text().optional() },
-  trustedProxies: { variable: 'TRUSTED_PROXIES', schema: proxyList() },
-  allowAnonymous: { variable: 'REGISTRY_ALLOW_ANONYMOUS', schema: flag().default(false) },
-  maxInstances: { variable: 'REGISTRY_MAX_INSTANCES', schema: integer(1, 1_000_000).default(20_000) },
-  protectionSeconds: { variable: 'REGISTRY_PROTECTION_SECONDS', schema: integer(0, 3600).default(60) },
+  username: {
+    variable: 'REGISTRY_USERNAME',
+    description: 'The user for Basic authentication',
+    schema: text().default('eureka'),
+  },
+  password: {
+    variable: 'REGISTRY_PASSWORD',
+    description: 'Turns on Basic authentication',
+    schema: text().optional(),
+  },
+  trustedProxies: {
+    variable: 'TRUSTED_PROXIES',
+    description: 'The proxies whose `X-Forwarded-*` headers are believed',
+    schema: proxyList(),
+  },
+  allowAnonymous: {
+    variable: 'REGISTRY_ALLOW_ANONYMOUS',
+    description: 'Lets it listen beyond loopback without a password',
+    schema: flag().default(false),
+  },
+  maxInstances: {
+    variable: 'REGISTRY_MAX_INSTANCES',
+    description: 'The most instances that may register',
+    schema: integer(1, 1_000_000).default(20_000),
+  },
+  protectionSeconds: {
+    variable: 'REGISTRY_PROTECTION_SECONDS',
+    description: 'How long instances stay listed when most stop sending heartbeats at once; 0 turns this off',
+    schema: integer(0, 3600).default(60),
+  },
 };
 
 export type RegistrySettings = SettingsOf<typeof SETTINGS>;

@@ -5,6 +5,7 @@ const TIMEOUT_MS = 2000;
 export const redisSettings = {
   redisUrl: {
     variable: 'REDIS_URL',
+    description: 'A Redis through which replicas [announce changes](fresh-answers.md)',
     schema: url('redis', 'rediss')
       .refine(
         (value) => /^\/?\d*$/.test(new URL(value).pathname) && !/%(?![\da-f]{2})/i.test(value),
@@ -12,7 +13,12 @@ export const redisSettings = {
       )
       .optional(),
   },
-  redisPassword: { variable: 'REDIS_PASSWORD', schema: text().optional() },
+  redisPassword: {
+    variable: 'REDIS_PASSWORD',
+    description: 'The password of that Redis',
+    byDefault: 'from the URL',
+    schema: text().optional(),
+  },
 };
 
 export interface RedisOptions {

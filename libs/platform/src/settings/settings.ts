@@ -9,6 +9,10 @@ import { type Environment, mayHoldSecret, plainValueOf, secretOf } from './varia
 export interface Setting<Value = unknown> {
   /** Absent for a setting that only the file can hold. */
   readonly variable?: string;
+  /** For its row in docs/settings.md, which `npm run docs` writes. It may have Markdown. */
+  readonly description: string;
+  /** What that row says of the default, where the schema's own does not tell. */
+  readonly byDefault?: string;
   readonly schema: z.ZodType<Value>;
 }
 

@@ -3,9 +3,22 @@ import type { ResourceSettings } from '../../identity/settings/resource-settings
 import { defineSettings } from '../../infra/settings/settings-class.js';
 
 export class AgentSettings extends defineSettings({
-  dynamicClients: { variable: 'UAA_DYNAMIC_CLIENTS', schema: flag().default(false) },
-  clientDocuments: { variable: 'UAA_CLIENT_DOCUMENTS', schema: flag().optional() },
-  dynamicClientLimit: { variable: 'UAA_DYNAMIC_CLIENT_LIMIT', schema: integer(1, 1_000_000).default(20) },
+  dynamicClients: {
+    variable: 'UAA_DYNAMIC_CLIENTS',
+    description: 'Clients may [register themselves](agents.md#clients-that-register-themselves)',
+    schema: flag().default(false),
+  },
+  clientDocuments: {
+    variable: 'UAA_CLIENT_DOCUMENTS',
+    description: 'Accepts clients whose id is the URL of a metadata document',
+    byDefault: 'as `UAA_DYNAMIC_CLIENTS`',
+    schema: flag().optional(),
+  },
+  dynamicClientLimit: {
+    variable: 'UAA_DYNAMIC_CLIENT_LIMIT',
+    description: 'Clients that may register themselves from one address',
+    schema: integer(1, 1_000_000).default(20),
+  },
 }) {
   static override check = assertResourceSettingsAgree;
 }

@@ -71,5 +71,9 @@ function isPresetFor(name: Preset, given: { id: string; issuer?: string | undefi
 }
 
 export class ProviderSettings extends defineSettings({
-  upstreams: { variable: 'UAA_UPSTREAMS', schema: upstreamsSchema.default([]) },
+  upstreams: {
+    variable: 'UAA_UPSTREAMS',
+    description: '[Providers](company-sign-in.md#providers) to sign in through, as JSON in the variable',
+    schema: upstreamsSchema.default([]),
+  },
 }) {}

@@ -2,6 +2,14 @@ import { flag, listOf, text } from '@nest-uaa/platform';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 
 export class SecondFactorSettings extends defineSettings({
-  mfaRequired: { variable: 'UAA_MFA_REQUIRED', schema: flag().default(false) },
-  mfaRoles: { variable: 'UAA_MFA_ROLES', schema: listOf(text()).default([]) },
+  mfaRequired: {
+    variable: 'UAA_MFA_REQUIRED',
+    description: 'Demands a [second factor](second-factors.md#requiring-one) of every user',
+    schema: flag().default(false),
+  },
+  mfaRoles: {
+    variable: 'UAA_MFA_ROLES',
+    description: 'Demands a second factor of users with one of these roles',
+    schema: listOf(text()).default([]),
+  },
 }) {}

@@ -4,9 +4,23 @@ import { defineSettings } from '../../infra/settings/settings-class.js';
 import { domain } from '../../login/settings/domain.js';
 
 export class SignUpSettings extends defineSettings({
-  signUp: { variable: 'UAA_SIGN_UP', schema: flag().default(false) },
-  signUpDomains: { variable: 'UAA_SIGN_UP_DOMAINS', schema: listOf(domain).optional() },
-  signUpVerify: { variable: 'UAA_SIGN_UP_VERIFY', schema: flag().optional() },
+  signUp: {
+    variable: 'UAA_SIGN_UP',
+    description: 'Opens the page for [sign-up](accounts.md#sign-up)',
+    schema: flag().default(false),
+  },
+  signUpDomains: {
+    variable: 'UAA_SIGN_UP_DOMAINS',
+    description: 'The domains whose addresses may sign up',
+    byDefault: 'any',
+    schema: listOf(domain).optional(),
+  },
+  signUpVerify: {
+    variable: 'UAA_SIGN_UP_VERIFY',
+    description: 'Demands a verified address before the first login',
+    byDefault: 'on if domains are set',
+    schema: flag().optional(),
+  },
 }) {
   static override check = assertSignUpSettingsAgree;
 }

@@ -4,12 +4,39 @@ import type { KeySettings } from '../../tokens/settings/token-settings.js';
 import { DATE_FORMATS } from './formats/java-time.js';
 
 export class SpringSettings extends defineSettings({
-  springRedisUrl: { variable: 'UAA_SPRING_REDIS_URL', schema: redisSettings.redisUrl.schema },
-  springRedisPassword: { variable: 'UAA_SPRING_REDIS_PASSWORD', schema: text().optional() },
-  springRedisPrefix: { variable: 'UAA_SPRING_REDIS_PREFIX', schema: text().optional() },
-  springStoresJwts: { variable: 'UAA_SPRING_STORES_JWTS', schema: flag().default(false) },
-  upgradePasswords: { variable: 'UAA_UPGRADE_PASSWORDS', schema: flag().optional() },
-  springDates: { variable: 'UAA_SPRING_DATES', schema: oneOf(DATE_FORMATS).default('timestamps') },
+  springRedisUrl: {
+    variable: 'UAA_SPRING_REDIS_URL',
+    description: "The Redis that holds the [old server's tokens](migrating-from-spring.md#tokens-in-redis)",
+    schema: redisSettings.redisUrl.schema,
+  },
+  springRedisPassword: {
+    variable: 'UAA_SPRING_REDIS_PASSWORD',
+    description: 'The password of that Redis',
+    byDefault: 'from the URL',
+    schema: text().optional(),
+  },
+  springRedisPrefix: {
+    variable: 'UAA_SPRING_REDIS_PREFIX',
+    description: "The prefix of the old server's keys in that Redis",
+    schema: text().optional(),
+  },
+  springStoresJwts: {
+    variable: 'UAA_SPRING_STORES_JWTS',
+    description: "Accepts an old JWT only while the old server's store has it",
+    schema: flag().default(false),
+  },
+  upgradePasswords: {
+    variable: 'UAA_UPGRADE_PASSWORDS',
+    description: '[Replaces weak password hashes](migrating-from-spring.md#upgrading-hashes) at login',
+    byDefault: 'on, unless Spring may read the table',
+    schema: flag().optional(),
+  },
+  springDates: {
+    variable: 'UAA_SPRING_DATES',
+    description:
+      "How dates in an old token's [extra fields](migrating-from-spring.md#an-enhancers-fields) are written: `timestamps` or `iso`",
+    schema: oneOf(DATE_FORMATS).default('timestamps'),
+  },
 }) {}
 
 /** Whether a setting may say where Spring's tokens are. */

@@ -39,31 +39,74 @@ const userTables = mapOf(columnName).refine(
 );
 
 export class UserTableSettings extends defineSettings({
-  userTables: { variable: 'UAA_USER_TABLES', schema: userTables.default({}) },
+  userTables: {
+    variable: 'UAA_USER_TABLES',
+    description:
+      '[Your own table and column names](migrating-from-spring.md#your-own-user-tables): `user=sys_user,user.username=login`',
+    schema: userTables.default({}),
+  },
 }) {}
 
 export class ProfileSettings extends defineSettings({
-  userAttributes: { variable: 'UAA_USER_ATTRIBUTES', schema: attributesSchema.default([]) },
+  userAttributes: {
+    variable: 'UAA_USER_ATTRIBUTES',
+    description: '[Your own attributes](accounts.md#your-own-attributes), as JSON in the variable',
+    schema: attributesSchema.default([]),
+  },
 }) {}
 
 export class PasswordSettings extends defineSettings({
   unmarkedPasswords: {
     variable: 'UAA_UNMARKED_PASSWORDS',
+    description:
+      'The format of stored passwords that lack a prefix like `{bcrypt}`, such as `MD5` or `noop` (plain text)',
     schema: oneOf(UNMARKED_FORMATS).default('bcrypt'),
   },
-  passwordMinLength: { variable: 'UAA_PASSWORD_MIN_LENGTH', schema: integer(1, 72).optional() },
-  strongPasswords: { variable: 'UAA_STRONG_PASSWORDS', schema: flag().optional() },
+  passwordMinLength: {
+    variable: 'UAA_PASSWORD_MIN_LENGTH',
+    description: 'The shortest length of a new password. Only the demo allows less, and takes 6',
+    byDefault: '8',
+    schema: integer(1, 72).optional(),
+  },
+  strongPasswords: {
+    variable: 'UAA_STRONG_PASSWORDS',
+    description:
+      '`true` applies the [password rule](accounts.md#passwords) in the demo too; `false` is refused outside it',
+    byDefault: 'on, except in the demo',
+    schema: flag().optional(),
+  },
 }) {}
 
 export class ClientSettings extends defineSettings({
-  clients: { variable: 'UAA_CLIENTS', schema: clientsSchema.default([]) },
-  unmarkedSecrets: { variable: 'UAA_UNMARKED_SECRETS', schema: oneOf(UNMARKED_FORMATS).default('noop') },
-  grantTypes: { variable: 'UAA_GRANT_TYPES', schema: listOf(text()).optional() },
-  forceStrict: { variable: 'UAA_FORCE_STRICT', schema: flag().default(false) },
+  clients: {
+    variable: 'UAA_CLIENTS',
+    description: 'A list of [clients](auth-service.md#clients), as JSON in the variable',
+    schema: clientsSchema.default([]),
+  },
+  unmarkedSecrets: {
+    variable: 'UAA_UNMARKED_SECRETS',
+    description: 'The same for client secrets',
+    schema: oneOf(UNMARKED_FORMATS).default('noop'),
+  },
+  grantTypes: {
+    variable: 'UAA_GRANT_TYPES',
+    description: 'The grant types that are switched on',
+    byDefault: 'all',
+    schema: listOf(text()).optional(),
+  },
+  forceStrict: {
+    variable: 'UAA_FORCE_STRICT',
+    description: 'Gives every client the [strict profile](browser-sign-in.md#profiles)',
+    schema: flag().default(false),
+  },
 }) {}
 
 export class ScopeSettings extends defineSettings({
-  checkUserScopes: { variable: 'UAA_CHECK_USER_SCOPES', schema: flag().default(false) },
+  checkUserScopes: {
+    variable: 'UAA_CHECK_USER_SCOPES',
+    description: "Limits a user's scopes to their roles",
+    schema: flag().default(false),
+  },
 }) {}
 
 export const IDENTITY_SETTINGS = [

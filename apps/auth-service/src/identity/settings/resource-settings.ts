@@ -33,5 +33,9 @@ const resourceList = z
   );
 
 export class ResourceSettings extends defineSettings({
-  resources: { variable: 'UAA_RESOURCES', schema: jsonList(resourceList, 'uri').default([]) },
+  resources: {
+    variable: 'UAA_RESOURCES',
+    description: 'A list of [resources](agents.md#resources), each with `uri`, `name` and `scopes`',
+    schema: jsonList(resourceList, 'uri').default([]),
+  },
 }) {}

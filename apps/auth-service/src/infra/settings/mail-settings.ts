@@ -22,9 +22,22 @@ const sender = text().regex(
 );
 
 export class SmtpSettings extends defineSettings({
-  smtpUrl: { variable: 'SMTP_URL', schema: smtpUrl.optional() },
-  smtpCa: { variable: 'SMTP_CA', schema: text().optional() },
-  mailFrom: { variable: 'MAIL_FROM', schema: sender.optional() },
+  smtpUrl: {
+    variable: 'SMTP_URL',
+    description: 'The [mail server](accounts.md#mail), as `smtp://…` or `smtps://…`',
+    schema: smtpUrl.optional(),
+  },
+  smtpCa: {
+    variable: 'SMTP_CA',
+    description: "The path of the CA that signs the mail server's certificate",
+    byDefault: 'the public ones',
+    schema: text().optional(),
+  },
+  mailFrom: {
+    variable: 'MAIL_FROM',
+    description: "The sender's address, required with `SMTP_URL`",
+    schema: sender.optional(),
+  },
 }) {
   static override check = assertMailSettingsAgree;
 }
