@@ -1,6 +1,7 @@
 import type { Feature } from '../feature.js';
 import { AddPasskeyController } from './add-passkey.controller.js';
 import { PasskeyChallenges } from './passkey-challenges.js';
+import { PasskeySignIn } from './passkey-sign-in.js';
 import { PasskeyController } from './passkey.controller.js';
 import { Passkeys } from './passkeys.js';
 import { PasskeySettings } from './passkeys.settings.js';
@@ -10,5 +11,5 @@ import { RelyingParty } from './relying-party.js';
 export const passkeysFeature: Feature = {
   settings: [PasskeySettings],
   controllers: [AddPasskeyController, PasskeyController],
-  providers: [PasskeyChallenges, Passkeys, RelyingParty],
+  providers: [PasskeySignIn, PasskeyChallenges, Passkeys, RelyingParty],
 };

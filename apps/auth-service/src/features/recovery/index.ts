@@ -1,7 +1,9 @@
 import type { Feature } from '../feature.js';
+import { RecoveryLink } from './recovery-link.js';
 import { RecoveryController } from './recovery.controller.js';
 
 /** A mailed link for a forgotten password. */
 export const recoveryFeature: Feature = {
   controllers: [RecoveryController],
+  providers: [RecoveryLink],
 };

@@ -1,4 +1,5 @@
 import type { Feature } from '../feature.js';
+import { SignUpLink } from './sign-up-link.js';
 import { SignUpController } from './sign-up.controller.js';
 import { SignUpSettings } from './sign-up.settings.js';
 
@@ -6,4 +7,5 @@ import { SignUpSettings } from './sign-up.settings.js';
 export const signUpFeature: Feature = {
   settings: [SignUpSettings],
   controllers: [SignUpController],
+  providers: [SignUpLink],
 };

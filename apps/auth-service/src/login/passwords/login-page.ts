@@ -2,36 +2,34 @@ import { Parameters } from '@nest-uaa/platform';
 import type { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
-import { PASSKEY_POLICY, RelyingParty } from '../../features/passkeys/relying-party.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { displayName } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { phrase, type Phrase } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Implementations } from '../../infra/nest/implementations.js';
+import { isMailOn, MailSettings } from '../../infra/settings/mail-settings.js';
 import { Pages } from '../pages/pages.js';
 import { FormTokens } from '../sessions/form-tokens.js';
-import { LoginDetour, onTheWayTo } from '../sessions/login-detour.js';
+import { onTheWayTo } from '../sessions/login-detour.js';
+import { SignInMethod } from './sign-in-method.js';
 
 interface LoginForm {
   readonly destination: string | undefined;
+  /** A new login is demanded, even of someone who is signed in. */
   readonly again?: boolean | undefined;
   readonly username?: string | undefined;
   readonly refusal?: OAuthError;
   readonly error?: Phrase | undefined;
 }
 
-/** The page with every first step. Each of them comes back here when it is refused. */
+/** The page with the password form and every other `SignInMethod`. Each of them shows it again to a visitor whom it refuses. */
 @Injectable()
 export class LoginPage {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
-    private readonly mail: MailQueue,
+    private readonly mail: MailSettings,
     private readonly clients: ClientLookup,
-    private readonly party: RelyingParty,
+    private readonly implementations: Implementations,
     private readonly forms: FormTokens,
-    private readonly detour: LoginDetour,
     private readonly pages: Pages,
     private readonly urls: PublicUrls,
   ) {}
@@ -42,26 +40,23 @@ export class LoginPage {
     const { destination, username, refusal, error, again = parameters.isInUrl('again') } = form;
     const clientId = new URLSearchParams(destination?.split('?')[1]).get('client_id');
     const client = clientId === null ? undefined : await this.clients.find(clientId);
-    const onward = (path: string): string => onTheWayTo(again ? `${path}?again` : path, destination);
-    const hasPasskeys = this.party.isHere(request);
+    const routeTo = (path: string): string => onTheWayTo(again ? `${path}?again` : path, destination);
+    const offers = this.implementations
+      .of(SignInMethod)
+      .map((method) => method.offer({ request, destination, routeTo }));
     const view = {
+      ...Object.fromEntries(offers.flatMap(({ values }) => Object.entries(values))),
       title: phrase('login.title'),
       action: this.urls.link('/login'),
       csrf: this.forms.forVisitor(reply, { form: 'login', about: destination, again }),
       clientName: client && displayName(client),
       signedOut: parameters.isInUrl('logout'),
       deleted: parameters.isInUrl('deleted'),
-      signUp: this.settings.signUp && this.detour.link('/sign-up', destination),
-      forgotPassword: this.mail.isOn && this.detour.link('/forgot-password', destination),
-      passkey: hasPasskeys && this.urls.link('/passkey'),
-      passkeyElsewhere: this.party.elsewhere(request, onward('/login')),
-      upstreams: this.settings.upstreams.map(({ id, name }) => ({
-        name,
-        href: this.urls.link(onward(`/login/${id}`)),
-      })),
+      hasMail: isMailOn(this.mail),
       username,
       error,
     };
-    this.pages.sendForm(reply, 'login', view, refusal, hasPasskeys ? PASSKEY_POLICY : undefined);
+    const policy = offers.flatMap((offer) => offer.policy ?? []).join('; ');
+    this.pages.sendForm(reply, 'login', view, refusal, policy || undefined);
   }
 }
