@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
+import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { Implements } from '../../infra/nest/implementations.js';
-import { isMailOn, MailSettings } from '../../infra/settings/mail-settings.js';
 import { type LoginOffer, type LoginVisit, SignInMethod } from '../../login/passwords/sign-in-method.js';
 import { LoginDetour } from '../../login/sessions/login-detour.js';
 
@@ -9,13 +9,14 @@ import { LoginDetour } from '../../login/sessions/login-detour.js';
 @Implements(SignInMethod)
 export class RecoveryLink implements SignInMethod {
   constructor(
-    private readonly mail: MailSettings,
+    private readonly mail: MailQueue,
     private readonly detour: LoginDetour,
   ) {}
 
   offer({ destination }: LoginVisit): LoginOffer {
+    if (!this.mail.isOn) return { values: {} };
     return {
-      values: { forgotPassword: isMailOn(this.mail) && this.detour.link('/forgot-password', destination) },
+      values: { forgotPassword: this.detour.link('/forgot-password', destination), suggestsEmail: true },
     };
   }
 }

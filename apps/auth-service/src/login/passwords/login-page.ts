@@ -7,7 +7,6 @@ import { displayName } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase, type Phrase } from '../../infra/messages/phrase.js';
 import { Implementations } from '../../infra/nest/implementations.js';
-import { isMailOn, MailSettings } from '../../infra/settings/mail-settings.js';
 import { Pages } from '../pages/pages.js';
 import { FormTokens } from '../sessions/form-tokens.js';
 import { onTheWayTo } from '../sessions/login-detour.js';
@@ -26,7 +25,6 @@ interface LoginForm {
 @Injectable()
 export class LoginPage {
   constructor(
-    private readonly mail: MailSettings,
     private readonly clients: ClientLookup,
     private readonly implementations: Implementations,
     private readonly forms: FormTokens,
@@ -52,7 +50,6 @@ export class LoginPage {
       clientName: client && displayName(client),
       signedOut: parameters.isInUrl('logout'),
       deleted: parameters.isInUrl('deleted'),
-      hasMail: isMailOn(this.mail),
       username,
       error,
     };

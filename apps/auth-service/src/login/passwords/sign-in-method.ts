@@ -10,7 +10,10 @@ export interface LoginVisit {
 }
 
 export interface LoginOffer {
-  /** They are merged into the page's view. */
+  /**
+   * They are merged into the page's view. The password form reads two: `suggestsEmail` changes the label of the
+   * username field, and `usernameAutocomplete` adds a token to its `autocomplete`.
+   */
   readonly values: Readonly<Record<string, unknown>>;
   /** Directives to add to the page's Content-Security-Policy. Browsers ignore a directive that comes a second time. */
   readonly policy?: string | undefined;
