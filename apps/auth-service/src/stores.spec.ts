@@ -18,6 +18,7 @@ import type { Database } from './infra/database/database.js';
 import { MYSQL } from './infra/database/mysql/mysql-dialect.js';
 import { openDatabase } from './infra/database/opening/open-database.js';
 import { ChangeLog } from './infra/events/change-log.js';
+import type { Implementations } from './infra/nest/implementations.js';
 import { SharedClock } from './infra/time/shared-clock.js';
 import { AuthorizationStore } from './tokens/records/authorization.store.js';
 import { ForeignTokens } from './tokens/records/foreign-tokens.js';
@@ -56,7 +57,7 @@ function storeSuite(url: () => Promise<string>) {
   beforeAll(async () => {
     database = await open(await url());
     const clock = new SharedClock(database, new Clock());
-    log = new ChangeLog(database, clock);
+    log = new ChangeLog(database, clock, { of: () => [] } as unknown as Implementations);
     const [signIns, foreign] = [new SignIns(), new ForeignTokens()];
     newTokenStore = () =>
       new TokenStore(database, log, new AuthorizationStore(foreign, signIns), foreign, clock);
