@@ -1,5 +1,6 @@
 import { Global, Module } from '@nestjs/common';
 import { SignedInPages } from './account/signed-in-pages.js';
+import { ExternalPasswords } from './external-passwords/external-passwords.js';
 import { Languages } from './languages/languages.js';
 import { LinkActions } from './links/link-actions.js';
 import { LinkPages } from './links/link-pages.js';
@@ -12,6 +13,8 @@ import { MailWriter } from './mail/mail-writer.js';
 import { LinksController } from './mailed-links/links.controller.js';
 import { AssetsController } from './pages/assets.controller.js';
 import { Pages } from './pages/pages.js';
+import { LocalPasswords } from './passwords/local-passwords.js';
+import { LoginPageController } from './passwords/login-page.controller.js';
 import { LoginPage } from './passwords/login-page.js';
 import { LoginController } from './passwords/login.controller.js';
 import { UserAuthenticator } from './passwords/user-authenticator.js';
@@ -26,6 +29,8 @@ import { PendingSignIns } from './steps/pending-sign-ins.js';
 import { SignInSteps } from './steps/sign-in-steps.js';
 
 const providers = [
+  LocalPasswords,
+  ExternalPasswords,
   SignedInPages,
   Languages,
   LinkActions,
@@ -52,7 +57,7 @@ const providers = [
 /** How a person signs in, and the pages that they see. */
 @Global()
 @Module({
-  controllers: [DemoMailController, LinksController, AssetsController, LoginController],
+  controllers: [DemoMailController, LinksController, AssetsController, LoginPageController, LoginController],
   providers,
   exports: providers,
 })

@@ -1,9 +1,9 @@
-// What an entry says of its account and its password. A refresh makes no bind, so the server cannot refuse it.
+// What an entry says of its account and its password. We must read it ourselves, because a refresh makes no bind for the server to refuse.
 import type { Entry } from 'ldapts';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { valuesOf } from './ldap-entry.js';
 
-/** Where an entry shows one of these, a login or a stranger's guess changes it. */
+/** An entry with one of these attributes changes at every login or failed guess. */
 const LOGIN_RECORDS = [
   'authTimestamp',
   'pwdLastSuccess',
@@ -28,7 +28,7 @@ const PASSWORD_EXPIRED = 0x80_0000;
 /** The password never expires, or a smart card takes its place. */
 const NEEDS_NO_CHANGE = 0x1_0000 | 0x4_0000;
 const WINDOWS_EPOCH_MS = Date.UTC(1601, 0);
-/** OpenLDAP's mark for a lock that only an administrator lifts. A stranger's guesses can cause any other lock. */
+/** OpenLDAP's value for a lock that only an administrator lifts. A stranger's guesses can cause any other lock. */
 const LOCKED_FOR_GOOD = '000001010000Z';
 /** RFC 4517 §3.3.13. */
 const GENERALIZED_TIME = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?(?:[.,]\d+)?(?:Z|([+-]\d\d)(\d\d)?)$/;
@@ -61,13 +61,13 @@ export function showsPassword(entry: Entry): boolean {
   return ['pwdChangedTime', 'pwdLastSet', 'userPassword'].some((name) => valueOf(entry, name) !== undefined);
 }
 
-/** Where the server shows nothing of the password, any change of the entry may have been one. */
+/** Where the server shows nothing of the password, any change of the entry counts as a new password. */
 export function passwordStateOf(entry: Entry): PasswordState {
   const hashes = valuesOf(entry, 'userPassword');
   const goesByEntry =
     !showsPassword(entry) && LOGIN_RECORDS.every((name) => valueOf(entry, name) === undefined);
   return {
-    // It may first appear with a change.
+    // A missing time is kept as empty text, because the attribute may first appear with a change.
     time: valueOf(entry, 'pwdChangedTime') ?? valueOf(entry, 'pwdLastSet') ?? '',
     hash: hashes.length > 0 ? sha256(hashes.sort().join('\0')) : undefined,
     entry: goesByEntry ? (valueOf(entry, 'entryCSN') ?? valueOf(entry, 'modifyTimestamp')) : undefined,

@@ -12,7 +12,7 @@ export function roleNamedAfter(group: Entry): string | undefined {
   return name === undefined ? undefined : `ROLE_${name.toUpperCase()}`;
 }
 
-/** By the group's name or its DN. */
+/** The mapping may give a group by its name or by its DN. */
 export function rolesMappedTo(group: Entry, mapping: Readonly<Record<string, string>>): string[] {
   const names = [groupNameOf(group)?.toLowerCase(), group.dn.toLowerCase()];
   return Object.entries(mapping).flatMap(([name, role]) => (names.includes(name.toLowerCase()) ? role : []));

@@ -1,12 +1,15 @@
 import type { Feature } from '../feature.js';
 import { LdapDirectory } from './ldap-directory.js';
+import { LdapNames } from './ldap-names.js';
 import { LdapServer } from './ldap-server.js';
 import { LdapUsers } from './ldap-users.js';
 import { LdapSettings } from './ldap.settings.js';
 import { PasswordChanges } from './password-changes.js';
+import { PersonReader } from './person-reader.js';
+import { UserSearch } from './user-search.js';
 
 /** Passwords that an LDAP directory checks. */
 export const ldapFeature: Feature = {
   settings: [LdapSettings],
-  providers: [LdapDirectory, LdapServer, LdapUsers, PasswordChanges],
+  providers: [LdapNames, PersonReader, UserSearch, LdapDirectory, LdapServer, LdapUsers, PasswordChanges],
 };

@@ -1,13 +1,12 @@
 import { connect, isIP } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
-import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Client } from 'ldapts';
 import { caIn } from '../../infra/database/address/tls.js';
 import { phrase } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { isLoopback } from '../../infra/settings/mail-settings.js';
-import type { LdapSettings } from './ldap.settings.js';
+import { PasswordSourceError } from '../../login/external-passwords/password-source.js';
+import { LdapSettings } from './ldap.settings.js';
 
 /** RFC 4511 §4.1.9. */
 const RESULTS = new Map([
@@ -19,7 +18,7 @@ const RESULTS = new Map([
 
 const UNREACHABLE = phrase('ldap.unreachable');
 
-export class LdapOutage extends OAuthError {
+export class LdapOutage extends PasswordSourceError {
   readonly phrase = UNREACHABLE;
 
   constructor(cause: unknown) {
@@ -30,16 +29,16 @@ export class LdapOutage extends OAuthError {
   }
 }
 
-/** One connection for each question, so that no bind is ever shared and a restart there costs nothing. */
+/** Opens a connection for each question, so that no bind is shared and a restart of the LDAP server does no harm. */
 @Injectable()
 export class LdapServer {
   private readonly ca: string | undefined;
 
-  constructor(@InjectSettings() private readonly settings: LdapSettings) {
+  constructor(private readonly settings: LdapSettings) {
     this.ca = settings.ldapCa === undefined ? undefined : caIn(settings.ldapCa, 'LDAP_CA');
   }
 
-  /** Bound as the search account. Whatever goes wrong is an outage, and says nothing about any user. */
+  /** Runs `work` bound as the search account. Any failure becomes an outage, because it says nothing about the user. */
   async ask<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
     const { Client: LdapClient } = await import('ldapts');
     const { ldapUrl: url = '', ldapBindDn, ldapBindPassword, ldapTimeoutMs } = this.settings;
@@ -85,7 +84,7 @@ export class LdapServer {
   }
 }
 
-/** ldapts gives only the number. */
+/** The errors of ldapts have only the result code. */
 function inWords(error: unknown): unknown {
   const words = RESULTS.get((error as { code: number }).code);
   return words === undefined ? error : `it answers that ${words}`;

@@ -6,17 +6,21 @@ import { validUsername } from '../../identity/users/user-fields.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { signInForm } from '../../identity/users/username.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { PasswordSource } from '../../login/external-passwords/password-source.js';
 import { IdentitiesService } from '../linked-identities/identities.service.js';
 import { DIRECTORY, type Identity, withDigits } from '../linked-identities/identity.js';
 import { IdentityStore } from '../linked-identities/identity.store.js';
-import { type LdapPerson, LdapDirectory } from './ldap-directory.js';
+import { LdapDirectory } from './ldap-directory.js';
 import { type Followed, OUTDATED, PasswordChanges } from './password-changes.js';
+import type { LdapPerson } from './person-reader.js';
 
 const ACTOR = { name: 'directory' };
 
 /** The accounts of the people in the directory. Each is made at its first login, and follows its entry from then on. */
 @Injectable()
-export class LdapUsers {
+@Implements(PasswordSource)
+export class LdapUsers implements PasswordSource {
   private readonly logger = new Logger('LDAP');
 
   constructor(
@@ -29,13 +33,12 @@ export class LdapUsers {
     private readonly changes: AccountChanges,
   ) {}
 
-  /** A local user's password is never sent to the directory. `named` is the account that the typed name leads to here. */
-  decidesFor(named: User | undefined): boolean {
-    return this.directory.isOn && (named === undefined || named.hasExternalPassword === true);
+  get isOn(): boolean {
+    return this.directory.isOn;
   }
 
   async signIn(typed: string, named: User | undefined, password: string): Promise<User | undefined> {
-    // By their verified address, which the filter may not know.
+    // The filter may not know a verified address, so the name from their last login is used for it.
     const isByEmail = named && signInForm(named.username) !== signInForm(typed.trim());
     const login = isByEmail ? (await this.identityOf(named))?.login : typed.trim();
     const person = login ? await this.directory.check(login, password) : undefined;
@@ -45,7 +48,7 @@ export class LdapUsers {
   }
 
   async confirms(user: User, password: string): Promise<boolean> {
-    const identity = this.directory.isOn ? await this.identityOf(user) : undefined;
+    const identity = await this.identityOf(user);
     return (
       identity !== undefined &&
       (await this.directory.check(identity.login, password))?.assertion.subject === identity.subject
@@ -58,15 +61,19 @@ export class LdapUsers {
     return current?.securityVersion === user.securityVersion ? current : undefined;
   }
 
-  /** For a new proof other than the password. Someone who is gone from the directory is signed out everywhere. */
   async admit(user: User): Promise<User | undefined> {
     if (!user.hasExternalPassword) return user;
-    const identity = this.directory.isOn ? await this.identityOf(user) : undefined;
+    return this.isOn ? this.recheck(user) : undefined;
+  }
+
+  /** Someone who is gone from the directory is signed out everywhere. */
+  async recheck(user: User): Promise<User | undefined> {
+    const identity = await this.identityOf(user);
     if (!identity) return undefined;
     const person = await this.directory.findAgain(identity);
     if (person) {
       const current = await this.recognize(person);
-      // What the caller has checked rests on the account as it was read, but for the ending that is our own.
+      // The caller checked the account at the version that it read. Any sign-out since then, except our own, voids that check.
       const securityVersion = user.securityVersion + Number(current?.hasEnded);
       return current?.user.securityVersion === securityVersion
         ? { ...user, roles: current.user.roles, securityVersion }
@@ -103,7 +110,7 @@ export class LdapUsers {
       (await this.recognize(person))?.user;
     try {
       let user = await addAs(assertion.login);
-      // A name that only looks like theirs is in the way, and what they type still leads to the directory.
+      // If only a lookalike has the name, theirs gets digits. The name that they type still leads to the directory.
       if (!user && !(await this.users.findByName(assertion.login)))
         user = await addAs(withDigits(assertion.login));
       if (!user)

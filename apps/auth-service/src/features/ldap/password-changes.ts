@@ -9,7 +9,8 @@ import { Vault } from '../../infra/secrets/vault.js';
 import { identityId, type LinkedIdentity } from '../linked-identities/identity.js';
 import { IdentityStore } from '../linked-identities/identity.store.js';
 import { isOtherPassword, type PasswordState } from './account-state.js';
-import { type LdapPerson, LdapDirectory } from './ldap-directory.js';
+import { LdapDirectory } from './ldap-directory.js';
+import type { LdapPerson } from './person-reader.js';
 
 const SIGNED_OUT = { type: 'user_signed_out', detail: 'the password has changed in the directory' } as const;
 
@@ -21,7 +22,7 @@ export interface Followed extends LinkedIdentity {
   readonly hasEnded: boolean;
 }
 
-/** Remembers what the directory shows of each password, so that a new one ends what the last one opened. */
+/** Remembers what the directory shows of each password, so that a new password there signs the user out here. */
 @Injectable()
 export class PasswordChanges {
   constructor(
@@ -34,39 +35,39 @@ export class PasswordChanges {
     private readonly log: ChangeLog,
   ) {}
 
-  /** Encrypted, since some directories keep a password in plain text, whose digest could be guessed. */
+  /** The state is encrypted, because some directories keep passwords in plain text, and a digest of one could be cracked. */
   sealedStateOf({ assertion, password }: LdapPerson): Promise<string> {
     return this.vault.encrypt(JSON.stringify(password), identityId(assertion));
   }
 
-  /** The person's account, with the generation that goes with this password. Nothing before their first login. */
+  /** Returns the person's account with the security version that goes with this password, or nothing before their first login. */
   async follow(actor: Actor, person: LdapPerson): Promise<Followed | typeof OUTDATED | undefined> {
     const found = await this.store.withOwner(identityId(person.assertion));
     if (!found) return undefined;
     const { identity, user } = found;
     const json = await this.vault.decrypt(identity.passwordState ?? '', identity.id);
     if (json === JSON.stringify(person.password)) return { ...found, hasEnded: false };
-    // An answer that was slow in coming must neither open the account, nor put an earlier password in the place of the new one.
+    // The entry is read again, because a slow answer must neither open the account nor overwrite a newer password state.
     const fresh = await this.directory.findAgain(person.assertion);
     if (!fresh || isOtherPassword(person.password, fresh.password)) return OUTDATED;
     const hasEnded =
       json !== undefined && isOtherPassword(JSON.parse(json) as PasswordState, person.password);
     const passwordState = await this.sealedStateOf(person);
     const save = async (change: Change): Promise<User | false> => {
-      const held = await this.changes.locked(change, user);
-      const current = (await this.store.of(held, change)).find(({ id }) => id === identity.id);
+      const locked = await this.changes.locked(change, user);
+      const current = (await this.store.of(locked, change)).find(({ id }) => id === identity.id);
       if (!current || current.passwordState !== identity.passwordState) return false;
-      if (hasEnded) await this.accounts.endAllSignIns(change, held.id);
-      // Where the last state is not known, only the time can tell which sign-ins the password is newer than.
+      if (hasEnded) await this.accounts.endAllSignIns(change, locked.id);
+      // Without an earlier state to compare, the sign-ins from before the last password change are ended.
       if (json === undefined && person.passwordChangedAt !== undefined)
-        await this.signIns.endOlder(change, held.id, person.passwordChangedAt);
-      await this.store.update(change, held, { ...current, passwordState });
-      return this.changes.locked(change, held);
+        await this.signIns.endOlder(change, locked.id, person.passwordChangedAt);
+      await this.store.update(change, locked, { ...current, passwordState });
+      return this.changes.locked(change, locked);
     };
     const saved = await (hasEnded
       ? this.changes.recorded(actor, user, SIGNED_OUT, save)
       : this.log.transaction(save));
-    // Another request was first.
+    // If another request saved first, start again from what it stored.
     return saved ? { identity, user: saved, hasEnded } : this.follow(actor, person);
   }
 }
