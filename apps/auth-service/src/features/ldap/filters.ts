@@ -1,4 +1,5 @@
-import { describeError, OperatorError } from '@nest-uaa/platform';
+import { OperatorError } from '@nest-uaa/platform';
+import { describeError } from '@nest-uaa/protocol';
 import type { LdapSettings } from './ldap.settings.js';
 /** Puts the values, escaped as in RFC 4515 §3, in the place of `{0}` and `{1}`. */
 export async function filled(filter: string, ...values: string[]): Promise<string> {

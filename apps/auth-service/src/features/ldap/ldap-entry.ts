@@ -1,7 +1,7 @@
 import type { Entry } from 'ldapts';
 
 const BY_DN = 'dn';
-/** No DN of ours begins so, since those are in small letters. */
+/** The prefix of a subject from LDAP_ID_ATTRIBUTE. It cannot be taken for a DN, because we store those in small letters. */
 const CHOSEN_ID = 'ID';
 export const BINARY_ID = 'objectGUID';
 /** These outlast a change of name, in Active Directory, OpenLDAP and 389 Directory Server. */
@@ -20,7 +20,7 @@ export function valuesOf(entry: Entry, attribute: string): string[] {
   );
 }
 
-/** As `attribute=value`. Nothing where the server has none, or does not show it. */
+/** Returns `attribute=value`, or nothing where the server has none, or does not show it. */
 export function lastingIdOf(entry: Entry): string | undefined {
   return ID_ATTRIBUTES.flatMap((attribute) =>
     valuesOf(entry, attribute).map((value) => `${attribute}=${value}`),
@@ -35,7 +35,7 @@ export function subjectOf(entry: Entry, chosen: string | undefined): string | un
   return rawValuesOf(entry, chosen).map((value) => `${CHOSEN_ID}=${Buffer.from(value).toString('hex')}`)[0];
 }
 
-/** The attribute and value that find the entry of this subject. Nothing for a DN. */
+/** The attribute and value that find the entry of this subject. A subject that is a DN has none. */
 export function idIn(
   subject: string,
   chosen = BY_DN,
