@@ -123,7 +123,7 @@ describeEachDatabase('an export that is imported', (dialect) => {
     // The stores check nothing, and so stand in for SQL.
     const store = (provider: string, { uaa } = from) => providerOf(uaa, provider);
     await store('ChangeLog').transaction(async (change) => {
-      const users = await store('UserStore').insert(change, people);
+      const users = await store('UserLifecycleStore').insert(change, people);
       const stored = await store('GroupStore').add(change, groups);
       for (const [index, user] of users.entries()) {
         const { profile, roles, groups: joined } = people[index];

@@ -8,8 +8,9 @@ import {
   times,
 } from '@nest-uaa/test-support';
 import { ClientStore } from './identity/clients/client.store.js';
+import { PasswordFingerprintStore } from './identity/users/password-fingerprints.js';
 import { RoleStore } from './identity/users/role.store.js';
-import { SignIns } from './identity/users/sign-ins.js';
+import { UserLifecycleStore } from './identity/users/user-lifecycle.store.js';
 import { UserTables } from './identity/users/user-tables.js';
 import { accountRefOf } from './identity/users/user.js';
 import { UserStore } from './identity/users/user.store.js';
@@ -51,6 +52,7 @@ function storeSuite(url: () => Promise<string>) {
   let database: Database;
   let log: ChangeLog;
   let users: UserStore;
+  let lifecycle: UserLifecycleStore;
   let roles: RoleStore;
   let tokens: TokenStore;
   let newTokenStore: () => TokenStore;
@@ -58,12 +60,13 @@ function storeSuite(url: () => Promise<string>) {
     database = await open(await url());
     const clock = new SharedClock(database, new Clock());
     log = new ChangeLog(database, clock, { of: () => [] } as unknown as Implementations);
-    const [signIns, foreign] = [new SignIns(), new ForeignTokens()];
-    newTokenStore = () =>
-      new TokenStore(database, log, new AuthorizationStore(foreign, signIns), foreign, clock);
+    const foreign = new ForeignTokens();
+    const none = { of: () => [] } as unknown as Implementations;
+    newTokenStore = () => new TokenStore(database, log, new AuthorizationStore(foreign), foreign, clock);
     const tables = await UserTables.read(database);
-    users = new UserStore(database, tables, signIns, new Clock());
-    roles = new RoleStore(tables, users, new Clock());
+    users = new UserStore(database, tables, new PasswordFingerprintStore(none));
+    lifecycle = new UserLifecycleStore(users, tables, none, new Clock());
+    roles = new RoleStore(tables, users, none, new Clock());
     tokens = newTokenStore();
   });
 
@@ -90,10 +93,12 @@ function storeSuite(url: () => Promise<string>) {
 
   it('creates users and grants each role once', async () => {
     const user = (await log.transaction((change) =>
-      users.create(change, { username: 'Ünal', passwordHash: 'hash' }),
+      lifecycle.create(change, { username: 'Ünal', passwordHash: 'hash' }),
     ))!;
     expect(
-      await log.transaction((change) => users.create(change, { username: 'ünal', passwordHash: 'other' })),
+      await log.transaction((change) =>
+        lifecycle.create(change, { username: 'ünal', passwordHash: 'other' }),
+      ),
     ).toBeUndefined();
     expect([
       await log.transaction((change) => roles.grant(change, user.id, 'ROLE_A')),
@@ -113,12 +118,15 @@ function storeSuite(url: () => Promise<string>) {
     expect((await users.findByName('odd'))?.id).toBe('9007199254740993');
     expect((await users.findMany(['9007199254740993', '1'])).get('9007199254740993')?.username).toBe('odd');
     const next = (await log.transaction((change) =>
-      users.create(change, { username: 'next', passwordHash: 'hash' }),
+      lifecycle.create(change, { username: 'next', passwordHash: 'hash' }),
     ))!;
     expect(next.id).toBe('9007199254740994');
     expect(
-      (await log.transaction((change) => users.create(change, { username: 'after', passwordHash: 'hash' })))
-        ?.id,
+      (
+        await log.transaction((change) =>
+          lifecycle.create(change, { username: 'after', passwordHash: 'hash' }),
+        )
+      )?.id,
     ).toBe('9007199254740995');
   });
 
@@ -164,7 +172,9 @@ function storeSuite(url: () => Promise<string>) {
 
   it('does not find a token that was added after its authorization was deleted', async () => {
     const account = accountRefOf(
-      (await log.transaction((change) => users.create(change, { username: 'owner', passwordHash: 'hash' })))!,
+      (await log.transaction((change) =>
+        lifecycle.create(change, { username: 'owner', passwordHash: 'hash' }),
+      ))!,
     );
     const newAuthorization = {
       id: 'a1',

@@ -20,8 +20,9 @@ import { ProfileStore } from './profiles/profile.store.js';
 import { UserSearchStore } from './profiles/user-search.store.js';
 import { AccountStore } from './users/account.store.js';
 import { EarlierUsers } from './users/earlier-users.js';
+import { PasswordFingerprintStore } from './users/password-fingerprints.js';
 import { RoleStore } from './users/role.store.js';
-import { SignIns } from './users/sign-ins.js';
+import { UserLifecycleStore } from './users/user-lifecycle.store.js';
 import { UserListingStore } from './users/user-listing.store.js';
 import { UserTablesCheck } from './users/user-tables-check.js';
 import { UserTables } from './users/user-tables.js';
@@ -59,7 +60,8 @@ const providers = [
   AccountStore,
   EarlierUsers,
   RoleStore,
-  SignIns,
+  PasswordFingerprintStore,
+  UserLifecycleStore,
   UserListingStore,
   UserTablesCheck,
   UserStore,

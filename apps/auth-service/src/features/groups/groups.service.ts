@@ -1,5 +1,6 @@
 import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { ExternalManager } from '../../identity/users/external-manager.js';
 import { lockRolesOf } from '../../identity/users/role.store.js';
 import { invalidField, validName, validRoleName } from '../../identity/users/user-fields.js';
 import { accountPrecondition } from '../../identity/users/user-preconditions.js';
@@ -11,8 +12,8 @@ import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { lockSecurityVersions } from '../../infra/preconditions/security-versions.js';
-import { assertNotFromOutside } from '../linked-identities/outside-grants.js';
 import { type Group, GroupStore } from './group.store.js';
 
 /** For a larger group, every cache starts afresh. */
@@ -36,6 +37,7 @@ export class GroupsService {
   constructor(
     private readonly store: GroupStore,
     private readonly users: UserStore,
+    private readonly implementations: Implementations,
     private readonly audit: AuditTrail,
   ) {}
 
@@ -142,7 +144,8 @@ export class GroupsService {
     return this.change(actor, name, { type: 'group_left', username, detail: name }, async (change, group) => {
       if (user) {
         await lockRolesOf(change, user.id);
-        await assertNotFromOutside(change, user, 'groups', group.name);
+        for (const manager of this.implementations.of(ExternalManager))
+          await manager.assertMayRevoke?.(change, user, 'membership', group.name);
       }
       const wasMember = await this.store.removeMember(change, group, username, user?.id);
       if (!wasMember && !user) throw notFound('user', typed);

@@ -4,16 +4,16 @@ import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { RoleStore } from '../../identity/users/role.store.js';
 import { withTakenSubject } from '../../identity/users/subjects.js';
 import { enabledColumn, flagValue } from '../../identity/users/user-flags.js';
+import { UserLifecycleStore } from '../../identity/users/user-lifecycle.store.js';
 import { UserTables } from '../../identity/users/user-tables.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
-import { UserStore } from '../../identity/users/user.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import { quoted, type SqlValue } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import type { Letter } from '../../infra/mail/letter.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { securityVersionId, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
+import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
 import { GroupStore } from '../groups/group.store.js';
 import { groupsOf, type ImportedUser } from './imported-user.js';
 
@@ -26,7 +26,7 @@ interface Added {
 @Injectable()
 export class ImportWriter {
   constructor(
-    private readonly users: UserStore,
+    private readonly users: UserLifecycleStore,
     private readonly roles: RoleStore,
     private readonly tables: UserTables,
     private readonly profiles: ProfileStore,

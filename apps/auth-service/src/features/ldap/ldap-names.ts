@@ -1,14 +1,24 @@
 import { Injectable } from '@nestjs/common';
-import { ReservedNames } from '../../identity/accounts/reserved-names.js';
+import { NameReserver } from '../../identity/accounts/name-reserver.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { LdapServer } from './ldap-server.js';
 import { LdapSettings } from './ldap.settings.js';
 import { UserSearch } from './user-search.js';
 
 /** Keeps strangers from taking the name of someone in the directory who has not signed in yet. */
 @Injectable()
+@Implements(NameReserver)
 export class LdapNames {
-  constructor(settings: LdapSettings, server: LdapServer, search: UserSearch, reserved: ReservedNames) {
-    if (settings.ldapUrl !== undefined)
-      reserved.add((name) => server.ask((client) => search.hasNameLike(client, name)));
+  constructor(
+    private readonly settings: LdapSettings,
+    private readonly server: LdapServer,
+    private readonly search: UserSearch,
+  ) {}
+
+  async reserves(username: string): Promise<boolean> {
+    return (
+      this.settings.ldapUrl !== undefined &&
+      this.server.ask((client) => this.search.hasNameLike(client, username))
+    );
   }
 }

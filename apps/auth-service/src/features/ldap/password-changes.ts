@@ -1,10 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import { AccountStore } from '../../identity/users/account.store.js';
-import { SignIns } from '../../identity/users/sign-ins.js';
+import { ExternalManager } from '../../identity/users/external-manager.js';
 import type { User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { Vault } from '../../infra/secrets/vault.js';
 import { identityId, type LinkedIdentity } from '../linked-identities/identity.js';
 import { IdentityStore } from '../linked-identities/identity.store.js';
@@ -24,10 +26,10 @@ export interface Followed extends LinkedIdentity {
 
 /** Remembers what the directory shows of each password, so that a new password there signs the user out here. */
 @Injectable()
+@Implements(ExternalManager)
 export class PasswordChanges {
   constructor(
     private readonly directory: LdapDirectory,
-    private readonly signIns: SignIns,
     private readonly store: IdentityStore,
     private readonly accounts: AccountStore,
     private readonly changes: AccountChanges,
@@ -60,7 +62,7 @@ export class PasswordChanges {
       if (hasEnded) await this.accounts.endAllSignIns(change, locked.id);
       // Without an earlier state to compare, the sign-ins from before the last password change are ended.
       if (json === undefined && person.passwordChangedAt !== undefined)
-        await this.signIns.endOlder(change, locked.id, person.passwordChangedAt);
+        await this.accounts.endSignInsBefore(change, locked.id, person.passwordChangedAt);
       await this.store.update(change, locked, { ...current, passwordState });
       return this.changes.locked(change, locked);
     };
@@ -69,5 +71,10 @@ export class PasswordChanges {
       : this.log.transaction(save));
     // If another request saved first, start again from what it stored.
     return saved ? { identity, user: saved, hasEnded } : this.follow(actor, person);
+  }
+
+  assertMaySetPassword({ hasExternalPassword }: User): void {
+    if (hasExternalPassword)
+      throw conflict('This password is kept in the directory, and can only be changed there');
   }
 }

@@ -7,6 +7,7 @@ import { changed, EMPTY_PROFILE, type ProfileChanges } from '../../identity/prof
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import { invalidField } from '../../identity/users/user-fields.js';
+import { UserLifecycleStore } from '../../identity/users/user-lifecycle.store.js';
 import { NO_PASSWORD_SALT, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
@@ -38,6 +39,7 @@ export class IdentitiesService {
     @InjectSettings() private readonly settings: AllSettings,
     private readonly store: IdentityStore,
     private readonly users: UserStore,
+    private readonly lifecycle: UserLifecycleStore,
     private readonly accounts: AccountStore,
     private readonly profiles: ProfileStore,
     private readonly grants: IdentityGrants,
@@ -93,7 +95,7 @@ export class IdentitiesService {
     const adding = this.audit.change(actor, event, async (change) => {
       const profile = changed(EMPTY_PROFILE, await this.unlessTaken(change, assertion.profile));
       const columns = this.profiles.columns.valuesOf(profile);
-      const user = await this.users.create(change, { username, passwordHash, columns });
+      const user = await this.lifecycle.create(change, { username, passwordHash, columns });
       if (!user) return false;
       await this.profiles.insert(change, [{ user, profile }]);
       if (flag) await this.accounts.setFlag(change, user.id, flag, true);

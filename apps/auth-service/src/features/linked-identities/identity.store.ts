@@ -1,15 +1,19 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { isRowOf, userLinkColumns } from '../../identity/users/user-linked-rows.js';
+import { UserData } from '../../identity/users/user-data.js';
+import { isRowOf, relinkRows, userLinkColumns } from '../../identity/users/user-linked-rows.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
-import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
+import { deleteIn, findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { IdentityRow } from './identity.entity.js';
 import { type Identity, type IdentityDetails, identityId, type LinkedIdentity } from './identity.js';
 
 @Injectable()
+@Implements(UserData)
 export class IdentityStore {
   constructor(
     private readonly database: Database,
@@ -69,6 +73,14 @@ export class IdentityStore {
 
   async remove(db: Sql, { id }: Identity): Promise<void> {
     await db.repository(IdentityRow).delete({ id });
+  }
+
+  deleteOfUsers(change: Change, userIds: readonly string[]): Promise<void> {
+    return deleteIn(change.repository(IdentityRow), 'user_id', userIds);
+  }
+
+  onNewPasswordHash(db: Sql, before: User, after: User): Promise<void> {
+    return relinkRows(db, IdentityRow, before, after);
   }
 }
 

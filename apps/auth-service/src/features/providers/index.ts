@@ -1,4 +1,5 @@
 import type { Feature } from '../feature.js';
+import { NoPasswordRule } from './no-password-rule.js';
 import { ProviderSignIn } from './provider-sign-in.js';
 import { Providers } from './providers.js';
 import { ProviderSettings } from './providers.settings.js';
@@ -10,5 +11,5 @@ import { UpstreamController } from './upstream.controller.js';
 export const providersFeature: Feature = {
   settings: [ProviderSettings],
   controllers: [UpstreamController],
-  providers: [ProviderSignIn, Providers, UpstreamTrips, UpstreamUsers],
+  providers: [ProviderSignIn, Providers, UpstreamTrips, UpstreamUsers, NoPasswordRule],
 };

@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
+import { AccountLockout } from '../../identity/accounts/account-lockout.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { CounterStore } from '../../infra/rate-limits/counter.store.js';
 import { ATTACK_FACTOR } from '../../infra/rate-limits/throttle.js';
 import { FAILED_ATTEMPTS, tooMany } from '../../infra/rate-limits/too-many.js';
@@ -15,6 +17,7 @@ const DAY_MS = 86_400_000;
  * the first step can use them up.
  */
 @Injectable()
+@Implements(AccountLockout)
 export class CodeLimits {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,

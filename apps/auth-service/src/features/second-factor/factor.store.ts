@@ -1,12 +1,15 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { LessThan } from 'typeorm';
-import { isRowOf, userLinkColumns } from '../../identity/users/user-linked-rows.js';
+import { UserData } from '../../identity/users/user-data.js';
+import { isRowOf, relinkRows, userLinkColumns } from '../../identity/users/user-linked-rows.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
 import { deleteIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { FactorRow } from './factor.entity.js';
 
 export interface NewFactor {
@@ -37,6 +40,7 @@ export interface Factor extends NewFactor {
 }
 
 @Injectable()
+@Implements(UserData)
 export class FactorStore {
   constructor(
     private readonly database: Database,
@@ -93,6 +97,14 @@ export class FactorStore {
     return touchedAny(
       await this.database.repository(FactorRow).delete({ id, user_id: user.id, kind: 'recovery' }),
     );
+  }
+
+  deleteOfUsers(change: Change, userIds: readonly string[]): Promise<void> {
+    return deleteIn(change.repository(FactorRow), 'user_id', userIds);
+  }
+
+  onNewPasswordHash(db: Sql, before: User, after: User): Promise<void> {
+    return relinkRows(db, FactorRow, before, after);
   }
 }
 

@@ -3,10 +3,9 @@ import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { conflict, notFound } from '../../infra/http/refusals.js';
+import { notFound } from '../../infra/http/refusals.js';
 import type { Notice } from '../../infra/mail/letter.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
-import { translatable } from '../../infra/messages/phrase.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';
 import {
   changed,
@@ -17,9 +16,9 @@ import {
 } from '../profiles/profile.js';
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import { AccountStore } from '../users/account.store.js';
+import { PasswordFingerprintStore } from '../users/password-fingerprints.js';
 import { lockRolesOf } from '../users/role.store.js';
 import { invalidField } from '../users/user-fields.js';
-import { followPassword } from '../users/user-linked-rows.js';
 import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { passwordTarget } from '../users/username.js';
@@ -31,6 +30,7 @@ export class AccountChanges {
     private readonly users: UserStore,
     private readonly accounts: AccountStore,
     private readonly profiles: ProfileStore,
+    private readonly fingerprints: PasswordFingerprintStore,
     private readonly throttle: Throttle,
     private readonly mail: MailQueue,
     private readonly audit: AuditTrail,
@@ -46,12 +46,12 @@ export class AccountChanges {
 
   /** Signs the user out everywhere, unlocks them and tells them. Returns them as they are now. */
   async setPassword(change: Change, user: User, hash: string, { mustChange = false } = {}): Promise<User> {
-    assertPasswordIsOurs(user);
+    this.accounts.assertPasswordIsOurs(user);
     await this.accounts.setPasswordHash(change, user.id, hash);
     await this.accounts.setFlag(change, user.id, 'must_change_password', mustChange);
     await this.unlock(change, user);
     const after = await this.locked(change, user);
-    await followPassword(change, user, after);
+    await this.fingerprints.relinkUserData(change, user, after);
     if (user.passwordHash) await this.tell(change, after, 'password-changed');
     return after;
   }
@@ -102,10 +102,4 @@ export class AccountChanges {
       work(change, await this.locked(change, user)),
     );
   }
-}
-
-export function assertPasswordIsOurs({ hasExternalPassword, isExternallyManaged }: User): void {
-  if (isExternallyManaged) throw translatable(conflict, 'providers.noPassword');
-  if (hasExternalPassword)
-    throw conflict('This password is kept in the directory, and can only be changed there');
 }

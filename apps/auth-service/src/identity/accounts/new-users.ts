@@ -14,6 +14,7 @@ import { changed, EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import { RoleStore } from '../users/role.store.js';
 import { invalidField, refusedField, validRoleName, validUsername } from '../users/user-fields.js';
+import { UserLifecycleStore } from '../users/user-lifecycle.store.js';
 import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { PasswordRules } from './password-rules.js';
@@ -39,6 +40,7 @@ export class NewUsers {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
     private readonly store: UserStore,
+    private readonly lifecycle: UserLifecycleStore,
     private readonly roles: RoleStore,
     private readonly profiles: ProfileStore,
     private readonly passwords: PasswordRules,
@@ -75,7 +77,7 @@ export class NewUsers {
       .change(actor, { type, username, detail: roles.join(', ') || undefined }, async (change) => {
         // Its holder may have been deleted since we looked.
         if (arrival && (await this.store.isClaimed(username, change))) return false;
-        const added = await this.store.create(change, { username, passwordHash, ...steps, columns });
+        const added = await this.lifecycle.create(change, { username, passwordHash, ...steps, columns });
         if (!added) return false;
         await this.roles.link(
           change,

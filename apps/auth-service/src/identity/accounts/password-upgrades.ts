@@ -3,7 +3,7 @@ import { Injectable, Logger } from '@nestjs/common';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { type Attempt, PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { AccountStore } from '../users/account.store.js';
-import { carryFingerprints } from '../users/password-fingerprints.js';
+import { PasswordFingerprintStore } from '../users/password-fingerprints.js';
 import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { AccountChanges } from './account-changes.js';
@@ -21,6 +21,7 @@ export class PasswordUpgrades {
     private readonly users: UserStore,
     private readonly accounts: AccountStore,
     private readonly changes: AccountChanges,
+    private readonly fingerprints: PasswordFingerprintStore,
     private readonly hasher: PasswordHasher,
     private readonly log: ChangeLog,
     private readonly clock: Clock,
@@ -54,7 +55,7 @@ export class PasswordUpgrades {
   private async replace(change: Change, user: User, hash: string): Promise<string | undefined> {
     const held = await this.changes.locked(change, user);
     if (await this.accounts.replacePasswordHash(change, user, hash)) {
-      await carryFingerprints(change, held, { ...held, passwordHash: hash });
+      await this.fingerprints.recordUpgrade(change, held, { ...held, passwordHash: hash });
       return hash;
     }
     // Another login was quicker, or else the password has changed, and this login must end with the old one.

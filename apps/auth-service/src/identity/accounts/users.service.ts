@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { CodeLimits } from '../../features/second-factor/code-limits.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { type ProfileInput, validProfileChanges } from '../profiles/profile-fields.js';
 import { changed, differences } from '../profiles/profile.js';
@@ -15,9 +15,11 @@ import { AccountStore } from '../users/account.store.js';
 import { RoleStore } from '../users/role.store.js';
 import { retireSubject } from '../users/subjects.js';
 import { invalidField, validRoleName } from '../users/user-fields.js';
-import { isActive, accountRefOf, signsInElsewhere, type User } from '../users/user.js';
+import { UserLifecycleStore } from '../users/user-lifecycle.store.js';
+import { accountRefOf, isActive, signsInElsewhere, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
-import { AccountChanges, assertPasswordIsOurs } from './account-changes.js';
+import { AccountChanges } from './account-changes.js';
+import { AccountLockout } from './account-lockout.js';
 import { type Arrival, type NewUser, NewUsers } from './new-users.js';
 import { PasswordRules } from './password-rules.js';
 
@@ -33,7 +35,8 @@ export class UsersService {
     private readonly newUsers: NewUsers,
     private readonly changes: AccountChanges,
     private readonly passwords: PasswordRules,
-    private readonly codeLimits: CodeLimits,
+    private readonly implementations: Implementations,
+    private readonly lifecycle: UserLifecycleStore,
     private readonly mail: MailQueue,
     private readonly audit: AuditTrail,
   ) {}
@@ -69,7 +72,7 @@ export class UsersService {
   async invite(actor: Actor, username: string): Promise<void> {
     this.mail.assertOn();
     await this.change(actor, username, { type: 'user_invited' }, async (change, user) => {
-      assertPasswordIsOurs(user);
+      this.accounts.assertPasswordIsOurs(user);
       const { email } = await this.profiles.of(user, change);
       if (email === null) throw conflict('This user has no email');
       if (!isActive(user)) throw conflict('This user is disabled; enable them first');
@@ -83,7 +86,7 @@ export class UsersService {
     const type = isRequired ? 'password_change_required' : 'password_change_waived';
     await this.changes.recorded(actor, await this.named(username), { type }, async (change, user) => {
       if (user.mustChangePassword === isRequired) return false;
-      assertPasswordIsOurs(user);
+      this.accounts.assertPasswordIsOurs(user);
       if (isRequired && (!user.passwordHash || signsInElsewhere(user)))
         throw conflict('This user has no password yet; invite them instead');
       if (isRequired) await this.accounts.endAllSignIns(change, user.id);
@@ -138,7 +141,7 @@ export class UsersService {
     return this.change(actor, username, { type: 'user_unlocked' }, async (change, user) => {
       await this.changes.unlock(change, user);
       // A new password does not do this, or recovery by mail would buy more guesses at the codes.
-      await this.codeLimits.unlock(change, user.id);
+      for (const lockout of this.implementations.of(AccountLockout)) await lockout.unlock(change, user.id);
     });
   }
 
@@ -164,7 +167,7 @@ export class UsersService {
   async delete(actor: Actor, username: string): Promise<void> {
     await this.change(actor, username, { type: 'user_deleted' }, async (change, user) => {
       await this.accounts.endAllSignIns(change, user.id);
-      await this.store.delete(change, user);
+      await this.lifecycle.delete(change, user);
       await retireSubject(change, user);
     }).catch((error: unknown) => {
       throw failedWith(error, 'referenced')
@@ -176,7 +179,7 @@ export class UsersService {
   /** Lets anyone register the name of a user who was deleted or renamed. */
   async freeName(actor: Actor, username: string): Promise<void> {
     const wasHeld = await this.audit.change(actor, { type: 'username_freed', username }, (change) =>
-      this.store.freeNames(change, [username]),
+      this.lifecycle.freeNames(change, [username]),
     );
     if (!wasHeld) throw notFound('deleted user', username);
   }

@@ -5,9 +5,10 @@ import { Database } from '../../infra/database/database.js';
 import { deleteIn, findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import { insertRows, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { LinkRow } from '../../login/links/link.entity.js';
+import { Implementations, Implements } from '../../infra/nest/implementations.js';
+import { UserData } from '../users/user-data.js';
 import { refusedField } from '../users/user-fields.js';
-import { isRowOf, userLinkColumns } from '../users/user-linked-rows.js';
+import { isRowOf, relinkRows, userLinkColumns } from '../users/user-linked-rows.js';
 import type { User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { ProfileColumns } from './profile-columns.js';
@@ -30,11 +31,13 @@ export function emailTaken(): OAuthError {
 
 /** An address is verified while its claim in `uaa_email` is the user's, so changing it in SQL takes that away. */
 @Injectable()
+@Implements(UserData)
 export class ProfileStore {
   constructor(
     private readonly database: Database,
     private readonly users: UserStore,
     readonly columns: ProfileColumns,
+    private readonly implementations: Implementations,
   ) {}
 
   async of(user: User, db: Sql = this.database): Promise<Profile> {
@@ -104,17 +107,26 @@ export class ProfileStore {
     await this.claim(change, filled);
   }
 
-  /** The caller has locked the account. Another address ends the links that were mailed so far. */
+  /** The caller has locked the account. */
   async update(change: Change, user: User, before: Profile, after: Profile): Promise<void> {
     await change.repository(EmailRow).delete({ user_id: user.id });
     if (before.email !== after.email && !isSameEmail(before.email, after.email))
-      await change.repository(LinkRow).delete({ user_id: user.id });
+      for (const data of this.implementations.of(UserData)) await data.onNewEmail?.(change, user.id);
     await change.repository(ProfileRow).delete({ user_id: user.id });
     await insertRows(change, 'uaa_profile', [this.rowOf(user, after)]);
     const wasVerified = isSameEmail(verifiedEmail(before) ?? null, after.email);
     if (!(wasVerified && this.columns.holds('emailVerified')))
       await this.claim(change, [{ user, profile: after }]);
     await this.columns.write(change, user.id, before, after);
+  }
+
+  async deleteOfUsers(change: Change, userIds: readonly string[]): Promise<void> {
+    await deleteIn(change.repository(ProfileRow), 'user_id', userIds);
+    await deleteIn(change.repository(EmailRow), 'user_id', userIds);
+  }
+
+  onNewPasswordHash(db: Sql, before: User, after: User): Promise<void> {
+    return relinkRows(db, ProfileRow, before, after);
   }
 
   private async claim(change: Change, holders: readonly { user: User; profile: Profile }[]): Promise<void> {

@@ -3,8 +3,11 @@ import { textOf } from '../../infra/database/sql/catalog.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { databaseTime, quoted, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { raiseSecurityVersion, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
-import { SignIns } from './sign-ins.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { Implementations } from '../../infra/nest/implementations.js';
+import { lockSecurityVersion, raiseSecurityVersion } from '../../infra/preconditions/security-versions.js';
+import { ExternalManager } from './external-manager.js';
+import { SignInKeeper } from './sign-in-keeper.js';
 import { enabledColumn, flagValue } from './user-flags.js';
 import { accountPrecondition } from './user-preconditions.js';
 import { UserTables } from './user-tables.js';
@@ -16,7 +19,7 @@ import { type User, userTag } from './user.js';
 export class AccountStore {
   constructor(
     private readonly tables: UserTables,
-    private readonly signIns: SignIns,
+    private readonly implementations: Implementations,
   ) {}
 
   /** Disabling also signs the user out, so that enabling them again revives nothing. */
@@ -59,8 +62,23 @@ export class AccountStore {
 
   async endAllSignIns(change: Change, userId: string, keptSessionId?: string): Promise<void> {
     await raiseSecurityVersion(change, accountPrecondition({ id: userId }).id);
-    await this.signIns.endAllOf(change, [userId], keptSessionId);
+    for (const keeper of this.implementations.of(SignInKeeper))
+      await keeper.endAllOf(change, [userId], keptSessionId);
+    change.announce([userTag(userId)]);
     await noteSignOut(change, userId);
+  }
+
+  /** Ends the sessions and tokens that came from a login before `time`. */
+  async endSignInsBefore(change: Change, userId: string, time: number): Promise<void> {
+    for (const keeper of this.implementations.of(SignInKeeper)) await keeper.endOlder(change, userId, time);
+  }
+
+  /** Refuses a user whose password is kept, or forbidden, by another system. */
+  assertPasswordIsOurs(user: User): void {
+    for (const manager of this.implementations.of(ExternalManager)) manager.assertMaySetPassword?.(user);
+    // The flags stay when the feature that set them is removed.
+    if (user.isExternallyManaged || user.hasExternalPassword)
+      throw conflict("This user's password cannot be set here");
   }
 
   /** The lock also holds back an edit in SQL. */

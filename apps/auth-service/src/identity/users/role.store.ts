@@ -1,12 +1,13 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { assertNotFromOutside } from '../../features/linked-identities/outside-grants.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { selectIn, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
-import { securityVersionId, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
+import { Implementations } from '../../infra/nest/implementations.js';
+import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
 import { addRows } from './add-rows.js';
+import { ExternalManager } from './external-manager.js';
 import { accountPrecondition } from './user-preconditions.js';
 import { UserTables } from './user-tables.js';
 import { type User, userTag } from './user.js';
@@ -20,6 +21,7 @@ export class RoleStore {
   constructor(
     private readonly tables: UserTables,
     private readonly users: UserStore,
+    private readonly implementations: Implementations,
     private readonly clock: Clock,
   ) {}
 
@@ -37,7 +39,8 @@ export class RoleStore {
   async revoke(change: Change, user: User, roleName: string): Promise<boolean> {
     const { id: userId } = user;
     await lockRolesOf(change, userId);
-    await assertNotFromOutside(change, user, 'roles', roleName);
+    for (const manager of this.implementations.of(ExternalManager))
+      await manager.assertMayRevoke?.(change, user, 'role', roleName);
 
     const hadIt = await this.unlink(change, userId, roleName);
     const groups = [...((await this.tables.groups?.of(change, user)) ?? [])].flatMap(([name, roles]) =>

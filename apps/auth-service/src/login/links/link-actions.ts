@@ -1,10 +1,11 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { AccountChanges, assertPasswordIsOurs } from '../../identity/accounts/account-changes.js';
+import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
 import { isSameEmail, verifiedEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { AccountStore } from '../../identity/users/account.store.js';
 import type { User } from '../../identity/users/user.js';
 import { userActor } from '../../infra/events/audit-event.js';
 import { translatable } from '../../infra/messages/phrase.js';
@@ -26,6 +27,7 @@ export class LinkActions {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
     private readonly links: LinkStore,
+    private readonly accounts: AccountStore,
     private readonly changes: AccountChanges,
     private readonly profiles: ProfileStore,
     private readonly passwords: PasswordRules,
@@ -35,7 +37,7 @@ export class LinkActions {
   /** Judges the password, and changes nothing yet. */
   async choosePassword(link: Link, password: string | undefined): Promise<ChosenPassword> {
     const { kind, email = null } = link;
-    assertPasswordIsOurs(link.user);
+    this.accounts.assertPasswordIsOurs(link.user);
     const hash = await this.passwords.hashOf(password, { isOwn: true, names: [link.username, email] });
     const old = parseStoredSecret(link.user.passwordHash, this.settings.unmarkedPasswords);
     if (kind === 'change-password' && (await this.hasher.matches(password ?? '', old)))

@@ -1,12 +1,14 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Authentication } from '../../identity/users/authentication.js';
-import { isActive, accountRefOf, type User } from '../../identity/users/user.js';
+import { UserData } from '../../identity/users/user-data.js';
+import { accountRefOf, isActive, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
-import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
+import { deleteIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { translatable } from '../../infra/messages/phrase.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { LinkRow } from './link.entity.js';
@@ -59,6 +61,7 @@ export function deadLink(): OAuthError {
 
 /** Links that work once. Whatever signs the account out everywhere, or changes its password, ends them all. */
 @Injectable()
+@Implements(UserData)
 export class LinkStore {
   constructor(
     private readonly database: Database,
@@ -112,6 +115,15 @@ export class LinkStore {
     if (!(await this.isFor(link, user, change)) || !touchedAny(await rows.delete({ id: link.id })))
       throw deadLink();
     await rows.delete({ user_id: user.id });
+  }
+
+  deleteOfUsers(change: Change, userIds: readonly string[]): Promise<void> {
+    return deleteIn(change.repository(LinkRow), 'user_id', userIds);
+  }
+
+  /** Links that were mailed to the old address must stop working. */
+  async onNewEmail(change: Change, userId: string): Promise<void> {
+    await change.repository(LinkRow).delete({ user_id: userId });
   }
 
   private async isFor(

@@ -1,12 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { LessThan, Not } from 'typeorm';
-import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
+import { SignInKeeper } from '../../identity/users/sign-in-keeper.js';
 import type { AccountRef } from '../../identity/users/user.js';
 import { Database } from '../../infra/database/database.js';
 import { mapPage, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import { insertAll, lockIfExists, touchedAny } from '../../infra/database/sql/repositories.js';
-import { executeIn } from '../../infra/database/sql/sql.js';
+import { executeIn, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import { AuthorizationRow } from '../../tokens/records/token.entities.js';
@@ -15,15 +16,13 @@ import { SessionRow } from './session.entity.js';
 import type { Session, SessionKey } from './session.js';
 
 @Injectable()
-export class SessionStore implements SignInKeeper {
+@Implements(SignInKeeper)
+export class SessionStore {
   constructor(
     private readonly database: Database,
     private readonly authorizations: AuthorizationStore,
     private readonly notices: LogoutNoticeStore,
-    signIns: SignIns,
-  ) {
-    signIns.add(this);
-  }
+  ) {}
 
   async findByCookie(cookieHash: string): Promise<Session | undefined> {
     const row = await this.database.repository(SessionRow).findOneBy({ cookie_hash: cookieHash });
@@ -91,6 +90,12 @@ export class SessionStore implements SignInKeeper {
       .repository(SessionRow)
       .findBy({ user_id: userId, authenticated_at: LessThan(time) });
     for (const { id } of older) await this.end(change, { id, userId });
+  }
+
+  async replaceFingerprint(db: Sql, userId: string, old: string, current: string): Promise<void> {
+    await db
+      .repository(SessionRow)
+      .update({ user_id: userId, password_mark: old }, { password_mark: current });
   }
 
   /** Ends the session and the tokens that were issued through it, which may have outlived it. False if there was neither. */

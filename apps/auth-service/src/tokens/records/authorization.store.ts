@@ -1,10 +1,11 @@
 import { invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type SignInKeeper, SignIns } from '../../identity/users/sign-ins.js';
+import { SignInKeeper } from '../../identity/users/sign-in-keeper.js';
 import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import { findIn } from '../../infra/database/sql/repositories.js';
 import { deleteByIds, executeIn, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
 import { raiseSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { ForeignTokens } from './foreign-tokens.js';
@@ -18,13 +19,9 @@ const BY_AUTHORIZATION = 'uaa_token_authorization';
 
 /** Ends authorizations, each with all its tokens. */
 @Injectable()
-export class AuthorizationStore implements SignInKeeper {
-  constructor(
-    private readonly foreign: ForeignTokens,
-    signIns: SignIns,
-  ) {
-    signIns.add(this);
-  }
+@Implements(SignInKeeper)
+export class AuthorizationStore {
+  constructor(private readonly foreign: ForeignTokens) {}
 
   async endAllOf(change: Change, userIds: readonly string[], keptSessionId?: string): Promise<void> {
     const rows = await findIn(change.repository(AuthorizationRow), 'user_id', userIds);
@@ -37,6 +34,12 @@ export class AuthorizationStore implements SignInKeeper {
       change,
       idsOf(all.filter(({ details, createdAt }) => (details.authenticatedAt ?? createdAt) < time)),
     );
+  }
+
+  async replaceFingerprint(db: Sql, userId: string, old: string, current: string): Promise<void> {
+    await db
+      .repository(AuthorizationRow)
+      .update({ user_id: userId, password_mark: old }, { password_mark: current });
   }
 
   endAllNamed(change: Change, username: string): Promise<void> {

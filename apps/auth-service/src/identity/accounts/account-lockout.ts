@@ -1,0 +1,6 @@
+import type { Sql } from '../../infra/database/sql/sql.js';
+
+/** A limit on guesses other than the password's, which an administrator lifts by unlocking the user. */
+export abstract class AccountLockout {
+  abstract unlock(db: Sql, userId: string): Promise<void>;
+}
