@@ -28,7 +28,16 @@ import { DeviceAuthorizationController } from './device/device-authorization.con
 import { DeviceFlow } from './device/device-flow.js';
 import { DevicePageController } from './device/device-page.controller.js';
 import { DeviceStore } from './device/device.store.js';
-import { GRANT_PROVIDERS } from './grants/grant-providers.js';
+import { AuthorizationCodeGrant } from './grants/authorization-code.grant.js';
+import { ClientCredentialsGrant } from './grants/client-credentials.grant.js';
+import { CodeRedemption } from './grants/code-redemption.js';
+import { DeviceCodeGrant } from './grants/device-code.grant.js';
+import { DirectUserGrant } from './grants/direct-user-grant.js';
+import { ExtensionGrants } from './grants/extension-grants.js';
+import { PasswordGrant } from './grants/password.grant.js';
+import { RefreshTokenGrant } from './grants/refresh-token.grant.js';
+import { TokenEndpoint } from './grants/token-endpoint.js';
+import { TokenExchangeGrant } from './grants/token-exchange.grant.js';
 import { TokenController } from './grants/token.controller.js';
 import { Cors } from './http/cors.js';
 import { KeysController } from './openid/keys.controller.js';
@@ -39,7 +48,16 @@ import { UserinfoController } from './openid/userinfo.controller.js';
 import { RevokeController } from './revocation/revoke.controller.js';
 
 const providers = [
-  ...GRANT_PROVIDERS,
+  AuthorizationCodeGrant,
+  ClientCredentialsGrant,
+  PasswordGrant,
+  RefreshTokenGrant,
+  DeviceCodeGrant,
+  TokenExchangeGrant,
+  DirectUserGrant,
+  ExtensionGrants,
+  CodeRedemption,
+  TokenEndpoint,
   ApprovedRequests,
   AuthorizationFlow,
   KeptRequests,

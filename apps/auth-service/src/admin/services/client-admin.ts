@@ -2,7 +2,6 @@ import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import type { AllSettings } from '../../all-settings.js';
-import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import {
@@ -58,7 +57,6 @@ export class ClientAdmin {
     @InjectSettings() private readonly settings: AllSettings,
     private readonly directory: ClientLookup,
     private readonly store: ClientStore,
-    private readonly dynamic: DynamicClientStore,
     private readonly kinds: ClientKinds,
     private readonly revoker: ClientRevoker,
     private readonly hasher: PasswordHasher,
@@ -69,7 +67,7 @@ export class ClientAdmin {
   ) {}
 
   async list(request: PageRequest): Promise<Page<ClientView>> {
-    const clients = [...(await this.directory.after(request)), ...(await this.dynamic.after(request))];
+    const clients = await this.directory.after(request);
     const page = pageOf(clients, ({ clientId }) => clientId, request);
     const stored = await this.store.findMany(page.items.map(({ clientId }) => clientId));
     return mapPage(page, (client) => this.viewOf(client, stored.has(client.clientId)));
@@ -197,11 +195,12 @@ export class ClientAdmin {
   }
 
   async delete(actor: Actor, clientId: string): Promise<void> {
-    const isDynamic = (await this.get(clientId)).source === 'self-registered';
-    if (!isDynamic) await this.assertStored(clientId);
+    const { source } = await this.get(clientId);
+    const elsewhere = source === 'self-registered' ? this.directory.sourceOf(clientId) : undefined;
+    if (!elsewhere) await this.assertStored(clientId);
     await this.audit.change(actor, { type: 'client_deleted', clientId }, async (change) => {
       await this.revoker.clearName(change, clientId);
-      await (isDynamic ? this.dynamic : this.store).delete(change, clientId);
+      await (elsewhere ?? this.store).delete(change, clientId);
     });
   }
 

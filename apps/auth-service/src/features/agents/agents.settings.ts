@@ -27,12 +27,12 @@ export function takesClientDocuments({ clientDocuments, dynamicClients }: AgentS
   return clientDocuments ?? dynamicClients;
 }
 
-export function takesStrangers(settings: AgentSettings): boolean {
+export function takesUnverifiedClients(settings: AgentSettings): boolean {
   return settings.dynamicClients || takesClientDocuments(settings);
 }
 
 function assertResourceSettingsAgree(settings: AgentSettings & ResourceSettings): void {
-  if (takesStrangers(settings) && settings.resources.length === 0)
+  if (takesUnverifiedClients(settings) && settings.resources.length === 0)
     throw new OperatorError(
       `${settings.dynamicClients ? 'UAA_DYNAMIC_CLIENTS' : 'UAA_CLIENT_DOCUMENTS'} is on, but such clients get only declared resources, and there are none`,
       'Set UAA_RESOURCES',

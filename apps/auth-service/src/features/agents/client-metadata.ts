@@ -12,7 +12,7 @@ const MAX_NAME_LENGTH = 60;
 /** The browser's own schemes, and those that make it or the system fetch another address. */
 const NOT_AN_APP =
   /^(ftps?|wss?|about|filesystem|view-source|intent|jar|mailto|smb|search-ms|ms-[\w-]+|web\+[\w-]*):/i;
-/** These hand the rest of the address to a browser. No list can be whole, so the consent page also shows the host. */
+/** These hand the rest of the address to a browser. No list can be complete, so the consent page also shows the host. */
 const OPENS_BROWSER =
   /^(googlechrome|microsoft-edge|x-safari|firefox|opera|brave|vivaldi)(s|-[\w-]+)?:|https?(:|%3a)/i;
 
@@ -74,7 +74,7 @@ export function invalidMetadata(description: string, code = 'invalid_client_meta
   return new OAuthError(400, code, description);
 }
 
-/** Of a registration or a metadata document. The errors are those of RFC 7591 §3.2.2. */
+/** Checks a registration or a metadata document. The errors are those of RFC 7591 §3.2.2. */
 export function clientMetadataIn(sent: object, usualMethod: string): ClientMetadata {
   // Several SDKs send null for what is not set.
   const given = Object.fromEntries(Object.entries(sent).filter(([, value]) => value !== null));
@@ -90,7 +90,7 @@ export function clientMetadataIn(sent: object, usualMethod: string): ClientMetad
   return { ...kept, jwks, jwks_uri };
 }
 
-/** Without what could hide or turn round the words beside it. */
+/** Removes the characters that could hide or reverse the text next to the name. */
 function plainName(name: string): string | undefined {
   const visible = name
     .replace(/\s+/g, ' ')

@@ -2,7 +2,7 @@ import { Index } from 'typeorm';
 import { Bigint, KEY, OPTIONAL, Text, Varchar } from '../../infra/database/sql/columns.js';
 import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
-/** A client that has registered itself. Not in Spring's table, where Spring would trust it like any other. */
+/** A client that has registered itself. It is kept out of Spring's table, where Spring would trust it like any other. */
 @OwnTable('uaa_dynamic_client', { expires: true })
 @Index('uaa_dynamic_client_use', ['used_at'])
 @Index('uaa_dynamic_client_expiry', ['expires_at'])

@@ -2,23 +2,26 @@ import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { JWK } from 'jose';
 import { LessThan, MoreThan } from 'typeorm';
+import { ClientSource } from '../../identity/clients/client-source.js';
 import { type Client, clientTag } from '../../identity/clients/client.js';
-import type { Resource } from '../../identity/resources/resource.js';
+import { ResourceSettings } from '../../identity/settings/resource-settings.js';
 import { Database } from '../../infra/database/database.js';
 import type { PageRequest } from '../../infra/database/sql/paging.js';
 import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { isFetchable } from '../../infra/fetching/public-fetcher.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
+import { TokenSettings } from '../../tokens/settings/token-settings.js';
+import { AgentSettings, takesClientDocuments, takesUnverifiedClients } from './agents.settings.js';
 import { DynamicClientRow } from './dynamic-client.entity.js';
 
 export const REGISTERED_PREFIX = 'dynamic-';
 
 const DAY_MS = 86_400_000;
 const LIFE_MS = { unused: DAY_MS, afterUse: 90 * DAY_MS };
-/** However many addresses they come from, strangers cannot fill the disk. */
+/** This keeps registrations from filling the disk, however many addresses they come from. */
 const MAX_UNUSED = 10_000;
 const MAX_ACCESS_SECONDS = 3600;
 
@@ -34,33 +37,32 @@ export interface ClientMetadata {
   readonly require_pushed_authorization_requests?: boolean | undefined;
 }
 
-interface Terms {
-  readonly resources: readonly Resource[];
-  readonly dynamicClients: boolean;
-  readonly clientDocuments: boolean | undefined;
-  readonly accessTokenSeconds?: number;
-}
-
 /** The address of a client ID metadata document: HTTPS with a path, in the one spelling that a URL parser keeps. */
 export function isDocumentUrl(clientId: string): boolean {
   const url = clientId.length < 256 && isFetchable(clientId) ? new URL(clientId) : undefined;
   return url?.href === clientId && url.pathname !== '/';
 }
 
-/** The clients that nobody vouches for. Those of a kind that is switched off are not found. */
+/** Clients that registered themselves or have a metadata document. Those of a kind that is switched off are not found. */
 @Injectable()
-export class DynamicClientStore {
+@Implements(ClientSource)
+export class DynamicClientStore implements ClientSource {
   constructor(
-    @InjectSettings() private readonly settings: Terms,
+    private readonly settings: AgentSettings,
+    private readonly resourceSettings: ResourceSettings,
+    private readonly tokenSettings: TokenSettings,
     private readonly database: Database,
     private readonly clock: SharedClock,
   ) {}
 
+  get isOpenToAll(): boolean {
+    return takesUnverifiedClients(this.settings);
+  }
+
   mayHave(clientId: string): boolean {
-    const { dynamicClients, clientDocuments = dynamicClients } = this.settings;
     return clientId.startsWith(REGISTERED_PREFIX)
-      ? dynamicClients && /^[\w-]+$/.test(clientId)
-      : clientDocuments && isDocumentUrl(clientId);
+      ? this.settings.dynamicClients && /^[\w-]+$/.test(clientId)
+      : takesClientDocuments(this.settings) && isDocumentUrl(clientId);
   }
 
   async findMany(clientIds: readonly string[], db: Sql = this.database): Promise<Map<string, Client>> {
@@ -70,7 +72,6 @@ export class DynamicClientStore {
     return new Map(rows.map((row) => [row.id, this.clientFrom(row)]));
   }
 
-  /** By id, and one more than the page holds. */
   async after({ after = '', limit }: PageRequest): Promise<Client[]> {
     const rows = await this.database.repository(DynamicClientRow).find({
       // MySQL cannot compare the column with other characters, which sort after all of its own.
@@ -81,7 +82,7 @@ export class DynamicClientStore {
     return rows.filter(({ id }) => this.mayHave(id)).map((row) => this.clientFrom(row));
   }
 
-  /** It takes the place of one that has expired. */
+  /** Replaces an expired client with the same id. */
   async add(db: Sql, id: string, metadata: ClientMetadata, secret: string | null): Promise<void> {
     const rows = db.repository(DynamicClientRow);
     const now = this.clock.now();
@@ -98,13 +99,13 @@ export class DynamicClientStore {
     await insertAll(rows, [row], ['metadata']);
   }
 
-  /** For a document that its client has changed. */
+  /** Writes only if the document has changed. */
   async update(id: string, metadata: ClientMetadata): Promise<void> {
     const [rows, text] = [this.database.repository(DynamicClientRow), JSON.stringify(metadata)];
     if ((await rows.findOneBy({ id }))?.metadata !== text) await rows.update({ id }, { metadata: text });
   }
 
-  /** Written at most once a day. */
+  /** Writes at most once a day for each client. */
   async noteUse(id: string): Promise<void> {
     const now = this.clock.now();
     await this.database
@@ -119,7 +120,8 @@ export class DynamicClientStore {
 
   private clientFrom({ id, secret, metadata }: DynamicClientRow): Client {
     const own = JSON.parse(metadata) as ClientMetadata;
-    const { resources, accessTokenSeconds = 0 } = this.settings;
+    const { resources } = this.resourceSettings;
+    const { accessTokenSeconds = 0 } = this.tokenSettings;
     return {
       clientId: id,
       secret: secret ?? undefined,
@@ -131,6 +133,7 @@ export class DynamicClientStore {
       requiresDpop: own.dpop_bound_access_tokens,
       requiresPar: own.require_pushed_authorization_requests,
       isSelfRegistered: true,
+      documentUrl: id.startsWith(REGISTERED_PREFIX) ? undefined : id,
       profile: 'strict',
       requiresPkce: true,
       // Neither list is ever empty, which would allow anything: the server does not start without a resource.

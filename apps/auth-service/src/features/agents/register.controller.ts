@@ -3,9 +3,9 @@ import { Clock, epochSeconds, OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
+import { ResourceSettings } from '../../identity/settings/resource-settings.js';
 import { randomText } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { AgentSettings } from './agents.settings.js';
 import { clientMetadataIn, invalidMetadata, SECRET_METHODS } from './client-metadata.js';
 import { REGISTERED_PREFIX } from './dynamic-client.store.js';
 import { SelfRegistration } from './self-registration.js';
@@ -14,7 +14,8 @@ import { SelfRegistration } from './self-registration.js';
 @Controller('oauth')
 export class RegisterController {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: AgentSettings,
+    private readonly resourceSettings: ResourceSettings,
     private readonly registration: SelfRegistration,
     private readonly clock: Clock,
   ) {}
@@ -34,7 +35,7 @@ export class RegisterController {
     const clientId = REGISTERED_PREFIX + randomText(16);
     const secret = SECRET_METHODS.includes(metadata.token_endpoint_auth_method) ? randomText() : undefined;
     await this.registration.register(clientId, metadata, secret, ip);
-    const scopes = new Set(this.settings.resources.flatMap((resource) => resource.scopes));
+    const scopes = new Set(this.resourceSettings.resources.flatMap((resource) => resource.scopes));
     const answer = {
       client_id: clientId,
       client_id_issued_at: epochSeconds(this.clock.now()),

@@ -1,22 +1,24 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
+import { ClientFetcher } from '../../identity/clients/client-fetcher.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { CurrentClient } from '../../identity/clients/client.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { FetchRefusal, PublicFetcher } from '../../infra/fetching/public-fetcher.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { AgentSettings } from './agents.settings.js';
 import { clientMetadataIn, SECRET_METHODS } from './client-metadata.js';
 import { type ClientMetadata, DynamicClientStore, isDocumentUrl } from './dynamic-client.store.js';
 
 /** The two ways in for a client that the operator does not know: a registration, and a client ID metadata document. */
 @Injectable()
-export class SelfRegistration {
+@Implements(ClientFetcher)
+export class SelfRegistration implements ClientFetcher {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
-    private readonly directory: ClientLookup,
+    private readonly settings: AgentSettings,
+    private readonly clients: ClientLookup,
     private readonly store: DynamicClientStore,
     private readonly fetcher: PublicFetcher,
     private readonly hasher: PasswordHasher,
@@ -39,14 +41,13 @@ export class SelfRegistration {
     );
   }
 
-  /** The client for a new sign-in. Only here is a document read, so no token depends on its host being up. */
-  async clientFor(clientId: string, address: string): Promise<CurrentClient | undefined> {
-    const known = await this.directory.find(clientId);
-    if ((known && !known.isSelfRegistered) || !this.store.mayHave(clientId) || !isDocumentUrl(clientId))
-      return known;
+  async fetch(clientId: string, address: string): Promise<CurrentClient | undefined> {
+    if (!isDocumentUrl(clientId) || !this.store.mayHave(clientId)) return undefined;
+    const known = await this.clients.find(clientId);
+    if (known && !known.isSelfRegistered) return known;
     const metadata = await this.documentAt(clientId, address);
     await (known ? this.store.update(clientId, metadata) : this.add(clientId, metadata, null, address));
-    return this.directory.find(clientId);
+    return this.clients.find(clientId);
   }
 
   private async documentAt(url: string, address: string): Promise<ClientMetadata> {
@@ -80,7 +81,7 @@ export class SelfRegistration {
     secretHash: string | null,
     address: string,
   ): Promise<void> {
-    // So that not even a whole IPv6 /48 can take all the places for unused clients.
+    // With a daily limit, not even a whole IPv6 /48 can take all the places for unused clients.
     const most = 100 * this.settings.dynamicClientLimit;
     await this.limits.count({ what: 'new clients today', most, windowMs: 86_400_000 }, address);
     const event = {

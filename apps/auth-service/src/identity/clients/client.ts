@@ -1,7 +1,7 @@
 import { challenge, OAuthError } from '@nest-uaa/protocol';
 import type { JWK } from 'jose';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
-import { securityVersionId, SECURITY_VERSIONS } from '../../infra/preconditions/security-versions.js';
+import { SECURITY_VERSIONS, securityVersionId } from '../../infra/preconditions/security-versions.js';
 
 /** What Spring assumes when a client names no grant types. */
 export const DEFAULT_GRANT_TYPES: readonly string[] = ['authorization_code', 'refresh_token'];
@@ -54,8 +54,10 @@ export interface Client {
   readonly requiresPar?: boolean | undefined;
   /** Where it is told that a session has ended. */
   readonly backchannelLogoutUri?: string | undefined;
-  /** It has registered itself, or come with a metadata document, so nobody vouches for it. */
+  /** It has registered itself, or come with a metadata document, so nobody has verified it. */
   readonly isSelfRegistered?: boolean | undefined;
+  /** Where it publishes its own description, which it can change at any time. */
+  readonly documentUrl?: string | undefined;
 }
 
 export function clientTag(id: string): string {

@@ -1,8 +1,8 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { accessDenied, assertScopeNotEmpty, Clock, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { SelfRegistration } from '../../features/agents/self-registration.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { isOpenToAnyApp } from '../../identity/clients/redirect-uri.js';
 import { isMultiFactor, UNKNOWN_TIME } from '../../identity/users/authentication.js';
 import type { SignedIn } from '../../login/sessions/session.js';
@@ -13,7 +13,7 @@ import type { AuthorizationRequest, ResponseTarget } from './authorization-reque
 import { KeptRequests, unusableRequestUri } from './kept-requests.js';
 import { RequestReader, targetOf } from './request-reader.js';
 
-/** Between the replica that a pushed request was brought to and the one where the user signed in. */
+/** How far the clock of the replica that took the request may be from that of the one where the user signed in. */
 const CLOCKS_DIFFER_MS = 2000;
 
 export type NextStep =
@@ -31,7 +31,7 @@ export type NextStep =
 @Injectable()
 export class AuthorizationFlow {
   constructor(
-    private readonly registration: SelfRegistration,
+    private readonly clients: ClientLookup,
     private readonly kinds: ClientKinds,
     private readonly kept: KeptRequests,
     private readonly reader: RequestReader,
@@ -49,13 +49,13 @@ export class AuthorizationFlow {
         return { step: 'login', request: { ...request, loginAfter } };
       }
       assertUserFits(request, signedIn);
-      // Whoever has a factor has shown it, or they would not be signed in.
-      if (isShortOfFactor(request, signedIn)) {
+      // A user who has a second factor used it to sign in, so this one must add a factor first.
+      if (lacksSecondFactor(request, signedIn)) {
         if (isSilent) throw loginRequired('The user must add a second factor');
         return { step: 'enrol', request };
       }
       if (isLoginTooOld(request, signedIn)) {
-        // A second factor makes the next login a new one, whatever a provider says.
+        // An external sign-in may report the same old time again. Only a second factor makes the next login count as new.
         if (isSilent || !signedIn.user.hasSecondFactor)
           throw loginRequired('The user has not signed in again');
         return { step: 'login', request };
@@ -78,7 +78,7 @@ export class AuthorizationFlow {
     address: string,
   ): Promise<NextStep> {
     return this.withRequest(parameters, address, async (request) => {
-      if (isShortOfFactor(request, signedIn)) return { step: 'enrol', request };
+      if (lacksSecondFactor(request, signedIn)) return { step: 'enrol', request };
       const asked = await this.questionFor(request, signedIn);
       const approved = this.consent.approvedIn(asked, form);
       const question = await this.consent.takeBackTheRest(asked, approved, address);
@@ -94,7 +94,8 @@ export class AuthorizationFlow {
     decide: (request: AuthorizationRequest) => Promise<NextStep>,
   ): Promise<NextStep> {
     const { parameters, pushed } = await this.kept.open(sent);
-    const client = await this.registration.clientFor(parameters.get('client_id') ?? '', address);
+    const clientId = parameters.get('client_id') ?? '';
+    const client = (await this.clients.fetch(clientId, address)) ?? (await this.clients.find(clientId));
     if (!client) throw new OAuthError(401, 'invalid_client', 'Bad client credentials');
     refuseIfDamaged(client);
     const target = targetOf(client, parameters);
@@ -105,7 +106,7 @@ export class AuthorizationFlow {
     } catch (error) {
       if (!(error instanceof OAuthError) || error.status >= 500) throw error;
       if (pushed) await this.kept.spend(pushed);
-      // A lost ground is worded for the token endpoint, whose codes are not this one's (RFC 6749 §4.1.2.1).
+      // A failed precondition has an error code of the token endpoint, which is not allowed here (RFC 6749 §4.1.2.1).
       const isFailedPrecondition = ['invalid_grant', 'invalid_client'].includes(error.code);
       return { step: 'refusal', target, error: isFailedPrecondition ? accessDenied(error.message) : error };
     }
@@ -152,13 +153,13 @@ function maxLoginAgeMs({ prompts, maxAgeSeconds = Infinity }: AuthorizationReque
   return wantsNew ? -Infinity : maxAgeSeconds * 1000;
 }
 
-/** Nothing where any login will do. Choosing an account asks for the page, and not for a new login. */
+/** Undefined where any login will do. `select_account` asks for the login page, but not for a new login. */
 function oldestLogin({ prompts, maxAgeSeconds }: AuthorizationRequest, askedAt: number): number | undefined {
   const seconds = prompts.includes('login') ? 0 : maxAgeSeconds;
   return seconds === undefined ? undefined : Math.floor(askedAt - seconds * 1000);
 }
 
-/** For a request that is back from the login page. */
+/** Someone else may have signed in on the login page. */
 function assertUserFits({ wantedSubject, hintedSubject }: AuthorizationRequest, { user }: SignedIn): void {
   // OpenID Connect Core §3.1.2.2.
   if ([wantedSubject, hintedSubject].some((subject) => (subject ?? user.subject) !== user.subject))
@@ -173,7 +174,10 @@ function isLoginTooOld(request: AuthorizationRequest, { session }: SignedIn): bo
   return loginAfter !== undefined && session.authenticatedAt < loginAfter - CLOCKS_DIFFER_MS;
 }
 
-function isShortOfFactor({ needsSecondFactor }: AuthorizationRequest, { authentication }: SignedIn): boolean {
+function lacksSecondFactor(
+  { needsSecondFactor }: AuthorizationRequest,
+  { authentication }: SignedIn,
+): boolean {
   return needsSecondFactor && !isMultiFactor(authentication.methods);
 }
 

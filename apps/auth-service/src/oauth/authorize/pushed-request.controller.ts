@@ -3,8 +3,7 @@ import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { All, Controller, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { isDocumentUrl } from '../../features/agents/dynamic-client.store.js';
-import { SelfRegistration } from '../../features/agents/self-registration.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { CurrentClient } from '../../identity/clients/client.js';
 import { requirePost } from '../../infra/http/require-post.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
@@ -19,7 +18,7 @@ import { RequestReader, targetOf } from './request-reader.js';
 @Controller('oauth')
 export class PushedRequestController {
   constructor(
-    private readonly registration: SelfRegistration,
+    private readonly lookup: ClientLookup,
     private readonly clients: ClientAuthenticator,
     private readonly binding: TokenBinding,
     private readonly reader: RequestReader,
@@ -32,14 +31,13 @@ export class PushedRequestController {
   async push(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     requirePost(request);
     const parameters = Parameters.of(request);
-    const clientId = parameters.get('client_id') ?? '';
-    if (isDocumentUrl(clientId)) await this.registration.clientFor(clientId, request.ip);
+    await this.lookup.fetch(parameters.get('client_id') ?? '', request.ip);
     const caller = await this.clients.authenticate(request, parameters);
     const { client } = caller;
     if (parameters.get('request_uri') !== undefined)
       throw invalidRequest('A pushed request cannot have a request_uri');
     const { lasting } = await this.reader.read(pushedTarget(client, parameters), parameters);
-    // Before the proof, which leaves a mark of its own.
+    // The limit comes first, because checking a proof stores its id.
     if (isStranger(caller)) await this.limits.countStored('pushed requests', request.ip);
     const key =
       request.headers.dpop === undefined ? undefined : await this.binding.provenAt('/oauth/par', reply);

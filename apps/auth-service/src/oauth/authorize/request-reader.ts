@@ -2,7 +2,6 @@ import type { Parameters } from '@nest-uaa/platform';
 import { ACR, invalidRequest, invalidTarget, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { isDocumentUrl } from '../../features/agents/dynamic-client.store.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
 import type { Client, CurrentClient } from '../../identity/clients/client.js';
 import { resolveRedirectUri } from '../../identity/clients/redirect-uri.js';
@@ -35,8 +34,7 @@ const GRANT_OF_RESPONSE = new Map([
 /** A failure here is shown to the user, and never sent to the client (RFC 6749 §4.1.2.1). */
 export function targetOf(client: CurrentClient, parameters: Parameters): ResponseTarget {
   // Its document can change while the consent page is open, and the code must go where that page said.
-  if (client.isSelfRegistered && isDocumentUrl(client.clientId))
-    parameters.require('redirect_uri', 'redirect_uri is required');
+  if (client.documentUrl !== undefined) parameters.require('redirect_uri', 'redirect_uri is required');
   const redirectUri = resolveRedirectUri(client, parameters.get('redirect_uri'));
   return {
     client,
@@ -109,7 +107,7 @@ export class RequestReader {
     return grantType;
   }
 
-  /** A client that nobody vouches for gets no token for more than one resource. */
+  /** An unverified client gets no token for more than one resource. */
   private resourceIn(client: Client, parameters: Parameters): Resource | undefined {
     const { resources } = this.settings;
     const resource = askedResource(resources, client, parameters);

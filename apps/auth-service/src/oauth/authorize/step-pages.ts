@@ -1,16 +1,12 @@
-import { OperatorError } from '@nest-uaa/platform';
 import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
-import { takesStrangers } from '../../features/agents/agents.settings.js';
-import { isDocumentUrl } from '../../features/agents/dynamic-client.store.js';
 import { isOnLoopback, placeOf, withParameters } from '../../identity/clients/redirect-uri.js';
+import { ResourceSettings } from '../../identity/settings/resource-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { noteDestination } from '../../login/languages/wishes.js';
 import { Pages } from '../../login/pages/pages.js';
 import { FormTokens } from '../../login/sessions/form-tokens.js';
@@ -34,7 +30,7 @@ type Query = Readonly<Record<string, string>>;
 @Implements(ServerTask)
 export class StepPages {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: ResourceSettings,
     private readonly kept: KeptRequests,
     private readonly consent: Consent,
     private readonly forms: FormTokens,
@@ -46,16 +42,11 @@ export class StepPages {
   /** An operator's own consent page must show what a user needs to judge the request. */
   start(): void {
     const source = this.pages.renderer.sourceOf('consent');
-    if (takesStrangers(this.settings) && !/\{\{\s*destination|\{place\}|consent\.goesTo/.test(source))
-      throw new OperatorError(
-        'The consent template does not show where an unverified app would get its access',
-        'Add {{destination}} to it',
-      );
     if (this.settings.resources.length > 0 && !/\{\{[#>]\s*resource/.test(source))
       new Logger('Pages').warn('The consent template does not name the resource; add {{> resource}} to it');
   }
 
-  /** `hasConsented` says that the user has seen where the answer goes. */
+  /** With `hasConsented`, the user has seen on the consent page where the answer goes. */
   async take(
     next: NextStep,
     reply: FastifyReply,
@@ -63,7 +54,7 @@ export class StepPages {
   ): Promise<void> {
     if (next.step === 'answer') this.answer(reply, next.target, next.fields);
     else if (next.step === 'refusal') {
-      // Anyone can register an address, and we are no redirector to it (RFC 9700 §4.11.2).
+      // Anyone can register an address, so redirecting there unasked would make this an open redirector (RFC 9700 §4.11.2).
       const isTrusted =
         !next.target.client.isSelfRegistered || hasConsented || isOnLoopback(next.target.redirectUri);
       this.answer(reply, next.target, next.error.body, isTrusted ? undefined : next.error);
@@ -85,7 +76,7 @@ export class StepPages {
     isSignedIn: boolean,
   ): void {
     this.detour.begin(reply, route, {
-      // A provider may have a session where we have none.
+      // The user may have a session at an external sign-in service even though there is none here.
       again: isSignedIn || prompts.includes('login') || maxAgeSeconds !== undefined,
       page: prompts.includes('create') ? '/sign-up' : '/login',
     });
@@ -121,13 +112,13 @@ export class StepPages {
       isUnverified: client.isSelfRegistered,
       place: placeOf(redirectUri),
       isLocal: !isWeb || isOnLoopback(redirectUri),
-      publisher: isDocumentUrl(client.clientId) && placeOf(client.clientId),
+      publisher: client.documentUrl !== undefined && placeOf(client.documentUrl),
       action: this.urls.link('/oauth/authorize'),
       csrf: this.forms.create(signedIn.session.formKey, { form: 'consent', about }),
     });
   }
 
-  /** The route that goes on with the request after another page. */
+  /** The route that resumes the request after another page. */
   private async wayBack(request: AuthorizationRequest, address: string): Promise<string> {
     const { lasting, prompts, wantedSubject = request.hintedSubject } = request;
     const hint: Query = wantedSubject === undefined ? {} : { [HINTED_USER]: wantedSubject };
@@ -142,7 +133,7 @@ export class StepPages {
       ...hint,
     };
     if (isShortRoute(routeOf(whole))) return routeOf(whole);
-    return routeOf(naming(request, await this.kept.park(whole, address)));
+    return routeOf(referenceTo(request, await this.kept.park(whole, address)));
   }
 }
 
@@ -153,11 +144,11 @@ function refusalIfThrottled(error: unknown): OAuthError {
 }
 
 function pushedQuery(request: AuthorizationRequest): Query | undefined {
-  return request.pushed && { ...naming(request, request.pushed.uri), [RESUMED]: 'true' };
+  return request.pushed && { ...referenceTo(request, request.pushed.uri), [RESUMED]: 'true' };
 }
 
-/** With what the pages on the way show. */
-function naming({ client, lasting }: AuthorizationRequest, uri: string): Query {
+/** Refers to a stored request. The login page needs the client and the languages without opening it. */
+function referenceTo({ client, lasting }: AuthorizationRequest, uri: string): Query {
   const languages = lasting.ui_locales?.slice(0, 100);
   return { client_id: client.clientId, request_uri: uri, ...(languages && { ui_locales: languages }) };
 }

@@ -1,11 +1,12 @@
 import { sameSecret } from '@nest-uaa/platform';
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { Implements } from '../../infra/nest/implementations.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { CodeRedemption } from './code-redemption.js';
-import type { Grant, TokenRequest } from './grant.js';
+import { Grant, type TokenRequest } from './grant.js';
 
 const INVALID_CODE = 'Invalid authorization code';
 /** RFC 7636 §4.1. */
@@ -13,6 +14,7 @@ const CODE_VERIFIER = /^[\w.~-]{43,128}$/;
 
 /** RFC 6749 §4.1.3. */
 @Injectable()
+@Implements(Grant)
 export class AuthorizationCodeGrant implements Grant {
   readonly type = 'authorization_code';
 
@@ -30,7 +32,7 @@ export class AuthorizationCodeGrant implements Grant {
     const fault = faultIn(code, request);
     if (fault === undefined) return this.redemption.redeem(code, request, INVALID_CODE);
     if (code.token.usedAt !== null) throw invalidGrant(INVALID_CODE);
-    // Another client has no try to lose.
+    // A wrong try spends the code, unless it is another client's.
     if (code.token.clientId === request.client.clientId) await this.redemption.discard(code, request, fault);
     throw invalidGrant(fault);
   }

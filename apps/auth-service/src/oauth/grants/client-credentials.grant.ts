@@ -1,11 +1,13 @@
 import { type TokenResponse, unauthorizedClient } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { Implements } from '../../infra/nest/implementations.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { scopeOfNewGrant } from '../scopes/asked-access.js';
-import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
+import { Grant, issuanceFor, type TokenRequest } from './grant.js';
 
 /** RFC 6749 §4.4. */
 @Injectable()
+@Implements(Grant)
 export class ClientCredentialsGrant implements Grant {
   readonly type = 'client_credentials';
 

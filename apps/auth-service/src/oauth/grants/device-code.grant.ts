@@ -1,14 +1,16 @@
 import { invalidGrant, OAuthError, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { Implements } from '../../infra/nest/implementations.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { DEVICE_GRANT, DeviceFlow } from '../device/device-flow.js';
 import { CodeRedemption } from './code-redemption.js';
-import type { Grant, TokenRequest } from './grant.js';
+import { Grant, type TokenRequest } from './grant.js';
 
 const INVALID_CODE = 'Invalid device code';
 
 /** RFC 8628 §3.4. */
 @Injectable()
+@Implements(Grant)
 export class DeviceCodeGrant implements Grant {
   readonly type = DEVICE_GRANT;
 

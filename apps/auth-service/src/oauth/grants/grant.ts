@@ -25,15 +25,14 @@ export interface TokenRequest extends AuthenticatedClient {
   readonly provenKey: string | undefined;
 }
 
-export interface Grant {
+/** A grant type of the token endpoint. A new one is a class with `@Implements(Grant)`, in the core or in a feature. */
+export abstract class Grant {
   /** The `grant_type` it answers. */
-  readonly type: string;
-  grant(request: TokenRequest): Promise<TokenResponse>;
+  abstract readonly type: string;
+  abstract grant(request: TokenRequest): Promise<TokenResponse>;
 }
 
-export const GRANTS = Symbol('Grants');
-
-/** What `/users/current` shows of a request. A list of what is safe, since any other parameter may be a secret. */
+/** What `/users/current` shows of a request. Any other parameter may be a secret. */
 const SHOWN_PARAMETERS = ['grant_type', 'client_id', 'username', 'scope'];
 
 export function issuanceFor(
@@ -53,25 +52,31 @@ export function issuanceFor(
   };
 }
 
-/** For tokens that a code or a refresh token pays for. They are good at no more services than that one is. */
-export function issuanceFrom(paying: ActiveToken, request: TokenRequest, scope: readonly string[]): Issuance {
-  const common = commonAudience(paying.client.resourceIds, request.client.resourceIds);
+/** For tokens that are issued in exchange for a code or a refresh token. Their audience is never wider than its own. */
+export function issuanceFrom(
+  presented: ActiveToken,
+  request: TokenRequest,
+  scope: readonly string[],
+): Issuance {
+  const common = commonAudience(presented.client.resourceIds, request.client.resourceIds);
   const isLost = common.includes(NOWHERE);
   // The server that we took over from would go on giving what it first gave, and a takeover logs nobody out.
-  if (isLost && !paying.isAudienceInherited)
+  if (isLost && !presented.isAudienceInherited)
     throw invalidGrant('The client no longer has any of the resource ids that were granted');
-  const resourceIds = isLost ? paying.client.resourceIds : common;
-  const preconditions = paying.authorization ? [authorizationPrecondition(paying.authorization.id)] : [];
+  const resourceIds = isLost ? presented.client.resourceIds : common;
+  const preconditions = presented.authorization
+    ? [authorizationPrecondition(presented.authorization.id)]
+    : [];
   return {
     ...issuanceFor(request, scope, preconditions),
-    user: paying.user,
+    user: presented.user,
     client: { ...request.client, resourceIds },
     isAudienceInherited: isLost || undefined,
-    resource: paying.token.details.resource,
+    resource: presented.token.details.resource,
     forAccess: request.resource && narrowedTo(request.resource, resourceIds, scope),
-    keySecurityVersion: paying.token.keySecurityVersion,
-    inheritedClaims: paying.authorization?.details.claims,
-    authentication: authenticationOf(paying.authorization),
+    keySecurityVersion: presented.token.keySecurityVersion,
+    inheritedClaims: presented.authorization?.details.claims,
+    authentication: authenticationOf(presented.authorization),
   };
 }
 

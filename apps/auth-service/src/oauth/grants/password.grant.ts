@@ -1,19 +1,20 @@
 import { isIP } from 'node:net';
 import { invalidRequest, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { UserAuthenticator } from '../../login/passwords/user-authenticator.js';
+import { GrantSettings } from '../settings/oauth-settings.js';
 import { DirectUserGrant } from './direct-user-grant.js';
-import type { Grant, TokenRequest } from './grant.js';
+import { Grant, type TokenRequest } from './grant.js';
 
 /** RFC 6749 §4.3. */
 @Injectable()
+@Implements(Grant)
 export class PasswordGrant implements Grant {
   readonly type = 'password';
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: GrantSettings,
     private readonly users: UserAuthenticator,
     private readonly direct: DirectUserGrant,
   ) {}

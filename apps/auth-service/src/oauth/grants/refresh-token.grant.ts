@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { LdapUsers } from '../../features/ldap/ldap-users.js';
 import { clientActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import type { Issuance } from '../../tokens/issuing/token-minter.js';
@@ -10,10 +11,11 @@ import { TokenReader } from '../../tokens/reading/token-reader.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import { DEVICE_GRANT } from '../device/device-flow.js';
-import { type Grant, issuanceFrom, type TokenRequest } from './grant.js';
+import { Grant, issuanceFrom, type TokenRequest } from './grant.js';
 
 /** RFC 6749 §6. */
 @Injectable()
+@Implements(Grant)
 export class RefreshTokenGrant implements Grant {
   readonly type = 'refresh_token';
 
@@ -47,7 +49,7 @@ export class RefreshTokenGrant implements Grant {
     if (refresh.user && !user)
       throw invalidGrant('The user has left the directory, or has a new password there');
     const issuance = issuanceFrom({ ...refresh, user }, request, scope);
-    // Before the token is spent.
+    // The ID token is made first, so that a failure does not spend the refresh token.
     const idToken = gaveIdToken(refresh)
       ? await this.idTokens.issueFor({ ...refresh, user, scope })
       : undefined;

@@ -7,27 +7,36 @@ import {
   parseScope,
   type TokenResponse,
 } from '@nest-uaa/protocol';
-import { Inject, Injectable, Logger } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { DynamicClientStore } from '../../features/agents/dynamic-client.store.js';
-import { isGrantOn } from '../../identity/settings/directory-settings.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Injectable, Logger } from '@nestjs/common';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
+import { ClientSettings, isGrantOn } from '../../identity/settings/directory-settings.js';
+import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { Implementations, Implements } from '../../infra/nest/implementations.js';
+import { ServerTask } from '../../infra/nest/server-task.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
 import { askedResource, askedScope } from '../scopes/asked-access.js';
-import { type Grant, GRANTS, type TokenRequest } from './grant.js';
+import { ExtensionGrants } from './extension-grants.js';
+import { Grant, type TokenRequest } from './grant.js';
 
 /** The checks that all grants share, in Spring's order. */
 @Injectable()
-export class TokenEndpoint {
+@Implements(ServerTask)
+export class TokenEndpoint implements ServerTask {
   /** Those that are on, `implicit` included. */
-  readonly grantTypes: readonly string[];
-  private readonly grants: ReadonlyMap<string, Grant>;
+  grantTypes: readonly string[] = [];
+  private grants: ReadonlyMap<string, Grant> = new Map();
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
-    @Inject(GRANTS) grants: readonly Grant[],
-    private readonly dynamicClients: DynamicClientStore,
-  ) {
+    private readonly settings: ClientSettings,
+    private readonly resourceSettings: ResourceSettings,
+    private readonly extensionGrants: ExtensionGrants,
+    private readonly clients: ClientLookup,
+    private readonly implementations: Implementations,
+  ) {}
+
+  start(): void {
+    const { settings } = this;
+    const grants = [...this.implementations.of(Grant), ...this.extensionGrants.all()];
     const known = [...new Set([...grants.map(({ type }) => type), 'implicit'])];
     const unknown = settings.grantTypes?.find((type) => !known.includes(type));
     if (unknown)
@@ -51,7 +60,7 @@ export class TokenEndpoint {
     const grant = this.grants.get(type);
     if (!grant) throw new OAuthError(400, 'unsupported_grant_type', 'Unsupported grant type');
     assertMayUseGrant(client, type);
-    const resource = askedResource(this.settings.resources, client, parameters);
+    const resource = askedResource(this.resourceSettings.resources, client, parameters);
     const granted = grant.grant({ requestedScope, resource, ...request });
     return client.isSelfRegistered ? this.notingUse(client.clientId, granted) : granted;
   }
@@ -59,8 +68,9 @@ export class TokenEndpoint {
   /** The code is spent by now, so a failure here must not lose its tokens. The next grant tries again. */
   private async notingUse(clientId: string, granted: Promise<TokenResponse>): Promise<TokenResponse> {
     const response = await granted;
-    await this.dynamicClients
-      .noteUse(clientId)
+    await this.clients
+      .sourceOf(clientId)
+      ?.noteUse(clientId)
       .catch((error: unknown) => new Logger('Clients').warn(describeError(error)));
     return response;
   }

@@ -10,9 +10,9 @@ import {
   unauthorizedClient,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { goesWith, type Resource, resourceNamed } from '../../identity/resources/resource.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { type ActiveToken, opensApis } from '../../tokens/reading/token-state.js';
@@ -20,7 +20,7 @@ import { commonAudience, NOWHERE } from '../../tokens/records/audience.js';
 import { authorizationPrecondition } from '../../tokens/records/authorization.store.js';
 import { ForeignTokens } from '../../tokens/records/foreign-tokens.js';
 import { authenticationOf } from '../../tokens/records/token.js';
-import { type Grant, issuanceFor, type TokenRequest } from './grant.js';
+import { Grant, issuanceFor, type TokenRequest } from './grant.js';
 
 const SUBJECT_TYPES = [ACCESS_TOKEN_TYPE, 'urn:ietf:params:oauth:token-type:jwt'];
 /** Every check of a token reads all those that it came from. */
@@ -34,11 +34,12 @@ interface Target {
 
 /** RFC 8693. A service trades a user's token for one that can do no more, and that names the service as acting. */
 @Injectable()
+@Implements(Grant)
 export class TokenExchangeGrant implements Grant {
   readonly type = TOKEN_EXCHANGE_GRANT;
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: ResourceSettings,
     private readonly reader: TokenReader,
     private readonly foreign: ForeignTokens,
     private readonly issuer: TokenIssuer,

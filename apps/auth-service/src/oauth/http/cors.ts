@@ -1,11 +1,11 @@
 import cors, { type FastifyCorsOptions } from '@fastify/cors';
 import { Injectable } from '@nestjs/common';
 import type { FastifyInstance } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
-import { takesStrangers } from '../../features/agents/agents.settings.js';
 import { ClientIndex } from '../../identity/clients/client-index.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { patternsFor } from '../../identity/clients/origins.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { UrlSettings } from '../../infra/settings/core-settings.js';
+import { EndpointSettings } from '../settings/oauth-settings.js';
 
 /** What a single-page app calls. None of these reads a cookie. */
 const OPEN_TO_SCRIPTS = [
@@ -35,16 +35,15 @@ const OPTIONS: FastifyCorsOptions = {
 export class Cors {
   private readonly paths: ReadonlySet<string>;
   private readonly configured: ReadonlySet<string>;
-  /** Where anyone can be a client, any origin can be a client's. */
-  private readonly isOpenToAll: boolean;
 
   constructor(
-    @InjectSettings() settings: AllSettings,
+    { contextPath }: UrlSettings,
+    { corsOrigins }: EndpointSettings,
+    private readonly lookup: ClientLookup,
     private readonly clients: ClientIndex,
   ) {
-    this.paths = new Set(OPEN_TO_SCRIPTS.map((path) => settings.contextPath + path));
-    this.isOpenToAll = takesStrangers(settings);
-    this.configured = new Set(settings.corsOrigins);
+    this.paths = new Set(OPEN_TO_SCRIPTS.map((path) => contextPath + path));
+    this.configured = new Set(corsOrigins);
   }
 
   /** Before the routes exist. Options for each route cost far less than the plugin's options for each request. */
@@ -70,7 +69,8 @@ export class Cors {
   }
 
   private async isAllowed(origin: string, isPreflight: boolean): Promise<boolean> {
-    if (this.isOpenToAll) return true;
+    // Where anyone can be a client, any origin can be a client's.
+    if (this.lookup.isOpenToAll) return true;
     const patterns = patternsFor(origin);
     if (patterns.some((pattern) => this.configured.has(pattern))) return true;
     const traits = patterns.map((pattern) => `origin ${pattern}` as const);

@@ -4,14 +4,15 @@ import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import type { AllSettings } from '../../all-settings.js';
-import { takesClientDocuments } from '../../features/agents/agents.settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { Languages } from '../../login/languages/languages.js';
 import { ProfileClaims } from '../../tokens/issuing/profile-claims.js';
 import { supportedPrompts } from '../authorize/authorization-request.js';
 import { DEVICE_GRANT } from '../device/device-flow.js';
 import { TokenEndpoint } from '../grants/token-endpoint.js';
+import { MetadataSource } from './metadata-source.js';
 
 const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt'];
 
@@ -25,12 +26,16 @@ export class MetadataController {
     private readonly profile: ProfileClaims,
     private readonly languages: Languages,
     private readonly urls: PublicUrls,
+    private readonly implementations: Implementations,
   ) {}
 
   @Get(['openid-configuration', 'oauth-authorization-server'])
   metadata(@Res() reply: FastifyReply): void {
     const { grantTypes } = this.tokenEndpoint;
-    const { resources, dynamicClients } = this.settings;
+    const { resources } = this.settings;
+    const additions = this.implementations
+      .of(MetadataSource)
+      .flatMap((source) => Object.entries(source.metadata(grantTypes)));
     const [hasCode, hasImplicit] = [
       grantTypes.includes('authorization_code'),
       grantTypes.includes('implicit'),
@@ -65,11 +70,8 @@ export class MetadataController {
         authorization_response_iss_parameter_supported: true,
       }),
       protected_resources: resources.length > 0 ? resources.map(({ uri }) => uri) : undefined,
-      ...(hasCode && {
-        ...this.openIdMetadata(),
-        registration_endpoint: dynamicClients ? this.urls.absolute('/oauth/register') : undefined,
-        client_id_metadata_document_supported: takesClientDocuments(this.settings) || undefined,
-      }),
+      ...(hasCode && this.openIdMetadata()),
+      ...Object.fromEntries(additions),
     });
   }
 
