@@ -2,9 +2,12 @@ import { type Environment, Metrics, ServiceAddress } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Global, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import type { BackupSettings } from './admin/backup/backup-settings.js';
+import { copyInstallation, type MoveReport } from './admin/backup/copy.js';
 import type { Administration } from './admin/commands/command-context.js';
 import { examineInstallation } from './admin/doctor/doctor.js';
 import type { DoctorOptions, DoctorReport } from './admin/doctor/report.js';
+import { FEATURES } from './features/index.js';
 import { isDatabaseFile } from './infra/database/address/database-files.js';
 import { openDatabase, type OpenOptions } from './infra/database/opening/open-database.js';
 import type { Progress } from './infra/database/progress.js';
@@ -51,5 +54,14 @@ export function runDoctor(
   progress: Progress = () => undefined,
   options: DoctorOptions = {},
 ): Promise<DoctorReport> {
-  return examineInstallation((onFault) => loadAuthSettings(env, onFault), progress, options);
+  return examineInstallation((onFault) => loadAuthSettings(env, onFault), FEATURES, progress, options);
+}
+
+export function copyTo(settings: BackupSettings, url: string, progress: Progress): Promise<MoveReport> {
+  return copyInstallation(
+    settings,
+    url,
+    progress,
+    FEATURES.flatMap(({ takeover }) => takeover ?? []),
+  );
 }

@@ -12,7 +12,7 @@ import { databaseCommand } from './admin/commands/database.command.js';
 import { doctorCommand } from './admin/commands/doctor.command.js';
 import { keyCommand } from './admin/commands/key.command.js';
 import { userCommand } from './admin/commands/user.command.js';
-import { openAdministration, runDoctor } from './administration.js';
+import { copyTo, openAdministration, runDoctor } from './administration.js';
 import { FEATURES } from './features/index.js';
 import { loadCommandSettings } from './settings.js';
 
@@ -30,7 +30,7 @@ export function addAdminCommands(program: Command): void {
   for (const command of commands) program.addCommand(command(withAdministration));
   for (const feature of FEATURES) feature.commands?.(program, withAdministration);
   program
-    .addCommand(databaseCommand(() => loadCommandSettings(process.env)))
+    .addCommand(databaseCommand(() => loadCommandSettings(process.env), copyTo))
     .addCommand(doctorCommand((progress, options) => runDoctor(process.env, progress, options)));
 }
 

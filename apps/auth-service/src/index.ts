@@ -1,9 +1,8 @@
 export { addAdminCommands } from './commands.js';
-export { openAdministration, runDoctor } from './administration.js';
+export { copyTo, openAdministration, runDoctor } from './administration.js';
 export { mysqlSchemaScript, postgresSchemaScript } from './infra/database/opening/schema-script.js';
 export { DEMO_SERVICE_CREDENTIALS } from './identity/clients/demo-clients.js';
 export { backUp, restore } from './admin/backup/backup.js';
-export { copyTo } from './admin/backup/copy.js';
 export type { DoctorOptions, DoctorReport } from './admin/doctor/report.js';
 export { loadCommandSettings, SETTINGS } from './settings.js';
 export type {

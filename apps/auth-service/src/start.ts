@@ -8,7 +8,7 @@ import {
 } from '@nest-uaa/platform';
 import { CHANGES_PATH } from '@nest-uaa/protocol';
 import { AuthServiceModule } from './auth-service.module.js';
-import { allowUpload } from './features/import/upload.js';
+import { FEATURES } from './features/index.js';
 import { DatabaseHealth } from './infra/database/database-health.js';
 import { awaitDatabase } from './infra/database/opening/await-database.js';
 import { stopWhenOutdated } from './infra/database/opening/stop-when-outdated.js';
@@ -47,7 +47,7 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
         configure: async (fastify, app) => {
           await configureHttp(fastify, app, settings);
           acceptMultipart(fastify);
-          allowUpload(fastify, settings.contextPath);
+          for (const feature of FEATURES) feature.configureHttp?.(fastify, settings.contextPath);
           app
             .get(Metrics)
             .flag('uaa_database_writable', 'Whether the database takes writes', () => health.isWritable());

@@ -1,5 +1,4 @@
 import { OperatorError } from '@nest-uaa/platform';
-import { addTokenTables } from '../../features/spring/jdbc/add-token-tables.js';
 import { clientRowFrom } from '../../identity/clients/client-row.js';
 import { withoutOverflow, withOverflow } from '../../identity/clients/redirect-overflow.js';
 import { hasOwnUserTables } from '../../identity/users/user-layout.js';
@@ -14,6 +13,7 @@ import type { Progress } from '../../infra/database/progress.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { ownEntities } from '../../infra/database/sql/own-tables.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import type { Takeover } from '../upkeep/takeover.js';
 import { type BackupSettings, keyFileInUse } from './backup-settings.js';
 
 const SPRINGS_WIDTH = 256;
@@ -28,13 +28,18 @@ export interface MoveReport extends CopyReport {
 }
 
 /** Copies the whole installation into the empty database at `url`. */
-export async function copyTo(settings: BackupSettings, url: string, progress: Progress): Promise<MoveReport> {
+export async function copyInstallation(
+  settings: BackupSettings,
+  url: string,
+  progress: Progress,
+  takeovers: readonly Takeover[],
+): Promise<MoveReport> {
   const source = await connectDatabase(settings, { mustExist: true });
   let target: Database | undefined;
   try {
     await assertIsOurs(source, source.name);
     await migrate(source);
-    const plan = await planFor(source, settings);
+    const plan = await planFor(source, settings, takeovers);
     target = await connectTarget(settings, url);
     const before = await latestWrites(source);
     const report = await copyDatabase(source, target, plan, progress);
@@ -49,7 +54,11 @@ export async function copyTo(settings: BackupSettings, url: string, progress: Pr
   }
 }
 
-async function planFor(source: Database, { userTables, userGroups }: BackupSettings): Promise<CopyPlan> {
+async function planFor(
+  source: Database,
+  { userTables, userGroups }: BackupSettings,
+  takeovers: readonly Takeover[],
+): Promise<CopyPlan> {
   const users = await UserTables.read(source, userTables, userGroups);
   const missing = users.missing();
   if (missing.length > 0)
@@ -62,11 +71,18 @@ async function planFor(source: Database, { userTables, userGroups }: BackupSetti
     tables: [...new Set([...users.names, ...own, 'oauth_client_details', 'oauth_approvals'])],
     fits: { oauth_client_details: fitRedirectUris },
     hasOwnUserTables: await hasOwnUserTables(source, userTables, false),
-    addTables: (target) => addTokenTables(source, target),
+    async addTables(target) {
+      const added: string[] = [];
+      for (const takeover of takeovers) added.push(...(await takeover.addTables(source, target)));
+      return added;
+    },
   };
 }
 
-/** SQLite's column holds any number of them, and a server's does not. Our own tables have been copied by now. */
+/**
+ * SQLite ignores the width of this column, but a server does not. Redirect URIs that do not fit move to our own table,
+ * which has been copied by now.
+ */
 async function fitRedirectUris(row: Record<string, unknown>, target: Sql): Promise<Record<string, unknown>> {
   if (typeof row.web_server_redirect_uri !== 'string' || row.web_server_redirect_uri.length <= SPRINGS_WIDTH)
     return row;
@@ -77,7 +93,7 @@ async function fitRedirectUris(row: Record<string, unknown>, target: Sql): Promi
   };
 }
 
-/** The source's user, password and CA must not go to another server. */
+/** The source's user, password and CA are left out, so that they are never sent to another server. */
 async function connectTarget(
   { databasePoolSize, databaseTimeoutMs }: BackupSettings,
   url: string,
@@ -99,7 +115,7 @@ async function connectTarget(
   }
 }
 
-/** Every sign-in, token and change adds a row to one of these, with an id above all others. */
+/** Every sign-in, token and change adds a row to one of these, so their highest ids reveal a write. */
 async function latestWrites(db: Sql): Promise<string> {
   const latest = ['uaa_audit', 'uaa_event', 'uaa_token'].map(
     (table) => `(SELECT MAX(id) FROM ${table}) AS ${table}`,

@@ -1,14 +1,16 @@
 import { Command } from 'commander';
+import type { Progress } from '../../infra/database/progress.js';
 import type { BackupSettings } from '../backup/backup-settings.js';
 import { backUp, restore } from '../backup/backup.js';
-import { copyTo } from '../backup/copy.js';
+import type { MoveReport } from '../backup/copy.js';
 import { type OutputOptions, printResult, subcommand } from './output.js';
 import { ProgressBar } from './progress.js';
 import { readPassword } from './read-password.js';
 
+type CopyTo = (settings: BackupSettings, url: string, progress: Progress) => Promise<MoveReport>;
 type FileOptions = OutputOptions & { force?: boolean };
 
-export function databaseCommand(loadSettings: () => BackupSettings): Command {
+export function databaseCommand(loadSettings: () => BackupSettings, copyTo: CopyTo): Command {
   const database = new Command('database').description('back up, restore or move all the data');
   subcommand(database, 'backup <file>', 'write the SQLite database to a file, also while the server runs')
     .option('--force', 'replace the file if it exists')
@@ -24,7 +26,7 @@ export function databaseCommand(loadSettings: () => BackupSettings): Command {
     database,
     'copy <url>',
     'copy everything into an empty database of any kind; with "-" the URL comes from a prompt or standard input',
-  ).action(copyInto.bind(undefined, loadSettings));
+  ).action(copyInto.bind(undefined, loadSettings, copyTo));
   return database;
 }
 
@@ -59,6 +61,7 @@ async function restoreFrom(
 
 async function copyInto(
   loadSettings: () => BackupSettings,
+  copyTo: CopyTo,
   url: string,
   options: OutputOptions,
 ): Promise<void> {

@@ -1,10 +1,6 @@
 import { type OnFault, OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
 import type { AllSettings } from '../../all-settings.js';
-import { askAboutFormat, askAboutTokens } from '../../features/spring/doctor/ask-questions.js';
-import { rowCount, TokenExaminer } from '../../features/spring/doctor/examine-tokens.js';
-import { tryToken } from '../../features/spring/doctor/try-token.js';
-import { SpringRedis } from '../../features/spring/redis/spring-redis.js';
 import type { Database } from '../../infra/database/database.js';
 import { migratedAccounts } from '../../infra/database/migrations/016-account-columns.js';
 import { CannotOpen } from '../../infra/database/opening/cannot-open.js';
@@ -18,26 +14,35 @@ import { Languages } from '../../login/languages/languages.js';
 import { loadExtension } from '../../tokens/extension/extension.js';
 import { isWeak } from '../../tokens/keys/signing-key.js';
 import { loadSuppliedKeys, type SuppliedKeys } from '../../tokens/keys/supplied-keys.js';
+import type { Takeover } from '../upkeep/takeover.js';
+import type { DoctorChecks } from './doctor-checks.js';
+import { examineAdministrators } from './examine-administrators.js';
 import { examineClients } from './examine-clients.js';
 import { examineKeys } from './examine-keys.js';
-import { examineSignIn } from './examine-sign-in.js';
 import { examineUsers } from './examine-users.js';
 import { findUsers } from './find-users.js';
-import type { Installation } from './installation.js';
+import type { DoctorSettings, Installation } from './installation.js';
 import { type DoctorOptions, type DoctorReport, Notes } from './report.js';
+import { rowCount } from './row-count.js';
 
-type Opened = Pick<Installation, 'database' | 'redis' | 'settings' | 'keys'>;
+/** The parts of a feature that the doctor uses. */
+interface ExaminedFeature {
+  readonly doctor?: DoctorChecks;
+  readonly takeover?: Takeover;
+}
+
+type Opened = Pick<Installation, 'database' | 'settings' | 'keys' | 'options' | 'progress'>;
 type Results = Pick<DoctorReport, 'clients' | 'token'>;
 
 /** Looks at the settings and the database as the server would find them. It runs no migration and writes nothing. */
 export async function examineInstallation(
   readSettings: (onFault: OnFault) => AllSettings,
+  features: readonly ExaminedFeature[],
   progress: Progress,
   options: DoctorOptions,
 ): Promise<DoctorReport> {
   const notes = new Notes();
   let database: Database | undefined;
-  let redis: SpringRedis | undefined;
   let results: Results = { clients: [] };
   try {
     const settings = readSettings((fault) => notes.add('blocker', 'cannot-start', fault.message));
@@ -50,8 +55,7 @@ export async function examineInstallation(
       { ...settings, databaseTimeoutMs: Math.max(settings.databaseTimeoutMs, 60_000) },
       { mustExist: true, warn: (message) => notes.add('warning', 'database-connection', message) },
     );
-    redis = SpringRedis.of(settings);
-    results = await examineData({ database, redis, settings, keys }, options, notes, progress);
+    results = await examineData({ database, settings, keys, options, progress }, features, notes);
   } catch (error) {
     if (!(error instanceof OperatorError || error instanceof OAuthError)) throw error;
     const cause =
@@ -60,7 +64,6 @@ export async function examineInstallation(
         : error;
     notes.add('blocker', 'cannot-start', describeError(cause));
   } finally {
-    redis?.close();
     await database?.close();
   }
   return {
@@ -73,11 +76,12 @@ export async function examineInstallation(
 
 async function examineData(
   opened: Opened,
-  options: DoctorOptions,
+  features: readonly ExaminedFeature[],
   notes: Notes,
-  progress: Progress,
 ): Promise<Results> {
-  const { database, settings } = opened;
+  const { database, settings, options } = opened;
+  const checks = features.flatMap(({ doctor }) => doctor ?? []);
+  const isTakeover = features.some(({ takeover }) => takeover?.isConfigured(settings));
   await examineAccess(database, notes);
   const { clients, reports } = await examineClients(database, settings, notes);
   const installation: Installation = {
@@ -86,23 +90,21 @@ async function examineData(
     hasOwnTables: (await database.catalog.columnsOf('uaa_generation')).length > 0,
     accounts: await migratedAccounts(database),
     now: new Clock().now(),
+    tables: await findUsers(database, settings, isTakeover, notes),
   };
-  const isMigrated = (await database.catalog.columnsOf('uaa_account')).length > 0;
-  const tables = await findUsers(database, settings, isMigrated, notes);
-  const users = tables && {
-    tables,
-    nameKeys: await examineUsers(database, tables, settings, notes, progress),
-  };
+  const nameKeys = await examineUsers(installation, checks, notes);
   notes.count('approvals', await rowCount(database, 'oauth_approvals'));
-  const hasLiveTokens = await new TokenExaminer(installation, users, notes, progress).examine();
-  if (!hasLiveTokens && !options.hasNoOldTokens)
-    await askAboutTokens(installation, options.token !== undefined, notes);
-  askAboutFormat(installation, notes);
+  for (const check of checks) await check.tokens?.(installation, notes, nameKeys);
   await examineKeys(database, settings, notes);
-  await examineSignIn(installation, tables, notes);
+  await examineAdministrators(installation, checks, notes);
+  for (const check of checks) await check.signIn?.(installation, notes);
 
-  const token = options.token === undefined ? undefined : await tryToken(options.token, installation, tables);
-  if (token && !token.survives) notes.add('blocker', 'token-would-fail', token.message);
+  if (options.token === undefined) return { clients: reports, token: undefined };
+  const token = (await checks.find((check) => check.tryToken)?.tryToken?.(installation, options.token)) ?? {
+    survives: false,
+    message: "This server takes over no other server's tokens",
+  };
+  if (!token.survives) notes.add('blocker', 'token-would-fail', token.message);
   return { clients: reports, token };
 }
 
@@ -126,7 +128,7 @@ async function examineAccess(database: Database, notes: Notes): Promise<void> {
     );
 }
 
-function examineSettings(settings: AllSettings, { pair, secret }: SuppliedKeys, notes: Notes): void {
+function examineSettings(settings: DoctorSettings, { pair, secret }: SuppliedKeys, notes: Notes): void {
   if (settings.demo)
     notes.add('warning', 'demo-clients', 'UAA_DEMO is on, and the secret of its clients is public');
   if (!settings.publicUrl?.startsWith('https:'))

@@ -1,5 +1,4 @@
 import { TOKEN_EXCHANGE_GRANT } from '@nest-uaa/protocol';
-import type { AllSettings } from '../../all-settings.js';
 import { additionalInformation, clientFromRow } from '../../identity/clients/client-row.js';
 import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../../identity/clients/client.js';
 import { ClientStore } from '../../identity/clients/client.store.js';
@@ -11,11 +10,12 @@ import { isUpToDate } from '../../infra/database/opening/migrate.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import { checksOwnTokensOnly } from '../../oauth/client-auth/client-rules.js';
 import { BUILT_IN_GRANTS } from '../services/grant-names.js';
+import type { DoctorSettings } from './installation.js';
 import type { ClientReport, Notes } from './report.js';
 
 export async function examineClients(
   database: Database,
-  settings: AllSettings,
+  settings: DoctorSettings,
   notes: Notes,
 ): Promise<{ clients: Client[]; reports: ClientReport[] }> {
   const hasTable = (await database.catalog.columnsOf('oauth_client_details')).length > 0;
@@ -53,7 +53,7 @@ export async function examineClients(
       [...rows.map(clientFromRow), ...settings.clients].map((client) => [client.clientId, client]),
     ).values(),
   ];
-  // Later, each of these is how things are meant to be.
+  // These warn of changes in behaviour, so they matter only before the upgrade.
   if (!(await isUpToDate(database))) for (const client of clients) examineChanges(client, settings, notes);
   notes.count('clients', clients.length);
   const reports = clients.map((client) => {
@@ -77,7 +77,7 @@ function examineClient(
     profile,
     namesNoProfile,
   }: Client,
-  settings: AllSettings,
+  settings: DoctorSettings,
   notes: Notes,
 ): void {
   const warn = (code: string, message: string): void => notes.add('warning', code, message, clientId);
@@ -124,7 +124,7 @@ function examineClient(
 }
 
 /** What a client may have relied on under Spring, or under a release up to 0.2.0. */
-function examineChanges(given: Client, settings: AllSettings, notes: Notes): void {
+function examineChanges(given: Client, settings: DoctorSettings, notes: Notes): void {
   const client: Client = settings.forceStrict ? { ...given, profile: 'strict' } : given;
   const warn = (code: string, message: string): void => notes.add('warning', code, message, client.clientId);
   if (client.resourceIds.length > 0 || client.grantTypes.includes(TOKEN_EXCHANGE_GRANT))
@@ -167,7 +167,7 @@ function usesBrowser(grantTypes: readonly string[]): boolean {
 function obstaclesToStrict(
   { grantTypes, redirectUris, tokenFormat }: Client,
   profile: string,
-  settings: AllSettings,
+  settings: DoctorSettings,
 ): string[] {
   const stored = [
     ...grantTypes

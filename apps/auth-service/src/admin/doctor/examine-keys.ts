@@ -1,13 +1,16 @@
-import type { AllSettings } from '../../all-settings.js';
-import { rowCount } from '../../features/spring/doctor/examine-tokens.js';
 import type { Database } from '../../infra/database/database.js';
 import { isSealed, unseal } from '../../infra/secrets/key-seal.js';
-import { KeysLocked, secretInKeyFile } from '../../infra/secrets/key-secret.js';
+import { type KeySecretSettings, KeysLocked, secretInKeyFile } from '../../infra/secrets/key-secret.js';
 import { storedKeys } from '../../infra/secrets/sealed-keys.js';
 import type { Notes } from './report.js';
+import { rowCount } from './row-count.js';
 
-/** Whether the stored keys open. It makes no key file. */
-export async function examineKeys(database: Database, settings: AllSettings, notes: Notes): Promise<void> {
+/** Checks that the stored keys can be decrypted, without creating a key file. */
+export async function examineKeys(
+  database: Database,
+  settings: KeySecretSettings,
+  notes: Notes,
+): Promise<void> {
   const keys = await storedKeys(database, async (table) => (await rowCount(database, table)) > 0);
   const signing = keys.filter(({ kind }) => kind === 'signing');
   if (signing.length > 0) notes.count('generated signing keys', signing.length);

@@ -1,42 +1,35 @@
-import type { AllSettings } from '../../all-settings.js';
-import { mustVerifyAtSignUp } from '../../features/sign-up/sign-up.settings.js';
-import { rowCount } from '../../features/spring/doctor/examine-tokens.js';
+import type { PasswordSettings } from '../../identity/settings/directory-settings.js';
 import type { UserTables } from '../../identity/users/user-tables.js';
 import { lookalikeKey } from '../../identity/users/username.js';
 import type { Database } from '../../infra/database/database.js';
 import { isUpToDate } from '../../infra/database/opening/migrate.js';
-import type { Progress } from '../../infra/database/progress.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
+import type { DoctorChecks } from './doctor-checks.js';
+import type { Installation } from './installation.js';
 import type { Notes } from './report.js';
 
 const BCRYPT_LENGTH = 60;
 const MAX_ID_LENGTH = 64;
-const MANY_USERS = 10_000;
 const FAST_HASHES = /^\{(MD5|SHA-1|SHA-256|sha256|ldap)\}$/;
 
-/** Returns the key of every username. */
+/** Returns the `lookalikeKey` of every username, if there are user tables. */
 export async function examineUsers(
-  database: Database,
-  tables: UserTables,
-  settings: AllSettings,
+  installation: Installation,
+  checks: readonly DoctorChecks[],
   notes: Notes,
-  progress: Progress,
-): Promise<Set<string>> {
+): Promise<Set<string> | undefined> {
+  const { database, tables, settings, progress } = installation;
+  if (!tables) return undefined;
   await examineColumns(database, tables, notes);
 
   const [{ total } = { total: 0 }] = await database.select<{ total: number }>(
     tables.sql('SELECT COUNT(*) AS total FROM {user}'),
   );
   notes.count('users', total);
-  if (tables.isJdbcUserDetails) await examineAuthorities(database, tables, total, notes);
+  for (const check of checks) await check.users?.(installation, notes, total);
+  if (tables.isJdbcUserDetails) await examineAuthorities(database, tables, notes);
   const isUpgrade = !(await isUpToDate(database));
-  if (isUpgrade && mustVerifyAtSignUp(settings))
-    notes.add(
-      'warning',
-      'verified-registration',
-      'The rules for sign-up hold at POST /users and /user/registry too, so those need an email that its owner verifies',
-    );
   const names = new Map<string, string>();
   let done = 0;
   const sql = tables.sql(
@@ -76,28 +69,8 @@ export async function examineUsers(
   return new Set(names.keys());
 }
 
-async function examineAuthorities(
-  database: Database,
-  tables: UserTables,
-  users: number,
-  notes: Notes,
-): Promise<void> {
+async function examineAuthorities(database: Database, tables: UserTables, notes: Notes): Promise<void> {
   const { groups } = tables;
-  const member = groups?.areSprings ? groups.keys[1] : undefined;
-  if (member) {
-    notes.count('group memberships', await rowCount(database, member.exactTable));
-    notes.add(
-      'warning',
-      'groups',
-      "Members get their groups' authorities. Did Spring have enableGroups? If not, set UAA_USER_GROUPS=false",
-    );
-    if (!member.isIndexed && users > MANY_USERS)
-      notes.add(
-        'warning',
-        'no-member-index',
-        'group_members has no index on username, so each reading of a user scans it',
-      );
-  }
   const sql = `SELECT COUNT(*) AS total FROM (SELECT u.{user.username} FROM ${tables.joined} GROUP BY u.{user.username}
     HAVING COUNT(ur.{role.name}) ${groups ? '+ COUNT(ga.authority)' : ''} = 0) bare`;
   const [row] = await database.select<{ total: number }>(tables.sql(sql));
@@ -131,7 +104,7 @@ async function examineColumns(database: Database, tables: UserTables, notes: Not
 function examinePassword(
   username: string,
   password: string | null,
-  settings: AllSettings,
+  settings: PasswordSettings,
   notes: Notes,
 ): void {
   const stored = parseStoredSecret(password ?? undefined, settings.unmarkedPasswords);

@@ -1,6 +1,5 @@
 import { OperatorError } from '@nest-uaa/platform';
 import type { AllSettings } from '../../all-settings.js';
-import { namesSpringsTokens } from '../../features/spring/spring.settings.js';
 import { adviceOnMapping, guessMapping, mappingAsText } from '../../identity/users/guess-mapping.js';
 import {
   hasJdbcUserTables,
@@ -10,19 +9,21 @@ import {
 } from '../../identity/users/user-layout.js';
 import { UserTables } from '../../identity/users/user-tables.js';
 import type { Database } from '../../infra/database/database.js';
+import type { DoctorSettings } from './installation.js';
 import type { Notes } from './report.js';
 
-/** The tables that the server would take its users from. Nothing where there are none to read. */
+/** The tables that the server would take its users from. Undefined if there are none to read. */
 export async function findUsers(
   database: Database,
-  settings: AllSettings,
-  isMigrated: boolean,
+  settings: DoctorSettings,
+  isTakeover: boolean,
   notes: Notes,
 ): Promise<UserTables | undefined> {
-  const { userTables, userGroups } = settings;
+  const { userTables, userGroups } = settings as AllSettings;
+  const isMigrated = (await database.catalog.columnsOf('uaa_account')).length > 0;
   let willCreate: boolean;
   try {
-    willCreate = !isMigrated && !(await hasOwnUserTables(database, userTables, namesSpringsTokens(settings)));
+    willCreate = !isMigrated && !(await hasOwnUserTables(database, userTables, isTakeover));
   } catch (error) {
     if (!(error instanceof OperatorError)) throw error;
     notes.add('blocker', 'user-tables-missing', error.message);
@@ -51,7 +52,7 @@ export async function findUsers(
   return tables;
 }
 
-/** The usual tables may stand empty beside the real ones. */
+/** The usual tables may exist while the real users are in others. */
 async function lookElsewhere(database: Database, notes: Notes): Promise<void> {
   const isInUse = await hasRows(database, 'user');
   if (isInUse && !(await hasJdbcUserTables(database))) return;

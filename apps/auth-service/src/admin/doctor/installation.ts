@@ -1,23 +1,52 @@
-import type { AllSettings } from '../../all-settings.js';
-import type { SpringRedis } from '../../features/spring/redis/spring-redis.js';
 import type { Client } from '../../identity/clients/client.js';
+import type {
+  ClientSettings,
+  PasswordSettings,
+  UserTableSettings,
+} from '../../identity/settings/directory-settings.js';
+import type { UserTables } from '../../identity/users/user-tables.js';
 import type { Database } from '../../infra/database/database.js';
+import type { Progress } from '../../infra/database/progress.js';
+import type {
+  DatabaseUrlSettings,
+  DemoSettings,
+  SecretSettings,
+  UrlSettings,
+} from '../../infra/settings/core-settings.js';
+import type { PageSettings } from '../../login/settings/sign-in-settings.js';
+import type { CheckSettings, GrantSettings } from '../../oauth/settings/oauth-settings.js';
 import type { SuppliedKeys } from '../../tokens/keys/supplied-keys.js';
+import type { ExtensionSettings, KeySettings, TokenSettings } from '../../tokens/settings/token-settings.js';
+import type { DoctorOptions } from './report.js';
 
-/** What the doctor has opened and read so far. */
+/** Everything that was loaded. A feature takes its own share with `settingsFor`. */
+export type DoctorSettings = CheckSettings &
+  ClientSettings &
+  DatabaseUrlSettings &
+  DemoSettings &
+  ExtensionSettings &
+  GrantSettings &
+  KeySettings &
+  PageSettings &
+  PasswordSettings &
+  SecretSettings &
+  TokenSettings &
+  UrlSettings &
+  UserTableSettings;
+
+/** What the doctor has opened and read, for its checks to look at. */
 export interface Installation {
   readonly database: Database;
-  readonly redis: SpringRedis | undefined;
-  readonly settings: AllSettings;
+  readonly settings: DoctorSettings;
+  readonly options: DoctorOptions;
+  readonly progress: Progress;
   readonly keys: SuppliedKeys;
   readonly clients: ReadonlyMap<string, Client>;
+  /** Undefined if there are no user tables to read. */
+  readonly tables: UserTables | undefined;
   /** Whether our own tables are there, which they are not before the first start. */
   readonly hasOwnTables: boolean;
   /** What to select from in the place of `uaa_account`, which may not be migrated yet. */
   readonly accounts: string;
   readonly now: number;
-}
-
-export function hasKey({ pair, secret, others }: SuppliedKeys): boolean {
-  return pair !== undefined || secret !== undefined || others.length > 0;
 }

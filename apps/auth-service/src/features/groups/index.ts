@@ -4,6 +4,7 @@ import { GroupStore } from './group.store.js';
 import { AdminGroupsController } from './groups-api.controller.js';
 import { ConsoleGroupsController } from './groups-console.controller.js';
 import { addGroupCommands } from './groups.command.js';
+import { groupChecks } from './groups.doctor.js';
 import { GroupsService } from './groups.service.js';
 import { GroupSettings } from './groups.settings.js';
 
@@ -13,4 +14,5 @@ export const groupsFeature: Feature = {
   controllers: [AdminGroupsController, ConsoleGroupsController],
   providers: [GroupStore, GroupsService],
   commands: addGroupCommands,
+  doctor: groupChecks,
 };

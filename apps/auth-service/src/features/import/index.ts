@@ -4,6 +4,7 @@ import { ImportProgressStore } from './import-progress.store.js';
 import { ImportWriter } from './import-writer.js';
 import { addImportCommands } from './import.command.js';
 import { ConsoleImportController } from './import.controller.js';
+import { allowUpload } from './upload.js';
 import { UserExport } from './user-export.js';
 import { UserImport } from './user-import.js';
 
@@ -12,4 +13,5 @@ export const importFeature: Feature = {
   controllers: [ConsoleImportController],
   providers: [ImportCheck, ImportProgressStore, ImportWriter, UserExport, UserImport],
   commands: addImportCommands,
+  configureHttp: allowUpload,
 };

@@ -3,6 +3,7 @@ import { LdapDirectory } from './ldap-directory.js';
 import { LdapNames } from './ldap-names.js';
 import { LdapServer } from './ldap-server.js';
 import { LdapUsers } from './ldap-users.js';
+import { ldapChecks } from './ldap.doctor.js';
 import { LdapSettings } from './ldap.settings.js';
 import { PasswordChanges } from './password-changes.js';
 import { PersonReader } from './person-reader.js';
@@ -12,4 +13,5 @@ import { UserSearch } from './user-search.js';
 export const ldapFeature: Feature = {
   settings: [LdapSettings],
   providers: [LdapNames, PersonReader, UserSearch, LdapDirectory, LdapServer, LdapUsers, PasswordChanges],
+  doctor: ldapChecks,
 };

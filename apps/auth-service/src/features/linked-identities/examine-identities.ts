@@ -1,14 +1,12 @@
 import type { Installation } from '../../admin/doctor/installation.js';
 import type { Notes } from '../../admin/doctor/report.js';
+import { rowCount } from '../../admin/doctor/row-count.js';
 import type { AllSettings } from '../../all-settings.js';
 import { idIn } from '../ldap/ldap-entry.js';
 import { isGmail } from '../providers/google.js';
 import type { Upstream } from '../providers/providers.settings.js';
-import { rowCount } from '../spring/doctor/examine-tokens.js';
 import { DIRECTORY } from './identity.js';
 import { storedIdentities, type StoredIdentity } from './stored-identities.js';
-
-const SIGN_IN_GRANTS = ['password', 'authorization_code', 'implicit'];
 
 /** What to do about each provider that does not send the time of a login by itself. */
 const LOGIN_TIMES: Record<NonNullable<Upstream['preset']>, string> = {
@@ -19,21 +17,13 @@ const LOGIN_TIMES: Record<NonNullable<Upstream['preset']>, string> = {
 
 /** What the next start will change for the accounts from providers and the directory. */
 export async function examineIdentities(
-  { database, settings, clients, accounts }: Installation,
+  { database, settings: loaded, accounts }: Installation,
   notes: Notes,
 ): Promise<void> {
+  const settings = loaded as AllSettings;
   if ((await rowCount(database, 'uaa_identity')) > 0)
     for await (const page of storedIdentities(database, settings, accounts))
       for (const stored of page) examine(stored, settings, notes);
-  if (settings.ldapUrl === undefined) return;
-  for (const { clientId, grantTypes } of clients.values())
-    if (grantTypes.some((type) => SIGN_IN_GRANTS.includes(type)) && !grantTypes.includes('refresh_token'))
-      notes.add(
-        'warning',
-        'ldap-without-refresh',
-        'The access tokens of LDAP users last 15 minutes, and these clients cannot renew them; give them the refresh_token grant',
-        clientId,
-      );
 }
 
 function examine(stored: StoredIdentity, { ldapIdAttribute }: AllSettings, notes: Notes): void {

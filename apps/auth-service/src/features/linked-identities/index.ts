@@ -1,4 +1,5 @@
 import type { Feature } from '../feature.js';
+import { examineIdentities } from './examine-identities.js';
 import { addIdentityCommands } from './identities.command.js';
 import { IdentitiesService } from './identities.service.js';
 import { IdentityGrants } from './identity-grants.js';
@@ -18,4 +19,5 @@ export const linkedIdentitiesFeature: Feature = {
     OutsideGrantStore,
   ],
   commands: addIdentityCommands,
+  doctor: { signIn: examineIdentities },
 };

@@ -1,6 +1,7 @@
 import type { Feature } from '../feature.js';
 import { SignUpLink } from './sign-up-link.js';
 import { SignUpController } from './sign-up.controller.js';
+import { signUpChecks } from './sign-up.doctor.js';
 import { SignUpSettings } from './sign-up.settings.js';
 
 /** The page on which people make their own account. */
@@ -8,4 +9,5 @@ export const signUpFeature: Feature = {
   settings: [SignUpSettings],
   controllers: [SignUpController],
   providers: [SignUpLink],
+  doctor: signUpChecks,
 };

@@ -2,11 +2,13 @@ import type { Feature } from '../feature.js';
 import { AdoptionStore } from './adoption/adoption.store.js';
 import { SpringPasswords } from './adoption/spring-passwords.js';
 import { SpringTokens } from './adoption/spring-tokens.js';
+import { springChecks } from './doctor/spring-checks.js';
 import { JdbcTokens } from './jdbc/jdbc-tokens.js';
 import { SpringIndexStore } from './jdbc/spring-index.store.js';
 import { SpringTablesStore } from './jdbc/spring-tables.store.js';
 import { RedisTokens } from './redis/redis-tokens.js';
 import { SpringSettings } from './spring.settings.js';
+import { springTakeover } from './takeover.js';
 
 /** Taking over a Spring server's tokens. */
 export const springFeature: Feature = {
@@ -20,4 +22,6 @@ export const springFeature: Feature = {
     SpringTablesStore,
     RedisTokens,
   ],
+  doctor: springChecks,
+  takeover: springTakeover,
 };

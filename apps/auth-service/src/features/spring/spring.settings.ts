@@ -40,11 +40,9 @@ export class SpringSettings extends defineSettings({
 }) {}
 
 /** Whether a setting may say where Spring's tokens are. */
-export function namesSpringsTokens({
-  springRedisUrl,
-  jwtKey,
-  jwtSecret,
-  jwtOtherKeys,
-}: SpringSettings & KeySettings): boolean {
+export function namesSpringsTokens(
+  { springRedisUrl }: SpringSettings,
+  { jwtKey, jwtSecret, jwtOtherKeys }: KeySettings,
+): boolean {
   return (springRedisUrl ?? jwtKey ?? jwtSecret ?? jwtOtherKeys[0]) !== undefined;
 }

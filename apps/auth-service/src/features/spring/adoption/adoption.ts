@@ -1,9 +1,9 @@
 // What a token of Spring's becomes here. The server and the doctor both decide by this.
-import type { AllSettings } from '../../../all-settings.js';
 import type { Client } from '../../../identity/clients/client.js';
 import { accountRefOf, type User } from '../../../identity/users/user.js';
 import { type Fields, RESERVED, without } from '../../../tokens/extension/reserved-names.js';
 import type { FoundToken, StoredToken, TokenDetails } from '../../../tokens/records/token.js';
+import type { TokenSettings } from '../../../tokens/settings/token-settings.js';
 import type { Sighting } from '../formats/spring-store.js';
 import type { SpringPrincipal, SpringToken } from '../formats/spring-token.js';
 import { kinMark, springAuthorizationId } from './spring-marks.js';
@@ -43,7 +43,7 @@ export interface Circumstances {
   readonly origin: Origin;
   readonly user: User | undefined;
   readonly client: Client | undefined;
-  readonly settings: AllSettings;
+  readonly settings: TokenSettings;
   readonly now: number;
 }
 

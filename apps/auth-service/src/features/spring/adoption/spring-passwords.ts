@@ -33,7 +33,7 @@ export class SpringPasswords {
   private async mayBeRead(): Promise<boolean> {
     const { settings, database } = this;
     return (
-      namesSpringsTokens(settings) ||
+      namesSpringsTokens(settings, settings) ||
       settings.unmarkedPasswords !== 'bcrypt' ||
       this.tables.isMapped ||
       (await marksAmong(database, [TAKEOVER_MARK, USERS_MARK])).size > 0 ||

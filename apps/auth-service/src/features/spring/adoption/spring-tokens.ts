@@ -65,7 +65,7 @@ export class SpringTokens implements ForeignTokenSource {
   async start(): Promise<void> {
     this.jdbc.startIndexing();
     this.redis.startIndexing();
-    const hasSource = this.jdbc.has('access') || namesSpringsTokens(this.settings);
+    const hasSource = this.jdbc.has('access') || namesSpringsTokens(this.settings, this.settings);
     if (!hasSource && (await this.adoptions.isTakeover()))
       this.logger.warn(
         "This was Spring's database, and no setting says where its tokens are, so none of them works; see nest-uaa doctor",

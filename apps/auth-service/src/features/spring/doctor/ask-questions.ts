@@ -1,8 +1,8 @@
-// What the database cannot show.
-import { hasKey, type Installation } from '../../../admin/doctor/installation.js';
+// Questions for the operator, about what the database cannot show.
 import type { Notes } from '../../../admin/doctor/report.js';
 import { hasRows } from '../../../identity/users/user-layout.js';
 import { AdoptionStore } from '../adoption/adoption.store.js';
+import { hasKey, type SpringInstallation } from './spring-installation.js';
 
 const WHERE_ARE_TOKENS =
   'This database holds no live token of Spring. Where does Spring keep them? For RedisTokenStore set UAA_SPRING_REDIS_URL and ' +
@@ -12,12 +12,8 @@ const WHERE_ARE_TOKENS =
 const WHERE_IS_KEY =
   'Tokens are JWTs, but no key is given. Did Spring sign them? Then set its key as UAA_JWT_KEY or UAA_JWT_SECRET, or everyone is logged out. If not, say --no-old-tokens';
 
-/** For an installation whose database holds none of Spring's live tokens. */
-export async function askAboutTokens(
-  installation: Installation,
-  hasTriedToken: boolean,
-  notes: Notes,
-): Promise<void> {
+/** For an installation whose database has none of Spring's live tokens. */
+export async function askAboutTokens(installation: SpringInstallation, notes: Notes): Promise<void> {
   const { database, redis, keys, clients, hasOwnTables } = installation;
   const hasSpringClients = [...clients.values()].some(({ profile }) => profile === 'spring');
   const hasTokenTable = (await database.catalog.columnsOf('oauth_access_token')).length > 0;
@@ -29,7 +25,7 @@ export async function askAboutTokens(
       : await hasRows(database, 'oauth_client_details');
     const question = installation.settings.tokenFormat === 'jwt' ? WHERE_IS_KEY : WHERE_ARE_TOKENS;
     notes.add(isBeforeCutOver ? 'blocker' : 'warning', 'tokens-not-found', question);
-  } else if (!hasTriedToken)
+  } else if (installation.options.token === undefined)
     notes.add(
       'warning',
       'jwts-not-seen',
@@ -37,7 +33,7 @@ export async function askAboutTokens(
     );
 }
 
-export function askAboutFormat({ keys, settings, clients }: Installation, notes: Notes): void {
+export function askAboutFormat({ keys, settings, clients }: SpringInstallation, notes: Notes): void {
   const issuesJwts = [settings, ...clients.values()].some(({ tokenFormat }) => tokenFormat === 'jwt');
   if ((keys.pair ?? keys.secret) && !issuesJwts)
     notes.add(

@@ -1,11 +1,7 @@
 import { describeError } from '@nest-uaa/protocol';
-import { hasKey, type Installation } from '../../../admin/doctor/installation.js';
 import type { Notes } from '../../../admin/doctor/report.js';
-import type { UserTables } from '../../../identity/users/user-tables.js';
+import { rowCount } from '../../../admin/doctor/row-count.js';
 import { lookalikeKey } from '../../../identity/users/username.js';
-import type { Database } from '../../../infra/database/database.js';
-import type { Progress } from '../../../infra/database/progress.js';
-import { quoted } from '../../../infra/database/sql/sql.js';
 import { RESERVED, without } from '../../../tokens/extension/reserved-names.js';
 import { claimsSignedBy } from '../../../tokens/keys/jwt-codec.js';
 import { userOf } from '../adoption/adoption.js';
@@ -19,6 +15,7 @@ import {
 import { SPRING_TABLES, SpringTablesStore } from '../jdbc/spring-tables.store.js';
 import { whyNoTokens } from '../redis/redis-index.js';
 import type { SpringRedis } from '../redis/spring-redis.js';
+import { hasKey, type SpringInstallation } from './spring-installation.js';
 import { finderIn } from './user-finder.js';
 
 const MAX_USERS_TO_TRY = 100;
@@ -32,10 +29,9 @@ export class TokenExaminer {
   private readonly fields = new Set<string>();
 
   constructor(
-    private readonly installation: Installation,
-    private readonly users: { tables: UserTables; nameKeys: ReadonlySet<string> } | undefined,
+    private readonly installation: SpringInstallation,
+    private readonly nameKeys: ReadonlySet<string> | undefined,
     private readonly notes: Notes,
-    private readonly progress: Progress,
   ) {}
 
   /** Returns whether any token is live. */
@@ -68,7 +64,7 @@ export class TokenExaminer {
       this.notes.count(`live Spring ${kind} tokens`, 0);
       let done = 0;
       for await (const row of store.all(kind)) {
-        this.progress(SPRING_TABLES[kind], ++done, Math.max(done, state.estimatedRows));
+        this.installation.progress(SPRING_TABLES[kind], ++done, Math.max(done, state.estimatedRows));
         this.examineBlobs(kind, row, `Rows of ${SPRING_TABLES[kind]}`, row.token_id || 'NULL');
       }
     }
@@ -96,7 +92,7 @@ export class TokenExaminer {
       );
       for (const { kind, blobs } of found) {
         if (!blobs) continue;
-        this.progress("Spring's Redis", ++done, done + 1);
+        this.installation.progress("Spring's Redis", ++done, done + 1);
         this.examineBlobs(kind, blobs, "Tokens in Spring's Redis");
       }
     }
@@ -140,7 +136,7 @@ export class TokenExaminer {
       );
     else this.seen.ofKnownClient++;
     if (principal && this.principals.length < MAX_USERS_TO_TRY) this.principals.push(principal);
-    const nameKeys = this.users?.nameKeys;
+    const { nameKeys } = this;
     const names = principal && [principal.name ?? '', ...principal.texts];
     if (names && nameKeys && !names.some((name) => nameKeys.has(lookalikeKey(name))))
       this.notes.add(
@@ -155,8 +151,9 @@ export class TokenExaminer {
   private async examineOwners(): Promise<void> {
     if (this.seen.live > 0 && this.seen.ofKnownClient === 0)
       this.notes.add('blocker', 'no-token-has-client', "No live token of Spring's belongs to a known client");
-    if (!this.users || this.principals.length === 0) return;
-    const finder = finderIn(this.installation, this.users.tables);
+    const { tables } = this.installation;
+    if (!tables || this.principals.length === 0) return;
+    const finder = finderIn(this.installation, tables);
     for (const principal of this.principals) if (await userOf(principal, finder)) return;
     this.notes.add(
       'blocker',
@@ -193,19 +190,9 @@ export function addedFieldsOf({ claims }: SpringToken): string[] {
   return Object.keys(without(RESERVED.afterRefresh, claims) ?? {});
 }
 
-export function enhancerAdvice(fields: readonly string[], { settings }: Installation): string {
+export function enhancerAdvice(fields: readonly string[], { settings }: SpringInstallation): string {
   const advice = settings.extension
     ? 'Does your UAA_EXTENSION add them all to new logins?'
     : 'New logins will lack them until a UAA_EXTENSION adds them';
   return `A TokenEnhancer added ${fields.toSorted().join(', ')}. A refresh keeps them only if its old access token is still stored, or was seen here. ${advice}`;
-}
-
-export async function rowCount(database: Database, table: string): Promise<number> {
-  const [column] = await database.catalog.columnsOf(table);
-  if (!column) return 0;
-  return (
-    (
-      await database.select<{ total: number }>(`SELECT COUNT(*) AS total FROM ${quoted(column.exactTable)}`)
-    )[0]?.total ?? 0
-  );
 }

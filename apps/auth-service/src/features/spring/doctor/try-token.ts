@@ -1,8 +1,6 @@
 // Whether one token of Spring's would work here, found out without storing anything.
 import { describeError } from '@nest-uaa/protocol';
-import { hasKey, type Installation } from '../../../admin/doctor/installation.js';
 import type { TokenVerdict } from '../../../admin/doctor/report.js';
-import type { UserTables } from '../../../identity/users/user-tables.js';
 import type { User } from '../../../identity/users/user.js';
 import type { Sql } from '../../../infra/database/sql/sql.js';
 import { sha256 } from '../../../infra/secrets/digest.js';
@@ -15,6 +13,7 @@ import { type SpringToken, springTokenId, tokenFromBlobs, tokenFromJwt } from '.
 import { type IndexKind, SpringIndexStore } from '../jdbc/spring-index.store.js';
 import { SpringTablesStore } from '../jdbc/spring-tables.store.js';
 import { addedFieldsOf, enhancerAdvice } from './examine-tokens.js';
+import { hasKey, type SpringInstallation } from './spring-installation.js';
 import { finderIn } from './user-finder.js';
 
 interface Located {
@@ -25,18 +24,14 @@ interface Located {
 
 class WouldFail extends Error {}
 
-export async function tryToken(
-  given: string,
-  installation: Installation,
-  tables: UserTables | undefined,
-): Promise<TokenVerdict> {
+export async function tryToken(given: string, installation: SpringInstallation): Promise<TokenVerdict> {
   try {
     const value = given
       .trim()
       .replace(/^(Authorization:\s*)?Bearer\s+/i, '')
       .replace(/^"(.*)"$/, '$1');
     const located = await locate(value, installation);
-    const user = await judge(located, value, installation, tables);
+    const user = await judge(located, value, installation);
     const { token, where } = located;
     const fields = addedFieldsOf(token);
     const sentences = [
@@ -56,7 +51,10 @@ export async function tryToken(
   }
 }
 
-async function locate(value: string, { database, redis, keys, settings }: Installation): Promise<Located> {
+async function locate(
+  value: string,
+  { database, redis, keys, settings }: SpringInstallation,
+): Promise<Located> {
   if (tokenIdOf(value) !== undefined) throw new WouldFail("it is one of ours; give one of Spring's");
   if (foreignTokenIdOf(value) === undefined)
     throw new WouldFail('standard input holds no token; pipe in only its text, on one line');
@@ -94,10 +92,9 @@ async function locate(value: string, { database, redis, keys, settings }: Instal
 async function judge(
   { token, index }: Located,
   value: string,
-  installation: Installation,
-  tables: UserTables | undefined,
+  installation: SpringInstallation,
 ): Promise<User | undefined> {
-  const { database, clients, settings, now, hasOwnTables } = installation;
+  const { database, clients, tables, settings, now, hasOwnTables } = installation;
   const { principal, clientId, expiresAt } = token;
   const client = clients.get(clientId);
   if (expiresAt !== null && expiresAt <= now) throw new WouldFail('it has expired');

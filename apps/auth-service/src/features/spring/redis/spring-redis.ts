@@ -1,9 +1,9 @@
 import { isRedisRefusal, redisOptions, type RedisOptions } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
 import type { Cluster, Redis } from 'ioredis';
-import type { AllSettings } from '../../../all-settings.js';
 import { MAX_BLOB_BYTES } from '../formats/java-stream.js';
 import type { SpringBlobs, SpringKind } from '../formats/spring-token.js';
+import type { SpringSettings } from '../spring.settings.js';
 
 const RECONNECT_MS = 250;
 const KEYS_A_STEP = 1000;
@@ -26,7 +26,7 @@ export class SpringRedis {
     springRedisUrl,
     springRedisPassword,
     springRedisPrefix = '',
-  }: AllSettings): SpringRedis | undefined {
+  }: SpringSettings): SpringRedis | undefined {
     return springRedisUrl === undefined
       ? undefined
       : new SpringRedis(redisOptions(springRedisUrl, springRedisPassword), springRedisPrefix);

@@ -1,0 +1,27 @@
+import type { Takeover } from '../../admin/upkeep/takeover.js';
+import { hasRows } from '../../identity/users/user-layout.js';
+import { databaseTime } from '../../infra/database/sql/sql.js';
+import { settingsFor } from '../../infra/settings/settings-class.js';
+import { KeySettings } from '../../tokens/settings/token-settings.js';
+import { AdoptionStore } from './adoption/adoption.store.js';
+import { TAKEOVER_MARK, USERS_MARK } from './adoption/spring-marks.js';
+import { addTokenTables } from './jdbc/add-token-tables.js';
+import { namesSpringsTokens, SpringSettings } from './spring.settings.js';
+
+export const springTakeover: Takeover = {
+  isConfigured: (settings) =>
+    namesSpringsTokens(settingsFor(SpringSettings, settings), settingsFor(KeySettings, settings)),
+
+  async beforeMigrations(db) {
+    const facts: string[] = [];
+    if (!(await hasRows(db, 'uaa_migration'))) {
+      if (await hasRows(db, 'oauth_client_details')) facts.push(TAKEOVER_MARK);
+      if (await hasRows(db, 'user')) facts.push(USERS_MARK);
+    }
+    return async (migrated) => {
+      if (facts.length > 0) await new AdoptionStore(migrated).mark(facts, await databaseTime(migrated));
+    };
+  },
+
+  addTables: addTokenTables,
+};
