@@ -2,6 +2,12 @@ import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import type { AllSettings } from '../../all-settings.js';
+import {
+  ClientAdded,
+  ClientChanged,
+  ClientDeleted,
+  SecretRotated,
+} from '../../identity/clients/client-events.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import {
@@ -17,8 +23,9 @@ import { isUnencrypted } from '../../identity/clients/redirect-uri.js';
 import { invalidField } from '../../identity/users/user-fields.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import { mapPage, type Page, pageOf, type PageRequest } from '../../infra/database/sql/paging.js';
-import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import type { DomainEvent } from '../../infra/events/domain-event.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';
@@ -61,7 +68,7 @@ export class ClientAdmin {
     private readonly revoker: ClientRevoker,
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
     private readonly clock: SharedClock,
     private readonly urls: PublicUrls,
   ) {}
@@ -102,12 +109,13 @@ export class ClientAdmin {
     const client = clientFromRow(row);
     assertCoherent(client, isPublic && !client.publicKeys);
     this.assertEncrypted(client);
-    const detail = describeChanges({ ...fields, profile: client.profile });
-    await this.audit
-      .change(actor, { type: 'client_added', clientId, detail }, async (change) => {
+    const summary = describeChanges({ ...fields, profile: client.profile });
+    await this.log
+      .change(actor, async (change) => {
         // A client of this name may have been deleted in SQL.
         await this.revoker.clearName(change, clientId);
         await this.store.insert(change, row);
+        await change.emit(ClientAdded({ clientId, summary }));
       })
       .catch((error: unknown) => {
         throw failedWith(error, 'duplicate') ? taken : unfitAsRefusal(error);
@@ -125,7 +133,8 @@ export class ClientAdmin {
     const changes = parsed(clientChanges, input);
     return this.update(
       actor,
-      { type: 'client_changed', clientId, detail: describeChanges(changes) },
+      clientId,
+      ClientChanged({ clientId, summary: describeChanges(changes) }),
       async (row) => {
         const changed = withChanges(row, changes);
         const [before, after] = [clientFromRow(row), clientFromRow(changed)];
@@ -159,8 +168,8 @@ export class ClientAdmin {
   }
 
   correctInformation(actor: Actor, clientId: string, json: string): Promise<ClientView> {
-    const event = { type: 'client_changed', clientId, detail: 'additional_information corrected' } as const;
-    return this.update(actor, event, (row) => {
+    const event = ClientChanged({ clientId, summary: 'additional_information corrected' });
+    return this.update(actor, clientId, event, (row) => {
       if (additionalInformation(row)) throw conflict('This has been corrected already');
       const corrected = { ...row, additional_information: json };
       if (!additionalInformation(corrected)) throw invalidRequest('This is still not a JSON object');
@@ -174,7 +183,8 @@ export class ClientAdmin {
     const hash = await this.hashOf(secret);
     const view = await this.update(
       actor,
-      { type: 'secret_rotated', clientId, detail: `overlap ${overlapSeconds} s` },
+      clientId,
+      SecretRotated({ clientId, overlapSeconds }),
       async (row) => {
         if (await this.kinds.isPublic(clientFromRow(row)))
           throw conflict('A public client has no secret to rotate');
@@ -198,21 +208,22 @@ export class ClientAdmin {
     const { source } = await this.get(clientId);
     const elsewhere = source === 'self-registered' ? this.directory.sourceOf(clientId) : undefined;
     if (!elsewhere) await this.assertStored(clientId);
-    await this.audit.change(actor, { type: 'client_deleted', clientId }, async (change) => {
+    await this.log.change(actor, async (change) => {
       await this.revoker.clearName(change, clientId);
       await (elsewhere ?? this.store).delete(change, clientId);
+      await change.emit(ClientDeleted({ clientId }));
     });
   }
 
   private async update(
     actor: Actor,
-    event: AuditEvent & { clientId: string },
+    clientId: string,
+    event: DomainEvent,
     alter: (row: ClientRow) => ClientRow | Promise<ClientRow>,
   ): Promise<ClientView> {
-    const { clientId } = event;
     await this.assertStored(clientId);
-    await this.audit
-      .change(actor, event, async (change) => {
+    await this.log
+      .change(actor, async (change) => {
         const row = await this.store.lock(change, clientId);
         if (!row) throw notFound('client', clientId);
         const altered = await alter(row);
@@ -220,6 +231,7 @@ export class ClientAdmin {
           await this.store.advance(change, clientId);
         await this.store.update(change, altered);
         await this.throttle.unlock(change, { kind: 'secret', name: clientId });
+        await change.emit(event);
       })
       .catch((error: unknown) => {
         throw unfitAsRefusal(error);

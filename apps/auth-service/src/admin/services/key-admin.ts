@@ -2,13 +2,22 @@ import { Injectable } from '@nestjs/common';
 import { invalidField } from '../../identity/users/user-fields.js';
 import { Database } from '../../infra/database/database.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
 import { MIN_KEY_SECRET_LENGTH } from '../../infra/settings/core-settings.js';
 import { KeyRing } from '../../tokens/keys/key-ring.js';
 import { RevocationStore } from '../../tokens/records/revocation.store.js';
 import { isoTime, type KeyView } from './views.js';
+
+const KeysRotated = defineEvent<{ discardsOld: boolean }>('keys_rotated', {
+  audit: ({ discardsOld }) => (discardsOld ? 'old keys discarded' : undefined),
+});
+
+export const KeySecretChanged = defineEvent<{ wereKeysLost: boolean }>('key_secret_changed', {
+  audit: ({ wereKeysLost }) => (wereKeysLost ? 'stored keys were given up' : undefined),
+});
 
 @Injectable()
 export class KeyAdmin {
@@ -17,7 +26,7 @@ export class KeyAdmin {
     private readonly sealed: SealedKeys,
     private readonly revocations: RevocationStore,
     private readonly database: Database,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async list(): Promise<KeyView[]> {
@@ -34,19 +43,20 @@ export class KeyAdmin {
     if (secret !== secret.trim() || /\p{Cc}/u.test(secret))
       throw invalidField('secret', 'must be one line, without spaces at its ends');
     const store = await this.sealed.prepareChange(secret);
-    await this.audit.change(actor, { type: 'key_secret_changed' }, async (change) => {
+    await this.log.change(actor, async (change) => {
       if (!(await store(change))) throw conflict('The keys have changed meanwhile; try again');
+      await change.emit(KeySecretChanged({ wereKeysLost: false }));
     });
     // The old secret may have leaked, and would open what is left of the old rows.
     await this.database.eraseOldContent?.();
   }
 
   async rotate(actor: Actor, { discardOld = false } = {}): Promise<KeyView[]> {
-    await this.audit.assertEntitled(actor);
+    await this.log.assertEntitled(actor);
     if (discardOld) await this.withdrawAll(actor);
     else {
       await this.keys.rotate();
-      await this.audit.record(actor, { type: 'keys_rotated' });
+      await this.log.record(actor, KeysRotated({ discardsOld: false }));
     }
     return this.list();
   }
@@ -63,9 +73,10 @@ export class KeyAdmin {
   /** A token does not record its key, and whoever has one key may well have the others. */
   private async withdrawAll(actor: Actor): Promise<void> {
     const withdraw = await this.keys.prepareWithdrawal();
-    await this.audit.change(actor, { type: 'keys_rotated', detail: 'old keys discarded' }, async (change) => {
+    await this.log.change(actor, async (change) => {
       await this.revocations.revokeJwts(change);
       await withdraw(change);
+      await change.emit(KeysRotated({ discardsOld: true }));
     });
   }
 }

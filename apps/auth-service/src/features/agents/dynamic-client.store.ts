@@ -2,8 +2,9 @@ import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { JWK } from 'jose';
 import { LessThan, MoreThan } from 'typeorm';
+import { ClientWritten } from '../../identity/clients/client-events.js';
 import { ClientSource } from '../../identity/clients/client-source.js';
-import { type Client, clientTag } from '../../identity/clients/client.js';
+import type { Client } from '../../identity/clients/client.js';
 import { ResourceSettings } from '../../identity/settings/resource-settings.js';
 import { Database } from '../../infra/database/database.js';
 import type { PageRequest } from '../../infra/database/sql/paging.js';
@@ -115,7 +116,7 @@ export class DynamicClientStore implements ClientSource {
 
   async delete(change: Change, id: string): Promise<void> {
     await change.repository(DynamicClientRow).delete({ id });
-    change.announce([clientTag(id)]);
+    await change.emit(ClientWritten({ clientId: id }));
   }
 
   private clientFrom({ id, secret, metadata }: DynamicClientRow): Client {

@@ -3,7 +3,8 @@ import { Injectable } from '@nestjs/common';
 import { ClientFetcher } from '../../identity/clients/client-fetcher.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { CurrentClient } from '../../identity/clients/client.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { FetchRefusal, PublicFetcher } from '../../infra/fetching/public-fetcher.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
@@ -11,6 +12,13 @@ import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { AgentSettings } from './agents.settings.js';
 import { clientMetadataIn, SECRET_METHODS } from './client-metadata.js';
 import { type ClientMetadata, DynamicClientStore, isDocumentUrl } from './dynamic-client.store.js';
+
+const ClientRegistered = defineEvent<{ clientId: string; redirectUris: readonly string[] }>(
+  'client_registered',
+  {
+    audit: ({ redirectUris }) => redirectUris.join(' ').slice(0, 500),
+  },
+);
 
 /** The two ways in for a client that the operator does not know: a registration, and a client ID metadata document. */
 @Injectable()
@@ -23,7 +31,7 @@ export class SelfRegistration implements ClientFetcher {
     private readonly fetcher: PublicFetcher,
     private readonly hasher: PasswordHasher,
     private readonly limits: SourceLimits,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async register(
@@ -84,13 +92,9 @@ export class SelfRegistration implements ClientFetcher {
     // With a daily limit, not even a whole IPv6 /48 can take all the places for unused clients.
     const most = 100 * this.settings.dynamicClientLimit;
     await this.limits.count({ what: 'new clients today', most, windowMs: 86_400_000 }, address);
-    const event = {
-      type: 'client_registered',
-      clientId,
-      detail: metadata.redirect_uris.join(' ').slice(0, 500),
-    } as const;
-    return this.audit.change({ address }, event, (change) =>
-      this.store.add(change, clientId, metadata, secretHash),
-    );
+    return this.log.change({ address }, async (change) => {
+      await this.store.add(change, clientId, metadata, secretHash);
+      await change.emit(ClientRegistered({ clientId, redirectUris: metadata.redirect_uris }));
+    });
   }
 }

@@ -1,23 +1,28 @@
-import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { ExternalManager } from '../../identity/users/external-manager.js';
 import { lockRolesOf } from '../../identity/users/role.store.js';
+import { RolesChanged } from '../../identity/users/user-events.js';
 import { invalidField, validName, validRoleName } from '../../identity/users/user-fields.js';
 import { accountPrecondition } from '../../identity/users/user-preconditions.js';
-import { ADMIN_ROLE, userTag } from '../../identity/users/user.js';
+import { ADMIN_ROLE } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
-import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { lockSecurityVersions } from '../../infra/preconditions/security-versions.js';
+import {
+  GroupAdded,
+  GroupChanged,
+  GroupDeleted,
+  GroupJoined,
+  GroupLeft,
+  MAX_TAGGED_MEMBERS,
+  MemberRolesChanged,
+} from './group-events.js';
 import { type Group, GroupStore } from './group.store.js';
-
-/** For a larger group, every cache starts afresh. */
-const MAX_ANNOUNCED_MEMBERS = 50_000;
 
 export interface GroupView {
   readonly name: string;
@@ -38,7 +43,7 @@ export class GroupsService {
     private readonly store: GroupStore,
     private readonly users: UserStore,
     private readonly implementations: Implementations,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async list(request: PageRequest): Promise<Page<GroupView>> {
@@ -55,93 +60,77 @@ export class GroupsService {
 
   async add(actor: Actor, given: unknown, roleNames: readonly string[] = []): Promise<GroupView> {
     const [name, roles] = [validGroupName(given), [...new Set(roleNames.map(validRoleName))]];
-    const detail = roles.length > 0 ? `${name}: ${roles.join(', ')}` : name;
-    await this.locked(actor, { type: 'group_added', detail }, async (change) => {
+    await this.locked(actor, async (change) => {
       await this.assertFree(change, name);
       await this.store.add(change, [{ name, roles }]);
+      await change.emit(GroupAdded({ group: name, roles }));
     });
     return this.get(name);
   }
 
   async rename(actor: Actor, name: string, given: unknown): Promise<GroupView> {
     const newName = validGroupName(given);
-    await this.change(
-      actor,
-      name,
-      { type: 'group_changed', detail: `${name}: renamed to ${newName}` },
-      async (change, group) => {
-        if (newName === name) return false;
-        await this.assertFree(change, newName);
-        await this.store.rename(change, group, newName);
-        return true;
-      },
-    );
+    await this.change(actor, name, async (change, group) => {
+      if (newName === name) return;
+      await this.assertFree(change, newName);
+      await this.store.rename(change, group, newName);
+      await change.emit(GroupChanged({ group: name, summary: `renamed to ${newName}` }));
+    });
     return this.get(newName);
   }
 
   delete(actor: Actor, name: string): Promise<void> {
-    return this.change(actor, name, { type: 'group_deleted', detail: name }, async (change, group) => {
-      await this.announceMembers(change, group, group.roles);
+    return this.change(actor, name, async (change, group) => {
+      await this.invalidateMembers(change, group, group.roles);
       await this.store.delete(change, group);
+      await change.emit(GroupDeleted({ group: name }));
     });
   }
 
   /** Returns false when the group already gives the role. */
   grantRole(actor: Actor, name: string, given: string): Promise<boolean> {
     const role = validRoleName(given);
-    return this.change(
-      actor,
-      name,
-      { type: 'group_changed', detail: `${name}: gives ${role}` },
-      async (change, group) => {
-        if (group.roles.includes(role)) return false;
-        await this.announceMembers(change, group, []);
-        await this.store.addRoles(change, [{ ...group, roles: [role] }]);
-        return true;
-      },
-    );
+    return this.change(actor, name, async (change, group) => {
+      if (group.roles.includes(role)) return false;
+      await this.invalidateMembers(change, group, []);
+      await this.store.addRoles(change, [{ ...group, roles: [role] }]);
+      await change.emit(GroupChanged({ group: name, summary: `gives ${role}` }));
+      return true;
+    });
   }
 
   /** Returns false when the group does not give the role. */
   revokeRole(actor: Actor, name: string, role: string): Promise<boolean> {
-    return this.change(
-      actor,
-      name,
-      { type: 'group_changed', detail: `${name}: no longer gives ${role}` },
-      async (change, group) => {
-        if (!group.roles.includes(role)) return false;
-        await this.announceMembers(change, group, [role]);
-        await this.store.removeRole(change, group, role);
-        return true;
-      },
-    );
+    return this.change(actor, name, async (change, group) => {
+      if (!group.roles.includes(role)) return false;
+      await this.invalidateMembers(change, group, [role]);
+      await this.store.removeRole(change, group, role);
+      await change.emit(GroupChanged({ group: name, summary: `no longer gives ${role}` }));
+      return true;
+    });
   }
 
   /** Returns false when the user is a member already. */
   async join(actor: Actor, name: string, username: string): Promise<boolean> {
     const user = await this.users.findByName(username);
     if (!user) throw notFound('user', username);
-    return this.change(
-      actor,
-      name,
-      { type: 'group_joined', username: user.username, detail: name },
-      async (change, group) => {
-        await lockRolesOf(change, user.id);
-        if (!(await this.users.findMany([user.id], change)).has(user.id)) throw notFound('user', username);
-        if ((await this.store.namesOf(user, change)).includes(name)) return false;
-        await this.store.removeMember(change, group, user.username, user.id);
-        await this.store.addMembers(change, [{ group, user }]);
-        change.announce([userTag(user.id)]);
-        return true;
-      },
-    );
+    return this.change(actor, name, async (change, group) => {
+      await lockRolesOf(change, user.id);
+      if (!(await this.users.findMany([user.id], change)).has(user.id)) throw notFound('user', username);
+      if ((await this.store.namesOf(user, change)).includes(name)) return false;
+      await this.store.removeMember(change, group, user.username, user.id);
+      await this.store.addMembers(change, [{ group, user }]);
+      await change.emit(RolesChanged({ user }));
+      await change.emit(GroupJoined({ user, group: name }));
+      return true;
+    });
   }
 
   /** Returns false when the user is no member. */
   async leave(actor: Actor, name: string, typed: string): Promise<boolean> {
     const user = await this.users.findByName(typed);
     const username = user?.username ?? validName('username', typed);
-    return this.change(actor, name, { type: 'group_left', username, detail: name }, async (change, group) => {
+    return this.change(actor, name, async (change, group) => {
       if (user) {
         await lockRolesOf(change, user.id);
         for (const manager of this.implementations.of(ExternalManager))
@@ -149,7 +138,8 @@ export class GroupsService {
       }
       const wasMember = await this.store.removeMember(change, group, username, user?.id);
       if (!wasMember && !user) throw notFound('user', typed);
-      if (user) change.announce([userTag(user.id)]);
+      if (user) await change.emit(RolesChanged({ user }));
+      if (wasMember) await change.emit(GroupLeft({ user: user ?? { username }, group: name }));
       return wasMember;
     });
   }
@@ -164,34 +154,29 @@ export class GroupsService {
     if (await this.store.find(name, change)) throw conflict('There is already a group of that name');
   }
 
-  private async announceMembers(change: Change, group: Group, lostRoles: readonly string[]): Promise<void> {
+  private async invalidateMembers(change: Change, group: Group, lostRoles: readonly string[]): Promise<void> {
     const demotes = lostRoles.includes(ADMIN_ROLE);
-    const ids = await this.store.memberIds(change, group, demotes ? undefined : MAX_ANNOUNCED_MEMBERS);
+    const ids = await this.store.memberIds(change, group, demotes ? undefined : MAX_TAGGED_MEMBERS);
     // So that what an administrator has begun either comes before this, or is refused.
     if (demotes)
       await lockSecurityVersions(
         change,
         ids.map((id) => accountPrecondition({ id }).id),
       );
-    change.announce(ids.length < MAX_ANNOUNCED_MEMBERS ? ids.map(userTag) : [EVERYTHING]);
+    await change.emit(MemberRolesChanged({ userIds: ids }));
   }
 
   private change<Result>(
     actor: Actor,
     name: string,
-    event: AuditEvent,
     work: (change: Change, group: Group) => Promise<Result>,
   ): Promise<Result> {
-    return this.locked(actor, event, async (change) => work(change, await this.named(name, change)));
+    return this.locked(actor, async (change) => work(change, await this.named(name, change)));
   }
 
-  private async locked<Result>(
-    actor: Actor,
-    event: AuditEvent,
-    work: (change: Change) => Promise<Result>,
-  ): Promise<Result> {
+  private async locked<Result>(actor: Actor, work: (change: Change) => Promise<Result>): Promise<Result> {
     try {
-      return await this.audit.change(actor, event, async (change) => {
+      return await this.log.change(actor, async (change) => {
         await this.store.lock(change);
         return work(change);
       });

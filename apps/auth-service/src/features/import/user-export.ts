@@ -14,11 +14,16 @@ import { UserListingStore } from '../../identity/users/user-listing.store.js';
 import { isActive, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { GroupStore } from '../groups/group.store.js';
 import { IdentityStore } from '../linked-identities/identity.store.js';
 import { asExactCell, asJson, asListCell, asTextCell, GROUP_SEPARATOR, ROLE_SEPARATOR } from './cells.js';
+
+const UsersExported = defineEvent<{ withHashes: boolean }>('users_exported', {
+  audit: ({ withHashes }) => (withHashes ? 'with hashes' : undefined),
+});
 
 export interface ExportOptions {
   readonly withHashes?: boolean | undefined;
@@ -44,15 +49,12 @@ export class UserExport {
     private readonly profiles: ProfileStore,
     private readonly groups: GroupStore,
     private readonly identities: IdentityStore,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** CSV in pieces. The byte-order mark makes spreadsheets read it as UTF-8. */
   async *run(actor: Actor, { withHashes = false, onLeftBehind }: ExportOptions = {}): AsyncIterable<string> {
-    await this.audit.record(actor, {
-      type: 'users_exported',
-      detail: withHashes ? 'with hashes' : undefined,
-    });
+    await this.log.record(actor, UsersExported({ withHashes }));
     const columns = await this.columns(withHashes);
     // Also quoted: what a spreadsheet set to another delimiter would split into a new cell.
     const options = { record_delimiter: 'windows', quoted_match: /[;\t\n\r]/ } as const;

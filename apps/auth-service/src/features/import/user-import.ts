@@ -5,7 +5,8 @@ import { UserStore } from '../../identity/users/user.store.js';
 import type { Progress } from '../../infra/database/progress.js';
 import { chunksOf } from '../../infra/database/sql/sql.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
@@ -14,6 +15,17 @@ import { assertFileSize, type CsvSource, ImportFile } from './import-file.js';
 import { ImportProgressStore } from './import-progress.store.js';
 import { ImportWriter } from './import-writer.js';
 import { groupsOf, type ImportDefaults, importedUser, type ImportedUser } from './imported-user.js';
+
+/** One batch of an import. */
+const UsersImported = defineEvent<{ users: readonly ImportedUser[] }>('users_imported', {
+  audit: ({ users }) => {
+    const roles = [...new Set(users.flatMap((user) => user.roles))].join(', ') || 'none';
+    const groups = groupsOf(users).map(
+      (group) => group.name + (group.roles.length > 0 ? ` (${group.roles.join(', ')})` : ''),
+    );
+    return `${users.length} users; roles: ${roles}${groups.length > 0 ? `; groups: ${groups.join(', ')}` : ''}`;
+  },
+});
 
 export interface ImportOptions extends ImportDefaults {
   readonly dryRun?: boolean | undefined;
@@ -50,7 +62,7 @@ export class UserImport {
     private readonly store: UserStore,
     private readonly hasher: PasswordHasher,
     private readonly mail: MailQueue,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async run(actor: Actor, source: CsvSource, options: ImportOptions = {}): Promise<ImportResult> {
@@ -103,14 +115,10 @@ export class UserImport {
   }
 
   private addBatch(actor: Actor, batchId: string, users: readonly ImportedUser[]): Promise<void> {
-    const roles = [...new Set(users.flatMap((user) => user.roles))].join(', ') || 'none';
-    const groups = groupsOf(users).map(
-      (group) => group.name + (group.roles.length > 0 ? ` (${group.roles.join(', ')})` : ''),
-    );
-    const detail = `${users.length} users; roles: ${roles}${groups.length > 0 ? `; groups: ${groups.join(', ')}` : ''}`;
-    return this.audit.change(actor, { type: 'users_imported', detail }, async (change) => {
+    return this.log.change(actor, async (change) => {
       await this.progress.note(change, batchId);
       await this.writer.add(change, users);
+      await change.emit(UsersImported({ users }));
     });
   }
 

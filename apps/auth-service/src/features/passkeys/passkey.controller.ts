@@ -4,7 +4,7 @@ import { Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { withSecondFactor } from '../../identity/users/authentication.js';
 import { isActive } from '../../identity/users/user.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { refusalOf } from '../../login/pages/pages.js';
@@ -12,6 +12,7 @@ import { LoginPage } from '../../login/passwords/login-page.js';
 import { BrowserCookies } from '../../login/sessions/browser-cookies.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { LoginDetour, ownRoute } from '../../login/sessions/login-detour.js';
+import { LoginFailed } from '../../login/steps/login-events.js';
 import { SignInSteps } from '../../login/steps/sign-in-steps.js';
 import { LdapUsers } from '../ldap/ldap-users.js';
 import { Passkeys } from './passkeys.js';
@@ -27,7 +28,7 @@ export class PasskeyController {
     private readonly cookies: BrowserCookies,
     private readonly forms: FormTokens,
     private readonly detour: LoginDetour,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
     private readonly clock: Clock,
   ) {}
 
@@ -51,10 +52,7 @@ export class PasskeyController {
       });
       const user = isActive(owner) ? await this.directory.admit(owner) : undefined;
       if (!user) {
-        await this.audit.record(
-          { address },
-          { type: 'login_failed', username: owner.username, detail: 'disabled' },
-        );
+        await this.log.record({ address }, LoginFailed({ user: owner, reason: 'disabled' }));
         throw translatable(invalidRequest, 'login.disabled');
       }
       const authentication = { methods: withSecondFactor([], method), at: this.clock.now() };

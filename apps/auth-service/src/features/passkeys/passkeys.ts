@@ -7,12 +7,13 @@ import type {
 } from '@simplewebauthn/server';
 import type { AllSettings } from '../../all-settings.js';
 import type { User } from '../../identity/users/user.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { LoginFailed } from '../../login/steps/login-events.js';
 import { type Factor, FactorStore, type NewFactor } from '../second-factor/factor.store.js';
 import { CHALLENGE_MS, PasskeyChallenges } from './passkey-challenges.js';
 import { RelyingParty } from './relying-party.js';
@@ -39,7 +40,7 @@ export class Passkeys {
     private readonly challenges: PasskeyChallenges,
     private readonly store: FactorStore,
     private readonly limits: SourceLimits,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async optionsToCreate(user: User, holder: string): Promise<object> {
@@ -131,10 +132,7 @@ export class Passkeys {
     } catch (error) {
       if (error instanceof OAuthError && error.status < 500) {
         await this.limits.countFailedSignIn(answer.address);
-        await this.audit.record(
-          { address: answer.address },
-          { type: 'login_failed', username: user?.username, detail: 'wrong passkey' },
-        );
+        await this.log.record({ address: answer.address }, LoginFailed({ user, reason: 'wrong passkey' }));
       }
       throw error;
     }

@@ -3,15 +3,21 @@ import { Injectable } from '@nestjs/common';
 import type { TOTP } from 'otpauth';
 import type { AllSettings } from '../../all-settings.js';
 import type { User } from '../../identity/users/user.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { Vault } from '../../infra/secrets/vault.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { LoginOrigin } from '../../login/passwords/user-authenticator.js';
+import { LoginFailed } from '../../login/steps/login-events.js';
 import { CodeLimits } from '../second-factor/code-limits.js';
 import { FactorStore, type NewFactor } from '../second-factor/factor.store.js';
 import { recoveryCodeId } from '../second-factor/recovery-codes.js';
+
+const RecoveryCodeUsed = defineEvent<{ user: User; clientId: string | undefined }>('recovery_code_used', {
+  audit: true,
+});
 
 export function wrongCode(): OAuthError {
   return translatable((text) => invalidRequest(text, { field: 'code' }), 'totp.wrongCode');
@@ -29,7 +35,7 @@ export class OneTimeCodes {
     private readonly store: FactorStore,
     private readonly vault: Vault,
     private readonly limits: CodeLimits,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
     private readonly clock: Clock,
   ) {}
 
@@ -60,10 +66,8 @@ export class OneTimeCodes {
     const isRight = await (isFromApp
       ? this.limits.guess(user.id, () => this.spend(user, typed))
       : this.store.spend(user, recoveryCodeId(user, typed)));
-    const about = { username: user.username, clientId };
-    if (!isRight)
-      await this.audit.record({ address }, { type: 'login_failed', detail: 'wrong code', ...about });
-    else if (!isFromApp) await this.audit.record({ address }, { type: 'recovery_code_used', ...about });
+    if (!isRight) await this.log.record({ address }, LoginFailed({ user, clientId, reason: 'wrong code' }));
+    else if (!isFromApp) await this.log.record({ address }, RecoveryCodeUsed({ user, clientId }));
     return isRight;
   }
 

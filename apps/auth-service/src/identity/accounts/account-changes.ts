@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import type { Change } from '../../infra/events/change-log.js';
+import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
 import type { Notice } from '../../infra/mail/letter.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
@@ -22,6 +22,7 @@ import { invalidField } from '../users/user-fields.js';
 import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { passwordTarget } from '../users/username.js';
+import { PasswordChanged } from './account-events.js';
 
 /** The steps that an administrator's change and a mailed link have in common, with all that each one entails. */
 @Injectable()
@@ -34,6 +35,7 @@ export class AccountChanges {
     private readonly throttle: Throttle,
     private readonly mail: MailQueue,
     private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** The user as they are now, and as they stay until the commit. */
@@ -45,13 +47,19 @@ export class AccountChanges {
   }
 
   /** Signs the user out everywhere, unlocks them and tells them. Returns them as they are now. */
-  async setPassword(change: Change, user: User, hash: string, { mustChange = false } = {}): Promise<User> {
+  async setPassword(
+    change: Change,
+    user: User,
+    hash: string,
+    { mustChange = false, note }: { mustChange?: boolean; note?: string | undefined } = {},
+  ): Promise<User> {
     this.accounts.assertPasswordIsOurs(user);
     await this.accounts.setPasswordHash(change, user.id, hash);
     await this.accounts.setFlag(change, user.id, 'must_change_password', mustChange);
     await this.unlock(change, user);
     const after = await this.locked(change, user);
     await this.fingerprints.relinkUserData(change, user, after);
+    await change.emit(PasswordChanged({ user: after, isFirst: !user.passwordHash, note }));
     if (user.passwordHash) await this.tell(change, after, 'password-changed');
     return after;
   }
@@ -89,6 +97,15 @@ export class AccountChanges {
     if (after.emailVerified && user.mustVerifyEmail)
       await this.accounts.setFlag(change, user.id, 'must_verify_email', false);
     return names;
+  }
+
+  /** A transaction on the actor's behalf, whose work gets the user `locked`. */
+  withLocked<Result>(
+    actor: Actor,
+    user: User,
+    work: (change: Change, user: User) => Promise<Result>,
+  ): Promise<Result> {
+    return this.log.change(actor, async (change) => work(change, await this.locked(change, user)));
   }
 
   /** Commits work on a locked user together with its record. Work that returns false leaves none. */

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import type { Letter } from '../../infra/mail/letter.js';
 import { MailLimits } from '../../infra/mail/mail-limits.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
@@ -17,6 +17,7 @@ import { invalidField, refusedField, validRoleName, validUsername } from '../use
 import { UserLifecycleStore } from '../users/user-lifecycle.store.js';
 import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
+import { UserAdded, UserInvited, UserSignedUp } from './account-events.js';
 import { PasswordRules } from './password-rules.js';
 import { assertNoAddress, ReservedNames } from './reserved-names.js';
 
@@ -47,7 +48,7 @@ export class NewUsers {
     private readonly reserved: ReservedNames,
     private readonly mail: MailQueue,
     private readonly limits: MailLimits,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async add(
@@ -72,9 +73,9 @@ export class NewUsers {
     }
     const steps = { mustChangePassword: fields.mustChangePassword, mustVerifyEmail: arrival?.mustVerify };
     const columns = this.profiles.columns.valuesOf(profile);
-    const type = fields.invite ? 'user_invited' : arrival?.isOnOurPage ? 'user_signed_up' : 'user_added';
-    const user = await this.audit
-      .change(actor, { type, username, detail: roles.join(', ') || undefined }, async (change) => {
+    const eventType = fields.invite ? UserInvited : arrival?.isOnOurPage ? UserSignedUp : UserAdded;
+    const user = await this.log
+      .change(actor, async (change) => {
         // Its holder may have been deleted since we looked.
         if (arrival && (await this.store.isClaimed(username, change))) return false;
         const added = await this.lifecycle.create(change, { username, passwordHash, ...steps, columns });
@@ -85,6 +86,7 @@ export class NewUsers {
         );
         await this.profiles.insert(change, [{ user: added, profile }]);
         if (letter) await this.mail.add(change, [{ ...letter, account: accountRefOf(added) }]);
+        await change.emit(eventType({ user: added, roles }));
         return (await this.store.findMany([added.id], change)).get(added.id);
       })
       .catch((error: unknown) => this.explain(error, username));

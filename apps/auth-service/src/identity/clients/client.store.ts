@@ -5,13 +5,14 @@ import { amongFitting } from '../../infra/database/sql/fitting.js';
 import { exactly, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import {
+  lockSecurityVersion,
   raiseSecurityVersion,
   securityVersionOfRow,
-  lockSecurityVersion,
   storedSecurityVersions,
 } from '../../infra/preconditions/security-versions.js';
+import { ClientWritten } from './client-events.js';
 import { blankClientRow, clientFromRow, type ClientRow, clientRowFrom } from './client-row.js';
-import { type Client, CLIENT, clientPrecondition, clientTag, type CurrentClient } from './client.js';
+import { type Client, CLIENT, clientPrecondition, type CurrentClient } from './client.js';
 import { deleteOverflow, withoutOverflow, withOverflow } from './redirect-overflow.js';
 
 interface CurrentRow {
@@ -71,7 +72,7 @@ export class ClientStore implements OnModuleInit {
 
   async insert(change: Change, row: ClientRow): Promise<void> {
     await insertRows(change, 'oauth_client_details', [await withoutOverflow(change, row)]);
-    change.announce([clientTag(row.client_id)]);
+    await change.emit(ClientWritten({ clientId: row.client_id }));
   }
 
   async update(change: Change, whole: ClientRow): Promise<void> {
@@ -82,7 +83,7 @@ export class ClientStore implements OnModuleInit {
       `UPDATE oauth_client_details SET ${columns.map((column) => `${column} = ?`).join(', ')} WHERE ${exactly(change, 'client_id')}`,
       [...columns.map((column) => row[column]), id, id],
     );
-    change.announce([clientTag(id)]);
+    await change.emit(ClientWritten({ clientId: id }));
   }
 
   async delete(change: Change, clientId: string): Promise<void> {
@@ -91,7 +92,7 @@ export class ClientStore implements OnModuleInit {
       clientId,
     ]);
     await deleteOverflow(change, clientId);
-    change.announce([clientTag(clientId)]);
+    await change.emit(ClientWritten({ clientId }));
   }
 
   async onModuleInit(): Promise<void> {

@@ -8,11 +8,12 @@ import { Implementations } from '../../infra/nest/implementations.js';
 import { lockSecurityVersion, raiseSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { ExternalManager } from './external-manager.js';
 import { SignInKeeper } from './sign-in-keeper.js';
+import { AccountFlagSet, SignInsEnded } from './user-events.js';
 import { enabledColumn, flagValue } from './user-flags.js';
 import { accountPrecondition } from './user-preconditions.js';
 import { UserTables } from './user-tables.js';
 import { type AccountFlag, AccountRow } from './user.entities.js';
-import { type User, userTag } from './user.js';
+import type { User } from './user.js';
 
 /** The state of an account, for which Spring's tables have no place. */
 @Injectable()
@@ -40,7 +41,7 @@ export class AccountStore {
   async setFlag(change: Change, userId: string, flag: AccountFlag, isOn: boolean): Promise<void> {
     await lockSecurityVersion(change, accountPrecondition({ id: userId }).id);
     await setAccountColumn(change, userId, flag, Number(isOn));
-    change.announce([userTag(userId)]);
+    await change.emit(AccountFlagSet({ userId, flag, isOn }));
   }
 
   async setPasswordHash(change: Change, userId: string, hash: string): Promise<void> {
@@ -64,7 +65,7 @@ export class AccountStore {
     await raiseSecurityVersion(change, accountPrecondition({ id: userId }).id);
     for (const keeper of this.implementations.of(SignInKeeper))
       await keeper.endAllOf(change, [userId], keptSessionId);
-    change.announce([userTag(userId)]);
+    await change.emit(SignInsEnded({ userIds: [userId], keptSessionId }));
     await noteSignOut(change, userId);
   }
 

@@ -8,9 +8,10 @@ import { Implementations } from '../../infra/nest/implementations.js';
 import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
 import { addRows } from './add-rows.js';
 import { ExternalManager } from './external-manager.js';
+import { RolesChanged } from './user-events.js';
 import { accountPrecondition } from './user-preconditions.js';
 import { UserTables } from './user-tables.js';
-import { type User, userTag } from './user.js';
+import type { User } from './user.js';
 import { UserStore } from './user.store.js';
 
 /** By exact name. Spring's `role` has no unique key, so a name may have several. */
@@ -31,7 +32,7 @@ export class RoleStore {
     const user = (await this.users.findMany([userId], change)).get(userId);
     if (!user || user.roles.some(({ name, isFromGroup }) => name === roleName && !isFromGroup)) return false;
     await this.link(change, [{ userId, role: roleName }]);
-    change.announce([userTag(userId)]);
+    await change.emit(RolesChanged({ user }));
     return true;
   }
 
@@ -50,7 +51,7 @@ export class RoleStore {
       throw conflict(
         `The user has this role through the group ${groups.join(', ')}; take them out of it first`,
       );
-    change.announce([userTag(userId)]);
+    await change.emit(RolesChanged({ user }));
     return hadIt;
   }
 

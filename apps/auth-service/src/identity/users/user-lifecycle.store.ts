@@ -11,10 +11,11 @@ import { claimNames, claimsOn } from './name-claims.js';
 import { SignInKeeper } from './sign-in-keeper.js';
 import { newSubject, subjectRow } from './subjects.js';
 import { UserData } from './user-data.js';
+import { SignInsEnded } from './user-events.js';
 import { usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
 import { AccountRow, SubjectRow, UsernameRow } from './user.entities.js';
-import { isActive, type User, userTag } from './user.js';
+import { isActive, type User } from './user.js';
 import { UserStore } from './user.store.js';
 import { lookalikeKey } from './username.js';
 
@@ -130,7 +131,7 @@ export class UserLifecycleStore {
   private async deleteDataOf(change: Change, users: readonly User[]): Promise<void> {
     const ids = users.map(({ id }) => id);
     for (const keeper of this.implementations.of(SignInKeeper)) await keeper.endAllOf(change, ids);
-    change.announce(ids.map(userTag));
+    await change.emit(SignInsEnded({ userIds: ids }));
     await deleteIn(change.repository(AccountRow), 'user_id', ids);
     for (const data of this.implementations.of(UserData)) await data.deleteOfUsers(change, ids);
     await deleteIn(change.repository(SubjectRow), 'user_id', ids);

@@ -4,6 +4,7 @@ import { Database } from '../database/database.js';
 import { insertAll } from '../database/sql/repositories.js';
 import { BY_KEY, chunksOf, databaseTime, executeIn, insertRows, selectIn } from '../database/sql/sql.js';
 import { ChangeLog } from '../events/change-log.js';
+import { defineEvent } from '../events/domain-event.js';
 import { Implementations } from '../nest/implementations.js';
 import { WatchRow } from './watch.entity.js';
 import { Watched } from './watched.js';
@@ -11,8 +12,15 @@ import { Watched } from './watched.js';
 const WATCH_MS = 30 * 60_000;
 const EXTEND_BELOW_MS = 20 * 60_000;
 const PAGE_SIZE = 1000;
-/** A tag that drops no answer. If a failover loses a watch it loses this event too, and the guards notice that. */
-const WATCH_BEGUN = '#watch';
+
+/** Its tag drops no answer. If a failover loses a watch it loses this event too, and the guards notice that. */
+const WatchBegun = defineEvent('watch_begun', { audit: false, tags: () => ['#watch'] });
+
+/** Watched rows differ from when they were last compared, for example after an edit in SQL. */
+const RowsEdited = defineEvent<{ watched: Watched; ids: readonly string[] }>('rows_edited', {
+  audit: false,
+  tags: ({ watched, ids }) => ids.map((id) => watched.tagOf(id)),
+});
 
 export interface Watch {
   readonly fingerprint: string;
@@ -59,7 +67,7 @@ export class Watches {
           added.sort(byId),
           ` ${change.dialect.orOverwriting('expires_at', 'kind, id')}`,
         );
-        change.announce([WATCH_BEGUN]);
+        await change.emit(WatchBegun());
       });
       for (const [id, row] of await this.rowsOf(kind, due)) rows.set(id, row);
     }
@@ -129,7 +137,7 @@ export class Watches {
         'mark',
         'checksum',
       ]);
-      change.announce(changed.map(({ id }) => watched.tagOf(id)));
+      await change.emit(RowsEdited({ watched, ids: changed.map(({ id }) => id) }));
     });
   }
 

@@ -8,11 +8,14 @@ import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import type { User } from '../../identity/users/user.js';
 import { userActor } from '../../infra/events/audit-event.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { type ChosenPassword, deadLink, type Link, type LinkKind, LinkStore } from './link.store.js';
+
+const EmailVerified = defineEvent<{ user: User }>('email_verified', { audit: true });
 
 const HOW: Partial<Record<LinkKind, string>> = {
   recover: 'by a recovery link',
@@ -49,29 +52,24 @@ export class LinkActions {
     const link = await this.links.findById(linkId, PASSWORD_LINKS);
     if (!link) throw deadLink();
     const { kind, email = null } = link;
-    const event = { type: 'password_changed', detail: HOW[kind] } as const;
-    return this.changes.recorded(userActor(link.user, address), link.user, event, async (change, user) => {
+    return this.changes.withLocked(userActor(link.user, address), link.user, async (change, user) => {
       await this.links.spend(change, link, user);
       // The address may have been changed in SQL since.
       const profile = await this.profiles.of(user, change);
       const current = kind === 'recover' ? (verifiedEmail(profile) ?? null) : profile.email;
       if (email !== null && !isSameEmail(current, email)) throw deadLink();
       if (kind === 'invite') await this.changes.setProfile(change, user, { emailVerified: true });
-      return this.changes.setPassword(change, user, hash);
+      return this.changes.setPassword(change, user, hash, { note: HOW[kind] });
     });
   }
 
   /** For someone who has also shown that the account is theirs. */
   verifyEmail(link: Link, address: string): Promise<User> {
-    return this.changes.recorded(
-      userActor(link.user, address),
-      link.user,
-      { type: 'email_verified' },
-      async (change, user) => {
-        await this.links.spend(change, link, user);
-        await this.changes.setProfile(change, user, { email: link.email ?? null, emailVerified: true });
-        return this.changes.locked(change, user);
-      },
-    );
+    return this.changes.withLocked(userActor(link.user, address), link.user, async (change, user) => {
+      await this.links.spend(change, link, user);
+      await this.changes.setProfile(change, user, { email: link.email ?? null, emailVerified: true });
+      await change.emit(EmailVerified({ user }));
+      return this.changes.locked(change, user);
+    });
   }
 }

@@ -8,7 +8,7 @@ import { isActive, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { passwordTarget } from '../../identity/users/username.js';
 import { Database } from '../../infra/database/database.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
 import {
   type SecurityVersionSnapshot,
@@ -19,6 +19,7 @@ import { Throttle } from '../../infra/rate-limits/throttle.js';
 import type { Attempt } from '../../infra/secrets/password-hasher.js';
 import { ExternalPasswords } from '../external-passwords/external-passwords.js';
 import { browserOf } from '../sessions/known-browsers.js';
+import { LoginFailed } from '../steps/login-events.js';
 import { LocalPasswords, type Origin } from './local-passwords.js';
 
 /** A user who has just proved who they are, and what must still be true when their tokens are stored. */
@@ -48,7 +49,7 @@ export class UserAuthenticator {
     private readonly local: LocalPasswords,
     private readonly upgrades: PasswordUpgrades,
     private readonly throttle: Throttle,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** An unknown user gets the same answer as a wrong password, after the same time. */
@@ -71,11 +72,8 @@ export class UserAuthenticator {
     const user = verified?.user;
     // Only failures are recorded here. A successful login is recorded after its last step.
     if (!user?.isEnabled) {
-      const detail = user ? stateOf(user) : named ? 'wrong password' : 'unknown user';
-      await this.audit.record(
-        { address },
-        { type: 'login_failed', username: named?.username, clientId, detail },
-      );
+      const reason = user ? stateOf(user) : named ? 'wrong password' : 'unknown user';
+      await this.log.record({ address }, LoginFailed({ user: named, clientId, reason }));
     }
     // Only someone who gave the right password learns that the account is disabled.
     if (!user || !isActive(user)) throw refusalOf(user);

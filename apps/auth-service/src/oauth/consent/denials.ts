@@ -3,10 +3,11 @@ import type { Resource } from '../../identity/resources/resource.js';
 import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import type { User } from '../../identity/users/user.js';
 import { userActor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
+import { AccessWithdrawn } from '../../tokens/records/token-events.js';
 import { approvalName, ApprovalStore } from './approval.store.js';
 
 interface Denial {
@@ -22,7 +23,7 @@ export class Denials {
   constructor(
     private readonly approvals: ApprovalStore,
     private readonly authorizations: AuthorizationStore,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** If the app has one of these scopes, by an approval or in a token, all its tokens for this user end. */
@@ -33,19 +34,18 @@ export class Denials {
   ): Promise<void> {
     const { id, username } = user;
     const names = scopes.map((scope) => approvalName(scope, resource));
-    const event = { type: 'access_withdrawn', username, clientId, detail: names.join(', ') } as const;
-    await this.audit.change(userActor(user, address), event, async (change) => {
+    await this.log.change(userActor(user, address), async (change) => {
       await lockSecurityVersion(change, accessPrecondition(id, clientId).id);
       await assertPreconditions(change, preconditions);
       const given = (await this.approvals.ofUser(username, change)).filter(
         (each) => each.clientId === clientId && each.isApproved && names.includes(each.scope),
       );
       const held = await this.authorizations.scopesAtClient(change, id, clientId, resource?.uri);
-      if (given.length === 0 && !scopes.some((scope) => held.includes(scope))) return false;
+      if (given.length === 0 && !scopes.some((scope) => held.includes(scope))) return;
       await this.authorizations.endAtClient(change, id, clientId);
       // Here and not with the new answer, or the app could get a token in between.
       await this.approvals.deleteEach(change, username, given);
-      return true;
+      await change.emit(AccessWithdrawn({ user, clientId, scopes: names }));
     });
   }
 }

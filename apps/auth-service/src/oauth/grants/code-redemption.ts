@@ -1,13 +1,17 @@
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { type AuditEvent, clientActor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { User } from '../../identity/users/user.js';
+import { clientActor } from '../../infra/events/audit-event.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import type { ActiveToken } from '../../tokens/reading/token-state.js';
+import { TokenRevoked } from '../../tokens/records/token-events.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import { issuanceFrom, type TokenRequest } from './grant.js';
+
+const CodeReused = defineEvent<{ user: User | undefined; clientId: string }>('code_reused', { audit: true });
 
 /** The last step for an authorization code and a device code alike. */
 @Injectable()
@@ -16,7 +20,7 @@ export class CodeRedemption {
     private readonly store: TokenStore,
     private readonly issuer: TokenIssuer,
     private readonly idTokens: IdTokens,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** For a request that is right in every way. If the code is spent, that revokes what it bought (RFC 6749 §4.1.2). */
@@ -26,29 +30,22 @@ export class CodeRedemption {
       const response = await this.issuer.exchangeCode(code, issuanceFrom(code, request, code.scope));
       if (response) return { ...response, id_token: idToken };
     }
-    await this.record(code, request, { type: 'code_reused' }, (change) =>
-      this.store.revoke(change, code.token),
-    );
+    await this.log.change(clientActor(request.client, request.address), async (change) => {
+      await this.store.revoke(change, code.token);
+      await change.emit(CodeReused({ user: code.user, clientId: code.token.clientId }));
+    });
     throw invalidGrant(whenSpent);
   }
 
   /** A code has one try. A wrong one revokes nothing, or anyone who saw a spent code could end its tokens. */
-  async discard(code: ActiveToken, request: TokenRequest, fault: string): Promise<void> {
-    await this.record(code, request, { type: 'token_revoked', detail: fault }, (change) =>
-      this.store.discardUnspent(change, code.token),
-    );
-  }
-
-  private record(
-    { user, token }: ActiveToken,
+  async discard(
+    { token, user }: ActiveToken,
     { client, address }: TokenRequest,
-    event: AuditEvent,
-    work: (change: Change) => Promise<unknown>,
-  ): Promise<unknown> {
-    return this.audit.change(
-      clientActor(client, address),
-      { ...event, username: user?.username, clientId: token.clientId },
-      work,
-    );
+    fault: string,
+  ): Promise<void> {
+    await this.log.change(clientActor(client, address), async (change) => {
+      if (await this.store.discardUnspent(change, token))
+        await change.emit(TokenRevoked({ user, clientId: token.clientId, note: fault }));
+    });
   }
 }

@@ -1,8 +1,10 @@
 import { assertScopeNotEmpty, invalidGrant, narrowScope, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { LdapUsers } from '../../features/ldap/ldap-users.js';
+import type { User } from '../../identity/users/user.js';
 import { clientActor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
@@ -12,6 +14,10 @@ import type { ActiveToken } from '../../tokens/reading/token-state.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import { DEVICE_GRANT } from '../device/device-flow.js';
 import { Grant, issuanceFrom, type TokenRequest } from './grant.js';
+
+const RefreshReused = defineEvent<{ user: User | undefined; clientId: string }>('refresh_reused', {
+  audit: true,
+});
 
 /** RFC 6749 §6. */
 @Injectable()
@@ -25,7 +31,7 @@ export class RefreshTokenGrant implements Grant {
     private readonly issuer: TokenIssuer,
     private readonly idTokens: IdTokens,
     private readonly directory: LdapUsers,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async grant(request: TokenRequest): Promise<TokenResponse> {
@@ -71,14 +77,10 @@ export class RefreshTokenGrant implements Grant {
     const response = await this.issuer.rotate(refresh, issuance);
     if (response) return response;
     // Two parties hold this token, and there is no telling which is the thief (RFC 9700 §4.14.2).
-    const event = {
-      type: 'refresh_reused',
-      username: refresh.user?.username,
-      clientId: client.clientId,
-    } as const;
-    await this.audit.change(clientActor(client, request.address), event, (change) =>
-      this.store.revoke(change, refresh.token),
-    );
+    await this.log.change(clientActor(client, request.address), async (change) => {
+      await this.store.revoke(change, refresh.token);
+      await change.emit(RefreshReused({ user: refresh.user, clientId: client.clientId }));
+    });
     throw invalidGrant('The refresh token was used before, so its whole chain is revoked');
   }
 }

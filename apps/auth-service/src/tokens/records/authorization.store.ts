@@ -11,7 +11,7 @@ import { raiseSecurityVersion } from '../../infra/preconditions/security-version
 import { ForeignTokens } from './foreign-tokens.js';
 import { hasUnrevokedToken } from './revoked.js';
 import { soundAuthorizations } from './sound-authorizations.js';
-import { authorizationTag, endOfToken } from './tags.js';
+import { AuthorizationsEnded, TokensEnded } from './token-events.js';
 import { detailsIn } from './token-rows.js';
 import { AuthorizationRow, TokenRow } from './token.entities.js';
 
@@ -87,12 +87,12 @@ export class AuthorizationStore {
     const sql = `SELECT id FROM uaa_token ${change.dialect.useIndex(BY_AUTHORIZATION)}
       WHERE authorization_id IN (?) AND client_id = ?`;
     const exchanged = idsOf(await selectIn(change, sql, others, [clientId]));
-    change.announce(exchanged.flatMap((id) => endOfToken(id)));
+    if (exchanged.length > 0) await change.emit(TokensEnded({ tokens: exchanged.map((id) => ({ id })) }));
     await deleteByIds(change, 'uaa_token', exchanged);
   }
 
   async end(change: Change, ids: readonly string[]): Promise<void> {
-    change.announce(ids.map(authorizationTag));
+    if (ids.length > 0) await change.emit(AuthorizationsEnded({ ids }));
     await this.delete(change, ids);
   }
 

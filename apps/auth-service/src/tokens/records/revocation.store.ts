@@ -1,6 +1,5 @@
-import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { clientPrecondition, clientTag } from '../../identity/clients/client.js';
+import { clientPrecondition } from '../../identity/clients/client.js';
 import { Database } from '../../infra/database/database.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { BY_KEY, deleteByIds, selectIn, type Sql } from '../../infra/database/sql/sql.js';
@@ -10,6 +9,7 @@ import { raiseSecurityVersion } from '../../infra/preconditions/security-version
 import { SIGNING_PRECONDITION } from '../keys/signing-precondition.js';
 import { AuthorizationStore, idsOf } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
+import { AllJwtsEnded, ClientTokensEnded } from './token-events.js';
 import { RevocationRow, type TokenRow } from './token.entities.js';
 import { deleteIfEmpty } from './token.store.js';
 
@@ -28,14 +28,14 @@ export class RevocationStore {
   async revokeClient(change: Change, clientId: string): Promise<void> {
     await revoke(change, clientPrecondition({ clientId }), clientId);
     await this.foreign.note(change, { of: 'client', clientId });
-    change.announce([clientTag(clientId)]);
+    await change.emit(ClientTokensEnded({ clientId }));
   }
 
   /** Ours and adopted ones alike. */
   async revokeJwts(change: Change): Promise<void> {
     await revoke(change, SIGNING_PRECONDITION, null);
     await this.foreign.note(change, { of: 'JWTs' });
-    change.announce([EVERYTHING]);
+    await change.emit(AllJwtsEnded());
   }
 
   /** Goes through about so many tokens, and deletes the revoked ones. Returns how far it got. */

@@ -1,3 +1,5 @@
+import { TokensEnded } from './token-events.js';
+import { TokensShortened } from './token-events.js';
 // Written by hand, since every grant runs these statements.
 import {
   BY_KEY,
@@ -143,7 +145,8 @@ async function deleteReplaced(
     'uaa_token',
     replaced.map(({ id }) => id),
   );
-  transaction.announce(replaced.flatMap(({ id, details }) => endOfToken(id, audienceIn(details))));
+  const tokens = replaced.map(({ id, details }) => ({ id, audience: audienceIn(details) }));
+  if (tokens.length > 0) await transaction.emit(TokensEnded({ tokens }));
 }
 
 async function shortenReplaced(
@@ -154,7 +157,7 @@ async function shortenReplaced(
   const sql = `UPDATE uaa_token ${transaction.dialect.useIndex('uaa_token_authorization')} SET expires_at = ?
     WHERE authorization_id = ? AND replaceable_at <= ? AND (expires_at IS NULL OR expires_at > ?)`;
   await transaction.execute(sql, [overlapsUntil, replaces, at, overlapsUntil]);
-  transaction.announce([authorizationTag(replaces)]);
+  await transaction.emit(TokensShortened({ authorizationId: replaces }));
 }
 
 function latest(writes: readonly TokenWrite[]): number {

@@ -10,7 +10,7 @@ import { insertIfPreconditionsMet } from '../../infra/preconditions/precondition
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { AuthorizationStore } from './authorization.store.js';
 import { ForeignTokens } from './foreign-tokens.js';
-import { endOfToken } from './tags.js';
+import { TokensEnded } from './token-events.js';
 import { foundTokenFrom, type JoinedRow, selectJoined } from './token-rows.js';
 import { timePrefix } from './token-value.js';
 import { applyWrites, insertsFor, type TokenWrite, type Verdict } from './token-writes.js';
@@ -146,7 +146,7 @@ function withSigningPrecondition(write: TokenWrite): TokenWrite {
 }
 
 async function deleteOne(change: Change, { id, authorizationId, details }: StoredToken): Promise<void> {
-  change.announce(endOfToken(id, details.audience));
+  await change.emit(TokensEnded({ tokens: [{ id, audience: details.audience }] }));
   await change.execute('DELETE FROM uaa_token WHERE id = ?', [id]);
   await deleteIfEmpty(change, authorizationId === null ? [] : [authorizationId]);
 }
