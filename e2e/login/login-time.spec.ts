@@ -89,7 +89,7 @@ it('takes the time that Google gives when it is asked for it', async () => {
 it('allows a first factor only in the ten minutes after the provider, also where an app demands one', async () => {
   const { uaa, provider, client, browser } = await setUp(GOOGLE);
   await provider.signIn(browser, uaa.url);
-  const [{ signedInAt }] = (await (await administrationOf(uaa)).access.sessions('ann', { limit: 1 })).items;
+  const [{ signedInAt }] = (await (await administrationOf(uaa)).sessions.list('ann', { limit: 1 })).items;
   expect(Date.now() - Date.parse(signedInAt)).toBeLessThan(60_000);
   uaa.clock.advance(601);
   const login = await browser.visit(client.url({ acr_values: 'urn:nest-uaa:acr:mfa' }));

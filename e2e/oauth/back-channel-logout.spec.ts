@@ -43,12 +43,12 @@ describeEachDatabase('back-channel logout', (dialect) => {
   it('tells a client once of each session that ends, however it ends, with two replicas', async () => {
     const { uaa, id, config, receiver, signIn, tokens, isDone } = await setUp(dialect);
     await startUaa(uaa.db, { UAA_PUBLIC_URL: uaa.url });
-    const { access, users } = await administrationOf(uaa);
+    const { sessions, users, withdrawal } = await administrationOf(uaa);
     const keys = createRemoteJWKSet(new URL(config.serverMetadata().jwks_uri!));
     const endings: ((session: Awaited<ReturnType<typeof signIn>>) => Promise<unknown>)[] = [
       ({ signOut }) => signOut(),
-      ({ sid }) => access.endSession(TESTER, 'alice', sid as string),
-      () => access.withdraw(TESTER, { username: 'alice', clientId: id }),
+      ({ sid }) => sessions.end(TESTER, 'alice', sid as string),
+      () => withdrawal.withdraw(TESTER, { username: 'alice', clientId: id }),
       () => users.signOutEverywhere(TESTER, 'alice'),
       () => users.delete(TESTER, 'alice'),
     ];
@@ -105,7 +105,7 @@ describe('a logout notice', () => {
 it('is not tried again once the user has let the app back in', async () => {
   const { uaa, id, config, signIn, receiver } = await setUp('sqlite', Array(50).fill({ status: 503 }));
   const { browser } = await signIn();
-  await (await administrationOf(uaa)).access.withdraw(TESTER, { username: 'alice', clientId: id });
+  await (await administrationOf(uaa)).withdrawal.withdraw(TESTER, { username: 'alice', clientId: id });
   await eventually(async () => expect(receiver.seen).not.toEqual([]));
   await signInWith(config, 'alice', { scope: 'openid' }, browser);
   expect(await uaa.db.select('SELECT due_at FROM uaa_logout')).toEqual([{ due_at: null }]);

@@ -144,13 +144,13 @@ describe('a token exchange', () => {
 describe('an exchanged token in the cache of a guard', () => {
   it('ends with its original, however that ends, and loses what that loses', async () => {
     const { uaa, app, signIn, exchanged } = await setUp();
-    const [guard, { access }] = [await startGuard(uaa), await administrationOf(uaa)];
+    const [guard, { access, withdrawal }] = [await startGuard(uaa), await administrationOf(uaa)];
     const endings: ((tokens: Variables, browser: UserAgent) => Promise<unknown>)[] = [
       ({ access_token }) => uaa.revoke(access_token, app.basic),
       ({ refresh_token }) => uaa.revoke(refresh_token, app.basic),
       ({ refresh_token }) => uaa.refresh(refresh_token, app.basic),
       async (_tokens, browser) => browser.submit(await browser.visit(`${uaa.url}/logout`)),
-      () => access.withdraw(TESTER, { username: 'alice', clientId: app.id }),
+      () => withdrawal.withdraw(TESTER, { username: 'alice', clientId: app.id }),
       () => access.revokeAll(TESTER, { clientId: 'orders' }),
     ];
     for (const end of endings) {
@@ -280,7 +280,7 @@ it('does not open the admin API to a token that it refuses', async () => {
 describeEachDatabase("a user's tokens at an acting service", (dialect) => {
   it('are listed and revoked without the original', async () => {
     const { uaa, signIn, exchanged } = await setUp(dialect);
-    const [{ access_token }, { access }] = [await signIn(), await administrationOf(uaa)];
+    const [{ access_token }, { access, accessQueries }] = [await signIn(), await administrationOf(uaa)];
     const tokens = [
       access_token,
       await exchanged(access_token),
@@ -289,7 +289,7 @@ describeEachDatabase("a user's tokens at an acting service", (dialect) => {
     const statuses = () => times(3, async (index) => (await uaa.check(tokens[index])).status);
     const holder = { username: 'alice', clientId: 'orders' };
     expect(await statuses()).toEqual([200, 200, 200]);
-    expect((await access.tokens(holder, { limit: 9 })).items).toMatchObject([{ clientId: 'orders' }]);
+    expect((await accessQueries.tokens(holder, { limit: 9 })).items).toMatchObject([{ clientId: 'orders' }]);
     await access.revokeAll(TESTER, holder);
     await eventually(async () => expect(await statuses()).toEqual([200, 400, 200]));
   });

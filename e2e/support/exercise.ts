@@ -16,11 +16,11 @@ export async function exerciseStores(uaa: Uaa) {
   expect((await uaa.check(again.body.access_token)).body.user_name).toBe(username);
   for (const { refresh } of await times(12, () => uaa.newUser()))
     expect((await uaa.refresh(refresh)).status).toBe(200);
-  const { users, access, audit, userQueries } = await administrationOf(uaa);
+  const { users, accessQueries, audit, userQueries } = await administrationOf(uaa);
   await users.grantRole(TESTER, username, 'ROLE_X');
   const { access_token: token } = await (await webClient(uaa)).tokens(username, {}, new UserAgent());
   expect((await uaa.check(token)).body).toMatchObject({ user_name: username, authorities: ['ROLE_X'] });
-  const [approval] = (await access.approvals({ username }, { limit: 5 })).items;
+  const [approval] = (await accessQueries.approvals({ username }, { limit: 5 })).items;
   expect(new Date(approval.expiresAt).getTime()).toBeGreaterThan(Date.now());
   expect((await userQueries.search('zOë', { limit: 5 })).items).toMatchObject([{ username }]);
   expect((await audit.list({ username })).items.length).toBeGreaterThan(3);

@@ -1,5 +1,11 @@
 import { Global, Module } from '@nestjs/common';
+import { AccountController } from './account/account.controller.js';
+import { PasswordConfirmation } from './account/password-confirmation.js';
+import { PasswordSection } from './account/password-section.js';
+import { ProfileSection } from './account/profile-section.js';
+import { SessionsSection } from './account/sessions-section.js';
 import { SignedInPages } from './account/signed-in-pages.js';
+import { UserSessions } from './account/user-sessions.js';
 import { ExternalPasswords } from './external-passwords/external-passwords.js';
 import { Languages } from './languages/languages.js';
 import { LinkActions } from './links/link-actions.js';
@@ -52,12 +58,24 @@ const providers = [
   Sessions,
   PendingSignIns,
   SignInSteps,
+  PasswordConfirmation,
+  PasswordSection,
+  ProfileSection,
+  SessionsSection,
+  UserSessions,
 ];
 
 /** How a person signs in, and the pages that they see. */
 @Global()
 @Module({
-  controllers: [DemoMailController, LinksController, AssetsController, LoginPageController, LoginController],
+  controllers: [
+    DemoMailController,
+    LinksController,
+    AssetsController,
+    LoginPageController,
+    LoginController,
+    AccountController,
+  ],
   providers,
   exports: providers,
 })

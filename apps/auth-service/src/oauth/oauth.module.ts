@@ -20,8 +20,11 @@ import { ClientAuthenticator } from './client-auth/client-authenticator.js';
 import { ClientKeys } from './client-auth/client-keys.js';
 import { ClientSecrets } from './client-auth/client-secrets.js';
 import { TokenBinding } from './client-auth/token-binding.js';
+import { AppWithdrawal } from './consent/app-withdrawal.js';
 import { ApprovalCleaner } from './consent/approval-cleaner.js';
 import { ApprovalStore } from './consent/approval.store.js';
+import { AppsSection } from './consent/apps-section.js';
+import { ConnectedApps } from './consent/connected-apps.js';
 import { Consent } from './consent/consent.js';
 import { Denials } from './consent/denials.js';
 import { DeviceAuthorizationController } from './device/device-authorization.controller.js';
@@ -79,6 +82,9 @@ const providers = [
   DeviceStore,
   Cors,
   LogoutSender,
+  AppsSection,
+  AppWithdrawal,
+  ConnectedApps,
 ];
 
 /** The endpoints of OAuth and OpenID Connect. */

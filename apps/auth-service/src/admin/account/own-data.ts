@@ -3,19 +3,21 @@ import type { User } from '../../identity/users/user.js';
 import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { AccessAdmin } from '../services/access-admin.js';
+import { UserSessions } from '../../login/account/user-sessions.js';
+import { AccessQueries } from '../services/access-queries.js';
 import { AuditReader } from '../services/audit-reader.js';
 import { UserQueries } from '../services/user-queries.js';
 import type { AuditView } from '../services/views.js';
 
 const MAX_ITEMS = 10_000;
 
-/** All that is stored about a user, for that user. It holds no secret, and nothing about anyone else. */
+/** Collects what is stored about a user, for that user to download. It leaves out secrets and data about other people. */
 @Injectable()
 export class OwnData {
   constructor(
-    private readonly directory: UserQueries,
-    private readonly access: AccessAdmin,
+    private readonly users: UserQueries,
+    private readonly sessions: UserSessions,
+    private readonly access: AccessQueries,
     private readonly events: AuditReader,
     private readonly audit: AuditTrail,
   ) {}
@@ -23,11 +25,11 @@ export class OwnData {
   async of(actor: Actor, { username }: User): Promise<object> {
     await this.audit.record(actor, { type: 'data_downloaded', username });
     return {
-      account: await this.directory.get(username),
-      sessions: await all((page) => this.access.sessions(username, page)),
+      account: await this.users.get(username),
+      sessions: await all((page) => this.sessions.list(username, page)),
       tokens: await all((page) => this.access.tokens({ username }, page)),
       approvals: await all((page) => this.access.approvals({ username }, page)),
-      // Which mail went out would tell whether an address that they have typed is someone else's.
+      // Mail events are left out, because they reveal whether an address that the user typed belongs to someone else.
       events: sinceLastDeletion(await all((page) => this.events.list({ username, ...page })))
         .filter(({ type }) => !type.startsWith('mail_'))
         .map(({ at, type, actor: by, address, clientId, detail }) => ({
@@ -41,7 +43,7 @@ export class OwnData {
   }
 }
 
-/** The newest, where there are very many. */
+/** Reads page after page, and stops at `MAX_ITEMS`. */
 async function all<Item>(pageFor: (request: PageRequest) => Promise<Page<Item>>): Promise<Item[]> {
   const items: Item[] = [];
   let after: string | undefined;
@@ -53,7 +55,7 @@ async function all<Item>(pageFor: (request: PageRequest) => Promise<Page<Item>>)
   return items;
 }
 
-/** The trail knows names, and this one may have been someone else's before. */
+/** The audit trail records usernames, so older events may be about an earlier user of the same name. */
 function sinceLastDeletion(newestFirst: readonly AuditView[]): AuditView[] {
   const end = newestFirst.findIndex(({ type }) =>
     ['user_deleted', 'user_added', 'user_signed_up'].includes(type),

@@ -14,6 +14,7 @@ import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { ADMIN_ROLE } from '../../identity/users/user.js';
 import { type Actor, clientActor, userActor } from '../../infra/events/audit-event.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { OwnAudienceGuard } from '../../oauth/checks/own-audience.guard.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { withOriginals } from '../../tokens/reading/token-state.js';
@@ -22,13 +23,13 @@ import { AdminSignInGuard } from './admin-sign-in.guard.js';
 
 export interface OperationDescription {
   readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
-  /** Under `/admin`. */
+  /** The path under `/admin`. */
   readonly path: string;
   readonly summary: string;
   readonly query?: z.ZodObject;
   readonly body?: z.ZodType;
-  /** None means 204. */
-  readonly answer?: z.ZodType;
+  /** Without one, the status is 204. A function gives a schema that features add to. */
+  readonly answer?: z.ZodType | ((implementations: Implementations) => z.ZodType);
   readonly status?: number;
 }
 
@@ -77,7 +78,7 @@ export const CurrentActor = createParamDecorator((_data: unknown, context: Execu
   };
 });
 
-/** Each client that it came through must list the scope: one that may ask for any must not borrow an administrator's rights. */
+/** Every client in a chain of token exchanges must list the scope, so that a client with no limit on scopes cannot borrow an administrator's rights. */
 function isAdministrator(caller: Caller | undefined): boolean {
   return (
     caller instanceof LocalCaller &&

@@ -1,8 +1,6 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Body, Param, Query } from '@nestjs/common';
 import { z } from 'zod';
-import { IdentitiesService } from '../../features/linked-identities/identities.service.js';
-import { FactorsService } from '../../features/second-factor/factors.service.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import type { Page } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
@@ -11,12 +9,11 @@ import { UserQueries } from '../services/user-queries.js';
 import {
   pageView,
   profileView,
-  userDetails,
   type UserDetails,
+  userDetailsView,
   userSummary,
   type UserSummary,
 } from '../services/views.js';
-import { NeedsRecentSignIn } from './admin-sign-in.guard.js';
 import { AdminController, CurrentActor, Operation } from './operation.js';
 
 const searchQuery = pageQuery.extend({
@@ -53,9 +50,7 @@ const newPassword = z.strictObject({ password: z.string(), mustChangePassword: z
 export class AdminUsersController {
   constructor(
     private readonly users: UsersService,
-    private readonly factors: FactorsService,
-    private readonly identities: IdentitiesService,
-    private readonly directory: UserQueries,
+    private readonly queries: UserQueries,
   ) {}
 
   @Operation('GET', 'users', 'Search users', { query: searchQuery, answer: pageView(userSummary) })
@@ -63,26 +58,26 @@ export class AdminUsersController {
     const { search, subject, email, contains, after, limit } = parsed(searchQuery, input);
     if ([search ?? after, subject, email, contains].filter((each) => each !== undefined).length > 1)
       throw invalidRequest('subject, email and contains go with neither each other, search nor after');
-    if (subject !== undefined) return this.directory.withSubject(subject);
-    if (email !== undefined) return this.directory.withEmail(email, limit);
-    if (contains !== undefined) return this.directory.find(contains, limit);
-    return this.directory.search(search, { after, limit });
+    if (subject !== undefined) return this.queries.withSubject(subject);
+    if (email !== undefined) return this.queries.withEmail(email, limit);
+    if (contains !== undefined) return this.queries.find(contains, limit);
+    return this.queries.search(search, { after, limit });
   }
 
   @Operation('POST', 'users', 'Add a user', { body: newUser, answer: userSummary, status: 201 })
   async add(@CurrentActor() actor: Actor, @Body() input: unknown): Promise<UserSummary> {
     const fields = parsed(newUser, input);
-    return this.directory.summary(await this.users.add(actor, fields, fields.roles));
+    return this.queries.summary(await this.users.add(actor, fields, fields.roles));
   }
 
-  @Operation('GET', 'users/:username', 'Show a user', { answer: userDetails })
+  @Operation('GET', 'users/:username', 'Show a user', { answer: userDetailsView })
   get(@Param('username') username: string): Promise<UserDetails> {
-    return this.directory.get(username);
+    return this.queries.get(username);
   }
 
   @Operation('PATCH', 'users/:username', 'Change the state or the profile of a user; null clears a field', {
     body: userChanges,
-    answer: userDetails,
+    answer: userDetailsView,
   })
   async change(
     @CurrentActor() actor: Actor,
@@ -90,12 +85,12 @@ export class AdminUsersController {
     @Body() input: unknown,
   ): Promise<UserDetails> {
     const { enabled, mustChangePassword, ...profile } = parsed(userChanges, input);
-    // First, since this is the part that may be refused.
+    // The profile goes first, because it is the part that may be refused.
     if (Object.keys(profile).length > 0) await this.users.editProfile(actor, username, profile);
     if (mustChangePassword !== undefined)
       await this.users.requirePasswordChange(actor, username, mustChangePassword);
     if (enabled !== undefined) await this.users.setEnabled(actor, username, enabled);
-    return this.directory.get(username);
+    return this.queries.get(username);
   }
 
   @Operation('DELETE', 'users/:username', 'Delete a user')
@@ -123,29 +118,6 @@ export class AdminUsersController {
   @Operation('POST', 'users/:username/invitation', 'Mail a user a link to choose a password')
   invite(@CurrentActor() actor: Actor, @Param('username') username: string): Promise<void> {
     return this.users.invite(actor, username);
-  }
-
-  @Operation(
-    'DELETE',
-    'users/:username/factors',
-    'Remove all second factors, and sign the user out everywhere',
-  )
-  @NeedsRecentSignIn()
-  async resetFactors(@CurrentActor() actor: Actor, @Param('username') username: string): Promise<void> {
-    await this.factors.reset(actor, username);
-  }
-
-  @Operation(
-    'DELETE',
-    'users/:username/identities/:provider',
-    'Unlink a provider, and sign the user out everywhere',
-  )
-  async unlink(
-    @CurrentActor() actor: Actor,
-    @Param('username') username: string,
-    @Param('provider') provider: string,
-  ): Promise<void> {
-    await this.identities.unlink(actor, await this.users.named(username), provider);
   }
 
   @Operation('POST', 'users/:username/unlock', 'Forget the failed sign-ins of a user')

@@ -1,5 +1,8 @@
 import { Command } from 'commander';
+import { UserSessions } from '../../login/account/user-sessions.js';
+import { AppWithdrawal } from '../../oauth/consent/app-withdrawal.js';
 import { AccessAdmin } from '../services/access-admin.js';
+import { AccessQueries } from '../services/access-queries.js';
 import { AuditReader } from '../services/audit-reader.js';
 import type { WithAdministration } from './command-context.js';
 import { type ListOptions, type OutputOptions, paged, printPage, printResult, subcommand } from './output.js';
@@ -25,7 +28,7 @@ export function tokenCommand(withAdministration: WithAdministration): Command {
   paged(withHolder(subcommand(token, 'list', 'list the live tokens of a user, a client, or both'))).action(
     (options: HolderOptions) =>
       withAdministration(async ({ app }) =>
-        printPage(options, await app.get(AccessAdmin).tokens(holderIn(options), options), [
+        printPage(options, await app.get(AccessQueries).tokens(holderIn(options), options), [
           'id',
           'kind',
           'username',
@@ -57,7 +60,7 @@ export function sessionCommand(withAdministration: WithAdministration): Command 
   paged(subcommand(session, 'list <username>', "list a user's sessions")).action(
     (username: string, options: ListOptions) =>
       withAdministration(async ({ app }) =>
-        printPage(options, await app.get(AccessAdmin).sessions(username, options), [
+        printPage(options, await app.get(UserSessions).list(username, options), [
           'id',
           'address',
           'signedInAt',
@@ -68,7 +71,7 @@ export function sessionCommand(withAdministration: WithAdministration): Command 
   subcommand(session, 'end <username> <id>', 'end a session and the tokens issued through it').action(
     (username: string, id: string, options: OutputOptions) =>
       withAdministration(async ({ app }, actor) => {
-        await app.get(AccessAdmin).endSession(actor, username, id);
+        await app.get(UserSessions).end(actor, username, id);
         printResult(options, { result: 'ended' }, 'The session has ended.');
       }),
   );
@@ -80,7 +83,7 @@ export function approvalCommand(withAdministration: WithAdministration): Command
   paged(withHolder(subcommand(approval, 'list', 'list the approvals of a user, a client, or both'))).action(
     (options: HolderOptions) =>
       withAdministration(async ({ app }) =>
-        printPage(options, await app.get(AccessAdmin).approvals(holderIn(options), options), [
+        printPage(options, await app.get(AccessQueries).approvals(holderIn(options), options), [
           'username',
           'clientId',
           'scope',
@@ -95,7 +98,7 @@ export function approvalCommand(withAdministration: WithAdministration): Command
     "withdraw a user's approvals for a client, with its tokens",
   ).action((username: string, clientId: string, options: OutputOptions) =>
     withAdministration(async ({ app }, actor) => {
-      await app.get(AccessAdmin).withdraw(actor, { username, clientId });
+      await app.get(AppWithdrawal).withdraw(actor, { username, clientId });
       printResult(options, { result: 'withdrawn' }, 'The access is withdrawn.');
     }),
   );

@@ -3,6 +3,8 @@ import { Command, Option } from 'commander';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { roleNote } from '../../identity/users/user-fields.js';
 import type { Actor } from '../../infra/events/audit-event.js';
+import { Implementations } from '../../infra/nest/implementations.js';
+import { UserDetailSource } from '../services/user-detail-source.js';
 import { UserQueries } from '../services/user-queries.js';
 import type { WithAdministration } from './command-context.js';
 import { noteNames } from './notes.js';
@@ -70,13 +72,11 @@ function addQueries(user: Command, withAdministration: WithAdministration): void
   subcommand(user, 'show <username>', 'show a user').action((username: string, options: OutputOptions) =>
     withAdministration(async ({ app }) => {
       const details = await app.get(UserQueries).get(username);
-      const inWords = {
-        factors: details.factors
-          .map(({ kind, name }) => (name === null ? kind : `${kind} "${name}"`))
-          .join(', '),
-        identities: details.identities.map(({ provider, login }) => `${login} at ${provider}`).join(', '),
-      };
-      printRecord(options, options.json ? details : { ...details, ...inWords });
+      const sources = options.json ? [] : app.get(Implementations).of(UserDetailSource);
+      printRecord(
+        options,
+        sources.reduce((shown, source) => ({ ...shown, ...source.inWords?.(details) }), details),
+      );
     }),
   );
 }

@@ -5,19 +5,29 @@ import { ADMIN_ROLE } from '../../identity/users/user.js';
 import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase, type Phrase } from '../../infra/messages/phrase.js';
-import { done, type SignedInPage, SignedInPages, type Visit } from '../../login/account/signed-in-pages.js';
+import { Implementations } from '../../infra/nest/implementations.js';
+import {
+  type Actions,
+  done,
+  type SignedInPage,
+  SignedInPages,
+  type Visit,
+} from '../../login/account/signed-in-pages.js';
 import { type Cell, type Columns, shortTime, table } from '../../login/pages/table.js';
-import { AccessAdmin, type Holder } from '../services/access-admin.js';
+import { AppWithdrawal } from '../../oauth/consent/app-withdrawal.js';
+import { AccessAdmin } from '../services/access-admin.js';
+import { AccessQueries } from '../services/access-queries.js';
+import type { Holder } from '../services/holder.js';
 import type { ApprovalView, AuditView, TokenView } from '../services/views.js';
+import { ConsoleNavEntry } from './console-nav-entry.js';
 
-const SECTIONS = {
-  '': 'Overview',
-  '/users': 'Users',
-  '/groups': 'Groups',
-  '/clients': 'Clients',
-  '/keys': 'Keys',
-  '/audit': 'Audit',
-};
+const TABS = [
+  { path: '', label: 'Overview' },
+  { path: '/users', label: 'Users' },
+  { path: '/clients', label: 'Clients' },
+  { path: '/keys', label: 'Keys' },
+  { path: '/audit', label: 'Audit' },
+];
 const PAGE_SIZE = 25;
 const ALARMING_EVENTS = ['login_failed', 'refresh_reused', 'code_reused', 'mail_failed'];
 
@@ -29,7 +39,7 @@ export function roleNotice(notice: string, role: string): string {
   return [notice, roleNote(role.trim()) ?? []].flat().join(' Note that ');
 }
 
-/** A page may hold several lists, so each has a cursor parameter of its own. */
+/** A page may show several lists, so each has a cursor parameter of its own. */
 export function pageRequest({ parameters }: Visit, cursor = 'after'): PageRequest {
   return { after: parameters.get(cursor), limit: PAGE_SIZE };
 }
@@ -39,15 +49,21 @@ export function pageRequest({ parameters }: Visit, cursor = 'after'): PageReques
 export class ConsoleViews {
   constructor(
     private readonly pages: SignedInPages,
+    private readonly queries: AccessQueries,
     private readonly access: AccessAdmin,
+    private readonly withdrawal: AppWithdrawal,
+    private readonly implementations: Implementations,
     private readonly urls: PublicUrls,
   ) {}
 
-  serve(reply: FastifyReply, section: keyof typeof SECTIONS, page: SignedInPage): Promise<void> {
-    const nav = Object.entries(SECTIONS).map(([path, label]) => ({
+  /** `tab` is the path of the tab to highlight. */
+  serve(reply: FastifyReply, tab: string, page: SignedInPage): Promise<void> {
+    const added = this.implementations.of(ConsoleNavEntry);
+    const tabs = TABS.flatMap((each) => [each, ...added.filter(({ after }) => after === each.path)]);
+    const nav = tabs.map(({ path, label }) => ({
       label,
       href: this.urls.link(consoleRoute(path)),
-      isCurrent: path === section,
+      isCurrent: path === tab,
     }));
     return this.pages.serve(reply, {
       ...page,
@@ -60,10 +76,6 @@ export class ConsoleViews {
     return username === null
       ? null
       : { text: username, href: this.urls.link(consoleRoute('/user', { name: username })) };
-  }
-
-  group(name: string): Cell {
-    return { text: name, href: this.urls.link(consoleRoute('/group', { name })) };
   }
 
   client(clientId: string | null): Cell | null {
@@ -103,7 +115,7 @@ export class ConsoleViews {
     return this.table(visit, page, columns, 'Nothing has been recorded.');
   }
 
-  /** The tokens and approvals of a user or a client, each row naming the other party. */
+  /** The tables of tokens and approvals. On a user's page each row names its client, and on a client's page its user. */
   async tokensAndApprovals(visit: Visit, holder: Holder): Promise<{ tokens: object; approvals: object }> {
     const isUser = holder.username !== undefined;
     const party: Columns<{ username: string | null; clientId: string }> = isUser
@@ -131,14 +143,14 @@ export class ConsoleViews {
     return {
       tokens: this.table(
         visit,
-        await this.access.tokens(holder, pageRequest(visit, 'tokens')),
+        await this.queries.tokens(holder, pageRequest(visit, 'tokens')),
         tokens,
         'No live tokens.',
         'tokens',
       ),
       approvals: this.table(
         visit,
-        await this.access.approvals(holder, pageRequest(visit, 'approvals')),
+        await this.queries.approvals(holder, pageRequest(visit, 'approvals')),
         approvals,
         'No approvals.',
         'approvals',
@@ -146,7 +158,7 @@ export class ConsoleViews {
     };
   }
 
-  revocationActions(holder: Holder): SignedInPage['actions'] {
+  revocationActions(holder: Holder): Actions {
     return {
       'revoke-token': ({ actor }, id) => done(this.access.revokeToken(actor, id), 'The token is revoked.'),
       'revoke-all': ({ actor }) =>
@@ -156,7 +168,7 @@ export class ConsoleViews {
         ),
       withdraw: ({ actor }, other) =>
         done(
-          this.access.withdraw(actor, { username: other, clientId: other, ...holder }),
+          this.withdrawal.withdraw(actor, { username: other, clientId: other, ...holder }),
           'The access is withdrawn.',
         ),
     };

@@ -4,6 +4,7 @@ import { Controller, Get } from '@nestjs/common';
 import { z } from 'zod';
 import { ADMIN_ROLE } from '../../identity/users/user.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { ADMIN_OPERATIONS, type OperationDescription, statusOf } from '../api/operation.js';
 import { ADMIN_SCOPE } from '../services/input.js';
 import { OAUTH_OPERATIONS, type OAuthOperation } from './oauth-operations.js';
@@ -25,7 +26,10 @@ const SECURITY_SCHEMES = {
 
 @Controller()
 export class OpenApiController {
-  constructor(private readonly urls: PublicUrls) {}
+  constructor(
+    private readonly urls: PublicUrls,
+    private readonly implementations: Implementations,
+  ) {}
 
   @Public()
   @Get('openapi.json')
@@ -40,7 +44,11 @@ export class OpenApiController {
     for (const each of OAUTH_OPERATIONS)
       add(this.urls.absolute(each.path).slice(this.urls.issuer.length), each.method, oauthOperation(each));
     for (const each of ADMIN_OPERATIONS)
-      add(`/admin/${each.path.replace(/:(\w+)/g, '{$1}')}`, each.method, adminOperation(each));
+      add(
+        `/admin/${each.path.replace(/:(\w+)/g, '{$1}')}`,
+        each.method,
+        adminOperation(each, this.implementations),
+      );
     const error = jsonSchema(z.looseObject({ error: z.string(), error_description: z.string() }), 'output');
     return {
       openapi: '3.1.0',
@@ -72,7 +80,8 @@ function oauthOperation({ method, summary, security, input, answer, status = 200
   };
 }
 
-function adminOperation(operation: OperationDescription): object {
+function adminOperation(operation: OperationDescription, implementations: Implementations): object {
+  const { answer } = operation;
   const inPath = [...operation.path.matchAll(/:(\w+)/g)].map(([, name]) => ({
     name,
     in: 'path',
@@ -85,6 +94,9 @@ function adminOperation(operation: OperationDescription): object {
     security: [{ admin: [] }],
     parameters: [...inPath, ...queryParameters(operation.query)],
     requestBody: requestBody(operation.body),
-    responses: responses(statusOf(operation), operation.answer),
+    responses: responses(
+      statusOf(operation),
+      typeof answer === 'function' ? answer(implementations) : answer,
+    ),
   };
 }

@@ -1,7 +1,5 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { GroupStore } from '../../features/groups/group.store.js';
-import { CodeLimits } from '../../features/second-factor/code-limits.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { emailIn } from '../../identity/profiles/profile-fields.js';
 import { EMPTY_PROFILE, verifiedEmail } from '../../identity/profiles/profile.js';
@@ -12,13 +10,14 @@ import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { passwordTarget } from '../../identity/users/username.js';
 import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';
-import { SignInWays } from './sign-in-ways.js';
+import { UserDetailSource } from './user-detail-source.js';
 import { summaryOf, type UserDetails, type UserSummary } from './views.js';
 
 const MAX_WORDS = 5;
 
-/** Finds users for an operator. */
+/** Finds and shows users for an administrator. */
 @Injectable()
 export class UserQueries {
   constructor(
@@ -27,13 +26,11 @@ export class UserQueries {
     private readonly listing: UserListingStore,
     private readonly searches: UserSearchStore,
     private readonly profiles: ProfileStore,
-    private readonly groups: GroupStore,
-    private readonly ways: SignInWays,
     private readonly throttle: Throttle,
-    private readonly codeLimits: CodeLimits,
+    private readonly implementations: Implementations,
   ) {}
 
-  /** By the start of the name, or else by a whole address that is verified. */
+  /** Searches by the start of the username. If nobody matches, it tries the text as a whole verified email. */
   async search(prefix: string | undefined, request: PageRequest): Promise<Page<UserSummary>> {
     const { items, next } = await (prefix
       ? this.searches.byUsername(prefix, request, searchDeadline())
@@ -46,7 +43,7 @@ export class UserQueries {
     return { items: await this.summaries(users), next };
   }
 
-  /** By the start of the address, verified or not. There is one page. */
+  /** Searches by the start of the email, verified or not. The result is a single page. */
   async withEmail(start: string, limit: number): Promise<Page<UserSummary>> {
     const found = await this.summaries(
       await this.withIds(await this.searches.byEmail(start, limit, searchDeadline())),
@@ -55,7 +52,7 @@ export class UserQueries {
     return { items: found.filter(({ email }) => email !== null), next: null };
   }
 
-  /** By any part of the username, name or email. Usernames that start with the text come first. There is one page. */
+  /** Searches by any part of the username, name or email, for a single page. Usernames that start with the text come first. */
   async find(text: string, limit: number): Promise<Page<UserSummary>> {
     const [words, deadline] = [text.trim().split(/\s+/), searchDeadline()];
     if (words.length > MAX_WORDS) throw invalidRequest(`Search for at most ${MAX_WORDS} words`);
@@ -81,10 +78,19 @@ export class UserQueries {
   async get(username: string): Promise<UserDetails> {
     const user = await this.users.named(username);
     const summary = await this.summary(user);
+    const details = { ...summary, locked: await this.isLocked(user, summary) };
+    for (const source of this.implementations.of(UserDetailSource))
+      Object.assign(details, await source.of(user));
+    return details;
+  }
+
+  private async isLocked(user: User, summary: UserSummary): Promise<boolean> {
     const names = [user.username, verifiedEmail(summary) ?? []].flat();
     const locks = await Promise.all(names.map((name) => this.throttle.isLocked(passwordTarget(name, user))));
-    const locked = locks.includes(true) || (await this.codeLimits.isLocked(user.id));
-    return { ...summary, locked, groups: await this.groups.namesOf(user), ...(await this.ways.of(user)) };
+    if (locks.includes(true)) return true;
+    for (const source of this.implementations.of(UserDetailSource))
+      if (await source.isLocked?.(user)) return true;
+    return false;
   }
 
   private async withIds(ids: readonly string[]): Promise<User[]> {

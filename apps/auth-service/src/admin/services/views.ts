@@ -1,9 +1,11 @@
 import { z } from 'zod';
 import type { Profile } from '../../identity/profiles/profile.js';
 import { authoritiesOf, isActive, type User } from '../../identity/users/user.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { clientFields } from './client-fields.js';
+import { UserDetailSource } from './user-detail-source.js';
 
-// What the front ends show. The schemas also describe the REST API in its OpenAPI document.
+// What the admin API, the console and the command show. The schemas also go into the OpenAPI document.
 
 const time = z.iso.datetime();
 const texts = z.array(z.string());
@@ -29,33 +31,9 @@ export const userSummary = z.object({
   mustChangePassword: z.boolean(),
   mustVerifyEmail: z.boolean().describe('They have signed up, and cannot sign in yet'),
 });
-const waysView = z.object({
-  factors: z.array(
-    z.object({
-      id: z.string(),
-      kind: z.string().describe('totp or passkey'),
-      name: optionalText,
-      addedAt: time,
-      usedAt: time.nullable(),
-    }),
-  ),
-  recoveryCodes: z.int().describe('How many are left'),
-  identities: z.array(
-    z.object({
-      provider: z.string().describe("An upstream's id, or LDAP"),
-      issuer: z.string(),
-      subject: z.string(),
-      login: z.string(),
-    }),
-  ),
-});
-export const userDetails = userSummary.extend({
+const userDetails = userSummary.extend({
   locked: z.boolean().describe('Some address has guessed too often'),
-  groups: texts,
-  ...waysView.shape,
 });
-export const groupView = z.object({ name: z.string(), roles: texts });
-export const memberView = z.object({ username: z.string() });
 
 export const clientView = z.object({
   clientId: z.string(),
@@ -85,13 +63,6 @@ export const tokenView = z.object({
   issuedAt: time,
   expiresAt: time.nullable(),
 });
-export const sessionView = z.object({
-  id: z.string(),
-  address: z.string(),
-  userAgent: z.string(),
-  signedInAt: time,
-  expiresAt: time,
-});
 export const approvalView = z.object({
   username: z.string(),
   clientId: z.string(),
@@ -118,17 +89,21 @@ export const auditView = z.object({
 export const hourView = z.object({ hour: time, logins: z.int(), failures: z.int() });
 
 export type UserSummary = z.infer<typeof userSummary>;
-export type WaysView = z.infer<typeof waysView>;
+/** At run time it also has the fields of every `UserDetailSource`. */
 export type UserDetails = z.infer<typeof userDetails>;
 export type ClientView = z.infer<typeof clientView>;
 export type ClientWithSecret = z.infer<typeof clientWithSecret>;
 export type AddedClient = z.infer<typeof addedClient>;
 export type TokenView = z.infer<typeof tokenView>;
-export type SessionView = z.infer<typeof sessionView>;
 export type ApprovalView = z.infer<typeof approvalView>;
 export type KeyView = z.infer<typeof keyView>;
 export type AuditView = z.infer<typeof auditView>;
 export type HourView = z.infer<typeof hourView>;
+
+export function userDetailsView(implementations: Implementations): z.ZodType {
+  const sources = implementations.of(UserDetailSource);
+  return sources.reduce<z.ZodObject>((view, { schema }) => view.extend(schema.shape), userDetails);
+}
 
 export function pageView(item: z.ZodType): z.ZodType {
   return z.object({

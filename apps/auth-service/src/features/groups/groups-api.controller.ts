@@ -2,11 +2,13 @@ import { Body, Param, Query } from '@nestjs/common';
 import { z } from 'zod';
 import { AdminController, CurrentActor, Operation } from '../../admin/api/operation.js';
 import { pageQuery, parsed } from '../../admin/services/input.js';
-import { groupView, memberView, pageView } from '../../admin/services/views.js';
+import { pageView } from '../../admin/services/views.js';
 import type { Page } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { GroupsService, type GroupView } from './groups.service.js';
 
+const groupView = z.object({ name: z.string(), roles: z.array(z.string()) });
+const memberView = z.object({ username: z.string() });
 const groupChanges = z.strictObject({ name: z.string() });
 const newGroup = groupChanges.extend({ roles: z.array(z.string()).max(100).optional() });
 

@@ -2,9 +2,11 @@ import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { consoleRoute, ConsoleViews, pageRequest, roleNotice } from '../../admin/console/console-views.js';
+import { PublicUrls } from '../../infra/http/public-urls.js';
 import { assertConfirmed, done, type Outcome, type Visit } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { type Columns, table } from '../../login/pages/table.js';
+import { groupLink } from './group-link.js';
 import { GroupsService, type GroupView } from './groups.service.js';
 
 @PageController('console')
@@ -12,12 +14,13 @@ export class ConsoleGroupsController {
   constructor(
     private readonly views: ConsoleViews,
     private readonly groups: GroupsService,
+    private readonly urls: PublicUrls,
   ) {}
 
   @All('groups')
   list(@Res() reply: FastifyReply): Promise<void> {
     const columns: Columns<GroupView> = {
-      Group: ({ name }) => this.views.group(name),
+      Group: ({ name }) => groupLink(this.urls, name),
       Roles: ({ roles }) => roles.join(', '),
     };
     return this.views.serve(reply, '/groups', {

@@ -1,18 +1,21 @@
 import './group.entities.js';
 import type { Feature } from '../feature.js';
+import { GroupDetailSource } from './group-detail-source.js';
 import { GroupStore } from './group.store.js';
 import { AdminGroupsController } from './groups-api.controller.js';
 import { ConsoleGroupsController } from './groups-console.controller.js';
+import { GroupsNavEntry } from './groups-nav-entry.js';
 import { addGroupCommands } from './groups.command.js';
 import { groupChecks } from './groups.doctor.js';
 import { GroupsService } from './groups.service.js';
 import { GroupSettings } from './groups.settings.js';
+import { UserGroupsSection } from './user-groups-section.js';
 
 /** Groups, which give their roles to their members. */
 export const groupsFeature: Feature = {
   settings: [GroupSettings],
   controllers: [AdminGroupsController, ConsoleGroupsController],
-  providers: [GroupStore, GroupsService],
+  providers: [GroupStore, GroupsService, GroupDetailSource, GroupsNavEntry, UserGroupsSection],
   commands: addGroupCommands,
   doctor: groupChecks,
 };

@@ -3,6 +3,7 @@ import { AddPasskeyController } from './add-passkey.controller.js';
 import { PasskeyChallenges } from './passkey-challenges.js';
 import { PasskeySignIn } from './passkey-sign-in.js';
 import { PasskeyController } from './passkey.controller.js';
+import { PasskeysSection } from './passkeys-section.js';
 import { Passkeys } from './passkeys.js';
 import { PasskeySettings } from './passkeys.settings.js';
 import { RelyingParty } from './relying-party.js';
@@ -11,5 +12,5 @@ import { RelyingParty } from './relying-party.js';
 export const passkeysFeature: Feature = {
   settings: [PasskeySettings],
   controllers: [AddPasskeyController, PasskeyController],
-  providers: [PasskeySignIn, PasskeyChallenges, Passkeys, RelyingParty],
+  providers: [PasskeySignIn, PasskeyChallenges, Passkeys, RelyingParty, PasskeysSection],
 };

@@ -1,6 +1,7 @@
 import type { Feature } from '../feature.js';
 import { NoPasswordRule } from './no-password-rule.js';
 import { ProviderSignIn } from './provider-sign-in.js';
+import { ProvidersSection } from './providers-section.js';
 import { Providers } from './providers.js';
 import { ProviderSettings } from './providers.settings.js';
 import { UpstreamTrips } from './upstream-trips.js';
@@ -11,5 +12,5 @@ import { UpstreamController } from './upstream.controller.js';
 export const providersFeature: Feature = {
   settings: [ProviderSettings],
   controllers: [UpstreamController],
-  providers: [ProviderSignIn, Providers, UpstreamTrips, UpstreamUsers, NoPasswordRule],
+  providers: [ProviderSignIn, Providers, UpstreamTrips, UpstreamUsers, NoPasswordRule, ProvidersSection],
 };

@@ -43,6 +43,11 @@ export class PublicUrls {
     return (this.settings.publicUrl ?? this.settings.contextPath) + this.moved(route);
   }
 
+  /** The request's path and query, without the context path. */
+  routeOf({ url }: { readonly url: string }): string {
+    return url.slice(this.settings.contextPath.length);
+  }
+
   private moved(route: string): string {
     const path = pathOf(route);
     return (this.settings.paths[path] ?? path) + route.slice(path.length);

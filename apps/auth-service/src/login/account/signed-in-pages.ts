@@ -1,65 +1,68 @@
 import { Parameters, sendJson } from '@nest-uaa/platform';
-import { accessDenied, invalidRequest, OAuthError } from '@nest-uaa/protocol';
+import { accessDenied, Clock, invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
 import { Administrators } from '../../identity/accounts/administrators.js';
 import { ADMIN_ROLE, authoritiesOf, type User } from '../../identity/users/user.js';
 import { type Actor, userActor } from '../../infra/events/audit-event.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase, type Phrase, translatable } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { Pages, reasonOf, type View } from '../pages/pages.js';
 import { FormTokens, staleForm } from '../sessions/form-tokens.js';
 import { LoginDetour, onTheWayTo } from '../sessions/login-detour.js';
-import type { SignedIn } from '../sessions/session.js';
+import { isRecent, type SignedIn } from '../sessions/session.js';
 import { Sessions } from '../sessions/sessions.js';
 
 /** One request of a signed-in user to the console or the account page. */
 export interface Visit extends SignedIn {
   readonly actor: Actor;
   readonly parameters: Parameters;
-  /** For the view: the form that has just been refused, and should keep what was typed. */
+  /** Whether the user signed in recently enough to change how the account is signed in to or recovered. */
+  readonly isRecent: boolean;
+  /** The action that was just refused. Its form should keep what was typed. */
   readonly refusedAction?: string | undefined;
 }
 
+/** What an action wants to have shown. */
 export interface Outcome {
   readonly notice?: Phrase | string | undefined;
-  /** A new client secret, to be shown this once. */
+  /** A new client secret, which is shown only this once. */
   readonly secret?: string | null;
-  /** New recovery codes, likewise. */
-  readonly codes?: readonly string[];
+  /** Another page to show in place of this one. Its view also gets `next`, the address of this page. */
+  readonly page?: { readonly template: string; readonly view: View };
   /** Where to go next, in place of this page: one of our routes, or an address elsewhere. */
   readonly route?: string;
   readonly address?: string;
-  /** To be saved as a file of this name, in place of this page. */
+  /** A JSON file to send in place of this page. */
   readonly download?: { readonly name: string; readonly content: object };
 }
+
+/** A page's handlers, by the `action` field of the posted form. `target` names the row whose button was pressed. */
+export type Actions = Readonly<Record<string, (visit: Visit, target: string) => Promise<Outcome>>>;
 
 export interface SignedInPage {
   readonly template: string;
   readonly role?: string;
   readonly view: (visit: Visit) => Promise<View>;
-  /** By the `action` field of the form that was posted. `target` is the row whose button was pressed. */
-  readonly actions?: Readonly<Record<string, (visit: Visit, target: string) => Promise<Outcome>>>;
+  readonly actions?: Actions;
 }
 
-/** What these pages share: the sign-in, the role, the CSRF token, and how the result of a form is shown. */
+/** Serves the account page and the console: it checks the session, the role and the CSRF token, and shows what a form did. */
 @Injectable()
 export class SignedInPages {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
     private readonly sessions: Sessions,
     private readonly detour: LoginDetour,
     private readonly forms: FormTokens,
     private readonly pages: Pages,
     private readonly urls: PublicUrls,
     private readonly administrators: Administrators,
+    private readonly clock: Clock,
   ) {}
 
   async serve(reply: FastifyReply, page: SignedInPage): Promise<void> {
     const { request } = reply;
-    const here = request.url.slice(this.settings.contextPath.length);
+    const here = this.urls.routeOf(request);
     const signedIn = await this.sessions.current(request);
     if (!signedIn) {
       this.detour.begin(reply, here);
@@ -79,7 +82,12 @@ export class SignedInPages {
         assertAcceptable: (transaction) => this.administrators.assertOneRemains(transaction, user),
       }),
     };
-    const visit = { ...signedIn, actor, parameters: Parameters.of(request) };
+    const visit = {
+      ...signedIn,
+      actor,
+      parameters: Parameters.of(request),
+      isRecent: isRecent(signedIn, this.clock.now()),
+    };
     const outcome = request.method === 'POST' ? await this.act(request, visit, page) : {};
     const isRefused = outcome instanceof OAuthError;
     if (!isRefused && this.sendInPlaceOfPage(reply, outcome, here)) return;
@@ -112,15 +120,14 @@ export class SignedInPages {
     this.pages.send(reply, 'no-access', view, { status: 403 });
   }
 
-  /** Whether the outcome had an answer of its own. */
+  /** Returns false if the outcome is to be shown on the page itself. */
   private sendInPlaceOfPage(reply: FastifyReply, outcome: Outcome, here: string): boolean {
-    const { route, address, codes, download } = outcome;
+    const { route, address, page, download } = outcome;
     const location = route ? this.urls.link(route) : address;
     if (location) {
       void reply.redirect(location, 303);
-    } else if (codes) {
-      const next = this.urls.link(here);
-      this.pages.send(reply, 'recovery-codes', { title: phrase('recoveryCodes.title'), codes, next });
+    } else if (page) {
+      this.pages.send(reply, page.template, { ...page.view, next: this.urls.link(here) });
     } else if (download) {
       void reply.header('content-disposition', `attachment; filename="${download.name}"`);
       sendJson(reply, JSON.stringify(download.content, null, 2));
@@ -142,7 +149,7 @@ export class SignedInPages {
     try {
       return await action(visit, visit.parameters.get('target') ?? '');
     } catch (error) {
-      // Someone who has just lost their sign-in or role is not shown the page either.
+      // A 403 means that the user has just lost their session or role, so they must not see the page either.
       if (error instanceof OAuthError && error.status < 500 && error.status !== 403) return error;
       throw error;
     }
@@ -161,7 +168,7 @@ export function assertConfirmed(form: Parameters): void {
   if (form.get('confirm') === undefined) throw translatable(invalidRequest, 'form.tickBox');
 }
 
-/** The outcome of work that only needs to be confirmed. */
+/** Waits for the work, and then shows the notice. */
 export async function done(work: Promise<unknown>, notice: Phrase | string): Promise<Outcome> {
   await work;
   return { notice };

@@ -4,7 +4,7 @@ import type { Profile, TextField } from '../../identity/profiles/profile.js';
 import type { Attribute } from '../../identity/settings/attribute-settings.js';
 import { phrase, type Phrase } from '../../infra/messages/phrase.js';
 
-/** In the console's addresses, `name` already says which user it is. */
+/** The full name is posted as `fullName`, because the console's URLs use `name` for the username. */
 const FIELDS: readonly { field: TextField; key: string; label: Phrase; autocomplete: string }[] = [
   { field: 'name', key: 'fullName', label: phrase('profile.fullName'), autocomplete: 'name' },
   { field: 'givenName', key: 'givenName', label: phrase('profile.givenName'), autocomplete: 'given-name' },
@@ -44,7 +44,7 @@ export function profileForm(
   };
 }
 
-/** What that form has posted. It reads no attribute but these. */
+/** Reads the posted form. Attributes other than the given ones are ignored. */
 export function postedProfile(form: Parameters, attributes: readonly Attribute[]): ProfileInput {
   return {
     ...Object.fromEntries(FIELDS.map(({ field, key }) => [field, form.get(key) ?? null])),
@@ -59,7 +59,7 @@ function ownNameOf(tag: string): string {
   try {
     return new Intl.DisplayNames([tag], { type: 'language' }).of(tag) ?? tag;
   } catch {
-    // An adopted column may hold anything.
+    // The locale may come from the operator's own column, which can contain any text.
     return tag;
   }
 }

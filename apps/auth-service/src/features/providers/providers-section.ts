@@ -1,0 +1,72 @@
+import { Injectable } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { phrase } from '../../infra/messages/phrase.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { AccountSection } from '../../login/account/account-section.js';
+import { afterRecentSignIn, staySignedIn } from '../../login/account/security-actions.js';
+import type { Actions, Visit } from '../../login/account/signed-in-pages.js';
+import { table } from '../../login/pages/table.js';
+import { Sessions } from '../../login/sessions/sessions.js';
+import { IdentitiesService } from '../linked-identities/identities.service.js';
+import { IdentityDetailSource } from '../linked-identities/identity-detail-source.js';
+import { DIRECTORY } from '../linked-identities/outside-grants.js';
+import { assertMayLink } from './owned-accounts.js';
+import { Providers } from './providers.js';
+import { ProviderSettings } from './providers.settings.js';
+import { UpstreamTrips } from './upstream-trips.js';
+
+/** Links and unlinks providers, on the account page. */
+@Injectable()
+@Implements(AccountSection)
+export class ProvidersSection implements AccountSection {
+  constructor(
+    private readonly settings: ProviderSettings,
+    private readonly details: IdentityDetailSource,
+    private readonly identities: IdentitiesService,
+    private readonly providers: Providers,
+    private readonly trips: UpstreamTrips,
+    private readonly sessions: Sessions,
+  ) {}
+
+  async view({ user }: Visit): Promise<object> {
+    const { identities } = await this.details.of(user);
+    const { upstreams } = this.settings;
+    const linked = identities.filter(({ provider }) => provider !== DIRECTORY);
+    return {
+      isExternallyManaged: user.isExternallyManaged,
+      hasProviders: upstreams.length + linked.length > 0,
+      identities: table(
+        linked,
+        {
+          'providers.provider': ({ provider }) =>
+            upstreams.find(({ id }) => id === provider)?.name ?? provider,
+          'common.name': ({ login }) => login,
+          'common.action': ({ provider: target }) => ({
+            text: phrase('providers.unlink'),
+            button: { action: 'unlink', target },
+          }),
+        },
+        phrase('providers.none'),
+      ),
+      unlinked: upstreams
+        .filter(({ id }) => !user.isExternallyManaged && !linked.some(({ provider }) => provider === id))
+        .map(({ id, name }) => ({ id, name })),
+    };
+  }
+
+  actions(reply: FastifyReply): Actions {
+    return afterRecentSignIn({
+      link: async ({ session, user }, id) => {
+        assertMayLink(user);
+        return {
+          address: await this.trips.begin(reply, this.providers.named(id), { linkTo: session.id }, true),
+        };
+      },
+      unlink: async (visit, provider) => {
+        const user = await this.identities.unlink(visit.actor, visit.user, provider, { isOwn: true });
+        await staySignedIn(this.sessions, reply, visit, user);
+        return { notice: phrase('providers.unlinked') };
+      },
+    });
+  }
+}

@@ -1,0 +1,44 @@
+import { invalidRequest } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
+import { UsersService } from '../../identity/accounts/users.service.js';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
+import type { Actor } from '../../infra/events/audit-event.js';
+import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { notFound } from '../../infra/http/refusals.js';
+import { LogoutNoticeStore } from '../../login/sessions/logout-notice.store.js';
+import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
+import { ApprovalStore } from './approval.store.js';
+import { ConnectedApps } from './connected-apps.js';
+
+/** Takes back a user's approvals for a client, and the tokens that the client has for that user. */
+@Injectable()
+export class AppWithdrawal {
+  constructor(
+    private readonly users: UsersService,
+    private readonly clients: ClientLookup,
+    private readonly apps: ConnectedApps,
+    private readonly authorizations: AuthorizationStore,
+    private readonly notices: LogoutNoticeStore,
+    private readonly approvalStore: ApprovalStore,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  async withdraw(
+    actor: Actor,
+    { username, clientId }: { username?: string | undefined; clientId?: string | undefined },
+  ): Promise<void> {
+    if (!username || !clientId) throw invalidRequest('Name both a user and a client');
+    const user = await this.users.named(username);
+    if (!(await this.apps.clientIdsOf(user)).includes(clientId) && !(await this.clients.find(clientId)))
+      throw notFound('client', clientId);
+    await this.audit.change(
+      actor,
+      { type: 'access_withdrawn', username: user.username, clientId },
+      async (change) => {
+        await this.authorizations.endAtClient(change, user.id, clientId);
+        await this.notices.fallDue(change, [user.id], { client_id: clientId });
+        await this.approvalStore.delete(change, user.username, clientId);
+      },
+    );
+  }
+}
