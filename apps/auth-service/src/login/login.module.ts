@@ -31,8 +31,10 @@ import { LoginDetour } from './sessions/login-detour.js';
 import { LogoutNoticeStore } from './sessions/logout-notice.store.js';
 import { SessionStore } from './sessions/session.store.js';
 import { Sessions } from './sessions/sessions.js';
+import { NewPasswordStep } from './steps/new-password.step.js';
 import { PendingSignIns } from './steps/pending-sign-ins.js';
 import { SignInSteps } from './steps/sign-in-steps.js';
+import { VerifiedEmailStep } from './steps/verified-email.step.js';
 
 const providers = [
   LocalPasswords,
@@ -58,6 +60,8 @@ const providers = [
   Sessions,
   PendingSignIns,
   SignInSteps,
+  VerifiedEmailStep,
+  NewPasswordStep,
   PasswordConfirmation,
   PasswordSection,
   ProfileSection,

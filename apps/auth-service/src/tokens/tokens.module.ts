@@ -12,6 +12,7 @@ import { KeyRing } from './keys/key-ring.js';
 import { KeyStore } from './keys/key.store.js';
 import { loadSuppliedKeys, SUPPLIED_KEYS } from './keys/supplied-keys.js';
 import { LocalTokenValidator } from './reading/local-token.validator.js';
+import { TokenEvaluator } from './reading/token-evaluator.js';
 import { TokenReader } from './reading/token-reader.js';
 import { TokenRevoker } from './reading/token-revoker.js';
 import { TokenWatching } from './reading/token-watching.js';
@@ -20,6 +21,8 @@ import { AuthorizationStore } from './records/authorization.store.js';
 import { ForeignTokens } from './records/foreign-tokens.js';
 import { RevocationStore } from './records/revocation.store.js';
 import { TokenStore } from './records/token.store.js';
+import { MultiFactorRule } from './rules/multi-factor-rule.js';
+import { SignInRules } from './rules/sign-in-rules.js';
 
 const providers = [
   { provide: SUPPLIED_KEYS, inject: [AUTH_SETTINGS], useFactory: loadSuppliedKeys },
@@ -35,6 +38,9 @@ const providers = [
   KeyStore,
   LocalTokenValidator,
   TokenReader,
+  TokenEvaluator,
+  SignInRules,
+  MultiFactorRule,
   TokenRevoker,
   TokenWatching,
   AccessStore,

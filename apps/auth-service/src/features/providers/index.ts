@@ -1,5 +1,6 @@
 import type { Feature } from '../feature.js';
 import { NoPasswordRule } from './no-password-rule.js';
+import { OwnedAccountRule } from './owned-account-rule.js';
 import { ProviderSignIn } from './provider-sign-in.js';
 import { ProvidersSection } from './providers-section.js';
 import { Providers } from './providers.js';
@@ -12,5 +13,13 @@ import { UpstreamController } from './upstream.controller.js';
 export const providersFeature: Feature = {
   settings: [ProviderSettings],
   controllers: [UpstreamController],
-  providers: [ProviderSignIn, Providers, UpstreamTrips, UpstreamUsers, NoPasswordRule, ProvidersSection],
+  providers: [
+    OwnedAccountRule,
+    ProviderSignIn,
+    Providers,
+    UpstreamTrips,
+    UpstreamUsers,
+    NoPasswordRule,
+    ProvidersSection,
+  ],
 };

@@ -1,25 +1,32 @@
-import type { AllSettings } from '../../all-settings.js';
-import type { Client } from '../../identity/clients/client.js';
+import type { OAuthError } from '@nest-uaa/protocol';
+import { Injectable } from '@nestjs/common';
 import { isMultiFactor } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
-
-type Policy = Pick<AllSettings, 'mfaRequired' | 'mfaRoles'>;
+import { Implements } from '../../infra/nest/implementations.js';
+import { secondFactorMissing } from '../../tokens/rules/multi-factor-rule.js';
+import { type SignIn, SignInRule } from '../../tokens/rules/sign-in-rule.js';
+import { SecondFactorSettings } from './second-factor.settings.js';
 
 /** Whether the operator demands a second factor of this user. As in `@Roles`, `ADMIN` also means `ROLE_ADMIN`. */
-export function mustHaveFactor({ mfaRequired, mfaRoles }: Policy, user: User, client?: Client): boolean {
+export function mustHaveFactor({ mfaRequired, mfaRoles }: SecondFactorSettings, user: User): boolean {
   return (
     mfaRequired ||
-    client?.requiresMfa === true ||
     mfaRoles.some((role) => user.roles.some(({ name }) => name === role || name === `ROLE_${role}`))
   );
 }
 
-/** The one rule for sessions and tokens: whoever has a second factor, or must have one, has to show it. */
-export function lacksSecondFactor(
-  policy: Policy,
-  user: User,
-  methods: readonly string[] | undefined,
-  client?: Client,
-): boolean {
-  return !isMultiFactor(methods) && (user.hasSecondFactor === true || mustHaveFactor(policy, user, client));
+/** Enforces `UAA_MFA_REQUIRED` and `UAA_MFA_ROLES`. */
+@Injectable()
+@Implements(SignInRule)
+export class FactorPolicy {
+  constructor(private readonly settings: SecondFactorSettings) {}
+
+  refusalOf(signIn: SignIn): OAuthError | undefined {
+    return this.endsToken(signIn) ? secondFactorMissing() : undefined;
+  }
+
+  /** A new role counts at once, so one that needs a second factor must not reach a token that was issued without. */
+  endsToken({ user, authentication }: SignIn): boolean {
+    return !isMultiFactor(authentication?.methods) && mustHaveFactor(this.settings, user);
+  }
 }

@@ -1,7 +1,10 @@
 import type { Feature } from '../feature.js';
+import { AddFactorStep } from './add-factor.step.js';
 import { CodeLimits } from './code-limits.js';
 import { Enrolment } from './enrolment.js';
 import { FactorDetailSource } from './factor-detail-source.js';
+import { FactorKinds } from './factor-kinds.js';
+import { FactorPolicy } from './factor-policy.js';
 import { FactorStore } from './factor.store.js';
 import { AdminFactorsController } from './factors-api.controller.js';
 import { FactorsSection } from './factors-section.js';
@@ -10,6 +13,7 @@ import { addFactorCommands } from './second-factor.command.js';
 import { SecondFactorController } from './second-factor.controller.js';
 import { secondFactorChecks } from './second-factor.doctor.js';
 import { SecondFactorSettings } from './second-factor.settings.js';
+import { ShowFactorStep } from './show-factor.step.js';
 import { UserFactorsSection } from './user-factors-section.js';
 
 /** The step that asks for a second factor, and recovery codes. */
@@ -17,6 +21,10 @@ export const secondFactorFeature: Feature = {
   settings: [SecondFactorSettings],
   controllers: [SecondFactorController, AdminFactorsController],
   providers: [
+    ShowFactorStep,
+    AddFactorStep,
+    FactorKinds,
+    FactorPolicy,
     CodeLimits,
     Enrolment,
     FactorStore,

@@ -12,10 +12,11 @@ import { LoginPage } from '../../login/passwords/login-page.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { LoginDetour, onTheWayTo } from '../../login/sessions/login-detour.js';
 import { type PendingSignIn, PendingSignIns } from '../../login/steps/pending-sign-ins.js';
-import { SECOND_FACTOR_PAGE, SignInSteps } from '../../login/steps/sign-in-steps.js';
+import { SignInSteps } from '../../login/steps/sign-in-steps.js';
 import { Passkeys } from '../passkeys/passkeys.js';
 import { PASSKEY_POLICY, RelyingParty } from '../passkeys/relying-party.js';
 import { OneTimeCodes, wrongCode } from '../totp/one-time-codes.js';
+import { SECOND_FACTOR_PAGE } from './factor-kinds.js';
 import { FactorStore } from './factor.store.js';
 
 const FORM = 'second-factor';

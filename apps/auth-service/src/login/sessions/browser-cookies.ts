@@ -3,22 +3,8 @@ import { parseCookie, type SerializeOptions, stringifySetCookie } from 'cookie';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 
-export type CookieName =
-  | 'uaa_session'
-  /** A sign-in that waits for its second factor. */
-  | 'uaa_step'
-  /** A sign-in that is away at a provider. */
-  | 'uaa_upstream'
-  /** The secret of an authenticator app that is being set up. */
-  | 'uaa_new_app'
-  /** The key for forms before sign-in. */
-  | 'uaa_csrf'
-  /** Where to go on from a bare `/login`. */
-  | 'uaa_return'
-  /** Who the throttle knows. */
-  | 'uaa_browser'
-  /** The name that was just typed with a wrong password. */
-  | 'uaa_typed';
+/** Each cookie is named by the code that sets it. The prefix keeps ours apart from other apps' on the same host. */
+export type CookieName = `uaa_${string}`;
 
 @Injectable()
 export class BrowserCookies {

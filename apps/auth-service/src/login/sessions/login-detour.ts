@@ -1,9 +1,12 @@
 import { Parameters } from '@nest-uaa/platform';
+import { accessDenied } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { PublicUrls } from '../../infra/http/public-urls.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { noteDestination } from '../languages/wishes.js';
 import { BrowserCookies } from './browser-cookies.js';
+import { MultiFactorPages } from './multi-factor-pages.js';
 
 /** A path of ours with an optional query. It is always put after the public URL, so it cannot lead elsewhere. */
 const OWN_ROUTE = /^(\/[\w-]+)+(\?[\x21\x22\x24-\x7e]*)?$/;
@@ -30,6 +33,7 @@ export class LoginDetour {
   constructor(
     private readonly urls: PublicUrls,
     private readonly cookies: BrowserCookies,
+    private readonly implementations: Implementations,
   ) {}
 
   /** `again` asks for the password even of someone who is signed in. */
@@ -54,6 +58,13 @@ export class LoginDetour {
   /** The address of one of the pages around the login, for someone on the way to `destination`. */
   link(path: string, destination: string | undefined): string {
     return this.urls.link(onTheWayTo(path, destination));
+  }
+
+  /** It throws where this server has no such page, so that a demand for a second factor is never skipped. */
+  factorPage(page: keyof MultiFactorPages): string {
+    const route = this.implementations.of(MultiFactorPages)[0]?.[page];
+    if (route === undefined) throw accessDenied('A second factor is required, and this server offers none');
+    return route;
   }
 
   finish(reply: FastifyReply, route: string | undefined): void {

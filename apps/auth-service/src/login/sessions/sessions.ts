@@ -1,9 +1,7 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
 import { LdapUsers } from '../../features/ldap/ldap-users.js';
-import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { type Authentication, BY_PROVIDER } from '../../identity/users/authentication.js';
 import { accountPrecondition } from '../../identity/users/user-preconditions.js';
@@ -15,18 +13,20 @@ import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { assertPreconditions } from '../../infra/preconditions/preconditions.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SignInRules } from '../../tokens/rules/sign-in-rules.js';
 import { noteOwnLocale } from '../languages/wishes.js';
+import { SessionSettings } from '../settings/sign-in-settings.js';
 import { BrowserCookies } from './browser-cookies.js';
 import { KnownBrowsers } from './known-browsers.js';
 import { methodsIn, newCookie, sessionKeyIn, withNewSecret } from './session-cookie.js';
-import { type Session, sessionPreconditions, type SessionKey, type SignedIn, signedOut } from './session.js';
+import { type Session, type SessionKey, sessionPreconditions, type SignedIn, signedOut } from './session.js';
 import { SessionStore } from './session.store.js';
 
 @Injectable()
 export class Sessions {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: SessionSettings,
+    private readonly rules: SignInRules,
     private readonly store: SessionStore,
     private readonly users: UserStore,
     private readonly profiles: ProfileStore,
@@ -44,7 +44,7 @@ export class Sessions {
     const user = signedIn && (await this.directory.stillThere(signedIn.user));
     // What the directory said may have ended this session alone.
     if (user?.hasExternalPassword && !(await this.stored(request))) return undefined;
-    return user && !lacksSecondFactor(this.settings, user, signedIn.authentication.methods)
+    return user && this.rules.allow({ user, authentication: signedIn.authentication })
       ? { ...signedIn, user }
       : undefined;
   }
@@ -70,7 +70,7 @@ export class Sessions {
     if (
       !user ||
       !(await this.isOf(session, user, transaction)) ||
-      lacksSecondFactor(this.settings, user, authentication.methods)
+      !this.rules.allow({ user, authentication })
     )
       throw signedOut();
     return user;

@@ -7,7 +7,7 @@ import { noteOwnLocale } from '../languages/wishes.js';
 import { type ChosenPassword, LINK_LIFE_MS, LinkStore } from '../links/link.store.js';
 import { BrowserCookies } from '../sessions/browser-cookies.js';
 
-/** Who someone has shown themselves to be, and how. */
+/** The user whom a sign-in method has identified, and how it did so. */
 export interface Proof {
   readonly user: User;
   readonly authentication: Authentication;
@@ -15,11 +15,11 @@ export interface Proof {
 }
 
 export interface PendingSignIn extends Proof {
-  /** Signs the forms of the step that is left. */
+  /** The key that signs the forms of the remaining steps. */
   readonly formKey: string;
 }
 
-/** Sign-ins between their first and second factor. They are no sessions, so nothing else takes them for one. */
+/** Sign-ins that wait for a step, such as the second factor. They are kept apart so that none can pass for a session. */
 @Injectable()
 export class PendingSignIns {
   constructor(
@@ -42,7 +42,7 @@ export class PendingSignIns {
     return { user, authentication, chosenPassword, formKey: secret };
   }
 
-  /** For someone who has just come from a provider that cannot prove a new login, and has nothing else to show. */
+  /** Lets this browser add a first factor, for a user whose only sign-in method cannot prove that a login is new. */
   async allowFirstFactor(reply: FastifyReply, user: User): Promise<void> {
     const secret = await this.links.add(user, { kind: 'first-factor' });
     this.cookies.set(reply, 'uaa_step', secret, LINK_LIFE_MS['first-factor'] / 1000);

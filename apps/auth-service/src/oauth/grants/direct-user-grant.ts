@@ -1,27 +1,16 @@
-import {
-  assertScopeNotEmpty,
-  Clock,
-  invalidGrant,
-  MFA_REQUIRED,
-  OAuthError,
-  type TokenResponse,
-} from '@nest-uaa/protocol';
+import { assertScopeNotEmpty, Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { noGrantWithoutProvider } from '../../features/providers/owned-accounts.js';
-import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
-import { OneTimeCodes } from '../../features/totp/one-time-codes.js';
-import { methodsInWords, withSecondFactor } from '../../identity/users/authentication.js';
+import { ScopeSettings } from '../../identity/settings/directory-settings.js';
+import { methodsInWords } from '../../identity/users/authentication.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
-import type { User } from '../../identity/users/user.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { type AuditEvent, userActor } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
-import { PublicUrls } from '../../infra/http/public-urls.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import type { ProvenUser } from '../../login/passwords/user-authenticator.js';
-import { ENROLMENT_PAGE } from '../../login/steps/sign-in-steps.js';
+import { stepsInOrder } from '../../login/steps/sign-in-step.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
+import { SignInRules } from '../../tokens/rules/sign-in-rules.js';
 import { scopeOfNewGrant } from '../scopes/asked-access.js';
 import { issuanceFor, type TokenRequest } from './grant.js';
 
@@ -29,32 +18,32 @@ import { issuanceFor, type TokenRequest } from './grant.js';
 @Injectable()
 export class DirectUserGrant {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
-    private readonly codes: OneTimeCodes,
+    private readonly settings: ScopeSettings,
+    private readonly rules: SignInRules,
+    private readonly implementations: Implementations,
     private readonly issuer: TokenIssuer,
     private readonly audit: AuditTrail,
-    private readonly urls: PublicUrls,
     private readonly clock: Clock,
   ) {}
 
-  /** `shown` is how the grant has identified them, and `address` where they are. */
+  /** `shown` has the methods by which the grant has identified the user, and `address` is the user's IP address. */
   async issue(
     request: TokenRequest,
     { user, preconditions }: ProvenUser,
     shown: readonly string[],
     address = request.address,
   ): Promise<TokenResponse> {
-    const { client } = request;
-    if (user.isExternallyManaged) throw noGrantWithoutProvider();
+    const { client, parameters } = request;
+    this.rules.assertMayBegin({ user, authentication: { methods: shown }, client }, 'token endpoint');
     const scope = scopeForUser(
       scopeOfNewGrant(client, request.requestedScope, request.resource),
       user,
       this.settings,
     );
     assertScopeNotEmpty(scope);
-    const methods = lacksSecondFactor(this.settings, user, shown, client)
-      ? withSecondFactor(shown, await this.secondFactor(request, user, address))
-      : shown;
+    let methods = shown;
+    for (const step of stepsInOrder(this.implementations))
+      methods = (await step.checkGrant?.({ user, methods, client, parameters, address })) ?? methods;
     const authentication = { methods, at: this.clock.now() };
     const actor = userActor(user, address);
     const event: AuditEvent = {
@@ -72,26 +61,9 @@ export class DirectUserGrant {
         ...issuanceFor(request, scope, preconditions),
       });
     } catch (error) {
-      // Someone has proved to be this user, even if they get no token for it.
+      // The login is recorded even if no token is issued, because the credentials were right.
       if (!(error instanceof DatabaseError)) await this.audit.record(actor, event);
       throw error;
     }
   }
-
-  private async secondFactor(
-    { parameters, client }: TokenRequest,
-    user: User,
-    address: string,
-  ): Promise<string> {
-    const code = parameters.get('otp');
-    if (!user.hasSecondFactor)
-      throw mfaRequired(`The user must first add a second factor at ${this.urls.absolute(ENROLMENT_PAGE)}`);
-    if (code === undefined) throw mfaRequired("Send the user's one-time code, or a recovery code, as otp");
-    if (await this.codes.accepts(user, code, { address, clientId: client.clientId })) return 'otp';
-    throw invalidGrant('The one-time code is wrong, or has been used');
-  }
-}
-
-function mfaRequired(description: string): OAuthError {
-  return new OAuthError(400, MFA_REQUIRED, description);
 }

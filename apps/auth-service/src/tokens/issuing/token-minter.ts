@@ -1,15 +1,12 @@
-import { invalidGrant, invalidRequest } from '@nest-uaa/protocol';
+import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { lacksProvidersWord, noGrantWithoutProvider } from '../../features/providers/owned-accounts.js';
-import { lacksSecondFactor } from '../../features/second-factor/factor-policy.js';
 import type { Client, CurrentClient } from '../../identity/clients/client.js';
 import { isSignInOnly } from '../../identity/resources/openid-scopes.js';
 import type { Authentication } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { ServerSettings } from '../../infra/settings/core-settings.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import { type Claims, JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
@@ -17,6 +14,8 @@ import { jwtClaims } from '../reading/token-claims.js';
 import { earlierEnd } from '../reading/token-state.js';
 import { idOfOwnToken, newRecordId, newTokenValue } from '../records/token-value.js';
 import type { Exchange, StoredToken, TokenDetails, TokenKind } from '../records/token.js';
+import { SignInRules } from '../rules/sign-in-rules.js';
+import { TokenSettings } from '../settings/token-settings.js';
 import { accessSecondsOf, lastingJwtSeconds, SHORT_ACCESS_SECONDS } from './lifetimes.js';
 
 /** Three quarters of the headers that Node takes by default. */
@@ -68,7 +67,9 @@ export class TokenMinter {
   private readonly logger = new Logger('Tokens');
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: TokenSettings,
+    private readonly limits: ServerSettings,
+    private readonly rules: SignInRules,
     private readonly keys: KeyRing,
     private readonly codec: JwtCodec,
     private readonly extraClaims: ExtraClaims,
@@ -105,10 +106,8 @@ export class TokenMinter {
   async access(whole: Issuance, at: number, fields: TokenFields): Promise<MintedToken> {
     const issuance = whole.forAccess ? { ...whole, ...whole.forAccess } : whole;
     const { client, user, scope, authentication } = issuance;
-    // Every grant passes here, so none can skip the step.
-    if (user && lacksSecondFactor(this.settings, user, authentication?.methods, client))
-      throw invalidGrant('The user must sign in again, with a second factor');
-    if (user && lacksProvidersWord(user, authentication, at)) throw noGrantWithoutProvider();
+    // Every grant passes here, so none can skip a rule.
+    if (user) this.rules.assertAllowed({ user, authentication, client });
     // A service that checks only the signature would take a token that is meant for no service.
     const isJwt = (client.tokenFormat ?? this.settings.tokenFormat) === 'jwt' && !isSignInOnly(client, scope);
     const jti = isJwt ? newRecordId(at) : undefined;
@@ -146,8 +145,8 @@ export class TokenMinter {
     const key = await this.keys.accessTokenKey();
     const maxLength = Math.min(
       MAX_JWT_LENGTH,
-      0.75 * this.settings.headerLimitBytes,
-      0.75 * this.settings.bodyLimitBytes,
+      0.75 * this.limits.headerLimitBytes,
+      0.75 * this.limits.bodyLimitBytes,
     );
     const whole = await this.codec.sign(claims, key, type);
     if (whole.length <= maxLength) return whole;

@@ -1,27 +1,18 @@
 import { Batcher } from '@nest-uaa/platform';
-import { clientMayUseScope, Clock, invalidToken } from '@nest-uaa/protocol';
+import { invalidToken } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { mustHaveFactor } from '../../features/second-factor/factor-policy.js';
-import { ClientLookup } from '../../identity/clients/client-lookup.js';
-import { type Client, clientPrecondition } from '../../identity/clients/client.js';
-import { goesWith, resourceNamed } from '../../identity/resources/resource.js';
-import { isMultiFactor } from '../../identity/users/authentication.js';
+import { clientPrecondition } from '../../identity/clients/client.js';
 import { accountPrecondition } from '../../identity/users/user-preconditions.js';
-import { scopeForUser } from '../../identity/users/user-scope.js';
-import type { User } from '../../identity/users/user.js';
-import { UserStore } from '../../identity/users/user.store.js';
 import { mayBeOneItem } from '../../infra/database/sql/database-error.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { lockPreconditions } from '../../infra/preconditions/preconditions.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SIGNING_PRECONDITION } from '../keys/signing-precondition.js';
-import { commonAudience } from '../records/audience.js';
 import { ForeignTokens } from '../records/foreign-tokens.js';
 import { foreignTokenIdOf, tokenIdOf } from '../records/token-value.js';
-import { type FoundToken, hasExpired, type TokenKind } from '../records/token.js';
+import type { FoundToken, TokenKind } from '../records/token.js';
 import { TokenStore } from '../records/token.store.js';
-import { type ActiveToken, type TokenState, UNKNOWN, withinOriginals, withOriginals } from './token-state.js';
+import { TokenEvaluator } from './token-evaluator.js';
+import { type ActiveToken, type TokenState, UNKNOWN, withOriginals } from './token-state.js';
 
 @Injectable()
 export class TokenReader {
@@ -32,12 +23,9 @@ export class TokenReader {
   });
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
     private readonly tokens: TokenStore,
-    private readonly users: UserStore,
-    private readonly clients: ClientLookup,
+    private readonly evaluator: TokenEvaluator,
     private readonly foreign: ForeignTokens,
-    private readonly clock: Clock,
   ) {}
 
   /** A token of another kind is unknown: a refresh token never passes as an access token. */
@@ -59,7 +47,7 @@ export class TokenReader {
   ): Promise<TokenState[]> {
     const found = await this.findRows(ids);
     await meanwhile?.(found);
-    const states = await this.checkedAtSource(await this.statesOf(ids, found));
+    const states = await this.checkedAtSource(await this.evaluator.statesOf(ids, found));
     return states.map((state) =>
       state.status !== 'unknown' && this.foreign.isCheckedByValue(state.token) ? UNKNOWN : state,
     );
@@ -94,7 +82,7 @@ export class TokenReader {
   }
 
   private async readStored(ids: readonly string[], db?: Sql): Promise<TokenState[]> {
-    return this.statesOf(ids, await this.findRows(ids, db), db);
+    return this.evaluator.statesOf(ids, await this.findRows(ids, db), db);
   }
 
   /** With the tokens that they were exchanged for. */
@@ -105,31 +93,6 @@ export class TokenReader {
       for (const id of token.details.exchange?.from ?? []) if (!found.has(id)) originals.add(id);
     if (originals.size === 0) return [...found.values()];
     return [...found.values(), ...(await this.tokens.findMany([...originals], db)).values()];
-  }
-
-  private async statesOf(
-    ids: readonly string[],
-    all: readonly FoundToken[],
-    db?: Sql,
-  ): Promise<TokenState[]> {
-    const [users, clients] = await Promise.all([
-      this.users.findMany(
-        [...new Set(all.flatMap(({ authorization }) => authorization?.account.userId ?? []))],
-        db,
-      ),
-      this.clients.findEach(
-        all.map(({ token }) => token.clientId),
-        db,
-      ),
-    ]);
-    const states = new Map<string, TokenState>();
-    for (const [index, each] of all.entries()) {
-      const account = each.authorization?.account;
-      const user = account && users.get(account.userId);
-      const isTheirs = user && (await this.users.hasSamePassword(account.passwordFingerprint, user, db));
-      states.set(each.token.id, this.stateOf(each, clients[index], isTheirs ? user : undefined));
-    }
-    return ids.map((id) => withinOriginals(id, states));
   }
 
   private async readForeign(value: string, kinds: readonly TokenKind[]): Promise<TokenState> {
@@ -144,54 +107,5 @@ export class TokenReader {
     const isHeld = stored.status === 'expired' || (await this.foreign.isHeld(stored.token, value));
     if (isHeld === false) await this.tokens.end(stored.token);
     return isHeld ? stored : UNKNOWN;
-  }
-
-  private stateOf(
-    { token, authorization }: FoundToken,
-    client: Client | undefined,
-    user: User | undefined,
-  ): TokenState {
-    if (hasExpired(token, this.clock.now())) return { status: 'expired', token, authorization };
-    if (!client) return { status: 'client-gone', token, authorization };
-    if (authorization && !user?.isEnabled) return { status: 'user-gone', token, authorization };
-    // Roles count at once, so one that needs a second factor must not reach a token that was got without.
-    if (user && !isMultiFactor(authorization?.details.methods) && mustHaveFactor(this.settings, user, client))
-      return { status: 'user-gone', token, authorization };
-    const audience = this.foreign.audienceOf(token);
-    // An adopted token keeps the scope and audience that its issuer gave it.
-    if (audience)
-      return {
-        status: 'active',
-        token,
-        authorization,
-        client: { ...client, resourceIds: audience },
-        registered: client,
-        isAudienceInherited: true,
-        user,
-        scope: token.scope,
-      };
-    const { resource: uri } = token.details;
-    const resource = uri === undefined ? undefined : resourceNamed(this.settings.resources, uri);
-    if (uri !== undefined && !resource) return UNKNOWN;
-    const clientScope = token.scope.filter(
-      (each) => clientMayUseScope(client.scopes, each) && goesWith(resource, each),
-    );
-    const { audience: issuedFor = [], isAudienceInherited } = token.details;
-    return {
-      status: 'active',
-      token,
-      authorization,
-      client:
-        issuedFor.length === 0
-          ? client
-          : {
-              ...client,
-              resourceIds: isAudienceInherited ? issuedFor : commonAudience(issuedFor, client.resourceIds),
-            },
-      registered: client,
-      isAudienceInherited,
-      user,
-      scope: scopeForUser(clientScope, user, this.settings),
-    };
   }
 }
