@@ -8,6 +8,7 @@ import {
   ClientDeleted,
   SecretRotated,
 } from '../../identity/clients/client-events.js';
+import { DEFAULT_GRANT_TYPES } from '../../identity/clients/client-fields.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import {
@@ -16,8 +17,10 @@ import {
   clientFromRow,
   type ClientRow,
   type StoredPreviousSecret,
+  withChanges,
+  withInformation,
 } from '../../identity/clients/client-row.js';
-import { type Client, DEFAULT_GRANT_TYPES } from '../../identity/clients/client.js';
+import type { Client } from '../../identity/clients/client.js';
 import { ClientStore } from '../../identity/clients/client.store.js';
 import { isUnencrypted } from '../../identity/clients/redirect-uri.js';
 import { invalidField } from '../../identity/users/user-fields.js';
@@ -37,14 +40,7 @@ import { SharedClock } from '../../infra/time/shared-clock.js';
 import { presetFor } from './app-kinds.js';
 import { setUpFor } from './app-snippets.js';
 import { describeChanges, losesCredential } from './client-edits.js';
-import {
-  assertCoherent,
-  clientChanges,
-  fieldsOf,
-  newClient,
-  withChanges,
-  withInformation,
-} from './client-fields.js';
+import { assertCoherent, clientChanges, fieldsOf, newClient } from './client-fields.js';
 import { ClientRevoker } from './client-revoker.js';
 import { parsed } from './input.js';
 import { type AddedClient, type ClientView, type ClientWithSecret, isoTime } from './views.js';

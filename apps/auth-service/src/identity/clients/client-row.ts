@@ -1,8 +1,9 @@
-import { splitCommas } from '@nest-uaa/platform';
-import type { JWK } from 'jose';
 import { textOf } from '../../infra/database/sql/catalog.js';
+import { conflict } from '../../infra/http/refusals.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { type Client, DEFAULT_GRANT_TYPES, TOKEN_FORMATS } from './client.js';
+import { CLIENT_FIELDS, type FieldName } from './client-fields.js';
+import type { Client } from './client.js';
+import type { Information } from './field-types.js';
 
 /** A row of Spring's `oauth_client_details`. */
 export interface ClientRow {
@@ -27,22 +28,31 @@ export interface StoredPreviousSecret {
   readonly successor: string;
 }
 
-/** What a client's earlier tokens are held to while nobody can tell what it asks for. With `jwks` it is never public. */
-const EVERY_PROTECTION = {
-  profile: 'strict',
-  dpop_bound_access_tokens: true,
-  requires_mfa: true,
-  require_pkce: true,
-  require_pushed_authorization_requests: true,
-  jwks: {},
-} as const;
+/** Read in place of damaged JSON, so that the client's earlier tokens meet every protection that it may have had. */
+const EVERY_PROTECTION: Information = Object.fromEntries(
+  CLIENT_FIELDS.flatMap(({ member, whenDamaged }) =>
+    member && whenDamaged !== undefined ? [[member, whenDamaged]] : [],
+  ),
+);
 
-/** Of `profile`, which is an everyday word, only the value is here. */
+/** `profile` is an everyday word, so only its value `strict` counts. */
 const NAMES_OF_PROTECTIONS = [
   'strict',
-  'jwks_uri',
   ...Object.keys(EVERY_PROTECTION).filter((name) => name !== 'profile'),
 ];
+
+/** V8 makes an object slow when many keys are added to it in a loop, so each client starts as a copy of this. */
+const UNREAD_CLIENT = Object.fromEntries(
+  [
+    'clientId',
+    'secret',
+    'previousSecret',
+    'isStored',
+    'unreadableInformation',
+    'isDamaged',
+    ...CLIENT_FIELDS.map(({ name }) => name),
+  ].map((key) => [key, undefined]),
+);
 
 export function blankClientRow(clientId: string, secret: string | null): ClientRow {
   return {
@@ -71,40 +81,53 @@ export function clientRowFrom(selected: object): ClientRow {
 }
 
 export function clientFromRow(row: ClientRow): Client {
-  const grantTypes = splitCommas(row.authorized_grant_types);
   const readable = additionalInformation(row);
-  const isDamaged = !readable && !isPlainNote(row.additional_information ?? '');
-  const more: Record<string, unknown> = isDamaged ? EVERY_PROTECTION : (readable ?? {});
-  return {
+  const unreadable = readable ? undefined : (row.additional_information ?? '');
+  const isDamaged = unreadable !== undefined && !isPlainNote(unreadable);
+  const information = isDamaged ? EVERY_PROTECTION : (readable ?? {});
+  const client: Record<string, unknown> = {
+    ...UNREAD_CLIENT,
     clientId: row.client_id,
-    isDamaged,
     secret: row.client_secret ?? undefined,
-    grantTypes: grantTypes.length > 0 ? grantTypes : DEFAULT_GRANT_TYPES,
-    scopes: splitCommas(row.scope),
-    resourceIds: splitCommas(row.resource_ids),
-    authorities: splitCommas(row.authorities),
-    redirectUris: splitCommas(row.web_server_redirect_uri),
-    autoApprove: splitCommas(row.autoapprove),
-    accessTokenSeconds: secondsIn(row.access_token_validity),
-    refreshTokenSeconds: secondsIn(row.refresh_token_validity),
-    name: textIn(more.name) ?? textIn(more.client_name),
-    profile: textIn(more.profile)?.toLowerCase() === 'strict' ? 'strict' : 'spring',
-    tokenFormat: TOKEN_FORMATS.find((format) => format === textIn(more.token_format)?.toLowerCase()),
-    postLogoutRedirectUris: listIn(more.post_logout_redirect_uris),
-    allowedOrigins: listIn(more.allowed_origins),
-    requiresDpop: isOn(more.dpop_bound_access_tokens),
-    requiresMfa: isOn(more.requires_mfa),
-    // Checked when an assertion is, because parsing keys here would slow every token request.
-    publicKeys: more.jwks === undefined && !textIn(more.jwks_uri) ? undefined : keysIn(more.jwks),
-    jwksUri: textIn(more.jwks_uri),
-    requiresPkce: isOff(more.require_pkce) ? false : isOn(more.require_pkce) || undefined,
-    requiresPar: isOn(more.require_pushed_authorization_requests),
-    backchannelLogoutUri: textIn(more.backchannel_logout_uri),
-    previousSecret: previousSecretIn(more.previous_secret, row),
+    previousSecret: previousSecretIn(information.previous_secret, row),
+    isStored: true,
+    unreadableInformation: unreadable,
+    isDamaged,
   };
+  for (const { name, type, column, member } of CLIENT_FIELDS)
+    client[name] = type.read(column ? row[column] : information[member], information);
+  return client as unknown as Client;
 }
 
-/** Nothing when the column is not a JSON object. */
+/** The row with the given fields changed. The values are as the API takes them. */
+export function withChanges(
+  row: ClientRow,
+  changes: Readonly<Partial<Record<FieldName, unknown>>>,
+): ClientRow {
+  const columns: Record<string, unknown> = {};
+  const members: Record<string, unknown> = {};
+  for (const { name, type, column, member } of CLIENT_FIELDS) {
+    if (changes[name] === undefined) continue;
+    const value = type.write ? type.write(changes[name]) : changes[name];
+    if (column) columns[column] = Array.isArray(value) ? value.join(',') || null : value;
+    else members[member] = value;
+  }
+  return withInformation({ ...row, ...columns }, members);
+}
+
+/** Null removes a member. Members that are not given stay, because the operator's application may own them. */
+export function withInformation(row: ClientRow, members: Information): ClientRow {
+  if (Object.keys(members).length === 0) return row;
+  const information = additionalInformation(row);
+  if (!information)
+    throw conflict(
+      "This client's additional_information is not a JSON object, and would be lost; correct it first, in the console or in SQL",
+    );
+  for (const [member, value] of Object.entries(members)) information[member] = value ?? undefined;
+  return { ...row, additional_information: JSON.stringify(information) };
+}
+
+/** Undefined when the column is not a JSON object. */
 export function additionalInformation(row: ClientRow): Record<string, unknown> | undefined {
   try {
     const value: unknown = JSON.parse(row.additional_information?.trim() || '{}');
@@ -120,18 +143,6 @@ function isPlainNote(text: string): boolean {
   return !text.includes('{') && !NAMES_OF_PROTECTIONS.some((name) => words.includes(name));
 }
 
-function isOn(value: unknown): boolean {
-  return value === true || value === 1 || /^(true|yes|1)$/i.test(textIn(value) ?? '');
-}
-
-function isOff(value: unknown): boolean {
-  return value === false || value === 0 || /^(false|no|0)$/i.test(textIn(value) ?? '');
-}
-
-function keysIn(jwks: unknown): JWK[] {
-  return [(jwks as { keys?: JWK[] } | null)?.keys ?? []].flat();
-}
-
 function previousSecretIn(value: unknown, row: ClientRow): Client['previousSecret'] {
   const { secret, expires_at: expiresAt, successor } = (value ?? {}) as Record<string, unknown>;
   return typeof secret === 'string' &&
@@ -139,17 +150,4 @@ function previousSecretIn(value: unknown, row: ClientRow): Client['previousSecre
     successor === sha256(row.client_secret ?? '')
     ? { secret, expiresAt }
     : undefined;
-}
-
-function textIn(value: unknown): string | undefined {
-  return typeof value === 'string' ? value.trim() || undefined : undefined;
-}
-
-function listIn(value: unknown): string[] {
-  return Array.isArray(value) ? value.flatMap((item) => textIn(item) ?? []) : splitCommas(textIn(value));
-}
-
-/** SQLite keeps whatever was typed into a number column. Text there must not read as 0, "never expires". */
-function secondsIn(value: number | string | null): number | undefined {
-  return /^-?\d+$/.test(String(value)) ? Number(value) : undefined;
 }

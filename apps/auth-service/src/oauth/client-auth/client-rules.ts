@@ -1,9 +1,9 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { accessDenied, invalidRequest, TOKEN_EXCHANGE_GRANT, unauthorizedClient } from '@nest-uaa/protocol';
+import { DEFAULT_GRANT_TYPES } from '../../identity/clients/client-fields.js';
 import {
   type AuthenticatedClient,
   type Client,
-  DEFAULT_GRANT_TYPES,
   GRANTS_BARRED_WHEN_STRICT,
 } from '../../identity/clients/client.js';
 import { badClientCredentials } from './presented-credentials.js';

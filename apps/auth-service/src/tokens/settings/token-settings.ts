@@ -1,6 +1,6 @@
 import { flag, integer, listOf, oneOf, text } from '@nest-uaa/platform';
-import { TOKEN_FORMATS } from '../../identity/clients/client.js';
-import { lifetimeSeconds } from '../../identity/settings/client-settings.js';
+import { TOKEN_FORMATS } from '../../identity/clients/client-fields.js';
+import { lifetimeSeconds } from '../../identity/clients/field-types.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 
 export const JWT_ALGORITHMS = ['RS256', 'ES256', 'HS256'] as const;
