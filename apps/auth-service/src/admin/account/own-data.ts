@@ -2,12 +2,15 @@ import { Injectable } from '@nestjs/common';
 import type { User } from '../../identity/users/user.js';
 import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { UserSessions } from '../../login/account/user-sessions.js';
 import { AccessQueries } from '../services/access-queries.js';
 import { AuditReader } from '../services/audit-reader.js';
 import { UserQueries } from '../services/user-queries.js';
 import type { AuditView } from '../services/views.js';
+
+const DataDownloaded = defineEvent<{ user: User }>('data_downloaded', { audit: true });
 
 const MAX_ITEMS = 10_000;
 
@@ -19,11 +22,12 @@ export class OwnData {
     private readonly sessions: UserSessions,
     private readonly access: AccessQueries,
     private readonly events: AuditReader,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
-  async of(actor: Actor, { username }: User): Promise<object> {
-    await this.audit.record(actor, { type: 'data_downloaded', username });
+  async of(actor: Actor, user: User): Promise<object> {
+    await this.log.record(actor, DataDownloaded({ user }));
+    const { username } = user;
     return {
       account: await this.users.get(username),
       sessions: await all((page) => this.sessions.list(username, page)),

@@ -3,10 +3,11 @@ import { Injectable } from '@nestjs/common';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { AppWithdrawal } from '../../oauth/consent/app-withdrawal.js';
 import { revocationOf } from '../../tokens/reading/token-revoker.js';
+import { TokenRevoked } from '../../tokens/records/token-events.js';
 import { TokenStore } from '../../tokens/records/token.store.js';
 import { ClientRevoker } from './client-revoker.js';
 import { type Holder, validHolder } from './holder.js';
@@ -20,7 +21,7 @@ export class AccessAdmin {
     private readonly revoker: ClientRevoker,
     private readonly tokenStore: TokenStore,
     private readonly withdrawal: AppWithdrawal,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** Revoking a refresh token also revokes its access tokens. */
@@ -28,9 +29,10 @@ export class AccessAdmin {
     const found = /^[\w-]+$/.test(id) ? (await this.tokenStore.findMany([id])).get(id) : undefined;
     // The error does not quote the id, because the caller may have sent the token itself by mistake.
     if (!found) throw new OAuthError(404, 'not_found', 'There is no token with that id');
-    await this.audit.change(actor, revocationOf(found), (change) =>
-      this.tokenStore.revoke(change, found.token),
-    );
+    await this.log.change(actor, async (change) => {
+      await this.tokenStore.revoke(change, found.token);
+      await change.emit(revocationOf(found));
+    });
   }
 
   /** Naming only a user also ends their sessions. Naming a user and a client also withdraws the user's approvals. */
@@ -41,8 +43,9 @@ export class AccessAdmin {
         ? this.withdrawal.withdraw(actor, holder)
         : this.users.signOutEverywhere(actor, username);
     if (!(await this.clients.find(clientId))) throw notFound('client', clientId);
-    await this.audit.change(actor, { type: 'token_revoked', clientId, detail: 'all' }, (change) =>
-      this.revoker.revokeTokens(change, clientId),
-    );
+    await this.log.change(actor, async (change) => {
+      await this.revoker.revokeTokens(change, clientId);
+      await change.emit(TokenRevoked({ clientId, note: 'all' }));
+    });
   }
 }

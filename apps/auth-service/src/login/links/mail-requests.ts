@@ -2,11 +2,15 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { accountRefOf, type User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import type { Letter } from '../../infra/mail/letter.js';
 import { MailLimits } from '../../infra/mail/mail-limits.js';
 import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { wishesOf } from '../languages/wishes.js';
+
+const RecoveryRequested = defineEvent('recovery_requested', { audit: true });
+const VerificationRequested = defineEvent<{ user: User }>('verification_requested', { audit: true });
 
 /** What a letter keeps of the request that causes it. */
 export function originOf(
@@ -23,16 +27,17 @@ export class MailRequests {
   constructor(
     private readonly queue: MailQueue,
     private readonly limits: MailLimits,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** It does the same for every address. Whose it is, if anyone's, is looked up after the answer. */
   async recovery(request: FastifyRequest, to: string, destination: string | undefined): Promise<void> {
     const letter: Letter = { kind: 'recover', to, ...originOf(request, destination) };
     await this.limits.count(letter);
-    await this.audit.change({ address: request.ip }, { type: 'recovery_requested' }, (change) =>
-      this.queue.add(change, [letter]),
-    );
+    await this.log.change({ address: request.ip }, async (change) => {
+      await this.queue.add(change, [letter]);
+      await change.emit(RecoveryRequested());
+    });
   }
 
   async verification(
@@ -50,7 +55,9 @@ export class MailRequests {
       ...originOf(request, destination),
     };
     await this.limits.count(letter);
-    const event = { type: 'verification_requested', username: user.username } as const;
-    await this.audit.change(actor, event, (change) => this.queue.add(change, [letter]));
+    await this.log.change(actor, async (change) => {
+      await this.queue.add(change, [letter]);
+      await change.emit(VerificationRequested({ user }));
+    });
   }
 }

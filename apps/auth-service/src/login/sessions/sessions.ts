@@ -9,8 +9,8 @@ import { accountRefOf, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { type Actor, userActor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { assertPreconditions } from '../../infra/preconditions/preconditions.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { SignInRules } from '../../tokens/rules/sign-in-rules.js';
@@ -21,6 +21,8 @@ import { KnownBrowsers } from './known-browsers.js';
 import { methodsIn, newCookie, sessionKeyIn, withNewSecret } from './session-cookie.js';
 import { type Session, type SessionKey, sessionPreconditions, type SignedIn, signedOut } from './session.js';
 import { SessionStore } from './session.store.js';
+
+const LoggedOut = defineEvent<{ user: User }>('logout', { audit: true });
 
 @Injectable()
 export class Sessions {
@@ -34,7 +36,6 @@ export class Sessions {
     private readonly cookies: BrowserCookies,
     private readonly knownBrowsers: KnownBrowsers,
     private readonly log: ChangeLog,
-    private readonly audit: AuditTrail,
     private readonly clock: Clock,
   ) {}
 
@@ -135,11 +136,9 @@ export class Sessions {
     for (const key of keys) {
       const user = (await this.users.findMany([key.userId])).get(key.userId);
       if (!user) continue;
-      await this.audit.change(
-        userActor(user, request.ip),
-        { type: 'logout', username: user.username },
-        (change) => this.store.end(change, key),
-      );
+      await this.log.change(userActor(user, request.ip), async (change) => {
+        if (await this.store.end(change, key)) await change.emit(LoggedOut({ user }));
+      });
     }
     this.cookies.clear(reply, 'uaa_session');
     if (this.cookies.get(request, 'uaa_step')) this.cookies.clear(reply, 'uaa_step');

@@ -4,13 +4,14 @@ import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { methodsInWords } from '../../identity/users/authentication.js';
 import { isActive } from '../../identity/users/user.js';
 import { userActor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { SignInRules } from '../../tokens/rules/sign-in-rules.js';
 import { noteOwnLocale } from '../languages/wishes.js';
 import { LoginDetour } from '../sessions/login-detour.js';
 import { signedOut } from '../sessions/session.js';
 import { Sessions } from '../sessions/sessions.js';
+import { LoggedIn } from './login-events.js';
 import { PendingSignIns, type Proof } from './pending-sign-ins.js';
 import { stepsInOrder } from './sign-in-step.js';
 
@@ -36,7 +37,7 @@ export class SignInSteps {
     private readonly pending: PendingSignIns,
     private readonly profiles: ProfileStore,
     private readonly detour: LoginDetour,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async after(
@@ -56,12 +57,10 @@ export class SignInSteps {
     await this.sessions.start(reply, user, authentication);
     await this.pending.end(reply);
     if (allowsFirstFactor) await this.pending.allowFirstFactor(reply, user);
-    const detail = how ?? methodsInWords(authentication);
-    await this.audit.record(userActor(user, reply.request.ip), {
-      type: 'login',
-      username: user.username,
-      detail,
-    });
+    await this.log.record(
+      userActor(user, reply.request.ip),
+      LoggedIn({ user, how: how ?? methodsInWords(authentication) }),
+    );
     if (lastPage) lastPage();
     else this.detour.finish(reply, destination);
   }

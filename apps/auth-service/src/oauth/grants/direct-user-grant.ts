@@ -4,10 +4,11 @@ import { ScopeSettings } from '../../identity/settings/directory-settings.js';
 import { methodsInWords } from '../../identity/users/authentication.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
-import { type AuditEvent, userActor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { userActor } from '../../infra/events/audit-event.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import type { ProvenUser } from '../../login/passwords/user-authenticator.js';
+import { LoggedIn } from '../../login/steps/login-events.js';
 import { stepsInOrder } from '../../login/steps/sign-in-step.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { SignInRules } from '../../tokens/rules/sign-in-rules.js';
@@ -22,7 +23,7 @@ export class DirectUserGrant {
     private readonly rules: SignInRules,
     private readonly implementations: Implementations,
     private readonly issuer: TokenIssuer,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
     private readonly clock: Clock,
   ) {}
 
@@ -46,23 +47,17 @@ export class DirectUserGrant {
       methods = (await step.checkGrant?.({ user, methods, client, parameters, address })) ?? methods;
     const authentication = { methods, at: this.clock.now() };
     const actor = userActor(user, address);
-    const event: AuditEvent = {
-      type: 'login',
-      username: user.username,
-      clientId: client.clientId,
-      detail: methodsInWords(authentication),
-    };
-    const auditRow = this.audit.rowOf(actor, event);
+    const event = LoggedIn({ user, clientId: client.clientId, how: methodsInWords(authentication) });
     try {
       return await this.issuer.issueToUser({
         user,
         authentication,
-        auditRow,
+        login: { event, actor },
         ...issuanceFor(request, scope, preconditions),
       });
     } catch (error) {
       // The login is recorded even if no token is issued, because the credentials were right.
-      if (!(error instanceof DatabaseError)) await this.audit.record(actor, event);
+      if (!(error instanceof DatabaseError)) await this.log.record(actor, event);
       throw error;
     }
   }

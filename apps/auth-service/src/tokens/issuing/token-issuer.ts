@@ -21,7 +21,7 @@ export interface UserIssuance extends Issuance {
   readonly user: User;
   readonly authentication: Authentication;
   /** Committed with the tokens. */
-  readonly auditRow?: TokenWrite['auditRow'];
+  readonly login?: TokenWrite['login'];
   /** What a sign-in through the browser adds. */
   readonly signIn?: Omit<AuthorizationDetails, 'parameters' | 'methods' | 'authenticatedAt' | 'endsAt'>;
 }
@@ -51,7 +51,7 @@ export class TokenIssuer {
     await this.save({
       preconditions: issuance.preconditions,
       newAuthorization,
-      auditRow: issuance.auditRow,
+      login: issuance.login,
       tokens: records(access, refresh),
     });
     return this.responseFor(access, refresh?.value);

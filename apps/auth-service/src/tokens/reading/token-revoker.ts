@@ -1,8 +1,11 @@
 import { unauthorizedClient } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../../identity/clients/client.js';
-import { type AuditEvent, clientActor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { User } from '../../identity/users/user.js';
+import { clientActor } from '../../infra/events/audit-event.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import type { DomainEvent } from '../../infra/events/domain-event.js';
+import { TokenRevoked } from '../records/token-events.js';
 import type { FoundToken } from '../records/token.js';
 import { TokenStore } from '../records/token.store.js';
 import { TokenReader } from './token-reader.js';
@@ -13,7 +16,7 @@ export class TokenRevoker {
   constructor(
     private readonly reader: TokenReader,
     private readonly store: TokenStore,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** An unknown token is no error (§2.2). A refresh token takes its access tokens with it (§2.1). */
@@ -24,17 +27,23 @@ export class TokenRevoker {
     if (token.clientId !== client.clientId)
       throw unauthorizedClient('The token was issued to another client');
 
-    await this.audit.change(clientActor(client, address), revocationOf(state), (change) =>
-      this.store.revoke(change, token),
-    );
+    await this.log.change(clientActor(client, address), async (change) => {
+      await this.store.revoke(change, token);
+      await change.emit(revocationOf(state));
+    });
   }
 }
 
-export function revocationOf({ token, authorization }: FoundToken): AuditEvent {
-  return {
-    type: 'token_revoked',
-    username: authorization?.account.username,
+/** The owner's subject is known only if the token was active, because only then has the user been read. */
+export function revocationOf({
+  token,
+  authorization,
+  user,
+}: FoundToken & { user?: User | undefined }): DomainEvent {
+  const account = authorization?.account;
+  return TokenRevoked({
+    user: account && { id: account.userId, username: account.username, subject: user?.subject },
     clientId: token.clientId,
-    detail: `${token.kind} token`,
-  };
+    note: `${token.kind} token`,
+  });
 }

@@ -1,3 +1,5 @@
+import type { DomainEvent } from '../../infra/events/domain-event.js';
+import type { Actor } from '../../infra/events/audit-event.js';
 import { TokensEnded } from './token-events.js';
 import { TokensShortened } from './token-events.js';
 // Written by hand, since every grant runs these statements.
@@ -34,7 +36,8 @@ export interface TokenWrite {
   /** What the request's proofs rest on. */
   readonly preconditions: readonly Precondition[];
   readonly newAuthorization?: Authorization | undefined;
-  readonly auditRow?: Omit<AuditRow, 'id'> | undefined;
+  /** The login that these tokens come from, which is emitted only if they are stored. */
+  readonly login?: { readonly event: DomainEvent; readonly actor: Actor } | undefined;
   /** A token that pays for this write, which is refused if that is used up or gone. */
   readonly spends?: Spending | undefined;
   /** The authorization whose replaceable access tokens end now. */
@@ -62,21 +65,17 @@ export async function applyWrites(
   await deleteReplaced(transaction, accepted, foreign);
   for (const write of accepted) await shortenReplaced(transaction, write);
   await executeEach(transaction, insertsFor(accepted));
+  for (const { login } of accepted) if (login) await transaction.emit(login.event, login.actor);
   return writes.map((write, index) => lost[index] ?? accepted.includes(write));
 }
 
 export function insertsFor(writes: readonly TokenWrite[]): Statement[] {
-  const [authorizations, rows, auditRows]: [object[], object[], object[]] = [[], [], []];
-  for (const { newAuthorization, tokens, auditRow } of writes) {
-    if (auditRow) auditRows.push(auditRow);
+  const [authorizations, rows]: [object[], object[]] = [[], []];
+  for (const { newAuthorization, tokens } of writes) {
     if (newAuthorization) authorizations.push(authorizationRow(newAuthorization));
     for (const token of tokens) rows.push(tokenRow(token));
   }
-  return [
-    ...insertStatements('uaa_authorization', authorizations),
-    ...insertStatements('uaa_token', rows),
-    ...insertStatements('uaa_audit', auditRows),
-  ];
+  return [...insertStatements('uaa_authorization', authorizations), ...insertStatements('uaa_token', rows)];
 }
 
 /** The rows stay locked until the commit, so two replicas cannot both see a token as unused. */

@@ -136,8 +136,8 @@ export class TokenStore {
   }
 }
 
-function isLoneToken({ tokens, newAuthorization, spends, replaces }: TokenWrite): boolean {
-  return tokens.length === 1 && !newAuthorization && !spends && !replaces;
+function isLoneToken({ tokens, newAuthorization, spends, replaces, login }: TokenWrite): boolean {
+  return tokens.length === 1 && !newAuthorization && !spends && !replaces && !login;
 }
 
 function withSigningPrecondition(write: TokenWrite): TokenWrite {
