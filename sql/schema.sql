@@ -518,3 +518,60 @@ DEALLOCATE PREPARE step;
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000019, 'EmailIndex1798848000019' FROM DUAL
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'EmailIndex1798848000019');
+
+CREATE TABLE IF NOT EXISTS uaa_outbox (
+  id bigint NOT NULL AUTO_INCREMENT PRIMARY KEY,
+  kind varchar(64) CHARACTER SET ascii COLLATE ascii_bin NOT NULL,
+  receiver varchar(256) NOT NULL,
+  topic varchar(255),
+  payload text NOT NULL,
+  attempts int NOT NULL,
+  due_at bigint NOT NULL,
+  created_at bigint NOT NULL,
+  KEY uaa_outbox_due (kind, receiver, due_at),
+  KEY uaa_outbox_topic (topic)
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+INSERT INTO uaa_outbox (kind, receiver, topic, payload, attempts, due_at, created_at)
+  SELECT 'mail', CASE WHEN m.is_bulk = 0 THEN 'awaited' ELSE 'bulk' END, CONVERT(CONCAT('uaa_mail ', m.id) USING utf8mb4) COLLATE utf8mb4_bin,
+    REPLACE(m.details, '"passwordMark":', '"passwordFingerprint":'), m.attempts, m.due_at, m.created_at
+  FROM uaa_mail m WHERE NOT EXISTS (SELECT 1 FROM uaa_outbox o WHERE o.topic = CONVERT(CONCAT('uaa_mail ', m.id) USING utf8mb4) COLLATE utf8mb4_bin) ORDER BY m.id;
+
+DROP TABLE IF EXISTS uaa_mail;
+
+SET @step = IF(EXISTS (SELECT 1 FROM information_schema.columns
+  WHERE table_schema = DATABASE() AND table_name = 'uaa_logout' AND column_name = 'due_at'),
+  'INSERT INTO uaa_outbox (kind, receiver, topic, payload, attempts, due_at, created_at)
+  SELECT ''logout'', n.client_id, CONVERT(CONCAT(n.user_id, '' '', n.session_id) USING utf8mb4) COLLATE utf8mb4_bin, JSON_OBJECT(''subject'', n.user_id, ''sessionId'', n.session_id),
+    n.attempts, n.due_at, n.expires_at - 172800000
+  FROM uaa_logout n WHERE n.due_at IS NOT NULL
+  AND NOT EXISTS (SELECT 1 FROM uaa_outbox o WHERE o.topic = CONVERT(CONCAT(n.user_id, '' '', n.session_id) USING utf8mb4) COLLATE utf8mb4_bin AND o.receiver = n.client_id)', 'DO 0');
+
+PREPARE step FROM @step;
+
+EXECUTE step;
+
+DEALLOCATE PREPARE step;
+
+SET @step = IF(EXISTS (SELECT 1 FROM information_schema.columns
+  WHERE table_schema = DATABASE() AND table_name = 'uaa_logout' AND column_name = 'due_at'),
+  'DELETE FROM uaa_logout WHERE due_at IS NOT NULL', 'DO 0');
+
+PREPARE step FROM @step;
+
+EXECUTE step;
+
+DEALLOCATE PREPARE step;
+
+SET @step = IF(EXISTS (SELECT 1 FROM information_schema.columns
+  WHERE table_schema = DATABASE() AND table_name = 'uaa_logout' AND column_name = 'due_at'),
+  'ALTER TABLE uaa_logout DROP COLUMN attempts, DROP COLUMN due_at', 'DO 0');
+
+PREPARE step FROM @step;
+
+EXECUTE step;
+
+DEALLOCATE PREPARE step;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000020, 'OutboxTable1798848000020' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'OutboxTable1798848000020');

@@ -6,7 +6,7 @@ import { startUaa, type Uaa } from '../support/services.js';
 
 const ANN = { email: 'ann@example.com' };
 
-const queued = async (uaa: Uaa) => (await uaa.db.select('SELECT attempts, due_at FROM uaa_mail'))[0];
+const queued = async (uaa: Uaa) => (await uaa.db.select('SELECT attempts, due_at FROM uaa_outbox'))[0];
 
 /** The server takes the next messages whole, and confirms them only at `release`. */
 function hold(mail: Awaited<ReturnType<typeof startWithMail>>['mail'], count = 1) {

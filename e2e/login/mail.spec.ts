@@ -30,7 +30,7 @@ const statusOf = (url: string, headers) =>
 
 const hasTried = (uaa: Uaa) =>
   eventually(async () => {
-    const [{ attempts, due_at: dueAt }] = await uaa.db.select('SELECT attempts, due_at FROM uaa_mail');
+    const [{ attempts, due_at: dueAt }] = await uaa.db.select('SELECT attempts, due_at FROM uaa_outbox');
     expect(attempts).toBeGreaterThan(0);
     expect(dueAt).toBeLessThan(uaa.clock.now() + 10_000);
   });

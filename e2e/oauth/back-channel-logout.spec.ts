@@ -33,9 +33,7 @@ async function setUp(dialect: TestDialect, answers: MockAnswer[] = []) {
   };
   const tokens = () => receiver.seen.map(({ body }) => new URLSearchParams(body).get('logout_token')!);
   const isDone = () =>
-    eventually(async () =>
-      expect(await uaa.db.select('SELECT id FROM uaa_logout WHERE due_at IS NOT NULL')).toEqual([]),
-    );
+    eventually(async () => expect(await uaa.db.select('SELECT id FROM uaa_outbox')).toEqual([]));
   return { uaa, id, config, receiver, signIn, tokens, isDone };
 }
 
@@ -108,7 +106,8 @@ it('is not tried again once the user has let the app back in', async () => {
   await (await administrationOf(uaa)).withdrawal.withdraw(TESTER, { username: 'alice', clientId: id });
   await eventually(async () => expect(receiver.seen).not.toEqual([]));
   await signInWith(config, 'alice', { scope: 'openid' }, browser);
-  expect(await uaa.db.select('SELECT due_at FROM uaa_logout')).toEqual([{ due_at: null }]);
+  expect(await uaa.db.select('SELECT id FROM uaa_outbox')).toEqual([]);
+  expect(await uaa.db.select('SELECT id FROM uaa_logout')).toHaveLength(1);
 });
 
 describeEachDatabase('an app that hangs, with thousands of logout notices waiting', (dialect) => {
@@ -122,9 +121,12 @@ describeEachDatabase('an app that hangs, with thousands of logout notices waitin
     const browser = new UserAgent();
     await signInWith(await discover(uaa, id), 'alice', { scope: 'openid' }, browser);
     // Overdue, so that they come first by any order.
-    const rows = await times(2000, async (n) => `('n${n}', 'u', 's${n}', '${stuck.id}', 0, -1, ${2 ** 50})`);
+    const rows = await times(
+      2000,
+      async (n) => `('logout', '${stuck.id}', '{"subject":"u","sessionId":"s${n}"}', 0, -1, ${Date.now()})`,
+    );
     await uaa.db.run(
-      `INSERT INTO uaa_logout (id, user_id, session_id, client_id, attempts, due_at, expires_at) VALUES ${rows}`,
+      `INSERT INTO uaa_outbox (kind, receiver, payload, attempts, due_at, created_at) VALUES ${rows}`,
     );
 
     await browser.submit(await browser.visit(`${uaa.url}/logout`));

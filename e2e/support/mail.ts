@@ -61,7 +61,9 @@ export const mailSettings = ({ port }: { port: number }) => ({
 });
 
 export const queueIsEmpty = (uaa: Uaa) =>
-  eventually(async () => expect(await uaa.db.select('SELECT id FROM uaa_mail')).toEqual([]));
+  eventually(async () =>
+    expect(await uaa.db.select("SELECT id FROM uaa_outbox WHERE kind = 'mail'")).toEqual([]),
+  );
 
 export async function startWithMail(
   where: TestDialect | TestDatabase = 'sqlite',

@@ -14,6 +14,8 @@ import { MailLimits } from './mail/mail-limits.js';
 import { MailQueue } from './mail/mail-queue.js';
 import { Postman } from './mail/postman.js';
 import { Implementations } from './nest/implementations.js';
+import { OutboxWorker } from './outbox/outbox-worker.js';
+import { Outbox } from './outbox/outbox.js';
 import { CounterStore } from './rate-limits/counter.store.js';
 import { SourceLimits } from './rate-limits/source-limits.js';
 import { Throttle } from './rate-limits/throttle.js';
@@ -56,6 +58,8 @@ export class InfraModule implements OnApplicationShutdown {
       MailLimits,
       MailQueue,
       Postman,
+      Outbox,
+      OutboxWorker,
       CounterStore,
       SourceLimits,
       Throttle,

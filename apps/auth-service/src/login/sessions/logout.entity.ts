@@ -1,11 +1,10 @@
 import { Index } from 'typeorm';
-import { Bigint, Int, KEY, OPTIONAL, Varchar } from '../../infra/database/sql/columns.js';
+import { Bigint, KEY, Varchar } from '../../infra/database/sql/columns.js';
 import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
 /** A client that is to be told when a session ends. */
 @OwnTable('uaa_logout', { expires: true })
 @Index('uaa_logout_user', ['user_id'])
-@Index('uaa_logout_due', ['due_at'])
 @Index('uaa_logout_expiry', ['expires_at'])
 export class LogoutRow {
   @Varchar(64, KEY) readonly id!: string;
@@ -13,8 +12,5 @@ export class LogoutRow {
   @Varchar(64) readonly user_id!: string;
   @Varchar(64) readonly session_id!: string;
   @Varchar(256) readonly client_id!: string;
-  @Int() readonly attempts!: number;
-  /** Null while the session lasts. */
-  @Bigint(OPTIONAL) readonly due_at!: number | null;
   @Bigint() readonly expires_at!: number;
 }

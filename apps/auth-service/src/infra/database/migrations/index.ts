@@ -17,6 +17,7 @@ import { AccountColumns } from './016-account-columns.js';
 import { TokenAudiences } from './017-token-audiences.js';
 import { LdapTokenLifetimes } from './018-ldap-token-lifetimes.js';
 import { EmailIndex } from './019-email-index.js';
+import { OutboxTable } from './020-outbox-table.js';
 import { LEDGER } from './ledger.js';
 
 /** Append only: a released migration is never edited. */
@@ -40,6 +41,7 @@ export const MIGRATIONS = [
   TokenAudiences,
   LdapTokenLifetimes,
   EmailIndex,
+  OutboxTable,
 ];
 
 export const MIGRATION_OPTIONS = { migrations: MIGRATIONS, migrationsTableName: LEDGER };

@@ -1,3 +1,4 @@
+import { DROPPED_INDEX } from '../migrations/020-outbox-table.js';
 import { MIGRATIONS } from '../migrations/index.js';
 import { createLedger, LEDGER } from '../migrations/ledger.js';
 import { HIDDEN_KEY, lacksPrimaryKey, withColumn } from '../mysql/mysql-schema.js';
@@ -17,7 +18,10 @@ export function mysqlSchemaScript(): string {
 
 /** The content of `sql/schema.postgres.sql`. */
 export function postgresSchemaScript(): string {
-  return script('PostgreSQL', statementsOf('postgres'));
+  return script(
+    'PostgreSQL',
+    statementsOf('postgres').filter((each) => each !== DROPPED_INDEX),
+  );
 }
 
 /** They record the migrations too, so the server needs no right to create tables. */
