@@ -209,6 +209,7 @@ describe('an import', () => {
     for (const username of ['plain', 'careful', 'linked']) await from.uaa.register(username);
     await addApp(from.uaa, (await signedInAs(from.uaa.url, 'careful')).browser);
     const identities = providerOf(from.uaa, 'IdentitiesService');
+    const accounts = providerOf(from.uaa, 'IdentityAccounts');
     const at = (provider: string, subject: string) => ({
       provider,
       issuer: provider,
@@ -223,9 +224,9 @@ describe('an import', () => {
       await providerOf(from.uaa, 'UsersService').named('linked'),
       at('google', '1'),
     );
-    await identities.create(TESTER, at('google', '2'), 'social', {});
-    await identities.create(TESTER, at('corp', '3'), 'employee', { flag: 'is_externally_managed' });
-    await identities.create(TESTER, at('LDAP', '4'), 'listed', { flag: 'has_external_password' });
+    await accounts.create(TESTER, at('google', '2'), 'social', {});
+    await accounts.create(TESTER, at('corp', '3'), 'employee', { flag: 'is_externally_managed' });
+    await accounts.create(TESTER, at('LDAP', '4'), 'listed', { flag: 'has_external_password' });
     const withoutHashes = await runCommand(['user', 'export'], { env: from.uaa.env });
     expect(withoutHashes.stderr).toMatch(/will refuse.*: 5\. /);
     for (const file of [await from.exported(), withoutHashes.stdout])

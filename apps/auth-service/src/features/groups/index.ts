@@ -11,6 +11,8 @@ import { GroupsService } from './groups.service.js';
 import { GroupSettings } from './groups.settings.js';
 import { UserGroupsSection } from './user-groups-section.js';
 
+export { GroupStore } from './group.store.js';
+
 /** Groups, which give their roles to their members. */
 export const groupsFeature: Feature = {
   settings: [GroupSettings],

@@ -4,7 +4,7 @@ import type { Entry } from 'ldapts';
 import { translatable } from '../../infra/messages/phrase.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { PasswordSourceError } from '../../login/external-passwords/password-source.js';
-import type { Assertion } from '../linked-identities/identity.js';
+import type { Assertion } from '../linked-identities/index.js';
 import { isDisabled, mustChangePassword } from './account-state.js';
 import { assertFiltersParse } from './filters.js';
 import { LdapServer } from './ldap-server.js';

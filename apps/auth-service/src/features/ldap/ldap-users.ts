@@ -1,34 +1,22 @@
-import { OAuthError } from '@nest-uaa/protocol';
-import { Injectable, Logger } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import { AccountStore } from '../../identity/users/account.store.js';
-import { validUsername } from '../../identity/users/user-fields.js';
 import type { User } from '../../identity/users/user.js';
-import { UserStore } from '../../identity/users/user.store.js';
 import { signInForm } from '../../identity/users/username.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { PasswordSource } from '../../login/external-passwords/password-source.js';
-import { IdentitiesService } from '../linked-identities/identities.service.js';
-import { DIRECTORY, type Identity, withDigits } from '../linked-identities/identity.js';
-import { IdentityStore } from '../linked-identities/identity.store.js';
+import { DIRECTORY, type Identity, IdentityStore } from '../linked-identities/index.js';
+import { ACTOR, LdapAccounts } from './ldap-accounts.js';
 import { LdapDirectory } from './ldap-directory.js';
-import { type Followed, OUTDATED, PasswordChanges } from './password-changes.js';
-import type { LdapPerson } from './person-reader.js';
 
-const ACTOR = { name: 'directory' };
-
-/** The accounts of the people in the directory. Each is made at its first login, and follows its entry from then on. */
+/** Answers the core's questions about users whose password is in the directory. */
 @Injectable()
 @Implements(PasswordSource)
 export class LdapUsers implements PasswordSource {
-  private readonly logger = new Logger('LDAP');
-
   constructor(
     private readonly directory: LdapDirectory,
-    private readonly identities: IdentitiesService,
     private readonly store: IdentityStore,
-    private readonly passwords: PasswordChanges,
-    private readonly users: UserStore,
+    private readonly linked: LdapAccounts,
     private readonly accounts: AccountStore,
     private readonly changes: AccountChanges,
   ) {}
@@ -42,9 +30,7 @@ export class LdapUsers implements PasswordSource {
     const isByEmail = named && signInForm(named.username) !== signInForm(typed.trim());
     const login = isByEmail ? (await this.identityOf(named))?.login : typed.trim();
     const person = login ? await this.directory.check(login, password) : undefined;
-    if (!person) return undefined;
-    const followed = await this.passwords.follow(ACTOR, person);
-    return followed ? (await this.upToDate(followed, person))?.user : this.add(person);
+    return person && this.linked.accountOf(person);
   }
 
   async confirms(user: User, password: string): Promise<boolean> {
@@ -72,7 +58,7 @@ export class LdapUsers implements PasswordSource {
     if (!identity) return undefined;
     const person = await this.directory.findAgain(identity);
     if (person) {
-      const current = await this.recognize(person);
+      const current = await this.linked.recognize(person);
       // The caller checked the account at the version that it read. Any sign-out since then, except our own, voids that check.
       const securityVersion = user.securityVersion + Number(current?.hasEnded);
       return current?.user.securityVersion === securityVersion
@@ -82,45 +68,6 @@ export class LdapUsers implements PasswordSource {
     const event = { type: 'user_signed_out', detail: 'no longer let in by the directory' } as const;
     await this.changes.recorded(ACTOR, user, event, (change) => this.accounts.endAllSignIns(change, user.id));
     return undefined;
-  }
-
-  private async recognize(person: LdapPerson): Promise<Followed | undefined> {
-    const followed = await this.passwords.follow(ACTOR, person);
-    return followed && this.upToDate(followed, person);
-  }
-
-  private async upToDate(
-    followed: Followed | typeof OUTDATED,
-    person: LdapPerson,
-  ): Promise<Followed | undefined> {
-    if (followed === OUTDATED) return undefined;
-    const user = await this.identities.bringUpToDate(ACTOR, followed, person.assertion);
-    return user && { ...followed, user: { ...user, securityVersion: followed.user.securityVersion } };
-  }
-
-  private async add(person: LdapPerson): Promise<User | undefined> {
-    const { assertion } = person;
-    const name = JSON.stringify(assertion.login);
-    const origin = {
-      flag: 'has_external_password',
-      passwordState: await this.passwords.sealedStateOf(person),
-    } as const;
-    const addAs = async (username: string): Promise<User | undefined> =>
-      (await this.identities.create(ACTOR, assertion, validUsername(username), origin)) ??
-      (await this.recognize(person))?.user;
-    try {
-      let user = await addAs(assertion.login);
-      // If only a lookalike has the name, theirs gets digits. The name that they type still leads to the directory.
-      if (!user && !(await this.users.findByName(assertion.login)))
-        user = await addAs(withDigits(assertion.login));
-      if (!user)
-        this.logger.warn(`${name} of the directory cannot sign in: another account here has that name`);
-      return user;
-    } catch (error) {
-      if (!(error instanceof OAuthError) || error.status >= 500) throw error;
-      this.logger.warn(`${name} of the directory cannot sign in: ${error.message}`);
-      return undefined;
-    }
   }
 
   private async identityOf(user: User): Promise<Identity | undefined> {

@@ -1,23 +1,59 @@
 import { describeError } from '@nest-uaa/protocol';
 import type { DoctorChecks } from '../../admin/doctor/doctor-checks.js';
 import type { Notes } from '../../admin/doctor/report.js';
+import { rowCount } from '../../admin/doctor/row-count.js';
 import type { Client } from '../../identity/clients/client.js';
 import { settingsFor } from '../../infra/settings/settings-class.js';
+import { DIRECTORY, storedIdentities, type StoredIdentity } from '../linked-identities/index.js';
 import { showsPassword, STATE_ATTRIBUTES } from './account-state.js';
+import { idIn } from './ldap-entry.js';
+import { unmappedRolesOf } from './ldap-review.js';
 import { LdapServer } from './ldap-server.js';
 import { LdapSettings, NAME_TEST } from './ldap.settings.js';
 
 const SIGN_IN_GRANTS = ['password', 'authorization_code', 'implicit'];
 
+interface Examined extends StoredIdentity {
+  readonly unmappedRoles: readonly string[];
+}
+
 export const ldapChecks: DoctorChecks = {
-  async signIn({ settings: loaded, clients }, notes) {
+  async signIn({ database, settings: loaded, clients, accounts }, notes) {
     const settings = settingsFor(LdapSettings, loaded);
+    const withRoles = (stored: StoredIdentity): Examined | undefined =>
+      stored.identity.provider === DIRECTORY
+        ? { ...stored, unmappedRoles: unmappedRolesOf(stored.identity, settings) }
+        : undefined;
+    if ((await rowCount(database, 'uaa_identity')) > 0)
+      for await (const page of storedIdentities(database, withRoles, accounts))
+        for (const stored of page) examineIdentity(stored, settings, notes);
     if (settings.ldapUrl === undefined) return;
     for (const client of clients.values()) examineClient(client, notes);
     await examineDirectory(settings, notes);
     await examinePasswords(settings, notes);
   },
 };
+
+function examineIdentity(
+  { identity, username, unmappedRoles }: Examined,
+  { ldapIdAttribute }: LdapSettings,
+  notes: Notes,
+): void {
+  for (const role of unmappedRoles)
+    notes.add(
+      'warning',
+      'ldap-role-unmapped',
+      `The name of a directory group no longer gives ${role}; to keep it, set LDAP_GROUP_ROLES=${role.slice('ROLE_'.length).toLowerCase()}=${role}`,
+      username,
+    );
+  if (ldapIdAttribute !== 'dn' && !idIn(identity.subject, ldapIdAttribute))
+    notes.add(
+      'blocker',
+      'ldap-without-id',
+      'These accounts are tied to a DN, which a later person may get, so they cannot sign in; set LDAP_ID_ATTRIBUTE=dn if the directory never gives a DN out again',
+      username,
+    );
+}
 
 function examineClient({ clientId, grantTypes }: Client, notes: Notes): void {
   if (grantTypes.some((type) => SIGN_IN_GRANTS.includes(type)) && !grantTypes.includes('refresh_token'))

@@ -1,8 +1,7 @@
 import { Injectable, Logger } from '@nestjs/common';
 import type { Client, Entry } from 'ldapts';
 import { UserTables } from '../../identity/users/user-tables.js';
-import { assertedProfile } from '../linked-identities/asserted-profile.js';
-import { type Assertion, DIRECTORY } from '../linked-identities/identity.js';
+import { assertedProfile, type Assertion, DIRECTORY } from '../linked-identities/index.js';
 import { passwordChangedAt, type PasswordState, passwordStateOf } from './account-state.js';
 import { filled } from './filters.js';
 import { isOwnRole, roleNamedAfter, rolesMappedTo } from './group-roles.js';

@@ -1,7 +1,7 @@
 import { Injectable, Logger } from '@nestjs/common';
 import type { Client, Entry, Filter } from 'ldapts';
 import { signInForm, withoutAccents } from '../../identity/users/username.js';
-import type { Assertion } from '../linked-identities/identity.js';
+import type { Assertion } from '../linked-identities/index.js';
 import { STATE_ATTRIBUTES } from './account-state.js';
 import { filled } from './filters.js';
 import { BINARY_ID, ID_ATTRIBUTES, idIn, subjectOf, valuesOf } from './ldap-entry.js';

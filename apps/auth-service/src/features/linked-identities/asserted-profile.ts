@@ -24,7 +24,7 @@ export function assertedProfile(
   return { ...profile, emailVerified: Boolean(profile.email) && profile.emailVerified === true };
 }
 
-/** Only what has changed there since the last sign-in, so that an edit here lasts until then. */
+/** Returns only what has changed at the source since the last sign-in, so that an edit made here is not undone by every login. */
 export function changedSince(before: ProfileChanges, now: ProfileChanges): ProfileChanges {
   const { email, emailVerified, attributes = {}, ...rest } = now;
   const differing = <Value>(

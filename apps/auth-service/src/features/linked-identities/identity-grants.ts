@@ -2,12 +2,14 @@ import { Injectable, Logger } from '@nestjs/common';
 import { RoleStore } from '../../identity/users/role.store.js';
 import { type User, userTag } from '../../identity/users/user.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { GroupStore } from '../groups/group.store.js';
-import type { Grants } from './outside-grants.js';
+import { GroupStore } from '../groups/index.js';
+import type { Correction } from './identity-source.js';
+import type { Grants } from './identity.js';
+import { IdentityStore } from './identity.store.js';
 
 export const NO_GRANTS: Grants = { roles: [], groups: [] };
 
-/** The roles and groups that come from an identity. What an administrator gave is never taken away by one. */
+/** The roles and groups that come from an identity. What an administrator gave is never taken away here. */
 @Injectable()
 export class IdentityGrants {
   private readonly logger = new Logger('Users');
@@ -15,6 +17,7 @@ export class IdentityGrants {
   constructor(
     private readonly roles: RoleStore,
     private readonly groups: GroupStore,
+    private readonly identities: IdentityStore,
   ) {}
 
   async areInPlace(user: User, given: Grants, wanted: Grants): Promise<boolean> {
@@ -30,7 +33,7 @@ export class IdentityGrants {
     );
   }
 
-  /** For a user who is locked. Returns what the identity has given from now on. */
+  /** The user must be locked. Returns the roles and groups that now count as given by the identity. */
   async apply(change: Change, user: User, given: Grants, wanted: Grants): Promise<Grants> {
     const roles = given.roles.filter((role) => wanted.roles.includes(role));
     for (const role of without(given.roles, wanted.roles)) await this.roles.unlink(change, user.id, role);
@@ -52,6 +55,28 @@ export class IdentityGrants {
     }
     change.announce([userTag(user.id)]);
     return { roles: [...new Set(roles)], groups: [...new Set(groups)] };
+  }
+
+  /** The correction that takes back what an identity may no longer give, if there is any. */
+  withdrawal(lost: Grants): Correction[] {
+    const names = [...lost.roles, ...lost.groups];
+    if (names.length === 0) return [];
+    const kept = ({ roles, groups }: Grants): Grants => ({
+      roles: without(roles, lost.roles),
+      groups: without(groups, lost.groups),
+    });
+    return [
+      {
+        description: names.map((name) => `no longer gives ${name}`).join('; '),
+        apply: async (change, user, identity) => {
+          await this.identities.update(change, user, {
+            ...identity,
+            ...(await this.apply(change, user, identity, kept(identity))),
+            asserted: identity.asserted && kept(identity.asserted),
+          });
+        },
+      },
+    ];
   }
 }
 

@@ -28,7 +28,7 @@ export class IdentityStore {
     return rows.filter((row) => isRowOf(row, user)).map(identityFrom);
   }
 
-  /** Those of the users who have any. */
+  /** Returns those of the users who have an identity. */
   async holdersAmong(users: readonly User[]): Promise<Set<User>> {
     const byId = new Map(users.map((user) => [user.id, user]));
     const rows = await findIn(this.database.repository(IdentityRow), 'user_id', [...byId.keys()]);
@@ -44,7 +44,7 @@ export class IdentityStore {
     const row = await db.repository(IdentityRow).findOneBy({ id });
     const user = row && (await this.users.findMany([row.user_id], db)).get(row.user_id);
     if (!user || !isRowOf(row, user)) return undefined;
-    // Read again, or an unlink or a new password between the two reads would go unnoticed by the user's generation.
+    // The row is read again, because the user's security version would not reveal an unlink or a new password between the two reads.
     const current = await db.repository(IdentityRow).findOneBy({ id, user_id: user.id });
     return current ? { identity: identityFrom(current), user } : undefined;
   }
@@ -53,7 +53,7 @@ export class IdentityStore {
   async add(db: Sql, user: User, details: IdentityDetails): Promise<void> {
     const [id, rows] = [identityId(details), db.repository(IdentityRow)];
     const earlier = await rows.findOneBy({ id });
-    // Left from a user who was deleted in SQL.
+    // The row may be left from a user who was deleted in SQL.
     if (earlier && !(await this.withOwner(id, db)))
       await rows.delete({ id, password_mark: earlier.password_mark });
     await insertAll(rows, [

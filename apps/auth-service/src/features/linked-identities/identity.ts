@@ -2,16 +2,28 @@ import { customAlphabet } from 'nanoid';
 import type { ProfileChanges } from '../../identity/profiles/profile.js';
 import type { User } from '../../identity/users/user.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import type { GrantingIdentity } from './outside-grants.js';
 
-export { DIRECTORY } from './outside-grants.js';
+/** The `provider` of the directory's identities. It cannot clash, because no provider's id has a capital letter. */
+export const DIRECTORY = 'LDAP';
+
+export interface Grants {
+  readonly roles: readonly string[];
+  readonly groups: readonly string[];
+}
+
+/** Its `roles` and `groups` are those that this identity gave, and may take back. */
+export interface GrantingIdentity extends Grants {
+  readonly provider: string;
+  /** Everything that the last login named, including what the user had already. Rows from earlier releases lack it. */
+  readonly asserted?: Grants | undefined;
+}
 
 /** What a provider or the directory says of a person who has just signed in there. */
 export interface Assertion {
   readonly provider: string;
   readonly issuer: string;
   readonly subject: string;
-  /** What they are called there. */
+  /** Their name at the provider or in the directory. */
   readonly login: string;
   readonly profile: ProfileChanges;
   readonly roles: readonly string[];
@@ -20,7 +32,7 @@ export interface Assertion {
 
 /** The last assertion, whose roles and groups are only those that this identity gave, and may take back. */
 export interface IdentityDetails extends Assertion, GrantingIdentity {
-  /** The account was made for this identity, and its profile follows. */
+  /** The account was made for this identity, and its profile follows the identity's. */
   readonly isOrigin: boolean;
   /** What the directory last showed of the password, encrypted. */
   readonly passwordState?: string | undefined;
@@ -38,7 +50,7 @@ export interface LinkedIdentity {
 
 const randomDigits = customAlphabet('0123456789', 5);
 
-/** For someone whose own name is taken here. */
+/** Makes another name for someone whose own is taken here. */
 export function withDigits(username: string): string {
   return username + randomDigits();
 }

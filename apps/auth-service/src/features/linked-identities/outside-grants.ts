@@ -6,21 +6,7 @@ import type { Sql } from '../../infra/database/sql/sql.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { IdentityRow } from './identity.entity.js';
-
-/** The `provider` of the directory's identities. No upstream's id has a capital letter. */
-export const DIRECTORY = 'LDAP';
-
-export interface Grants {
-  readonly roles: readonly string[];
-  readonly groups: readonly string[];
-}
-
-/** Its own roles and groups are those that this identity gave, and may take back. */
-export interface GrantingIdentity extends Grants {
-  readonly provider: string;
-  /** All that it named last, also what the user had already. Absent while that is not known. */
-  readonly asserted?: Grants | undefined;
-}
+import { DIRECTORY, type GrantingIdentity } from './identity.js';
 
 /** Refuses to take away what an identity gives, because the user's next login would give it again. */
 @Injectable()

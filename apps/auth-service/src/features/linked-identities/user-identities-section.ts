@@ -8,7 +8,7 @@ import type { Actions } from '../../login/account/signed-in-pages.js';
 import { table } from '../../login/pages/table.js';
 import { IdentitiesService } from './identities.service.js';
 import type { IdentityFields } from './identity-detail-source.js';
-import { DIRECTORY } from './outside-grants.js';
+import { DIRECTORY } from './identity.js';
 
 /** The linked identities, on the console's page about a user. */
 @Injectable()

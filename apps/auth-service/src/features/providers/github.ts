@@ -6,7 +6,7 @@ export class GitHub extends Provider {
   override readonly givesNewLogins = false;
 
   protected metadata(): Promise<AuthorizationServer> {
-    const issuer = new URL('/login/oauth', this.upstream.issuer).href;
+    const issuer = new URL('/login/oauth', this.config.issuer).href;
     return Promise.resolve({
       issuer,
       authorization_endpoint: `${issuer}/authorize`,
@@ -15,13 +15,13 @@ export class GitHub extends Provider {
   }
 
   protected parametersFor(_nonce: string, again: boolean): Record<string, string> {
-    const { scopes = ['user:email'] } = this.upstream;
+    const { scopes = ['user:email'] } = this.config;
     return { scope: scopes.join(' '), ...(again && { prompt: 'select_account' }) };
   }
 
   protected async personFrom(server: AuthorizationServer, response: Response): Promise<Person> {
     const oauth = await import('oauth4webapi');
-    // It sends its refusals with the status 200.
+    // GitHub sends its refusals with the status 200.
     const { error } = (await response.clone().json()) as Claims;
     if (typeof error === 'string') throw new Error(error);
     const { access_token: token } = await oauth.processAuthorizationCodeResponse(
@@ -39,7 +39,7 @@ export class GitHub extends Provider {
       .sort((a, b) => Number(b.primary) - Number(a.primary))
       .map(({ email }) => ({ email, email_verified: true }));
     const email =
-      verified.find((each) => this.upstream.domains?.includes(verifiedDomainIn(each) ?? '')) ?? verified[0];
+      verified.find((each) => this.config.domains?.includes(verifiedDomainIn(each) ?? '')) ?? verified[0];
     const claims = {
       ...user,
       preferred_username: user.login,
@@ -50,10 +50,10 @@ export class GitHub extends Provider {
     return { issuer: server.issuer, subject: String(user.id), claims, domain: verifiedDomainIn(claims) };
   }
 
-  /** Nothing where the token's scope does not reach. */
+  /** Returns nothing where the token's scope does not reach. */
   private async read(path: string, token: string): Promise<unknown> {
     const { protectedResourceRequest } = await import('oauth4webapi');
-    const { host, origin } = new URL(this.upstream.issuer);
+    const { host, origin } = new URL(this.config.issuer);
     const url = new URL((host === 'github.com' ? 'https://api.github.com' : `${origin}/api/v3`) + path);
     const headers = new Headers({ accept: 'application/vnd.github+json', 'user-agent': 'nest-uaa' });
     const response = await protectedResourceRequest(

@@ -13,7 +13,7 @@ export class Google extends OpenIdProvider {
     return { scope, nonce, claims: LOGIN_TIME, ...(again && { prompt: 'select_account' }) };
   }
 
-  /** It may leave the scheme out. */
+  /** Google may leave the scheme out of `iss`. */
   protected override issuerOf({ issuer }: AuthorizationServer, { iss }: Claims): string {
     const { host } = new URL(issuer);
     return iss === host ? host : issuer;
@@ -27,7 +27,7 @@ export class Google extends OpenIdProvider {
     return { ...(await super.personFrom(server, tokens, attempt)), issuer: server.issuer };
   }
 
-  /** Any other address was checked once, when the account was made, and may be someone else's by now. */
+  /** An address that Google does not host was checked only once, when the account was made, and may be someone else's by now. */
   protected override hasVerified(claims: Claims): boolean {
     const isAtGoogle = workspaceIn(claims) !== undefined || isGmail(String(claims.email));
     return isAtGoogle && super.hasVerified(claims);

@@ -10,8 +10,8 @@ export class Microsoft extends OpenIdProvider {
   protected override isOwnIssuer(named: string): boolean {
     const tenantless = (issuer: string): string => issuer.replace(/\/[^/]+\/v2\.0\/?$/, '');
     return (
-      tenantless(named) === tenantless(this.upstream.issuer) &&
-      (!named.includes(ANY_TENANT) || isForAnyTenant(this.upstream.issuer))
+      tenantless(named) === tenantless(this.config.issuer) &&
+      (!named.includes(ANY_TENANT) || isForAnyTenant(this.config.issuer))
     );
   }
 

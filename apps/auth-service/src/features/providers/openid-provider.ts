@@ -20,18 +20,18 @@ export class OpenIdProvider extends Provider {
   protected async metadata(): Promise<AuthorizationServer> {
     if (this.known && this.known.until > performance.now()) return this.known.server;
     const { discoveryRequest } = await import('oauth4webapi');
-    const response = await discoveryRequest(new URL(this.upstream.issuer), await this.requestOptions());
+    const response = await discoveryRequest(new URL(this.config.issuer), await this.requestOptions());
     const server = (await response.json().catch(() => undefined)) as AuthorizationServer | undefined;
     if (!response.ok || typeof server?.issuer !== 'string' || !this.isAddress(server.authorization_endpoint))
       throw this.outage(`${response.url} is no OpenID configuration (status ${response.status})`);
     if (!this.isOwnIssuer(server.issuer))
-      throw this.outage(`It calls itself ${JSON.stringify(server.issuer)}, not ${this.upstream.issuer}`);
+      throw this.outage(`It calls itself ${JSON.stringify(server.issuer)}, not ${this.config.issuer}`);
     this.known = { server, until: performance.now() + METADATA_KEPT_MS };
     return server;
   }
 
   protected parametersFor(nonce: string, again: boolean): Record<string, string> {
-    const { scopes = ['openid', 'profile', 'email'] } = this.upstream;
+    const { scopes = ['openid', 'profile', 'email'] } = this.config;
     // Any `max_age` obliges the provider to say when the login was (§2).
     return {
       scope: scopes.join(' '),
@@ -62,9 +62,9 @@ export class OpenIdProvider extends Provider {
     );
     const own = oauth.getValidatedIdTokenClaims(tokens);
     if (!own?.sub) throw notCompleted('The ID token names nobody');
-    // Many providers give the profile only there (§5.4). Ours with presets put it all into the ID token.
+    // Many providers give the profile only there (§5.4). Those with a preset put all of it into the ID token.
     const more =
-      server.userinfo_endpoint === undefined || this.upstream.preset
+      server.userinfo_endpoint === undefined || this.config.preset
         ? {}
         : await oauth.processUserInfoResponse(
             server,
@@ -72,7 +72,7 @@ export class OpenIdProvider extends Provider {
             own.sub,
             await oauth.userInfoRequest(server, this.client, tokens.access_token, options),
           );
-    // An address and the word that it is verified must come from the same place.
+    // `email` and `email_verified` must come from the same answer.
     const source: Claims =
       own.email === undefined || (own.email === (more as Claims).email && own.email_verified === undefined)
         ? more
@@ -94,30 +94,30 @@ export class OpenIdProvider extends Provider {
     return Response.json({ keys: keys.filter((key) => this.maySignWith?.(key, issuer)) });
   }
 
-  /** The browser can take `max_age` out of our request. So from a provider that can tell the time, none means long ago. */
+  /** The browser can take `max_age` out of our request. So if a provider supports `auth_time` and sends none, the login counts as old. */
   private loginTimeIn(
     { auth_time: time }: Claims,
     { claims_supported: claims }: AuthorizationServer,
   ): number | undefined {
     if (typeof time === 'number') return time * 1000;
     // Microsoft lists the claim, but it is one of those that an app must opt in to.
-    return !this.upstream.preset && Array.isArray(claims) && claims.includes('auth_time')
+    return !this.config.preset && Array.isArray(claims) && claims.includes('auth_time')
       ? UNKNOWN_TIME
       : undefined;
   }
 
   /** OpenID Connect Discovery §4.3. */
   protected isOwnIssuer(named: string): boolean {
-    return named.replace(/\/$/, '') === this.upstream.issuer.replace(/\/$/, '');
+    return named.replace(/\/$/, '') === this.config.issuer.replace(/\/$/, '');
   }
 
-  /** Where that varies: what the ID token with these claims, which are not checked yet, must have as `iss`. */
+  /** For a provider whose issuer varies: the `iss` that the ID token must have. Its claims are not checked yet. */
   protected issuerOf?(server: AuthorizationServer, claims: Claims): string;
 
-  /** Where several issuers share one key set. */
+  /** For a provider whose issuers share one key set. */
   protected maySignWith?(key: Claims, issuer: string): boolean;
 
-  /** Amazon Cognito writes it as text. */
+  /** Amazon Cognito sends `email_verified` as text. */
   protected hasVerified({ email_verified: word }: Claims): boolean {
     return word === true || word === 'true';
   }
@@ -127,7 +127,7 @@ export class OpenIdProvider extends Provider {
   }
 
   private isAddress(value: unknown): boolean {
-    const scheme = this.upstream.issuer.startsWith('http:') ? /^https?:/ : /^https:/;
+    const scheme = this.config.issuer.startsWith('http:') ? /^https?:/ : /^https:/;
     return typeof value === 'string' && scheme.test(value) && URL.canParse(value);
   }
 }

@@ -1,8 +1,8 @@
-import { Clock, invalidGrant, type OAuthError } from '@nest-uaa/protocol';
+import { accessDenied, Clock, invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { translatable } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { type SignIn, type SignInPlace, SignInRule } from '../../tokens/rules/sign-in-rule.js';
-import { onlyThroughProvider } from './owned-accounts.js';
 
 /** An account that a provider owns is open only to a sign-in at that provider, and only until that sign-in ends. */
 @Injectable()
@@ -20,4 +20,8 @@ export class OwnedAccountRule {
     const refusal = this.refusalOf(signIn);
     if (refusal) throw place === 'browser' ? onlyThroughProvider() : refusal;
   }
+}
+
+export function onlyThroughProvider(): OAuthError {
+  return translatable(accessDenied, 'providers.onlyThrough');
 }

@@ -4,7 +4,7 @@ import { PublicUrls } from '../../infra/http/public-urls.js';
 import { Implementations, Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
 import { type LoginOffer, type LoginVisit, SignInMethod } from '../../login/passwords/sign-in-method.js';
-import { ProviderSettings } from './providers.settings.js';
+import { Providers } from './providers.js';
 
 /** A button on the login page for each provider. */
 @Injectable()
@@ -12,7 +12,7 @@ import { ProviderSettings } from './providers.settings.js';
 @Implements(ServerTask)
 export class ProviderSignIn implements SignInMethod, ServerTask {
   constructor(
-    private readonly settings: ProviderSettings,
+    private readonly providers: Providers,
     private readonly urls: PublicUrls,
     private readonly implementations: Implementations,
   ) {}
@@ -20,7 +20,7 @@ export class ProviderSignIn implements SignInMethod, ServerTask {
   /** The router prefers another method's fixed path to `/login/:id`, so a provider with that id could not be reached. */
   start(): void {
     const taken = this.implementations.of(SignInMethod).flatMap(({ paths = [] }) => paths);
-    for (const { id } of this.settings.upstreams)
+    for (const { id } of this.providers.configs)
       if (taken.includes(pathOf(id)))
         throw new OperatorError(
           `The upstream ${id} cannot be reached, because another sign-in method uses ${pathOf(id)}`,
@@ -29,7 +29,7 @@ export class ProviderSignIn implements SignInMethod, ServerTask {
   }
 
   offer({ routeTo }: LoginVisit): LoginOffer {
-    const buttons = this.settings.upstreams.map(({ id, name }) => ({
+    const buttons = this.providers.configs.map(({ id, name }) => ({
       name,
       href: this.urls.link(routeTo(pathOf(id))),
     }));

@@ -2,13 +2,13 @@ import { accessDenied, describeError, OAuthError, temporarilyUnavailable } from 
 import type * as OAuth from 'oauth4webapi';
 import { emailIn } from '../../identity/profiles/profile-fields.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import type { Upstream } from './providers.settings.js';
+import type { ProviderConfig } from './providers.settings.js';
 
 export type Claims = Readonly<Record<string, unknown>>;
 
 const TIMEOUT_MS = 10_000;
 
-/** One trip to the provider and back. */
+/** The secrets of one trip to the provider and back. */
 export interface Attempt {
   readonly state: string;
   readonly nonce: string;
@@ -18,20 +18,20 @@ export interface Attempt {
 export interface Person {
   readonly issuer: string;
   readonly subject: string;
-  /** By the names of OpenID Connect Core §5.1. */
+  /** The claims have the names of OpenID Connect Core §5.1. */
   readonly claims: Claims;
-  /** The domain that the provider vouches they belong to. */
+  /** The domain that they belong to, as verified by the provider. */
   readonly domain: string | undefined;
-  /** When they last proved it there, in milliseconds, if the provider says. */
+  /** When they last logged in there, in milliseconds, if the provider says. */
   readonly authenticatedAt?: number | undefined;
 }
 
 /** The code flow with PKCE, as a client. What differs between providers is in the subclasses. */
 export abstract class Provider {
-  /** False where it cannot be asked for one. */
+  /** It is false for a provider that cannot be asked for a new login. */
   readonly givesNewLogins: boolean = true;
 
-  constructor(readonly upstream: Upstream) {}
+  constructor(readonly config: ProviderConfig) {}
 
   /** `again` asks for a new login even where the provider has a session. */
   async addressFor(
@@ -43,7 +43,7 @@ export abstract class Provider {
     const url = new URL((await this.metadata()).authorization_endpoint ?? '');
     const parameters = {
       response_type: 'code',
-      client_id: this.upstream.clientId,
+      client_id: this.config.clientId,
       redirect_uri: redirectUri,
       state,
       code_challenge: await oauth.calculatePKCECodeChallenge(verifier),
@@ -56,7 +56,7 @@ export abstract class Provider {
 
   async personIn(query: URLSearchParams, attempt: Attempt, redirectUri: string): Promise<Person> {
     const oauth = await import('oauth4webapi');
-    const { clientSecret, preset, clientAuthentication = preset ? 'form' : 'basic' } = this.upstream;
+    const { clientSecret, preset, clientAuthentication = preset ? 'form' : 'basic' } = this.config;
     const proof = (clientAuthentication === 'form' ? oauth.ClientSecretPost : oauth.ClientSecretBasic)(
       clientSecret,
     );
@@ -80,7 +80,7 @@ export abstract class Provider {
       const isUnknown =
         error instanceof oauth.WWWAuthenticateChallengeError && error.response.url === server.token_endpoint;
       if (isUnknown) throw notCompleted('It refuses our clientId, clientSecret or clientAuthentication');
-      // Only its words: the error itself holds the provider's answer, tokens and all.
+      // Only the message is logged, because the error itself contains the provider's answer with its tokens.
       const { message, error: code } = error as { message?: string; error?: unknown };
       const cause = JSON.stringify(
         [message, code]
@@ -93,12 +93,12 @@ export abstract class Provider {
   }
 
   protected get client(): OAuth.Client {
-    return { client_id: this.upstream.clientId };
+    return { client_id: this.config.clientId };
   }
 
-  /** Tells an outage from a refusal. Plain HTTP is only for an issuer on loopback, which the settings see to. */
+  /** Makes a failed request an outage. Plain HTTP is safe to allow, because the settings take it only for an issuer on loopback. */
   protected async requestOptions(amend?: (response: Response) => Promise<Response>): Promise<object> {
-    // eslint-disable-next-line @typescript-eslint/no-deprecated -- marked so only to stand out
+    // eslint-disable-next-line @typescript-eslint/no-deprecated -- deprecated only to make it stand out
     const { allowInsecureRequests, customFetch } = await import('oauth4webapi');
     const send = async (url: string, init: RequestInit): Promise<Response> => {
       try {
@@ -109,7 +109,7 @@ export abstract class Provider {
         throw this.outage(`${url}: ${describeError(error)}`);
       }
     };
-    return { [allowInsecureRequests]: this.upstream.issuer.startsWith('http:'), [customFetch]: send };
+    return { [allowInsecureRequests]: this.config.issuer.startsWith('http:'), [customFetch]: send };
   }
 
   protected outage(cause: string): OAuthError {
@@ -125,7 +125,7 @@ export abstract class Provider {
   ): Promise<Person>;
 }
 
-/** The cause is for the log. */
+/** The cause goes to the log, and is not shown to the visitor. */
 export function notCompleted(cause: string): OAuthError {
   return translatable(
     (text) => new OAuthError(400, 'invalid_request', text, { cause }),
@@ -137,6 +137,6 @@ export function verifiedDomainIn({ email, email_verified: isVerified }: Claims):
   return isVerified === true && typeof email === 'string' ? emailIn(email)?.replace(/.*@/, '') : undefined;
 }
 
-export function speaksFor({ domains }: Upstream, domain: string | undefined): boolean {
+export function speaksFor({ domains }: ProviderConfig, domain: string | undefined): boolean {
   return domains?.includes(domain ?? '') ?? true;
 }

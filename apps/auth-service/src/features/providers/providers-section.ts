@@ -7,39 +7,38 @@ import { afterRecentSignIn, staySignedIn } from '../../login/account/security-ac
 import type { Actions, Visit } from '../../login/account/signed-in-pages.js';
 import { table } from '../../login/pages/table.js';
 import { Sessions } from '../../login/sessions/sessions.js';
-import { IdentitiesService } from '../linked-identities/identities.service.js';
-import { IdentityDetailSource } from '../linked-identities/identity-detail-source.js';
-import { DIRECTORY } from '../linked-identities/outside-grants.js';
-import { assertMayLink } from './owned-accounts.js';
+import {
+  assertMayLink,
+  DIRECTORY,
+  IdentitiesService,
+  IdentityDetailSource,
+} from '../linked-identities/index.js';
+import { ProviderTrips } from './provider-trips.js';
 import { Providers } from './providers.js';
-import { ProviderSettings } from './providers.settings.js';
-import { UpstreamTrips } from './upstream-trips.js';
 
 /** Links and unlinks providers, on the account page. */
 @Injectable()
 @Implements(AccountSection)
 export class ProvidersSection implements AccountSection {
   constructor(
-    private readonly settings: ProviderSettings,
     private readonly details: IdentityDetailSource,
     private readonly identities: IdentitiesService,
     private readonly providers: Providers,
-    private readonly trips: UpstreamTrips,
+    private readonly trips: ProviderTrips,
     private readonly sessions: Sessions,
   ) {}
 
   async view({ user }: Visit): Promise<object> {
     const { identities } = await this.details.of(user);
-    const { upstreams } = this.settings;
+    const { configs } = this.providers;
     const linked = identities.filter(({ provider }) => provider !== DIRECTORY);
     return {
       isExternallyManaged: user.isExternallyManaged,
-      hasProviders: upstreams.length + linked.length > 0,
+      hasProviders: configs.length + linked.length > 0,
       identities: table(
         linked,
         {
-          'providers.provider': ({ provider }) =>
-            upstreams.find(({ id }) => id === provider)?.name ?? provider,
+          'providers.provider': ({ provider }) => configs.find(({ id }) => id === provider)?.name ?? provider,
           'common.name': ({ login }) => login,
           'common.action': ({ provider: target }) => ({
             text: phrase('providers.unlink'),
@@ -48,7 +47,7 @@ export class ProvidersSection implements AccountSection {
         },
         phrase('providers.none'),
       ),
-      unlinked: upstreams
+      unlinked: configs
         .filter(({ id }) => !user.isExternallyManaged && !linked.some(({ provider }) => provider === id))
         .map(({ id, name }) => ({ id, name })),
     };

@@ -14,7 +14,7 @@ const PRESETS = {
 type Preset = keyof typeof PRESETS;
 const PRESET_NAMES = Object.keys(PRESETS) as Preset[];
 
-/** It is compared exactly, so a slash at its end stays. */
+/** An issuer is compared exactly, so a slash at its end is kept. */
 const issuer = text().refine(
   (value) =>
     URL.canParse(value) &&
@@ -23,7 +23,7 @@ const issuer = text().refine(
   'must be an https:// address without a query',
 );
 
-const upstream = section({
+const config = section({
   id: text().regex(/^[a-z\d][a-z\d_-]{0,39}$/, 'must be up to 40 small letters, digits, - and _'),
   name: text().optional(),
   preset: oneOf(PRESET_NAMES).optional(),
@@ -53,14 +53,14 @@ const upstream = section({
 });
 
 /** A provider that people may sign in through. */
-export type Upstream = z.output<typeof upstream> & {
+export type ProviderConfig = z.output<typeof config> & {
   /** Anybody can join it, and its `domains` are only those for signing up. Accounts that it does not own may be outside them. */
   readonly sparesOthers?: boolean;
 };
 
-export const upstreamsSchema = jsonList(
+export const providersSchema = jsonList(
   z
-    .array(upstream, 'must be a list, each item starting with "- id: …"')
+    .array(config, 'must be a list, each item starting with "- id: …"')
     .refine((all) => new Set(all.map(({ id }) => id)).size === all.length, 'names one id twice'),
   'id',
 );
@@ -74,6 +74,6 @@ export class ProviderSettings extends defineSettings({
   upstreams: {
     variable: 'UAA_UPSTREAMS',
     description: '[Providers](company-sign-in.md#providers) to sign in through, as JSON in the variable',
-    schema: upstreamsSchema.default([]),
+    schema: providersSchema.default([]),
   },
 }) {}

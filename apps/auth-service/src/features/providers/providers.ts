@@ -1,27 +1,29 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { TEXT_FIELD_NAMES } from '../../identity/profiles/profile.js';
+import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import { notFound } from '../../infra/http/refusals.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SignUpSettings } from '../sign-up/index.js';
 import { GitHub } from './github.js';
 import { Google } from './google.js';
 import { isForAnyTenant, Microsoft } from './microsoft.js';
 import { OpenIdProvider } from './openid-provider.js';
 import type { Provider } from './provider.js';
-import type { Upstream } from './providers.settings.js';
+import { type ProviderConfig, ProviderSettings } from './providers.settings.js';
 
 const PRESETS = { google: Google, microsoft: Microsoft, github: GitHub };
 
 @Injectable()
 export class Providers {
+  readonly configs: readonly ProviderConfig[];
   private readonly byId: ReadonlyMap<string, Provider>;
 
-  constructor(@InjectSettings() settings: AllSettings) {
+  constructor(settings: ProviderSettings, signUp: SignUpSettings, profiles: ProfileSettings) {
+    this.configs = providerConfigsIn({ ...settings, ...signUp, ...profiles });
     this.byId = new Map(
-      upstreamsIn(settings).map((upstream) => [
-        upstream.id,
-        new (upstream.preset ? PRESETS[upstream.preset] : OpenIdProvider)(upstream),
+      this.configs.map((config) => [
+        config.id,
+        new (config.preset ? PRESETS[config.preset] : OpenIdProvider)(config),
       ]),
     );
   }
@@ -33,14 +35,19 @@ export class Providers {
   }
 }
 
-/** With the defaults that depend on other settings. */
-export function upstreamsIn(settings: AllSettings): Upstream[] {
-  return settings.upstreams.map((upstream) => completed(upstream, settings));
+type RelevantSettings = ProviderSettings & SignUpSettings & ProfileSettings;
+
+/** The configured providers, with the defaults that depend on other settings. */
+export function providerConfigsIn(settings: RelevantSettings): ProviderConfig[] {
+  return settings.upstreams.map((config) => completed(config, settings));
 }
 
-/** A company's own provider may make accounts. One that anybody can join may only where anybody may sign up. */
-function completed(upstream: Upstream, { signUp, signUpDomains, userAttributes }: AllSettings): Upstream {
-  const { id, preset, issuer, domains, claims, groups } = upstream;
+/** A company's own provider may make accounts. A provider that anybody can join may do so only where anybody may sign up. */
+function completed(
+  config: ProviderConfig,
+  { signUp, signUpDomains, userAttributes }: RelevantSettings,
+): ProviderConfig {
+  const { id, preset, issuer, domains, claims, groups } = config;
   const targets = ['username', 'groups', ...TEXT_FIELD_NAMES, ...userAttributes.map(({ name }) => name)];
   const unknown = Object.keys(claims).find((target) => !targets.includes(target));
   if (unknown !== undefined)
@@ -56,10 +63,10 @@ function completed(upstream: Upstream, { signUp, signUpDomains, userAttributes }
     );
   const isOfCompany = preset === 'github' ? new URL(issuer).host !== 'github.com' : !isOpenToAll;
   return {
-    ...upstream,
-    signUp: upstream.signUp ?? (!isOpenToAll || signUp || domains !== undefined),
+    ...config,
+    signUp: config.signUp ?? (!isOpenToAll || signUp || domains !== undefined),
     domains: domains ?? signUpDomains,
-    sparesOthers: !isOfCompany && domains === undefined && upstream.ownsAccounts !== true,
-    ownsAccounts: upstream.ownsAccounts ?? (isOfCompany || (domains ?? signUpDomains) !== undefined),
+    sparesOthers: !isOfCompany && domains === undefined && config.ownsAccounts !== true,
+    ownsAccounts: config.ownsAccounts ?? (isOfCompany || (domains ?? signUpDomains) !== undefined),
   };
 }

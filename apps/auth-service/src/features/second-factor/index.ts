@@ -16,6 +16,8 @@ import { SecondFactorSettings } from './second-factor.settings.js';
 import { ShowFactorStep } from './show-factor.step.js';
 import { UserFactorsSection } from './user-factors-section.js';
 
+export { leadsToEnrolment } from './enrolment.js';
+
 /** The step that asks for a second factor, and recovery codes. */
 export const secondFactorFeature: Feature = {
   settings: [SecondFactorSettings],

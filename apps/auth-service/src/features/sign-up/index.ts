@@ -4,6 +4,8 @@ import { SignUpController } from './sign-up.controller.js';
 import { signUpChecks } from './sign-up.doctor.js';
 import { SignUpSettings } from './sign-up.settings.js';
 
+export { SignUpSettings } from './sign-up.settings.js';
+
 /** The page on which people make their own account. */
 export const signUpFeature: Feature = {
   settings: [SignUpSettings],

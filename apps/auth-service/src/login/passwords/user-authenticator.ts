@@ -7,14 +7,8 @@ import { accountPrecondition } from '../../identity/users/user-preconditions.js'
 import { isActive, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { passwordTarget } from '../../identity/users/username.js';
-import { Database } from '../../infra/database/database.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
-import {
-  type SecurityVersionSnapshot,
-  snapshotSecurityVersions,
-  wasRaisedSince,
-} from '../../infra/preconditions/security-versions.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';
 import type { Attempt } from '../../infra/secrets/password-hasher.js';
 import { ExternalPasswords } from '../external-passwords/external-passwords.js';
@@ -42,7 +36,6 @@ export interface LoginOrigin extends Origin {
 @Injectable()
 export class UserAuthenticator {
   constructor(
-    private readonly database: Database,
     private readonly store: UserStore,
     private readonly profiles: ProfileStore,
     private readonly external: ExternalPasswords,
@@ -55,7 +48,7 @@ export class UserAuthenticator {
   /** An unknown user gets the same answer as a wrong password, after the same time. */
   async authenticate(username: string, password: string, origin: LoginOrigin): Promise<ProvenUser> {
     const proven = await this.identify(username, password, origin);
-    if (!proven.user.isEnabled) throw refusalOf(proven.user);
+    if (!proven.user.isEnabled) throw loginRefusal(proven.user);
     return proven;
   }
 
@@ -76,7 +69,7 @@ export class UserAuthenticator {
       await this.log.record({ address }, LoginFailed({ user: named, clientId, reason }));
     }
     // Only someone who gave the right password learns that the account is disabled.
-    if (!user || !isActive(user)) throw refusalOf(user);
+    if (!user || !isActive(user)) throw loginRefusal(user);
     return {
       user: verified.right ? await this.upgrades.upgraded(user, verified.right) : user,
       preconditions: [accountPrecondition(user), ...access],
@@ -92,29 +85,6 @@ export class UserAuthenticator {
         ? user
         : undefined;
     return (await this.guess(user.username, user, password, origin, check)) !== undefined;
-  }
-
-  /** For `identifiedByGrant`, before the grant begins to identify its user. */
-  snapshot(): Promise<SecurityVersionSnapshot> {
-    return snapshotSecurityVersions(this.database);
-  }
-
-  /** For a grant that has identified the user in its own way. */
-  async identifiedByGrant(
-    username: string,
-    clientId: string,
-    atStart: SecurityVersionSnapshot,
-  ): Promise<ProvenUser> {
-    const named = await this.store.findByName(username);
-    const user = named && (await this.external.stillThere(named));
-    if (!user?.isEnabled) throw refusalOf(user);
-    const preconditions = [
-      accountPrecondition(user),
-      await this.store.accessPreconditionOf(user.id, clientId),
-    ];
-    for (const { id, refusal } of preconditions)
-      if (await wasRaisedSince(this.database, id, atStart)) throw refusal();
-    return { user, preconditions };
   }
 
   /** A verified address wins over a username that looks like it, because anyone could have registered that name. */
@@ -173,7 +143,7 @@ function stateOf(user: User): string {
 }
 
 /** Spring treats a user without any authority as unknown. */
-function refusalOf(user: User | undefined): OAuthError {
+export function loginRefusal(user: User | undefined): OAuthError {
   if (user?.isWaiting)
     return invalidGrant(
       user.mustVerifyEmail ? 'User has not verified their email' : 'User credentials have expired',

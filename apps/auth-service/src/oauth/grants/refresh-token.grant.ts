@@ -1,11 +1,11 @@
 import { assertScopeNotEmpty, invalidGrant, narrowScope, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { LdapUsers } from '../../features/ldap/ldap-users.js';
 import type { User } from '../../identity/users/user.js';
 import { clientActor } from '../../infra/events/audit-event.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { Implements } from '../../infra/nest/implementations.js';
+import { ExternalPasswords } from '../../login/external-passwords/external-passwords.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import type { Issuance } from '../../tokens/issuing/token-minter.js';
@@ -30,7 +30,7 @@ export class RefreshTokenGrant implements Grant {
     private readonly store: TokenStore,
     private readonly issuer: TokenIssuer,
     private readonly idTokens: IdTokens,
-    private readonly directory: LdapUsers,
+    private readonly external: ExternalPasswords,
     private readonly log: ChangeLog,
   ) {}
 
@@ -51,7 +51,7 @@ export class RefreshTokenGrant implements Grant {
 
     const scope = narrowScope(request.requestedScope, refresh.scope);
     assertScopeNotEmpty(scope);
-    const user = refresh.user && (await this.directory.stillThere(refresh.user));
+    const user = refresh.user && (await this.external.stillThere(refresh.user));
     if (refresh.user && !user)
       throw invalidGrant('The user has left the directory, or has a new password there');
     const issuance = issuanceFrom({ ...refresh, user }, request, scope);

@@ -1,76 +1,81 @@
 import { accessDenied } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { ReservedNames } from '../../identity/accounts/reserved-names.js';
 import { TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import type { User } from '../../identity/users/user.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { assertedProfile } from '../linked-identities/asserted-profile.js';
-import { IdentitiesService } from '../linked-identities/identities.service.js';
-import { type Assertion, identityId, withDigits } from '../linked-identities/identity.js';
-import { IdentityStore } from '../linked-identities/identity.store.js';
-import { onlyThroughProvider } from './owned-accounts.js';
+import {
+  assertedProfile,
+  type Assertion,
+  IdentityAccounts,
+  identityId,
+  IdentityStore,
+  IdentitySync,
+  withDigits,
+} from '../linked-identities/index.js';
+import { onlyThroughProvider } from './owned-account-rule.js';
 import { type Person, speaksFor, verifiedDomainIn } from './provider.js';
-import type { Upstream } from './providers.settings.js';
+import type { ProviderConfig } from './providers.settings.js';
 
 const MAX_NAME_LENGTH = 40;
 
-/** The accounts of the people whom a provider vouches for. */
+/** Finds or makes the account of a person whom a provider has named. */
 @Injectable()
-export class UpstreamUsers {
+export class ProviderUsers {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
-    private readonly identities: IdentitiesService,
+    private readonly settings: ProfileSettings,
+    private readonly sync: IdentitySync,
+    private readonly accounts: IdentityAccounts,
     private readonly profiles: ProfileStore,
     private readonly store: IdentityStore,
     private readonly reserved: ReservedNames,
     private readonly limits: SourceLimits,
   ) {}
 
-  async accountOf(upstream: Upstream, person: Person, address: string): Promise<User> {
-    const actor = { name: `provider:${upstream.id}`, address };
+  async accountOf(config: ProviderConfig, person: Person, address: string): Promise<User> {
+    const actor = { name: `provider:${config.id}`, address };
     const found = await this.store.withOwner(identityId(person));
     const isOwned = found?.user.isExternallyManaged === true;
     if (isOwned && !found.identity.isOrigin) throw onlyThroughProvider();
     const assertion =
-      found && !isOwned ? this.assertionForOthers(upstream, person) : this.assertionOf(upstream, person);
-    const known = found && (await this.identities.bringUpToDate(actor, found, assertion));
+      found && !isOwned ? this.assertionForOthers(config, person) : this.assertionOf(config, person);
+    const known = found && (await this.sync.bringUpToDate(actor, found, assertion));
     if (known) return known;
-    if (!upstream.signUp) throw translatable(accessDenied, 'providers.noAccount');
+    if (!config.signUp) throw translatable(accessDenied, 'providers.noAccount');
     const { email, emailVerified } = assertion.profile;
     if (email && emailVerified && (await this.profiles.ownerOf(email)))
-      return (await this.identities.recognize(actor, assertion)) ?? refuseSecondAccount();
+      return (await this.sync.recognize(actor, assertion)) ?? refuseSecondAccount();
     await this.limits.countRegistration(address);
-    const name = usernameFrom(assertion.login) || upstream.id;
-    const origin = { flag: upstream.ownsAccounts ? 'is_externally_managed' : undefined } as const;
+    const name = usernameFrom(assertion.login) || config.id;
+    const origin = { flag: config.ownsAccounts ? 'is_externally_managed' : undefined } as const;
     for (const username of [name, withDigits(name), withDigits(name)]) {
       const added = (await this.reserved.has(username))
         ? undefined
-        : await this.identities.create(actor, assertion, username, origin);
+        : await this.accounts.create(actor, assertion, username, origin);
       // Another request for the same person may have been first.
-      const user = added ?? (await this.identities.recognize(actor, assertion));
+      const user = added ?? (await this.sync.recognize(actor, assertion));
       if (user) return user;
     }
     return refuseSecondAccount();
   }
 
-  /** For an account that the provider does not own. It outlasts its user's job, so it gets none of a company's groups. */
-  assertionForOthers(upstream: Upstream, person: Person): Assertion {
-    const { sparesOthers, domains, ownsAccounts, groups } = upstream;
+  /** An account that the provider does not own outlasts its user's job, so it gets none of a company's groups. */
+  assertionForOthers(config: ProviderConfig, person: Person): Assertion {
+    const { sparesOthers, domains, ownsAccounts, groups } = config;
     return this.assertionOf(
-      { ...upstream, domains: sparesOthers ? undefined : domains, groups: ownsAccounts ? {} : groups },
+      { ...config, domains: sparesOthers ? undefined : domains, groups: ownsAccounts ? {} : groups },
       person,
     );
   }
 
-  /** Every login and every link passes here, so someone who moves out of the provider's domains is out. */
-  private assertionOf(upstream: Upstream, { issuer, subject, claims, domain }: Person): Assertion {
-    const { id, claims: mapping, groups } = upstream;
-    if (!speaksFor(upstream, domain)) throw translatable(accessDenied, 'providers.wrongDomain');
+  /** Every login and every link passes here, so someone who leaves the provider's domains is refused from then on. */
+  private assertionOf(config: ProviderConfig, { issuer, subject, claims, domain }: Person): Assertion {
+    const { id, claims: mapping, groups } = config;
+    if (!speaksFor(config, domain)) throw translatable(accessDenied, 'providers.wrongDomain');
     const mapped = new Map(Object.entries(mapping));
     const valueFor = (target: string, usual?: string): unknown => claims[mapped.get(target) ?? usual ?? ''];
     const { userAttributes } = this.settings;
@@ -83,7 +88,7 @@ export class UpstreamUsers {
         emailVerified:
           claims.email_verified === true &&
           fields.email === claims.email &&
-          speaksFor(upstream, verifiedDomainIn(claims)),
+          speaksFor(config, verifiedDomainIn(claims)),
         attributes: Object.fromEntries(userAttributes.map(({ name }) => [name, valueFor(name)])),
       },
       userAttributes,
@@ -105,7 +110,7 @@ export class UpstreamUsers {
   }
 }
 
-/** Without an @, since apps show a name as if it were vouched for. */
+/** The name has no @, because apps would show it as if it were a verified address. */
 function usernameFrom(login: string): string {
   const plain = login
     .normalize('NFKC')

@@ -12,8 +12,8 @@ const TRIP_SECONDS = 900;
 const CLOCK_TOLERANCE_MS = 60_000;
 const FROM_LOCALHOST = '.localhost';
 const MAX_COOKIE_LENGTH = 4000;
-/** Where the two halves of the cookie meet. */
-const PARTING = '~';
+/** It separates the encrypted part of the cookie from the destination. */
+const SEPARATOR = '~';
 
 export interface Purpose {
   readonly destination?: string | undefined;
@@ -29,7 +29,7 @@ export interface Trip extends Attempt, Purpose {
 
 /** Sends a browser to a provider, and knows it again by a cookie that only the callback gets (RFC 9700 §4.7). */
 @Injectable()
-export class UpstreamTrips {
+export class ProviderTrips {
   constructor(
     private readonly vault: Vault,
     private readonly cookies: BrowserCookies,
@@ -59,18 +59,18 @@ export class UpstreamTrips {
       expiresAt: now + TRIP_SECONDS * 1000,
       askedAt: again ? now : undefined,
     };
-    // The destination stays outside, where it takes less room.
-    const cookie = (await this.vault.encrypt(JSON.stringify(trip), path)) + PARTING + destination;
+    // The destination is not encrypted, because that would make the cookie longer.
+    const cookie = (await this.vault.encrypt(JSON.stringify(trip), path)) + SEPARATOR + destination;
     if (encodeURIComponent(cookie).length > MAX_COOKIE_LENGTH)
       throw invalidRequest('The request of the app is too long to be taken through a provider.');
     this.cookies.set(reply, 'uaa_upstream', cookie, TRIP_SECONDS, path);
     return address;
   }
 
-  /** Nothing unless this browser has begun it. An answer for an older trip leaves the newer one alone. */
+  /** Returns the trip only if this browser began it. An answer for an older trip leaves the newer one's cookie alone. */
   async resume(reply: FastifyReply, provider: Provider): Promise<Trip | undefined> {
     const path = callbackOf(provider);
-    const [sealed = '', ...rest] = (this.cookies.get(reply.request, 'uaa_upstream') ?? '').split(PARTING);
+    const [sealed = '', ...rest] = (this.cookies.get(reply.request, 'uaa_upstream') ?? '').split(SEPARATOR);
     const json = await this.vault.decrypt(sealed, path);
     const trip = json === undefined ? undefined : (JSON.parse(json) as Trip);
     if (
@@ -80,7 +80,7 @@ export class UpstreamTrips {
     )
       return undefined;
     this.cookies.clear(reply, 'uaa_upstream', path);
-    return { ...trip, destination: rest.join(PARTING) || undefined };
+    return { ...trip, destination: rest.join(SEPARATOR) || undefined };
   }
 
   async personAt(reply: FastifyReply, provider: Provider, trip: Trip): Promise<Person> {
@@ -92,7 +92,7 @@ export class UpstreamTrips {
     return { ...person, authenticatedAt: Math.max(authenticatedAt, askedAt) };
   }
 
-  /** The provider answers to the issuer's host, which does not get a cookie that was set at `localhost`. */
+  /** Returns the callback at `localhost` for a trip that began there, because the issuer's host does not get its cookie. */
   handOver(reply: FastifyReply, provider: Provider): string | undefined {
     const [query, { atLocalhost }] = [queryOf(reply), this.urls];
     const isAstray = query.get('state')?.endsWith(FROM_LOCALHOST) && reply.request.hostname !== 'localhost';
@@ -102,8 +102,8 @@ export class UpstreamTrips {
   }
 }
 
-function callbackOf({ upstream }: Provider): string {
-  return `/login/${upstream.id}/callback`;
+function callbackOf({ config }: Provider): string {
+  return `/login/${config.id}/callback`;
 }
 
 function queryOf({ request }: FastifyReply): URLSearchParams {

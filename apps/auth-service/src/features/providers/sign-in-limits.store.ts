@@ -15,7 +15,7 @@ export class SignInLimitsStore {
     return soundAuthorizations(await db.repository(AuthorizationRow).findBy({ user_id: userId }));
   }
 
-  /** By the session's id. */
+  /** When each of the user's sessions ends, by its id. */
   async sessionEndsOf(db: Sql, userId: string): Promise<Map<string, number>> {
     const rows = await db.repository(SessionRow).findBy({ user_id: userId });
     return new Map(rows.map(({ id, expires_at }) => [id, expires_at]));
