@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { AccountStore } from '../../identity/users/account.store.js';
-import { BY_PROVIDER } from '../../identity/users/authentication.js';
+import { FEDERATED } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
@@ -38,7 +38,7 @@ export class AccountOwnership {
         authorization.createdAt + this.settings.sessionSeconds * 1000,
         sessionEnds.get(sessionId) ?? Infinity,
       );
-      if (methods?.includes(BY_PROVIDER) && endsAt > this.clock.surelyPast())
+      if (methods?.includes(FEDERATED) && endsAt > this.clock.surelyPast())
         await this.limits.endAt(change, authorization, endsAt);
       else await this.authorizations.end(change, [authorization.id]);
     }

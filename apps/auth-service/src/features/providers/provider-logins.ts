@@ -1,7 +1,7 @@
 import { accessDenied, Clock, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { BY_PROVIDER, UNKNOWN_TIME } from '../../identity/users/authentication.js';
+import { FEDERATED, UNKNOWN_TIME } from '../../identity/users/authentication.js';
 import { hasPassword, isActive } from '../../identity/users/user.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { translatable } from '../../infra/messages/phrase.js';
@@ -43,7 +43,7 @@ export class ProviderLogins {
     if (!user) throw translatable(accessDenied, 'login.disabled');
     const now = this.clock.now();
     const authentication = {
-      methods: [BY_PROVIDER],
+      methods: [FEDERATED],
       at: Math.floor(Math.max(UNKNOWN_TIME, Math.min(now, person.authenticatedAt ?? UNKNOWN_TIME))),
       endsAt: user.isExternallyManaged ? now + this.settings.sessionSeconds * 1000 : undefined,
     };

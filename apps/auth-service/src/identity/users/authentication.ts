@@ -2,16 +2,16 @@ import { ACR, epochSeconds } from '@nest-uaa/protocol';
 
 /** How and when a person proved who they are. */
 export interface Authentication {
-  /** As in `amr` (RFC 8176), with `fed` for a provider's word. */
+  /** As in `amr` (RFC 8176), with `fed` for a federated login, which is one at another server. */
   readonly methods: readonly string[];
   readonly at: number;
-  /** When the provider that owns the account must vouch for it again. No session or token of this sign-in lasts longer. */
+  /** When the user of an externally managed account must log in again. No session or token of this sign-in lasts longer. */
   readonly endsAt?: number | undefined;
 }
 
-/** The time of a login at a provider that does not tell it. No demand for a recent one is met by it. */
+/** The time of a federated login whose time is not known. It meets no demand for a recent login. */
 export const UNKNOWN_TIME = 0;
-export const BY_PROVIDER = 'fed';
+export const FEDERATED = 'fed';
 
 const MULTI_FACTOR = 'mfa';
 

@@ -1,9 +1,8 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { LdapUsers } from '../../features/ldap/ldap-users.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { type Authentication, BY_PROVIDER } from '../../identity/users/authentication.js';
+import { type Authentication, FEDERATED } from '../../identity/users/authentication.js';
 import { accountPrecondition } from '../../identity/users/user-preconditions.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
@@ -14,6 +13,7 @@ import { defineEvent } from '../../infra/events/domain-event.js';
 import { assertPreconditions } from '../../infra/preconditions/preconditions.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { SignInRules } from '../../tokens/rules/sign-in-rules.js';
+import { ExternalPasswords } from '../external-passwords/external-passwords.js';
 import { noteOwnLocale } from '../languages/wishes.js';
 import { SessionSettings } from '../settings/sign-in-settings.js';
 import { BrowserCookies } from './browser-cookies.js';
@@ -32,7 +32,7 @@ export class Sessions {
     private readonly store: SessionStore,
     private readonly users: UserStore,
     private readonly profiles: ProfileStore,
-    private readonly directory: LdapUsers,
+    private readonly external: ExternalPasswords,
     private readonly cookies: BrowserCookies,
     private readonly knownBrowsers: KnownBrowsers,
     private readonly log: ChangeLog,
@@ -42,15 +42,15 @@ export class Sessions {
   /** Every page and every authorization asks here, so a session that lacks a step counts nowhere. */
   async current(request: FastifyRequest): Promise<SignedIn | undefined> {
     const signedIn = await this.live(request);
-    const user = signedIn && (await this.directory.stillThere(signedIn.user));
-    // What the directory said may have ended this session alone.
+    const user = signedIn && (await this.external.stillThere(signedIn.user));
+    // The check at the password source may have ended this session alone, so it is read again.
     if (user?.hasExternalPassword && !(await this.stored(request))) return undefined;
     return user && this.rules.allow({ user, authentication: signedIn.authentication })
       ? { ...signedIn, user }
       : undefined;
   }
 
-  /** Only for signing out, which needs neither a second factor nor the directory. */
+  /** Only for signing out, which needs neither a second factor nor the password source. */
   async live(request: FastifyRequest): Promise<SignedIn | undefined> {
     const session = await this.stored(request);
     if (!session || session.expiresAt <= this.clock.now()) return undefined;
@@ -58,7 +58,7 @@ export class Sessions {
     if (!user || !(await this.isOf(session, user))) return undefined;
     noteOwnLocale(request, (await this.profiles.of(user)).locale);
     const methods = methodsIn(this.cookies.get(request, 'uaa_session') ?? '');
-    if (user.isExternallyManaged && !methods.includes(BY_PROVIDER)) return undefined;
+    if (user.isExternallyManaged && !methods.includes(FEDERATED)) return undefined;
     const endsAt = user.isExternallyManaged ? session.expiresAt : undefined;
     return { session, user, authentication: { methods, at: session.authenticatedAt, endsAt } };
   }

@@ -29,7 +29,7 @@ export const PASSING_PARAMETERS = ['prompt', 'max_age', 'id_token_hint'];
 /** Takes the place of `id_token_hint` on the way back from the login page, where another user may have signed in. */
 export const HINTED_USER = 'hinted_user';
 
-/** Takes the place of `max_age` and `prompt=login` there, since a provider may bring back an old login. */
+/** Takes the place of `max_age` and `prompt=login` there, because a federated login may turn out to be an old one. */
 export const LOGIN_AFTER = 'login_after';
 
 /** Where an answer can safely be sent. */
