@@ -29,6 +29,7 @@ import { FormTokens } from './sessions/form-tokens.js';
 import { KnownBrowsers } from './sessions/known-browsers.js';
 import { LoginDetour } from './sessions/login-detour.js';
 import { LogoutNoticeStore } from './sessions/logout-notice.store.js';
+import { LogoutNotices } from './sessions/logout-notices.js';
 import { SessionStore } from './sessions/session.store.js';
 import { Sessions } from './sessions/sessions.js';
 import { NewPasswordStep } from './steps/new-password.step.js';
@@ -55,6 +56,7 @@ const providers = [
   FormTokens,
   KnownBrowsers,
   LoginDetour,
+  LogoutNotices,
   LogoutNoticeStore,
   SessionStore,
   Sessions,

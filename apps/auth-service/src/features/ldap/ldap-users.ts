@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
+import { UserSignedOut } from '../../identity/accounts/account-events.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import type { User } from '../../identity/users/user.js';
 import { signInForm } from '../../identity/users/username.js';
@@ -65,8 +66,10 @@ export class LdapUsers implements PasswordSource {
         ? { ...user, roles: current.user.roles, securityVersion }
         : undefined;
     }
-    const event = { type: 'user_signed_out', detail: 'no longer let in by the directory' } as const;
-    await this.changes.recorded(ACTOR, user, event, (change) => this.accounts.endAllSignIns(change, user.id));
+    await this.changes.withLocked(ACTOR, user, async (change) => {
+      await this.accounts.endAllSignIns(change, user.id);
+      await change.emit(UserSignedOut({ user, reason: 'no longer let in by the directory' }));
+    });
     return undefined;
   }
 

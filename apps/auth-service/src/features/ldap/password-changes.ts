@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
+import { UserSignedOut } from '../../identity/accounts/account-events.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import { ExternalManager } from '../../identity/users/external-manager.js';
 import type { User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { Vault } from '../../infra/secrets/vault.js';
@@ -12,8 +12,6 @@ import { identityId, IdentityStore, type LinkedIdentity } from '../linked-identi
 import { isOtherPassword, type PasswordState } from './account-state.js';
 import { LdapDirectory } from './ldap-directory.js';
 import type { LdapPerson } from './person-reader.js';
-
-const SIGNED_OUT = { type: 'user_signed_out', detail: 'the password has changed in the directory' } as const;
 
 /** The entry has changed since it was read. */
 export const OUTDATED = Symbol('Outdated');
@@ -33,7 +31,6 @@ export class PasswordChanges {
     private readonly accounts: AccountStore,
     private readonly changes: AccountChanges,
     private readonly vault: Vault,
-    private readonly log: ChangeLog,
   ) {}
 
   /** The state is encrypted, because some directories keep passwords in plain text, and a digest of one could be cracked. */
@@ -54,20 +51,19 @@ export class PasswordChanges {
     const hasEnded =
       json !== undefined && isOtherPassword(JSON.parse(json) as PasswordState, person.password);
     const passwordState = await this.sealedStateOf(person);
-    const save = async (change: Change): Promise<User | false> => {
-      const locked = await this.changes.locked(change, user);
+    const saved = await this.changes.withLocked(actor, user, async (change, locked) => {
       const current = (await this.store.of(locked, change)).find(({ id }) => id === identity.id);
       if (!current || current.passwordState !== identity.passwordState) return false;
-      if (hasEnded) await this.accounts.endAllSignIns(change, locked.id);
+      if (hasEnded) {
+        await this.accounts.endAllSignIns(change, locked.id);
+        await change.emit(UserSignedOut({ user, reason: 'the password has changed in the directory' }));
+      }
       // Without an earlier state to compare, the sign-ins from before the last password change are ended.
       if (json === undefined && person.passwordChangedAt !== undefined)
         await this.accounts.endSignInsBefore(change, locked.id, person.passwordChangedAt);
       await this.store.update(change, locked, { ...current, passwordState });
       return this.changes.locked(change, locked);
-    };
-    const saved = await (hasEnded
-      ? this.changes.recorded(actor, user, SIGNED_OUT, save)
-      : this.log.transaction(save));
+    });
     // If another request saved first, start again from what it stored.
     return saved ? { identity, user: saved, hasEnded } : this.follow(actor, person);
   }

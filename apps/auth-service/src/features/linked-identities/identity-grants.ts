@@ -1,6 +1,7 @@
 import { Injectable, Logger } from '@nestjs/common';
 import { RoleStore } from '../../identity/users/role.store.js';
-import { type User, userTag } from '../../identity/users/user.js';
+import { RolesChanged } from '../../identity/users/user-events.js';
+import type { User } from '../../identity/users/user.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { GroupStore } from '../groups/index.js';
 import type { Correction } from './identity-source.js';
@@ -53,7 +54,7 @@ export class IdentityGrants {
         groups.push(name);
       } else this.logger.warn(`UAA_UPSTREAMS names the group ${JSON.stringify(name)}, which does not exist`);
     }
-    change.announce([userTag(user.id)]);
+    await change.emit(RolesChanged({ user }));
     return { roles: [...new Set(roles)], groups: [...new Set(groups)] };
   }
 

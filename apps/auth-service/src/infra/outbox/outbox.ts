@@ -10,7 +10,7 @@ import { OutboxRow } from './outbox.entity.js';
 
 /** This tag wakes the worker of every replica. It begins with `#`, so no guard hears of it. */
 export const JOBS_ADDED = '#outbox';
-const jobsAdded = defineEvent('jobs_added', { audit: false, tags: () => [JOBS_ADDED] });
+const JobsAdded = defineEvent('jobs_added', { audit: false, tags: () => [JOBS_ADDED] });
 
 /** The jobs of one kind for one receiver. They wait only for each other. */
 export interface Queue {
@@ -46,7 +46,7 @@ export class Outbox {
         ...common,
       })),
     );
-    await change.emit(jobsAdded());
+    await change.emit(JobsAdded());
   }
 
   /** An attempt that is under way is not stopped, but no other follows. */

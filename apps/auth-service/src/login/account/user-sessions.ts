@@ -3,13 +3,16 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { UNKNOWN_TIME } from '../../identity/users/authentication.js';
-import { accountRefOf } from '../../identity/users/user.js';
+import { accountRefOf, type User } from '../../identity/users/user.js';
 import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { timeIn } from '../../tokens/records/token-value.js';
 import { SessionStore } from '../sessions/session.store.js';
+
+const SessionEnded = defineEvent<{ user: User }>('session_ended', { audit: true });
 
 export const sessionView = z.object({
   id: z.string(),
@@ -26,7 +29,7 @@ export class UserSessions {
   constructor(
     private readonly users: UsersService,
     private readonly store: SessionStore,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
     private readonly clock: Clock,
   ) {}
 
@@ -49,9 +52,11 @@ export class UserSessions {
     const user = await this.users.named(username);
     const existed =
       /^[\w-]+$/.test(id) &&
-      (await this.audit.change(actor, { type: 'session_ended', username: user.username }, (change) =>
-        this.store.end(change, { id, userId: user.id }),
-      ));
+      (await this.log.change(actor, async (change) => {
+        const isEnded = await this.store.end(change, { id, userId: user.id });
+        if (isEnded) await change.emit(SessionEnded({ user }));
+        return isEnded;
+      }));
     if (!existed) throw notFound('session', id);
   }
 }

@@ -18,8 +18,8 @@ interface Mail extends EventParties {
   readonly kind: string;
 }
 
-const mailSent = defineEvent<Mail>('mail_sent', { audit: ({ kind }) => kind });
-const mailFailed = defineEvent<Mail & { failure: string }>('mail_failed', {
+const MailSent = defineEvent<Mail>('mail_sent', { audit: ({ kind }) => kind });
+const MailFailed = defineEvent<Mail & { failure: string }>('mail_failed', {
   audit: ({ kind, failure }) => `${kind}: ${failure}`,
 });
 
@@ -80,9 +80,9 @@ export class MailSender implements Delivery<Letter> {
 
 function outcomeOf(letter: Letter | undefined, draft: Draft | undefined, failure?: string): Outcome {
   const kind = draft?.kind ?? letter?.kind ?? 'damaged';
-  const username = draft?.username ?? letter?.account?.username;
-  const mail = { kind, user: username === undefined ? undefined : { username } };
-  const event = failure === undefined ? mailSent(mail) : mailFailed({ ...mail, failure });
+  const account = letter?.account;
+  const mail = { kind, user: draft?.user ?? (account && { id: account.userId, username: account.username }) };
+  const event = failure === undefined ? MailSent(mail) : MailFailed({ ...mail, failure });
   return { event, actor: { address: letter?.address } };
 }
 

@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { isSameEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { isSameAccount, isActive, signsInElsewhere, type User } from '../../identity/users/user.js';
+import { isActive, isSameAccount, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
+import type { EventUser } from '../../infra/events/domain-event.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { isNotice, type Letter, type Message } from '../../infra/mail/letter.js';
 import { sha256 } from '../../infra/secrets/digest.js';
@@ -13,7 +14,7 @@ import { type MailKind, MailTemplates } from './mail-templates.js';
 
 export interface Draft {
   readonly kind: MailKind;
-  readonly username: string;
+  readonly user: EventUser;
   readonly message: Omit<Message, 'id'>;
   /** That of its link, which exists from now on. */
   readonly secret?: string | undefined;
@@ -88,7 +89,7 @@ export class MailWriter {
     const to = (['email-in-use', 'no-password'].includes(kind) && profile?.email) || letter.to;
     return {
       kind,
-      username,
+      user: user ?? { username },
       secret,
       message: { to, ...this.templates.render(kind, language, { username, link }) },
     };

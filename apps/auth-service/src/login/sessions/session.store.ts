@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { LessThan, Not } from 'typeorm';
+import { LessThan } from 'typeorm';
 import { SignInKeeper } from '../../identity/users/sign-in-keeper.js';
 import type { AccountRef } from '../../identity/users/user.js';
 import { Database } from '../../infra/database/database.js';
@@ -11,7 +11,7 @@ import { Implements } from '../../infra/nest/implementations.js';
 import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import { AuthorizationRow } from '../../tokens/records/token.entities.js';
-import { LogoutNoticeStore } from './logout-notice.store.js';
+import { SessionsDeleted } from './session-events.js';
 import { SessionRow } from './session.entity.js';
 import type { Session, SessionKey } from './session.js';
 
@@ -21,7 +21,6 @@ export class SessionStore {
   constructor(
     private readonly database: Database,
     private readonly authorizations: AuthorizationStore,
-    private readonly notices: LogoutNoticeStore,
   ) {}
 
   async findByCookie(cookieHash: string): Promise<Session | undefined> {
@@ -78,11 +77,7 @@ export class SessionStore {
     // No session has an empty id.
     const sql = `${change.dialect.deleteFrom('uaa_session', 'uaa_session_user')} WHERE id <> ? AND user_id IN (?)`;
     await executeIn(change, sql, userIds, [keptSessionId ?? '']);
-    await this.notices.fallDue(
-      change,
-      userIds,
-      keptSessionId === undefined ? {} : { session_id: Not(keptSessionId) },
-    );
+    await change.emit(SessionsDeleted({ userIds, except: keptSessionId }));
   }
 
   async endOlder(change: Change, userId: string, time: number): Promise<void> {
@@ -102,7 +97,7 @@ export class SessionStore {
   async end(change: Change, { id, userId }: SessionKey): Promise<boolean> {
     // First, because it is the ground of a code under way, which the next step then finds.
     const result = await change.repository(SessionRow).delete({ id, user_id: userId });
-    await this.notices.fallDue(change, [userId], { session_id: id });
+    await change.emit(SessionsDeleted({ userIds: [userId], only: id }));
     return (await this.authorizations.endOfSession(change, userId, id)) || touchedAny(result);
   }
 }

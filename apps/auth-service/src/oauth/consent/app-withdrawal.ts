@@ -3,10 +3,10 @@ import { Injectable } from '@nestjs/common';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
-import { LogoutNoticeStore } from '../../login/sessions/logout-notice.store.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
+import { AccessWithdrawn } from '../../tokens/records/token-events.js';
 import { ApprovalStore } from './approval.store.js';
 import { ConnectedApps } from './connected-apps.js';
 
@@ -18,9 +18,8 @@ export class AppWithdrawal {
     private readonly clients: ClientLookup,
     private readonly apps: ConnectedApps,
     private readonly authorizations: AuthorizationStore,
-    private readonly notices: LogoutNoticeStore,
     private readonly approvalStore: ApprovalStore,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async withdraw(
@@ -31,14 +30,10 @@ export class AppWithdrawal {
     const user = await this.users.named(username);
     if (!(await this.apps.clientIdsOf(user)).includes(clientId) && !(await this.clients.find(clientId)))
       throw notFound('client', clientId);
-    await this.audit.change(
-      actor,
-      { type: 'access_withdrawn', username: user.username, clientId },
-      async (change) => {
-        await this.authorizations.endAtClient(change, user.id, clientId);
-        await this.notices.fallDue(change, [user.id], { client_id: clientId });
-        await this.approvalStore.delete(change, user.username, clientId);
-      },
-    );
+    await this.log.change(actor, async (change) => {
+      await this.authorizations.endAtClient(change, user.id, clientId);
+      await change.emit(AccessWithdrawn({ user, clientId }));
+      await this.approvalStore.delete(change, user.username, clientId);
+    });
   }
 }

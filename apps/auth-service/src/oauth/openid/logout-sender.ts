@@ -11,7 +11,7 @@ import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 const AT_ONCE_TO_A_CLIENT = 10;
 const TIMEOUT_MS = 5000;
 
-const logoutUndelivered = defineEvent<{ clientId: string; reason: string }>('logout_undelivered', {
+const LogoutUndelivered = defineEvent<{ clientId: string; reason: string }>('logout_undelivered', {
   audit: ({ reason }) => reason,
 });
 
@@ -46,7 +46,7 @@ export class LogoutSender implements Delivery<LogoutNotice> {
     if (isFinal || attempt.isLast) this.logger.warn(`Client ${clientId} was not told of a logout: ${reason}`);
     else if (attempt.isFirst)
       this.logger.warn(`Client ${clientId} will be told of a logout again: ${reason}`);
-    return { shouldRetry: !isFinal, event: logoutUndelivered({ clientId, reason }) };
+    return { shouldRetry: !isFinal, event: LogoutUndelivered({ clientId, reason }) };
   }
 
   /** The operator has given this address, so it may be an internal one. */
