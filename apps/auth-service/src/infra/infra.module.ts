@@ -1,6 +1,8 @@
 import { Metrics } from '@nest-uaa/platform';
 import { type DynamicModule, Module, type OnApplicationShutdown, type Provider } from '@nestjs/common';
 import { DiscoveryModule } from '@nestjs/core';
+import { MailLimits } from '../identity/mail/mail-limits.js';
+import { MailQueue } from '../identity/mail/mail-queue.js';
 import { Database } from './database/database.js';
 import { AuditTrail } from './events/audit-trail.js';
 import { ChangeFeed } from './events/change-feed.js';
@@ -10,8 +12,6 @@ import { ReplicaNotices } from './events/replica-notices.js';
 import { Network } from './fetching/network.js';
 import { PublicFetcher } from './fetching/public-fetcher.js';
 import { PublicUrls } from './http/public-urls.js';
-import { MailLimits } from './mail/mail-limits.js';
-import { MailQueue } from './mail/mail-queue.js';
 import { Postman } from './mail/postman.js';
 import { Implementations } from './nest/implementations.js';
 import { OutboxWorker } from './outbox/outbox-worker.js';

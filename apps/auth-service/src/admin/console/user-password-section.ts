@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { UsersService } from '../../identity/accounts/users.service.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { type Actions, done } from '../../login/account/signed-in-pages.js';
 import type { UserDetails } from '../services/views.js';

@@ -1,9 +1,9 @@
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { UsersService } from '../../identity/accounts/users.service.js';
+import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { SearchTooSlow } from '../../identity/profiles/user-search.store.js';
 import type { Page } from '../../infra/database/sql/paging.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
 import type { Outcome, Visit } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import type { Columns } from '../../login/pages/table.js';

@@ -1,5 +1,7 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import type { Letter } from '../../identity/mail/letter.js';
+import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { RoleStore } from '../../identity/users/role.store.js';
 import { withTakenSubject } from '../../identity/users/subjects.js';
@@ -11,8 +13,6 @@ import { failedWith } from '../../infra/database/sql/database-error.js';
 import { quoted, type SqlValue } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
-import type { Letter } from '../../infra/mail/letter.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
 import { GroupStore } from '../groups/group.store.js';
 import { groupsOf, type ImportedUser } from './imported-user.js';

@@ -2,7 +2,7 @@ import { invalidRequest } from '@nest-uaa/protocol';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { ConsoleViews } from '../../admin/console/console-views.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { MailQueue } from '../../identity/mail/mail-queue.js';
 import type { Visit } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { table } from '../../login/pages/table.js';

@@ -1,13 +1,13 @@
 import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
+import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { Progress } from '../../infra/database/progress.js';
 import { chunksOf } from '../../infra/database/sql/sql.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { type Findings, ImportCheck, type ImportProblem } from './import-check.js';

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
+import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { type LoginOffer, type LoginVisit, SignInMethod } from '../../login/passwords/sign-in-method.js';
 import { LoginDetour } from '../../login/sessions/login-detour.js';

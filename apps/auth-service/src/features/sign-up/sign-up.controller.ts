@@ -10,7 +10,7 @@ import type { User } from '../../identity/users/user.js';
 import { phrase, translatable } from '../../infra/messages/phrase.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { originOf } from '../../login/links/mail-requests.js';
+import { originOf } from '../../login/mail/mail-requests.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { Pages, refusalOf } from '../../login/pages/pages.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';

@@ -4,9 +4,9 @@ import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
 import { AuditTrail } from '../../infra/events/audit-trail.js';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
-import type { Notice } from '../../infra/mail/letter.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';
+import type { Notice } from '../mail/letter.js';
+import { MailQueue } from '../mail/mail-queue.js';
 import {
   changed,
   differences,

@@ -2,9 +2,9 @@ import { unescape } from 'node:querystring';
 import { readTextFile } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import type { SMTPTransportOptions } from 'nodemailer';
+import type { Message } from '../../identity/mail/letter.js';
 import { InjectSettings } from '../settings/inject-settings.js';
 import { isLoopback, type MailSettings } from '../settings/mail-settings.js';
-import type { Message } from './letter.js';
 import { SendFailure } from './send-failure.js';
 
 /** RFC 5321 §4.5.3.2. Giving up sooner on a server that has the whole message would send it twice. */

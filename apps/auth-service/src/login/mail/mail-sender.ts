@@ -1,8 +1,8 @@
 import { Injectable, Logger } from '@nestjs/common';
+import type { Letter } from '../../identity/mail/letter.js';
+import { MailLimits } from '../../identity/mail/mail-limits.js';
+import { BULK, MAIL_JOB, MailQueue } from '../../identity/mail/mail-queue.js';
 import { defineEvent, type EventParties } from '../../infra/events/domain-event.js';
-import type { Letter } from '../../infra/mail/letter.js';
-import { MailLimits } from '../../infra/mail/mail-limits.js';
-import { BULK, MAIL_JOB, MailQueue } from '../../infra/mail/mail-queue.js';
 import { Postman } from '../../infra/mail/postman.js';
 import { SendFailure } from '../../infra/mail/send-failure.js';
 import { Implements } from '../../infra/nest/implementations.js';

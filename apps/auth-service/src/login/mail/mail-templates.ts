@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { PageRenderer } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import type { Letter, Message } from '../../infra/mail/letter.js';
+import type { Letter, Message } from '../../identity/mail/letter.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { Language } from '../languages/language.js';
 import { templateFolders } from '../settings/sign-in-settings.js';

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
+import { isNotice, type Letter, type Message } from '../../identity/mail/letter.js';
 import { isSameEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { isActive, isSameAccount, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { EventUser } from '../../infra/events/domain-event.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
-import { isNotice, type Letter, type Message } from '../../infra/mail/letter.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { Languages } from '../languages/languages.js';

@@ -4,7 +4,7 @@ import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { userActor } from '../../infra/events/audit-event.js';
 import { phrase } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
-import { MailRequests } from '../links/mail-requests.js';
+import { MailRequests } from '../mail/mail-requests.js';
 import { Pages, refusalOf } from '../pages/pages.js';
 import { LoginDetour } from '../sessions/login-detour.js';
 import { type BrowserSignIn, SignInStep } from './sign-in-step.js';

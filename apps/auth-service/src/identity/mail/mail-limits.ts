@@ -1,12 +1,12 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { CounterStore } from '../rate-limits/counter.store.js';
-import { SourceLimits } from '../rate-limits/source-limits.js';
-import { tooMany } from '../rate-limits/too-many.js';
-import { sha256 } from '../secrets/digest.js';
-import { InjectSettings } from '../settings/inject-settings.js';
-import { SharedClock } from '../time/shared-clock.js';
+import { CounterStore } from '../../infra/rate-limits/counter.store.js';
+import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
+import { tooMany } from '../../infra/rate-limits/too-many.js';
+import { sha256 } from '../../infra/secrets/digest.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { SharedClock } from '../../infra/time/shared-clock.js';
 import type { Letter } from './letter.js';
 
 const WINDOW_MS = 3_600_000;

@@ -2,10 +2,10 @@ import { Parameters } from '@nest-uaa/platform';
 import { Clock, invalidRequest, type OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { byPassword, isMultiFactor } from '../../identity/users/authentication.js';
 import { hasPassword, type User } from '../../identity/users/user.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { phrase, translatable } from '../../infra/messages/phrase.js';
 import { noteDestination, noteOwnLocale } from '../languages/wishes.js';
 import { LinkActions, PASSWORD_LINKS } from '../links/link-actions.js';
@@ -13,12 +13,12 @@ import { LinkPages, type OpenedLink } from '../links/link-pages.js';
 import { deadLink, type Link, type LinkKind, LinkStore } from '../links/link.store.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages, refusalOf } from '../pages/pages.js';
-import { UserAuthenticator } from '../passwords/user-authenticator.js';
 import { BrowserCookies } from '../sessions/browser-cookies.js';
 import { expiredForm, FormTokens } from '../sessions/form-tokens.js';
 import { LoginDetour } from '../sessions/login-detour.js';
 import { Sessions } from '../sessions/sessions.js';
 import { SignInSteps } from '../steps/sign-in-steps.js';
+import { UserAuthenticator } from './user-authenticator.js';
 
 /** The pages that a mailed link opens. Only their forms change anything. */
 @PageController()

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../events/change-log.js';
-import { conflict } from '../http/refusals.js';
-import { Outbox } from '../outbox/outbox.js';
-import { InjectSettings } from '../settings/inject-settings.js';
-import { isMailOn, type MailSettings } from '../settings/mail-settings.js';
+import type { Change } from '../../infra/events/change-log.js';
+import { conflict } from '../../infra/http/refusals.js';
+import { Outbox } from '../../infra/outbox/outbox.js';
+import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { isMailOn, type MailSettings } from '../../infra/settings/mail-settings.js';
 import type { Letter } from './letter.js';
 
 /** The kind of the outbox's jobs for mail. */

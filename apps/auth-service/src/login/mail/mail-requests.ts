@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
+import type { Letter } from '../../identity/mail/letter.js';
+import { MailLimits } from '../../identity/mail/mail-limits.js';
+import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
-import type { Letter } from '../../infra/mail/letter.js';
-import { MailLimits } from '../../infra/mail/mail-limits.js';
-import { MailQueue } from '../../infra/mail/mail-queue.js';
 import { wishesOf } from '../languages/wishes.js';
 
 const RecoveryRequested = defineEvent('recovery_requested', { audit: true });
