@@ -7,6 +7,7 @@ import { Database } from './database/database.js';
 import { AuditTrail } from './events/audit-trail.js';
 import { ChangeFeed } from './events/change-feed.js';
 import { ChangeLog } from './events/change-log.js';
+import { EventSweeps } from './events/event-sweeps.js';
 import { EventStore } from './events/event.store.js';
 import { ReplicaNotices } from './events/replica-notices.js';
 import { Network } from './fetching/network.js';
@@ -19,6 +20,7 @@ import { Outbox } from './outbox/outbox.js';
 import { CounterStore } from './rate-limits/counter.store.js';
 import { SourceLimits } from './rate-limits/source-limits.js';
 import { Throttle } from './rate-limits/throttle.js';
+import { DataKeyStore } from './secrets/data-key.store.js';
 import { PasswordHasher } from './secrets/password-hasher.js';
 import { SealedKeys } from './secrets/sealed-keys.js';
 import { UsedOnceStore } from './secrets/used-once.store.js';
@@ -52,6 +54,7 @@ export class InfraModule implements OnApplicationShutdown {
       ChangeFeed,
       ChangeLog,
       EventStore,
+      EventSweeps,
       ReplicaNotices,
       PublicFetcher,
       PublicUrls,
@@ -64,6 +67,7 @@ export class InfraModule implements OnApplicationShutdown {
       SourceLimits,
       Throttle,
       PasswordHasher,
+      DataKeyStore,
       SealedKeys,
       UsedOnceStore,
       Vault,

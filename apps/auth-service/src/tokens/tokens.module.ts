@@ -20,6 +20,7 @@ import { AccessStore } from './records/access.store.js';
 import { AuthorizationStore } from './records/authorization.store.js';
 import { ForeignTokens } from './records/foreign-tokens.js';
 import { RevocationStore } from './records/revocation.store.js';
+import { TokenSweeps } from './records/token-sweeps.js';
 import { TokenStore } from './records/token.store.js';
 import { MultiFactorRule } from './rules/multi-factor-rule.js';
 import { SignInRules } from './rules/sign-in-rules.js';
@@ -48,6 +49,7 @@ const providers = [
   ForeignTokens,
   RevocationStore,
   TokenStore,
+  TokenSweeps,
 ];
 
 /** Keys, and minting, storing, reading and revoking tokens. */

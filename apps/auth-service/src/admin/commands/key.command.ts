@@ -63,21 +63,16 @@ function resetKeys(
   { yes = false, leaked = false, ...options }: OutputOptions & { yes?: boolean; leaked?: boolean },
 ): Promise<void> {
   return withAdministration(async ({ app }, actor) => {
-    const loss = await app.get(KeyReset).run(actor, yes, leaked);
-    const [{ losesSigningKeys, usersWithApp }, are] = [loss, yes ? 'are' : 'would be'];
-    const apps = [
-      `The authenticator apps of these users ${are} removed:`,
-      ...usersWithApp.map((name) => `  ${name}`),
-      'They still need a second factor: a recovery code or a passkey. For someone with neither, run "nest-uaa user reset-factors NAME".',
-    ];
+    const { losesSigningKeys, data } = await app.get(KeyReset).run(actor, yes, leaked);
+    const are = yes ? 'are' : 'would be';
     if (!yes) process.exitCode = 1;
     printResult(
       options,
-      { reset: yes, ...loss },
+      data.reduce((all, { fields }) => ({ ...all, ...fields }), { reset: yes, losesSigningKeys }),
       ...(losesSigningKeys
         ? [`The signing keys ${are} replaced, so that JWTs from before no longer verify.`]
         : []),
-      ...(usersWithApp.length > 0 ? apps : ['No authenticator app is affected.']),
+      ...data.flatMap((loss) => loss.describe(yes)),
       yes
         ? 'The keys are reset. Start each server with this secret.'
         : `Nothing was changed. To go ahead, stop every server and run "nest-uaa key reset${leaked ? ' --leaked' : ''} --yes".`,

@@ -1,7 +1,9 @@
 import type { Database } from '../../infra/database/database.js';
+import { DataKeyStore } from '../../infra/secrets/data-key.store.js';
 import { isSealed, unseal } from '../../infra/secrets/key-seal.js';
 import { type KeySecretSettings, KeysLocked, secretInKeyFile } from '../../infra/secrets/key-secret.js';
-import { storedKeys } from '../../infra/secrets/sealed-keys.js';
+import type { SealedKeyStore, StoredKey } from '../../infra/secrets/sealed-key-store.js';
+import { KeyStore } from '../../tokens/keys/key.store.js';
 import type { Notes } from './report.js';
 import { rowCount } from './row-count.js';
 
@@ -11,11 +13,13 @@ export async function examineKeys(
   settings: KeySecretSettings,
   notes: Notes,
 ): Promise<void> {
-  const keys = await storedKeys(database, async (table) => (await rowCount(database, table)) > 0);
-  const signing = keys.filter(({ kind }) => kind === 'signing');
+  const keysIn = async (table: string, store: SealedKeyStore): Promise<StoredKey[]> =>
+    (await rowCount(database, table)) > 0 ? store.storedKeys(database) : [];
+  const data = await keysIn('uaa_data_key', new DataKeyStore(database));
+  const signing = await keysIn('uaa_key', new KeyStore(database));
   if (signing.length > 0) notes.count('generated signing keys', signing.length);
   const secret = settings.keySecret ?? secretInKeyFile(settings);
-  for (const { stored } of keys) {
+  for (const { stored } of [...data, ...signing]) {
     if (!isSealed(stored))
       notes.add(
         'warning',

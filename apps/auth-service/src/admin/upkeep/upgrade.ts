@@ -5,7 +5,7 @@ import { AUDIENCES_STEP, recordAudience } from '../../infra/database/migrations/
 import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
 import { UpgradeRow } from './upgrade.entity.js';
 
-/** Converts the stored data that a migration cannot, for want of the settings or the key secret. */
+/** Converts the stored data that a migration cannot, because that takes the settings or the key secret. */
 @Injectable()
 export class Upgrade {
   constructor(
@@ -14,9 +14,9 @@ export class Upgrade {
     private readonly clients: ClientLookup,
   ) {}
 
-  /** Before the first request. It may be cut short, or run at two replicas at once. */
+  /** Runs before the first request. It is safe to interrupt, and to run on two replicas at once. */
   async finish(): Promise<void> {
-    await this.keys.sealThePlain();
+    await this.keys.sealPlainKeys();
     await this.recordAudiences();
   }
 

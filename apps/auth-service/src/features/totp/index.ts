@@ -1,10 +1,11 @@
 import type { Feature } from '../feature.js';
 import { AddAppController } from './add-app.controller.js';
 import { AppFactorStore } from './app-factor.store.js';
+import { LostApps } from './lost-apps.js';
 import { OneTimeCodes } from './one-time-codes.js';
 
 /** Authenticator apps (RFC 6238) as a second factor. */
 export const totpFeature: Feature = {
   controllers: [AddAppController],
-  providers: [AppFactorStore, OneTimeCodes],
+  providers: [AppFactorStore, LostApps, OneTimeCodes],
 };

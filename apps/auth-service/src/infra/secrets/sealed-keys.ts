@@ -1,9 +1,9 @@
 import { hideFromEveryone } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
-import { touchedAny } from '../database/sql/repositories.js';
 import type { Sql } from '../database/sql/sql.js';
-import { InjectSettings } from '../settings/inject-settings.js';
+import { Implementations } from '../nest/implementations.js';
+import { DatabaseUrlSettings, DemoSettings, SecretSettings } from '../settings/core-settings.js';
 import { isSealed, seal, unseal } from './key-seal.js';
 import {
   firstKeySecret,
@@ -12,28 +12,24 @@ import {
   KeysLocked,
   secretInKeyFile,
 } from './key-secret.js';
-import { DataKeyRow, KeyRow } from './key.entities.js';
+import { SealedKeyStore, type StoredKey } from './sealed-key-store.js';
 
-export type KeyKind = 'data' | 'signing';
-
-interface StoredKey {
-  readonly kind: KeyKind;
-  readonly stored: string;
-  /** False when the row has changed since it was read. */
-  readonly replace: (db: Sql, sealed: string) => Promise<boolean>;
-}
-
-/** All that the key secret encrypts: the key of the `Vault` and the signing keys. */
+/** Encrypts and decrypts the keys of every `SealedKeyStore` with the key secret. */
 @Injectable()
 export class SealedKeys {
-  /** Found only when it is needed, since most commands open no key. */
+  private readonly settings: KeySecretSettings;
+  /** The key file is read only when it is needed, since most commands open no key. */
   private secret: string | undefined;
 
   constructor(
-    @InjectSettings() private readonly settings: KeySecretSettings,
+    { keySecret }: SecretSettings,
+    { demo }: DemoSettings,
+    address: DatabaseUrlSettings,
     private readonly database: Database,
+    private readonly implementations: Implementations,
   ) {
-    this.secret = settings.keySecret;
+    this.settings = { ...address, keySecret, demo };
+    this.secret = keySecret;
   }
 
   async open(stored: string): Promise<string> {
@@ -42,48 +38,49 @@ export class SealedKeys {
     return key;
   }
 
-  /** For a key that is about to be stored. A process that still has the last secret must not store one under that. */
+  /** Encrypts a new key. It first opens a stored one, so that a process with an outdated secret cannot add a key. */
   async seal(key: string): Promise<string> {
-    const some = (await storedKeys(this.database)).find(({ stored }) => isSealed(stored));
+    const some = (await this.storedKeys(this.database)).find(({ stored }) => isSealed(stored));
     if (some) await this.open(some.stored);
     return this.sealAfresh(key);
   }
 
-  /** For a key that takes the place of those that cannot be opened. */
+  /** Encrypts a key without that check, to replace keys that cannot be opened. */
   sealAfresh(key: string): Promise<string> {
     return seal(key, this.secret ?? (this.secret = firstKeySecret(this.settings)));
   }
 
   /** Encrypts the keys that are stored as plain text. */
-  async sealThePlain(): Promise<void> {
+  async sealPlainKeys(): Promise<void> {
     const file = keyFileOf(this.settings);
-    // It may have come back from a backup.
+    // A key file that was restored from a backup may be readable by others.
     if (file !== undefined && this.settings.keySecret === undefined) hideFromEveryone(file);
-    const plain = (await storedKeys(this.database)).filter(({ stored }) => !isSealed(stored));
+    const plain = (await this.storedKeys(this.database)).filter(({ stored }) => !isSealed(stored));
     if (plain.length === 0) return;
-    // Also first, so that a full disk stops the start while there is still something to come back for.
+    // Erasing needs disk space. Trying it first makes a full disk fail while the next start would still try again.
     await this.database.eraseOldContent?.();
     for (const { stored, replace } of plain) await replace(this.database, await this.seal(stored));
     await this.database.eraseOldContent?.();
   }
 
-  /** The kinds of which some key cannot be opened. */
-  async lostKinds(): Promise<Set<KeyKind>> {
-    const lost = new Set<KeyKind>();
-    for (const { kind, stored } of await storedKeys(this.database)) {
-      if (await this.tryToOpen(stored)) continue;
-      // Not lost at all, and the error says how to move it to the new secret.
-      if (await unseal(stored, secretInKeyFile(this.settings))) throw new KeysLocked(this.settings);
-      lost.add(kind);
-    }
+  /** The stores that have a key which cannot be decrypted. */
+  async storesWithLostKeys(): Promise<Set<SealedKeyStore>> {
+    const lost = new Set<SealedKeyStore>();
+    for (const store of this.implementations.of(SealedKeyStore))
+      for (const { stored } of await store.storedKeys(this.database)) {
+        if (await this.tryToOpen(stored)) continue;
+        // A key that the key file opens is not lost, and the error says how to move it to the new secret.
+        if (await unseal(stored, secretInKeyFile(this.settings))) throw new KeysLocked(this.settings);
+        lost.add(store);
+      }
     return lost;
   }
 
-  /** Does the slow part now. What it returns stores all keys under the new secret, or else returns false. */
+  /** Re-encrypts all keys now, which is slow. The returned function stores them, or returns false if any has changed. */
   async prepareChange(newSecret: string): Promise<(transaction: Sql) => Promise<boolean>> {
     const writes: ((transaction: Sql) => Promise<boolean>)[] = [];
-    for (const { stored, replace } of await storedKeys(this.database)) {
-      // The new secret, so that the command can be run again. The file, for someone who has just set a first secret.
+    for (const { stored, replace } of await this.storedKeys(this.database)) {
+      // Trying the new secret lets the command be run again. The key file is for someone who has just set a first secret.
       const key =
         (await this.tryToOpen(stored)) ??
         (await unseal(stored, newSecret)) ??
@@ -94,43 +91,23 @@ export class SealedKeys {
     }
     return async (transaction) => {
       for (const write of writes) if (!(await write(transaction))) return false;
-      return (await storedKeys(transaction)).length === writes.length;
+      return (await this.storedKeys(transaction)).length === writes.length;
     };
+  }
+
+  /** The data key comes first, so when replicas with different secrets race, the one that encrypts it wins. */
+  private async storedKeys(from: Sql): Promise<StoredKey[]> {
+    const keys: StoredKey[] = [];
+    for (const store of this.implementations.of(SealedKeyStore)) keys.push(...(await store.storedKeys(from)));
+    return keys;
   }
 
   private async tryToOpen(stored: string): Promise<string | undefined> {
     if (!isSealed(stored)) return stored;
     const secret = this.secret ?? secretInKeyFile(this.settings);
     const key = await unseal(stored, secret);
-    // Only now, since a key file in this folder may be another database's.
+    // The secret is kept only once it has worked, since the key file may belong to another database.
     if (key !== undefined) this.secret = secret;
     return key;
   }
-}
-
-/** `has` is for a database that may not be migrated yet. */
-export async function storedKeys(
-  from: Sql,
-  has: (table: string) => Promise<boolean> = () => Promise.resolve(true),
-): Promise<StoredKey[]> {
-  const dataRows = (await has('uaa_data_key')) ? await from.repository(DataKeyRow).find() : [];
-  const signingRows = (await has('uaa_key')) ? await from.repository(KeyRow).find() : [];
-  const data = dataRows.map(({ id, secret: stored }): StoredKey => ({
-    kind: 'data',
-    stored,
-    replace: async (db, secret) =>
-      touchedAny(await db.repository(DataKeyRow).update({ id, secret: stored }, { secret })),
-  }));
-  const signing = signingRows.map(({ algorithm, generation, private_key: stored }): StoredKey => ({
-    kind: 'signing',
-    stored,
-    replace: async (db, sealed) =>
-      touchedAny(
-        await db
-          .repository(KeyRow)
-          .update({ algorithm, generation, private_key: stored }, { private_key: sealed }),
-      ),
-  }));
-  // The data key is first, so that of replicas which race with different secrets, the one that encrypts it wins.
-  return [...data, ...signing];
 }

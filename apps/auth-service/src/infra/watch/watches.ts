@@ -3,9 +3,10 @@ import { LessThan, MoreThan } from 'typeorm';
 import { Database } from '../database/database.js';
 import { insertAll } from '../database/sql/repositories.js';
 import { BY_KEY, chunksOf, databaseTime, executeIn, insertRows, selectIn } from '../database/sql/sql.js';
+import { EXPIRED_KEPT_MS, inBatches, type Sweep, Sweepable } from '../database/sweepable.js';
 import { ChangeLog } from '../events/change-log.js';
 import { defineEvent } from '../events/domain-event.js';
-import { Implementations } from '../nest/implementations.js';
+import { Implementations, Implements } from '../nest/implementations.js';
 import { WatchRow } from './watch.entity.js';
 import { Watched } from './watched.js';
 
@@ -33,6 +34,7 @@ export interface Watch {
  * fingerprint, stays right until an event drops it.
  */
 @Injectable()
+@Implements(Sweepable)
 export class Watches {
   constructor(
     private readonly database: Database,
@@ -98,8 +100,17 @@ export class Watches {
     if (watched) await this.compareRows(watched, [...(await this.rowsOf(kind, ids)).values()]);
   }
 
+  sweeps(): Sweep[] {
+    return [
+      {
+        schedule: 'expired',
+        run: (now) => inBatches((limit) => this.deleteExpired(now - EXPIRED_KEPT_MS, limit)),
+      },
+    ];
+  }
+
   /** Returns how many it deleted. */
-  async deleteExpired(before: number, limit: number): Promise<number> {
+  private async deleteExpired(before: number, limit: number): Promise<number> {
     const rows = await this.database
       .repository(WatchRow)
       .find({ where: { expires_at: LessThan(before) }, take: limit });

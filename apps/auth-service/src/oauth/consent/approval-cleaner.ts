@@ -2,6 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { chunksOf, placeholders, type SqlValue } from '../../infra/database/sql/sql.js';
+import { type Sweep, SWEEP_BATCH_SIZE, Sweepable } from '../../infra/database/sweepable.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { ApprovalResetRow } from './approval-reset.entity.js';
 import { dateTime, EVERYONE, isReset } from './approval.store.js';
 
@@ -13,8 +15,16 @@ const ROWS_PER_PASS = 20_000;
 
 /** Deletes the approvals that no longer count. Each step that it yields is one small transaction. */
 @Injectable()
+@Implements(Sweepable)
 export class ApprovalCleaner {
   constructor(private readonly database: Database) {}
+
+  sweeps(): Sweep[] {
+    return [
+      { schedule: 'hourly', run: (now) => this.deleteExpired(now, SWEEP_BATCH_SIZE) },
+      { schedule: 'revoked', run: () => this.deleteReset(SWEEP_BATCH_SIZE) },
+    ];
+  }
 
   deleteExpired(now: number, limit: number): AsyncGenerator<void, boolean> {
     return this.deleteWhere('expiresAt < ?', [dateTime(now - EXPIRED_KEPT_MS)], limit);

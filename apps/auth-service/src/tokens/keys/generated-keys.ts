@@ -2,9 +2,9 @@ import { Batcher } from '@nest-uaa/platform';
 import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { KeyRow } from '../../infra/secrets/key.entities.js';
 import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
+import type { KeyRow } from './key.entity.js';
 import { KeyStore } from './key.store.js';
 import { type KeyPair, type KeyPairAlgorithm, keyPairFrom, newPrivateKeyPem } from './signing-key.js';
 

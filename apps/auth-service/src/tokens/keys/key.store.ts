@@ -2,13 +2,16 @@ import { Injectable } from '@nestjs/common';
 import { LessThanOrEqual, MoreThan } from 'typeorm';
 import { Database } from '../../infra/database/database.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import { insertAll } from '../../infra/database/sql/repositories.js';
+import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import type { Rows, Sql } from '../../infra/database/sql/sql.js';
+import { Implements } from '../../infra/nest/implementations.js';
 import { currentPrecondition, type Precondition } from '../../infra/preconditions/preconditions.js';
-import { KeyRow } from '../../infra/secrets/key.entities.js';
+import { SealedKeyStore, type StoredKey } from '../../infra/secrets/sealed-key-store.js';
+import { KeyRow } from './key.entity.js';
 import { SIGNING_PRECONDITION } from './signing-precondition.js';
 
 @Injectable()
+@Implements(SealedKeyStore)
 export class KeyStore {
   private readonly keys: Rows<KeyRow>;
 
@@ -41,6 +44,18 @@ export class KeyStore {
 
   async deleteAll(transaction: Sql): Promise<void> {
     await transaction.repository(KeyRow).delete({ generation: MoreThan(0) });
+  }
+
+  async storedKeys(from: Sql): Promise<StoredKey[]> {
+    return (await from.repository(KeyRow).find()).map(({ algorithm, generation, private_key: stored }) => ({
+      stored,
+      replace: async (db, sealed) =>
+        touchedAny(
+          await db
+            .repository(KeyRow)
+            .update({ algorithm, generation, private_key: stored }, { private_key: sealed }),
+        ),
+    }));
   }
 
   precondition(): Promise<Precondition> {
