@@ -6,6 +6,7 @@ import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
+import { IdentityLinked, IdentityUnlinked } from './identity-events.js';
 import { IdentityGrants, NO_GRANTS } from './identity-grants.js';
 import { IdentitySync } from './identity-sync.js';
 import { type Assertion, DIRECTORY, identityId } from './identity.js';
@@ -24,13 +25,11 @@ export class IdentitiesService {
 
   /** The caller has checked that the account and the identity belong to the same person. */
   async link(actor: Actor, user: User, assertion: Assertion): Promise<void> {
-    const event = { type: 'identity_linked', detail: assertion.provider } as const;
-    const linking = this.changes.recorded(actor, user, event, async (change, locked) => {
-      if ((await this.store.of(locked, change)).some(({ id }) => id === identityId(assertion))) return false;
+    const linking = this.changes.withLocked(actor, user, async (change, locked) => {
+      if ((await this.store.of(locked, change)).some(({ id }) => id === identityId(assertion))) return;
       assertMayLink(locked);
       await this.sync.attach(change, locked, assertion, { isOrigin: false });
-      await this.changes.tell(change, locked, 'provider-linked');
-      return true;
+      await change.emit(IdentityLinked({ user: locked, provider: assertion.provider }));
     });
     await linking.catch((error: unknown) => {
       throw failedWith(error, 'duplicate') ? translatable(conflict, 'providers.taken') : error;
@@ -42,30 +41,26 @@ export class IdentitiesService {
    * Only an administrator can unlink the provider that owns an account. That disables the account, or its passkeys would open it.
    */
   unlink(actor: Actor, user: User, provider: string, { isOwn = false } = {}): Promise<User> {
-    return this.changes.recorded(
-      actor,
-      user,
-      { type: 'identity_unlinked', detail: provider },
-      async (change, locked) => {
-        const all = await this.store.of(locked, change);
-        const named = all.filter((each) => each.provider === provider && provider !== DIRECTORY);
-        if (named.length === 0) throw translatable(conflict, 'providers.notLinked');
-        const releases = locked.isExternallyManaged === true && named.every(({ isOrigin }) => isOrigin);
-        if (releases && isOwn) throw translatable(conflict, 'providers.owned');
-        const spare = named.filter(({ isOrigin }) => releases || !(isOrigin && signsInElsewhere(locked)));
-        if (spare.length === 0) throw translatable(conflict, 'providers.keepOrigin');
-        await this.accounts.endAllSignIns(change, locked.id);
-        if (releases) {
-          await this.accounts.setDisabled(change, locked.id, true);
-          await this.accounts.setFlag(change, locked.id, 'is_externally_managed', false);
-        }
-        for (const identity of spare) {
-          await this.grants.apply(change, locked, identity, NO_GRANTS);
-          await this.store.remove(change, identity);
-        }
-        return this.changes.locked(change, locked);
-      },
-    );
+    return this.changes.withLocked(actor, user, async (change, locked) => {
+      const all = await this.store.of(locked, change);
+      const named = all.filter((each) => each.provider === provider && provider !== DIRECTORY);
+      if (named.length === 0) throw translatable(conflict, 'providers.notLinked');
+      const releases = locked.isExternallyManaged === true && named.every(({ isOrigin }) => isOrigin);
+      if (releases && isOwn) throw translatable(conflict, 'providers.owned');
+      const spare = named.filter(({ isOrigin }) => releases || !(isOrigin && signsInElsewhere(locked)));
+      if (spare.length === 0) throw translatable(conflict, 'providers.keepOrigin');
+      await this.accounts.endAllSignIns(change, locked.id);
+      if (releases) {
+        await this.accounts.setDisabled(change, locked.id, true);
+        await this.accounts.setFlag(change, locked.id, 'is_externally_managed', false);
+      }
+      for (const identity of spare) {
+        await this.grants.apply(change, locked, identity, NO_GRANTS);
+        await this.store.remove(change, identity);
+      }
+      await change.emit(IdentityUnlinked({ user, provider }));
+      return this.changes.locked(change, locked);
+    });
   }
 }
 

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
+import { UserAdded } from '../../identity/accounts/account-events.js';
 import { changed, EMPTY_PROFILE } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { AccountStore } from '../../identity/users/account.store.js';
@@ -8,7 +9,7 @@ import { UserLifecycleStore } from '../../identity/users/user-lifecycle.store.js
 import type { User } from '../../identity/users/user.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { IdentitySync } from './identity-sync.js';
 import type { Assertion } from './identity.js';
 import { PlaceholderHashes } from './placeholder-hashes.js';
@@ -29,7 +30,7 @@ export class IdentityAccounts {
     private readonly profiles: ProfileStore,
     private readonly sync: IdentitySync,
     private readonly changes: AccountChanges,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** The account has no password. Returns nothing if the name is taken, or if another request was first. */
@@ -40,8 +41,7 @@ export class IdentityAccounts {
     { flag, passwordState }: Origin,
   ): Promise<User | undefined> {
     const passwordHash = await this.hashes.next();
-    const event = { type: 'user_added', username, detail: `by ${assertion.provider}` } as const;
-    const adding = this.audit.change(actor, event, async (change) => {
+    const adding = this.log.change(actor, async (change) => {
       const profile = changed(EMPTY_PROFILE, await this.sync.unlessTaken(change, assertion.profile));
       const columns = this.profiles.columns.valuesOf(profile);
       const user = await this.lifecycle.create(change, { username, passwordHash, columns });
@@ -49,6 +49,7 @@ export class IdentityAccounts {
       await this.profiles.insert(change, [{ user, profile }]);
       if (flag) await this.accounts.setFlag(change, user.id, flag, true);
       await this.sync.attach(change, user, assertion, { isOrigin: true, passwordState });
+      await change.emit(UserAdded({ user, source: assertion.provider }));
       return this.changes.locked(change, user);
     });
     const user = await adding.catch((error: unknown) => {

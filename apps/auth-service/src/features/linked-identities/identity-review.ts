@@ -5,6 +5,7 @@ import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
 import { Implementations, Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
+import { IdentitySynced } from './identity-events.js';
 import { type Correction, IdentitySource } from './identity-source.js';
 import { IdentityStore } from './identity.store.js';
 import { storedIdentities, type StoredIdentity } from './stored-identities.js';
@@ -52,16 +53,13 @@ export class IdentityReview {
   }
 
   private async apply({ identity: { id, provider }, corrections }: Outdated, user: User): Promise<void> {
-    const event = {
-      type: 'identity_synced',
-      detail: `${provider}: ${corrections.map(({ description }) => description).join('; ')}`,
-    } as const;
-    await this.changes.recorded(ACTOR, user, event, async (change, locked) => {
+    await this.changes.withLocked(ACTOR, user, async (change, locked) => {
       const all = await this.identities.of(locked, change);
       const identity = all.find((each) => each.id === id);
-      if (!identity) return false;
+      if (!identity) return;
       for (const correction of corrections) await correction.apply(change, locked, identity, all);
-      return true;
+      const summary = corrections.map(({ description }) => description).join('; ');
+      await change.emit(IdentitySynced({ user, provider, summary }));
     });
   }
 }

@@ -7,6 +7,7 @@ import type { User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { changedSince } from './asserted-profile.js';
+import { IdentitySynced } from './identity-events.js';
 import { IdentityGrants, NO_GRANTS } from './identity-grants.js';
 import {
   type Assertion,
@@ -44,8 +45,9 @@ export class IdentitySync {
         isDeepStrictEqual(identity[key], assertion[key]),
       );
     if (isAsBefore && (await this.grants.areInPlace(user, identity, assertion))) return user;
-    const detail = `${assertion.provider}: ${[...assertion.roles, ...assertion.groups].join(', ') || 'no roles'}`;
-    return this.changes.recorded(actor, user, { type: 'identity_synced', detail }, async (change, locked) => {
+    const summary = [...assertion.roles, ...assertion.groups].join(', ') || 'no roles';
+    return this.changes.withLocked(actor, user, async (change, locked) => {
+      await change.emit(IdentitySynced({ user, provider: assertion.provider, summary }));
       const current = (await this.store.of(locked, change)).find(({ id }) => id === identity.id);
       if (!current) return undefined;
       const { isOrigin, profile } = current;

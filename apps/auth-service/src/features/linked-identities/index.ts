@@ -5,6 +5,7 @@ import { IdentitiesService } from './identities.service.js';
 import { IdentityAccounts } from './identity-accounts.js';
 import { IdentityDetailSource } from './identity-detail-source.js';
 import { IdentityGrants } from './identity-grants.js';
+import { IdentityNotices } from './identity-notices.js';
 import { IdentityReview } from './identity-review.js';
 import { IdentitySync } from './identity-sync.js';
 import { IdentityStore } from './identity.store.js';
@@ -39,6 +40,7 @@ export const linkedIdentitiesFeature: Feature = {
     IdentitySync,
     IdentitiesService,
     IdentityGrants,
+    IdentityNotices,
     IdentityReview,
     IdentityStore,
     OutsideGrantStore,

@@ -3,13 +3,14 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { FEDERATED, UNKNOWN_TIME } from '../../identity/users/authentication.js';
 import { hasPassword, isActive } from '../../identity/users/user.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { ExternalPasswords } from '../../login/external-passwords/external-passwords.js';
 import { onTheWayTo } from '../../login/sessions/login-detour.js';
 import { isRecent } from '../../login/sessions/session.js';
 import { SessionSettings } from '../../login/settings/sign-in-settings.js';
+import { LoginFailed } from '../../login/steps/login-events.js';
 import { ENROLMENT_PAGE, SignInSteps } from '../../login/steps/sign-in-steps.js';
 import { leadsToEnrolment } from '../second-factor/index.js';
 import type { Trip } from './provider-trips.js';
@@ -28,7 +29,7 @@ export class ProviderLogins {
     private readonly external: ExternalPasswords,
     private readonly steps: SignInSteps,
     private readonly limits: SourceLimits,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
     private readonly clock: Clock,
   ) {}
 
@@ -67,10 +68,7 @@ export class ProviderLogins {
 
   async recordFailure(request: FastifyRequest, id: string, refusal: OAuthError): Promise<void> {
     await this.limits.countFailedSignIn(request.ip);
-    await this.audit.record(
-      { address: request.ip },
-      { type: 'login_failed', detail: `${id}: ${refusal.message}` },
-    );
+    await this.log.record({ address: request.ip }, LoginFailed({ reason: `${id}: ${refusal.message}` }));
   }
 }
 

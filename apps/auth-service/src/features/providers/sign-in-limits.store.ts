@@ -3,7 +3,7 @@ import { BY_KEY, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { SessionRow } from '../../login/sessions/session.entity.js';
 import { soundAuthorizations } from '../../tokens/records/sound-authorizations.js';
-import { authorizationTag } from '../../tokens/records/tags.js';
+import { TokensShortened } from '../../tokens/records/token-events.js';
 import { authorizationRow } from '../../tokens/records/token-rows.js';
 import { AuthorizationRow } from '../../tokens/records/token.entities.js';
 import type { Authorization } from '../../tokens/records/token.js';
@@ -33,6 +33,6 @@ export class SignInLimitsStore {
       WHERE authorization_id = ? AND (expires_at IS NULL OR expires_at > ?)`,
       [endsAt, id, endsAt],
     );
-    change.announce([authorizationTag(id)]);
+    await change.emit(TokensShortened({ authorizationId: id }));
   }
 }
