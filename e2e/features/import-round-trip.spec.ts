@@ -150,7 +150,7 @@ describeEachDatabase('an export that is imported', (dialect) => {
         isDisabled: !user.isEnabled && !user.isWaiting,
         mustVerifyEmail: user.mustVerifyEmail,
         mustChangePassword: user.mustChangePassword,
-        roles: user.roles.flatMap((role) => (role.isFromGroup ? [] : role.name)).sort(),
+        roles: user.roles.flatMap((role) => (role.isInherited ? [] : role.name)).sort(),
         groups: (await store('GroupStore', to).namesOf(user)).sort(),
         allRoles: user.roles.map((role) => role.name).sort(),
         profile: await store('ProfileStore', to).of(user),

@@ -8,6 +8,7 @@ import type { Administration } from './admin/commands/command-context.js';
 import { examineInstallation } from './admin/doctor/doctor.js';
 import type { DoctorOptions, DoctorReport } from './admin/doctor/report.js';
 import { FEATURES } from './features/index.js';
+import { roleSourcesOf } from './identity/users/user-tables.js';
 import { isDatabaseFile } from './infra/database/address/database-files.js';
 import { openDatabase, type OpenOptions } from './infra/database/opening/open-database.js';
 import type { Progress } from './infra/database/progress.js';
@@ -63,5 +64,6 @@ export function copyTo(settings: BackupSettings, url: string, progress: Progress
     url,
     progress,
     FEATURES.flatMap(({ takeover }) => takeover ?? []),
+    roleSourcesOf(FEATURES, settings),
   );
 }

@@ -3,6 +3,7 @@ import { AdminModule } from './admin/admin.module.js';
 import type { AllSettings } from './all-settings.js';
 import { FEATURES } from './features/index.js';
 import { IdentityModule } from './identity/identity.module.js';
+import { roleSourcesOf } from './identity/users/user-tables.js';
 import { Database } from './infra/database/database.js';
 import { Network } from './infra/fetching/network.js';
 import { InfraModule } from './infra/infra.module.js';
@@ -38,7 +39,7 @@ export function modulesOf(
   ];
   return [
     InfraModule.forRoot(settingsProviders, database, network),
-    IdentityModule,
+    IdentityModule.forRoot(roleSourcesOf(FEATURES, settings)),
     ExtensionModule.forRoot(extension),
     TokensModule,
     LoginModule,

@@ -12,7 +12,7 @@ import { ADMIN_SETTINGS } from './admin/settings/manage-settings.js';
 import type { AllSettings } from './all-settings.js';
 import { FEATURES } from './features/index.js';
 import { assertPasswordSettingsAgree } from './identity/accounts/password-rules.js';
-import { IDENTITY_SETTINGS, splitMapping } from './identity/settings/directory-settings.js';
+import { IDENTITY_SETTINGS } from './identity/settings/directory-settings.js';
 import { parseDatabaseUrl } from './infra/database/address/database-url.js';
 import { assertKeySecretIsGiven } from './infra/secrets/key-secret.js';
 import { INFRA_SETTINGS } from './infra/settings/core-settings.js';
@@ -47,9 +47,7 @@ type Intersection<Union> = (Union extends unknown ? (each: Union) => void : neve
   : never;
 
 /** What was loaded, as far as the core can see. The features' values are in it too. */
-export type CoreSettings = Intersection<InstanceType<(typeof CORE_SETTINGS)[number]>> & {
-  readonly profileColumns: Record<string, string>;
-};
+export type CoreSettings = Intersection<InstanceType<(typeof CORE_SETTINGS)[number]>>;
 
 type Check = (settings: CoreSettings) => unknown;
 
@@ -79,8 +77,7 @@ export function loadCommandSettings(env: Environment): AllSettings {
 
 function load(env: Environment, checks: readonly Check[], onFault: OnFault): AllSettings {
   const file = env.UAA_CONFIG ? readSettingsFile(env.UAA_CONFIG, 'UAA_CONFIG') : undefined;
-  const loaded = loadSettings(SETTINGS, env, file, onFault) as unknown as AllSettings;
-  const settings = { ...loaded, ...splitMapping(loaded.userTables) };
+  const settings = loadSettings(SETTINGS, env, file, onFault) as unknown as AllSettings;
   for (const check of checks) {
     try {
       check(settings);

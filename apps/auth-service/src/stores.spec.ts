@@ -63,7 +63,7 @@ function storeSuite(url: () => Promise<string>) {
     const foreign = new ForeignTokens();
     const none = { of: () => [] } as unknown as Implementations;
     newTokenStore = () => new TokenStore(database, log, new AuthorizationStore(foreign), foreign, clock);
-    const tables = await UserTables.read(database);
+    const tables = await UserTables.read(database, { tables: {}, profileColumns: {} }, []);
     users = new UserStore(database, tables, new PasswordFingerprintStore(none));
     lifecycle = new UserLifecycleStore(users, tables, none, new Clock());
     roles = new RoleStore(tables, users, none, new Clock());

@@ -3,10 +3,11 @@ import type { FastifyInstance } from 'fastify';
 import type { AddCommands } from '../admin/commands/command-context.js';
 import type { DoctorChecks } from '../admin/doctor/doctor-checks.js';
 import type { Takeover } from '../admin/upkeep/takeover.js';
+import type { WithRoleSource } from '../identity/users/user-tables.js';
 import type { SettingsClass } from '../infra/settings/settings-class.js';
 
 /** What a feature's `index.ts` hands to the server. Its templates and messages are found in its `pages/`. */
-export interface Feature {
+export interface Feature extends WithRoleSource {
   readonly settings?: readonly SettingsClass[];
   readonly controllers?: readonly Type[];
   /** The core finds those with `@Implements`. The command has them too, so none may start work by itself. */

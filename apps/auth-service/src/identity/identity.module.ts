@@ -1,7 +1,5 @@
-import { Global, Module, type OnModuleInit } from '@nestjs/common';
-import type { AllSettings } from '../all-settings.js';
+import { type DynamicModule, Global, Module, type OnModuleInit } from '@nestjs/common';
 import { Database } from '../infra/database/database.js';
-import { AUTH_SETTINGS } from '../infra/settings/inject-settings.js';
 import { AccountChanges } from './accounts/account-changes.js';
 import { Administrators } from './accounts/administrators.js';
 import { NewUsers } from './accounts/new-users.js';
@@ -18,6 +16,7 @@ import { WatchedClients } from './clients/watched-clients.js';
 import { ProfileColumns } from './profiles/profile-columns.js';
 import { ProfileStore } from './profiles/profile.store.js';
 import { UserSearchStore } from './profiles/user-search.store.js';
+import { ProfileSettings, UserTableSettings } from './settings/directory-settings.js';
 import { AccountStore } from './users/account.store.js';
 import { EarlierUsers } from './users/earlier-users.js';
 import { PasswordFingerprintStore } from './users/password-fingerprints.js';
@@ -25,23 +24,11 @@ import { RoleStore } from './users/role.store.js';
 import { UserLifecycleStore } from './users/user-lifecycle.store.js';
 import { UserListingStore } from './users/user-listing.store.js';
 import { UserTablesCheck } from './users/user-tables-check.js';
-import { UserTables } from './users/user-tables.js';
+import { type RoleSourceFinder, UserTables } from './users/user-tables.js';
 import { UserStore } from './users/user.store.js';
 import { WatchedUsers } from './users/watched-users.js';
 
-const providers = [
-  {
-    provide: UserTables,
-    inject: [Database, AUTH_SETTINGS],
-    useFactory: (database: Database, { userTables, userGroups }: AllSettings) =>
-      UserTables.read(database, userTables, userGroups),
-  },
-  {
-    provide: ProfileColumns,
-    inject: [Database, UserTables, AUTH_SETTINGS],
-    useFactory: (database: Database, tables: UserTables, settings: AllSettings) =>
-      ProfileColumns.read(database, tables, settings),
-  },
+const PROVIDERS = [
   AccountChanges,
   Administrators,
   NewUsers,
@@ -70,9 +57,27 @@ const providers = [
 
 /** Who exists: users with their profiles, roles and passwords, and clients. */
 @Global()
-@Module({ providers, exports: providers })
+@Module({})
 export class IdentityModule implements OnModuleInit {
   constructor(private readonly earlier: EarlierUsers) {}
+
+  static forRoot(roleSources: readonly RoleSourceFinder[]): DynamicModule {
+    const providers = [
+      {
+        provide: UserTables,
+        inject: [Database, UserTableSettings],
+        useFactory: (database: Database, { userTables }: UserTableSettings) =>
+          UserTables.read(database, userTables, roleSources),
+      },
+      {
+        provide: ProfileColumns,
+        inject: [Database, UserTables, UserTableSettings, ProfileSettings],
+        useFactory: (...given: Parameters<typeof ProfileColumns.read>) => ProfileColumns.read(...given),
+      },
+      ...PROVIDERS,
+    ];
+    return { module: IdentityModule, providers, exports: providers };
+  }
 
   /** Here, so that it comes after the check of the user tables. */
   onModuleInit(): Promise<void> {

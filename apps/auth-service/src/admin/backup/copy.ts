@@ -2,7 +2,7 @@ import { OperatorError } from '@nest-uaa/platform';
 import { clientRowFrom } from '../../identity/clients/client-row.js';
 import { withoutOverflow, withOverflow } from '../../identity/clients/redirect-overflow.js';
 import { hasOwnUserTables } from '../../identity/users/user-layout.js';
-import { UserTables } from '../../identity/users/user-tables.js';
+import { type RoleSourceFinder, UserTables } from '../../identity/users/user-tables.js';
 import { IN_MEMORY, sqlitePathIn } from '../../infra/database/address/database-url.js';
 import { copyDatabase, type CopyPlan, type CopyReport } from '../../infra/database/copying/copy-database.js';
 import type { Database } from '../../infra/database/database.js';
@@ -33,13 +33,14 @@ export async function copyInstallation(
   url: string,
   progress: Progress,
   takeovers: readonly Takeover[],
+  roleSources: readonly RoleSourceFinder[],
 ): Promise<MoveReport> {
   const source = await connectDatabase(settings, { mustExist: true });
   let target: Database | undefined;
   try {
     await assertIsOurs(source, source.name);
     await migrate(source);
-    const plan = await planFor(source, settings, takeovers);
+    const plan = await planFor(source, settings, takeovers, roleSources);
     target = await connectTarget(settings, url);
     const before = await latestWrites(source);
     const report = await copyDatabase(source, target, plan, progress);
@@ -56,10 +57,11 @@ export async function copyInstallation(
 
 async function planFor(
   source: Database,
-  { userTables, userGroups }: BackupSettings,
+  { userTables }: BackupSettings,
   takeovers: readonly Takeover[],
+  roleSources: readonly RoleSourceFinder[],
 ): Promise<CopyPlan> {
-  const users = await UserTables.read(source, userTables, userGroups);
+  const users = await UserTables.read(source, userTables, roleSources);
   const missing = users.missing();
   if (missing.length > 0)
     throw new OperatorError(

@@ -1,6 +1,7 @@
 import { type OnFault, OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
 import type { AllSettings } from '../../all-settings.js';
+import { roleSourcesOf, type WithRoleSource } from '../../identity/users/user-tables.js';
 import type { Database } from '../../infra/database/database.js';
 import { migratedAccounts } from '../../infra/database/migrations/016-account-columns.js';
 import { CannotOpen } from '../../infra/database/opening/cannot-open.js';
@@ -26,7 +27,7 @@ import { type DoctorOptions, type DoctorReport, Notes } from './report.js';
 import { rowCount } from './row-count.js';
 
 /** The parts of a feature that the doctor uses. */
-interface ExaminedFeature {
+interface ExaminedFeature extends WithRoleSource {
   readonly doctor?: DoctorChecks;
   readonly takeover?: Takeover;
 }
@@ -90,7 +91,7 @@ async function examineData(
     hasOwnTables: (await database.catalog.columnsOf('uaa_generation')).length > 0,
     accounts: await migratedAccounts(database),
     now: new Clock().now(),
-    tables: await findUsers(database, settings, isTakeover, notes),
+    tables: await findUsers(database, settings, roleSourcesOf(features, settings), isTakeover, notes),
   };
   const nameKeys = await examineUsers(installation, checks, notes);
   notes.count('approvals', await rowCount(database, 'oauth_approvals'));

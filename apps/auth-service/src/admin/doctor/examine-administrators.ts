@@ -35,7 +35,7 @@ async function activeAdministrators({
 }: Installation): Promise<User[]> {
   if (!tables || (await tables.unusable(database)).length > 0) return [];
   const role = tables.sql(`${tables.hasRolesInline ? 'ur' : 'r'}.{role.name}`);
-  const columns = tables.groups ? [role, 'ga.authority'] : [role];
+  const columns = [role, ...tables.inheritedRoleColumns];
   const rows = await database.select<UserRow>(
     `${selectUsers(database, tables, { hasOwnTables, accounts })} WHERE ${columns.map((each) => `${each} = ?`).join(' OR ')}`,
     columns.map(() => ADMIN_ROLE),

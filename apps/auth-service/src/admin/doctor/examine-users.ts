@@ -70,9 +70,9 @@ export async function examineUsers(
 }
 
 async function examineAuthorities(database: Database, tables: UserTables, notes: Notes): Promise<void> {
-  const { groups } = tables;
+  const counts = ['ur.{role.name}', ...tables.inheritedRoleColumns].map((column) => `COUNT(${column})`);
   const sql = `SELECT COUNT(*) AS total FROM (SELECT u.{user.username} FROM ${tables.joined} GROUP BY u.{user.username}
-    HAVING COUNT(ur.{role.name}) ${groups ? '+ COUNT(ga.authority)' : ''} = 0) bare`;
+    HAVING ${counts.join(' + ')} = 0) bare`;
   const [row] = await database.select<{ total: number }>(tables.sql(sql));
   notes.count('users without an authority, who are kept out unless they were added here', row?.total ?? 0);
 }

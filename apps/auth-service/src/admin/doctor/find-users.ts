@@ -1,5 +1,4 @@
 import { OperatorError } from '@nest-uaa/platform';
-import type { AllSettings } from '../../all-settings.js';
 import { adviceOnMapping, guessMapping, mappingAsText } from '../../identity/users/guess-mapping.js';
 import {
   hasJdbcUserTables,
@@ -7,7 +6,7 @@ import {
   hasRows,
   USUAL_MAPPING,
 } from '../../identity/users/user-layout.js';
-import { UserTables } from '../../identity/users/user-tables.js';
+import { type RoleSourceFinder, UserTables } from '../../identity/users/user-tables.js';
 import type { Database } from '../../infra/database/database.js';
 import type { DoctorSettings } from './installation.js';
 import type { Notes } from './report.js';
@@ -16,10 +15,11 @@ import type { Notes } from './report.js';
 export async function findUsers(
   database: Database,
   settings: DoctorSettings,
+  roleSources: readonly RoleSourceFinder[],
   isTakeover: boolean,
   notes: Notes,
 ): Promise<UserTables | undefined> {
-  const { userTables, userGroups } = settings as AllSettings;
+  const { userTables } = settings;
   const isMigrated = (await database.catalog.columnsOf('uaa_account')).length > 0;
   let willCreate: boolean;
   try {
@@ -29,7 +29,7 @@ export async function findUsers(
     notes.add('blocker', 'user-tables-missing', error.message);
     return undefined;
   }
-  const tables = await UserTables.read(database, userTables, userGroups);
+  const tables = await UserTables.read(database, userTables, roleSources);
   const missing = tables.missing();
   if (willCreate && missing.includes('user')) {
     if (await hasRows(database, 'oauth_client_details'))

@@ -1,6 +1,11 @@
+import type { RoleSource } from '../../identity/users/role-source.js';
+import type { UserTables } from '../../identity/users/user-tables.js';
 import type { User } from '../../identity/users/user.js';
 import { type Column, textOf } from '../../infra/database/sql/catalog.js';
+import type { Dialect } from '../../infra/database/sql/dialect.js';
 import { executeIn, quoted, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
+import { conflict } from '../../infra/http/refusals.js';
+import type { GroupSettings } from './groups.settings.js';
 
 const COLUMNS = [
   ['id', 'group_name'],
@@ -13,15 +18,52 @@ const OURS = ['uaa_group', 'uaa_group_member', 'uaa_group_authority'];
 export type Member = Pick<User, 'id' | 'username'>;
 
 /** Groups, whose members have their authorities: in the tables of Spring's `JdbcUserDetailsManager`, or in ours. */
-export class GroupTables {
+export class GroupTables implements RoleSource {
+  readonly roleColumn = 'ga.authority';
+
+  async memberIds(db: Sql, groupId: string, limit?: number): Promise<string[]> {
+    const { users } = this;
+    const source = this.areSprings
+      ? `${users.sql('u.{user.id} AS id FROM {user} u')} JOIN ${this.sql('{members}')} m ON m.username = ${users.sql('u.{user.username}')}`
+      : this.sql('user_id AS id FROM {members} m');
+    const sql = `SELECT ${source} WHERE m.group_id = ?${limit === undefined ? '' : ` LIMIT ${limit}`}`;
+    const rows = await db.select<{ id: unknown }>(sql, [groupId]);
+    return rows.map((row) => users.userId.idFrom(row.id));
+  }
+
+  async userIdsWithRole(db: Sql, role: string, limit: number): Promise<string[]> {
+    const sql = this.sql('SELECT group_id AS id FROM {authorities} WHERE authority = ?');
+    const ids: string[] = [];
+    for (const { id } of await db.select<{ id: unknown }>(sql, [role]))
+      ids.push(...(await this.memberIds(db, String(id), limit)));
+    return ids;
+  }
+
+  async assertNotInherited(db: Sql, user: Member, role: string): Promise<void> {
+    const groups = [...(await this.of(db, user))].flatMap(([name, roles]) =>
+      roles.includes(role) ? name : [],
+    );
+    if (groups.length > 0)
+      throw conflict(
+        `The user has this role through the group ${groups.join(', ')}; take them out of it first`,
+      );
+  }
+
   private constructor(
-    readonly names: readonly string[],
+    private readonly users: UserTables,
+    readonly tableNames: readonly string[],
     /** The first column of `COLUMNS` in each table. */
-    readonly keys: readonly Column[],
+    private readonly keys: readonly Column[],
+    private readonly dialect: Dialect,
   ) {}
 
   /** Nothing before our tables are made, as when the doctor looks. */
-  static async read(db: Sql, mayBeSprings: boolean): Promise<GroupTables | undefined> {
+  static async find(
+    db: Sql,
+    users: UserTables,
+    { userGroups }: GroupSettings,
+  ): Promise<GroupTables | undefined> {
+    const mayBeSprings = userGroups ?? users.isJdbcUserDetails;
     for (const names of mayBeSprings ? [SPRINGS, OURS] : [OURS]) {
       const keys: Column[] = [];
       for (const [index, table] of names.entries()) {
@@ -32,13 +74,35 @@ export class GroupTables {
         if (!first || !second) break;
         keys.push(first);
       }
-      if (keys.length === names.length) return new GroupTables(names, keys);
+      if (keys.length === names.length) return new GroupTables(users, names, keys, db.dialect);
     }
     return undefined;
   }
 
+  static of(users: UserTables): GroupTables | undefined {
+    return users.roleSources.find((source) => source instanceof GroupTables);
+  }
+
   get areSprings(): boolean {
-    return this.names === SPRINGS;
+    return this.tableNames === SPRINGS;
+  }
+
+  /** The column `username` of the table of members. */
+  get memberName(): Column | undefined {
+    return this.keys[1];
+  }
+
+  get logNote(): string {
+    return `${this.areSprings ? 'with' : 'without'} groups`;
+  }
+
+  /** Gives each user a row `ga` for each authority of their groups, which are `g`. */
+  get joins(): string {
+    const [id, username] = ['u.{user.id}', 'u.{user.username}'];
+    const isMember = this.areSprings
+      ? `gm.username = ${username}`
+      : `gm.user_id = ${this.users.userId.textOf(id)} AND gm.username = ${this.dialect.asText(username)}`;
+    return `${this.sql('LEFT JOIN {members} gm')} ON ${isMember} ${this.authoritiesOfMember}`;
   }
 
   /** Replaces `{groups}`, `{members}` and `{authorities}` with the tables' names. */
@@ -47,14 +111,6 @@ export class GroupTables {
     return template.replace(/\{\w+\}/g, (place) =>
       quoted(this.keys[places.indexOf(place)]?.exactTable ?? ''),
     );
-  }
-
-  /** Gives each user a row `ga` for each authority of their groups. The two texts compare with our own tables. */
-  joinedTo(user: { username: string; usernameText: string; idText: string }): string {
-    const isMember = this.areSprings
-      ? `gm.username = ${user.username}`
-      : `gm.user_id = ${user.idText} AND gm.username = ${user.usernameText}`;
-    return `${this.sql('LEFT JOIN {members} gm')} ON ${isMember} ${this.authoritiesOfMember}`;
   }
 
   /** The columns of a membership that say who it is. */
@@ -81,7 +137,7 @@ export class GroupTables {
   }
 
   /** No foreign key does this, so a later user of the name would be a member. */
-  async removeFromAll(transaction: Sql, users: readonly Member[]): Promise<void> {
+  async removeUsers(transaction: Sql, users: readonly Member[]): Promise<void> {
     await executeIn(
       transaction,
       this.sql(`DELETE FROM {members} WHERE ${this.areSprings ? 'username' : 'user_id'} IN (?)`),

@@ -7,8 +7,8 @@ import { mapPage, type Page, type PageRequest, selectPage } from '../../infra/da
 import { exactly, executeIn, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
-import { securityVersionId, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
-import type { GroupTables, Member } from './group-tables.js';
+import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
+import { GroupTables, type Member } from './group-tables.js';
 
 export interface Group {
   readonly id: string;
@@ -64,23 +64,8 @@ export class GroupStore {
     return mapPage(await selectPage<NamedRow>(this.database, listing, request), nameOf);
   }
 
-  async memberIds(db: Sql, { id }: Pick<Group, 'id'>, limit?: number): Promise<string[]> {
-    const { tables, users } = this;
-    const source = tables.areSprings
-      ? `${users.sql('u.{user.id} AS id FROM {user} u')} JOIN ${tables.sql('{members}')} m ON m.username = ${users.sql('u.{user.username}')}`
-      : tables.sql('user_id AS id FROM {members} m');
-    const sql = `SELECT ${source} WHERE m.group_id = ?${limit === undefined ? '' : ` LIMIT ${limit}`}`;
-    const rows = await db.select<{ id: unknown }>(sql, [id]);
-    return rows.map((row) => users.userId.idFrom(row.id));
-  }
-
-  /** Of the members of each group that gives the role. */
-  async holderIds(db: Sql, role: string, limit: number): Promise<string[]> {
-    const sql = this.tables.sql('SELECT group_id AS id FROM {authorities} WHERE authority = ?');
-    const ids: string[] = [];
-    for (const { id } of await db.select<{ id: unknown }>(sql, [role]))
-      ids.push(...(await this.memberIds(db, { id: String(id) }, limit)));
-    return ids;
+  memberIds(db: Sql, { id }: Group, limit?: number): Promise<string[]> {
+    return this.tables.memberIds(db, id, limit);
   }
 
   async namesOf(user: Member, db: Sql = this.database): Promise<string[]> {
@@ -176,8 +161,9 @@ export class GroupStore {
   }
 
   private get tables(): GroupTables {
-    if (!this.users.groups) throw new Error('The tables of the groups are missing');
-    return this.users.groups;
+    const tables = GroupTables.of(this.users);
+    if (!tables) throw new Error('The tables of the groups are missing');
+    return tables;
   }
 
   private async empty(change: Change, groups: readonly Group[]): Promise<void> {
@@ -194,7 +180,9 @@ export class GroupStore {
     if (rows.length === 0) return;
     const { tables } = this;
     const table = tables.sql(['{groups}', '{members}', '{authorities}'][tableIndex] ?? '');
-    const columns = tables.areSprings ? await change.catalog.columnsOf(tables.names[tableIndex] ?? '') : [];
+    const columns = tables.areSprings
+      ? await change.catalog.columnsOf(tables.tableNames[tableIndex] ?? '')
+      : [];
     const counted = columns.find(({ name }) => name === 'id');
     if (!counted?.isRequired) {
       if (counted) await change.catalog.catchUpCounter(counted);

@@ -1,12 +1,13 @@
 import type { DoctorChecks } from '../../admin/doctor/doctor-checks.js';
 import { rowCount } from '../../admin/doctor/row-count.js';
+import { GroupTables } from './group-tables.js';
 
 const MANY_USERS = 10_000;
 
 export const groupChecks: DoctorChecks = {
   async users({ database, tables }, notes, users) {
-    const groups = tables?.isJdbcUserDetails ? tables.groups : undefined;
-    const member = groups?.areSprings ? groups.keys[1] : undefined;
+    const groups = tables?.isJdbcUserDetails ? GroupTables.of(tables) : undefined;
+    const member = groups?.areSprings ? groups.memberName : undefined;
     if (member) {
       notes.count('group memberships', await rowCount(database, member.exactTable));
       notes.add(

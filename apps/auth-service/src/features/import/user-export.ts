@@ -90,7 +90,7 @@ export class UserExport {
       // A role must not outlast its group.
       roles: ({ user }) =>
         asListCell(
-          user.roles.flatMap(({ name, isFromGroup }) => (isFromGroup ? [] : name)),
+          user.roles.flatMap(({ name, isInherited }) => (isInherited ? [] : name)),
           ' ',
           ROLE_SEPARATOR,
         ),

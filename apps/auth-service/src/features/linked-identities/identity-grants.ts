@@ -23,7 +23,7 @@ export class IdentityGrants {
 
   async areInPlace(user: User, given: Grants, wanted: Grants): Promise<boolean> {
     const groups = wanted.groups.length > 0 ? await this.groups.namesOf(user) : [];
-    const roles = user.roles.flatMap(({ name, isFromGroup }) => (isFromGroup ? [] : name));
+    const roles = user.roles.flatMap(({ name, isInherited }) => (isInherited ? [] : name));
     return (
       [
         without(given.roles, wanted.roles),

@@ -1,9 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { GroupStore } from '../../features/groups/group.store.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import { securityVersionId, lockSecurityVersion } from '../../infra/preconditions/security-versions.js';
+import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
 import { RoleStore } from '../users/role.store.js';
 import { ADMIN_ROLE, authoritiesOf, isActive, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
@@ -16,7 +15,6 @@ export class Administrators {
   constructor(
     private readonly users: UserStore,
     private readonly roles: RoleStore,
-    private readonly groups: GroupStore,
   ) {}
 
   /** At the end of a change by an administrator, who is held meanwhile. So only their own loss can leave none. */
@@ -24,10 +22,7 @@ export class Administrators {
     if (await this.isAnyOf(transaction, [acting.id])) return;
     // Two who step down at once would each count on the other.
     await lockSecurityVersion(transaction, securityVersionId('administrators', ''));
-    const candidates = [
-      ...(await this.roles.holderIds(transaction, ADMIN_ROLE, MAX_CANDIDATES)),
-      ...(await this.groups.holderIds(transaction, ADMIN_ROLE, MAX_CANDIDATES)),
-    ];
+    const candidates = await this.roles.userIdsWithRole(transaction, ADMIN_ROLE, MAX_CANDIDATES);
     if (!(await this.isAnyOf(transaction, [...new Set(candidates)])))
       throw translatable(conflict, 'account.lastAdministrator');
   }

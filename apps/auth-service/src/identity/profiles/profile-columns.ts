@@ -1,9 +1,9 @@
 import { domainToUnicode } from 'node:url';
 import { OperatorError } from '@nest-uaa/platform';
-import type { AllSettings } from '../../all-settings.js';
 import { type Column, isTooLongFor, textOf } from '../../infra/database/sql/catalog.js';
 import { amongFitting } from '../../infra/database/sql/fitting.js';
 import { chunksOf, quoted, selectIn, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
+import type { ProfileSettings, UserTableSettings } from '../settings/directory-settings.js';
 import { invalidField } from '../users/user-fields.js';
 import { flagValue, isFlag, isSet } from '../users/user-flags.js';
 import { likeText } from '../users/user-listing.store.js';
@@ -34,7 +34,12 @@ export class ProfileColumns {
     private readonly flags: readonly SqlValue[],
   ) {}
 
-  static async read(db: Sql, tables: UserTables, settings: AllSettings): Promise<ProfileColumns> {
+  static async read(
+    db: Sql,
+    tables: UserTables,
+    { userTables }: UserTableSettings,
+    { userAttributes }: ProfileSettings,
+  ): Promise<ProfileColumns> {
     const columns = await db.catalog.columnsOf(tables.nameOf('user'));
     const taken = (['user.id', 'user.password'] as const).map((name) => tables.column(name)?.name);
     const find = (wanted: string): Column => {
@@ -54,10 +59,12 @@ export class ProfileColumns {
     const places: Place[] = [];
     for (const field of [...TEXT_FIELD_NAMES, 'emailVerified' as const]) {
       const name =
-        settings.profileColumns[`user.${field === 'emailVerified' ? 'email_verified' : TEXT_FIELDS[field]}`];
+        userTables.profileColumns[
+          `user.${field === 'emailVerified' ? 'email_verified' : TEXT_FIELDS[field]}`
+        ];
       if (name !== undefined) places.push({ field, column: find(name) });
     }
-    for (const { name, column } of settings.userAttributes)
+    for (const { name, column } of userAttributes)
       if (column !== undefined) places.push({ attribute: name, column: find(column) });
     const verified = places.find(({ field }) => field === 'emailVerified')?.column;
     if (verified && !places.some(({ field }) => field === 'email'))

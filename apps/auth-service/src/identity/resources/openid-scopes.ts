@@ -1,3 +1,5 @@
+import { featureClaims } from './claim-source.js';
+
 /** Those of OpenID Connect Core §5.4 and §11. A client can sign users in without them. */
 export const OPTIONAL_OPENID_SCOPES: readonly string[] = [
   'profile',
@@ -7,10 +9,11 @@ export const OPTIONAL_OPENID_SCOPES: readonly string[] = [
   'offline_access',
 ];
 
-const OPENID_SCOPES = ['openid', 'groups', ...OPTIONAL_OPENID_SCOPES];
+const OPENID_SCOPES = ['openid', ...OPTIONAL_OPENID_SCOPES];
 
+/** Whether the scope only asks who the user is, and opens no API. */
 export function isOpenIdScope(scope: string): boolean {
-  return OPENID_SCOPES.includes(scope);
+  return OPENID_SCOPES.includes(scope) || featureClaims().some((claim) => claim.scope === scope);
 }
 
 /** With these scopes the user has let the app know who they are, and not act for them. Spring made no such difference. */

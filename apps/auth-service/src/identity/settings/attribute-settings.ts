@@ -1,12 +1,17 @@
 import { flag, section, text } from '@nest-uaa/platform';
 import { z } from 'zod';
+import { featureClaims } from '../resources/claim-source.js';
 import { jsonList } from './json-list.js';
 
 /** What we answer for ourselves, and what a resource server decides by. */
 const OUR_CLAIMS =
   `acr active amr at_hash ati aud auth_time authorities azp client_id cnf email email_verified error exp
-  family_name given_name groups iat iss jti locale name nbf nonce oauth_profile picture preferred_username roles scope scp
+  family_name given_name iat iss jti locale name nbf nonce oauth_profile picture preferred_username roles scope scp
   sid sub token_type user_name username`.split(/\s+/);
+
+function isOurClaim(claim: string): boolean {
+  return OUR_CLAIMS.includes(claim) || featureClaims().some(({ name }) => name === claim);
+}
 
 export const columnName = text().regex(/^[\w$]{1,64}$/, 'must be a plain table or column name');
 
@@ -14,7 +19,7 @@ const attribute = section({
   name: text().regex(/^[a-z]\w{0,63}$/i, 'must be a letter, followed by letters, digits or _'),
   label: text().optional(),
   claim: text()
-    .refine((claim) => !OUR_CLAIMS.includes(claim), 'must not be a claim that this server sets itself')
+    .refine((claim) => !isOurClaim(claim), 'must not be a claim that this server sets itself')
     .optional(),
   scope: text().regex(/^\S+$/, 'must be one scope').default('profile'),
   editable: flag().default(false),

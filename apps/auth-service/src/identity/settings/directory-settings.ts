@@ -21,7 +21,7 @@ export const MAPPABLE_NAMES = [
 ] as const;
 
 /** These are used only where they are named. */
-export const PROFILE_NAMES = [
+const PROFILE_NAMES = [
   'email',
   'email_verified',
   'name',
@@ -38,12 +38,27 @@ const userTables = mapOf(columnName).refine(
   `can rename only ${ALL_NAMES.join(', ')}`,
 );
 
+/** The names in `UAA_USER_TABLES`. They are kept apart because naming a profile column says nothing about where users are. */
+export interface GivenNames {
+  readonly tables: Readonly<Record<string, string>>;
+  readonly profileColumns: Readonly<Record<string, string>>;
+}
+
+function splitNames(given: Record<string, string>): GivenNames {
+  const part = (isOfProfile: boolean): Record<string, string> =>
+    Object.fromEntries(
+      Object.entries(given).filter(([name]) => PROFILE_NAMES.includes(name) === isOfProfile),
+    );
+  return { tables: part(false), profileColumns: part(true) };
+}
+
 export class UserTableSettings extends defineSettings({
   userTables: {
     variable: 'UAA_USER_TABLES',
     description:
       '[Your own table and column names](migrating-from-spring.md#your-own-user-tables): `user=sys_user,user.username=login`',
-    schema: userTables.default({}),
+    byDefault: 'none',
+    schema: userTables.default({}).transform(splitNames),
   },
 }) {}
 
@@ -117,17 +132,6 @@ export const IDENTITY_SETTINGS = [
   ScopeSettings,
   ResourceSettings,
 ];
-
-type Mapping = Record<string, string>;
-
-/** Naming a column for the profile says nothing about which tables hold the users. */
-export function splitMapping(given: Mapping): { userTables: Mapping; profileColumns: Mapping } {
-  const part = (isOfProfile: boolean): Mapping =>
-    Object.fromEntries(
-      Object.entries(given).filter(([name]) => PROFILE_NAMES.includes(name) === isOfProfile),
-    );
-  return { userTables: part(false), profileColumns: part(true) };
-}
 
 export function isGrantOn({ grantTypes, forceStrict }: ClientSettings, type: string): boolean {
   return (grantTypes?.includes(type) ?? true) && !(forceStrict && GRANTS_BARRED_WHEN_STRICT.includes(type));

@@ -30,7 +30,7 @@ export class RoleStore {
   async grant(change: Change, userId: string, roleName: string): Promise<boolean> {
     await lockRolesOf(change, userId);
     const user = (await this.users.findMany([userId], change)).get(userId);
-    if (!user || user.roles.some(({ name, isFromGroup }) => name === roleName && !isFromGroup)) return false;
+    if (!user || user.roles.some(({ name, isInherited }) => name === roleName && !isInherited)) return false;
     await this.link(change, [{ userId, role: roleName }]);
     await change.emit(RolesChanged({ user }));
     return true;
@@ -44,18 +44,12 @@ export class RoleStore {
       await manager.assertMayRevoke?.(change, user, 'role', roleName);
 
     const hadIt = await this.unlink(change, userId, roleName);
-    const groups = [...((await this.tables.groups?.of(change, user)) ?? [])].flatMap(([name, roles]) =>
-      roles.includes(roleName) ? name : [],
-    );
-    if (groups.length > 0)
-      throw conflict(
-        `The user has this role through the group ${groups.join(', ')}; take them out of it first`,
-      );
+    for (const source of this.tables.roleSources) await source.assertNotInherited(change, user, roleName);
     await change.emit(RolesChanged({ user }));
     return hadIt;
   }
 
-  /** Takes away the user's own link to the role, whatever their groups give. False when there was none. */
+  /** Takes away the user's own link to the role, even if they also inherit it. False when there was none. */
   async unlink(change: Change, userId: string, roleName: string): Promise<boolean> {
     const sql = this.tables.sql(
       'DELETE FROM {user_role} WHERE {user_role.user_id} = ? AND {user_role.role_id} = ?',
@@ -78,15 +72,18 @@ export class RoleStore {
     await addRows(change, this.tables, 'user_role', rows, this.clock.now());
   }
 
-  /** Of those who have the role themselves, and not through a group. */
-  async holderIds(db: Sql, roleName: string, limit: number): Promise<string[]> {
+  /** Those who have the role themselves or inherit it. `limit` bounds each query, and an id may come twice. */
+  async userIdsWithRole(db: Sql, roleName: string, limit: number): Promise<string[]> {
     const sql = this.tables.sql(
       `SELECT {user_role.user_id} AS id FROM {user_role} WHERE {user_role.role_id} = ? LIMIT ${limit}`,
     );
     const rows: { id: unknown }[] = [];
     for (const roleId of (await this.idsOf(db, [roleName])).get(roleName) ?? [])
       rows.push(...(await db.select<{ id: unknown }>(sql, [roleId])));
-    return rows.map(({ id }) => this.tables.userId.idFrom(id));
+    const ids = rows.map(({ id }) => this.tables.userId.idFrom(id));
+    for (const source of this.tables.roleSources)
+      ids.push(...(await source.userIdsWithRole(db, roleName, limit)));
+    return ids;
   }
 
   private async madeIfMissing(change: Change, names: readonly string[]): Promise<RoleIds> {

@@ -1,6 +1,7 @@
 // Finds the tables of users and roles when the operator has not named them.
 import { OperatorError } from '@nest-uaa/platform';
 import { quoted, type Sql } from '../../infra/database/sql/sql.js';
+import type { GivenNames } from '../settings/directory-settings.js';
 import { guessMapping, type Mapping, mappingAsText } from './guess-mapping.js';
 
 const JDBC_USER_DETAILS: Mapping = {
@@ -20,7 +21,7 @@ const SPRING_TABLES = ['oauth_client_details', 'oauth_access_token', 'oauth_refr
 export const USUAL_MAPPING = 'UAA_USER_TABLES=user=user';
 
 /** The operator's mapping, or that of Spring's `JdbcUserDetailsManager` where its tables hold the only users. */
-export async function effectiveMapping(db: Sql, given: Mapping): Promise<Mapping> {
+export async function effectiveMapping(db: Sql, { tables: given }: GivenNames): Promise<Mapping> {
   if (Object.keys(given).length > 0 || !(await hasJdbcUserTables(db))) return given;
   return (await hasRows(db, 'user')) ? given : JDBC_USER_DETAILS;
 }
@@ -28,7 +29,7 @@ export async function effectiveMapping(db: Sql, given: Mapping): Promise<Mapping
 /** Whether a first start must leave out the usual user tables. Throws where they would hide the real ones. */
 export async function hasOwnUserTables(
   db: Sql,
-  given: Mapping,
+  given: GivenNames,
   namesSpringsTokens: boolean,
 ): Promise<boolean> {
   const mapping = await effectiveMapping(db, given);

@@ -140,7 +140,7 @@ export class UserLifecycleStore {
       this.tables.sql('DELETE FROM {user_role} WHERE {user_role.user_id} IN (?)'),
       ids.map(this.tables.userId.toValue),
     );
-    await this.tables.groups?.removeFromAll(change, users);
+    for (const source of this.tables.roleSources) await source.removeUsers(change, users);
     await amongFitting(
       users.map(({ username }) => username),
       async (names) => [await executeIn(change, 'DELETE FROM oauth_approvals WHERE userId IN (?)', names)],

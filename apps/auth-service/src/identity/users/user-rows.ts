@@ -23,7 +23,6 @@ export interface UserRow extends Readonly<Record<`uaa_${AccountFlag}`, number | 
   readonly uaa_password: unknown;
   /** Set for a user who was added here. */
   readonly uaa_created_at?: number | null;
-  readonly uaa_group_authority?: unknown;
   readonly uaa_subject?: string | null;
   readonly uaa_generation: number;
   readonly uaa_role_id: unknown;
@@ -42,7 +41,7 @@ export function selectUsers(
   const columns = [
     'u.*, u.{user.id} AS uaa_id, u.{user.username} AS uaa_username, u.{user.password} AS uaa_password',
     `${role}.{role.id} AS uaa_role_id, ${role}.{role.name} AS uaa_role_name`,
-    tables.groups && 'ga.authority AS uaa_group_authority',
+    ...tables.inheritedRoleColumns.map((column, index) => `${column} AS uaa_inherited_${index}`),
     hasOwnTables && ACCOUNT_FLAGS.map((flag) => `a.${flag} AS uaa_${flag}`).join(', '),
     hasOwnTables && `${securityVersionOfRow(db, ACCOUNT, id)} AS uaa_generation`,
     hasOwnTables && tables.isJdbcUserDetails && 'a.created_at AS uaa_created_at',
@@ -63,13 +62,14 @@ export function usersFrom(rows: readonly UserRow[], tables: UserTables): Map<str
     // Spring's JdbcUserDetailsManager refuses a user without any authority, and operators lock people out that way.
     if (tables.isJdbcUserDetails && typeof row.uaa_created_at !== 'number') needsAuthority.add(user);
   }
-  // Afterwards, so that a role of their own is never taken for a group's.
-  for (const { uaa_id: id, uaa_group_authority: authority } of rows)
-    addRole(users.get(tables.userId.idFrom(id))?.roles ?? [], authority, (name) => ({
-      id: name,
-      name,
-      isFromGroup: true,
-    }));
+  // Afterwards, so that a role of their own is never taken for an inherited one.
+  for (const index of tables.roleSources.keys())
+    for (const { uaa_id: id, [`uaa_inherited_${index}`]: authority } of rows)
+      addRole(users.get(tables.userId.idFrom(id))?.roles ?? [], authority, (name) => ({
+        id: name,
+        name,
+        isInherited: true,
+      }));
   for (const user of needsAuthority)
     if (isActive(user) && user.roles.length === 0)
       users.set(user.id, { ...user, isEnabled: false, isWaiting: false, lacksAuthority: true });

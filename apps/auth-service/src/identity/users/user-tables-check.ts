@@ -29,7 +29,10 @@ export class UserTablesCheck implements OnModuleInit {
     const logger = new Logger('Users');
     if (this.tables.isJdbcUserDetails)
       logger.log(
-        `Users are those of Spring's JdbcUserDetailsManager, ${this.tables.groups?.areSprings ? 'with' : 'without'} groups`,
+        [
+          "Users are those of Spring's JdbcUserDetailsManager",
+          ...this.tables.roleSources.flatMap(({ logNote }) => logNote ?? []),
+        ].join(', '),
       );
     else if (!this.tables.isMapped && (await hasJdbcUserTables(this.database)))
       logger.warn(

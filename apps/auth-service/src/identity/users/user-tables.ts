@@ -1,15 +1,27 @@
-import { GroupTables } from '../../features/groups/group-tables.js';
 import type { Column } from '../../infra/database/sql/catalog.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { IdColumn } from '../../infra/database/sql/id-column.js';
 import { quoted, type Sql } from '../../infra/database/sql/sql.js';
-import { MAPPABLE_NAMES } from '../settings/directory-settings.js';
+import { type GivenNames, MAPPABLE_NAMES } from '../settings/directory-settings.js';
 import type { Mapping } from './guess-mapping.js';
+import type { RoleSource } from './role-source.js';
 import { isFlag, labelFor } from './user-flags.js';
 import { effectiveMapping } from './user-layout.js';
 
 export type Name = (typeof MAPPABLE_NAMES)[number];
 export type Table = 'user' | 'role' | 'user_role';
+
+/** Looks for the tables of a source of roles. It finds none in a database that is not migrated yet. */
+export type RoleSourceFinder = (db: Sql, users: UserTables) => Promise<RoleSource | undefined>;
+
+export interface WithRoleSource {
+  /** It is given all the settings that were loaded, and takes its own with `settingsFor`. */
+  readonly roleSource?: (loaded: object) => RoleSourceFinder;
+}
+
+export function roleSourcesOf(features: readonly WithRoleSource[], loaded: object): RoleSourceFinder[] {
+  return features.flatMap(({ roleSource }) => roleSource?.(loaded) ?? []);
+}
 
 const TABLES: readonly Table[] = ['user', 'role', 'user_role'];
 /** Up to here, reading every name costs a login a few milliseconds. */
@@ -19,32 +31,28 @@ const MAX_ROWS_TO_SCAN = 10_000;
 export class UserTables {
   userId!: IdColumn;
   roleId!: IdColumn;
-  groups: GroupTables | undefined;
+  readonly roleSources: RoleSource[] = [];
   /** SQL for the index that the names lack, where ignoring their case needs one. */
   missingNameIndex: string | undefined;
   /** Whether lookups go through `Dialect.anyCase`. */
   foldsNames = false;
-  private groupJoins = '';
 
   private constructor(
     private readonly mapping: Mapping,
     private readonly shapes: ReadonlyMap<string, readonly Column[]>,
   ) {}
 
-  static async read(db: Sql, given: Mapping = {}, usesSpringsGroups?: boolean): Promise<UserTables> {
+  static async read(db: Sql, given: GivenNames, finders: readonly RoleSourceFinder[]): Promise<UserTables> {
     const mapping = await effectiveMapping(db, given);
     const shapes = new Map<string, Column[]>();
     for (const table of TABLES) shapes.set(table, await db.catalog.columnsOf(mapping[table] ?? table));
     const tables = new UserTables(mapping, shapes);
     tables.userId = await IdColumn.of(db, tables.column('user.id'));
     tables.roleId = await IdColumn.of(db, tables.column('role.id'));
-    tables.groups = await GroupTables.read(db, usesSpringsGroups ?? tables.isJdbcUserDetails);
-    tables.groupJoins =
-      tables.groups?.joinedTo({
-        username: 'u.{user.username}',
-        usernameText: db.dialect.asText('u.{user.username}'),
-        idText: tables.userId.textOf('u.{user.id}'),
-      }) ?? '';
+    for (const find of finders) {
+      const source = await find(db, tables);
+      if (source) tables.roleSources.push(source);
+    }
     const names = tables.column('user.username');
     if (names && /char|^text/.test(names.type)) {
       tables.missingNameIndex = await db.catalog.missingIndexForAnyCase(names);
@@ -81,12 +89,22 @@ export class UserTables {
   get roleJoins(): string {
     return this.sql(`LEFT JOIN {user_role} ur ON ur.{user_role.user_id} = u.{user.id}
       ${this.hasRolesInline ? '' : 'LEFT JOIN {role} r ON r.{role.id} = ur.{user_role.role_id}'}
-      ${this.groupJoins}`);
+      ${this.roleSources.map(({ joins }) => joins).join(' ')}`);
+  }
+
+  /** The columns in `joined` that have the name of an inherited role. */
+  get inheritedRoleColumns(): string[] {
+    return this.roleSources.map(({ roleColumn }) => roleColumn);
   }
 
   /** All that users and their roles are read from. */
   get names(): string[] {
-    return [...new Set([...TABLES.map((table) => this.nameOf(table)), ...(this.groups?.names ?? [])])];
+    return [
+      ...new Set([
+        ...TABLES.map((table) => this.nameOf(table)),
+        ...this.roleSources.flatMap(({ tableNames }) => tableNames),
+      ]),
+    ];
   }
 
   /** As the mapping spells it. */

@@ -6,8 +6,8 @@ export const ADMIN_ROLE = 'ROLE_UAA_ADMIN';
 export interface Role {
   readonly id: string;
   readonly name: string;
-  /** The user has it only as a member of a group. */
-  readonly isFromGroup?: true;
+  /** The user has it only through a `RoleSource`. */
+  readonly isInherited?: true;
 }
 
 /** The salt of a hash that no password matches. To Spring it is just another bcrypt hash. */

@@ -84,7 +84,7 @@ export class WatchedUsers {
         layout.sql(each),
       ),
       ...flags.map(({ exactName }) => `u.${quoted(exactName)}`),
-      ...(layout.groups ? ['ga.authority'] : []),
+      ...layout.inheritedRoleColumns,
     ]);
   }
 }

@@ -1,35 +1,40 @@
 import { clientMayUseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { GroupStore } from '../../features/groups/group.store.js';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { ClaimSource, featureClaims } from '../../identity/resources/claim-source.js';
+import { ProfileSettings, ScopeSettings } from '../../identity/settings/directory-settings.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import type { ActiveToken } from '../reading/token-state.js';
+import { TokenSettings } from '../settings/token-settings.js';
 
 /** What the ID token and `/userinfo` say of a user, by scope (OpenID Connect Core §5.4). */
 @Injectable()
 export class ProfileClaims {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: TokenSettings,
+    private readonly profileSettings: ProfileSettings,
+    private readonly scopeSettings: ScopeSettings,
     private readonly profiles: ProfileStore,
-    private readonly groups: GroupStore,
+    private readonly implementations: Implementations,
     private readonly extraClaims: ExtraClaims,
   ) {}
 
   /** For the server's metadata. */
   get supported(): { scopes: string[]; claims: string[] } {
-    const mapped = this.settings.userAttributes.filter(({ claim }) => claim !== undefined);
+    const mapped = this.profileSettings.userAttributes.filter(({ claim }) => claim !== undefined);
     return {
-      scopes: [...new Set(['profile', 'email', 'groups', ...mapped.map(({ scope }) => scope)])],
+      scopes: [
+        ...new Set(['profile', 'email', ...[...featureClaims(), ...mapped].map(({ scope }) => scope)]),
+      ],
       claims: [
         'preferred_username',
         ...Object.values(TEXT_FIELDS),
         'email_verified',
-        'groups',
+        ...featureClaims().map(({ name }) => name),
         ...mapped.flatMap(({ claim }) => claim ?? []),
       ],
     };
@@ -47,32 +52,34 @@ export class ProfileClaims {
       asked.includes(claim) || (isByScope && scope.includes(this.scopeOf(claim) ?? ''));
     const all = this.fromProfile(await this.profiles.of(user));
     const own = Object.fromEntries([...all].filter(([claim]) => isGiven(claim)));
+    for (const source of this.implementations.of(ClaimSource))
+      if (isGiven(source.claim.name)) own[source.claim.name] = await source.valueFor(user);
     return {
       preferred_username:
         isGiven('preferred_username') || (isByScope && !isDeclined) ? user.username : undefined,
       ...own,
-      groups: isGiven('groups') ? await this.groups.namesOf(user) : undefined,
       // We have not verified an address that an extension gives in place of ours.
       ...(extra?.email !== undefined && extra.email !== own.email && { email_verified: undefined }),
       ...extra,
     };
   }
 
-  /** The scope that stands for a claim when the user is asked. Nothing for a claim that we do not have. */
+  /** The scope that the user must approve for a claim. Undefined for a claim that we do not have. */
   scopeOf(claim: string): string | undefined {
-    const attribute = this.settings.userAttributes.find((each) => each.claim === claim);
-    if (attribute) return attribute.scope;
-    if (claim === 'groups') return claim;
+    const added =
+      this.profileSettings.userAttributes.find((each) => each.claim === claim) ??
+      featureClaims().find(({ name }) => name === claim);
+    if (added) return added.scope;
     if (claim === 'email' || claim === 'email_verified') return 'email';
     return ['preferred_username', ...Object.values(TEXT_FIELDS)].includes(claim) ? 'profile' : undefined;
   }
 
-  /** Less those whose scope the client or the user has lost since. */
+  /** The claims that the request named (§5.5), except those whose scope the client or the user has lost since. */
   private askedFor(use: 'id_token' | 'userinfo', { authorization, client, user }: ActiveToken): string[] {
     const asked =
       authorization?.clientId === client.clientId ? authorization.details.askedClaims?.[use] : undefined;
     return (asked ?? []).filter((claim) =>
-      scopeForUser([this.scopeOf(claim) ?? ''], user, this.settings).some((scope) =>
+      scopeForUser([this.scopeOf(claim) ?? ''], user, this.scopeSettings).some((scope) =>
         clientMayUseScope(client.scopes, scope),
       ),
     );
@@ -84,7 +91,7 @@ export class ProfileClaims {
     for (const field of TEXT_FIELD_NAMES) claims.set(TEXT_FIELDS[field], profile[field] ?? undefined);
     if (claims.get('email') !== undefined) claims.set('email_verified', profile.emailVerified);
     const attributes = new Map(Object.entries(profile.attributes));
-    for (const { name, claim } of this.settings.userAttributes)
+    for (const { name, claim } of this.profileSettings.userAttributes)
       if (claim !== undefined) claims.set(claim, attributes.get(name));
     return claims;
   }

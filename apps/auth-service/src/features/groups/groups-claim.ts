@@ -1,0 +1,20 @@
+import { Injectable } from '@nestjs/common';
+import { ClaimSource, declareClaim } from '../../identity/resources/claim-source.js';
+import type { User } from '../../identity/users/user.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { GroupStore } from './group.store.js';
+
+const GROUPS_CLAIM = declareClaim({ name: 'groups', scope: 'groups' });
+
+/** Tells an app the names of the user's groups. */
+@Injectable()
+@Implements(ClaimSource)
+export class GroupsClaim {
+  readonly claim = GROUPS_CLAIM;
+
+  constructor(private readonly groups: GroupStore) {}
+
+  valueFor(user: User): Promise<string[]> {
+    return this.groups.namesOf(user);
+  }
+}
