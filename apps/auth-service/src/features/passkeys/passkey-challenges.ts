@@ -6,7 +6,7 @@ import { Vault } from '../../infra/secrets/vault.js';
 
 export const CHALLENGE_MS = 600_000;
 
-/** WebAuthn §13.4.3. A challenge is its own record, so a visitor who never signs in costs no database row. */
+/** WebAuthn §13.4.3. A challenge carries its own expiry, so a visitor who never signs in costs no database row. */
 @Injectable()
 export class PasskeyChallenges {
   constructor(
@@ -15,16 +15,16 @@ export class PasskeyChallenges {
     private readonly clock: Clock,
   ) {}
 
-  /** `holder` is a secret of the one browser that may answer it. Encrypting makes it random. */
-  create(holder: string, userHandle = ''): Promise<string> {
-    return this.vault.encrypt(`${this.clock.now() + CHALLENGE_MS} ${userHandle}`, purposeFor(holder));
+  /** `browserKey` is a secret of the one browser that may answer it. Encrypting makes it random. */
+  create(browserKey: string, userHandle = ''): Promise<string> {
+    return this.vault.encrypt(`${this.clock.now() + CHALLENGE_MS} ${userHandle}`, purposeFor(browserKey));
   }
 
-  /** Call it after the signature is checked. Nothing unless the challenge is ours, this holder's, fresh and unused. */
-  async spend(encoded: string, holder: string): Promise<{ userHandle: string } | undefined> {
+  /** Call it after the signature is checked. It returns nothing unless the challenge is ours, this browser's, fresh and unused. */
+  async spend(encoded: string, browserKey: string): Promise<{ userHandle: string } | undefined> {
     const challenge = Buffer.from(encoded, 'base64url').toString();
     const [expiry, userHandle = ''] =
-      (await this.vault.decrypt(challenge, purposeFor(holder)))?.split(' ') ?? [];
+      (await this.vault.decrypt(challenge, purposeFor(browserKey)))?.split(' ') ?? [];
     const expiresAt = Number(expiry);
     const isFresh =
       expiresAt > this.clock.now() && (await this.used.claim(sha256(`passkey\0${challenge}`), expiresAt));
@@ -32,6 +32,6 @@ export class PasskeyChallenges {
   }
 }
 
-function purposeFor(holder: string): string {
-  return sha256(`passkey\0${holder}`);
+function purposeFor(browserKey: string): string {
+  return sha256(`passkey\0${browserKey}`);
 }

@@ -5,17 +5,17 @@ import type {
   AuthenticatorTransportFuture,
   RegistrationResponseJSON,
 } from '@simplewebauthn/server';
-import type { AllSettings } from '../../all-settings.js';
 import type { User } from '../../identity/users/user.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { PageSettings } from '../../login/settings/sign-in-settings.js';
 import { LoginFailed } from '../../login/steps/login-events.js';
-import { type Factor, FactorStore, type NewFactor } from '../second-factor/factor.store.js';
+import { FactorStore, type NewFactor } from '../second-factor/index.js';
 import { CHALLENGE_MS, PasskeyChallenges } from './passkey-challenges.js';
+import { type Passkey, PASSKEY_KIND, type PasskeyDetails } from './passkey.js';
 import { RelyingParty } from './relying-party.js';
 import { fitsHandle, userHandleAmong } from './user-handles.js';
 
@@ -24,18 +24,18 @@ const TRANSPORTS = ['ble', 'hybrid', 'internal', 'nfc', 'smart-card', 'usb'];
 export interface PasskeyAnswer {
   /** The browser's credential, as JSON. */
   readonly json: string;
-  /** Whom the challenge was made for. */
-  readonly holder: string;
+  /** A secret of the browser that the challenge was made for. */
+  readonly browserKey: string;
   readonly address: string;
 }
 
-/** WebAuthn §7. */
+/** Registers passkeys and verifies their signatures (WebAuthn §7). */
 @Injectable()
 export class Passkeys {
   private readonly logger = new Logger('Passkeys');
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: PageSettings,
     private readonly party: RelyingParty,
     private readonly challenges: PasskeyChallenges,
     private readonly store: FactorStore,
@@ -43,7 +43,7 @@ export class Passkeys {
     private readonly log: ChangeLog,
   ) {}
 
-  async optionsToCreate(user: User, holder: string): Promise<object> {
+  async optionsToCreate(user: User, browserKey: string): Promise<object> {
     const { generateRegistrationOptions } = await import('@simplewebauthn/server');
     const userHandle = userHandleAmong(await this.store.of(user));
     return generateRegistrationOptions({
@@ -52,30 +52,30 @@ export class Passkeys {
       userName: user.username,
       userDisplayName: user.username,
       userID: new Uint8Array(Buffer.from(userHandle, 'base64url')),
-      challenge: await this.challenges.create(holder, userHandle),
+      challenge: await this.challenges.create(browserKey, userHandle),
       timeout: CHALLENGE_MS,
       excludeCredentials: await this.credentialsOf(user),
       authenticatorSelection: { residentKey: 'preferred', userVerification: 'preferred' },
     });
   }
 
-  /** The factor to store, and its name in `amr`. */
+  /** Returns the factor to store, and its method for `amr`. */
   async created(
     user: User,
     name: string,
-    { json, holder }: PasskeyAnswer,
-  ): Promise<{ factor: NewFactor; method: string }> {
-    // The page after it was reloaded.
+    { json, browserKey }: PasskeyAnswer,
+  ): Promise<{ factor: NewFactor<PasskeyDetails>; method: string }> {
+    // A reload of the next page posts the same credential again.
     if ((await this.credentialsOf(user)).some(({ id }) => id === responseIn(json).id))
       throw translatable(conflict, 'secondFactor.duplicate');
     const { verifyRegistrationResponse } = await import('@simplewebauthn/server');
     const { decodeAttestationObject } = await import('@simplewebauthn/server/helpers');
-    const { registrationInfo: info, userHandle } = await this.checked(holder, (expectedChallenge) => {
+    const { registrationInfo: info, userHandle } = await this.checked(browserKey, (expectedChallenge) => {
       const response = JSON.parse(json) as RegistrationResponseJSON;
       const attestation = decodeAttestationObject(
         new Uint8Array(Buffer.from(response.response.attestationObject, 'base64url')),
       );
-      // We ask for none, and checking a certificate would fetch whatever address it names.
+      // We ask for no attestation, and checking a certificate would fetch whatever address it names.
       if (!['none', 'packed'].includes(attestation.get('fmt')) || attestation.get('attStmt').get('x5c'))
         throw new Error('It has an attestation');
       return verifyRegistrationResponse({
@@ -95,22 +95,22 @@ export class Passkeys {
       transports: TRANSPORTS.filter((each) => [transports].flat().some((given) => given === each)),
       verifiesUser: info.userVerified,
     };
-    return { factor: { id: factorId(id), kind: 'passkey', counter, details }, method: methodOf(info) };
+    return { factor: { id: factorId(id), kind: PASSKEY_KIND, counter, details }, method: methodOf(info) };
   }
 
-  /** With a user it is their second factor. Without one it is the whole sign-in. */
-  async optionsToSignIn(holder: string, user?: User): Promise<object> {
+  /** With a user, the passkey is their second factor. Without one, it is the whole sign-in. */
+  async optionsToSignIn(browserKey: string, user?: User): Promise<object> {
     const { generateAuthenticationOptions } = await import('@simplewebauthn/server');
     return generateAuthenticationOptions({
       rpID: this.expected().expectedRPID,
-      challenge: await this.challenges.create(holder),
+      challenge: await this.challenges.create(browserKey),
       timeout: CHALLENGE_MS,
       allowCredentials: user && (await this.credentialsOf(user)),
       userVerification: user ? 'discouraged' : 'required',
     });
   }
 
-  /** Whose passkey it is, and its name in `amr`. */
+  /** Returns the passkey's owner, and its method for `amr`. */
   async signedBy(answer: PasskeyAnswer, known?: User): Promise<{ user: User; method: string }> {
     const response = responseIn(answer.json);
     const id = factorId(response.id);
@@ -119,15 +119,15 @@ export class Passkeys {
       : ((await this.store.withOwner(id)) ?? {});
     try {
       if (!user || !factor) throw translatable(invalidRequest, 'passkey.unknown');
-      const { details } = factor;
-      // Whoever finds a key that had no PIN can give it one.
+      const { details }: Passkey = factor;
+      // A key that was added without a PIN never signs in alone, because whoever finds it can give it a PIN.
       if (!known && !details.verifiesUser) throw onlySecondStep();
       const handle = handleIn(response);
       const lacksHandle = (details.userHandle ?? details.earlierHandle) === undefined;
       if (!fitsHandle(handle, user, factor, !known)) throw lacksHandle ? onlySecondStep() : notAccepted();
-      const method = await this.verify(response, answer.holder, user, factor, !known);
-      if (lacksHandle && handle !== undefined)
-        await this.store.setDetails(factor, { ...details, earlierHandle: handle });
+      const method = await this.verify(response, answer.browserKey, user, factor, !known);
+      const withHandle: PasskeyDetails = { ...details, earlierHandle: handle };
+      if (lacksHandle && handle !== undefined) await this.store.setDetails(factor, withHandle);
       return { user, method };
     } catch (error) {
       if (error instanceof OAuthError && error.status < 500) {
@@ -140,14 +140,14 @@ export class Passkeys {
 
   private async verify(
     response: AuthenticationResponseJSON,
-    holder: string,
+    browserKey: string,
     user: User,
-    factor: Factor,
+    factor: Passkey,
     requireUserVerification: boolean,
   ): Promise<string> {
     const { verifyAuthenticationResponse } = await import('@simplewebauthn/server');
     const publicKey = new Uint8Array(Buffer.from(factor.details.publicKey ?? '', 'base64url'));
-    const { authenticationInfo: info } = await this.checked(holder, (expectedChallenge) =>
+    const { authenticationInfo: info } = await this.checked(browserKey, (expectedChallenge) =>
       verifyAuthenticationResponse({
         ...this.expected(),
         response,
@@ -160,9 +160,9 @@ export class Passkeys {
     return methodOf(info);
   }
 
-  /** The challenge is judged last, so that junk costs no row and an outage is not taken for junk. */
+  /** The challenge is spent last, so that a bad answer writes no row and a database outage is not taken for one. */
   private async checked<Result extends { verified: boolean }>(
-    holder: string,
+    browserKey: string,
     verify: (noteChallenge: (challenge: string) => true) => Promise<Result>,
   ): Promise<Result & { userHandle: string }> {
     let challenge: unknown;
@@ -176,7 +176,9 @@ export class Passkeys {
       this.logger.debug(`A passkey was refused: ${JSON.stringify(describeError(error).slice(0, 200))}`);
     }
     const spent =
-      result?.verified && typeof challenge === 'string' && (await this.challenges.spend(challenge, holder));
+      result?.verified &&
+      typeof challenge === 'string' &&
+      (await this.challenges.spend(challenge, browserKey));
     if (result && spent) return { ...result, ...spent };
     throw notAccepted();
   }
@@ -184,7 +186,8 @@ export class Passkeys {
   private async credentialsOf(
     user: User,
   ): Promise<{ id: string; transports: AuthenticatorTransportFuture[] }[]> {
-    return (await this.store.of(user)).flatMap(({ details: { credentialId: id, transports = [] } }) =>
+    const factors: Passkey[] = await this.store.of(user);
+    return factors.flatMap(({ details: { credentialId: id, transports = [] } }) =>
       id === undefined ? [] : { id, transports: transports as AuthenticatorTransportFuture[] },
     );
   }

@@ -1,22 +1,21 @@
 import { isIP } from 'node:net';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { PasskeySettings } from './passkeys.settings.js';
 
-/** For the pages that have our one script. */
+/** The Content-Security-Policy directives that `passkeys.js` needs. */
 export const PASSKEY_POLICY = "script-src 'self'; connect-src 'self'";
 
 /** Where passkeys work. WebAuthn §4 wants a domain and a secure origin, so without a public URL that is `localhost`. */
 @Injectable()
 export class RelyingParty {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: PasskeySettings,
     private readonly urls: PublicUrls,
   ) {}
 
-  /** Nothing where passkeys are off, or cannot work. */
+  /** It is undefined where passkeys are off, or cannot work. */
   get url(): URL | undefined {
     const url = new URL(this.urls.atLocalhost ?? this.urls.issuer);
     const isSecure = url.protocol === 'https:' || /(^|\.)localhost$/.test(url.hostname);
@@ -29,7 +28,7 @@ export class RelyingParty {
     return this.url !== undefined && (this.urls.atLocalhost === undefined || hostname === 'localhost');
   }
 
-  /** That page at `localhost`, for a browser that has come by our IP address. */
+  /** Returns the address of that page at `localhost`, for a browser that has come by our IP address. */
   elsewhere(request: FastifyRequest, route: string): string | undefined {
     return this.url && !this.isHere(request) ? this.urls.beside(this.url, route) : undefined;
   }

@@ -2,6 +2,7 @@ import type { Feature } from '../feature.js';
 import { AccountOwnership } from './account-ownership.js';
 import { NoPasswordRule } from './no-password-rule.js';
 import { OwnedAccountRule } from './owned-account-rule.js';
+import { ProviderFailures } from './provider-failures.js';
 import { ProviderLinks } from './provider-links.js';
 import { ProviderLogins } from './provider-logins.js';
 import { ProviderReview } from './provider-review.js';
@@ -20,6 +21,7 @@ export const providersFeature: Feature = {
   settings: [ProviderSettings],
   controllers: [ProviderController],
   providers: [
+    ProviderFailures,
     SignInLimitsStore,
     ProviderReview,
     ProviderLogins,

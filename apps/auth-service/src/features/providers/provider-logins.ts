@@ -1,18 +1,15 @@
-import { accessDenied, Clock, OAuthError } from '@nest-uaa/protocol';
+import { accessDenied, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply } from 'fastify';
 import { FEDERATED, UNKNOWN_TIME } from '../../identity/users/authentication.js';
 import { hasPassword, isActive } from '../../identity/users/user.js';
-import { ChangeLog } from '../../infra/events/change-log.js';
 import { translatable } from '../../infra/messages/phrase.js';
-import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { ExternalPasswords } from '../../login/external-passwords/external-passwords.js';
 import { onTheWayTo } from '../../login/sessions/login-detour.js';
 import { isRecent } from '../../login/sessions/session.js';
 import { SessionSettings } from '../../login/settings/sign-in-settings.js';
-import { LoginFailed } from '../../login/steps/login-events.js';
-import { ENROLMENT_PAGE, SignInSteps } from '../../login/steps/sign-in-steps.js';
-import { leadsToEnrolment } from '../second-factor/index.js';
+import { SignInSteps } from '../../login/steps/sign-in-steps.js';
+import { FactorKinds } from '../second-factor/index.js';
 import type { Trip } from './provider-trips.js';
 import { ProviderUsers } from './provider-users.js';
 import type { Person, Provider } from './provider.js';
@@ -28,8 +25,7 @@ export class ProviderLogins {
     private readonly users: ProviderUsers,
     private readonly external: ExternalPasswords,
     private readonly steps: SignInSteps,
-    private readonly limits: SourceLimits,
-    private readonly log: ChangeLog,
+    private readonly kinds: FactorKinds,
     private readonly clock: Clock,
   ) {}
 
@@ -53,12 +49,12 @@ export class ProviderLogins {
       (!provider.givesNewLogins || person.authenticatedAt === undefined) &&
       !user.hasSecondFactor &&
       !isRecent({ authentication }, now);
-    const needsProof = isUnproved && askedAt !== undefined && needsRecentLogin(destination);
+    const needsProof = isUnproved && askedAt !== undefined && this.needsRecentLogin(destination);
     if (needsProof && hasPassword(user)) throw translatable(accessDenied, 'providers.noNewLogin');
     await this.steps.after(
       reply,
       { user, authentication },
-      needsProof ? byWayOfFirstFactor(destination) : destination,
+      needsProof ? this.byWayOfFirstFactor(destination) : destination,
       {
         how: `by ${provider.config.id}`,
         allowsFirstFactor: isUnproved && !hasPassword(user),
@@ -66,17 +62,14 @@ export class ProviderLogins {
     );
   }
 
-  async recordFailure(request: FastifyRequest, id: string, refusal: OAuthError): Promise<void> {
-    await this.limits.countFailedSignIn(request.ip);
-    await this.log.record({ address: request.ip }, LoginFailed({ reason: `${id}: ${refusal.message}` }));
+  /** These pages would only send the user to the login again. An app is told that there was no new login, and decides for itself. */
+  private needsRecentLogin(destination = ''): boolean {
+    return CHANGES_PAGE.test(destination) || this.kinds.leadsToEnrolment(destination);
   }
-}
 
-/** These pages would only send the user to the login again. An app is told that there was no new login, and decides for itself. */
-function needsRecentLogin(destination = ''): boolean {
-  return CHANGES_PAGE.test(destination) || leadsToEnrolment(destination);
-}
-
-function byWayOfFirstFactor(destination: string | undefined): string | undefined {
-  return CHANGES_PAGE.test(destination ?? '') ? onTheWayTo(ENROLMENT_PAGE, destination) : destination;
+  private byWayOfFirstFactor(destination: string | undefined): string | undefined {
+    if (!CHANGES_PAGE.test(destination ?? '')) return destination;
+    if (this.kinds.addFactor === undefined) throw translatable(accessDenied, 'providers.noNewLogin');
+    return onTheWayTo(this.kinds.addFactor, destination);
+  }
 }

@@ -7,6 +7,7 @@ import { noteDestination } from '../../login/languages/wishes.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { LoginPage } from '../../login/passwords/login-page.js';
 import { LoginDetour, ownRoute } from '../../login/sessions/login-detour.js';
+import { ProviderFailures } from './provider-failures.js';
 import { ProviderLinks } from './provider-links.js';
 import { ProviderLogins } from './provider-logins.js';
 import { ProviderTrips } from './provider-trips.js';
@@ -21,6 +22,7 @@ export class ProviderController {
     private readonly providers: Providers,
     private readonly trips: ProviderTrips,
     private readonly logins: ProviderLogins,
+    private readonly failures: ProviderFailures,
     private readonly links: ProviderLinks,
     private readonly loginPage: LoginPage,
     private readonly detour: LoginDetour,
@@ -57,7 +59,7 @@ export class ProviderController {
       await this.logins.finish(reply, provider, person, { ...trip, destination });
     } catch (error) {
       const refusal = this.logged(error, id);
-      if (trip && refusal.status < 500) await this.logins.recordFailure(request, id, refusal);
+      if (trip && refusal.status < 500) await this.failures.record(request, id, refusal);
       await this.loginPage.show(reply, { destination, refusal, again: !trip || trip.askedAt !== undefined });
     }
   }

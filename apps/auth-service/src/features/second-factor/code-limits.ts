@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { AccountLockout } from '../../identity/accounts/account-lockout.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { Implements } from '../../infra/nest/implementations.js';
@@ -7,7 +6,7 @@ import { CounterStore } from '../../infra/rate-limits/counter.store.js';
 import { ATTACK_FACTOR } from '../../infra/rate-limits/throttle.js';
 import { FAILED_ATTEMPTS, tooMany } from '../../infra/rate-limits/too-many.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { RateLimitSettings } from '../../infra/settings/core-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 
 const DAY_MS = 86_400_000;
@@ -20,12 +19,12 @@ const DAY_MS = 86_400_000;
 @Implements(AccountLockout)
 export class CodeLimits {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: RateLimitSettings,
     private readonly counters: CounterStore,
     private readonly clock: SharedClock,
   ) {}
 
-  /** Counted before it is judged, so parallel guesses gain nothing. A right one forgives no earlier guess. */
+  /** A guess is counted before it is checked, so parallel guesses gain nothing. A right one does not reset the count. */
   async guess(userId: string, check: () => Promise<boolean>): Promise<boolean> {
     const counted: string[] = [];
     let isWrong = false;

@@ -6,13 +6,13 @@ import type { User } from '../../identity/users/user.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { CodeLimits } from './code-limits.js';
 import { FactorStore } from './factor.store.js';
-import { proper } from './factors.service.js';
+import { withoutRecoveryCodes } from './factors.service.js';
 
 const factorFields = z.object({
   factors: z.array(
     z.object({
       id: z.string(),
-      kind: z.string().describe('totp or passkey'),
+      kind: z.string().describe('The name of its kind, as in the audit trail'),
       name: z.string().nullable(),
       addedAt: z.iso.datetime(),
       usedAt: z.iso.datetime().nullable(),
@@ -34,7 +34,7 @@ export class FactorDetailSource implements UserDetailSource<FactorFields> {
 
   async of(user: User): Promise<FactorFields> {
     const all = await this.store.of(user);
-    const factors = proper(all).map(({ id, kind, details, createdAt, usedAt }) => ({
+    const factors = withoutRecoveryCodes(all).map(({ id, kind, details, createdAt, usedAt }) => ({
       id,
       kind,
       name: details.name ?? null,

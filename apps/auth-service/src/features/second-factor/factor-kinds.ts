@@ -1,13 +1,37 @@
 import { Injectable } from '@nestjs/common';
-import { Implements } from '../../infra/nest/implementations.js';
+import { Implementations, Implements } from '../../infra/nest/implementations.js';
 import { MultiFactorPages } from '../../login/sessions/multi-factor-pages.js';
+import { FactorKind } from './factor-kind.js';
 
 export const SECOND_FACTOR_PAGE = '/second-factor';
-export const ENROLMENT_PAGE = '/account/totp';
 
+/** The query parameter of a route that will send its visitor on to add a factor. */
+export const FOR_FACTOR = 'for_factor';
+
+/** The kinds of factor that this server has. A stored factor may be of another, and then cannot be used. */
 @Injectable()
 @Implements(MultiFactorPages)
 export class FactorKinds {
   readonly showFactor = SECOND_FACTOR_PAGE;
-  readonly addFactor = ENROLMENT_PAGE;
+
+  constructor(private readonly implementations: Implementations) {}
+
+  get all(): readonly FactorKind[] {
+    return this.implementations.of(FactorKind);
+  }
+
+  get addFactor(): string | undefined {
+    return this.all[0]?.enrolment.route;
+  }
+
+  named(name: string): FactorKind | undefined {
+    return this.all.find((kind) => kind.name === name);
+  }
+
+  leadsToEnrolment(route: string): boolean {
+    return (
+      this.all.some(({ enrolment }) => new RegExp(`^${enrolment.route}\\b`).test(route)) ||
+      new URLSearchParams(route.split('?')[1]).has(FOR_FACTOR)
+    );
+  }
 }

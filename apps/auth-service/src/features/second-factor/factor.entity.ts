@@ -3,7 +3,7 @@ import { UserLinkedRow } from '../../identity/users/user.entities.js';
 import { Bigint, OPTIONAL, Varchar } from '../../infra/database/sql/columns.js';
 import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
-/** An authenticator app, a passkey or a recovery code. */
+/** A second factor of any kind, or a recovery code. */
 @OwnTable('uaa_factor')
 @Index('uaa_factor_user', ['user_id'])
 export class FactorRow extends UserLinkedRow {

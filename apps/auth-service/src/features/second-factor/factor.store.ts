@@ -12,27 +12,21 @@ import type { Change } from '../../infra/events/change-log.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { FactorRow } from './factor.entity.js';
 
-export interface NewFactor {
-  readonly id: string;
-  readonly kind: 'totp' | 'passkey' | 'recovery';
-  readonly counter: number;
-  readonly details: {
-    readonly name?: string;
-    /** An app's key, encrypted. */
-    readonly secret?: string;
-    readonly credentialId?: string;
-    readonly publicKey?: string;
-    /** Random, and the same for all of a user's passkeys (WebAuthn §14.6.1). Absent where it was made of the name. */
-    readonly userHandle?: string;
-    /** The handle that was made of the name, once it has been seen. It can be guessed, so no further passkey gets it. */
-    readonly earlierHandle?: string;
-    readonly transports?: readonly string[];
-    /** It asked for a PIN or a fingerprint when it was added. */
-    readonly verifiesUser?: boolean;
-  };
+/** A kind of factor extends this with optional members of its own. It is stored as JSON. */
+export interface FactorDetails {
+  /** The name that the user gave it. */
+  readonly name?: string;
 }
 
-export interface Factor extends NewFactor {
+export interface NewFactor<Details extends FactorDetails = FactorDetails> {
+  readonly id: string;
+  /** The name of a `FactorKind`, or `recovery` for a recovery code. */
+  readonly kind: string;
+  readonly counter: number;
+  readonly details: Details;
+}
+
+export interface Factor<Details extends FactorDetails = FactorDetails> extends NewFactor<Details> {
   readonly createdAt: number;
   readonly usedAt: number | null;
   /** The user's name when it was added, or last used. */
@@ -48,7 +42,7 @@ export class FactorStore {
     private readonly clock: Clock,
   ) {}
 
-  /** By the id alone, so that no edit of the user in SQL takes a second factor away. Oldest first. */
+  /** Oldest first. It matches the user's id alone, so that no edit of the user in SQL takes a second factor away. */
   async of({ id }: User, db: Sql = this.database): Promise<Factor[]> {
     const rows = await db
       .repository(FactorRow)
@@ -56,7 +50,7 @@ export class FactorStore {
     return rows.map(factorFrom);
   }
 
-  /** For a factor that signs in by itself, and so must not pass to a later user with the same id. */
+  /** This is stricter than `of`: a factor that signs in by itself must not pass to a later user with the same id. */
   async withOwner(id: string): Promise<{ factor: Factor; user: User } | undefined> {
     const row = await this.database.repository(FactorRow).findOneBy({ id });
     const user = row && (await this.users.findMany([row.user_id])).get(row.user_id);
@@ -79,7 +73,7 @@ export class FactorStore {
     );
   }
 
-  /** False unless the counter moves forward, which settles a race between replicas. Synced passkeys stay at 0. */
+  /** Returns false unless the counter moves forward, which settles a race between replicas. A counter may stay at 0. */
   async use(user: User, { id }: Factor, counter: number): Promise<boolean> {
     const rows = this.database.repository(FactorRow);
     const where = { id, user_id: user.id, counter: LessThan(Math.max(counter, 1)) };
@@ -88,7 +82,7 @@ export class FactorStore {
     );
   }
 
-  async setDetails({ id }: Factor, details: Factor['details']): Promise<void> {
+  async setDetails({ id }: Factor, details: FactorDetails): Promise<void> {
     await this.database.repository(FactorRow).update({ id }, { details: JSON.stringify(details) });
   }
 
@@ -111,9 +105,9 @@ export class FactorStore {
 function factorFrom(row: FactorRow): Factor {
   return {
     id: row.id,
-    kind: row.kind as Factor['kind'],
+    kind: row.kind,
     counter: row.counter,
-    details: JSON.parse(row.details) as Factor['details'],
+    details: JSON.parse(row.details) as FactorDetails,
     createdAt: row.created_at,
     usedAt: row.used_at,
     username: row.username,

@@ -7,8 +7,9 @@ import { afterRecentSignIn, staySignedIn } from '../../login/account/security-ac
 import type { Actions, Visit } from '../../login/account/signed-in-pages.js';
 import { table } from '../../login/pages/table.js';
 import { Sessions } from '../../login/sessions/sessions.js';
-import { FACTOR_COLUMNS } from './factor-columns.js';
+import { factorColumns } from './factor-columns.js';
 import { FactorDetailSource } from './factor-detail-source.js';
+import { FactorKinds } from './factor-kinds.js';
 import { FactorsService } from './factors.service.js';
 
 /** The second factors, on the account page. Each kind adds its button as a template named `second-factor.buttons.NN-NAME`. */
@@ -16,6 +17,7 @@ import { FactorsService } from './factors.service.js';
 @Implements(AccountSection)
 export class FactorsSection implements AccountSection {
   constructor(
+    private readonly kinds: FactorKinds,
     private readonly details: FactorDetailSource,
     private readonly factors: FactorsService,
     private readonly sessions: Sessions,
@@ -27,7 +29,7 @@ export class FactorsSection implements AccountSection {
       factors: table(
         factors,
         {
-          ...FACTOR_COLUMNS,
+          ...factorColumns(this.kinds),
           'common.action': ({ id: target }) => ({
             text: phrase('secondFactor.remove'),
             button: { action: 'remove-factor', target },

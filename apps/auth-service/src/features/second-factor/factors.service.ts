@@ -1,5 +1,5 @@
+import type { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { AccountStore } from '../../identity/users/account.store.js';
@@ -13,11 +13,12 @@ import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { CodeLimits } from './code-limits.js';
+import { FactorKinds } from './factor-kinds.js';
 import { mustHaveFactor } from './factor-policy.js';
 import { type Factor, FactorStore, type NewFactor } from './factor.store.js';
 import { newRecoveryCodes } from './recovery-codes.js';
+import { SecondFactorSettings } from './second-factor.settings.js';
 
 const MAX_FACTORS = 20;
 const MAX_NAME_LENGTH = 60;
@@ -33,7 +34,8 @@ export function validFactorName(value: string | undefined): string {
 @Injectable()
 export class FactorsService {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: SecondFactorSettings,
+    private readonly kinds: FactorKinds,
     private readonly store: FactorStore,
     private readonly users: UsersService,
     private readonly accounts: AccountStore,
@@ -42,7 +44,7 @@ export class FactorsService {
   ) {}
 
   /**
-   * A new app takes the place of the last. That signs the user out everywhere, and a first factor everywhere but in the session that adds it.
+   * Replacing a factor signs the user out everywhere. Adding a first one does too, except in the session that adds it.
    * Returns the user as they are now, and the recovery codes that come with a first factor.
    */
   async add(
@@ -52,22 +54,25 @@ export class FactorsService {
     sessionId?: string,
   ): Promise<{ user: User; codes: string[] }> {
     const event = { type: 'factor_added', detail: factor.kind } as const;
-    const adding = this.changes.recorded(actor, user, event, async (change, held) => {
-      // Someone who showed one factor may not add to a second that has appeared since.
-      if (held.securityVersion !== user.securityVersion || (held.hasSecondFactor && !user.hasSecondFactor))
+    const adding = this.changes.recorded(actor, user, event, async (change, locked) => {
+      // A sign-in without a second factor must not add one to an account that has got its first in the meantime.
+      if (
+        locked.securityVersion !== user.securityVersion ||
+        (locked.hasSecondFactor && !user.hasSecondFactor)
+      )
         throw accountPrecondition(user).refusal();
-      const present = proper(await this.store.of(held, change));
+      const present = withoutRecoveryCodes(await this.store.of(locked, change));
       if (present.some(({ id }) => id === factor.id)) throw translatable(conflict, 'secondFactor.duplicate');
-      if (present.length >= MAX_FACTORS) throw translatable(conflict, 'passkey.tooMany');
-      const replaced = present.filter(({ kind }) => kind === 'totp' && factor.kind === kind);
-      if (replaced.length > 0) await this.accounts.endAllSignIns(change, held.id);
-      if (present.length === 0) await this.accounts.endAllSignIns(change, held.id, sessionId);
+      if (present.length >= MAX_FACTORS) throw this.tooMany();
+      const replaced = present.filter(({ kind }) => kind === factor.kind && this.kinds.named(kind)?.isSingle);
+      if (replaced.length > 0) await this.accounts.endAllSignIns(change, locked.id);
+      if (present.length === 0) await this.accounts.endAllSignIns(change, locked.id, sessionId);
       await this.store.remove(change, replaced);
-      await this.store.add(change, held, [factor]);
-      await this.accounts.setFlag(change, held.id, 'has_second_factor', true);
-      await this.changes.tell(change, held, 'factor-added');
-      const codes = present.length === 0 ? await this.replaceCodes(change, held) : [];
-      return { user: await this.changes.locked(change, held), codes };
+      await this.store.add(change, locked, [factor]);
+      await this.accounts.setFlag(change, locked.id, 'has_second_factor', true);
+      await this.changes.tell(change, locked, 'factor-added');
+      const codes = present.length === 0 ? await this.replaceCodes(change, locked) : [];
+      return { user: await this.changes.locked(change, locked), codes };
     });
     return adding.catch((error: unknown) => {
       throw failedWith(error, 'duplicate') ? translatable(conflict, 'secondFactor.duplicate') : error;
@@ -77,33 +82,35 @@ export class FactorsService {
   /** It signs the user out everywhere, since a thief may have used the factor. Returns them as they are now. */
   async remove(actor: Actor, user: User, id: string): Promise<User> {
     const event = { type: 'factor_removed', detail: named(await this.store.of(user), id).kind } as const;
-    return this.changes.recorded(actor, user, event, async (change, held) => {
-      const all = await this.store.of(held, change);
+    return this.changes.recorded(actor, user, event, async (change, locked) => {
+      const all = await this.store.of(locked, change);
       const factor = named(all, id);
-      const isLast = proper(all).length === 1;
-      if (isLast && mustHaveFactor(this.settings, held)) throw translatable(conflict, 'secondFactor.keepOne');
-      await this.takeAway(change, held, isLast ? all : [factor], isLast);
-      return this.changes.locked(change, held);
+      const isLast = withoutRecoveryCodes(all).length === 1;
+      if (isLast && mustHaveFactor(this.settings, locked))
+        throw translatable(conflict, 'secondFactor.keepOne');
+      await this.takeAway(change, locked, isLast ? all : [factor], isLast);
+      return this.changes.locked(change, locked);
     });
   }
 
-  /** For someone who has lost theirs. It signs them out everywhere. Returns false when they have none. */
+  /** Removes all factors of a user who has lost them, and signs them out everywhere. Returns false if they have none. */
   async reset(actor: Actor, username: string): Promise<boolean> {
     const user = await this.users.named(username);
-    return this.changes.recorded(actor, user, { type: 'factors_reset' }, async (change, held) => {
-      if (held.hasSecondFactor) await this.takeAway(change, held, await this.store.of(held, change), true);
-      return held.hasSecondFactor === true;
+    return this.changes.recorded(actor, user, { type: 'factors_reset' }, async (change, locked) => {
+      if (locked.hasSecondFactor)
+        await this.takeAway(change, locked, await this.store.of(locked, change), true);
+      return locked.hasSecondFactor === true;
     });
   }
 
-  /** `seen` is the mark of the codes that the user means, since reloading the page must not end the ones just saved. */
+  /** `seen` is the fingerprint of the codes to replace, so that reloading the page does not replace the new ones. */
   renewRecoveryCodes(actor: Actor, user: User, seen: string): Promise<string[]> {
-    return this.changes.recorded(actor, user, { type: 'recovery_codes_renewed' }, async (change, held) => {
-      if (!held.hasSecondFactor) throw conflict('Add a second factor first.');
-      if (seen !== (await this.fingerprintOfCodes(held, change)))
+    return this.changes.recorded(actor, user, { type: 'recovery_codes_renewed' }, async (change, locked) => {
+      if (!locked.hasSecondFactor) throw conflict('Add a second factor first.');
+      if (seen !== (await this.fingerprintOfCodes(locked, change)))
         throw translatable(conflict, 'recoveryCodes.changed');
-      await this.changes.tell(change, held, 'recovery-codes-renewed');
-      return this.replaceCodes(change, held);
+      await this.changes.tell(change, locked, 'recovery-codes-renewed');
+      return this.replaceCodes(change, locked);
     });
   }
 
@@ -115,6 +122,13 @@ export class FactorsService {
         .sort()
         .join(),
     );
+  }
+
+  private tooMany(): OAuthError {
+    const key = this.kinds.all.find(({ tooMany }) => tooMany)?.tooMany;
+    return key
+      ? translatable(conflict, key)
+      : conflict('You have too many second factors. Remove one first.');
   }
 
   private async replaceCodes(change: Change, user: User): Promise<string[]> {
@@ -139,13 +153,12 @@ export class FactorsService {
   }
 }
 
-/** Recovery codes only stand in for these. */
-export function proper(factors: readonly Factor[]): Factor[] {
+export function withoutRecoveryCodes(factors: readonly Factor[]): Factor[] {
   return factors.filter(({ kind }) => kind !== 'recovery');
 }
 
 function named(factors: readonly Factor[], id: string): Factor {
-  const factor = proper(factors).find((each) => each.id === id);
+  const factor = withoutRecoveryCodes(factors).find((each) => each.id === id);
   if (!factor) throw translatable(conflict, 'secondFactor.gone');
   return factor;
 }

@@ -6,8 +6,8 @@ import { Implements } from '../../infra/nest/implementations.js';
 import { LoginDetour } from '../../login/sessions/login-detour.js';
 import { PendingSignIns } from '../../login/steps/pending-sign-ins.js';
 import { type BrowserSignIn, type DirectSignIn, SignInStep } from '../../login/steps/sign-in-step.js';
-import { OneTimeCodes } from '../totp/one-time-codes.js';
 import { SECOND_FACTOR_PAGE } from './factor-kinds.js';
+import { FactorVerifier } from './factor-verifier.js';
 
 /** Asks a user who has a second factor to show it. */
 @Injectable()
@@ -16,7 +16,7 @@ export class ShowFactorStep {
   readonly order = 200;
 
   constructor(
-    private readonly codes: OneTimeCodes,
+    private readonly verifier: FactorVerifier,
     private readonly pending: PendingSignIns,
     private readonly detour: LoginDetour,
   ) {}
@@ -33,7 +33,7 @@ export class ShowFactorStep {
     const code = parameters.get('otp');
     if (code === undefined)
       throw new OAuthError(400, MFA_REQUIRED, "Send the user's one-time code, or a recovery code, as otp");
-    if (!(await this.codes.accepts(user, code, { address, clientId: client.clientId })))
+    if (!(await this.verifier.acceptsCode(user, code, { address, clientId: client.clientId })))
       throw invalidGrant('The one-time code is wrong, or has been used');
     return withSecondFactor(methods, 'otp');
   }

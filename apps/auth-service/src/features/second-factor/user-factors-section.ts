@@ -6,20 +6,24 @@ import { Implements } from '../../infra/nest/implementations.js';
 import { type Actions, assertConfirmed, done } from '../../login/account/signed-in-pages.js';
 import { table } from '../../login/pages/table.js';
 import { onTheWayTo } from '../../login/sessions/login-detour.js';
-import { FACTOR_COLUMNS } from './factor-columns.js';
+import { factorColumns } from './factor-columns.js';
 import type { FactorFields } from './factor-detail-source.js';
+import { FactorKinds } from './factor-kinds.js';
 import { FactorsService } from './factors.service.js';
 
 /** The second factors, on the console's page about a user. */
 @Injectable()
 @Implements(ConsoleUserSection)
 export class UserFactorsSection implements ConsoleUserSection {
-  constructor(private readonly factors: FactorsService) {}
+  constructor(
+    private readonly kinds: FactorKinds,
+    private readonly factors: FactorsService,
+  ) {}
 
   view({ factors }: UserDetails & FactorFields): object {
     return {
       hasSecondFactor: factors.length > 0,
-      factors: table(factors, FACTOR_COLUMNS, 'No second factor.'),
+      factors: table(factors, factorColumns(this.kinds), 'No second factor.'),
     };
   }
 

@@ -3,9 +3,10 @@ import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import { FactorRow } from '../second-factor/factor.entity.js';
+import { FactorRow } from '../second-factor/index.js';
+import { TOTP_KIND } from './one-time-codes.js';
 
-const APPS = { kind: 'totp' };
+const APPS = { kind: TOTP_KIND };
 
 /** The authenticator apps of all users. */
 @Injectable()

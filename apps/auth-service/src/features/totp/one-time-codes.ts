@@ -1,41 +1,37 @@
 import { Clock, invalidRequest, type OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { TOTP } from 'otpauth';
-import type { AllSettings } from '../../all-settings.js';
 import type { User } from '../../identity/users/user.js';
-import { ChangeLog } from '../../infra/events/change-log.js';
-import { defineEvent } from '../../infra/events/domain-event.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { Vault } from '../../infra/secrets/vault.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import type { LoginOrigin } from '../../login/passwords/user-authenticator.js';
-import { LoginFailed } from '../../login/steps/login-events.js';
-import { CodeLimits } from '../second-factor/code-limits.js';
-import { FactorStore, type NewFactor } from '../second-factor/factor.store.js';
-import { recoveryCodeId } from '../second-factor/recovery-codes.js';
+import { PageSettings } from '../../login/settings/sign-in-settings.js';
+import {
+  type Factor,
+  type FactorDetails,
+  FactorStore,
+  type NewFactor,
+  type TypedCodes,
+} from '../second-factor/index.js';
 
-const RecoveryCodeUsed = defineEvent<{ user: User; clientId: string | undefined }>('recovery_code_used', {
-  audit: true,
-});
+export const TOTP_KIND = 'totp';
 
-export function wrongCode(): OAuthError {
-  return translatable((text) => invalidRequest(text, { field: 'code' }), 'totp.wrongCode');
+interface AppDetails extends FactorDetails {
+  /** The app's key, encrypted. */
+  readonly secret?: string;
 }
 
 /** 160 bits (RFC 4226 §4). */
 const SECRET_BYTES = 20;
 export const SECRET = /^[A-Z2-7]{32}$/;
 
-/** The codes of an authenticator app (RFC 6238), and the recovery codes that stand in for any second factor. */
+/** The codes of an authenticator app (RFC 6238). */
 @Injectable()
-export class OneTimeCodes {
+export class OneTimeCodes implements TypedCodes {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: PageSettings,
     private readonly store: FactorStore,
     private readonly vault: Vault,
-    private readonly limits: CodeLimits,
-    private readonly log: ChangeLog,
     private readonly clock: Clock,
   ) {}
 
@@ -48,31 +44,32 @@ export class OneTimeCodes {
     return (await this.appFor(user, secret)).toString();
   }
 
+  async factorOf(user: User): Promise<Factor<AppDetails> | undefined> {
+    return (await this.store.of(user)).find(({ kind }) => kind === TOTP_KIND);
+  }
+
   async isEnrolled(user: User, secret: string): Promise<boolean> {
     return (await this.store.of(user)).some(({ id }) => id === factorId(user, secret));
   }
 
-  /** The factor to store, once a first code has shown that the app has the secret. */
-  async confirmed(user: User, secret: string, typed: string): Promise<NewFactor> {
+  /** Returns the factor to store, once a first code has shown that the app has the secret. */
+  async confirmed(user: User, secret: string, typed: string): Promise<NewFactor<AppDetails>> {
     const counter = await this.stepOf(user, secret, typed);
-    if (counter === undefined) throw wrongCode();
+    if (counter === undefined) throw this.wrongCode();
     const id = factorId(user, secret);
-    return { id, kind: 'totp', counter, details: { secret: await this.vault.encrypt(secret, id) } };
+    return { id, kind: TOTP_KIND, counter, details: { secret: await this.vault.encrypt(secret, id) } };
   }
 
-  /** Spends the code. A recovery code cannot be guessed, so it still works while the app's codes are blocked. */
-  async accepts(user: User, typed: string, { address, clientId }: LoginOrigin): Promise<boolean> {
-    const isFromApp = digitsIn(typed) !== undefined;
-    const isRight = await (isFromApp
-      ? this.limits.guess(user.id, () => this.spend(user, typed))
-      : this.store.spend(user, recoveryCodeId(user, typed)));
-    if (!isRight) await this.log.record({ address }, LoginFailed({ user, clientId, reason: 'wrong code' }));
-    else if (!isFromApp) await this.log.record({ address }, RecoveryCodeUsed({ user, clientId }));
-    return isRight;
+  fits(typed: string): boolean {
+    return digitsIn(typed) !== undefined;
   }
 
-  private async spend(user: User, typed: string): Promise<boolean> {
-    const factor = (await this.store.of(user)).find(({ kind }) => kind === 'totp');
+  wrongCode(): OAuthError {
+    return translatable((text) => invalidRequest(text, { field: 'code' }), 'totp.wrongCode');
+  }
+
+  async spend(user: User, typed: string): Promise<boolean> {
+    const factor = await this.factorOf(user);
     if (!factor) return false;
     const secret = await this.vault.decrypt(factor.details.secret ?? '', factor.id);
     if (secret === undefined)
@@ -93,7 +90,7 @@ export class OneTimeCodes {
 
   private async appFor({ username }: User, secret: string): Promise<TOTP> {
     const { TOTP: App } = await import('otpauth');
-    // A colon parts the two in the label.
+    // A colon separates the issuer from the account in the label, so neither may contain one.
     const [issuer, label] = [this.settings.siteName, username].map((text) => text.replaceAll(':', ' '));
     return new App({ issuer, label, secret });
   }

@@ -12,13 +12,13 @@ import { BrowserCookies } from './browser-cookies.js';
 
 const text = z.string().refine((value) => value.isWellFormed());
 
-/** A visitor knows the key of their own forms, so a good signature says nothing of the shape. */
+/** A visitor knows the key of their own forms, so the content is validated even when its signature is good. */
 const formContent = z.object({
-  /** Which form this is. */
+  /** Any name that the form's controller chooses, so that one form's token does not work for another. */
   form: text,
   /** What the form is about, such as the authorization request that it approves. */
   about: text.optional(),
-  /** A new login was asked for, which a provider must be told too. */
+  /** A new login was asked for, so an existing one does not count. */
   again: z.boolean().optional(),
   /** Another session that the form ends. */
   ends: z.object({ id: text, userId: text }).optional(),
@@ -26,7 +26,7 @@ const formContent = z.object({
 
 export type FormContent = z.infer<typeof formContent>;
 
-/** For a visitor's form, which is then shown again. */
+/** The error for a form before sign-in, which is then shown again. */
 export function expiredForm(): OAuthError {
   return translatable(accessDenied, 'form.expired');
 }
@@ -53,22 +53,29 @@ export class FormTokens {
     return key;
   }
 
-  /** For a form that is filled in before sign-in. */
+  /** Returns the token for a form that is filled in before sign-in. */
   forVisitor(reply: FastifyReply, content: FormContent): string {
     return this.create(this.visitorKey(reply.request, reply), content);
   }
 
-  /** Nothing unless the request is that form, from this browser. */
+  /** Returns nothing unless the request is that form, from this browser. */
   fromVisitor(request: FastifyRequest, form: string): FormContent | undefined {
     const content = this.read(request, this.cookies.get(request, 'uaa_csrf'));
     return content?.form === form ? content : undefined;
+  }
+
+  /** Returns a secret of this browser, to bind a challenge or a code to. It throws unless the request is that form. */
+  browserKeyFor(request: FastifyRequest, form: string): string {
+    const key = this.cookies.get(request, 'uaa_csrf');
+    if (key === undefined || !this.fromVisitor(request, form)) throw expiredForm();
+    return key;
   }
 
   create(key: string, content: FormContent): string {
     return this.jwt.sign(content, { privateKey: secretKey(key), algorithm: 'HS256', noTimestamp: true });
   }
 
-  /** Nothing unless the request carries a token made with this key, and came from one of our own pages. */
+  /** Returns nothing unless the request carries a token made with this key, and came from one of our own pages. */
   read(request: FastifyRequest, key: string | undefined): FormContent | undefined {
     const token = Parameters.of(request).get('_csrf');
     const site = request.headers['sec-fetch-site'];

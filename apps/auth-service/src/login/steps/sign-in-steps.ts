@@ -16,7 +16,6 @@ import { PendingSignIns, type Proof } from './pending-sign-ins.js';
 import { stepsInOrder } from './sign-in-step.js';
 
 export const AFTER_SIGN_UP = 'after a sign-up';
-export const ENROLMENT_PAGE = '/account/totp';
 
 interface StepOptions {
   /** How the user got here, for the audit trail. */

@@ -11,7 +11,6 @@ import { noteDestination } from '../../login/languages/wishes.js';
 import { Pages } from '../../login/pages/pages.js';
 import { FormTokens } from '../../login/sessions/form-tokens.js';
 import { isShortRoute, LoginDetour } from '../../login/sessions/login-detour.js';
-import { ENROLMENT_PAGE } from '../../login/steps/sign-in-steps.js';
 import { Consent } from '../consent/consent.js';
 import type { AnswerFields } from './approved-requests.js';
 import type { NextStep } from './authorization-flow.js';
@@ -64,7 +63,7 @@ export class StepPages {
       if (route instanceof OAuthError)
         await this.take({ step: 'refusal', target: next.request, error: route }, reply, { hasConsented });
       else if (next.step === 'enrol')
-        this.pages.redirect(reply, this.detour.link(ENROLMENT_PAGE, route), 303);
+        this.pages.redirect(reply, this.detour.link(this.detour.factorPage('addFactor'), route), 303);
       else this.askForLogin(reply, next.request, route, isSignedIn);
     }
   }

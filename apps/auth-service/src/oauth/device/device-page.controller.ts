@@ -11,7 +11,6 @@ import { FormTokens, staleForm } from '../../login/sessions/form-tokens.js';
 import { LoginDetour } from '../../login/sessions/login-detour.js';
 import type { SignedIn } from '../../login/sessions/session.js';
 import { Sessions } from '../../login/sessions/sessions.js';
-import { ENROLMENT_PAGE } from '../../login/steps/sign-in-steps.js';
 import { Consent } from '../consent/consent.js';
 import { DeviceFlow } from './device-flow.js';
 
@@ -55,7 +54,7 @@ export class DevicePageController {
     );
     if (device?.client.requiresMfa && !isMultiFactor(signedIn.authentication.methods))
       return void reply.redirect(
-        this.detour.link(ENROLMENT_PAGE, `/device?user_code=${device.userCode}`),
+        this.detour.link(this.detour.factorPage('addFactor'), `/device?user_code=${device.userCode}`),
         303,
       );
     if (device) {

@@ -1,4 +1,4 @@
-// The one script of the sign-in pages. It turns a form with `data-passkey` into a WebAuthn ceremony, and posts the result.
+// Runs a WebAuthn ceremony for the form with `data-passkey`, and posts the result.
 const form = document.querySelector('form[data-passkey]');
 const isNew = form?.dataset.passkey === 'create';
 /** Well within the life of a challenge. */
