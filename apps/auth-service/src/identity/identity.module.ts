@@ -1,6 +1,7 @@
 import { type DynamicModule, Global, Module, type OnModuleInit } from '@nestjs/common';
 import { Database } from '../infra/database/database.js';
 import { AccountChanges } from './accounts/account-changes.js';
+import { AccountNotices } from './accounts/account-notices.js';
 import { Administrators } from './accounts/administrators.js';
 import { NewUsers } from './accounts/new-users.js';
 import { PasswordRules } from './accounts/password-rules.js';
@@ -30,6 +31,7 @@ import { WatchedUsers } from './users/watched-users.js';
 
 const PROVIDERS = [
   AccountChanges,
+  AccountNotices,
   Administrators,
   NewUsers,
   PasswordRules,

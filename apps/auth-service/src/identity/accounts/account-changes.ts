@@ -22,7 +22,7 @@ import { invalidField } from '../users/user-fields.js';
 import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { passwordTarget } from '../users/username.js';
-import { PasswordChanged } from './account-events.js';
+import { EmailReplaced, PasswordChanged } from './account-events.js';
 
 /** The steps that an administrator's change and a mailed link have in common, with all that each one entails. */
 @Injectable()
@@ -46,7 +46,7 @@ export class AccountChanges {
     return user;
   }
 
-  /** Signs the user out everywhere, unlocks them and tells them. Returns them as they are now. */
+  /** Also signs the user out everywhere, and unlocks them. Returns them as they are now. */
   async setPassword(
     change: Change,
     user: User,
@@ -60,7 +60,7 @@ export class AccountChanges {
     const after = await this.locked(change, user);
     await this.fingerprints.relinkUserData(change, user, after);
     await change.emit(PasswordChanged({ user: after, isFirst: !user.passwordHash, note }));
-    if (user.passwordHash) await this.tell(change, after, 'password-changed');
+
     return after;
   }
 
@@ -76,7 +76,7 @@ export class AccountChanges {
       await this.throttle.unlock(change, passwordTarget(name, user));
   }
 
-  /** For a user who is `locked`. It tells an address that is given up. Returns the names of what differs. */
+  /** For a user who is `locked`.  Returns the names of what differs. */
   async setProfile(change: Change, user: User, changes: ProfileChanges): Promise<string[]> {
     const before = await this.profiles.of(user, change);
     const after = changed(before, changes);
@@ -93,7 +93,7 @@ export class AccountChanges {
     });
     const old = verifiedEmail(before);
     if (old !== undefined && !isSameEmail(old, after.email))
-      await this.mail.add(change, [{ kind: 'email-changed', to: old, account: accountRefOf(user) }]);
+      await change.emit(EmailReplaced({ user, oldEmail: old }));
     if (after.emailVerified && user.mustVerifyEmail)
       await this.accounts.setFlag(change, user.id, 'must_verify_email', false);
     return names;
