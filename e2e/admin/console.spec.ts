@@ -134,7 +134,7 @@ describeWith('chromium')('the console and the account page', () => {
       .fill(publicKey.export({ type: 'spki', format: 'pem' }) as string);
     await page.getByLabel('Must bind its tokens').selectOption('yes');
     for (let count = 0; count < 2; count++) expect(await press('Save')).toBe('The client is saved.');
-    expect(await (await administrationOf(uaa)).clients.get('shop')).toMatchObject({
+    expect(await (await administrationOf(uaa)).clientViews.get('shop')).toMatchObject({
       redirectUris: ['https://shop.example/login/callback'],
       requiresDpop: true,
       publicKeys: [publicKey.export({ format: 'jwk' })],

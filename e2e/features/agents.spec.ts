@@ -76,12 +76,15 @@ describeEachDatabase('a client that registers itself', (dialect) => {
     });
     expect(expires_in).toBeLessThanOrEqual(3600);
 
-    const [{ clients }, clientId] = [await administrationOf(uaa), config.clientMetadata().client_id];
-    expect((await clients.list({ limit: 2, after: 'demo-page' })).items).toMatchObject([
+    const [{ clients, clientViews }, clientId] = [
+      await administrationOf(uaa),
+      config.clientMetadata().client_id,
+    ];
+    expect((await clientViews.list({ limit: 2, after: 'demo-page' })).items).toMatchObject([
       { clientId, source: 'self-registered' },
       { clientId: 'service-hi' },
     ]);
-    expect((await clients.list({ limit: 2, after: 'é' })).items).toEqual([]);
+    expect((await clientViews.list({ limit: 2, after: 'é' })).items).toEqual([]);
     await expect(clients.edit(TESTER, clientId, { scopes: ['all'] })).rejects.toThrow('can only be deleted');
     await clients.delete(TESTER, clientId);
     await eventually(async () => expect((await uaa.check(access_token)).status).toBe(400));

@@ -88,8 +88,8 @@ describe('a full queue', () => {
     let secret = '';
     const server = await busyServer(async (uaa) => {
       await uaa.token(OWN, 'hashed:right');
-      const { clients } = await administrationOf(uaa);
-      ({ secret } = await clients.rotateSecret(TESTER, 'hashed', { overlapSeconds: 3600 }));
+      const { clientSecrets } = await administrationOf(uaa);
+      ({ secret } = await clientSecrets.rotate(TESTER, 'hashed', { overlapSeconds: 3600 }));
     });
     server.fill('client', 250);
     expect((await server.uaa.token(OWN, `hashed:${secret}`)).status).toBe(503);

@@ -12,6 +12,8 @@ const SERVICES = {
   userImport: 'UserImport',
   userExport: 'UserExport',
   clients: 'ClientAdmin',
+  clientViews: 'ClientViews',
+  clientSecrets: 'ClientSecretAdmin',
   access: 'AccessAdmin',
   accessQueries: 'AccessQueries',
   sessions: 'UserSessions',

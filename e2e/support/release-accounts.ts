@@ -114,14 +114,14 @@ export async function expectAccounts(
   base: string,
   facts: Awaited<ReturnType<typeof recordAccounts>>,
 ) {
-  const { userQueries, clients } = await administrationOf(uaa);
+  const { userQueries, clientViews } = await administrationOf(uaa);
   const pushed = `${base}/oauth/authorize?client_id=portal&request_uri=${facts.pushed}`;
   expect(answerIn(await browserFor(uaa).complete(pushed, 'ann@example.com')).code).toEqual(
     expect.any(String),
   );
   expect(await userQueries.get('ann')).toMatchObject({ ...facts.profile, groups: ['sales'] });
   expect((await userQueries.get('linked')).identities).toMatchObject([{ provider: 'acme', subject: 'one' }]);
-  expect((await clients.get('shop')).redirectUris).toEqual(MANY_URIS);
+  expect((await clientViews.get('shop')).redirectUris).toEqual(MANY_URIS);
   expect((await uaa.login('late')).body.error_description).toBe('User credentials have expired');
   const guest = browserFor(uaa);
   await guest.submit(await guest.visit(facts.invitation), { password: NEW_PASSWORD });

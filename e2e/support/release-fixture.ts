@@ -16,7 +16,7 @@ export async function recordRelease(folder: string, dialect: TestDialect) {
   };
   const neighbours = await startNeighbours();
   const uaa = await startUaa(dialect, { ...env, ...neighbours.env });
-  const { users, clients } = await administrationOf(uaa);
+  const { users, clients, clientSecrets } = await administrationOf(uaa);
   await users.add(TESTER, { username: 'zoë', password: PASSWORD }, ['ROLE_ADMIN']);
   await users.add(TESTER, { username: 'gone', password: PASSWORD });
   await users.setEnabled(TESTER, 'gone', false);
@@ -25,7 +25,7 @@ export async function recordRelease(folder: string, dialect: TestDialect) {
     scopes: ['read'],
     tokenFormat: 'jwt',
   });
-  const { secret } = await clients.rotateSecret(TESTER, 'billing', {});
+  const { secret } = await clientSecrets.rotate(TESTER, 'billing', {});
 
   const web = await webClient(uaa, {}, {}, env.UAA_PUBLIC_URL);
   const browser = browserFor(uaa);

@@ -234,7 +234,7 @@ describe("a client's very next token request", () => {
     const uaa = await startUaa();
     const { ask } = await knownClient(uaa);
     expect((await ask({}, 'wrong')).status).toBe(401);
-    await (await administrationOf(uaa)).clients.rotateSecret(TESTER, 'app', { overlapSeconds: 60 });
+    await (await administrationOf(uaa)).clientSecrets.rotate(TESTER, 'app', { overlapSeconds: 60 });
     expect((await ask()).status).toBe(200);
     uaa.clock.advance(61);
     expect((await ask()).status).toBe(401);

@@ -19,7 +19,11 @@ import { AccessAdmin } from './services/access-admin.js';
 import { AccessQueries } from './services/access-queries.js';
 import { AuditReader } from './services/audit-reader.js';
 import { ClientAdmin } from './services/client-admin.js';
+import { ClientRepair } from './services/client-repair.js';
 import { ClientRevoker } from './services/client-revoker.js';
+import { ClientSecretAdmin } from './services/client-secret-admin.js';
+import { ClientViews } from './services/client-views.js';
+import { ClientWriter } from './services/client-writer.js';
 import { KeyAdmin } from './services/key-admin.js';
 import { KeyReset } from './services/key-reset.js';
 import { UserQueries } from './services/user-queries.js';
@@ -32,7 +36,11 @@ const providers = [
   AccessAdmin,
   AuditReader,
   ClientAdmin,
+  ClientRepair,
   ClientRevoker,
+  ClientSecretAdmin,
+  ClientViews,
+  ClientWriter,
   KeyAdmin,
   KeyReset,
   UserQueries,

@@ -1,8 +1,10 @@
 import { Body, Param, Query } from '@nestjs/common';
 import type { Page } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { ClientAdmin, rotation } from '../services/client-admin.js';
+import { ClientAdmin } from '../services/client-admin.js';
 import { clientChanges, newClient } from '../services/client-fields.js';
+import { ClientSecretAdmin, rotation } from '../services/client-secret-admin.js';
+import { ClientViews } from '../services/client-views.js';
 import { pageQuery, parsed } from '../services/input.js';
 import {
   addedClient,
@@ -17,11 +19,15 @@ import { AdminController, CurrentActor, Operation } from './operation.js';
 
 @AdminController()
 export class AdminClientsController {
-  constructor(private readonly clients: ClientAdmin) {}
+  constructor(
+    private readonly clients: ClientAdmin,
+    private readonly views: ClientViews,
+    private readonly secrets: ClientSecretAdmin,
+  ) {}
 
   @Operation('GET', 'clients', 'List clients', { query: pageQuery, answer: pageView(clientView) })
   list(@Query() input: unknown): Promise<Page<ClientView>> {
-    return this.clients.list(parsed(pageQuery, input));
+    return this.views.list(parsed(pageQuery, input));
   }
 
   @Operation('POST', 'clients', 'Add a client, strict unless asked otherwise', {
@@ -35,7 +41,7 @@ export class AdminClientsController {
 
   @Operation('GET', 'clients/:clientId', 'Show a client', { answer: clientView })
   get(@Param('clientId') clientId: string): Promise<ClientView> {
-    return this.clients.get(clientId);
+    return this.views.get(clientId);
   }
 
   @Operation('PATCH', 'clients/:clientId', 'Change the given fields, such as the profile', {
@@ -59,7 +65,7 @@ export class AdminClientsController {
     @Param('clientId') clientId: string,
     @Body() input: unknown,
   ): Promise<ClientWithSecret> {
-    return this.clients.rotateSecret(actor, clientId, input);
+    return this.secrets.rotate(actor, clientId, input);
   }
 
   @Operation('DELETE', 'clients/:clientId', 'Delete a client with its tokens and approvals')

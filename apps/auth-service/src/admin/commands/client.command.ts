@@ -2,6 +2,8 @@ import { OperatorError } from '@nest-uaa/platform';
 import { Command, Option } from 'commander';
 import { ClientAdmin } from '../services/client-admin.js';
 import { APP_KIND_NAMES } from '../services/client-fields.js';
+import { ClientSecretAdmin } from '../services/client-secret-admin.js';
+import { ClientViews } from '../services/client-views.js';
 import { type AppAnswers, askAboutApp } from './ask-about-app.js';
 import { parseSeconds, withFieldOptions, withoutBlanks } from './client-options.js';
 import type { WithAdministration } from './command-context.js';
@@ -19,7 +21,7 @@ export function clientCommand(withAdministration: WithAdministration): Command {
   const client = new Command('client').description('manage the OAuth clients');
   paged(subcommand(client, 'list', 'list clients')).action((options: ListOptions) =>
     withAdministration(async ({ app }) =>
-      printPage(options, await app.get(ClientAdmin).list(options), [
+      printPage(options, await app.get(ClientViews).list(options), [
         'clientId',
         'profile',
         'authentication',
@@ -30,7 +32,7 @@ export function clientCommand(withAdministration: WithAdministration): Command {
     ),
   );
   subcommand(client, 'show <id>', 'show a client').action((id: string, options: OutputOptions) =>
-    withAdministration(async ({ app }) => printRecord(options, await app.get(ClientAdmin).get(id))),
+    withAdministration(async ({ app }) => printRecord(options, await app.get(ClientViews).get(id))),
   );
   withFieldOptions(
     subcommand(client, 'add <id>', 'add a client for an app, and show how the app uses it')
@@ -62,7 +64,7 @@ export function clientCommand(withAdministration: WithAdministration): Command {
     )
     .action((id: string, { json, ...rotation }: OutputOptions) =>
       withAdministration(async ({ app }, actor) => {
-        const rotated = await app.get(ClientAdmin).rotateSecret(actor, id, rotation);
+        const rotated = await app.get(ClientSecretAdmin).rotate(actor, id, rotation);
         const until = rotated.previousSecretExpiresAt;
         printResult(
           { json },

@@ -1,6 +1,7 @@
 import { type PageView, Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { assertConfirmed, done, type Visit } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
@@ -8,6 +9,9 @@ import { type Columns, shortTime } from '../../login/pages/table.js';
 import { APP_KINDS, type AppKindName } from '../services/app-kinds.js';
 import { ClientAdmin } from '../services/client-admin.js';
 import { APP_KIND_NAMES } from '../services/client-fields.js';
+import { ClientRepair } from '../services/client-repair.js';
+import { ClientSecretAdmin } from '../services/client-secret-admin.js';
+import { ClientViews } from '../services/client-views.js';
 import type { AddedClient, ClientView } from '../services/views.js';
 import { changesIn, clientForm } from './client-form.js';
 import { consoleRoute, ConsoleViews, pageRequest } from './console-views.js';
@@ -24,7 +28,11 @@ const KINDS = {
 export class ConsoleClientsController {
   constructor(
     private readonly views: ConsoleViews,
+    private readonly lookup: ClientLookup,
+    private readonly clientViews: ClientViews,
     private readonly clients: ClientAdmin,
+    private readonly secrets: ClientSecretAdmin,
+    private readonly repair: ClientRepair,
     private readonly urls: PublicUrls,
   ) {}
 
@@ -43,7 +51,7 @@ export class ConsoleClientsController {
         title: 'Clients',
         clients: this.views.table(
           visit,
-          await this.clients.list(pageRequest(visit)),
+          await this.clientViews.list(pageRequest(visit)),
           columns,
           'No clients yet.',
         ),
@@ -90,16 +98,16 @@ export class ConsoleClientsController {
         ...this.views.revocationActions({ clientId: id }),
         save: async ({ actor, parameters }) =>
           done(
-            this.clients.edit(actor, id, changesIn(parameters, await this.clients.get(id))),
+            this.clients.edit(actor, id, changesIn(parameters, await this.clientViews.get(id))),
             'The client is saved.',
           ),
         correct: ({ actor, parameters }) =>
           done(
-            this.clients.correctInformation(actor, id, parameters.require('information')),
+            this.repair.correctInformation(actor, id, parameters.require('information')),
             'The client is saved.',
           ),
         rotate: async ({ actor, parameters }) => {
-          const { secret } = await this.clients.rotateSecret(actor, id, {
+          const { secret } = await this.secrets.rotate(actor, id, {
             overlapSeconds: Math.round(Number(parameters.require('hours')) * 3600),
           });
           return { notice: 'The secret is rotated.', secret };
@@ -124,11 +132,16 @@ export class ConsoleClientsController {
   }
 
   private async view(visit: Visit, clientId: string): Promise<PageView> {
-    const client = await this.clients.get(clientId);
-    const unreadable = client.source === 'database' && (await this.clients.unreadableInformation(clientId));
+    const found = await this.lookup.named(clientId);
+    const { unreadableInformation: information, isDamaged } = found;
+    const client = this.clientViews.of(found);
     return {
       title: clientId,
-      unreadable: unreadable && { ...unreadable, ...visit.parameters.pick(['information']) },
+      unreadable: information !== undefined && {
+        information,
+        isDamaged,
+        ...visit.parameters.pick(['information']),
+      },
       isStored: client.source === 'database',
       isSelfRegistered: client.source === 'self-registered',
       hasSecret: client.authentication !== 'none',

@@ -1,6 +1,6 @@
 import { TOKEN_EXCHANGE_GRANT } from '@nest-uaa/protocol';
 import { z } from 'zod';
-import { CLIENT_FIELDS, fieldSchemas } from '../../identity/clients/client-fields.js';
+import { fieldSchemas } from '../../identity/clients/client-fields.js';
 import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../../identity/clients/client.js';
 import { invalidField } from '../../identity/users/user-fields.js';
 import { plainText } from './input.js';
@@ -20,15 +20,6 @@ export const newClient = clientChanges.extend({
 
 export type ClientFields = z.infer<typeof clientFields>;
 export type ClientChanges = z.infer<typeof clientChanges>;
-
-/** The client's fields as the API shows them. */
-export function fieldsOf(client: Client): ClientFields {
-  const shown = CLIENT_FIELDS.map(({ name, type }) => [
-    name,
-    structuredClone(client[name]) ?? type.unset ?? null,
-  ]);
-  return Object.fromEntries(shown) as ClientFields;
-}
 
 /** Refuses a client that could not work as it is described. */
 export function assertCoherent(client: Client, isPublic: boolean): void {

@@ -4,7 +4,7 @@ import { ApprovalStore } from '../../oauth/consent/approval.store.js';
 import { DeviceStore } from '../../oauth/device/device.store.js';
 import { RevocationStore } from '../../tokens/records/revocation.store.js';
 
-/** Ends all that a client holds, at the commit and however much it is. The sweeper deletes the rows. */
+/** Revokes what a client was given. It takes effect at the commit however much that is, and the sweeper deletes the rows later. */
 @Injectable()
 export class ClientRevoker {
   constructor(
@@ -18,8 +18,8 @@ export class ClientRevoker {
     await this.devices.deleteOfClient(change, clientId);
   }
 
-  /** Nothing that was given to a client of this name may pass to the next. */
-  async clearName(change: Change, clientId: string): Promise<void> {
+  /** Also the users' approvals, so that nothing passes to a later client with the same id. */
+  async revokeAll(change: Change, clientId: string): Promise<void> {
     await this.revokeTokens(change, clientId);
     await this.approvals.reset(change, clientId);
   }

@@ -3,6 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { mayBeOneItem } from '../../infra/database/sql/database-error.js';
 import type { PageRequest } from '../../infra/database/sql/paging.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import { notFound } from '../../infra/http/refusals.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { DemoSettings } from '../../infra/settings/core-settings.js';
 import { ClientSettings } from '../settings/directory-settings.js';
@@ -39,6 +40,13 @@ export class ClientLookup {
 
   async find(clientId: string): Promise<CurrentClient | undefined> {
     return POSSIBLE_CLIENT_ID.test(clientId) ? this.lookups.add(clientId) : undefined;
+  }
+
+  /** For administrators, who get a 404 if there is none. */
+  async named(clientId: string): Promise<CurrentClient> {
+    const client = await this.find(clientId);
+    if (!client) throw notFound('client', clientId);
+    return client;
   }
 
   /** Reads a client's published description again. Returns nothing for a client that publishes none. */

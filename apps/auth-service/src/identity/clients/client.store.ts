@@ -16,7 +16,7 @@ import { type Client, CLIENT, clientPrecondition, type CurrentClient } from './c
 import { deleteOverflow, withoutOverflow, withOverflow } from './redirect-overflow.js';
 
 interface CurrentRow {
-  readonly uaa_generation: number;
+  readonly uaa_security_version: number;
 }
 
 @Injectable()
@@ -28,17 +28,14 @@ export class ClientStore implements OnModuleInit {
     const selected = await this.rowsOf(db, clientIds);
     const rows = await withOverflow(
       db,
-      selected.map((row) => ({ ...clientRowFrom(row), securityVersion: row.uaa_generation })),
+      selected.map((row) => ({ ...clientRowFrom(row), securityVersion: row.uaa_security_version })),
     );
     return new Map(
-      rows.map((row) => [row.client_id, { ...clientFromRow(row), securityVersion: row.securityVersion }]),
+      rows.map((row) => [
+        row.client_id,
+        Object.assign(clientFromRow(row), { securityVersion: row.securityVersion }),
+      ]),
     );
-  }
-
-  /** Without the redirect URIs that have outgrown their column. */
-  async findRow(clientId: string): Promise<ClientRow | undefined> {
-    const rows = (await this.rowsOf(this.database, [clientId])).map(clientRowFrom);
-    return rows.find((row) => row.client_id === clientId);
   }
 
   /** For clients that have no row. One for each id, in order. */
@@ -48,8 +45,8 @@ export class ClientStore implements OnModuleInit {
     return ids.map((id) => stored.get(id) ?? 0);
   }
 
-  /** Turns away the requests that are under way on the strength of the client as it was. */
-  advance(change: Change, clientId: string): Promise<void> {
+  /** Makes requests fail that authenticated the client before this change and have not finished. */
+  raiseSecurityVersion(change: Change, clientId: string): Promise<void> {
     return raiseSecurityVersion(change, clientPrecondition({ clientId }).id);
   }
 
@@ -62,7 +59,7 @@ export class ClientStore implements OnModuleInit {
     return withOverflow(this.database, rows.map(clientRowFrom));
   }
 
-  /** Holds the row until the commit, so that two edits cannot undo each other. */
+  /** Locks the row until the commit, so that two edits cannot undo each other. */
   async lock(change: Change, clientId: string): Promise<ClientRow | undefined> {
     await lockSecurityVersion(change, clientPrecondition({ clientId }).id);
     const sql = `SELECT * FROM oauth_client_details WHERE ${exactly(change, 'client_id')} ${change.dialect.lockedFor('writing')}`;
@@ -104,7 +101,7 @@ export class ClientStore implements OnModuleInit {
       );
   }
 
-  /** `{bcrypt}`, unless the table holds bare bcrypt: Spring's plain `BCryptPasswordEncoder` reads no prefix. */
+  /** `{bcrypt}`, unless the table has bare bcrypt: Spring's plain `BCryptPasswordEncoder` reads no prefix. */
   async hashPrefix(): Promise<string> {
     const bare = await this.database.select(
       "SELECT 1 FROM oauth_client_details WHERE client_secret LIKE '$2%' LIMIT 1",
@@ -113,8 +110,8 @@ export class ClientStore implements OnModuleInit {
   }
 
   private rowsOf(db: Sql, clientIds: readonly string[]): Promise<CurrentRow[]> {
-    const generation = securityVersionOfRow(db, CLIENT, db.dialect.asText('c.client_id'));
-    const sql = `SELECT c.*, ${generation} AS uaa_generation FROM oauth_client_details c WHERE client_id IN (?)`;
+    const version = securityVersionOfRow(db, CLIENT, db.dialect.asText('c.client_id'));
+    const sql = `SELECT c.*, ${version} AS uaa_security_version FROM oauth_client_details c WHERE client_id IN (?)`;
     return amongFitting(clientIds, (some) => selectIn<CurrentRow>(db, sql, some));
   }
 }
