@@ -1,8 +1,8 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { call, temporaryFile } from '@nest-uaa/test-support';
+import { call, temporaryFile, temporaryFolder } from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
-import { ROOT, serve } from '../support/command.js';
+import { callCommand, ROOT, serve } from '../support/command.js';
 import { SERVICE_HI, startUaa, uaaClient } from '../support/services.js';
 import { answerIn, type Page, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
@@ -175,6 +175,19 @@ it.each([
   [{ UAA_LOGO: 'absent.png' }, 'There is no image'],
   [{ UAA_TEMPLATES: 'absent' }, 'There is no folder'],
 ])('refuses to start with %j', (env, message) => expect(startUaa('sqlite', env)).rejects.toThrow(message));
+
+it.each([
+  ['login.mustache', '{{#open}}', 'not a valid Mustache template'],
+  ['mail/message.text.mustache', '{{#open}}', 'not a valid Mustache template'],
+  ['messages/de.json', '{', 'not valid JSON'],
+])('a faulty %s stops the server, but not the command', async (name, content, message) => {
+  const UAA_TEMPLATES = temporaryFolder();
+  mkdirSync(dirname(join(UAA_TEMPLATES, name)), { recursive: true });
+  writeFileSync(join(UAA_TEMPLATES, name), content);
+  await expect(startUaa('sqlite', { UAA_TEMPLATES })).rejects.toThrow(message);
+  const env = { ...(await startUaa('sqlite')).env, UAA_TEMPLATES, UAA_LOGO: 'absent.png' };
+  expect(await callCommand(['user', 'list'], { env })).toMatchObject({ code: 0, stderr: '' });
+});
 
 it('runs the extension that the manual shows', async () => {
   const [, code] = /```js\n([^]*?)```/.exec(readFileSync(join(ROOT, 'docs/extending.md'), 'utf8'))!;

@@ -18,6 +18,7 @@ import { MailTemplates } from './mail/mail-templates.js';
 import { MailWriter } from './mail/mail-writer.js';
 import { AssetsController } from './pages/assets.controller.js';
 import { Pages } from './pages/pages.js';
+import { Theme } from './pages/theme.js';
 import { LocalPasswords } from './passwords/local-passwords.js';
 import { LoginPageController } from './passwords/login-page.controller.js';
 import { LoginPage } from './passwords/login-page.js';
@@ -69,6 +70,7 @@ const providers = [
   ProfileSection,
   SessionsSection,
   UserSessions,
+  Theme,
 ];
 
 /** How a person signs in, and the pages that they see. */

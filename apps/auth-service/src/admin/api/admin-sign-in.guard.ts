@@ -12,7 +12,10 @@ export function NeedsRecentSignIn(): MethodDecorator {
   return SetMetadata(NEEDS_RECENT, true);
 }
 
-/** An administrator's token from before their second factor could otherwise remove that factor. Clients are not concerned. */
+/**
+ * Demands that an administrator who has a second factor used it for this token. Otherwise a token from before the factor
+ * was added could remove it. A client's own token always passes.
+ */
 @Injectable()
 export class AdminSignInGuard implements CanActivate {
   constructor(private readonly clock: Clock) {}
@@ -29,7 +32,7 @@ export class AdminSignInGuard implements CanActivate {
   }
 }
 
-/** RFC 9470 §3. */
+/** The step-up challenge of RFC 9470 §3. */
 function stepUp(description: string, extras: Record<string, string>): OAuthError {
   const error = INSUFFICIENT_AUTHENTICATION;
   const headers = {

@@ -76,7 +76,7 @@ export class ConsoleOverviewController {
   }
 }
 
-/** Stacked bars, in percent of the chart's size. */
+/** The view for a chart of stacked bars. Positions and heights are percentages of the chart's size. */
 function chartOf(hours: readonly HourView[]): object {
   const peak = Math.max(...hours.map(({ logins, failures }) => logins + failures));
   const top = scaleTop(peak);
@@ -96,7 +96,7 @@ function chartOf(hours: readonly HourView[]): object {
   return { bars, ticks, scale, peak, logins: total('logins'), failures: total('failures') };
 }
 
-/** A round number that holds the peak, and whose half is whole. */
+/** The top of the scale: a round number at or above the peak. It is even, so that the middle label is a whole number. */
 function scaleTop(peak: number): number {
   const unit = 2 * 10 ** Math.max(0, Math.floor(Math.log10(peak / 2)));
   return Math.max(1, Math.ceil(peak / unit)) * unit;

@@ -20,7 +20,7 @@ export class ConsoleUsersController {
     private readonly mail: MailQueue,
     private readonly views: ConsoleViews,
     private readonly users: UsersService,
-    private readonly directory: UserQueries,
+    private readonly queries: UserQueries,
   ) {}
 
   @All('users')
@@ -59,19 +59,19 @@ export class ConsoleUsersController {
     });
   }
 
-  /** A search for a part that takes too long gives way to one by the start, and the page says so. */
+  /** If the search for any part of a name takes too long, this falls back to a search by its start. */
   private async found(visit: Visit, text = ''): Promise<{ page: Page<UserSummary>; wasStopped: boolean }> {
     const isByPart = text !== '' && visit.parameters.get('prefix') === undefined;
     try {
-      if (isByPart) return { page: await this.directory.find(text, MAX_FOUND), wasStopped: false };
+      if (isByPart) return { page: await this.queries.find(text, MAX_FOUND), wasStopped: false };
     } catch (error) {
       if (!(error instanceof SearchTooSlow)) throw error;
     }
     const request = pageRequest(visit);
-    const byName = await this.directory.search(text, request);
+    const byName = await this.queries.search(text, request);
     const isByName = text === '' || byName.items.length > 0 || request.after !== undefined;
     return {
-      page: isByName ? byName : await this.directory.withEmail(text, MAX_FOUND),
+      page: isByName ? byName : await this.queries.withEmail(text, MAX_FOUND),
       wasStopped: isByPart,
     };
   }

@@ -50,7 +50,7 @@ export async function examineInstallation(
     const keys = await loadSuppliedKeys(settings);
     await loadExtension(settings.extension);
     // Throws for a message file that would stop the start.
-    new Languages(settings);
+    new Languages(settings).start();
     examineSettings(settings, keys, notes);
     database = await connectDatabase(
       { ...settings, databaseTimeoutMs: Math.max(settings.databaseTimeoutMs, 60_000) },

@@ -9,7 +9,7 @@ export interface OAuthOperation {
   readonly input?: z.ZodObject;
   /** 200 by default. */
   readonly status?: number;
-  /** None means a redirect. */
+  /** Without one, the operation answers with a redirect. */
   readonly answer?: z.ZodType;
 }
 

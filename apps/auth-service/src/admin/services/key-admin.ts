@@ -47,7 +47,7 @@ export class KeyAdmin {
       if (!(await store(change))) throw conflict('The keys have changed meanwhile; try again');
       await change.emit(KeySecretChanged({ wereKeysLost: false }));
     });
-    // The old secret may have leaked, and would open what is left of the old rows.
+    // The old secret may have leaked, and it could decrypt old copies of the rows that remain in the database file.
     await this.database.eraseOldContent?.();
   }
 
@@ -61,7 +61,7 @@ export class KeyAdmin {
     return this.list();
   }
 
-  /** What to tell someone who has declared a leak. */
+  /** The notice for an administrator who has just reported a leaked key. */
   afterLeak(): string {
     const supplied = this.keys.suppliedVariables().join(' and ');
     const ended = 'Every JWT from before is revoked.';
@@ -70,7 +70,7 @@ export class KeyAdmin {
       : ended;
   }
 
-  /** A token does not record its key, and whoever has one key may well have the others. */
+  /** All keys are withdrawn, because a token does not record its key, and whoever stole one key may have the others. */
   private async withdrawAll(actor: Actor): Promise<void> {
     const withdraw = await this.keys.prepareWithdrawal();
     await this.log.change(actor, async (change) => {

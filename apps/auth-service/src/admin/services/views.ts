@@ -26,7 +26,7 @@ export const userSummary = z.object({
   subject: z.string().describe("The `sub` of their tokens, which is never another user's"),
   username: z.string(),
   enabled: z.boolean(),
-  roles: texts.describe('Also those of their groups'),
+  roles: texts.describe('Also those that they inherit'),
   ...profileView.shape,
   mustChangePassword: z.boolean(),
   mustVerifyEmail: z.boolean().describe('They have signed up, and cannot sign in yet'),

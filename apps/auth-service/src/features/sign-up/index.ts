@@ -3,6 +3,7 @@ import { SignUpLink } from './sign-up-link.js';
 import { SignUpController } from './sign-up.controller.js';
 import { signUpChecks } from './sign-up.doctor.js';
 import { SignUpSettings } from './sign-up.settings.js';
+import { VerifiedRegistration } from './verified-registration.js';
 
 export { SignUpSettings } from './sign-up.settings.js';
 
@@ -10,6 +11,6 @@ export { SignUpSettings } from './sign-up.settings.js';
 export const signUpFeature: Feature = {
   settings: [SignUpSettings],
   controllers: [SignUpController],
-  providers: [SignUpLink],
+  providers: [SignUpLink, VerifiedRegistration],
   doctor: signUpChecks,
 };

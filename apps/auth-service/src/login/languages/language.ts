@@ -2,7 +2,7 @@ import escapeHtml from 'escape-html';
 import { Message, type Values } from '../../infra/messages/message.js';
 import { Phrase } from '../../infra/messages/phrase.js';
 
-/** Messages by their keys, and by their English wording. A text that is neither stays as it is. */
+/** One language. It finds a message by its key or by its English wording, and leaves any other text unchanged. */
 export class Language {
   constructor(
     readonly tag: string,
@@ -14,8 +14,8 @@ export class Language {
   }
 
   /**
-   * Makes a view ready for Mustache. Its phrases become text, and it gets `{{#t}}…{{/t}}`, which names a message whose values
-   * come from the view. With nothing but `{{name}}` inside, that value is translated.
+   * Prepares a view for Mustache: phrases become text, and `{{#t}}…{{/t}}` renders the message that it names, with values
+   * from the view. `{{#t}}{{name}}{{/t}}` translates the value of `name`.
    */
   view(view: object, format: 'html' | 'text'): object {
     const said = new Set<string>();
@@ -30,7 +30,7 @@ export class Language {
       if (variable === undefined)
         return (this.messages.get(source) ?? Message.plain(source)).render(format, valueOf);
       const value = valueOf(variable);
-      // A translation may happen to be the English wording of another message.
+      // A translated phrase is not translated again, in case it equals the English wording of another message.
       const text = said.has(value) ? value : this.say(value);
       return format === 'html' ? escapeHtml(text) : text;
     };

@@ -19,6 +19,7 @@ function languagesWith(files: Record<string, object | string>) {
       typeof content === 'string' ? content : JSON.stringify(content),
     );
   const languages = new Languages({ templates });
+  languages.start();
   return (asked: string, template: string, view = {}, format: 'html' | 'text' = 'html') =>
     PageRenderer.fill(template, languages.choose({ asked }).view(view, format));
 }

@@ -6,16 +6,16 @@ import { Message } from '../../infra/messages/message.js';
 import { ENGLISH } from '../../infra/messages/phrase.js';
 
 const KEY = /^[a-z]\w*(\.\w+)+$/;
-const MAX_SLIP = 3;
+const MAX_TYPO_DISTANCE = 3;
 
-/** The English wording of each of our keys, which may stand in its place. */
+/** The English wording of each of our keys. An operator's file may name a message by either. */
 export type Wordings = ReadonlyMap<string, string>;
 
 export function ourWordings(): Wordings {
   return new Map([...ENGLISH].map(([key, message]) => [key, message.say({ siteName: '{site.name}' })]));
 }
 
-/** Our messages come back under their keys, and the operator's own under the names that they have in the file. */
+/** Returns our messages by their keys, and the operator's own by the names that they have in the file. */
 export function readMessages(path: string, tag: string, wordings: Wordings): Map<string, Message> {
   const messages = new Map<string, Message>();
   for (const [name, text] of entriesIn(path)) {
@@ -56,7 +56,7 @@ function keysOf(name: string, wordings: Wordings): string[] {
   return [...wordings].flatMap(([key, wording]) => (wording === name ? key : []));
 }
 
-/** What stands under a key is ICU. What stands under an English text is as plain as that text. */
+/** A message that is named by a key is in ICU format. One that is named by its English wording is plain text. */
 function checked(
   name: string,
   text: unknown,
@@ -72,24 +72,24 @@ function checked(
   } catch (error) {
     throw refusal(`is not a valid ICU message (${describeError(error).replaceAll('_', ' ').toLowerCase()})`);
   }
-  // A key of the operator's own may take any value of their template.
+  // The operator's own keys may use any value, because we do not know what their template provides.
   const { names } = isKey ? (ENGLISH.get(name) ?? message) : Message.plain(name);
-  const stranger = message.names.find((each) => !names.includes(each));
-  if (stranger !== undefined) throw refusal(`uses {${stranger}}, but has no such value`);
+  const unknown = message.names.find((each) => !names.includes(each));
+  if (unknown !== undefined) throw refusal(`uses {${unknown}}, but has no such value`);
   const quoted = isKey ? names.find((each) => message.quotes(each)) : undefined;
   if (quoted !== undefined)
     throw refusal(`has an apostrophe that turns {${quoted}} into plain text`, "Write ’ or '' in its place");
   return message;
 }
 
-/** A file may have texts of the operator's own, so only one that is nearly ours looks like a slip. */
+/** An unknown name may be the operator's own message, so only one that is close to ours gets a warning. */
 function reportOthers(path: string, messages: ReadonlyMap<string, Message>, wordings: Wordings): void {
   const logger = new Logger('Languages');
   const ours = [...wordings].flat();
   const others = [...messages.keys()].filter((name) => !wordings.has(name));
   for (const name of others) {
     const nearest = closest(name, ours);
-    if (distance(name, nearest) <= MAX_SLIP)
+    if (distance(name, nearest) <= MAX_TYPO_DISTANCE)
       logger.warn(`${path} has "${name}"; did you mean ${keysOf(nearest, wordings).join(' or ')}?`);
   }
   if (others.length > 0)

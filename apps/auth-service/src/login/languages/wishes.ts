@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify';
 
 const MAX_LENGTH = 200;
 
-/** The languages that someone would like, the weightiest first. */
+/** The languages that someone would like, in order of precedence. */
 export interface Wishes {
   /** The app's `ui_locales` (OpenID Connect Core §3.1.2.1). */
   readonly asked?: string | undefined;
@@ -12,14 +12,14 @@ export interface Wishes {
   readonly accepted?: string | undefined;
 }
 
-/** A request learns of these as it is read, and even its error page should follow them. */
+/** Wishes that were found while a request was handled. They are kept with the request so that its error page follows them too. */
 const learnt = new WeakMap<FastifyRequest, Wishes>();
 
 export function noteOwnLocale(request: FastifyRequest, own: string | null): void {
   learnt.set(request, { ...learnt.get(request), own });
 }
 
-/** From the route, or the bare query, that this request is on the way to. */
+/** Takes `ui_locales` from the route or query that the browser will continue to. */
 export function noteDestination(request: FastifyRequest, destination: string | undefined): void {
   const asked = askedIn(destination);
   if (asked !== undefined) learnt.set(request, { ...learnt.get(request), asked });

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { PageRenderer } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import type { Letter, Message } from '../../identity/mail/letter.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { Implements } from '../../infra/nest/implementations.js';
+import { ServerTask } from '../../infra/nest/server-task.js';
 import type { Language } from '../languages/language.js';
-import { templateFolders } from '../settings/sign-in-settings.js';
+import { PageSettings, templateFolders } from '../settings/sign-in-settings.js';
 
 export type MailKind = Letter['kind'] | 'email-in-use' | 'no-password';
 
@@ -75,11 +75,15 @@ const WORDS: Readonly<Record<MailKind, { subject: string; lead: string; action?:
 
 /** The files in `mail/`. `KIND.html.mustache` and `KIND.text.mustache` take the place of `message.…` for one kind. */
 @Injectable()
-export class MailTemplates {
-  private readonly renderer: PageRenderer;
+@Implements(ServerTask)
+export class MailTemplates implements ServerTask {
+  private cached: PageRenderer | undefined;
 
-  constructor(@InjectSettings() private readonly settings: AllSettings) {
-    this.renderer = new PageRenderer(templateFolders(settings).map((folder) => join(folder, 'mail')));
+  constructor(private readonly settings: PageSettings) {}
+
+  /** A faulty template stops the server at its start. The command only queues mail, so it never reads them. */
+  start(): void {
+    this.load();
   }
 
   render(
@@ -98,9 +102,15 @@ export class MailTemplates {
       const escape = format === 'text' ? String : undefined;
       const view = language.view({ ...values, ...words, site, siteName: site.name }, format);
       const leadText = PageRenderer.fill(`{{#t}}${lead}{{/t}}`, view);
-      const template = this.renderer.has(`${kind}.${format}`) ? kind : 'message';
-      return this.renderer.render(`${template}.${format}`, { ...view, lead: leadText }, escape);
+      const template = this.load().has(`${kind}.${format}`) ? kind : 'message';
+      return this.load().render(`${template}.${format}`, { ...view, lead: leadText }, escape);
     };
     return { subject: `${words.subject} · ${site.name}`, text: part('text'), html: part('html') };
+  }
+
+  private load(): PageRenderer {
+    return (this.cached ??= new PageRenderer(
+      templateFolders(this.settings).map((folder) => join(folder, 'mail')),
+    ));
   }
 }

@@ -1,14 +1,14 @@
 import { Get, Param, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PageController } from './page-controller.js';
-import { Pages } from './pages.js';
+import { Theme } from './theme.js';
 
 @PageController('assets')
 export class AssetsController {
-  constructor(private readonly pages: Pages) {}
+  constructor(private readonly theme: Theme) {}
 
   @Get(':name')
   asset(@Param('name') name: string, @Res() reply: FastifyReply): void {
-    this.pages.renderer.sendAsset(reply, name);
+    this.theme.renderer.sendAsset(reply, name);
   }
 }

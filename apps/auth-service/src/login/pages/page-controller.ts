@@ -21,7 +21,7 @@ class ErrorPageFilter implements ExceptionFilter {
   }
 }
 
-/** A controller for people: it needs no bearer token, and its failures are pages rather than JSON. */
+/** Declares a controller for browsers: it needs no bearer token, and its failures are pages rather than JSON. */
 export function PageController(path = ''): ClassDecorator {
   return applyDecorators(Controller(path), Public(), UseFilters(ErrorPageFilter));
 }

@@ -1,6 +1,4 @@
-import { existsSync } from 'node:fs';
-import { extname } from 'node:path';
-import { OperatorError, type PageOptions, PageRenderer, type PageView } from '@nest-uaa/platform';
+import { type PageOptions, PageRenderer, type PageView } from '@nest-uaa/platform';
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
@@ -12,11 +10,11 @@ import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { showsMailOnPage } from '../../infra/settings/mail-settings.js';
 import { Languages } from '../languages/languages.js';
 import { wishesOf } from '../languages/wishes.js';
-import { templateFolders } from '../settings/sign-in-settings.js';
+import { Theme } from './theme.js';
 
 const MAX_LOCATION_LENGTH = 3600;
 
-/** A phrase, anywhere in it, reaches the template as text in the page's language. */
+/** The values for a template. Any phrase among them, however deeply nested, is translated into the page's language. */
 export interface View {
   readonly title: Phrase | string;
   readonly [name: string]: unknown;
@@ -24,11 +22,11 @@ export interface View {
 
 interface Onward {
   readonly address: string;
-  /** To post there. */
+  /** If present, these are posted to the address as a form. */
   readonly fields?: Readonly<Record<string, string | undefined>>;
 }
 
-/** Passes on what is not the visitor's to mend. */
+/** Returns an error that the visitor can correct, and throws any other again. */
 export function refusalOf(error: unknown): OAuthError {
   if (error instanceof OAuthError && error.status < 500) return error;
   throw error;
@@ -42,49 +40,31 @@ export function reasonOf({ phrase: reason, message, body }: Translatable): Phras
   return `The ${field.replace(/[A-Z]/g, ' $&').toLowerCase()}${message.slice(field.length)}.`;
 }
 
-/** Our pages, with the operator's name, logo and templates. */
+/** Sends pages in the reader's language. */
 @Injectable()
 export class Pages {
-  readonly renderer: PageRenderer;
-  private readonly logo: URL | string = 'logo.svg';
-
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
+    private readonly theme: Theme,
     private readonly urls: PublicUrls,
     private readonly languages: Languages,
-  ) {
-    const { templates, logo } = settings;
-    if (templates !== undefined && !existsSync(`${templates}/`))
-      throw new OperatorError(`There is no folder ${templates}`, 'Correct UAA_TEMPLATES');
-    this.renderer = new PageRenderer(templateFolders(settings));
-    if (logo === undefined) return;
-    if (/^https?:\/\//.test(logo) && URL.canParse(logo)) {
-      this.logo = new URL(logo);
-    } else if (existsSync(logo) && PageRenderer.isAssetType(logo)) {
-      this.logo = `logo${extname(logo)}`;
-      this.renderer.addAsset(this.logo, logo);
-    } else {
-      throw new OperatorError(
-        `There is no image at ${logo}`,
-        'Set UAA_LOGO to a URL, or to an SVG, PNG, JPEG or WebP file',
-      );
-    }
-  }
+  ) {}
 
   send(reply: FastifyReply, template: string, view: View, options: PageOptions = {}): void {
-    const { logo } = this;
+    const { name, logo, renderer } = this.theme;
     const assets = this.urls.link('/assets');
     const site = {
-      name: this.settings.siteName,
+      name,
       assets,
       demoMail: showsMailOnPage(this.settings) && this.urls.link('/demo-mail'),
       logo: logo instanceof URL ? logo.href : `${assets}/${logo}`,
     };
-    // A template that translates nothing, such as the console's, would otherwise mix two languages.
-    const language = this.renderer.sourceOf(template).includes('{{#t}}')
+    // Only the page's own template counts, not its partials or slots. The console's templates are English but include
+    // translated partials, so they would otherwise mix two languages.
+    const language = renderer.sourceOf(template).includes('{{#t}}')
       ? this.languages.choose(wishesOf(reply.request))
       : this.languages.english;
-    this.renderer.send(
+    renderer.send(
       reply,
       template,
       language.view({ ...view, site, siteName: site.name }, 'html') as PageView,
@@ -92,7 +72,11 @@ export class Pages {
     );
   }
 
-  /** A form, perhaps again and with the reason. `invalid` has the field at fault. */
+  get renderer(): PageRenderer {
+    return this.theme.renderer;
+  }
+
+  /** Sends a form. After a refusal, the view also gets `error`, and `invalid.FIELD` for the field at fault. */
   sendForm(reply: FastifyReply, template: string, view: View, refusal?: OAuthError, policy?: string): void {
     const invalid = { [String(refusal?.body.field)]: true };
     const shown = refusal ? { ...view, error: reasonOf(refusal), invalid } : view;
@@ -102,7 +86,7 @@ export class Pages {
     });
   }
 
-  /** A redirect, or a page that does the same where the address would not fit in the 4 kB of headers that nginx takes. */
+  /** Redirects. An address too long for nginx's 4 kB of headers is sent as a page that forwards the browser. */
   redirect(reply: FastifyReply, address: string, status: 302 | 303): void {
     if (address.length <= MAX_LOCATION_LENGTH) void reply.redirect(address, status);
     else this.sendOnward(reply, { address });

@@ -9,7 +9,7 @@ export interface Cell {
   readonly button?: { readonly action: string; readonly target: string };
 }
 
-/** By their headings: a message's key, or the console's English. */
+/** Each key is the column's heading: a message key, or English text in the console. */
 export type Columns<Item> = Readonly<Record<string, (item: Item) => Cell | string | null>>;
 
 /** The view that the `table` template takes. */
@@ -46,10 +46,10 @@ const SYSTEMS = {
   Linux: 'Linux',
 };
 
-/** Enough for a person to recognise a session as their own. */
+/** Names the browser and the system, which is enough for people to recognise their own sessions. */
 export function browserName(userAgent: string): string {
   const names = [BROWSERS, SYSTEMS].flatMap(
-    (known) => Object.entries(known).find(([mark]) => userAgent.includes(mark))?.[1] ?? [],
+    (known) => Object.entries(known).find(([token]) => userAgent.includes(token))?.[1] ?? [],
   );
   return names.join(', ') || userAgent.slice(0, 40) || 'Unknown';
 }
