@@ -7,7 +7,7 @@ import { JdbcTokens } from './jdbc/jdbc-tokens.js';
 import { SpringIndexStore } from './jdbc/spring-index.store.js';
 import { SpringTablesStore } from './jdbc/spring-tables.store.js';
 import { RedisTokens } from './redis/redis-tokens.js';
-import { SpringSettings } from './spring.settings.js';
+import { SpringSettings } from './settings/spring.settings.js';
 import { springTakeover } from './takeover.js';
 
 /** Taking over a Spring server's tokens. */

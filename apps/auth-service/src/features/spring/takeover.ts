@@ -4,9 +4,9 @@ import { databaseTime } from '../../infra/database/sql/sql.js';
 import { settingsFor } from '../../infra/settings/settings-class.js';
 import { KeySettings } from '../../tokens/settings/token-settings.js';
 import { AdoptionStore } from './adoption/adoption.store.js';
-import { TAKEOVER_MARK, USERS_MARK } from './adoption/spring-marks.js';
+import { TAKEOVER_MARK, USERS_MARK } from './adoption/spring-facts.js';
 import { addTokenTables } from './jdbc/add-token-tables.js';
-import { namesSpringsTokens, SpringSettings } from './spring.settings.js';
+import { namesSpringsTokens, SpringSettings } from './settings/spring.settings.js';
 
 export const springTakeover: Takeover = {
   isConfigured: (settings) =>

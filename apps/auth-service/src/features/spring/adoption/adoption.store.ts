@@ -8,8 +8,8 @@ import { insertAll } from '../../../infra/database/sql/repositories.js';
 import type { Sql } from '../../../infra/database/sql/sql.js';
 import {
   currentPrecondition,
-  type Precondition,
   lockPreconditions,
+  type Precondition,
 } from '../../../infra/preconditions/preconditions.js';
 import { sha256 } from '../../../infra/secrets/digest.js';
 import { SIGNING_PRECONDITION } from '../../../tokens/keys/signing-precondition.js';
@@ -19,7 +19,7 @@ import { AuthorizationRow, TokenRow } from '../../../tokens/records/token.entiti
 import type { StoredToken } from '../../../tokens/records/token.js';
 import type { SpringToken } from '../formats/spring-token.js';
 import type { Adoption } from './adoption.js';
-import { SpringMarkRow } from './spring-mark.entity.js';
+import { SpringMarkRow } from './spring-fact.entity.js';
 import {
   accessMark,
   clientMark,
@@ -28,7 +28,7 @@ import {
   marksAmong,
   nameMark,
   TAKEOVER_MARK,
-} from './spring-marks.js';
+} from './spring-facts.js';
 
 class Refused extends Error {}
 

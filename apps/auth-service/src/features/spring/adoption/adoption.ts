@@ -6,7 +6,7 @@ import type { FoundToken, StoredToken, TokenDetails } from '../../../tokens/reco
 import type { TokenSettings } from '../../../tokens/settings/token-settings.js';
 import type { Sighting } from '../formats/spring-store.js';
 import type { SpringPrincipal, SpringToken } from '../formats/spring-token.js';
-import { kinMark, springAuthorizationId } from './spring-marks.js';
+import { kinMark, springAuthorizationId } from './spring-facts.js';
 
 /** A JWT counts in whole seconds, and by Spring's clock. */
 const CLOCK_TOLERANCE_MS = 5000;

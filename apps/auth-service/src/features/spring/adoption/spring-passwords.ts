@@ -6,8 +6,8 @@ import { Database } from '../../../infra/database/database.js';
 import { Implements } from '../../../infra/nest/implementations.js';
 import { ServerTask } from '../../../infra/nest/server-task.js';
 import { InjectSettings } from '../../../infra/settings/inject-settings.js';
-import { namesSpringsTokens } from '../spring.settings.js';
-import { marksAmong, TAKEOVER_MARK, USERS_MARK } from './spring-marks.js';
+import { namesSpringsTokens } from '../settings/spring.settings.js';
+import { marksAmong, TAKEOVER_MARK, USERS_MARK } from './spring-facts.js';
 
 /** Keeps stored hashes as they are while Spring may read them, since its encoder may know nothing of bcrypt. */
 @Injectable()

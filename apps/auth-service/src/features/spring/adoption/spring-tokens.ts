@@ -30,10 +30,10 @@ import {
 import { JdbcTokens } from '../jdbc/jdbc-tokens.js';
 import { SPRING_TABLES } from '../jdbc/spring-tables.store.js';
 import { RedisTokens } from '../redis/redis-tokens.js';
-import { namesSpringsTokens } from '../spring.settings.js';
+import { namesSpringsTokens } from '../settings/spring.settings.js';
 import { type AdoptedDetails, adoptionOf, type Origin, SIGNATURE_ALONE, userOf } from './adoption.js';
 import { AdoptionStore } from './adoption.store.js';
-import { markEnding, springAuthorizationId } from './spring-marks.js';
+import { markEnding, springAuthorizationId } from './spring-facts.js';
 
 /** Takes over a token that Spring issued, the first time it is presented. From then on it is one of ours. */
 @Injectable()

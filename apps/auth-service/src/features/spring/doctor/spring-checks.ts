@@ -2,7 +2,7 @@ import type { DoctorChecks } from '../../../admin/doctor/doctor-checks.js';
 import type { Installation } from '../../../admin/doctor/installation.js';
 import { settingsFor } from '../../../infra/settings/settings-class.js';
 import { SpringRedis } from '../redis/spring-redis.js';
-import { SpringSettings } from '../spring.settings.js';
+import { SpringSettings } from '../settings/spring.settings.js';
 import { askAboutFormat, askAboutTokens } from './ask-questions.js';
 import { TokenExaminer } from './examine-tokens.js';
 import type { SpringInstallation } from './spring-installation.js';

@@ -1,7 +1,7 @@
 import type { DoctorSettings, Installation } from '../../../admin/doctor/installation.js';
 import type { SuppliedKeys } from '../../../tokens/keys/supplied-keys.js';
 import type { SpringRedis } from '../redis/spring-redis.js';
-import type { SpringSettings } from '../spring.settings.js';
+import type { SpringSettings } from '../settings/spring.settings.js';
 
 export interface SpringInstallation extends Installation {
   readonly settings: DoctorSettings & SpringSettings;

@@ -3,7 +3,7 @@ import { describeError } from '@nest-uaa/protocol';
 import type { Cluster, Redis } from 'ioredis';
 import { MAX_BLOB_BYTES } from '../formats/java-stream.js';
 import type { SpringBlobs, SpringKind } from '../formats/spring-token.js';
-import type { SpringSettings } from '../spring.settings.js';
+import type { SpringSettings } from '../settings/spring.settings.js';
 
 const RECONNECT_MS = 250;
 const KEYS_A_STEP = 1000;

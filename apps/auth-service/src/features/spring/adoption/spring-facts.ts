@@ -5,7 +5,7 @@ import { findIn, insertAll } from '../../../infra/database/sql/repositories.js';
 import { databaseTime, type Sql } from '../../../infra/database/sql/sql.js';
 import { sha256 } from '../../../infra/secrets/digest.js';
 import type { Ending } from '../../../tokens/records/foreign-tokens.js';
-import { SpringMarkRow } from './spring-mark.entity.js';
+import { SpringMarkRow } from './spring-fact.entity.js';
 
 const FAMILY_PREFIX = 'S';
 /** The mark of a database that had clients before our first start. */

@@ -1,7 +1,7 @@
 import { flag, oneOf, redisSettings, text } from '@nest-uaa/platform';
-import { defineSettings } from '../../infra/settings/settings-class.js';
-import type { KeySettings } from '../../tokens/settings/token-settings.js';
-import { DATE_FORMATS } from './formats/java-time.js';
+import { defineSettings } from '../../../infra/settings/settings-class.js';
+import type { KeySettings } from '../../../tokens/settings/token-settings.js';
+import { DATE_FORMATS } from '../formats/java-time.js';
 
 export class SpringSettings extends defineSettings({
   springRedisUrl: {
