@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { DataKeyStore } from '../../infra/secrets/data-key.store.js';
@@ -8,6 +8,7 @@ import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
 import { Vault } from '../../infra/secrets/vault.js';
 import { KeyStore } from '../../tokens/keys/key.store.js';
 import { type DataLoss, EncryptedData } from './encrypted-data.js';
+import { KeySecretChanged } from './key-admin.js';
 
 export interface KeyLoss {
   readonly losesSigningKeys: boolean;
@@ -23,7 +24,7 @@ export class KeyReset {
     private readonly signingKeys: KeyStore,
     private readonly dataKeys: DataKeyStore,
     private readonly implementations: Implementations,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   /** Without confirmation it changes nothing, and only says what would be lost. */
@@ -41,12 +42,13 @@ export class KeyReset {
     if (!isConfirmed) return loss;
 
     const replaceDataKey = losesDataKey ? await this.vault.prepareNewKey() : undefined;
-    const event = { type: 'key_secret_changed', detail: 'stored keys were given up' } as const;
-    await this.audit.change(actor, event, async (change) => {
+    await this.log.change(actor, async (change) => {
       if (losesSigningKeys) await this.signingKeys.deleteAll(change);
-      if (!replaceDataKey) return;
-      await replaceDataKey(change);
-      for (const each of loss.data) await each.delete(change);
+      if (replaceDataKey) {
+        await replaceDataKey(change);
+        for (const each of loss.data) await each.delete(change);
+      }
+      await change.emit(KeySecretChanged({ wereKeysLost: true }));
     });
     if (replaceDataKey) for (const each of loss.data) await each.notify(actor);
     return loss;

@@ -14,6 +14,7 @@ import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { CodeLimits } from './code-limits.js';
+import { FactorAdded, FactorRemoved, FactorsReset, RecoveryCodesRenewed } from './factor-events.js';
 import { FactorKinds } from './factor-kinds.js';
 import { mustHaveFactor } from './factor-policy.js';
 import { type Factor, FactorStore, type NewFactor } from './factor.store.js';
@@ -30,7 +31,7 @@ export function validFactorName(value: string | undefined): string {
   return name;
 }
 
-/** Every change to a user's second factors. Each is recorded, and announced by mail. */
+/** Every change to a user's second factors.  */
 @Injectable()
 export class FactorsService {
   constructor(
@@ -53,8 +54,7 @@ export class FactorsService {
     factor: NewFactor,
     sessionId?: string,
   ): Promise<{ user: User; codes: string[] }> {
-    const event = { type: 'factor_added', detail: factor.kind } as const;
-    const adding = this.changes.recorded(actor, user, event, async (change, locked) => {
+    const adding = this.changes.withLocked(actor, user, async (change, locked) => {
       // A sign-in without a second factor must not add one to an account that has got its first in the meantime.
       if (
         locked.securityVersion !== user.securityVersion ||
@@ -70,7 +70,7 @@ export class FactorsService {
       await this.store.remove(change, replaced);
       await this.store.add(change, locked, [factor]);
       await this.accounts.setFlag(change, locked.id, 'has_second_factor', true);
-      await this.changes.tell(change, locked, 'factor-added');
+      await change.emit(FactorAdded({ user: locked, kind: factor.kind }));
       const codes = present.length === 0 ? await this.replaceCodes(change, locked) : [];
       return { user: await this.changes.locked(change, locked), codes };
     });
@@ -81,14 +81,14 @@ export class FactorsService {
 
   /** It signs the user out everywhere, since a thief may have used the factor. Returns them as they are now. */
   async remove(actor: Actor, user: User, id: string): Promise<User> {
-    const event = { type: 'factor_removed', detail: named(await this.store.of(user), id).kind } as const;
-    return this.changes.recorded(actor, user, event, async (change, locked) => {
+    return this.changes.withLocked(actor, user, async (change, locked) => {
       const all = await this.store.of(locked, change);
       const factor = named(all, id);
       const isLast = withoutRecoveryCodes(all).length === 1;
       if (isLast && mustHaveFactor(this.settings, locked))
         throw translatable(conflict, 'secondFactor.keepOne');
       await this.takeAway(change, locked, isLast ? all : [factor], isLast);
+      await change.emit(FactorRemoved({ user: locked, kind: factor.kind }));
       return this.changes.locked(change, locked);
     });
   }
@@ -96,20 +96,21 @@ export class FactorsService {
   /** Removes all factors of a user who has lost them, and signs them out everywhere. Returns false if they have none. */
   async reset(actor: Actor, username: string): Promise<boolean> {
     const user = await this.users.named(username);
-    return this.changes.recorded(actor, user, { type: 'factors_reset' }, async (change, locked) => {
-      if (locked.hasSecondFactor)
-        await this.takeAway(change, locked, await this.store.of(locked, change), true);
-      return locked.hasSecondFactor === true;
+    return this.changes.withLocked(actor, user, async (change, locked) => {
+      if (!locked.hasSecondFactor) return false;
+      await this.takeAway(change, locked, await this.store.of(locked, change), true);
+      await change.emit(FactorsReset({ user: locked }));
+      return true;
     });
   }
 
   /** `seen` is the fingerprint of the codes to replace, so that reloading the page does not replace the new ones. */
   renewRecoveryCodes(actor: Actor, user: User, seen: string): Promise<string[]> {
-    return this.changes.recorded(actor, user, { type: 'recovery_codes_renewed' }, async (change, locked) => {
+    return this.changes.withLocked(actor, user, async (change, locked) => {
       if (!locked.hasSecondFactor) throw conflict('Add a second factor first.');
       if (seen !== (await this.fingerprintOfCodes(locked, change)))
         throw translatable(conflict, 'recoveryCodes.changed');
-      await this.changes.tell(change, locked, 'recovery-codes-renewed');
+      await change.emit(RecoveryCodesRenewed({ user: locked }));
       return this.replaceCodes(change, locked);
     });
   }
@@ -149,7 +150,6 @@ export class FactorsService {
     await this.store.remove(change, factors);
     await this.accounts.setFlag(change, user.id, 'has_second_factor', !areAll);
     await this.limits.unlock(change, user.id);
-    await this.changes.tell(change, user, 'factor-removed');
   }
 }
 

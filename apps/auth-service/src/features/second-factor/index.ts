@@ -4,7 +4,9 @@ import { CodeLimits } from './code-limits.js';
 import { Enrollees } from './enrollees.js';
 import { Enrolment } from './enrolment.js';
 import { FactorDetailSource } from './factor-detail-source.js';
+import { FactorRemoved } from './factor-events.js';
 import { FactorKinds } from './factor-kinds.js';
+import { FactorNotices } from './factor-notices.js';
 import { FactorPolicy } from './factor-policy.js';
 import { FactorVerifier } from './factor-verifier.js';
 import { FactorStore } from './factor.store.js';
@@ -26,6 +28,7 @@ export { FactorKinds, SECOND_FACTOR_PAGE } from './factor-kinds.js';
 export { FactorRow } from './factor.entity.js';
 export { type Factor, type FactorDetails, FactorStore, type NewFactor } from './factor.store.js';
 export { validFactorName } from './factors.service.js';
+export { FactorRemoved } from './factor-events.js';
 export { SECOND_FACTOR_FORM } from './second-factor-page.js';
 
 /** The step that asks for a second factor, and recovery codes. */
@@ -42,6 +45,7 @@ export const secondFactorFeature: Feature = {
     Enrollees,
     FactorVerifier,
     SecondFactorPage,
+    FactorNotices,
     FactorStore,
     FactorsService,
     FactorDetailSource,

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { type DataLoss, EncryptedData } from '../../admin/services/encrypted-data.js';
-import { AccountChanges } from '../../identity/accounts/account-changes.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
 import { Implements } from '../../infra/nest/implementations.js';
+import { FactorRemoved } from '../second-factor/index.js';
 import { AppFactorStore } from './app-factor.store.js';
 
 /** The secrets of authenticator apps are encrypted, so a reset of their key removes the apps. */
@@ -11,8 +11,7 @@ import { AppFactorStore } from './app-factor.store.js';
 export class LostApps {
   constructor(
     private readonly apps: AppFactorStore,
-    private readonly changes: AccountChanges,
-    private readonly audit: AuditTrail,
+    private readonly log: ChangeLog,
   ) {}
 
   async lossAtReset(losesKey: boolean): Promise<DataLoss> {
@@ -24,10 +23,8 @@ export class LostApps {
       delete: (transaction) => this.apps.deleteAll(transaction),
       notify: async (actor) => {
         for (const user of users)
-          await this.audit.change(
-            actor,
-            { type: 'factor_removed', username: user.username, detail: 'totp, whose key was given up' },
-            (change) => this.changes.tell(change, user, 'factor-removed'),
+          await this.log.change(actor, (change) =>
+            change.emit(FactorRemoved({ user, kind: 'totp', reason: 'whose key was given up' })),
           );
       },
     };
