@@ -1,16 +1,17 @@
 import { Clock } from '@nest-uaa/protocol';
 import { ResourceServerModule } from '@nest-uaa/resource-server';
-import type { AllSettings } from '../all-settings.js';
 import { PublicUrls } from '../infra/http/public-urls.js';
 import { UsedOnceStore } from '../infra/secrets/used-once.store.js';
-import { AUTH_SETTINGS } from '../infra/settings/inject-settings.js';
+import { UrlSettings } from '../infra/settings/core-settings.js';
 import { LocalTokenValidator } from '../tokens/reading/local-token.validator.js';
+import { EndpointSettings } from './settings/oauth-settings.js';
 
 /** auth-service guards its own routes with the library that any resource server uses. */
 export const OwnGuardModule = ResourceServerModule.forRootAsync({
-  inject: [AUTH_SETTINGS, LocalTokenValidator, UsedOnceStore, Clock, PublicUrls],
+  inject: [EndpointSettings, UrlSettings, LocalTokenValidator, UsedOnceStore, Clock, PublicUrls],
   useFactory: (
-    settings: AllSettings,
+    { resourceId }: EndpointSettings,
+    { contextPath }: UrlSettings,
     validation: LocalTokenValidator,
     replayStore: UsedOnceStore,
     clock: Clock,
@@ -19,7 +20,7 @@ export const OwnGuardModule = ResourceServerModule.forRootAsync({
     validation,
     replayStore,
     clock,
-    realm: settings.resourceId,
-    publicUrl: (path) => urls.issuer + path.slice(settings.contextPath.length),
+    realm: resourceId,
+    publicUrl: (path) => urls.issuer + path.slice(contextPath.length),
   }),
 });

@@ -11,42 +11,42 @@ const INDEXED_COLUMNS = ['client_id', 'web_server_redirect_uri', 'additional_inf
 
 export interface TableVersion {
   readonly signs: WriteSigns;
-  /** The same for as long as the rows are. */
+  /** It changes whenever the rows do. */
   readonly content: string;
 }
 
-/** What is asked of the table of clients as a whole. */
+/** Queries about the table of clients as a whole. */
 @Injectable()
 export class ClientTableStore {
   constructor(private readonly database: Database) {}
 
-  /** By id, a mark that changes with the columns that `ClientIndex` rests on. */
-  async marks(): Promise<Map<string, string>> {
+  /** By client id, a digest of the columns that `ClientIndex` uses. */
+  async fingerprints(): Promise<Map<string, string>> {
     const { dialect } = this.database;
     const columns = await this.columns();
-    const mark =
+    const fingerprint =
       dialect.checksumOf?.(columns) ?? dialect.joined(...columns.map((each) => `COALESCE(${each}, '')`));
-    const marks = new Map<string, string>();
-    const sql = `SELECT client_id AS id, ${mark} AS mark FROM ${TABLE}`;
-    for await (const row of this.database.stream<{ id: unknown; mark: unknown }>(sql))
-      marks.set(idIn(row), sha256(textOf(row.mark)));
-    return marks;
+    const fingerprints = new Map<string, string>();
+    const sql = `SELECT client_id AS id, ${fingerprint} AS fingerprint FROM ${TABLE}`;
+    for await (const row of this.database.stream<{ id: unknown; fingerprint: unknown }>(sql))
+      fingerprints.set(idIn(row), sha256(textOf(row.fingerprint)));
+    return fingerprints;
   }
 
-  /** In the order of their characters, whatever the column's collation. */
+  /** The ids are in the order of their characters, whatever the column's collation. */
   async idsOn(request: PageRequest): Promise<string[]> {
     const key = this.database.dialect.exactText('client_id');
     const listing = { select: `SELECT client_id AS id FROM ${TABLE}`, filters: [], key, keyOf: idIn };
     return (await selectPage(this.database, listing, request)).items.map(idIn);
   }
 
-  /** The database adds up the rows only where its signs of writing leave a doubt. */
+  /** The checksum reads every row, so it is skipped when the database's own statistics show that nothing was written. */
   async version(last: TableVersion | undefined): Promise<TableVersion> {
     const signs = await this.database.catalog.writeSigns([TABLE], last?.signs);
     return { signs, content: last && showNoWrite(last.signs, signs) ? last.content : await this.checksum() };
   }
 
-  /** Always another, where the database has none. */
+  /** A database without a checksum function gets a random value, so that the rows always count as changed. */
   private async checksum(): Promise<string> {
     const ofRow = this.database.dialect.checksumOf?.(await this.columns());
     if (ofRow === undefined) return randomUUID();

@@ -12,7 +12,7 @@ const NO_EXTRAS = {
   profile: 'spring',
 } as const;
 
-/** Never written to the database, so their well-known secret is gone as soon as the demo is off. */
+/** They are never written to the database, so their well-known secret is gone as soon as the demo is off. */
 export const DEMO_CLIENTS: readonly Client[] = [
   { ...NO_EXTRAS, clientId: 'browser', grantTypes: ['password', 'refresh_token'], scopes: ['ui'] },
   {
@@ -24,7 +24,7 @@ export const DEMO_CLIENTS: readonly Client[] = [
     scopes: ['openid', 'ui'],
     // On loopback the port may vary.
     redirectUris: ['http://127.0.0.1/demo'],
-    // Short, so that there is a refresh to watch.
+    // The lifetime is short, so that the demo page can show a refresh.
     accessTokenSeconds: 60,
   },
   {

@@ -4,7 +4,7 @@ export const ORIGIN_FORM =
 /** A host name has at most 253 characters (RFC 1035 §2.3.4). */
 const MAX_ORIGIN_LENGTH = 300;
 
-/** As a browser writes it in `Origin`. Nothing for an address that no page can have. */
+/** The origin as a browser sends it, or undefined for an address that no page can have. */
 export function originOf(address: string): string | undefined {
   if (!URL.canParse(address)) return undefined;
   const { protocol, host } = new URL(address);
@@ -17,7 +17,7 @@ export function isOrigin(address: string): boolean {
   return originOf(address) !== undefined;
 }
 
-/** Each way to allow this origin, where `https://*.example.com` stands for every name under it. */
+/** The origin itself, and each wildcard such as `https://*.example.com` that would allow it. */
 export function patternsFor(origin: string): string[] {
   if (origin.length > MAX_ORIGIN_LENGTH) return [];
   const [, scheme = '', host = ''] = /^([^/]+\/\/)([^/*]+)$/.exec(origin.toLowerCase()) ?? [];

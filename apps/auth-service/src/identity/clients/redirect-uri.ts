@@ -33,13 +33,13 @@ export function isOnLoopback(uri: string): boolean {
   );
 }
 
-/** What a user is shown of the place that an answer goes to. */
+/** The part of a redirect URI that a user is shown. */
 export function placeOf(uri: string): string {
   const { protocol, host } = new URL(uri);
   return /^https?:$/.test(protocol) ? host : protocol + (host && `//${host}`);
 }
 
-/** The same text, except that a native app's loopback port may vary (RFC 8252 §7.3). */
+/** The text must be the same, except that a native app's loopback port may vary (RFC 8252 §7.3). */
 export function isRegisteredUri(
   uri: string,
   registered: readonly string[],
@@ -49,7 +49,7 @@ export function isRegisteredUri(
   return isUsableRedirectUri(uri) && registered.some((each) => withoutPort(each) === withoutPort(uri));
 }
 
-/** A private scheme, or a loopback port of the request's own choosing. */
+/** Any app on the device can listen at a private scheme, or at a loopback port that the request chose. */
 export function isOpenToAnyApp(uri: string, registered: readonly string[]): boolean {
   const { protocol, origin } = new URL(uri);
   return (

@@ -1,9 +1,8 @@
 import { accessDenied, clientMayUseScope, exactJson, parseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { LogoutNoticeStore } from '../../login/sessions/logout-notice.store.js';
 import type { SignedIn } from '../../login/sessions/session.js';
+import { SessionSettings } from '../../login/settings/sign-in-settings.js';
 import { ProfileClaims } from '../../tokens/issuing/profile-claims.js';
 import { TokenIssuer, type UserIssuance } from '../../tokens/issuing/token-issuer.js';
 import { Consent, type ConsentQuestion } from '../consent/consent.js';
@@ -19,14 +18,14 @@ const NOTICE_KEPT_MS = 30 * 86_400_000;
 @Injectable()
 export class ApprovedRequests {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: SessionSettings,
     private readonly consent: Consent,
     private readonly profileClaims: ProfileClaims,
     private readonly notices: LogoutNoticeStore,
     private readonly issuer: TokenIssuer,
   ) {}
 
-  /** A claim that is asked for by name needs a yes to its scope, though the token does not get that scope. */
+  /** A claim that is asked for by name needs consent to its scope, though the token does not get that scope. */
   scopeToApprove({ client, scope, claims }: AuthorizationRequest): string[] {
     const ofClaims = Object.values(claims?.asked ?? {})
       .flat()

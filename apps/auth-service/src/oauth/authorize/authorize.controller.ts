@@ -47,7 +47,7 @@ export class AuthorizeController {
     });
   }
 
-  /** As in Spring, `/oauth/authorize` shows this page in place. Asked for by name, it takes the same query. */
+  /** As in Spring, `/oauth/authorize` shows this page in place. At its own path it takes the same query. */
   @Get('confirm_access')
   async confirmAccess(@Req() request: FastifyRequest, @Res() reply: FastifyReply): Promise<void> {
     const parameters = Parameters.of(request);

@@ -3,23 +3,22 @@ import { Parameters } from '@nest-uaa/platform';
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { IsNull, MoreThan } from 'typeorm';
-import type { AllSettings } from '../../all-settings.js';
 import { Database } from '../../infra/database/database.js';
 import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import type { Rows } from '../../infra/database/sql/sql.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { RateLimitSettings } from '../../infra/settings/core-settings.js';
 import { HINTED_USER, type Pushed } from './authorization-request.js';
 import { RequestRow } from './request.entity.js';
 
 export const PUSHED_SECONDS = 90;
-/** Marks a pushed request that is on its way back from one of our pages. */
+/** This parameter says that a pushed request is on its way back from one of our pages. */
 export const RESUMED = 'resumed';
 
 /** RFC 9126 §2.2. */
 const URI_PREFIX = 'urn:ietf:params:oauth:request_uri:';
-/** Time to sign in, also by way of a mailed link. */
+/** The user needs time to sign in, perhaps through a mailed link. */
 const KEPT_MS = { opened: 3_600_000, parked: 86_400_000 };
 
 export interface OpenedRequest {
@@ -27,13 +26,13 @@ export interface OpenedRequest {
   readonly pushed?: Pushed | undefined;
 }
 
-/** Authorization requests that the browser carries only the name of. */
+/** Stores authorization requests, so that the browser carries only a `request_uri`. */
 @Injectable()
 export class KeptRequests {
   private readonly rows: Rows<RequestRow>;
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: RateLimitSettings,
     database: Database,
     private readonly limits: SourceLimits,
     private readonly clock: Clock,
@@ -46,7 +45,7 @@ export class KeptRequests {
     return this.keep('pushed', parameters, PUSHED_SECONDS * 1000);
   }
 
-  /** For one that is too long to carry through the login. It stays so long that the whole time has a limit too. */
+  /** Stores a request that is too long to carry through the login. It is kept for a day, so there is a daily limit too. */
   async park(parameters: Readonly<Record<string, string>>, address: string): Promise<string> {
     await this.limits.countStored('long requests', address);
     const [most, windowMs] = [10 * this.settings.anonymousLimit, KEPT_MS.parked];
@@ -54,7 +53,7 @@ export class KeptRequests {
     return this.keep('parked', parameters, KEPT_MS.parked);
   }
 
-  /** The request that these parameters stand for. Beside one of our `request_uri`s, the browser's own count for nothing. */
+  /** The request that these parameters stand for. With one of our `request_uri`s, the browser's other parameters are ignored. */
   async open(sent: Parameters): Promise<OpenedRequest> {
     const uri = sent.get('request_uri');
     if (!uri?.startsWith(URI_PREFIX)) return { parameters: sent };

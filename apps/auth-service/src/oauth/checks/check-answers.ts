@@ -1,10 +1,8 @@
 import { Clock, exactJson, LEASE_MS } from '@nest-uaa/protocol';
 import { type Answer, LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { Freshness } from '../../infra/watch/freshness.js';
 import {
   checkTokenClaims,
@@ -15,6 +13,7 @@ import { TokenReader } from '../../tokens/reading/token-reader.js';
 import { type ActiveToken, opensApis, type TokenState } from '../../tokens/reading/token-state.js';
 import { TokenWatching } from '../../tokens/reading/token-watching.js';
 import { tagsOfToken } from '../../tokens/records/tags.js';
+import { CheckSettings } from '../settings/oauth-settings.js';
 import { versionOf } from './lease-terms.js';
 
 const IDLE_MS = 10_000;
@@ -36,7 +35,7 @@ export class CheckAnswers implements OnModuleDestroy {
   private knownTrust = -Infinity;
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: CheckSettings,
     private readonly reader: TokenReader,
     private readonly watching: TokenWatching,
     private readonly freshness: Freshness,
@@ -71,7 +70,7 @@ export class CheckAnswers implements OnModuleDestroy {
       : this.json(dialect, active);
   }
 
-  /** Worked out anew only when it has passed, since every check asks. */
+  /** Every check calls this, so the time is computed again only once it has passed. */
   private trustedUntil(): number {
     const now = this.clock.elapsed();
     if (now >= this.knownTrust) this.knownTrust = now + this.freshness.validMs();

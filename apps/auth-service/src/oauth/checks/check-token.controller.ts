@@ -84,7 +84,7 @@ export class CheckTokenController {
     return { json: this.answers.jsonForGuard(dialect, state) };
   }
 
-  /** Another's token gets the answer of an unknown one. There is no lease, since an app cannot follow the changes. */
+  /** Another client's token gets the same answer as an unknown one. There is no lease, since an app cannot follow the changes. */
   private async forApp(
     dialect: Dialect,
     token: string,
@@ -94,7 +94,7 @@ export class CheckTokenController {
     const state = await this.reader.read(token, 'access');
     if (state.status !== 'active' || state.token.clientId !== client.clientId) return 'foreign';
     const isGuard = wantsLease(request);
-    // Plain introspection by the app only asks whether its login lasts. The others decide about a call.
+    // Plain introspection by the app only asks whether its login lasts. A guard or check_token is asking whether to allow an API call.
     if (!opensApis(state) && (isGuard || dialect === 'check_token')) return 'sign-in-only';
     if (isGuard) return { json: this.answers.jsonForGuard(dialect, state) };
     return dialect === 'check_token' && state.token.details.boundKey
@@ -102,7 +102,7 @@ export class CheckTokenController {
       : { json: this.answers.json(dialect, state) };
   }
 
-  /** Active only to a caller that expects one: a guard that reads nothing but `active` must not pass a refresh token. */
+  /** A refresh token is active only for a caller that expects one: a guard that reads nothing but `active` must not pass a refresh token. */
   private async ownRefreshToken(
     token: string,
     { client }: AuthenticatedClient,

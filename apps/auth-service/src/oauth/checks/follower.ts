@@ -3,7 +3,7 @@ import { EVERYTHING, type Heartbeat, type StreamStart } from '@nest-uaa/protocol
 import { chunksOf } from '../../infra/database/sql/sql.js';
 import { tagsConcerning } from '../../tokens/records/tags.js';
 
-/** Beyond this it is cheaper for both to start afresh. */
+/** With more waiting changes than this, it is cheaper to tell the guard to drop its whole cache. */
 const MAX_WAITING_TAGS = 200_000;
 const MAX_BLOCKED_MS = 30_000;
 
@@ -23,9 +23,9 @@ export class Follower {
     });
   }
 
-  /** Changes that were added before this follow it. */
+  /** Sends the `ready` event, and then the changes that were added before it. */
   start(ready: StreamStart): void {
-    // x-accel-buffering keeps nginx from holding events back.
+    // x-accel-buffering keeps nginx from buffering events.
     this.response.writeHead(200, {
       'content-type': 'text/event-stream',
       'cache-control': 'no-store, no-transform',

@@ -7,7 +7,7 @@ import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { type ActiveToken, opensApis } from '../../tokens/reading/token-state.js';
 
-/** Holds auth-service's own APIs to the rules of any other. */
+/** Checks a token's audience for auth-service's own APIs, as any other resource server does. */
 @Injectable()
 export class OwnAudienceGuard implements CanActivate {
   constructor(@InjectSettings() private readonly settings: AllSettings) {}

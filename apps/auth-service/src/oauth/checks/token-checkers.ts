@@ -1,11 +1,9 @@
 import { accessDenied, Clock, OWN_TOKENS_ONLY } from '@nest-uaa/protocol';
 import { LeasedCache } from '@nest-uaa/resource-server/cache';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { type AuthenticatedClient, type Client, clientTag } from '../../identity/clients/client.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertAccess, checksOwnTokensOnly } from '../client-auth/client-rules.js';
 import { ClientSecrets } from '../client-auth/client-secrets.js';
@@ -15,8 +13,9 @@ import {
   keyOf,
   type SentCredentials,
 } from '../client-auth/presented-credentials.js';
+import { CheckSettings } from '../settings/oauth-settings.js';
 
-/** There are few of these, so their leases can be short: a secret changed in SQL stops working within a second. */
+/** Few clients check tokens, so their leases can be short: a secret changed in SQL stops working within a second. */
 const LEASE_MS = 1000;
 
 /** Admits the clients that may check tokens. Credentials that passed a moment ago cost no hash and no query. */
@@ -25,9 +24,9 @@ export class TokenCheckers implements OnModuleDestroy {
   private readonly admitted: LeasedCache<AuthenticatedClient>;
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: CheckSettings,
     private readonly authenticator: ClientAuthenticator,
-    private readonly directory: ClientLookup,
+    private readonly clients: ClientLookup,
     secrets: ClientSecrets,
     feed: ChangeFeed,
     clock: Clock,
@@ -64,16 +63,16 @@ export class TokenCheckers implements OnModuleDestroy {
     return !checksOwnTokensOnly(this.settings.checkTokenAccess, client);
   }
 
-  /** For what tells of every user's tokens. */
+  /** For the endpoints that tell about every user's tokens. */
   async admitService(sent: SentCredentials): Promise<AuthenticatedClient> {
     return this.asService(await this.admit(sent));
   }
 
-  /** For a connection that stays open. It passes the cache by, whose renewals would then never stop. */
+  /** For a connection that stays open. It bypasses the cache, which would otherwise renew the entry for ever. */
   async readmit(sent: SentCredentials, { client }: AuthenticatedClient): Promise<AuthenticatedClient> {
     if (assertionIn(sent) === undefined)
       return this.asService(this.allowed(await this.authenticator.verify(sent)));
-    const current = await this.directory.find(client.clientId);
+    const current = await this.clients.find(client.clientId);
     const keysOf = ({ publicKeys, jwksUri }: Client): string => JSON.stringify([publicKeys, jwksUri]);
     if (!current || keysOf(current) !== keysOf(client)) throw badClientCredentials('Basic');
     return this.asService(this.allowed({ client: current, isConfidential: true }));

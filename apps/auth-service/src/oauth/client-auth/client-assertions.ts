@@ -1,30 +1,29 @@
 import { Clock, SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { createLocalJWKSet, errors, type JWTPayload, jwtVerify, type JWTVerifyOptions } from 'jose';
-import type { AllSettings } from '../../all-settings.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import type { AuthenticatedClient, Client } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { UsedOnceStore } from '../../infra/secrets/used-once.store.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { RateLimitSettings } from '../../infra/settings/core-settings.js';
 import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
 import { ClientKeys } from './client-keys.js';
 import { refuseIfDamaged } from './damaged-clients.js';
 import { badClientCredentials } from './presented-credentials.js';
-import { markLimit } from './strangers.js';
+import { replayIdLimit } from './strangers.js';
 
 const CLOCK_TOLERANCE_SECONDS = 30;
-/** Its id must be remembered for this long. Authlib signs for an hour. */
+/** An assertion's id must be stored until it expires. Authlib makes assertions that last an hour. */
 const MAX_LIFE_SECONDS = 3600;
 
 /** `private_key_jwt` (RFC 7523 §3). */
 @Injectable()
 export class ClientAssertions {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
-    private readonly directory: ClientLookup,
+    private readonly settings: RateLimitSettings,
+    private readonly clients: ClientLookup,
     private readonly keys: ClientKeys,
     private readonly replays: UsedOnceStore,
     private readonly limits: SourceLimits,
@@ -34,7 +33,7 @@ export class ClientAssertions {
 
   async verify(assertion: string, address: string): Promise<AuthenticatedClient> {
     const clientId = unverifiedClaims(assertion)?.sub;
-    const client = typeof clientId === 'string' ? await this.directory.find(clientId) : undefined;
+    const client = typeof clientId === 'string' ? await this.clients.find(clientId) : undefined;
     refuseIfDamaged(client, 'Form');
     const claims = client && (await this.claimsOf(assertion, client));
     if (!client || !claims) throw badClientCredentials('Form');
@@ -43,7 +42,7 @@ export class ClientAssertions {
     if (!isBrief || typeof claims.jti !== 'string')
       throw badClientCredentials('Form', 'A client assertion needs a jti, and must expire within an hour');
     if (client.isSelfRegistered)
-      await this.limits.count(markLimit('client assertions', this.settings), address);
+      await this.limits.count(replayIdLimit('client assertions', this.settings), address);
     if (!(await this.replays.claim(sha256(`assertion ${client.clientId} ${claims.jti}`), expiresAt))) {
       throw badClientCredentials('Form', 'The client assertion was used before');
     }
@@ -65,7 +64,7 @@ export class ClientAssertions {
       clockTolerance: CLOCK_TOLERANCE_SECONDS,
       currentDate: new Date(this.clock.now()),
     };
-    // One at a time, because a client that rotates keys need not name them.
+    // Each key is tried, because a client that rotates keys need not name them.
     for await (const key of this.keys.of(client)) {
       try {
         const anyName = (header: object): ReturnType<ReturnType<typeof createLocalJWKSet>> =>

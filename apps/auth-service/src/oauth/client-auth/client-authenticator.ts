@@ -22,7 +22,7 @@ import {
 @Injectable()
 export class ClientAuthenticator {
   constructor(
-    private readonly directory: ClientLookup,
+    private readonly clients: ClientLookup,
     private readonly secrets: ClientSecrets,
     private readonly assertions: ClientAssertions,
   ) {}
@@ -33,7 +33,7 @@ export class ClientAuthenticator {
     return caller;
   }
 
-  /** By an assertion, by Basic or by form parameters. Where the last two are both sent, they must agree. */
+  /** Authenticates by an assertion, by Basic or by form parameters. Where the last two are both sent, they must agree. */
   async verify(sent: SentCredentials): Promise<AuthenticatedClient> {
     const [basic, form] = [basicCredentials(sent), formCredentials(sent)];
     const assertion = assertionIn(sent);
@@ -62,7 +62,7 @@ export class ClientAuthenticator {
     const { readings, place } = presented;
     const secrets = [...new Set(readings.map(({ clientSecret }) => clientSecret))];
     for (const clientId of new Set(readings.map((reading) => reading.clientId))) {
-      const client = await this.directory.find(clientId);
+      const client = await this.clients.find(clientId);
       refuseIfDamaged(client, place);
       const caller = client && (await this.secrets.verify(client, secrets, sent));
       if (caller) return caller;

@@ -13,11 +13,11 @@ const REFETCH_AFTER_MS = 10_000;
 /** The keys that a client may have signed with. */
 @Injectable()
 export class ClientKeys {
-  /** With a cache and a limit of its own, which strangers cannot fill. */
+  /** The operator's clients have their own cache and limit, which self-registered clients cannot fill. */
   private readonly forRegistered: PublicFetcher;
 
   constructor(
-    private readonly forStrangers: PublicFetcher,
+    private readonly forSelfRegistered: PublicFetcher,
     network: Network,
     clock: Clock,
   ) {
@@ -39,7 +39,7 @@ export class ClientKeys {
     url: string,
     maxAgeMs?: number,
   ): Promise<{ readonly keys?: unknown }> {
-    return (isSelfRegistered ? this.forStrangers : this.forRegistered)
+    return (isSelfRegistered ? this.forSelfRegistered : this.forRegistered)
       .json(url, { maxAgeMs })
       .catch((error: unknown) => {
         if (!(error instanceof FetchRefusal)) throw error;

@@ -40,14 +40,14 @@ export function assertWellFormedIfStrict(client: Client, parameters: Parameters)
     throw invalidRequest('The strict profile does not allow a parameter twice');
 }
 
-/** `rule` holds `authenticated`, `nobody`, client ids or `authority:NAME` entries. */
+/** `rule` lists `authenticated`, `nobody`, client ids or `authority:NAME` entries. */
 export function assertAccess(
   rule: readonly string[],
   { client, isConfidential }: AuthenticatedClient,
   action: string,
 ): void {
   if (!isConfidential) throw badClientCredentials('Basic', `A client without a secret may not ${action}`);
-  // Anyone can be such a client.
+  // Anyone can register such a client.
   if (client.isSelfRegistered) throw accessDenied(`A client that has registered itself may not ${action}`);
   if (rule.includes('nobody') || !(rule.includes('authenticated') || isNamedIn(rule, client))) {
     throw accessDenied(`This client may not ${action}`);

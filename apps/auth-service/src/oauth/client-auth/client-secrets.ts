@@ -2,14 +2,14 @@ import { Regulars } from '@nest-uaa/platform';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { Subject } from 'rxjs';
-import type { AllSettings } from '../../all-settings.js';
 import type { AuthenticatedClient, Client, CurrentClient } from '../../identity/clients/client.js';
+import { ClientSettings } from '../../identity/settings/directory-settings.js';
 import { ATTACK_FACTOR, Throttle } from '../../infra/rate-limits/throttle.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { type Attempt, PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { RateLimitSettings } from '../../infra/settings/core-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import type { SentCredentials } from './presented-credentials.js';
 
@@ -18,11 +18,11 @@ const REMEMBERED_SECRETS = 10_000;
 type Origin = Pick<SentCredentials, 'address' | 'socket'>;
 
 interface SecretAttempt extends Attempt {
-  /** Stands for the stored secret. */
+  /** A digest of the stored secret. */
   readonly key: string;
 }
 
-/** One hash for all who have sent the same secret. */
+/** Concurrent requests with the same secret share one hash. */
 interface SharedCheck {
   readonly sockets: (CallerSocket | undefined)[];
   readonly match: Promise<SecretAttempt | undefined>;
@@ -32,23 +32,24 @@ interface SharedCheck {
 @Injectable()
 export class ClientSecrets {
   private readonly logger = new Logger('Clients');
-  /** The digest of the right secret by that of the stored one, so a changed secret finds nothing here. */
+  /** Digests of secrets that were right. The key is a digest of the stored secret, so a changed secret finds nothing here. */
   private readonly proven = new LRUCache<string, string>({ max: REMEMBERED_SECRETS });
   private readonly regulars: Regulars;
-  /** The id of a client whose secret must not be taken on trust any longer, because someone beside it is guessing. */
+  /** Emits a client's id when its cached credentials must be checked again, because someone at its address is guessing. */
   readonly doubted = new Subject<string>();
   private readonly checking = new Map<string, SharedCheck>();
   private readonly reported = new Set<string>();
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: ClientSettings,
+    { secretGuessLimit, throttleSeconds }: RateLimitSettings,
     private readonly hasher: PasswordHasher,
     private readonly throttle: Throttle,
     private readonly clock: SharedClock,
   ) {
     this.regulars = new Regulars(clock, {
-      otherSecrets: ATTACK_FACTOR * settings.secretGuessLimit,
-      windowMs: settings.throttleSeconds * 1000,
+      otherSecrets: ATTACK_FACTOR * secretGuessLimit,
+      windowMs: throttleSeconds * 1000,
     });
   }
 
@@ -74,7 +75,7 @@ export class ClientSecrets {
         : [current];
     const secret = await this.rightReading(client.clientId, valid, readings, origin);
     if (secret === undefined) return undefined;
-    // The hash of an empty secret is how Spring set-ups with a hashing encoder mark a public client.
+    // The hash of an empty secret is how Spring set-ups with a hashing encoder store a public client.
     // To bcrypt, NUL characters are that same empty secret.
     const isConfidential = /^[^\0]/.test(secret);
     return isConfidential || !client.publicKeys ? { client, isConfidential } : undefined;
@@ -86,7 +87,7 @@ export class ClientSecrets {
     readings: readonly string[],
     { address, socket }: Origin,
   ): Promise<string | undefined> {
-    // With the stored secrets, so that a change of those ends the favour.
+    // The stored secrets are part of the key, so that a caller stops being a regular when they change.
     const source = [address, clientId, ...valid].join('\n');
     for (const reading of readings) {
       const verdict = this.regulars.judge(source, sha256(reading));

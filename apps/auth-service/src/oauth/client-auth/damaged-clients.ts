@@ -5,10 +5,10 @@ import type { Client } from '../../identity/clients/client.js';
 import { badClientCredentials, type CredentialsPlace } from './presented-credentials.js';
 
 const logger = new Logger('Clients');
-/** Anyone can name a client, and must not fill the log that way. */
+/** Each client is logged at most once a minute, because anyone can send its id. */
 const reported = new LRUCache<string, true>({ max: 1000, ttl: 60_000 });
 
-/** Nobody can tell which protections such a client was meant to have. */
+/** A damaged client is refused, because nobody can tell which protections it was meant to have. */
 export function refuseIfDamaged(client: Client | undefined, place?: CredentialsPlace): void {
   if (!client?.isDamaged) return;
   if (!reported.has(client.clientId)) {

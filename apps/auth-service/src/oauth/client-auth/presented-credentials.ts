@@ -51,7 +51,7 @@ export function assertionIn({ assertion, authorization }: SentCredentials): stri
   );
 }
 
-/** Equal for equal credentials from one address. Neither a header nor a parameter can hold a NUL. */
+/** A cache key for these credentials from this address. NUL is a safe separator, since no header or parameter can contain it. */
 export function keyOf({
   address,
   authorization = '',

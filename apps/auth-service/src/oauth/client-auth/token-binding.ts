@@ -2,20 +2,21 @@ import { Clock, DPOP_NONCE_HEADER, OAuthError } from '@nest-uaa/protocol';
 import { ProofNonces, verifyProof } from '@nest-uaa/resource-server/dpop';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
 import type { AuthenticatedClient } from '../../identity/clients/client.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { UsedOnceStore } from '../../infra/secrets/used-once.store.js';
 import { Vault } from '../../infra/secrets/vault.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { isStranger, markLimit } from './strangers.js';
+import { RateLimitSettings } from '../../infra/settings/core-settings.js';
+import { EndpointSettings } from '../settings/oauth-settings.js';
+import { isStranger, replayIdLimit } from './strangers.js';
 
 /** DPoP at the token endpoint (RFC 9449 §5), and with a pushed request (§10.1). */
 @Injectable()
 export class TokenBinding {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: EndpointSettings,
+    private readonly rateLimits: RateLimitSettings,
     private readonly replays: UsedOnceStore,
     private readonly limits: SourceLimits,
     private readonly vault: Vault,
@@ -40,7 +41,7 @@ export class TokenBinding {
       ? new ProofNonces(await this.vault.secretFor('dpop nonces'))
       : undefined;
     const now = this.clock.now();
-    // With every answer, so that a client that keeps calling is never refused for an old one (§8.2).
+    // A nonce goes with every answer, so that a client that keeps calling is never refused for an old one (§8.2).
     if (nonces) reply.header(DPOP_NONCE_HEADER, nonces.current(now));
     return verifyProof(reply.request.headers.dpop, {
       method: 'POST',
@@ -51,13 +52,15 @@ export class TokenBinding {
     });
   }
 
-  /** Each proof leaves a mark. A stranger's is counted only when its grant is refused, so a refresh costs nothing more. */
+  /** Each proof's id is stored, so strangers are limited. Only refused requests count, which keeps a refresh cheap. */
   private async withProof<Result>(
     caller: AuthenticatedClient,
     reply: FastifyReply,
     grant: (key: string) => Promise<Result>,
   ): Promise<Result> {
-    const limit = isStranger(caller) ? markLimit('refused requests with a proof', this.settings) : undefined;
+    const limit = isStranger(caller)
+      ? replayIdLimit('refused requests with a proof', this.rateLimits)
+      : undefined;
     if (limit) this.limits.assertNotKnownFull(limit, reply.request.ip);
     const key = await this.provenAt('/oauth/token', reply);
     try {

@@ -47,7 +47,7 @@ export class ApprovalCleaner {
     });
   }
 
-  /** False when some are left, which their user's name does not find. */
+  /** Returns false when rows are left that a delete by username does not match. */
   private async *deleteWhere(
     condition: string,
     values: readonly SqlValue[],

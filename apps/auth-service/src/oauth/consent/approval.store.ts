@@ -24,7 +24,7 @@ export interface UserApproval extends Approval {
 
 type ApprovalRow = Readonly<Record<'username' | 'client' | 'scope' | 'status' | 'expiry', unknown>>;
 
-/** Under names of our own, because PostgreSQL folds Spring's to lower case. */
+/** The columns get aliases, because PostgreSQL folds Spring's to lower case. */
 const SELECT_APPROVALS =
   'SELECT userId AS username, clientId AS client, scope AS scope, status AS status, expiresAt AS expiry FROM oauth_approvals';
 
@@ -39,7 +39,7 @@ export function isReset({ dialect }: Sql): string {
     AND (r.username = '${EVERYONE}' OR r.username = ${dialect.asText('userId')})), 'none') = '${EVERYONE}'`;
 }
 
-/** A yes for one resource is none for another, nor for a token that works everywhere. No scope has a space. */
+/** An approval counts only for the resource that it was given for. No scope has a space, so the name is unambiguous. */
 export function approvalName(scope: string, resource: Resource | undefined): string {
   return resource ? `${scope} at ${resource.uri}` : scope;
 }
@@ -100,7 +100,7 @@ export class ApprovalStore {
 
   /**
    * Ends all approvals of a client, without reading a table that has no index for that. Their times cannot say which came
-   * before, so each user who answers afterwards is noted. `ApprovalCleaner` deletes the rest. Advance the client's generation first.
+   * before, so each user who answers afterwards is noted. `ApprovalCleaner` deletes the rest. Raise the client's security version first.
    */
   async reset(transaction: Sql, clientId: string): Promise<void> {
     // A reset also ends what is inserted in SQL before the cleaner comes, so a small table shows whether one is needed.
@@ -153,7 +153,7 @@ export class ApprovalStore {
     return (await this.database.repository(ApprovalResetRow).findBy(where).catch(noRowsIfUnfit)).length > 0;
   }
 
-  /** At a user's first answer since a reset, their earlier ones go, and from then on theirs count. */
+  /** At a user's first answer after a reset, this deletes their earlier approvals and notes that their new ones count. */
   private async startAfresh(transaction: Sql, username: string, clientId: string): Promise<void> {
     const rows = transaction.repository(ApprovalResetRow);
     const [reset, own] = await rows.find({

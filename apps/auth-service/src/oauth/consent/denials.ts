@@ -17,7 +17,7 @@ interface Denial {
   readonly preconditions: readonly Precondition[];
 }
 
-/** What a no on the consent page does to an earlier yes. */
+/** Withdraws earlier access when a user denies a scope on the consent page. */
 @Injectable()
 export class Denials {
   constructor(
@@ -43,7 +43,7 @@ export class Denials {
       const held = await this.authorizations.scopesAtClient(change, id, clientId, resource?.uri);
       if (given.length === 0 && !scopes.some((scope) => held.includes(scope))) return;
       await this.authorizations.endAtClient(change, id, clientId);
-      // Here and not with the new answer, or the app could get a token in between.
+      // They are deleted here and not when the new answer is saved, or the app could get a token in between.
       await this.approvals.deleteEach(change, username, given);
       await change.emit(AccessWithdrawn({ user, clientId, scopes: names }));
     });

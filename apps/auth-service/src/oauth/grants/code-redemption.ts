@@ -23,7 +23,7 @@ export class CodeRedemption {
     private readonly log: ChangeLog,
   ) {}
 
-  /** For a request that is right in every way. If the code is spent, that revokes what it bought (RFC 6749 §4.1.2). */
+  /** For a request that has passed every check. A code that is already spent revokes the tokens issued for it (RFC 6749 §4.1.2). */
   async redeem(code: ActiveToken, request: TokenRequest, whenSpent: string): Promise<TokenResponse> {
     if (code.token.usedAt === null) {
       const idToken = await this.idTokens.issueFor(code);

@@ -2,12 +2,13 @@ import { type HttpOptions, trustProxy } from '@nest-uaa/platform';
 import { accessDenied } from '@nest-uaa/protocol';
 import { type INestApplication, Logger } from '@nestjs/common';
 import type { FastifyInstance, onRequestHookHandler } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
+import type { UrlSettings } from '../../infra/settings/core-settings.js';
+import type { EndpointSettings } from '../settings/oauth-settings.js';
 import { Cors } from './cors.js';
 import { pathRewriter } from './endpoint-paths.js';
 
-export function httpOptions(settings: AllSettings): HttpOptions {
-  // A name of 255 characters, each of four bytes, percent-encoded.
+export function httpOptions(settings: UrlSettings & EndpointSettings): HttpOptions {
+  // This fits a name of 255 characters, each of four bytes, percent-encoded.
   const routerOptions = { maxParamLength: 255 * 12 };
   return {
     routerOptions,
@@ -19,7 +20,7 @@ export function httpOptions(settings: AllSettings): HttpOptions {
 export async function configureHttp(
   fastify: FastifyInstance,
   app: INestApplication,
-  settings: AllSettings,
+  settings: UrlSettings,
 ): Promise<void> {
   if (settings.httpsOnly) fastify.addHook('onRequest', httpsOnly(settings.contextPath));
   if (settings.trustedProxies?.length) fastify.addHook('onRequest', warnOfOtherProxy());
@@ -40,7 +41,7 @@ function warnOfOtherProxy(): onRequestHookHandler {
   };
 }
 
-/** Refuses rather than redirects: whatever came over plain HTTP is already exposed, and its sender should know. */
+/** Refuses instead of redirecting: whatever came over plain HTTP is already exposed, and its sender should know. */
 function httpsOnly(contextPath: string): onRequestHookHandler {
   return (request, reply, done) => {
     if (request.protocol === 'https') reply.header('strict-transport-security', 'max-age=31536000');

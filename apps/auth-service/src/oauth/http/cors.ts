@@ -1,6 +1,6 @@
 import cors, { type FastifyCorsOptions } from '@fastify/cors';
 import { Injectable } from '@nestjs/common';
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, RouteOptions } from 'fastify';
 import { ClientIndex } from '../../identity/clients/client-index.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { patternsFor } from '../../identity/clients/origins.js';
@@ -30,7 +30,7 @@ const OPTIONS: FastifyCorsOptions = {
   strictPreflight: false,
 };
 
-/** Lets scripts call from the origins that clients registered or the operator listed. A preflight names no client. */
+/** Lets scripts call from the origins that clients registered or the operator listed. A preflight names no client, so any client's origin will do. */
 @Injectable()
 export class Cors {
   private readonly paths: ReadonlySet<string>;
@@ -46,18 +46,13 @@ export class Cors {
     this.configured = new Set(corsOrigins);
   }
 
-  /** Before the routes exist. Options for each route cost far less than the plugin's options for each request. */
+  /** Call it before the routes are added. Options for each route cost far less than the plugin's options for each request. */
   async register(fastify: FastifyInstance): Promise<void> {
     await fastify.register(cors, { origin: false });
     fastify.addHook('onRoute', (route) => {
-      const { url, method } = route;
-      const [isOpen, isPreflight] = [this.paths.has(url), method === 'OPTIONS'];
+      const [isOpen, isPreflight] = [this.paths.has(route.url), route.method === 'OPTIONS'];
       route.config = { ...route.config, cors: isOpen && this.optionsFor(isPreflight) };
-      if (!isOpen || isPreflight || fastify.hasRoute({ url, method: 'OPTIONS' })) return;
-      // A preflight gets a route of its own. Without an Origin it goes where it would have gone.
-      const takesOptions = Array.isArray(method) && method.includes('OPTIONS');
-      if (takesOptions) route.method = method.filter((each) => each !== 'OPTIONS');
-      fastify.options(url, takesOptions ? route.handler : (_request, reply) => reply.callNotFound());
+      if (isOpen && !isPreflight) addPreflightRoute(fastify, route);
     });
   }
 
@@ -73,13 +68,25 @@ export class Cors {
     if (this.lookup.isOpenToAll) return true;
     const patterns = patternsFor(origin);
     if (patterns.some((pattern) => this.configured.has(pattern))) return true;
-    const traits = patterns.map((pattern) => `origin ${pattern}` as const);
+    const keys = patterns.map((pattern) => `origin ${pattern}` as const);
     try {
       // A token request from a known origin costs no statement.
-      return (!isPreflight && (await this.clients.hasAny(traits))) || (await this.clients.hasAnyNow(traits));
+      return (!isPreflight && (await this.clients.hasAny(keys))) || (await this.clients.hasAnyNow(keys));
     } catch {
       // In an outage a script must still be able to read the 503.
-      return this.clients.hadAny(traits);
+      return this.clients.hadAny(keys);
     }
   }
+}
+
+/**
+ * Preflights need a route of their own, because they have other options. The plugin answers them before the handler runs,
+ * so the handler sees only an OPTIONS request without an Origin, and treats it as the original route would have.
+ */
+function addPreflightRoute(fastify: FastifyInstance, route: RouteOptions): void {
+  const { url, method, handler } = route;
+  if (fastify.hasRoute({ url, method: 'OPTIONS' })) return;
+  const takesOptions = Array.isArray(method) && method.includes('OPTIONS');
+  if (takesOptions) route.method = method.filter((each) => each !== 'OPTIONS');
+  fastify.options(url, takesOptions ? handler : (_request, reply) => reply.callNotFound());
 }

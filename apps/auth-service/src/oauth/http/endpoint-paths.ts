@@ -1,14 +1,16 @@
 import type { IncomingMessage } from 'node:http';
-import { pathOf, type UrlSettings } from '../../infra/http/public-urls.js';
+import { pathOf } from '../../infra/http/public-urls.js';
+import type { UrlSettings } from '../../infra/settings/core-settings.js';
+import type { EndpointSettings } from '../settings/oauth-settings.js';
 
 const SERVER_METADATA = '/.well-known/oauth-authorization-server';
 
-/** Turns the path that a client asks for into the one its controller declares. A moved endpoint leaves its old path. */
+/** Maps the path that a client asks for to the one its controller declares. A moved endpoint is not served at its usual path. */
 export function pathRewriter({
   contextPath,
   publicUrl,
   paths,
-}: UrlSettings): (request: IncomingMessage) => string {
+}: UrlSettings & EndpointSettings): (request: IncomingMessage) => string {
   const issuerPath = publicUrl === undefined ? contextPath : new URL(publicUrl).pathname.replace(/\/$/, '');
   const rewrites = new Map([
     ...Object.keys(paths).map((usual) => [contextPath + usual, `${contextPath}/moved-elsewhere`] as const),

@@ -3,12 +3,12 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
 import { ClientIndex } from '../../identity/clients/client-index.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { KeyRing } from '../../tokens/keys/key-ring.js';
+import { TokenSettings } from '../../tokens/settings/token-settings.js';
 import { ClientAuthenticator } from '../client-auth/client-authenticator.js';
 import { assertAccess } from '../client-auth/client-rules.js';
+import { CheckSettings } from '../settings/oauth-settings.js';
 
 const JAVA_NAMES = { RS256: 'SHA256withRSA', ES256: 'SHA256withECDSA' };
 
@@ -16,7 +16,8 @@ const JAVA_NAMES = { RS256: 'SHA256withRSA', ES256: 'SHA256withECDSA' };
 @Controller()
 export class KeysController {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: CheckSettings,
+    private readonly tokenSettings: TokenSettings,
     private readonly clients: ClientAuthenticator,
     private readonly index: ClientIndex,
     private readonly keys: KeyRing,
@@ -53,7 +54,7 @@ export class KeysController {
 
   private async issuesJwts(): Promise<boolean> {
     return (
-      this.settings.tokenFormat === 'jwt' ||
+      this.tokenSettings.tokenFormat === 'jwt' ||
       this.index.hasAnyNow(['spring with jwt tokens', 'strict with jwt tokens'])
     );
   }

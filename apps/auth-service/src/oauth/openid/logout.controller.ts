@@ -36,7 +36,7 @@ export class LogoutController {
     const destination = await this.destination(parameters, hint);
     const named = await this.sessionIn(hint);
     const signedIn = await this.sessions.live(request);
-    // Any site can link here, so only an ID token of this very session spares the question.
+    // Any site can link here, so the user is asked unless the request has an ID token of this very session.
     if (signedIn && named?.id !== signedIn.session.id) {
       this.pages.send(reply, 'logout', {
         title: phrase('logout.title'),
@@ -98,7 +98,7 @@ export class LogoutController {
     const uri = parameters.get('post_logout_redirect_uri');
     if (uri === undefined) return undefined;
     const client = await this.clients.find(hint?.clientId ?? parameters.get('client_id') ?? '');
-    // Anyone can register a redirect URI as such a client, and would have us for a redirector.
+    // Anyone can register a client with any redirect URI, which would make this an open redirector.
     if (
       !client ||
       client.isSelfRegistered ||

@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { AllSettings } from '../../all-settings.js';
-import { ClientIndex, type Trait } from '../../identity/clients/client-index.js';
+import { ClientIndex, type IndexKey } from '../../identity/clients/client-index.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import { SUPPLIED_KEYS, type SuppliedKeys } from '../keys/supplied-keys.js';
@@ -18,8 +18,8 @@ export class NotForAccessMark {
   ) {}
 
   async claims(): Promise<Claims> {
-    const traits: Trait[] = ['spring with jwt tokens'];
-    if (this.settings.tokenFormat === 'jwt') traits.push('spring with default tokens');
-    return this.supplied.pair || (await this.clients.hasAny(traits)) ? { ati: 'id_token' } : {};
+    const keys: IndexKey[] = ['spring with jwt tokens'];
+    if (this.settings.tokenFormat === 'jwt') keys.push('spring with default tokens');
+    return this.supplied.pair || (await this.clients.hasAny(keys)) ? { ati: 'id_token' } : {};
   }
 }
