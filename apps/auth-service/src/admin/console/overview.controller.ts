@@ -1,6 +1,6 @@
 import { All, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { AUDIT_TYPES } from '../../infra/events/audit-event.js';
+import { auditedTypes } from '../../infra/events/domain-event.js';
 import { done } from '../../login/account/signed-in-pages.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { type Columns, shortTime, table } from '../../login/pages/table.js';
@@ -38,7 +38,7 @@ export class ConsoleOverviewController {
         return {
           title: 'Audit trail',
           filter,
-          types: AUDIT_TYPES.map((value) => ({
+          types: auditedTypes().map((value) => ({
             value,
             label: value.replaceAll('_', ' '),
             isChosen: value === filter.type,

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { mapPage, type Page } from '../../infra/database/sql/paging.js';
-import { AUDIT_TYPES } from '../../infra/events/audit-event.js';
 import { AuditTrail, HOUR_MS } from '../../infra/events/audit-trail.js';
+import { auditedTypes } from '../../infra/events/domain-event.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { pageQuery, parsed, plainText } from './input.js';
 import { type AuditView, type HourView, isoTime } from './views.js';
@@ -12,7 +12,8 @@ export const auditQuery = pageQuery.extend({
     .string()
     .regex(/^\d{1,18}$/)
     .optional(),
-  type: z.enum(AUDIT_TYPES).optional(),
+  // Lazy, because features declare their events after this module is loaded.
+  type: z.lazy(() => z.enum(auditedTypes())).optional(),
   username: plainText.optional(),
   clientId: plainText.optional(),
 });

@@ -1,12 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Actor, AuditEvent } from '../../infra/events/audit-event.js';
-import { AuditTrail } from '../../infra/events/audit-trail.js';
+import type { Actor } from '../../infra/events/audit-event.js';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';
-import type { Notice } from '../mail/letter.js';
-import { MailQueue } from '../mail/mail-queue.js';
 import {
   changed,
   differences,
@@ -19,7 +16,7 @@ import { AccountStore } from '../users/account.store.js';
 import { PasswordFingerprintStore } from '../users/password-fingerprints.js';
 import { lockRolesOf } from '../users/role.store.js';
 import { invalidField } from '../users/user-fields.js';
-import { accountRefOf, type User } from '../users/user.js';
+import type { User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { passwordTarget } from '../users/username.js';
 import { EmailReplaced, PasswordChanged } from './account-events.js';
@@ -33,8 +30,6 @@ export class AccountChanges {
     private readonly profiles: ProfileStore,
     private readonly fingerprints: PasswordFingerprintStore,
     private readonly throttle: Throttle,
-    private readonly mail: MailQueue,
-    private readonly audit: AuditTrail,
     private readonly log: ChangeLog,
   ) {}
 
@@ -60,14 +55,7 @@ export class AccountChanges {
     const after = await this.locked(change, user);
     await this.fingerprints.relinkUserData(change, user, after);
     await change.emit(PasswordChanged({ user: after, isFirst: !user.passwordHash, note }));
-
     return after;
-  }
-
-  /** At their verified address, if they have one. */
-  async tell(change: Change, user: User, kind: Notice): Promise<void> {
-    const to = verifiedEmail(await this.profiles.of(user, change));
-    if (to !== undefined) await this.mail.add(change, [{ kind, to, account: accountRefOf(user) }]);
   }
 
   async unlock(change: Change, user: User): Promise<void> {
@@ -76,7 +64,7 @@ export class AccountChanges {
       await this.throttle.unlock(change, passwordTarget(name, user));
   }
 
-  /** For a user who is `locked`.  Returns the names of what differs. */
+  /** The caller has locked the user. Returns the names of the fields that have changed. */
   async setProfile(change: Change, user: User, changes: ProfileChanges): Promise<string[]> {
     const before = await this.profiles.of(user, change);
     const after = changed(before, changes);
@@ -99,24 +87,12 @@ export class AccountChanges {
     return names;
   }
 
-  /** A transaction on the actor's behalf, whose work gets the user `locked`. */
+  /** Runs a transaction on the actor's behalf, which first locks the user and reads them again. */
   withLocked<Result>(
     actor: Actor,
     user: User,
     work: (change: Change, user: User) => Promise<Result>,
   ): Promise<Result> {
     return this.log.change(actor, async (change) => work(change, await this.locked(change, user)));
-  }
-
-  /** Commits work on a locked user together with its record. Work that returns false leaves none. */
-  recorded<Result>(
-    actor: Actor,
-    user: User,
-    event: AuditEvent,
-    work: (change: Change, user: User) => Promise<Result>,
-  ): Promise<Result> {
-    return this.audit.change(actor, { ...event, username: user.username }, async (change) =>
-      work(change, await this.locked(change, user)),
-    );
   }
 }

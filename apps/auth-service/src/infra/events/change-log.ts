@@ -22,8 +22,6 @@ export interface Change extends Sql {
    * transaction that several requests share.
    */
   emit(event: DomainEvent, actor?: Actor): Promise<void>;
-  /** Declare an event with `defineEvent`, and emit it. */
-  announce(tags: readonly string[]): void;
 }
 
 /** Writes all that follows from an event in the transaction that emits it: `uaa_audit`, `uaa_event` and what listeners add. */
@@ -105,9 +103,6 @@ export class ChangeLog {
         if (event.isAudited) auditRows.push(auditRowOf(event, actor, this.clock.now()));
         if ((tagCount += event.tags.length) <= MAX_TAGS) tagLists.push(event.tags);
         for (const listener of this.listenersOf(event)) await listener.handle(event, change, actor);
-      },
-      announce: (more) => {
-        if ((tagCount += more.length) <= MAX_TAGS) tagLists.push(more);
       },
     };
     const result = await work(change);
