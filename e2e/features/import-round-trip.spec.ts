@@ -219,11 +219,7 @@ describe('an import', () => {
       roles: [],
       groups: [],
     });
-    await identities.link(
-      TESTER,
-      await providerOf(from.uaa, 'UsersService').named('linked'),
-      at('google', '1'),
-    );
+    await identities.link(TESTER, await providerOf(from.uaa, 'UserStore').named('linked'), at('google', '1'));
     await accounts.create(TESTER, at('google', '2'), 'social', {});
     await accounts.create(TESTER, at('corp', '3'), 'employee', { flag: 'is_externally_managed' });
     await accounts.create(TESTER, at('LDAP', '4'), 'listed', { flag: 'has_external_password' });

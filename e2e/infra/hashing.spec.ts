@@ -131,7 +131,7 @@ describe('a caller who hangs up', () => {
 
   it('is not registered', async () => {
     const { uaa, queued, release } = await busyServer();
-    const add = jest.spyOn(providerOf(uaa, 'NewUsers'), 'add');
+    const add = jest.spyOn(providerOf(uaa, 'UserRegistration'), 'register');
     const bearer = await uaa.clientToken();
     const hangUp = begin(uaa, { username: 'bob', password: PASSWORD }, '', `/users?access_token=${bearer}`);
     await queued(1);

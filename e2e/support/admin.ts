@@ -4,7 +4,6 @@ import type { Uaa } from './services.js';
 import { providerOf } from './interleaving.js';
 
 const SERVICES = {
-  users: 'UsersService',
   groups: 'GroupsService',
   factors: 'FactorsService',
   identities: 'IdentitiesService',
@@ -23,13 +22,28 @@ const SERVICES = {
   audit: 'AuditReader',
 };
 
+/** Tests call the methods of all these on one object, `users`. */
+const USER_SERVICES = ['UsersService', 'NewUsers', 'PasswordsService', 'ProfilesService', 'RolesService'];
+
+function methodsOf(service) {
+  return Object.getOwnPropertyNames(Object.getPrototypeOf(service)).map((name) => [
+    name,
+    service[name].bind(service),
+  ]);
+}
+
 export const TESTER = { name: 'cli:tester' };
 
 export async function administrationOf(uaa: Pick<Uaa, 'env'>) {
   const administration = await openAdministration(uaa.env);
   later(() => administration.app.close());
   const services = Object.entries(SERVICES).map(([key, name]) => [key, providerOf(administration, name)]);
-  return { ...administration, ...Object.fromEntries(services) };
+  const store = providerOf(administration, 'UserStore');
+  const users = {
+    ...Object.fromEntries(USER_SERVICES.flatMap((name) => methodsOf(providerOf(administration, name)))),
+    named: (username: string) => store.named(username),
+  };
+  return { ...administration, ...Object.fromEntries(services), users };
 }
 
 /** Calls the REST API as a client that has the scope and the authority. */

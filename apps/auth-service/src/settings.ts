@@ -11,7 +11,6 @@ import {
 import { ADMIN_SETTINGS } from './admin/settings/manage-settings.js';
 import type { AllSettings } from './all-settings.js';
 import { FEATURES } from './features/index.js';
-import { assertPasswordSettingsAgree } from './identity/accounts/password-rules.js';
 import { IDENTITY_SETTINGS } from './identity/settings/directory-settings.js';
 import { parseDatabaseUrl } from './infra/database/address/database-url.js';
 import { assertKeySecretIsGiven } from './infra/secrets/key-secret.js';
@@ -53,7 +52,6 @@ type Check = (settings: CoreSettings) => unknown;
 
 const CHECKS: readonly Check[] = [
   parseDatabaseUrl,
-  assertPasswordSettingsAgree as Check,
   ...SETTINGS_CLASSES.map(
     (each): Check =>
       (settings) =>

@@ -3,10 +3,15 @@ import { Database } from '../infra/database/database.js';
 import { AccountChanges } from './accounts/account-changes.js';
 import { AccountNotices } from './accounts/account-notices.js';
 import { Administrators } from './accounts/administrators.js';
+import { NewUserWriter } from './accounts/new-user-writer.js';
 import { NewUsers } from './accounts/new-users.js';
 import { PasswordRules } from './accounts/password-rules.js';
 import { PasswordUpgrades } from './accounts/password-upgrades.js';
+import { PasswordsService } from './accounts/passwords.service.js';
+import { ProfilesService } from './accounts/profiles.service.js';
 import { ReservedNames } from './accounts/reserved-names.js';
+import { RolesService } from './accounts/roles.service.js';
+import { UserRegistration } from './accounts/user-registration.js';
 import { UsersService } from './accounts/users.service.js';
 import { ClientIndex } from './clients/client-index.js';
 import { ClientKinds } from './clients/client-kinds.js';
@@ -34,6 +39,11 @@ const PROVIDERS = [
   AccountNotices,
   Administrators,
   NewUsers,
+  NewUserWriter,
+  UserRegistration,
+  PasswordsService,
+  ProfilesService,
+  RolesService,
   PasswordRules,
   PasswordUpgrades,
   ReservedNames,

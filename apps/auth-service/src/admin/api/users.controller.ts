@@ -1,6 +1,10 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Body, Param, Query } from '@nestjs/common';
 import { z } from 'zod';
+import { NewUsers } from '../../identity/accounts/new-users.js';
+import { PasswordsService } from '../../identity/accounts/passwords.service.js';
+import { ProfilesService } from '../../identity/accounts/profiles.service.js';
+import { RolesService } from '../../identity/accounts/roles.service.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import type { Page } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
@@ -49,6 +53,10 @@ const newPassword = z.strictObject({ password: z.string(), mustChangePassword: z
 @AdminController()
 export class AdminUsersController {
   constructor(
+    private readonly newUsers: NewUsers,
+    private readonly profileEdits: ProfilesService,
+    private readonly roles: RolesService,
+    private readonly passwords: PasswordsService,
     private readonly users: UsersService,
     private readonly queries: UserQueries,
   ) {}
@@ -67,7 +75,7 @@ export class AdminUsersController {
   @Operation('POST', 'users', 'Add a user', { body: newUser, answer: userSummary, status: 201 })
   async add(@CurrentActor() actor: Actor, @Body() input: unknown): Promise<UserSummary> {
     const fields = parsed(newUser, input);
-    return this.queries.summary(await this.users.add(actor, fields, fields.roles));
+    return this.queries.summary(await this.newUsers.add(actor, fields, fields.roles));
   }
 
   @Operation('GET', 'users/:username', 'Show a user', { answer: userDetailsView })
@@ -86,9 +94,9 @@ export class AdminUsersController {
   ): Promise<UserDetails> {
     const { enabled, mustChangePassword, ...profile } = parsed(userChanges, input);
     // The profile goes first, because it is the part that may be refused.
-    if (Object.keys(profile).length > 0) await this.users.editProfile(actor, username, profile);
+    if (Object.keys(profile).length > 0) await this.profileEdits.editProfile(actor, username, profile);
     if (mustChangePassword !== undefined)
-      await this.users.requirePasswordChange(actor, username, mustChangePassword);
+      await this.passwords.requirePasswordChange(actor, username, mustChangePassword);
     if (enabled !== undefined) await this.users.setEnabled(actor, username, enabled);
     return this.queries.get(username);
   }
@@ -112,12 +120,12 @@ export class AdminUsersController {
     @Body() input: unknown,
   ): Promise<void> {
     const { password, mustChangePassword: mustChange } = parsed(newPassword, input);
-    await this.users.setPassword(actor, username, password, { mustChange });
+    await this.passwords.setPassword(actor, username, password, { mustChange });
   }
 
   @Operation('POST', 'users/:username/invitation', 'Mail a user a link to choose a password')
   invite(@CurrentActor() actor: Actor, @Param('username') username: string): Promise<void> {
-    return this.users.invite(actor, username);
+    return this.passwords.invite(actor, username);
   }
 
   @Operation('POST', 'users/:username/unlock', 'Forget the failed sign-ins of a user')
@@ -136,7 +144,7 @@ export class AdminUsersController {
     @Param('username') username: string,
     @Param('role') role: string,
   ): Promise<void> {
-    await this.users.grantRole(actor, username, role);
+    await this.roles.grantRole(actor, username, role);
   }
 
   @Operation('DELETE', 'users/:username/roles/:role', 'Take a role away')
@@ -145,6 +153,6 @@ export class AdminUsersController {
     @Param('username') username: string,
     @Param('role') role: string,
   ): Promise<void> {
-    await this.users.revokeRole(actor, username, role);
+    await this.roles.revokeRole(actor, username, role);
   }
 }

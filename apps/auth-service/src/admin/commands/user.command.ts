@@ -1,12 +1,17 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Command, Option } from 'commander';
+import { NewUsers } from '../../identity/accounts/new-users.js';
+import { PasswordsService } from '../../identity/accounts/passwords.service.js';
+import { ProfilesService } from '../../identity/accounts/profiles.service.js';
+import { RolesService } from '../../identity/accounts/roles.service.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { roleNote } from '../../identity/users/user-fields.js';
+import { UserStore } from '../../identity/users/user.store.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { UserDetailSource } from '../services/user-detail-source.js';
 import { UserQueries } from '../services/user-queries.js';
-import type { WithAdministration } from './command-context.js';
+import type { Administration, WithAdministration } from './command-context.js';
 import { noteNames } from './notes.js';
 import {
   type ListOptions,
@@ -94,7 +99,7 @@ function addPasswordCommands(user: Command, withAdministration: WithAdministrati
       await withAdministration(
         async ({ app, databaseName }, actor) => {
           const added = await app
-            .get(UsersService)
+            .get(NewUsers)
             .add(
               actor,
               { ...profileIn(options), username, password, invite, mustChangePassword },
@@ -119,8 +124,8 @@ function addPasswordCommands(user: Command, withAdministration: WithAdministrati
     .option(...MUST_CHANGE)
     .action((username: string, options: OutputOptions & { mustChangePassword?: boolean }) =>
       withAdministration(async ({ app }, actor) => {
-        await app.get(UsersService).named(username);
-        await app.get(UsersService).setPassword(actor, username, await readPassword(), {
+        await app.get(UserStore).named(username);
+        await app.get(PasswordsService).setPassword(actor, username, await readPassword(), {
           mustChange: options.mustChangePassword,
         });
         printResult(
@@ -142,9 +147,9 @@ function addEditCommand(user: Command, withAdministration: WithAdministration): 
       if (Object.keys(profile).length === 0 && mustChangePassword === undefined)
         throw new OperatorError('Nothing to change was named', 'See nest-uaa user edit --help');
       return withAdministration(async ({ app }, actor) => {
-        await app.get(UsersService).editProfile(actor, username, profile);
+        await app.get(ProfilesService).editProfile(actor, username, profile);
         if (mustChangePassword !== undefined)
-          await app.get(UsersService).requirePasswordChange(actor, username, mustChangePassword);
+          await app.get(PasswordsService).requirePasswordChange(actor, username, mustChangePassword);
         printRecord(options, await app.get(UserQueries).get(username));
       });
     });
@@ -157,7 +162,7 @@ function addRoleCommands(user: Command, withAdministration: WithAdministration):
     'give a user a role such as ROLE_ADMIN; it counts for tokens they already hold',
   ).action((username: string, role: string, options: OutputOptions) =>
     withAdministration(async ({ app }, actor) => {
-      const isNew = await app.get(UsersService).grantRole(actor, username, role);
+      const isNew = await app.get(RolesService).grantRole(actor, username, role);
       printResult(
         options,
         await app.get(UserQueries).get(username),
@@ -169,7 +174,7 @@ function addRoleCommands(user: Command, withAdministration: WithAdministration):
   subcommand(user, 'revoke <username> <role>', 'take a role away from a user').action(
     (username: string, role: string, options: OutputOptions) =>
       withAdministration(async ({ app }, actor) => {
-        const hadIt = await app.get(UsersService).revokeRole(actor, username, role);
+        const hadIt = await app.get(RolesService).revokeRole(actor, username, role);
         printResult(
           options,
           await app.get(UserQueries).get(username),
@@ -184,40 +189,37 @@ function addStateCommands(user: Command, withAdministration: WithAdministration)
     verb: string,
     description: string,
     state: string,
-    change: (users: UsersService, actor: Actor, username: string) => Promise<void>,
+    change: (app: Administration['app'], actor: Actor, username: string) => Promise<void>,
   ): void => {
     subcommand(user, `${verb} <username>`, description).action((username: string, options: OutputOptions) =>
       withAdministration(async ({ app }, actor) => {
-        await change(app.get(UsersService), actor, username);
+        await change(app, actor, username);
         printResult(options, { username, result: state }, `${username} is ${state}.`);
       }),
     );
   };
-  add('disable', 'sign a user out everywhere, and keep them out', 'disabled', (users, actor, name) =>
-    users.setEnabled(actor, name, false),
+  add('disable', 'sign a user out everywhere, and keep them out', 'disabled', (app, actor, name) =>
+    app.get(UsersService).setEnabled(actor, name, false),
   );
-  add('enable', 'let a disabled user sign in again', 'enabled', (users, actor, name) =>
-    users.setEnabled(actor, name, true),
+  add('enable', 'let a disabled user sign in again', 'enabled', (app, actor, name) =>
+    app.get(UsersService).setEnabled(actor, name, true),
   );
-  add('unlock', "forget a user's failed sign-ins", 'unlocked', (users, actor, name) =>
-    users.unlock(actor, name),
+  add('unlock', "forget a user's failed sign-ins", 'unlocked', (app, actor, name) =>
+    app.get(UsersService).unlock(actor, name),
   );
-  add('sign-out', 'end all sessions and tokens of a user', 'signed out', (users, actor, name) =>
-    users.signOutEverywhere(actor, name),
+  add('sign-out', 'end all sessions and tokens of a user', 'signed out', (app, actor, name) =>
+    app.get(UsersService).signOutEverywhere(actor, name),
   );
-  add('invite', 'mail a user a link to choose a password', 'invited', (users, actor, name) =>
-    users.invite(actor, name),
+  add('invite', 'mail a user a link to choose a password', 'invited', (app, actor, name) =>
+    app.get(PasswordsService).invite(actor, name),
   );
   add(
     'delete',
     'delete a user for good; only an administrator can give their name out again',
     'deleted',
-    (users, actor, name) => users.delete(actor, name),
+    (app, actor, name) => app.get(UsersService).delete(actor, name),
   );
-  add(
-    'free-name',
-    "let anyone register a deleted user's name",
-    'free to be registered',
-    (users, actor, name) => users.freeName(actor, name),
+  add('free-name', "let anyone register a deleted user's name", 'free to be registered', (app, actor, name) =>
+    app.get(UsersService).freeName(actor, name),
   );
 }

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { PasswordsService } from '../../identity/accounts/passwords.service.js';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { type Actions, done } from '../../login/account/signed-in-pages.js';
@@ -11,7 +11,7 @@ import { ConsoleUserSection } from './console-user-section.js';
 @Implements(ConsoleUserSection)
 export class UserPasswordSection implements ConsoleUserSection {
   constructor(
-    private readonly users: UsersService,
+    private readonly passwords: PasswordsService,
     private readonly mail: MailQueue,
   ) {}
 
@@ -23,19 +23,19 @@ export class UserPasswordSection implements ConsoleUserSection {
     return {
       password: ({ actor, parameters }) =>
         done(
-          this.users.setPassword(actor, name, parameters.get('password'), {
+          this.passwords.setPassword(actor, name, parameters.get('password'), {
             mustChange: parameters.get('mustChange') !== undefined,
           }),
           'The password is set, and the user is signed out everywhere.',
         ),
-      invite: ({ actor }) => done(this.users.invite(actor, name), 'The link is on its way.'),
+      invite: ({ actor }) => done(this.passwords.invite(actor, name), 'The link is on its way.'),
       'require-change': ({ actor }) =>
         done(
-          this.users.requirePasswordChange(actor, name),
+          this.passwords.requirePasswordChange(actor, name),
           'The user is signed out, and must choose a new password at the next login.',
         ),
       'waive-change': ({ actor }) =>
-        done(this.users.requirePasswordChange(actor, name, false), 'The user may keep their password.'),
+        done(this.passwords.requirePasswordChange(actor, name, false), 'The user may keep their password.'),
     };
   }
 }

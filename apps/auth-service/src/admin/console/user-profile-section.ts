@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { ProfilesService } from '../../identity/accounts/profiles.service.js';
 import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { postedProfile, profileForm } from '../../login/account/profile-form.js';
@@ -15,7 +15,7 @@ import { ConsoleUserSection } from './console-user-section.js';
 export class UserProfileSection implements ConsoleUserSection {
   constructor(
     private readonly settings: ProfileSettings,
-    private readonly users: UsersService,
+    private readonly profileEdits: ProfilesService,
     private readonly queries: UserQueries,
     private readonly languages: Languages,
   ) {}
@@ -41,7 +41,7 @@ export class UserProfileSection implements ConsoleUserSection {
     // A box that was already ticked refers to the old address, so it must not verify a new one.
     const wasVerified =
       parameters.get('emailVerified') === 'kept' || (await this.queries.get(name)).emailVerified;
-    return this.users.editProfile(actor, name, {
+    return this.profileEdits.editProfile(actor, name, {
       ...postedProfile(parameters, this.settings.userAttributes),
       email,
       ...(!(isTicked && wasVerified) && { emailVerified: isTicked }),

@@ -1,6 +1,7 @@
 import { Parameters } from '@nest-uaa/platform';
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
+import { RolesService } from '../../identity/accounts/roles.service.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { assertConfirmed, done, type Visit } from '../../login/account/signed-in-pages.js';
@@ -16,6 +17,7 @@ import { consoleRoute, ConsoleViews, roleNotice } from './console-views.js';
 export class ConsoleUserController {
   constructor(
     private readonly views: ConsoleViews,
+    private readonly roles: RolesService,
     private readonly users: UsersService,
     private readonly queries: UserQueries,
     private readonly implementations: Implementations,
@@ -35,9 +37,9 @@ export class ConsoleUserController {
         disable: ({ actor }) => done(this.users.setEnabled(actor, name, false), 'The user is disabled.'),
         unlock: ({ actor }) => done(this.users.unlock(actor, name), 'The user is unlocked.'),
         grant: ({ actor }, role) =>
-          done(this.users.grantRole(actor, name, role.trim()), roleNotice('The role is given.', role)),
+          done(this.roles.grantRole(actor, name, role.trim()), roleNotice('The role is given.', role)),
         'revoke-role': ({ actor }, role) =>
-          done(this.users.revokeRole(actor, name, role), 'The role is taken away.'),
+          done(this.roles.revokeRole(actor, name, role), 'The role is taken away.'),
         delete: async ({ actor, parameters }) => {
           assertConfirmed(parameters);
           await this.users.delete(actor, name);

@@ -1,6 +1,6 @@
 import { All, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { NewUsers } from '../../identity/accounts/new-users.js';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { SearchTooSlow } from '../../identity/profiles/user-search.store.js';
 import type { Page } from '../../infra/database/sql/paging.js';
@@ -19,7 +19,7 @@ export class ConsoleUsersController {
   constructor(
     private readonly mail: MailQueue,
     private readonly views: ConsoleViews,
-    private readonly users: UsersService,
+    private readonly newUsers: NewUsers,
     private readonly queries: UserQueries,
   ) {}
 
@@ -79,6 +79,6 @@ export class ConsoleUsersController {
   private async add({ actor, parameters }: Visit, invite: boolean): Promise<Outcome> {
     const mustChangePassword = !invite && parameters.get('mustChange') !== undefined;
     const fields = { ...parameters.pick(['username', 'password', 'email']), invite, mustChangePassword };
-    return { route: consoleRoute('/user', { name: (await this.users.add(actor, fields)).username }) };
+    return { route: consoleRoute('/user', { name: (await this.newUsers.add(actor, fields)).username }) };
   }
 }

@@ -3,8 +3,7 @@ import { accessDenied, REGISTRANT_HEADER } from '@nest-uaa/protocol';
 import { CurrentCaller } from '@nest-uaa/resource-server';
 import { Body, Controller, Post, Query, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { NewUser } from '../../identity/accounts/new-users.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { type RegistrationFields, UserRegistration } from '../../identity/accounts/user-registration.js';
 import { viewOf } from '../../identity/users/user.js';
 import { type Actor, clientActor } from '../../infra/events/audit-event.js';
 import { Implementations } from '../../infra/nest/implementations.js';
@@ -20,7 +19,7 @@ export class RegistrationController {
   constructor(
     private readonly settings: RegistrationSettings,
     private readonly audience: EndpointSettings,
-    private readonly users: UsersService,
+    private readonly registration: UserRegistration,
     private readonly limits: SourceLimits,
     private readonly implementations: Implementations,
   ) {}
@@ -29,8 +28,8 @@ export class RegistrationController {
   @Post()
   async register(
     @CurrentCaller() caller: LocalCaller,
-    @Query() query: NewUser,
-    @Body() body: NewUser | null | undefined,
+    @Query() query: RegistrationFields,
+    @Body() body: RegistrationFields | null | undefined,
     @Res() reply: FastifyReply,
   ): Promise<void> {
     // A user's token also names a client, but it does not carry that client's rights.
@@ -61,7 +60,7 @@ export class RegistrationController {
         fields: asked,
         mustVerify: false,
       });
-    const user = await this.users.add(actor, fields, [], { address: registrant, mustVerify, socket });
+    const user = await this.registration.register(actor, fields, { address: registrant, mustVerify, socket });
     sendJson(reply, viewOf(user));
   }
 }

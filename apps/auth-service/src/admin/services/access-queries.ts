@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { UserStore } from '../../identity/users/user.store.js';
 import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import { ApprovalStore } from '../../oauth/consent/approval.store.js';
 import { AccessStore } from '../../tokens/records/access.store.js';
@@ -10,7 +10,7 @@ import { type ApprovalView, isoTime, type TokenView } from './views.js';
 @Injectable()
 export class AccessQueries {
   constructor(
-    private readonly users: UsersService,
+    private readonly users: UserStore,
     private readonly store: AccessStore,
     private readonly approvalStore: ApprovalStore,
   ) {}

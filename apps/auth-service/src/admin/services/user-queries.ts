@@ -1,6 +1,5 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { UsersService } from '../../identity/accounts/users.service.js';
 import { emailIn } from '../../identity/profiles/profile-fields.js';
 import { EMPTY_PROFILE, verifiedEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
@@ -21,7 +20,6 @@ const MAX_WORDS = 5;
 @Injectable()
 export class UserQueries {
   constructor(
-    private readonly users: UsersService,
     private readonly store: UserStore,
     private readonly listing: UserListingStore,
     private readonly searches: UserSearchStore,
@@ -76,7 +74,7 @@ export class UserQueries {
   }
 
   async get(username: string): Promise<UserDetails> {
-    const user = await this.users.named(username);
+    const user = await this.store.named(username);
     const summary = await this.summary(user);
     const details = { ...summary, locked: await this.isLocked(user, summary) };
     for (const source of this.implementations.of(UserDetailSource))

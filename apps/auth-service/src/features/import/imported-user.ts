@@ -1,6 +1,6 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import type { AllSettings } from '../../all-settings.js';
-import { validNewProfile } from '../../identity/accounts/new-users.js';
+import { validNewProfile } from '../../identity/profiles/profile-fields.js';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
 import {
   invalidField,
@@ -104,7 +104,7 @@ function profileIn(cells: RowCells, settings: AllSettings, defaults: ImportDefau
         settings.userAttributes.map(({ name }) => [name, cells.text(`attribute.${name}`)]),
       ),
     },
-    settings,
+    settings.userAttributes,
   );
   // Apps put a picture's URL into their pages, so that one stays in its escaped form.
   const fields = TEXT_FIELD_NAMES.filter((field) => field !== 'picture' && profile[field] !== null);

@@ -1,13 +1,13 @@
 import { Param } from '@nestjs/common';
 import { AdminController, CurrentActor, Operation } from '../../admin/api/operation.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { UserStore } from '../../identity/users/user.store.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { IdentitiesService } from './identities.service.js';
 
 @AdminController()
 export class AdminIdentitiesController {
   constructor(
-    private readonly users: UsersService,
+    private readonly users: UserStore,
     private readonly identities: IdentitiesService,
   ) {}
 

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { commandNamed, type WithAdministration } from '../../admin/commands/command-context.js';
 import { type OutputOptions, printResult, subcommand } from '../../admin/commands/output.js';
 import { UserQueries } from '../../admin/services/user-queries.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { UserStore } from '../../identity/users/user.store.js';
 import { IdentitiesService } from './identities.service.js';
 
 export function addIdentityCommands(program: Command, withAdministration: WithAdministration): void {
@@ -10,7 +10,7 @@ export function addIdentityCommands(program: Command, withAdministration: WithAd
   subcommand(user, 'unlink <username> <provider>', 'unlink a provider from a user, and sign them out').action(
     (username: string, provider: string, options: OutputOptions) =>
       withAdministration(async ({ app }, actor) => {
-        const before = await app.get(UsersService).named(username);
+        const before = await app.get(UserStore).named(username);
         const after = await app.get(IdentitiesService).unlink(actor, before, provider);
         const state =
           before.isExternallyManaged && !after.isExternallyManaged

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { ConsoleUserSection } from '../../admin/console/console-user-section.js';
 import type { UserDetails } from '../../admin/services/views.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { UserStore } from '../../identity/users/user.store.js';
 import { phrase } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import type { Actions } from '../../login/account/signed-in-pages.js';
@@ -15,7 +15,7 @@ import { DIRECTORY } from './identity.js';
 @Implements(ConsoleUserSection)
 export class UserIdentitiesSection implements ConsoleUserSection {
   constructor(
-    private readonly users: UsersService,
+    private readonly users: UserStore,
     private readonly identities: IdentitiesService,
   ) {}
 

@@ -1,11 +1,11 @@
 import type { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { AccountChanges } from '../../identity/accounts/account-changes.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import { invalidField, validName } from '../../identity/users/user-fields.js';
 import { accountPrecondition } from '../../identity/users/user-preconditions.js';
 import type { User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import type { Actor } from '../../infra/events/audit-event.js';
@@ -38,7 +38,7 @@ export class FactorsService {
     private readonly settings: SecondFactorSettings,
     private readonly kinds: FactorKinds,
     private readonly store: FactorStore,
-    private readonly users: UsersService,
+    private readonly users: UserStore,
     private readonly accounts: AccountStore,
     private readonly changes: AccountChanges,
     private readonly limits: CodeLimits,

@@ -4,7 +4,7 @@ import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AllSettings } from '../../all-settings.js';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { UserRegistration } from '../../identity/accounts/user-registration.js';
 import { byPassword } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import { phrase, translatable } from '../../infra/messages/phrase.js';
@@ -24,7 +24,7 @@ import { mustVerifyAtSignUp } from './sign-up.settings.js';
 export class SignUpController {
   constructor(
     @InjectSettings() private readonly settings: AllSettings,
-    private readonly users: UsersService,
+    private readonly registration: UserRegistration,
     private readonly passwords: PasswordRules,
     private readonly limits: SourceLimits,
     private readonly steps: SignInSteps,
@@ -67,10 +67,9 @@ export class SignUpController {
       socket: request.socket,
       mustVerify: mustVerifyAtSignUp(this.settings),
     };
-    return this.users.add(
+    return this.registration.register(
       { address: request.ip },
       { username, email, password: form.get('password') },
-      [],
       arrival,
     );
   }

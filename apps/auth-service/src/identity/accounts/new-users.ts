@@ -1,131 +1,60 @@
-import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor } from '../../infra/events/audit-event.js';
-import { ChangeLog } from '../../infra/events/change-log.js';
-import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { Letter } from '../mail/letter.js';
-import { MailLimits } from '../mail/mail-limits.js';
 import { MailQueue } from '../mail/mail-queue.js';
-import { type ProfileInput, validProfileChanges } from '../profiles/profile-fields.js';
-import { changed, EMPTY_PROFILE, type Profile } from '../profiles/profile.js';
+import { type ProfileInput, validNewProfile } from '../profiles/profile-fields.js';
+import type { Profile } from '../profiles/profile.js';
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
-import { RoleStore } from '../users/role.store.js';
-import { invalidField, refusedField, validRoleName, validUsername } from '../users/user-fields.js';
-import { UserLifecycleStore } from '../users/user-lifecycle.store.js';
-import { accountRefOf, type User } from '../users/user.js';
-import { UserStore } from '../users/user.store.js';
-import { UserAdded, UserInvited, UserSignedUp } from './account-events.js';
+import { ProfileSettings } from '../settings/directory-settings.js';
+import { invalidField, validRoleName, validUsername } from '../users/user-fields.js';
+import type { User } from '../users/user.js';
+import { UserAdded, UserInvited } from './account-events.js';
+import { NewUserWriter } from './new-user-writer.js';
 import { PasswordRules } from './password-rules.js';
-import { assertNoAddress, ReservedNames } from './reserved-names.js';
 
 export interface NewUser extends ProfileInput {
   readonly username?: unknown;
   readonly password?: unknown;
   readonly mustChangePassword?: boolean | undefined;
-  /** In place of a password: they are mailed a link to choose one. */
+  /** Mails them a link to choose a password. No password may be given with it. */
   readonly invite?: boolean | undefined;
 }
 
-/** For someone who registers themselves, and is then asked to verify their address. */
-export interface Arrival extends Pick<Letter, 'destination' | 'languages' | 'address'> {
-  readonly isOnOurPage?: boolean;
-  readonly mustVerify?: boolean;
-  readonly socket?: CallerSocket;
-}
-
+/** Adds or invites a user for an administrator. */
 @Injectable()
 export class NewUsers {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
-    private readonly store: UserStore,
-    private readonly lifecycle: UserLifecycleStore,
-    private readonly roles: RoleStore,
+    private readonly settings: ProfileSettings,
     private readonly profiles: ProfileStore,
     private readonly passwords: PasswordRules,
-    private readonly reserved: ReservedNames,
     private readonly mail: MailQueue,
-    private readonly limits: MailLimits,
-    private readonly log: ChangeLog,
+    private readonly writer: NewUserWriter,
   ) {}
 
-  async add(
-    actor: Actor,
-    fields: NewUser,
-    roleNames: readonly string[] = [],
-    arrival?: Arrival,
-  ): Promise<User> {
+  async add(actor: Actor, fields: NewUser, roleNames: readonly string[] = []): Promise<User> {
+    const { invite, password, mustChangePassword } = fields;
     const username = validUsername(fields.username);
-    if (arrival) assertNoAddress(username);
     const roles = [...new Set(roleNames.map(validRoleName))];
-    const profile = validNewProfile(fields, this.settings);
-    const letter = this.letterFor(fields, profile, arrival);
-    const choice = { isOwn: arrival?.isOnOurPage, names: [username, profile.email], socket: arrival?.socket };
-    const passwordHash = fields.invite ? null : await this.passwords.hashOf(fields.password, choice);
-    if (letter?.kind === 'invite' && (await this.profiles.ownerOf(letter.to))) throw emailTaken();
-    if (arrival && (await this.reserved.has(username))) throw usernameTaken();
-    if (letter && arrival) {
-      // Trying names until one is free must not use up the mail.
-      if ((await this.store.taken([username])).length > 0) throw usernameTaken();
-      await this.limits.count(letter);
-    }
-    const steps = { mustChangePassword: fields.mustChangePassword, mustVerifyEmail: arrival?.mustVerify };
-    const columns = this.profiles.columns.valuesOf(profile);
-    const eventType = fields.invite ? UserInvited : arrival?.isOnOurPage ? UserSignedUp : UserAdded;
-    const user = await this.log
-      .change(actor, async (change) => {
-        // Its holder may have been deleted since we looked.
-        if (arrival && (await this.store.isClaimed(username, change))) return false;
-        const added = await this.lifecycle.create(change, { username, passwordHash, ...steps, columns });
-        if (!added) return false;
-        await this.roles.link(
-          change,
-          roles.map((role) => ({ userId: added.id, role })),
-        );
-        await this.profiles.insert(change, [{ user: added, profile }]);
-        if (letter) await this.mail.add(change, [{ ...letter, account: accountRefOf(added) }]);
-        await change.emit(eventType({ user: added, roles }));
-        return (await this.store.findMany([added.id], change)).get(added.id);
-      })
-      .catch((error: unknown) => this.explain(error, username));
-    if (typeof user !== 'object') throw usernameTaken();
-    return user;
+    const profile = validNewProfile(fields, this.settings.userAttributes);
+    const letter = invite ? await this.invitation(fields, profile) : undefined;
+    const passwordHash = invite
+      ? null
+      : await this.passwords.hashOf(password, { names: [username, profile.email] });
+    return this.writer.write(actor, invite ? UserInvited : UserAdded, {
+      username,
+      passwordHash,
+      mustChangePassword,
+      profile,
+      roles,
+      letter,
+    });
   }
 
-  private letterFor(
-    { invite, password }: NewUser,
-    { email }: Profile,
-    arrival: Arrival | undefined,
-  ): Letter | undefined {
-    if (invite) {
-      this.mail.assertOn();
-      if (email === null) throw invalidField('email', 'is required for an invitation');
-      if (password !== undefined) throw invalidField('password', 'cannot be given with an invitation');
-      return { kind: 'invite', to: email };
-    }
-    if (arrival?.mustVerify) this.mail.assertOn();
-    if (!arrival || email === null || !this.mail.isOn) return undefined;
-    const { destination, languages, address } = arrival;
-    return { kind: 'verify-email', to: email, destination, languages, address };
+  private async invitation({ password }: NewUser, { email }: Profile): Promise<Letter> {
+    this.mail.assertOn();
+    if (email === null) throw invalidField('email', 'is required for an invitation');
+    if (password !== undefined) throw invalidField('password', 'cannot be given with an invitation');
+    if (await this.profiles.ownerOf(email)) throw emailTaken();
+    return { kind: 'invite', to: email };
   }
-
-  private async explain(error: unknown, username: string): Promise<never> {
-    if (failedWith(error, 'unfit-text')) throw invalidField('username', 'does not fit the user table');
-    if (!failedWith(error, 'duplicate')) throw error;
-    // An adopted table may have a unique key on its addresses.
-    const isEmail = this.profiles.columns.holds('email') && (await this.store.taken([username])).length === 0;
-    throw isEmail ? emailTaken() : usernameTaken();
-  }
-}
-
-export function validNewProfile(input: ProfileInput, { userAttributes }: AllSettings): Profile {
-  const changes = validProfileChanges(input, userAttributes);
-  if (changes.emailVerified && !changes.email) throw invalidField('emailVerified', 'needs an email');
-  return changed(EMPTY_PROFILE, changes);
-}
-
-function usernameTaken(): OAuthError {
-  return refusedField('username.taken', {}, 409, 'username_taken');
 }

@@ -1,14 +1,10 @@
-import { OperatorError } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { DemoSettings } from '../../infra/settings/core-settings.js';
+import { PasswordSettings, STRONG_MIN_LENGTH } from '../settings/directory-settings.js';
 import { refusedField, validPassword } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
-
-/** NIST SP 800-63B §5.1.1.2. */
-const STRONG_MIN_LENGTH = 8;
 
 /** The walkthrough's password has six. */
 const DEMO_MIN_LENGTH = 6;
@@ -28,7 +24,8 @@ export class PasswordRules {
   readonly minLength: number;
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: PasswordSettings,
+    private readonly demoSettings: DemoSettings,
     private readonly hasher: PasswordHasher,
     private readonly users: UserStore,
   ) {
@@ -36,8 +33,8 @@ export class PasswordRules {
   }
 
   async valid(value: unknown, { isOwn = false, names = [] }: PasswordChoice = {}): Promise<string> {
-    const { demo, strongPasswords, passwordMinLength = DEMO_MIN_LENGTH } = this.settings;
-    if (demo && !isOwn && !strongPasswords) return validPassword(value, passwordMinLength);
+    const { strongPasswords, passwordMinLength = DEMO_MIN_LENGTH } = this.settings;
+    if (this.demoSettings.demo && !isOwn && !strongPasswords) return validPassword(value, passwordMinLength);
     const password = validPassword(value, this.minLength);
     const folded = password.toLowerCase();
     if (names.some((name) => name?.normalize('NFC').toLowerCase() === folded))
@@ -53,21 +50,6 @@ export class PasswordRules {
       socket: choice?.socket,
     });
   }
-}
-
-export function assertPasswordSettingsAgree({
-  demo,
-  strongPasswords,
-  passwordMinLength = STRONG_MIN_LENGTH,
-}: AllSettings): void {
-  if (demo) return;
-  if (strongPasswords === false)
-    throw new OperatorError('UAA_STRONG_PASSWORDS can be false only in the demo', 'Remove the setting');
-  if (passwordMinLength < STRONG_MIN_LENGTH)
-    throw new OperatorError(
-      `UAA_PASSWORD_MIN_LENGTH can be below ${STRONG_MIN_LENGTH} only in the demo`,
-      'Raise or remove the setting',
-    );
 }
 
 async function commonPasswords(): Promise<Set<string>> {

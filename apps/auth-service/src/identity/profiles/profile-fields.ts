@@ -1,7 +1,15 @@
 import { domainToASCII } from 'node:url';
 import type { Attribute } from '../settings/attribute-settings.js';
 import { invalidField, refusedField, validName } from '../users/user-fields.js';
-import { emailKey, type ProfileChanges, TEXT_FIELD_NAMES, type TextField } from './profile.js';
+import {
+  changed,
+  emailKey,
+  EMPTY_PROFILE,
+  type Profile,
+  type ProfileChanges,
+  TEXT_FIELD_NAMES,
+  type TextField,
+} from './profile.js';
 
 /** RFC 5321 §4.1.2, without quotes, brackets, `%`, `!` and `?`, by which some servers would route to another domain. */
 const EMAIL =
@@ -43,6 +51,12 @@ export function validProfileChanges(input: ProfileInput, declared: readonly Attr
     ...(emailVerified !== undefined && { emailVerified }),
     ...(attributes !== undefined && { attributes: validAttributes(attributes, declared) }),
   };
+}
+
+export function validNewProfile(input: ProfileInput, declared: readonly Attribute[]): Profile {
+  const changes = validProfileChanges(input, declared);
+  if (changes.emailVerified && !changes.email) throw invalidField('emailVerified', 'needs an email');
+  return changed(EMPTY_PROFILE, changes);
 }
 
 function validField(field: TextField, value: unknown): string {

@@ -1,5 +1,6 @@
-import { flag, integer, listOf, mapOf, oneOf, text } from '@nest-uaa/platform';
+import { flag, integer, listOf, mapOf, oneOf, OperatorError, text } from '@nest-uaa/platform';
 import { UNMARKED_FORMATS } from '../../infra/secrets/stored-secret.js';
+import type { DemoSettings } from '../../infra/settings/core-settings.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client.js';
 import { attributesSchema, columnName } from './attribute-settings.js';
@@ -70,6 +71,9 @@ export class ProfileSettings extends defineSettings({
   },
 }) {}
 
+/** NIST SP 800-63B §5.1.1.2. */
+export const STRONG_MIN_LENGTH = 8;
+
 export class PasswordSettings extends defineSettings({
   unmarkedPasswords: {
     variable: 'UAA_UNMARKED_PASSWORDS',
@@ -90,7 +94,22 @@ export class PasswordSettings extends defineSettings({
     byDefault: 'on, except in the demo',
     schema: flag().optional(),
   },
-}) {}
+}) {
+  static override check({
+    demo,
+    strongPasswords,
+    passwordMinLength = STRONG_MIN_LENGTH,
+  }: PasswordSettings & DemoSettings): void {
+    if (demo) return;
+    if (strongPasswords === false)
+      throw new OperatorError('UAA_STRONG_PASSWORDS can be false only in the demo', 'Remove the setting');
+    if (passwordMinLength < STRONG_MIN_LENGTH)
+      throw new OperatorError(
+        `UAA_PASSWORD_MIN_LENGTH can be below ${STRONG_MIN_LENGTH} only in the demo`,
+        'Raise or remove the setting',
+      );
+  }
+}
 
 export class ClientSettings extends defineSettings({
   clients: {

@@ -2,7 +2,7 @@ import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { PasswordsService } from '../../identity/accounts/passwords.service.js';
 import { signsInElsewhere } from '../../identity/users/user.js';
 import { phrase, translatable } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
@@ -16,7 +16,7 @@ import { type Actions, done, type Visit } from './signed-in-pages.js';
 @Implements(AccountSection)
 export class PasswordSection implements AccountSection {
   constructor(
-    private readonly users: UsersService,
+    private readonly passwords: PasswordsService,
     private readonly rules: PasswordRules,
     private readonly confirmation: PasswordConfirmation,
     private readonly sessions: Sessions,
@@ -38,7 +38,7 @@ export class PasswordSection implements AccountSection {
     await this.sessions.renew(
       reply,
       session,
-      await this.users.setPassword(actor, user.username, password, { isOwn: true }),
+      await this.passwords.setPassword(actor, user.username, password, { isOwn: true }),
       authentication,
     );
   }

@@ -1,7 +1,7 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { UsersService } from '../../identity/accounts/users.service.js';
+import { ProfilesService } from '../../identity/accounts/profiles.service.js';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { validEmail } from '../../identity/profiles/profile-fields.js';
 import { isSameEmail } from '../../identity/profiles/profile.js';
@@ -26,7 +26,7 @@ export class ProfileSection implements AccountSection {
 
   constructor(
     settings: ProfileSettings,
-    private readonly users: UsersService,
+    private readonly profileEdits: ProfilesService,
     private readonly profiles: ProfileStore,
     private readonly languages: Languages,
     private readonly queue: MailQueue,
@@ -54,7 +54,7 @@ export class ProfileSection implements AccountSection {
     return {
       profile: ({ actor, user, parameters }) =>
         done(
-          this.users.editProfile(actor, user.username, postedProfile(parameters, this.editable)),
+          this.profileEdits.editProfile(actor, user.username, postedProfile(parameters, this.editable)),
           phrase('profile.saved'),
         ),
       // Whoever controls the address can reset the password.

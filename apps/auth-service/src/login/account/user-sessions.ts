@@ -1,9 +1,9 @@
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
-import { UsersService } from '../../identity/accounts/users.service.js';
 import { UNKNOWN_TIME } from '../../identity/users/authentication.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
+import { UserStore } from '../../identity/users/user.store.js';
 import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
@@ -27,7 +27,7 @@ export type SessionView = z.infer<typeof sessionView>;
 @Injectable()
 export class UserSessions {
   constructor(
-    private readonly users: UsersService,
+    private readonly users: UserStore,
     private readonly store: SessionStore,
     private readonly log: ChangeLog,
     private readonly clock: Clock,

@@ -1,7 +1,7 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { UsersService } from '../../identity/accounts/users.service.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
+import { UserStore } from '../../identity/users/user.store.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
@@ -14,7 +14,7 @@ import { ConnectedApps } from './connected-apps.js';
 @Injectable()
 export class AppWithdrawal {
   constructor(
-    private readonly users: UsersService,
+    private readonly users: UserStore,
     private readonly clients: ClientLookup,
     private readonly apps: ConnectedApps,
     private readonly authorizations: AuthorizationStore,
