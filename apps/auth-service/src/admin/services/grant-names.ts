@@ -11,7 +11,7 @@ export const BUILT_IN_GRANTS = [
   TOKEN_EXCHANGE_GRANT,
 ];
 
-/** Not a refusal, since an extension may add that grant. */
+/** An unknown grant type gets a note and is not refused, because an extension may add it. */
 export function grantNote(type: string): string | undefined {
   return BUILT_IN_GRANTS.includes(type)
     ? undefined

@@ -9,9 +9,6 @@ export abstract class UserDetailSource<Fields extends object = object> {
   /** The fields must contain no secret. */
   abstract of(user: User): Promise<Fields>;
 
-  /** Whether too many wrong guesses at this source's own credentials have locked the user out. */
-  abstract isLocked?(user: User): Promise<boolean>;
-
   /** Text for the fields that `user show` cannot print as they are. */
   abstract inWords?(fields: Fields): Record<string, string>;
 }

@@ -1,5 +1,6 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { AccountLockout } from '../../identity/accounts/account-lockout.js';
 import { emailIn } from '../../identity/profiles/profile-fields.js';
 import { EMPTY_PROFILE, verifiedEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
@@ -86,8 +87,8 @@ export class UserQueries {
     const names = [user.username, verifiedEmail(summary) ?? []].flat();
     const locks = await Promise.all(names.map((name) => this.throttle.isLocked(passwordTarget(name, user))));
     if (locks.includes(true)) return true;
-    for (const source of this.implementations.of(UserDetailSource))
-      if (await source.isLocked?.(user)) return true;
+    for (const lockout of this.implementations.of(AccountLockout))
+      if (await lockout.isLocked(user.id)) return true;
     return false;
   }
 

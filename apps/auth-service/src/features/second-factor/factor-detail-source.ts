@@ -4,7 +4,6 @@ import { UserDetailSource } from '../../admin/services/user-detail-source.js';
 import { isoTime } from '../../admin/services/views.js';
 import type { User } from '../../identity/users/user.js';
 import { Implements } from '../../infra/nest/implementations.js';
-import { CodeLimits } from './code-limits.js';
 import { FactorStore } from './factor.store.js';
 import { withoutRecoveryCodes } from './factors.service.js';
 
@@ -27,10 +26,7 @@ export type FactorFields = z.infer<typeof factorFields>;
 export class FactorDetailSource implements UserDetailSource<FactorFields> {
   readonly schema = factorFields;
 
-  constructor(
-    private readonly store: FactorStore,
-    private readonly limits: CodeLimits,
-  ) {}
+  constructor(private readonly store: FactorStore) {}
 
   async of(user: User): Promise<FactorFields> {
     const all = await this.store.of(user);
@@ -42,10 +38,6 @@ export class FactorDetailSource implements UserDetailSource<FactorFields> {
       usedAt: usedAt === null ? null : isoTime(usedAt),
     }));
     return { factors, recoveryCodes: all.length - factors.length };
-  }
-
-  isLocked(user: User): Promise<boolean> {
-    return this.limits.isLocked(user.id);
   }
 
   inWords({ factors }: FactorFields): Record<string, string> {
