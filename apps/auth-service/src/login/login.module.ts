@@ -6,16 +6,21 @@ import { ProfileSection } from './account/profile-section.js';
 import { SessionsSection } from './account/sessions-section.js';
 import { SignedInPages } from './account/signed-in-pages.js';
 import { UserSessions } from './account/user-sessions.js';
+import { VerifyEmailController } from './account/verify-email.controller.js';
 import { ExternalPasswords } from './external-passwords/external-passwords.js';
 import { Languages } from './languages/languages.js';
 import { LinkActions } from './links/link-actions.js';
 import { LinkPages } from './links/link-pages.js';
+import { LinkVisits } from './links/link-visits.js';
 import { LinkStore } from './links/link.store.js';
 import { DemoMailController } from './mail/demo-mail.controller.js';
+import { InvitationMail } from './mail/invitation-mail.js';
 import { MailRequests } from './mail/mail-requests.js';
 import { MailSender } from './mail/mail-sender.js';
 import { MailTemplates } from './mail/mail-templates.js';
 import { MailWriter } from './mail/mail-writer.js';
+import { MailedLinks } from './mail/mailed-links.js';
+import { VerificationMail } from './mail/verification-mail.js';
 import { AssetsController } from './pages/assets.controller.js';
 import { Pages } from './pages/pages.js';
 import { Theme } from './pages/theme.js';
@@ -23,7 +28,7 @@ import { LocalPasswords } from './passwords/local-passwords.js';
 import { LoginPageController } from './passwords/login-page.controller.js';
 import { LoginPage } from './passwords/login-page.js';
 import { LoginController } from './passwords/login.controller.js';
-import { LinksController } from './passwords/set-password.controller.js';
+import { SetPasswordController } from './passwords/set-password.controller.js';
 import { UserAuthenticator } from './passwords/user-authenticator.js';
 import { BrowserCookies } from './sessions/browser-cookies.js';
 import { FormTokens } from './sessions/form-tokens.js';
@@ -46,6 +51,10 @@ const providers = [
   LinkActions,
   LinkPages,
   LinkStore,
+  LinkVisits,
+  InvitationMail,
+  VerificationMail,
+  MailedLinks,
   MailRequests,
   MailSender,
   MailTemplates,
@@ -78,7 +87,8 @@ const providers = [
 @Module({
   controllers: [
     DemoMailController,
-    LinksController,
+    SetPasswordController,
+    VerifyEmailController,
     AssetsController,
     LoginPageController,
     LoginController,

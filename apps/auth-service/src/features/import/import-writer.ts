@@ -1,6 +1,6 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { Letter } from '../../identity/mail/letter.js';
+import { INVITE, type Letter } from '../../identity/mail/letter.js';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { RoleStore } from '../../identity/users/role.store.js';
@@ -61,7 +61,7 @@ export class ImportWriter {
     await this.join(change, added);
     const letters = added.flatMap(({ row: { isInvited, profile }, user }): Letter[] =>
       isInvited && profile.email !== null
-        ? [{ kind: 'invite', to: profile.email, account: accountRefOf(user) }]
+        ? [{ kind: INVITE, to: profile.email, account: accountRefOf(user) }]
         : [],
     );
     await this.mail.add(change, letters, { isBulk: true });

@@ -4,12 +4,16 @@ import { Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { validEmail } from '../../identity/profiles/profile-fields.js';
+import { defineEvent } from '../../infra/events/domain-event.js';
 import { phrase, translatable } from '../../infra/messages/phrase.js';
-import { MailRequests } from '../../login/mail/mail-requests.js';
+import { MailRequests, originOf } from '../../login/mail/mail-requests.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { Pages, refusalOf } from '../../login/pages/pages.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { LoginDetour, ownRoute } from '../../login/sessions/login-detour.js';
+import { RECOVER } from './recovery-mail.js';
+
+const RecoveryRequested = defineEvent('recovery_requested', { audit: true });
 
 @PageController('forgot-password')
 export class RecoveryController {
@@ -35,9 +39,13 @@ export class RecoveryController {
     const destination = content ? ownRoute(content.about) : this.detour.destination(request);
     try {
       if (!content) throw expiredForm();
-      await this.mail.recovery(request, validEmail(Parameters.of(request).get('email')), destination);
+      const to = validEmail(Parameters.of(request).get('email'));
+      // Whose address it is, if anyone's, is looked up only after the answer.
+      const letter = { kind: RECOVER, to, ...originOf(request, destination) };
+      await this.mail.send({ address: request.ip }, letter, RecoveryRequested());
       this.pages.send(reply, 'check-mail', {
         title: phrase('checkMail.title'),
+        isRecovery: true,
         login: this.detour.link('/login', destination),
       });
     } catch (error) {

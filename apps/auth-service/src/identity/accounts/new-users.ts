@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../infra/events/audit-event.js';
-import type { Letter } from '../mail/letter.js';
+import { INVITE, type Letter } from '../mail/letter.js';
 import { MailQueue } from '../mail/mail-queue.js';
 import { type ProfileInput, validNewProfile } from '../profiles/profile-fields.js';
 import type { Profile } from '../profiles/profile.js';
@@ -55,6 +55,6 @@ export class NewUsers {
     if (email === null) throw invalidField('email', 'is required for an invitation');
     if (password !== undefined) throw invalidField('password', 'cannot be given with an invitation');
     if (await this.profiles.ownerOf(email)) throw emailTaken();
-    return { kind: 'invite', to: email };
+    return { kind: INVITE, to: email };
   }
 }

@@ -2,14 +2,14 @@ import { Injectable } from '@nestjs/common';
 import type { Change } from '../../infra/events/change-log.js';
 import type { DomainEvent } from '../../infra/events/domain-event.js';
 import { EventListener } from '../../infra/events/event-listener.js';
-import type { Notice } from '../mail/letter.js';
 import { MailQueue } from '../mail/mail-queue.js';
+import type { NoticeKind } from '../mail/notice.js';
 import { verifiedEmail } from '../profiles/profile.js';
 import { ProfileStore } from '../profiles/profile.store.js';
 import { accountRefOf, type User } from '../users/user.js';
 
 export interface SecurityNotice {
-  readonly kind: Notice;
+  readonly kind: NoticeKind;
   readonly user: User;
   /** By default it goes to the user's verified address, and nowhere if they have none. */
   readonly to?: string;
@@ -32,7 +32,7 @@ export abstract class NoticeListener implements EventListener {
     if (!notice) return;
     const { kind, user } = notice;
     const to = notice.to ?? verifiedEmail(await this.profiles.of(user, change));
-    if (to !== undefined) await this.mail.add(change, [{ kind, to, account: accountRefOf(user) }]);
+    if (to !== undefined) await this.mail.add(change, [{ kind: kind.name, to, account: accountRefOf(user) }]);
   }
 
   protected abstract noticeOf(event: DomainEvent): SecurityNotice | undefined;

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
+import { INVITE } from '../mail/letter.js';
 import { MailQueue } from '../mail/mail-queue.js';
 import { emailTaken, ProfileStore } from '../profiles/profile.store.js';
 import { AccountStore } from '../users/account.store.js';
@@ -63,7 +64,7 @@ export class PasswordsService {
       if (email === null) throw conflict('This user has no email');
       if (!isActive(user)) throw conflict('This user is disabled; enable them first');
       if (((await this.profiles.ownerOf(email, change))?.id ?? user.id) !== user.id) throw emailTaken();
-      await this.mail.add(change, [{ kind: 'invite', to: email, account: accountRefOf(user) }]);
+      await this.mail.add(change, [{ kind: INVITE, to: email, account: accountRefOf(user) }]);
       await change.emit(UserInvited({ user }));
     });
   }

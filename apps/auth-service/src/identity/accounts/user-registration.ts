@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../infra/events/audit-event.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
-import type { Letter } from '../mail/letter.js';
+import { type Letter, VERIFY_EMAIL } from '../mail/letter.js';
 import { MailLimits } from '../mail/mail-limits.js';
 import { MailQueue } from '../mail/mail-queue.js';
 import { validNewProfile } from '../profiles/profile-fields.js';
@@ -71,6 +71,6 @@ export class UserRegistration {
     { destination, languages, address }: RegistrationOptions,
   ): Letter | undefined {
     if (email === null || !this.mail.isOn) return undefined;
-    return { kind: 'verify-email', to: email, destination, languages, address };
+    return { kind: VERIFY_EMAIL, to: email, destination, languages, address };
   }
 }

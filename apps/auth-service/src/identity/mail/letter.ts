@@ -1,24 +1,13 @@
-/** These tell of something that has happened to the account. */
-const NOTICES = [
-  'password-changed',
-  'email-changed',
-  'factor-added',
-  'factor-removed',
-  'recovery-codes-renewed',
-  'provider-linked',
-] as const;
+/** The kinds of mail that a change to an account asks for by name. `login/mail` writes them. */
+export const VERIFY_EMAIL = 'verify-email';
+export const INVITE = 'invite';
 
-export type Notice = (typeof NOTICES)[number];
-
-export function isNotice(kind: string): kind is Notice {
-  return (NOTICES as readonly string[]).includes(kind);
-}
-
-/** What to write, and to whom. Its words and its link are made when it is sent, so the queue holds no secret. */
+/** What to write, and to whom. The words and any link or code are made when it is sent, so the outbox stores no secret. */
 export interface Letter {
-  readonly kind: 'verify-email' | 'recover' | 'invite' | Notice;
+  /** It names a notice or a `MailComposer`. It is stored, and is also the name of an operator's template. */
+  readonly kind: string;
   readonly to: string;
-  /** A recovery has none, since nobody has looked the address up yet. */
+  /** It is absent where the address was typed by a visitor, and nobody has looked it up yet. */
   readonly account?: {
     readonly userId: string;
     readonly username: string;
@@ -28,17 +17,19 @@ export interface Letter {
   readonly destination?: string | undefined;
   /** The languages of the request that caused it: those that its app asked for, and the browser's. */
   readonly languages?: { readonly asked?: string | undefined; readonly accepted?: string | undefined };
-  /** Where that request came from. */
+  /** The network address of that request. */
   readonly address?: string | undefined;
-  /** The link in an earlier copy, which may have arrived. Its id is a hash. */
+  /** Anything else that the kind's composer needs. */
+  readonly details?: Readonly<Record<string, string>>;
+  /** The link or code in an earlier copy, which may have arrived. */
   readonly sentLink?: { readonly id: string; readonly expiresAt: number } | undefined;
 }
 
-export interface Message {
-  /** The same for the same words, so that a mailbox can drop a copy. */
-  readonly id: string;
-  readonly to: string;
+/** The message keys that `mail/message.*.mustache` makes a mail of. */
+export interface MailWords {
   readonly subject: string;
-  readonly text: string;
-  readonly html: string;
+  readonly lead: string;
+  /** The label of the button, which leads to the template's `link`. */
+  readonly action?: string | undefined;
+  readonly note: string;
 }

@@ -1,13 +1,12 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { CounterStore } from '../../infra/rate-limits/counter.store.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { tooMany } from '../../infra/rate-limits/too-many.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { RateLimitSettings } from '../../infra/settings/core-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import type { Letter } from './letter.js';
+import { type Letter, VERIFY_EMAIL } from './letter.js';
 
 const WINDOW_MS = 3_600_000;
 const MESSAGES = { what: 'messages', key: 'limits.messages' };
@@ -16,25 +15,26 @@ const MESSAGES = { what: 'messages', key: 'limits.messages' };
 @Injectable()
 export class MailLimits {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: RateLimitSettings,
     private readonly counters: CounterStore,
     private readonly sources: SourceLimits,
     private readonly clock: SharedClock,
   ) {}
 
-  /** Each kind has its own count, so that a stranger's sign-ups cannot use up someone's recovery. */
+  /** Each kind has its own count, so that a stranger who asks for one kind cannot keep another from being sent. */
   async count({ kind, to, address }: Letter): Promise<void> {
     const { mailSourceLimit: most, mailRecipientLimit } = this.settings;
     if (address !== undefined) await this.sources.count({ ...MESSAGES, most, windowMs: WINDOW_MS }, address);
-    // Only a verification goes to whatever is typed. For the rest, a tag that sends nothing must not use up the count.
-    const mailbox = (kind === 'verify-email' ? to.replace(/\+.*@/, '@') : to).toLowerCase();
+    // A verification goes to any typed address, so all `+tag` forms of one mailbox share a count. The other kinds go only
+    // to known addresses, and a made-up tag, which gets no mail, must not use up the real address's count.
+    const mailbox = (kind === VERIFY_EMAIL ? to.replace(/\+.*@/, '@') : to).toLowerCase();
     const id = sha256(`mail to\0${kind}\0${mailbox}`);
     const counter = (await this.counters.hit([id], '', WINDOW_MS)).get(id);
     if (counter && counter.hits > mailRecipientLimit)
       throw tooMany(MESSAGES, counter.expiresAt - this.clock.now());
   }
 
-  /** For a notice, whose change must go through all the same. */
+  /** Counts a notice when it is sent, because the change that caused it must not fail over the limit. */
   hasRoomFor(letter: Letter): Promise<boolean> {
     return this.count(letter).then(
       () => true,

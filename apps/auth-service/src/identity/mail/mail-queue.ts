@@ -1,9 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
+import { Postman } from '../../infra/mail/postman.js';
 import { Outbox } from '../../infra/outbox/outbox.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { isMailOn, type MailSettings } from '../../infra/settings/mail-settings.js';
 import type { Letter } from './letter.js';
 
 /** The kind of the outbox's jobs for mail. */
@@ -18,10 +17,10 @@ export class MailQueue {
   readonly isOn: boolean;
 
   constructor(
-    @InjectSettings() settings: MailSettings,
+    postman: Postman,
     private readonly outbox: Outbox,
   ) {
-    this.isOn = isMailOn(settings);
+    this.isOn = postman.isOn;
   }
 
   assertOn(): void {
@@ -29,7 +28,7 @@ export class MailQueue {
       throw conflict('This needs mail; set SMTP_URL and MAIL_FROM, or UAA_DEMO=true beside the demo');
   }
 
-  /** Without mail, it does nothing. */
+  /** It does nothing where mail is not set up. */
   async add(change: Change, letters: readonly Letter[], { isBulk = false } = {}): Promise<void> {
     if (!this.isOn) return;
     const receiver = isBulk ? BULK : AWAITED;

@@ -2,12 +2,13 @@ import { unescape } from 'node:querystring';
 import { readTextFile } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import type { SMTPTransportOptions } from 'nodemailer';
-import type { Message } from '../../identity/mail/letter.js';
-import { InjectSettings } from '../settings/inject-settings.js';
-import { isLoopback, type MailSettings } from '../settings/mail-settings.js';
+import { Implements } from '../nest/implementations.js';
+import { ServerTask } from '../nest/server-task.js';
+import { DemoSettings, ServerSettings, UrlSettings } from '../settings/core-settings.js';
+import { isLoopback, isMailOn, showsMailOnPage, SmtpSettings } from '../settings/mail-settings.js';
 import { SendFailure } from './send-failure.js';
 
-/** RFC 5321 §4.5.3.2. Giving up sooner on a server that has the whole message would send it twice. */
+/** These follow RFC 5321 §4.5.3.2. Giving up sooner on a server that has the whole message would send it twice. */
 const TIME_LIMITS = {
   dnsTimeout: 15_000,
   connectionTimeout: 15_000,
@@ -16,21 +17,45 @@ const TIME_LIMITS = {
 };
 const SHOWN_MESSAGES = 50;
 
+export interface Message {
+  /** It is the same for the same words, so that a mailbox can drop a copy. */
+  readonly id: string;
+  readonly to: string;
+  readonly subject: string;
+  readonly text: string;
+  readonly html: string;
+}
+
 /** Hands a message to the mail server, or keeps it for the demo's page. */
 @Injectable()
-export class Postman {
-  /** Newest first. */
+@Implements(ServerTask)
+export class Postman implements ServerTask {
+  readonly isOn: boolean;
+  readonly showsOnPage: boolean;
+  /** The messages on the demo's page, newest first. */
   readonly shown: Message[] = [];
-  private readonly options: SMTPTransportOptions | undefined;
+  private options: SMTPTransportOptions | undefined;
 
-  constructor(@InjectSettings() private readonly settings: MailSettings) {
-    this.options =
-      settings.smtpUrl === undefined ? undefined : smtpOptions(settings.smtpUrl, settings.smtpCa);
+  constructor(
+    private readonly settings: SmtpSettings,
+    server: ServerSettings,
+    urls: UrlSettings,
+    demo: DemoSettings,
+  ) {
+    const all = { ...settings, ...server, ...urls, ...demo };
+    this.isOn = isMailOn(all);
+    this.showsOnPage = showsMailOnPage(all);
+  }
+
+  /** A faulty `SMTP_CA` stops the server's start. The command sends no mail, and so never reads it. */
+  start(): void {
+    this.transportOptions();
   }
 
   /** Rejects with a `SendFailure`. */
   async send(message: Message, signal: AbortSignal): Promise<void> {
-    if (!this.options) {
+    const options = this.transportOptions();
+    if (!options) {
       this.shown.unshift(message);
       this.shown.splice(SHOWN_MESSAGES);
       return;
@@ -39,7 +64,7 @@ export class Postman {
     const { mailFrom: from = '' } = this.settings;
     const { createTransport } = await import('nodemailer');
     let hasBegun = false;
-    const transport = createTransport(this.options).use('stream', (mail, done) => {
+    const transport = createTransport(options).use('stream', (mail, done) => {
       // The message is read only once the server has greeted us and taken the login.
       mail.message.processFunc((stream) => {
         hasBegun = true;
@@ -52,16 +77,21 @@ export class Postman {
         ...{ from, subject, text, html, signal },
         to: { name: '', address: to },
         messageId: `<${id}@${from.replace(/^.*@|>$/g, '')}>`,
-        // RFC 3834 §5, so that nobody's holiday notice answers.
+        // This keeps out-of-office replies away (RFC 3834 §5).
         headers: { 'Auto-Submitted': 'auto-generated' },
       })
       .catch((error: unknown) => {
         throw new SendFailure(error as Error, hasBegun);
       });
   }
+
+  private transportOptions(): SMTPTransportOptions | undefined {
+    const { smtpUrl, smtpCa } = this.settings;
+    return smtpUrl === undefined ? undefined : (this.options ??= smtpOptions(smtpUrl, smtpCa));
+  }
 }
 
-/** A link in a mail is as good as a password, so beyond this machine TLS is required unless the URL turns it off. */
+/** A link in a mail is as good as a password, so beyond this machine TLS is required unless the URL disables it. */
 export function smtpOptions(smtpUrl: string, caPath: string | undefined): SMTPTransportOptions {
   const { protocol, hostname, port, username, password, searchParams } = new URL(smtpUrl);
   const given = (name: string): boolean | undefined =>

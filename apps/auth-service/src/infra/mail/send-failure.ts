@@ -40,9 +40,9 @@ const SIGNS: readonly (readonly [Cause, RegExp])[] = [
 
 /** Why a mail server has not confirmed a message. */
 export class SendFailure extends Error {
-  /** Whatever else is wrong may pass, or the operator can mend it. */
+  /** Only a refusal of the recipient or the message is final. Any other fault may pass, or the operator can mend it. */
   readonly isFinal: boolean;
-  /** The server may have had all of it, and has not said no. */
+  /** The server may have received the whole message, and has not refused it. */
   readonly mayHaveArrived: boolean;
   readonly advice: string;
 
@@ -59,7 +59,7 @@ function causeOf({ code, command, message, response = '', responseCode }: SmtpEr
   if (code === 'EAUTH') return 'login';
   if (code === 'ETLS') return 'tls';
   if (responseCode === undefined) return /certificate|\b(ssl|tls)\b/i.test(message) ? 'tls' : 'connection';
-  // An address or a link may hold any of the words.
+  // Addresses and links are left out, because they may contain any of the words.
   const words = response.replace(/\S*(@|:\/\/)\S*/g, '');
   const named = SIGNS.find(([, sign]) => sign.test(words))?.[0];
   if (named !== undefined && named !== 'recipient' && named !== 'message') return named;
@@ -68,6 +68,6 @@ function causeOf({ code, command, message, response = '', responseCode }: SmtpEr
   // The other codes are about the session (RFC 5321 §4.2.2).
   if (responseCode < 550 && responseCode !== 501) return 'relay';
   if (command === 'DATA') return named ?? 'message';
-  // No server has seen the message yet, so talk of spam is about us.
+  // The server has not seen the message yet, so a complaint of spam is about our host.
   return command === 'RCPT TO' && named !== 'message' ? 'recipient' : 'relay';
 }

@@ -2,7 +2,7 @@ import { Index } from 'typeorm';
 import { Bigint, KEY, Text, Varchar } from '../../infra/database/sql/columns.js';
 import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
-/** A link that was mailed, by the hash of its secret. */
+/** A link that works once. Its id is the hash of its secret. */
 @OwnTable('uaa_link', { expires: true })
 @Index('uaa_link_user', ['user_id'])
 @Index('uaa_link_expiry', ['expires_at'])

@@ -11,21 +11,8 @@ import { translatable } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
+import type { LinkKind } from './link-kind.js';
 import { LinkRow } from './link.entity.js';
-
-const HOUR_MS = 3_600_000;
-
-/** Each kind with its life. The last three are not mailed: they lead from one step of a sign-in to the next. */
-export const LINK_LIFE_MS = {
-  'verify-email': 24 * HOUR_MS,
-  recover: HOUR_MS,
-  invite: 7 * 24 * HOUR_MS,
-  'change-password': HOUR_MS / 6,
-  'second-factor': HOUR_MS / 6,
-  'first-factor': HOUR_MS / 6,
-};
-
-export type LinkKind = keyof typeof LINK_LIFE_MS;
 
 /** A password that was chosen by a mailed link, and counts only once the second factor is shown. */
 export interface ChosenPassword {
@@ -34,8 +21,7 @@ export interface ChosenPassword {
 }
 
 export interface LinkDetails {
-  readonly kind: LinkKind;
-  /** Where it was sent. */
+  /** The address that it was mailed to. */
   readonly email?: string | undefined;
   readonly destination?: string | undefined;
   /** What its holder has proved so far. */
@@ -43,15 +29,19 @@ export interface LinkDetails {
   readonly chosenPassword?: ChosenPassword | undefined;
 }
 
+/** The keys are those of stored rows. */
 interface Stored extends LinkDetails {
-  /** The account's security version. This key and `passwordMark`, for its fingerprint, are those of stored rows. */
-  readonly generation: number;
+  readonly kind: string;
   readonly username: string;
+  /** The account's security version when the link was made. */
+  readonly generation: number;
+  /** Its password fingerprint at that time. */
   readonly passwordMark: string;
 }
 
-export interface Link extends Stored {
+export interface Link<Kind extends LinkKind = LinkKind> extends Omit<Stored, 'kind'> {
   readonly id: string;
+  readonly kind: Kind;
   readonly user: User;
 }
 
@@ -59,7 +49,7 @@ export function deadLink(): OAuthError {
   return translatable((text) => new OAuthError(400, 'invalid_link', text), 'links.dead');
 }
 
-/** Links that work once. Whatever signs the account out everywhere, or changes its password, ends them all. */
+/** Secrets that work once, in a mailed link or between two steps of a sign-in. Whatever signs the account out everywhere, or changes its password, ends them all. */
 @Injectable()
 @Implements(UserData)
 export class LinkStore {
@@ -69,11 +59,12 @@ export class LinkStore {
     private readonly clock: SharedClock,
   ) {}
 
-  /** Returns its secret, of which only the hash is kept. */
-  async add(user: User, details: LinkDetails): Promise<string> {
+  /** Returns the link's secret, of which only the hash is kept. */
+  async add(user: User, kind: LinkKind, details: LinkDetails = {}): Promise<string> {
     const secret = randomText();
     const { username, passwordFingerprint } = accountRefOf(user);
     const stored: Stored = {
+      kind: kind.name,
       ...details,
       generation: user.securityVersion,
       username,
@@ -84,7 +75,7 @@ export class LinkStore {
         id: sha256(secret),
         user_id: user.id,
         details: JSON.stringify(stored),
-        expires_at: this.clock.now() + LINK_LIFE_MS[details.kind],
+        expires_at: this.clock.now() + kind.lifeMs,
       },
     ]);
     return secret;
@@ -95,21 +86,22 @@ export class LinkStore {
   }
 
   /** It changes nothing, since mail scanners open links too. */
-  find(secret: string, kinds: readonly LinkKind[]): Promise<Link | undefined> {
+  find<Kind extends LinkKind>(secret: string, kinds: readonly Kind[]): Promise<Link<Kind> | undefined> {
     return this.findById(sha256(secret), kinds);
   }
 
-  async findById(id: string, kinds: readonly LinkKind[]): Promise<Link | undefined> {
+  async findById<Kind extends LinkKind>(id: string, kinds: readonly Kind[]): Promise<Link<Kind> | undefined> {
     const row = await this.database.repository(LinkRow).findOneBy({ id });
     if (!row || row.expires_at <= this.clock.now()) return undefined;
     const stored = JSON.parse(row.details) as Stored;
     const user = (await this.users.findMany([row.user_id])).get(row.user_id);
-    return user && kinds.includes(stored.kind) && (await this.isFor(stored, user))
-      ? { ...stored, id: row.id, user }
+    const kind = kinds.find(({ name }) => name === stored.kind);
+    return user && kind && (await this.isFor(stored, user))
+      ? { ...stored, id: row.id, kind, user }
       : undefined;
   }
 
-  /** Ends it, and the user's other links. `user` is as the transaction has locked them. */
+  /** Ends the link, and the user's other links too. The transaction must have locked `user`. */
   async spend(change: Change, link: Link, user: User): Promise<void> {
     const rows = change.repository(LinkRow);
     if (!(await this.isFor(link, user, change)) || !touchedAny(await rows.delete({ id: link.id })))
@@ -127,7 +119,7 @@ export class LinkStore {
   }
 
   private async isFor(
-    { generation: securityVersion, username, passwordMark: passwordFingerprint }: Stored,
+    { generation: securityVersion, username, passwordMark: passwordFingerprint }: Omit<Stored, 'kind'>,
     user: User,
     change?: Change,
   ): Promise<boolean> {

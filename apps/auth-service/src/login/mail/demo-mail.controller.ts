@@ -1,10 +1,8 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Get, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
 import { Postman } from '../../infra/mail/postman.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { isLoopback, showsMailOnPage } from '../../infra/settings/mail-settings.js';
+import { isLoopback } from '../../infra/settings/mail-settings.js';
 import { PageController } from '../pages/page-controller.js';
 import { Pages } from '../pages/pages.js';
 
@@ -14,14 +12,13 @@ const PROXY_HEADERS = ['forwarded', 'via', 'x-forwarded-for', 'x-forwarded-host'
 @PageController('demo-mail')
 export class DemoMailController {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
     private readonly postman: Postman,
     private readonly pages: Pages,
   ) {}
 
   @Get()
   page(@Res() reply: FastifyReply): void {
-    if (!showsMailOnPage(this.settings) || !isFromThisMachine(reply.request))
+    if (!this.postman.showsOnPage || !isFromThisMachine(reply.request))
       throw new OAuthError(404, 'not_found', 'There is no such page');
     const messages = this.postman.shown.map(({ to, subject, text }) => ({
       to,
@@ -35,7 +32,7 @@ export class DemoMailController {
   }
 }
 
-/** A tunnel connects from here too, and so does a web page whose own name has been pointed at this machine. */
+/** The socket's address is not enough: a tunnel connects from loopback too, and so does a page that uses DNS rebinding. */
 function isFromThisMachine({ socket, hostname, headers }: FastifyRequest): boolean {
   return (
     isLoopback(socket.remoteAddress ?? '') &&

@@ -1,15 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import type { Letter } from '../../identity/mail/letter.js';
+import { type Letter, VERIFY_EMAIL } from '../../identity/mail/letter.js';
 import { MailLimits } from '../../identity/mail/mail-limits.js';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/audit-event.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
-import { defineEvent } from '../../infra/events/domain-event.js';
+import { defineEvent, type DomainEvent } from '../../infra/events/domain-event.js';
 import { wishesOf } from '../languages/wishes.js';
 
-const RecoveryRequested = defineEvent('recovery_requested', { audit: true });
 const VerificationRequested = defineEvent<{ user: User }>('verification_requested', { audit: true });
 
 /** What a letter keeps of the request that causes it. */
@@ -30,13 +29,13 @@ export class MailRequests {
     private readonly log: ChangeLog,
   ) {}
 
-  /** It does the same for every address. Whose it is, if anyone's, is looked up after the answer. */
-  async recovery(request: FastifyRequest, to: string, destination: string | undefined): Promise<void> {
-    const letter: Letter = { kind: 'recover', to, ...originOf(request, destination) };
+  /** Queues a letter and emits the event, or throws 429 beyond the mail limits. It does the same for every address. */
+  async send(actor: Actor, letter: Letter, event: DomainEvent): Promise<void> {
+    this.queue.assertOn();
     await this.limits.count(letter);
-    await this.log.change({ address: request.ip }, async (change) => {
+    await this.log.change(actor, async (change) => {
       await this.queue.add(change, [letter]);
-      await change.emit(RecoveryRequested());
+      await change.emit(event);
     });
   }
 
@@ -47,17 +46,7 @@ export class MailRequests {
     to: string,
     destination?: string,
   ): Promise<void> {
-    this.queue.assertOn();
-    const letter: Letter = {
-      kind: 'verify-email',
-      to,
-      account: accountRefOf(user),
-      ...originOf(request, destination),
-    };
-    await this.limits.count(letter);
-    await this.log.change(actor, async (change) => {
-      await this.queue.add(change, [letter]);
-      await change.emit(VerificationRequested({ user }));
-    });
+    const letter = { kind: VERIFY_EMAIL, to, account: accountRefOf(user), ...originOf(request, destination) };
+    await this.send(actor, letter, VerificationRequested({ user }));
   }
 }

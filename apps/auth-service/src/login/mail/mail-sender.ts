@@ -1,14 +1,14 @@
 import { Injectable, Logger } from '@nestjs/common';
 import type { Letter } from '../../identity/mail/letter.js';
 import { MailLimits } from '../../identity/mail/mail-limits.js';
-import { BULK, MAIL_JOB, MailQueue } from '../../identity/mail/mail-queue.js';
+import { BULK, MAIL_JOB } from '../../identity/mail/mail-queue.js';
+import { findNotice } from '../../identity/mail/notice.js';
 import { defineEvent, type EventParties } from '../../infra/events/domain-event.js';
 import { Postman } from '../../infra/mail/postman.js';
 import { SendFailure } from '../../infra/mail/send-failure.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { type Attempt, Delivery, type Outcome } from '../../infra/outbox/delivery.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { LinkStore } from '../links/link.store.js';
 import { type Draft, MailWriter } from './mail-writer.js';
 
 /** These leave room for many slow messages, within the 50 connections that Postfix allows a client. */
@@ -33,15 +33,13 @@ export class MailSender implements Delivery<Letter> {
   private readonly reported = new Set<string>();
 
   constructor(
-    private readonly queue: MailQueue,
     private readonly writer: MailWriter,
     private readonly postman: Postman,
     private readonly limits: MailLimits,
-    private readonly links: LinkStore,
   ) {}
 
   concurrency(receiver: string): number {
-    if (!this.queue.isOn) return 0;
+    if (!this.postman.isOn) return 0;
     return receiver === BULK ? AT_ONCE.bulk : AT_ONCE.awaited;
   }
 
@@ -49,13 +47,14 @@ export class MailSender implements Delivery<Letter> {
     let [letter, draft]: [Letter | undefined, Draft | undefined] = [undefined, undefined];
     try {
       letter = attempt.read();
-      // The other kinds were counted when they were asked for.
-      if (letter.kind.endsWith('-changed') && attempt.isFirst && !(await this.limits.hasRoomFor(letter)))
+      // Mail that someone asks for was counted at their request.
+      if (findNotice(letter.kind)?.isLimited && attempt.isFirst && !(await this.limits.hasRoomFor(letter)))
         return outcomeOf(letter, undefined, 'too many to this address');
       draft = await this.writer.write(letter);
       if (!draft) return {};
-      if (draft.sentLink) await attempt.save({ ...letter, sentLink: draft.sentLink });
-      const id = sha256(`${attempt.jobId} ${draft.secret ?? ''}`);
+      const { secret } = draft;
+      if (secret) await attempt.save({ ...letter, sentLink: { id: secret.id, expiresAt: secret.expiresAt } });
+      const id = sha256(`${attempt.jobId} ${secret?.id ?? ''}`);
       await this.postman.send({ id, ...draft.message }, attempt.signal);
       this.reported.clear();
       return outcomeOf(letter, draft);
@@ -63,9 +62,9 @@ export class MailSender implements Delivery<Letter> {
       this.report(error);
       const failure = error instanceof SendFailure ? error : undefined;
       if (letter && draft?.secret && !failure?.mayHaveArrived) {
-        // The letter forgets the link first, or the next attempt would take its absence for its use.
+        // The letter forgets the secret first, or the next attempt would take its absence for its use.
         await attempt.save(letter);
-        await this.links.discard(draft.secret);
+        await draft.secret.discard();
       }
       return { ...outcomeOf(letter, draft, reasonOf(error)), shouldRetry: !failure?.isFinal };
     }

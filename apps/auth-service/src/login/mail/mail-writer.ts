@@ -1,97 +1,81 @@
 import { Injectable } from '@nestjs/common';
-import { isNotice, type Letter, type Message } from '../../identity/mail/letter.js';
-import { isSameEmail } from '../../identity/profiles/profile.js';
+import type { Letter } from '../../identity/mail/letter.js';
+import { findNotice, type NoticeKind } from '../../identity/mail/notice.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { isActive, isSameAccount, signsInElsewhere, type User } from '../../identity/users/user.js';
+import { isSameAccount, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { EventUser } from '../../infra/events/domain-event.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
-import { sha256 } from '../../infra/secrets/digest.js';
-import { SharedClock } from '../../infra/time/shared-clock.js';
+import type { Message } from '../../infra/mail/postman.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { Languages } from '../languages/languages.js';
-import { LINK_LIFE_MS, LinkStore } from '../links/link.store.js';
-import { type MailKind, MailTemplates } from './mail-templates.js';
+import { PasswordHelp } from '../links/password-help.js';
+import { type Mail, MailComposer, type MailedSecret } from './mail-composer.js';
+import { MailTemplates } from './mail-templates.js';
 
 export interface Draft {
-  readonly kind: MailKind;
+  readonly kind: string;
   readonly user: EventUser;
   readonly message: Omit<Message, 'id'>;
-  /** That of its link, which exists from now on. */
-  readonly secret?: string | undefined;
-  readonly sentLink?: Letter['sentLink'];
+  readonly secret: MailedSecret | undefined;
 }
 
-/** Turns a letter from the queue into a message, by how things stand now. */
+/** A notice may outlive its account. */
+type Content = Omit<Mail, 'user'> & { readonly user: User | undefined };
+
+/** Turns a letter from the outbox into a message, in the language of its reader. */
 @Injectable()
 export class MailWriter {
   constructor(
     private readonly users: UserStore,
     private readonly profiles: ProfileStore,
-    private readonly links: LinkStore,
     private readonly templates: MailTemplates,
     private readonly languages: Languages,
     private readonly urls: PublicUrls,
-    private readonly clock: SharedClock,
+    private readonly implementations: Implementations,
   ) {}
 
-  /** Nothing where there is nobody to write to, or no reason any more. */
+  /** Returns nothing if there is nobody to write to, or no reason any more. */
   async write(letter: Letter): Promise<Draft | undefined> {
-    const { kind, to, account } = letter;
+    const { account } = letter;
     const found = account && (await this.users.findMany([account.userId])).get(account.userId);
     const user = account && found && isSameAccount(account, found) ? found : undefined;
-    // Whoever took an account over could otherwise hide that by deleting it.
-    if (isNotice(kind)) return this.draft(letter, kind, user);
-    const owner = await this.profiles.ownerOf(to);
-    // A password would keep the account open after its provider has closed it.
-    if (kind === 'recover' && owner && signsInElsewhere(owner))
-      return this.draft(letter, 'no-password', owner);
-    if (kind === 'recover') return owner && this.withLink(letter, kind, owner);
-    if (!user || !account || !(await this.users.hasSamePassword(account.passwordFingerprint, user)))
-      return undefined;
-    if (kind === 'invite')
-      return isSameEmail((await this.profiles.of(user)).email, to)
-        ? this.withLink(letter, kind, user)
-        : undefined;
-    return owner && owner.id !== user.id
-      ? this.draft(letter, 'email-in-use', owner)
-      : this.withLink(letter, kind, user);
+    const notice = findNotice(letter.kind);
+    // A notice is sent even if the account is gone, or whoever took it over could hide that by deleting it.
+    const content = notice ? contentOf(notice, letter, user) : await this.compose(letter, user);
+    return content && this.draft(letter, content);
   }
 
-  private async withLink(
-    letter: Letter,
-    kind: 'recover' | 'invite' | 'verify-email',
-    user: User,
-  ): Promise<Draft | undefined> {
-    if (!isActive(user)) return undefined;
-    const { sentLink: earlier } = letter;
-    // Once an earlier copy's link has been used or ended, another copy must not bring it back.
-    if (earlier && earlier.expiresAt > this.clock.now() && !(await this.links.findById(earlier.id, [kind])))
-      return undefined;
-    // To the address as it was verified, and not as someone has typed it.
-    const to = (kind === 'recover' && (await this.profiles.of(user)).email) || letter.to;
-    const expiresAt = this.clock.now() + LINK_LIFE_MS[kind];
-    const secret = await this.links.add(user, { kind, email: to, destination: letter.destination });
-    const draft = await this.draft({ ...letter, to }, kind, user, secret);
-    return { ...draft, sentLink: { id: sha256(secret), expiresAt } };
+  private async compose(letter: Letter, user: User | undefined): Promise<Mail | undefined> {
+    const { kind, account } = letter;
+    const composer = this.implementations.of(MailComposer).find((each) => each.kind === kind);
+    if (!composer) throw new Error(`There is no mail of the kind ${kind}`);
+    const isUnchanged =
+      user && account && (await this.users.hasSamePassword(account.passwordFingerprint, user));
+    return composer.compose(letter, isUnchanged ? user : undefined);
   }
 
-  private async draft(
-    letter: Letter,
-    kind: MailKind,
-    user: User | undefined,
-    secret?: string,
-  ): Promise<Draft> {
+  private async draft(letter: Letter, content: Content): Promise<Draft> {
+    const { kind = letter.kind, user, secret } = content;
     const profile = user && (await this.profiles.of(user));
     const username = user?.username ?? letter.account?.username ?? '';
-    const page = kind === 'verify-email' ? '/verify-email' : '/set-password';
-    const link = this.urls.absolute(secret === undefined ? '/forgot-password' : `${page}?token=${secret}`);
     const language = this.languages.choose({ ...letter.languages, own: profile?.locale });
-    const to = (['email-in-use', 'no-password'].includes(kind) && profile?.email) || letter.to;
+    const [help] = this.implementations.of(PasswordHelp);
+    const words = content.offersPasswordHelp ? { ...content.words, action: help?.title } : content.words;
+    const values = { username, link: help && this.urls.absolute(help.page), ...content.values };
+    const to = content.to ?? (profile?.email || letter.to);
     return {
-      kind,
+      ...{ kind, secret },
       user: user ?? { username },
-      secret,
-      message: { to, ...this.templates.render(kind, language, { username, link }) },
+      message: { to, ...this.templates.render(kind, words, language, values) },
     };
   }
+}
+
+function contentOf(
+  { subject, lead, offersPasswordHelp = false }: NoticeKind,
+  { to }: Letter,
+  user?: User,
+): Content {
+  return { user, to, words: { subject, lead, note: 'mail.reportIfUnexpected' }, offersPasswordHelp };
 }

@@ -4,8 +4,13 @@ import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import type { Authentication } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import { noteOwnLocale } from '../languages/wishes.js';
-import { type ChosenPassword, LINK_LIFE_MS, LinkStore } from '../links/link.store.js';
+import type { LinkKind } from '../links/link-kind.js';
+import { type ChosenPassword, LinkStore } from '../links/link.store.js';
 import { BrowserCookies } from '../sessions/browser-cookies.js';
+
+// The secrets of these links are kept in a cookie.
+const PENDING: LinkKind = { name: 'second-factor', lifeMs: 600_000 };
+const FIRST_FACTOR: LinkKind = { name: 'first-factor', lifeMs: 600_000 };
 
 /** The user whom a sign-in method has identified, and how it did so. */
 export interface Proof {
@@ -29,13 +34,13 @@ export class PendingSignIns {
   ) {}
 
   async begin(reply: FastifyReply, { user, authentication, chosenPassword }: Proof): Promise<void> {
-    const secret = await this.links.add(user, { kind: 'second-factor', authentication, chosenPassword });
-    this.cookies.set(reply, 'uaa_step', secret, LINK_LIFE_MS['second-factor'] / 1000);
+    const secret = await this.links.add(user, PENDING, { authentication, chosenPassword });
+    this.cookies.set(reply, 'uaa_step', secret, PENDING.lifeMs / 1000);
   }
 
   async current(request: FastifyRequest): Promise<PendingSignIn | undefined> {
     const secret = this.cookies.get(request, 'uaa_step');
-    const link = secret === undefined ? undefined : await this.links.find(secret, ['second-factor']);
+    const link = secret === undefined ? undefined : await this.links.find(secret, [PENDING]);
     if (secret === undefined || !link?.authentication) return undefined;
     noteOwnLocale(request, (await this.profiles.of(link.user)).locale);
     const { user, authentication, chosenPassword } = link;
@@ -44,14 +49,14 @@ export class PendingSignIns {
 
   /** Lets this browser add a first factor, for a user whose only sign-in method cannot prove that a login is new. */
   async allowFirstFactor(reply: FastifyReply, user: User): Promise<void> {
-    const secret = await this.links.add(user, { kind: 'first-factor' });
-    this.cookies.set(reply, 'uaa_step', secret, LINK_LIFE_MS['first-factor'] / 1000);
+    const secret = await this.links.add(user, FIRST_FACTOR);
+    this.cookies.set(reply, 'uaa_step', secret, FIRST_FACTOR.lifeMs / 1000);
   }
 
   async allowsFirstFactor(request: FastifyRequest, user: User): Promise<boolean> {
     const secret = this.cookies.get(request, 'uaa_step');
     if (secret === undefined || user.hasSecondFactor) return false;
-    return (await this.links.find(secret, ['first-factor']))?.user.id === user.id;
+    return (await this.links.find(secret, [FIRST_FACTOR]))?.user.id === user.id;
   }
 
   async end(reply: FastifyReply): Promise<void> {
