@@ -42,17 +42,6 @@ export class LdapUsers implements PasswordSource {
     );
   }
 
-  /** For a sign-in that goes on: the user with the roles that they have there now. Nothing once it has ended. */
-  async stillThere(user: User): Promise<User | undefined> {
-    const current = await this.admit(user);
-    return current?.securityVersion === user.securityVersion ? current : undefined;
-  }
-
-  async admit(user: User): Promise<User | undefined> {
-    if (!user.hasExternalPassword) return user;
-    return this.isOn ? this.recheck(user) : undefined;
-  }
-
   /** Someone who is gone from the directory is signed out everywhere. */
   async recheck(user: User): Promise<User | undefined> {
     const identity = await this.identityOf(user);

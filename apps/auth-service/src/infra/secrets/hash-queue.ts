@@ -17,7 +17,7 @@ export interface Ticket {
   readonly party?: string;
   readonly socket?: CallerSocket | undefined;
   /** Called as the work begins, when it can no longer be refused. */
-  readonly onTurn?: (() => void) | undefined;
+  readonly onStart?: (() => void) | undefined;
 }
 
 interface Job {
@@ -41,11 +41,11 @@ export class HashQueue {
   constructor(private readonly concurrency: number) {}
 
   add<Result>(work: () => Promise<Result>, ticket: Ticket, bytes = 0): Promise<Result> {
-    const { lane = 'login', party = '', socket, onTurn } = ticket;
+    const { lane = 'login', party = '', socket, onStart } = ticket;
     return new Promise((resolve, refuse) => {
       // Another request's job may be the one that starts it.
       const run = AsyncResource.bind((): Promise<void> => {
-        onTurn?.();
+        onStart?.();
         return work().then(resolve, refuse);
       });
       this.lanes[lane].add(party, { socket, bytes, refuse, run });

@@ -47,7 +47,7 @@ export class LocalPasswords {
     return this.hasher.firstMatch(attempts, {
       party: networksOf(address).at(-1) ?? '',
       socket,
-      onTurn: onStart,
+      onStart,
     });
   }
 }
