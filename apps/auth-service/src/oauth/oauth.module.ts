@@ -27,6 +27,7 @@ import { AppsSection } from './consent/apps-section.js';
 import { ConnectedApps } from './consent/connected-apps.js';
 import { Consent } from './consent/consent.js';
 import { Denials } from './consent/denials.js';
+import { DeviceApproval } from './device/device-approval.js';
 import { DeviceAuthorizationController } from './device/device-authorization.controller.js';
 import { DeviceFlow } from './device/device-flow.js';
 import { DevicePageController } from './device/device-page.controller.js';
@@ -78,6 +79,7 @@ const providers = [
   ApprovalStore,
   Consent,
   Denials,
+  DeviceApproval,
   DeviceFlow,
   DeviceStore,
   Cors,

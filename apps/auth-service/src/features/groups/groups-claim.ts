@@ -1,10 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { ClaimSource, declareClaim } from '../../identity/resources/claim-source.js';
 import type { User } from '../../identity/users/user.js';
+import { phrase } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { GroupStore } from './group.store.js';
 
-const GROUPS_CLAIM = declareClaim({ name: 'groups', scope: 'groups' });
+const GROUPS_CLAIM = declareClaim({
+  name: 'groups',
+  scope: 'groups',
+  scopeDescription: phrase('scope.groups'),
+});
 
 /** Tells an app the names of the user's groups. */
 @Injectable()

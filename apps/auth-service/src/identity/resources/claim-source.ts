@@ -1,9 +1,12 @@
+import type { Phrase } from '../../infra/messages/phrase.js';
 import type { User } from '../users/user.js';
 
 /** A claim that a feature adds to the ID token and `/userinfo`, and the scope that asks for it. */
 export interface FeatureClaim {
   readonly name: string;
   readonly scope: string;
+  /** What the consent page says of the scope. */
+  readonly scopeDescription: Phrase;
 }
 
 /** Gives the value of one such claim. It is asked only when the client may have the claim. */

@@ -42,7 +42,7 @@ export class ApprovedRequests {
     const { client, redirectUri, grantType, lasting, claims } = request;
     const scope = approved.filter((each) => request.scope.includes(each));
     // Without an ID token there would be no nonce to protect the code.
-    if (scope.length === 0 || (request.restsOnNonce && !scope.includes('openid')))
+    if (scope.length === 0 || (request.reliesOnNonce && !scope.includes('openid')))
       throw accessDenied('User denied access');
     const { nonce, code_challenge: codeChallenge, dpop_jkt: dpopKey, ...shown } = lasting;
     const issuance: UserIssuance = {

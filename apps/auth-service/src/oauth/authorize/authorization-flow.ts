@@ -81,7 +81,7 @@ export class AuthorizationFlow {
       if (lacksSecondFactor(request, signedIn)) return { step: 'enrol', request };
       const asked = await this.questionFor(request, signedIn);
       const approved = this.consent.approvedIn(asked, form);
-      const question = await this.consent.takeBackTheRest(asked, approved, address);
+      const question = await this.consent.withdrawDenied(asked, approved, address);
       await this.consent.record(question, approved);
       return this.grant(request, signedIn, question, approved);
     });

@@ -1,11 +1,10 @@
-import type { AllSettings } from '../../all-settings.js';
 import type { CurrentClient } from '../../identity/clients/client.js';
 import type { Resource } from '../../identity/resources/resource.js';
 import type { ClaimsRequest } from './claims-request.js';
 
 const PROMPTS = ['none', 'login', 'consent', 'select_account'];
 
-/** What survives a visit to the login or consent page. */
+/** The parameters that survive a visit to the login or consent page. */
 export const LASTING_PARAMETERS = [
   'response_type',
   'client_id',
@@ -23,7 +22,7 @@ export const LASTING_PARAMETERS = [
   'resource',
 ];
 
-/** These are met by then. */
+/** These are dropped on the way to those pages, because the visit itself meets them. */
 export const PASSING_PARAMETERS = ['prompt', 'max_age', 'id_token_hint'];
 
 /** Takes the place of `id_token_hint` on the way back from the login page, where another user may have signed in. */
@@ -53,10 +52,12 @@ export interface AuthorizationRequest extends ResponseTarget {
   readonly resource: Resource | undefined;
   readonly claims: ClaimsRequest | undefined;
   /** Its code is protected by the ID token's nonce, and not by PKCE. */
-  readonly restsOnNonce: boolean;
+  readonly reliesOnNonce: boolean;
   readonly prompts: readonly string[];
+  /** Where a user who is not signed in is sent. */
+  readonly loginPage: string;
   readonly maxAgeSeconds: number | undefined;
-  /** The time of the oldest login that will do, in a request that has been to the login page. */
+  /** The earliest login time that is acceptable, in a request that has been to the login page. */
   readonly loginAfter: number | undefined;
   /** The client has asked for it in `acr_values` or `claims`, or is registered that way. */
   readonly needsSecondFactor: boolean;
@@ -69,6 +70,6 @@ export interface AuthorizationRequest extends ResponseTarget {
 }
 
 /** `create` is from Initiating User Registration via OpenID Connect §4. */
-export function supportedPrompts({ signUp }: AllSettings): string[] {
-  return signUp ? [...PROMPTS, 'create'] : PROMPTS;
+export function supportedPrompts(registrationRoute: string | undefined): string[] {
+  return registrationRoute ? [...PROMPTS, 'create'] : PROMPTS;
 }

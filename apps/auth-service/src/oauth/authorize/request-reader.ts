@@ -1,13 +1,13 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { ACR, invalidRequest, invalidTarget, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
 import type { Client, CurrentClient } from '../../identity/clients/client.js';
 import { resolveRedirectUri } from '../../identity/clients/redirect-uri.js';
 import type { Resource } from '../../identity/resources/resource.js';
-import { isGrantOn } from '../../identity/settings/directory-settings.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { ClientSettings, isGrantOn } from '../../identity/settings/directory-settings.js';
+import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { Implementations } from '../../infra/nest/implementations.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';
 import { assertMayUseGrant, assertWellFormedIfStrict } from '../client-auth/client-rules.js';
 import { askedResource, askedScope, scopeOfNewGrant } from '../scopes/asked-access.js';
@@ -21,10 +21,11 @@ import {
   supportedPrompts,
 } from './authorization-request.js';
 import { type ClaimsRequest, claimsRequestIn } from './claims-request.js';
+import { registrationRoute } from './registration-page.js';
 
-/** It must fit in a form's token. */
+/** A request must fit in the consent form's token. */
 const MAX_REQUEST_LENGTH = 5000;
-/** Of all that may be stored, as a query. */
+/** The limit for all the parameters that may be stored, encoded as a query. */
 const MAX_STORED_BYTES = 16_384;
 const GRANT_OF_RESPONSE = new Map([
   ['code', 'authorization_code'],
@@ -48,9 +49,11 @@ export function targetOf(client: CurrentClient, parameters: Parameters): Respons
 @Injectable()
 export class RequestReader {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: ClientSettings,
+    private readonly resourceSettings: ResourceSettings,
     private readonly kinds: ClientKinds,
     private readonly idTokens: IdTokens,
+    private readonly implementations: Implementations,
   ) {}
 
   /** RFC 6749 §4.1.1 and §4.2.1, and OpenID Connect Core §3.1.2.1. A failure here goes back to the client. */
@@ -68,8 +71,8 @@ export class RequestReader {
     const scope = scopeOfNewGrant(client, askedScope(client, parameters), resource).filter(
       (each) => each !== 'offline_access' || grantType === 'authorization_code',
     );
-    const restsOnNonce =
-      grantType === 'authorization_code' && (await this.restsOnNonce(client, scope, parameters));
+    const reliesOnNonce =
+      grantType === 'authorization_code' && (await this.reliesOnNonce(client, scope, parameters));
     const lasting = parameters.pick(LASTING_PARAMETERS);
     if (Object.values(lasting).join('').length > MAX_REQUEST_LENGTH)
       throw invalidRequest(`The request is longer than ${MAX_REQUEST_LENGTH} characters`);
@@ -80,18 +83,22 @@ export class RequestReader {
     if (stored.toString().length > MAX_STORED_BYTES)
       throw invalidRequest(`The request is longer than ${MAX_STORED_BYTES} bytes when encoded`);
     const claims = lasting.claims && scope.includes('openid') ? claimsRequestIn(lasting.claims) : undefined;
+    const wantedSubject = await this.wantedSubjectIn(parameters, claims);
+    const registration = registrationRoute(this.implementations);
+    const prompts = promptsIn(parameters, supportedPrompts(registration));
     return {
       ...target,
       grantType,
       scope,
       resource,
       claims,
-      restsOnNonce,
+      reliesOnNonce,
       lasting: resource ? { ...lasting, resource: resource.uri } : lasting,
-      wantedSubject: await this.wantedSubjectIn(parameters, claims),
+      wantedSubject,
       hintedSubject: parameters.get(HINTED_USER),
       loginAfter: Number(parameters.get(LOGIN_AFTER)) || undefined,
-      prompts: promptsIn(parameters, this.settings),
+      prompts,
+      loginPage: registration && prompts.includes('create') ? registration : '/login',
       maxAgeSeconds: maxAgeIn(parameters),
       needsSecondFactor: asksForSecondFactor(client, parameters, claims) || client.requiresMfa === true,
     };
@@ -109,7 +116,7 @@ export class RequestReader {
 
   /** An unverified client gets no token for more than one resource. */
   private resourceIn(client: Client, parameters: Parameters): Resource | undefined {
-    const { resources } = this.settings;
+    const { resources } = this.resourceSettings;
     const resource = askedResource(resources, client, parameters);
     if (resource || !client.isSelfRegistered) return resource;
     if (resources.length > 1) throw invalidTarget('resource is required');
@@ -117,7 +124,7 @@ export class RequestReader {
   }
 
   /** Throws unless PKCE protects the code, or a nonce does (RFC 9700 §2.1.1), or the client needs neither. */
-  private async restsOnNonce(
+  private async reliesOnNonce(
     client: Client,
     scope: readonly string[],
     parameters: Parameters,
@@ -164,10 +171,9 @@ function assertCodeChallenge(challenge: string | undefined, method: string | und
     throw invalidRequest('code_challenge must be a SHA-256 hash in base64url, without padding');
 }
 
-function promptsIn(parameters: Parameters, settings: AllSettings): string[] {
+function promptsIn(parameters: Parameters, supported: readonly string[]): string[] {
   const prompts = parameters.get('prompt')?.split(' ').filter(Boolean) ?? [];
-  if (!prompts.every((prompt) => supportedPrompts(settings).includes(prompt)))
-    throw invalidRequest('Unsupported prompt');
+  if (!prompts.every((prompt) => supported.includes(prompt))) throw invalidRequest('Unsupported prompt');
   if (prompts.includes('none') && prompts.length > 1) throw invalidRequest('prompt=none must stand alone');
   return prompts;
 }

@@ -70,14 +70,14 @@ export class StepPages {
 
   private askForLogin(
     reply: FastifyReply,
-    { prompts, maxAgeSeconds }: AuthorizationRequest,
+    { prompts, maxAgeSeconds, loginPage }: AuthorizationRequest,
     route: string,
     isSignedIn: boolean,
   ): void {
     this.detour.begin(reply, route, {
       // The user may have a session at an external sign-in service even though there is none here.
       again: isSignedIn || prompts.includes('login') || maxAgeSeconds !== undefined,
-      page: prompts.includes('create') ? '/sign-up' : '/login',
+      page: loginPage,
     });
   }
 

@@ -2,15 +2,14 @@ import { accessDenied, challenge, FOR_OTHER_SERVICES, invalidToken, SIGN_IN_ONLY
 import { callerOf } from '@nest-uaa/resource-server';
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';
 import { type ActiveToken, opensApis } from '../../tokens/reading/token-state.js';
+import { EndpointSettings } from '../settings/oauth-settings.js';
 
 /** Checks a token's audience for auth-service's own APIs, as any other resource server does. */
 @Injectable()
 export class OwnAudienceGuard implements CanActivate {
-  constructor(@InjectSettings() private readonly settings: AllSettings) {}
+  constructor(private readonly settings: EndpointSettings) {}
 
   canActivate(context: ExecutionContext): true {
     const { resourceId } = this.settings;

@@ -1,22 +1,23 @@
 import type { Parameters } from '@nest-uaa/platform';
 import { API_SCOPE, Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import {
   type Client,
   clientPrecondition,
   type CurrentClient,
   displayName,
 } from '../../identity/clients/client.js';
+import { featureClaims } from '../../identity/resources/claim-source.js';
 import type { Resource } from '../../identity/resources/resource.js';
+import { ScopeSettings } from '../../identity/settings/directory-settings.js';
 import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { phrase, type Phrase } from '../../infra/messages/phrase.js';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { sessionPreconditions, type SignedIn } from '../../login/sessions/session.js';
+import { ConsentSettings } from '../settings/oauth-settings.js';
 import { type Approval, approvalName, ApprovalStore } from './approval.store.js';
 import { Denials } from './denials.js';
 
@@ -24,7 +25,6 @@ const STANDARD_SCOPES: Readonly<Record<string, Phrase>> = {
   openid: phrase('scope.openid'),
   profile: phrase('scope.profile'),
   email: phrase('scope.email'),
-  groups: phrase('scope.groups'),
   offline_access: phrase('scope.offlineAccess'),
   [API_SCOPE]: phrase('scope.api'),
 };
@@ -34,7 +34,7 @@ export interface ConsentQuestion {
   readonly client: Client;
   readonly scope: readonly string[];
   readonly resource: Resource | undefined;
-  /** What an answer, and whatever is issued on it, rests on. */
+  /** These must still be true when the answer is saved, and when a code or token is issued for it. */
   readonly preconditions: readonly Precondition[];
 }
 
@@ -44,16 +44,21 @@ export class Consent {
   private readonly descriptions: ReadonlyMap<string, Phrase | string>;
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: ConsentSettings,
+    private readonly scopeSettings: ScopeSettings,
     private readonly store: ApprovalStore,
     private readonly denials: Denials,
     private readonly users: UserStore,
     private readonly clock: Clock,
   ) {
-    this.descriptions = new Map(Object.entries({ ...STANDARD_SCOPES, ...settings.scopeDescriptions }));
+    this.descriptions = new Map<string, Phrase | string>([
+      ...Object.entries(STANDARD_SCOPES),
+      ...featureClaims().map(({ scope, scopeDescription }) => [scope, scopeDescription] as const),
+      ...Object.entries(settings.scopeDescriptions),
+    ]);
   }
 
-  /** About those of the scopes that this user may have. */
+  /** The question covers only those of the scopes that this user may have. */
   async question(
     signedIn: SignedIn,
     client: CurrentClient,
@@ -66,12 +71,12 @@ export class Consent {
       clientPrecondition(client),
       await this.users.accessPreconditionOf(user.id, client.clientId),
     ];
-    return { user, client, preconditions, resource, scope: scopeForUser(scope, user, this.settings) };
+    return { user, client, preconditions, resource, scope: scopeForUser(scope, user, this.scopeSettings) };
   }
 
   /** Whether every scope is auto-approved, or every one has a live approval. */
   async isGiven({ user, client, scope, resource }: ConsentQuestion): Promise<boolean> {
-    // Anyone may be behind such a client's id, so an earlier yes says nothing of this request.
+    // Anyone may be behind such a client's id, so an earlier approval does not count for this request.
     if (client.isSelfRegistered) return false;
     if (scope.every((each) => isAutoApproved(client, each))) return true;
     const live = await this.liveAnswers(user, client);
@@ -81,7 +86,7 @@ export class Consent {
     });
   }
 
-  /** The scopes that the user has said no to, just now or before. They matter only for OpenID Connect's claims. */
+  /** The scopes that the user has denied, just now or before. They matter only for OpenID Connect's claims. */
   async declined(
     { user, client, scope, resource }: ConsentQuestion,
     approved: readonly string[],
@@ -128,10 +133,11 @@ export class Consent {
   }
 
   /**
-   * A no to something that the app holds ends its earlier tokens. Returns the question on new grounds, so that neither
-   * this no nor its twin from a double click turns away what the user has said yes to.
+   * Denying a scope that the app already has ends its earlier tokens, which raises a security version. So this returns the
+   * question with fresh preconditions. Otherwise this denial, or a second one from a double click, would also block the
+   * scopes that the user has just approved.
    */
-  async takeBackTheRest(
+  async withdrawDenied(
     asked: ConsentQuestion,
     approved: readonly string[],
     address: string,

@@ -2,21 +2,16 @@ import type { Parameters } from '@nest-uaa/platform';
 import { Clock, invalidGrant, invalidScope, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
-import type { AllSettings } from '../../all-settings.js';
-import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { type Client, clientPrecondition, type CurrentClient } from '../../identity/clients/client.js';
-import { type Resource, resourceNamed } from '../../identity/resources/resource.js';
-import { isGrantOn } from '../../identity/settings/directory-settings.js';
+import { ClientSettings, isGrantOn } from '../../identity/settings/directory-settings.js';
+import { ResourceSettings } from '../../identity/settings/resource-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import type { SignedIn } from '../../login/sessions/session.js';
-import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { idOfOwnToken, newTokenValue, tokenIdOf } from '../../tokens/records/token-value.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';
-import { Consent, type ConsentQuestion } from '../consent/consent.js';
 import { askedResource, askedScope, scopeOfNewGrant } from '../scopes/asked-access.js';
+import { GrantSettings } from '../settings/oauth-settings.js';
 import { DeviceStore } from './device.store.js';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
@@ -29,35 +24,25 @@ const MAX_SCOPE_LENGTH = 5000;
 /** No vowels and no digits, so a code spells nothing and is hard to misread (RFC 8628 §6.1). */
 const randomLetters = customAlphabet('BCDFGHJKLMNPQRSTVWXZ', 8);
 
-export interface WaitingDevice {
-  readonly id: string;
-  readonly userCode: string;
-  readonly client: CurrentClient;
-  readonly scope: readonly string[];
-  readonly resource: Resource | undefined;
-  readonly expiresAt: number;
-}
-
-/** RFC 8628. */
+/** The device's side of the device flow (RFC 8628). */
 @Injectable()
 export class DeviceFlow {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: GrantSettings,
+    private readonly clientSettings: ClientSettings,
+    private readonly resourceSettings: ResourceSettings,
     private readonly store: DeviceStore,
-    private readonly clients: ClientLookup,
-    private readonly consent: Consent,
-    private readonly issuer: TokenIssuer,
     private readonly urls: PublicUrls,
     private readonly limits: SourceLimits,
     private readonly clock: Clock,
   ) {}
 
-  /** A stranger's is counted against `address`. */
+  /** `address` is given for a caller that anyone could be, whose requests are limited by address. */
   async begin(client: CurrentClient, parameters: Parameters, address: string | undefined): Promise<object> {
-    if (!isGrantOn(this.settings, DEVICE_GRANT))
+    if (!isGrantOn(this.clientSettings, DEVICE_GRANT))
       throw new OAuthError(400, 'unsupported_grant_type', 'Unsupported grant type');
     assertMayUseGrant(client, DEVICE_GRANT);
-    const resource = askedResource(this.settings.resources, client, parameters);
+    const resource = askedResource(this.resourceSettings.resources, client, parameters);
     const scope = scopeOfNewGrant(client, askedScope(client, parameters), resource);
     if (Buffer.byteLength(parameters.get('scope') ?? '') > MAX_SCOPE_LENGTH)
       throw invalidScope(`The scope is longer than ${MAX_SCOPE_LENGTH} bytes`);
@@ -86,59 +71,7 @@ export class DeviceFlow {
     };
   }
 
-  /** Case, dashes and spaces do not matter. */
-  async waitingFor(typed: string): Promise<WaitingDevice | undefined> {
-    const letters = typed.toUpperCase().replace(/[^A-Z]/g, '');
-    const row = await this.store.find('user_code_hash', sha256(letters));
-    const client =
-      row?.status === 'pending' &&
-      row.expires_at > this.clock.now() &&
-      (await this.clients.find(row.client_id));
-    if (!client) return undefined;
-    const [scope = '', uri] = row.scope.split('\n');
-    const resource = uri === undefined ? undefined : resourceNamed(this.settings.resources, uri);
-    // It is no longer declared.
-    if (uri !== undefined && !resource) return undefined;
-    return {
-      id: row.id,
-      userCode: withDash(letters),
-      client,
-      scope: scope.split(' '),
-      resource,
-      expiresAt: row.expires_at,
-    };
-  }
-
-  /** With no approved scope it is a denial. False when someone else has already answered. */
-  async answer(
-    { id, client, expiresAt }: WaitingDevice,
-    { user, authentication }: SignedIn,
-    question: ConsentQuestion,
-    scope: readonly string[],
-  ): Promise<boolean> {
-    const declined = await this.consent.declined(question, scope);
-    if (!(await this.store.decide(id, scope.length > 0 ? 'approved' : 'denied'))) return false;
-    if (scope.length === 0) return true;
-    // No session id: a television must not be signed out with the phone that approved it.
-    const issuance = {
-      client,
-      user,
-      scope,
-      resource: question.resource?.uri,
-      preconditions: question.preconditions,
-      parameters: { grant_type: DEVICE_GRANT },
-      authentication,
-      signIn: { declined },
-    };
-    await this.issuer.approveDevice(issuance, id, expiresAt).catch(async (error: unknown) => {
-      await this.store.reopen(id);
-      throw error;
-    });
-    await this.store.delete(id);
-    return true;
-  }
-
-  /** Why a device code is not, or not yet, good for tokens (§3.5). Nothing when it may just have been approved. */
+  /** Why a device code is not, or not yet, good for tokens (§3.5). Undefined when no request is waiting, as after an approval. */
   async whyWaiting(deviceCode: string, client: Client): Promise<OAuthError | undefined> {
     const row = await this.store.find('id', tokenIdOf(deviceCode) ?? '');
     if (!row) return undefined;
@@ -152,6 +85,6 @@ export class DeviceFlow {
   }
 }
 
-function withDash(letters: string): string {
+export function withDash(letters: string): string {
   return `${letters.slice(0, 4)}-${letters.slice(4)}`;
 }

@@ -4,7 +4,6 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { isMultiFactor } from '../../identity/users/authentication.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase, type Phrase } from '../../infra/messages/phrase.js';
-import { Throttle } from '../../infra/rate-limits/throttle.js';
 import { PageController } from '../../login/pages/page-controller.js';
 import { Pages } from '../../login/pages/pages.js';
 import { FormTokens, staleForm } from '../../login/sessions/form-tokens.js';
@@ -12,16 +11,15 @@ import { LoginDetour } from '../../login/sessions/login-detour.js';
 import type { SignedIn } from '../../login/sessions/session.js';
 import { Sessions } from '../../login/sessions/sessions.js';
 import { Consent } from '../consent/consent.js';
-import { DeviceFlow } from './device-flow.js';
+import { DeviceApproval } from './device-approval.js';
 
 const TITLE = phrase('device.title');
 
 @PageController('device')
 export class DevicePageController {
   constructor(
-    private readonly flow: DeviceFlow,
+    private readonly approval: DeviceApproval,
     private readonly consent: Consent,
-    private readonly throttle: Throttle,
     private readonly sessions: Sessions,
     private readonly detour: LoginDetour,
     private readonly forms: FormTokens,
@@ -46,12 +44,7 @@ export class DevicePageController {
     if (!signedIn || !content) throw staleForm();
     const isAnswer = content.form === 'device-consent';
     const typed = (isAnswer ? content.about : form.get('user_code')) ?? '';
-    const device = await this.throttle.guess(
-      { kind: 'device', name: signedIn.user.id },
-      { address: request.ip },
-      typed,
-      () => this.flow.waitingFor(typed),
-    );
+    const device = await this.approval.find(typed, signedIn, request.ip);
     if (device?.client.requiresMfa && !isMultiFactor(signedIn.authentication.methods))
       return void reply.redirect(
         this.detour.link(this.detour.factorPage('addFactor'), `/device?user_code=${device.userCode}`),
@@ -71,10 +64,10 @@ export class DevicePageController {
         });
         return;
       }
-      // A no is about this one device, which may be a stranger's, so it leaves the user's own signed in.
+      // A denial is about this one device, which may be a stranger's, so the user's other devices keep their tokens.
       const approved = this.consent.approvedIn(question, form);
       await this.consent.record(question, approved);
-      if (await this.flow.answer(device, signedIn, question, approved)) {
+      if (await this.approval.answer(device, signedIn, question, approved)) {
         this.pages.send(reply, 'device-done', { ...view, isApproved: approved.length > 0 });
         return;
       }

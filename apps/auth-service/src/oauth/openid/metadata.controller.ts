@@ -3,15 +3,16 @@ import { ACR, API_SCOPE, SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
+import { ResourceSettings } from '../../identity/settings/resource-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { Implementations } from '../../infra/nest/implementations.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { Languages } from '../../login/languages/languages.js';
 import { ProfileClaims } from '../../tokens/issuing/profile-claims.js';
 import { supportedPrompts } from '../authorize/authorization-request.js';
+import { registrationRoute } from '../authorize/registration-page.js';
 import { DEVICE_GRANT } from '../device/device-flow.js';
 import { TokenEndpoint } from '../grants/token-endpoint.js';
+import { CheckSettings } from '../settings/oauth-settings.js';
 import { MetadataSource } from './metadata-source.js';
 
 const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt'];
@@ -21,7 +22,8 @@ const PROVING_METHODS = ['client_secret_basic', 'client_secret_post', 'private_k
 @Controller('.well-known')
 export class MetadataController {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: CheckSettings,
+    private readonly resourceSettings: ResourceSettings,
     private readonly tokenEndpoint: TokenEndpoint,
     private readonly profile: ProfileClaims,
     private readonly languages: Languages,
@@ -32,7 +34,7 @@ export class MetadataController {
   @Get(['openid-configuration', 'oauth-authorization-server'])
   metadata(@Res() reply: FastifyReply): void {
     const { grantTypes } = this.tokenEndpoint;
-    const { resources } = this.settings;
+    const { resources } = this.resourceSettings;
     const additions = this.implementations
       .of(MetadataSource)
       .flatMap((source) => Object.entries(source.metadata(grantTypes)));
@@ -77,7 +79,7 @@ export class MetadataController {
 
   private openIdMetadata(): object {
     const { scopes, claims } = this.profile.supported;
-    const ofResources = this.settings.resources.flatMap((resource) => resource.scopes);
+    const ofResources = this.resourceSettings.resources.flatMap((resource) => resource.scopes);
     return {
       userinfo_endpoint: this.urls.absolute('/userinfo'),
       end_session_endpoint: this.urls.absolute('/logout'),
@@ -98,7 +100,7 @@ export class MetadataController {
         'sid',
         ...claims,
       ],
-      prompt_values_supported: supportedPrompts(this.settings),
+      prompt_values_supported: supportedPrompts(registrationRoute(this.implementations)),
       ui_locales_supported: this.languages.tags,
       claims_parameter_supported: true,
       backchannel_logout_supported: true,
