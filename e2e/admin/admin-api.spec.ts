@@ -200,6 +200,16 @@ describeEachDatabase('the admin API', (dialect) => {
     );
   });
 
+  it('filters the audit trail by the types that the core and the features declare, and by no others', async () => {
+    const { paths } = (await call(`${uaa.url}/openapi.json`)).body;
+    const { parameters } = paths[Object.keys(paths).find((path) => path.endsWith('/audit'))!].get;
+    const types = parameters.find(({ name }: { name: string }) => name === 'type').schema.enum;
+    expect(types).toEqual(expect.arrayContaining(['login', 'group_joined', 'users_imported', 'mail_sent']));
+    for (const type of types) expect((await api('GET', `audit?type=${type}`)).status).toBe(200);
+    for (const type of ['unheard_of', 'tokens_ended'])
+      expect(await api('GET', `audit?type=${type}`)).toMatchObject({ status: 400, body: { field: 'type' } });
+  });
+
   it('drops audit events after the retention time', async () => {
     const own = await startUaa(dialect, { UAA_AUDIT_DAYS: '2', UAA_SWEEP_SECONDS: '1' });
     await own.register('early');

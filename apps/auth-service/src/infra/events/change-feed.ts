@@ -2,10 +2,9 @@ import { Repeater } from '@nest-uaa/platform';
 import { EVERYTHING } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Subject } from 'rxjs';
-import type { AllSettings } from '../../all-settings.js';
 import { Implements } from '../nest/implementations.js';
 import { ServerTask } from '../nest/server-task.js';
-import { InjectSettings } from '../settings/inject-settings.js';
+import { EventSettings } from '../settings/core-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { ChangeLog } from './change-log.js';
 import type { EventRow } from './event.entity.js';
@@ -14,7 +13,7 @@ import { EventStore } from './event.store.js';
 const PAGE_SIZE = 500;
 const LOOK_BACK = 500;
 const MAX_GAPS = 2000;
-/** By then an id that was taken has its row, even if that is not committed yet. */
+/** After this time, a transaction that took an id has inserted its row, even if it has not committed yet. */
 const GAP_SETTLED_MS = 3000;
 const BEHIND_AFTER_MS = 2000;
 
@@ -26,7 +25,7 @@ export interface FeedPosition {
   readonly completeTo: number;
 }
 
-/** Every change, from this process at once and from others by following `uaa_event`. */
+/** Publishes the cache tags of every committed change: this process's own at once, and others' by polling `uaa_event`. */
 @Injectable()
 @Implements(ServerTask)
 export class ChangeFeed implements OnModuleDestroy {
@@ -36,7 +35,7 @@ export class ChangeFeed implements OnModuleDestroy {
   private readonly poller: Repeater;
   private lastId = 0;
   private lastWrittenAt = 0;
-  /** Ids commit out of order, so an id that was skipped may still appear. By when it was missed. */
+  /** Ids commit out of order, so an id that was skipped may still appear. The value is when it was first missed. */
   private readonly gaps = new Map<number, number>();
   private polledAt = -Infinity;
   private nextSettlingAt = 0;
@@ -45,7 +44,7 @@ export class ChangeFeed implements OnModuleDestroy {
   readUntil = -Infinity;
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: EventSettings,
     private readonly store: EventStore,
     private readonly clock: SharedClock,
     log: ChangeLog,
@@ -68,7 +67,7 @@ export class ChangeFeed implements OnModuleDestroy {
     };
   }
 
-  /** The tags of all that someone at that position may have missed. Nothing if its last event is not in this database. */
+  /** The tags that a reader at that position may have missed, or nothing if they are too many or the position is not in this database. */
   async since(
     { lastId, lastWrittenAt, completeTo }: FeedPosition,
     maxEvents: number,

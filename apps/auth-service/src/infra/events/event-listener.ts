@@ -5,7 +5,7 @@ import type { DomainEvent } from './domain-event.js';
 /**
  * Implement this to make something follow from events, such as a mail or a webhook. A listener runs inside the event's
  * transaction, at the moment of `emit`: what it writes is committed or rolled back with the change, and if it throws, the
- * change fails. The transaction holds locks and may be retried, so a listener only writes to the database, and leaves any
+ * change fails. The transaction has rows locked and may be retried, so a listener only writes to the database, and leaves any
  * delivery to the outbox.
  */
 export abstract class EventListener {

@@ -7,6 +7,7 @@ import { EventRow } from './event.entity.js';
 
 const MAX_AHEAD_MS = 86_400_000;
 
+/** Reads and prunes `uaa_event`, where `ChangeLog` writes the cache tags of each transaction's events. */
 @Injectable()
 export class EventStore {
   private readonly events: Rows<EventRow>;
@@ -18,7 +19,10 @@ export class EventStore {
     this.events = database.repository(EventRow);
   }
 
-  /** Written by hand, since it is most of what an idle server does. For a range, PostgreSQL would read a small table whole. */
+  /**
+   * This bypasses TypeORM, because it is most of what an idle server does. It asks for the last row and not for a range,
+   * for which PostgreSQL would read a small table whole.
+   */
   async isLast(id: number, writtenAt: number): Promise<boolean> {
     const [last] = await this.database.select<Omit<EventRow, 'tags'>>(
       'SELECT id, created_at FROM uaa_event ORDER BY id DESC LIMIT 1',
@@ -26,7 +30,7 @@ export class EventStore {
     return last ? last.id === id && last.created_at === writtenAt : id === 0;
   }
 
-  /** Oldest first. Written by hand, since every change waits for it. */
+  /** Oldest first. This bypasses TypeORM, because every change waits for it. */
   from(id: number, limit: number): Promise<EventRow[]> {
     return this.database.select(
       'SELECT id, tags, created_at FROM uaa_event WHERE id >= ? ORDER BY id LIMIT ?',
@@ -48,7 +52,7 @@ export class EventStore {
     this.database.listen?.(onWake);
   }
 
-  /** Whether no transaction under way holds any of these ids. It tries to take them itself, and undoes that. */
+  /** Whether no open transaction has taken any of these ids. It finds out by inserting them itself, and rolls that back. */
   async areAbandoned(ids: readonly number[]): Promise<boolean> {
     const undo = new Error('undone');
     const take = async (transaction: Sql): Promise<never> => {
@@ -63,13 +67,13 @@ export class EventStore {
   }
 
   /**
-   * Nothing goes from a table smaller than the limit until it has an event from before `overdueTime`. The last of the old
-   * events stays: followers hold on to it, and old MySQL would otherwise reuse ids.
+   * A table with no more than `limit` rows is left alone until one is from before `overdueTime`. The newest of the old
+   * rows stays, because replicas use it as their position, and because old MySQL would otherwise reuse ids.
    */
   async deleteOlderThan(time: number, limit: number, overdueTime = time): Promise<number> {
     const oldest = await this.atEnd('ASC', limit + 1);
     if (oldest.length <= limit && !oldest.some((event) => event.created_at < overdueTime)) return 0;
-    // One from a clock that has been set back since would keep all later ones.
+    // A row from far in the future counts as old, or a clock that was once wrong would keep all later rows.
     const latest = this.clock.now() + MAX_AHEAD_MS;
     const firstYoung = oldest.findIndex((event) => event.created_at >= time && event.created_at < latest);
     const ids = oldest.slice(0, firstYoung < 0 ? -1 : Math.max(0, firstYoung - 1)).map(({ id }) => id);

@@ -2,10 +2,9 @@ import { isRedisRefusal, redisOptions, type RedisOptions, RedisOutage, Repeater 
 import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
 import type { ClientRedis, ServerRedis } from '@nestjs/microservices';
 import type { Redis } from 'ioredis';
-import type { AllSettings } from '../../all-settings.js';
 import { Implements } from '../nest/implementations.js';
 import { ServerTask } from '../nest/server-task.js';
-import { InjectSettings } from '../settings/inject-settings.js';
+import { EventSettings } from '../settings/core-settings.js';
 import { ChangeFeed } from './change-feed.js';
 import { ChangeLog } from './change-log.js';
 
@@ -18,18 +17,18 @@ interface Link {
   readonly sender: ClientRedis;
 }
 
-/** With Redis, replicas tell each other to look at the event table now. A notice holds nothing, so losing it loses nothing. */
+/** With Redis, replicas tell each other to look at the event table now. A lost notice only delays that until the next poll. */
 @Injectable()
 @Implements(ServerTask)
 export class ReplicaNotices implements OnModuleDestroy {
   private readonly checker = new Repeater('Redis', CHECK_INTERVAL_MS, () => this.keepLinked());
   private readonly outage = new RedisOutage(new Logger('Redis'), CONSEQUENCE);
-  /** Apart from the outage, because a sound link may still be forbidden to publish. */
+  /** This is logged apart from the outage, because a working link may still be forbidden to publish. */
   private readonly refusal = new RedisOutage(new Logger('Redis'), CONSEQUENCE);
   private link: Link | undefined;
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: EventSettings,
     private readonly feed: ChangeFeed,
     private readonly log: ChangeLog,
   ) {}
@@ -57,7 +56,7 @@ export class ReplicaNotices implements OnModuleDestroy {
     if (redisUrl === undefined) return;
     if (this.link && (await this.isSound(this.link))) return;
     try {
-      // Kept even on a demoted Redis, which still passes notices among those connected to it.
+      // The link is kept even on a demoted Redis, which still passes notices among those connected to it.
       await this.replaceLink(await open(redisOptions(redisUrl, redisPassword), () => this.feed.wake()));
     } catch (error) {
       this.outage.note(error);
