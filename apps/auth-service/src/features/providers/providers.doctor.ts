@@ -21,11 +21,11 @@ const LOGIN_TIMES: Record<NonNullable<ProviderConfig['preset']>, string> = {
 export const providerChecks: DoctorChecks = {
   async signIn({ database, settings, accounts }, notes) {
     if ((await rowCount(database, 'uaa_identity')) === 0) return;
-    const configs = providerConfigsIn({
-      ...settingsFor(ProviderSettings, settings),
-      ...settingsFor(SignUpSettings, settings),
-      ...settingsFor(ProfileSettings, settings),
-    });
+    const configs = providerConfigsIn(
+      settingsFor(ProviderSettings, settings),
+      settingsFor(SignUpSettings, settings),
+      settingsFor(ProfileSettings, settings),
+    );
     for await (const page of storedIdentities(database, (stored) => statusOf(stored, configs), accounts))
       for (const status of page) examine(status, notes);
   },

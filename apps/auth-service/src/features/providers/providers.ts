@@ -19,7 +19,7 @@ export class Providers {
   private readonly byId: ReadonlyMap<string, Provider>;
 
   constructor(settings: ProviderSettings, signUp: SignUpSettings, profiles: ProfileSettings) {
-    this.configs = providerConfigsIn({ ...settings, ...signUp, ...profiles });
+    this.configs = providerConfigsIn(settings, signUp, profiles);
     this.byId = new Map(
       this.configs.map((config) => [
         config.id,
@@ -35,17 +35,20 @@ export class Providers {
   }
 }
 
-type RelevantSettings = ProviderSettings & SignUpSettings & ProfileSettings;
-
 /** The configured providers, with the defaults that depend on other settings. */
-export function providerConfigsIn(settings: RelevantSettings): ProviderConfig[] {
-  return settings.upstreams.map((config) => completed(config, settings));
+export function providerConfigsIn(
+  settings: ProviderSettings,
+  signUp: SignUpSettings,
+  profiles: ProfileSettings,
+): ProviderConfig[] {
+  return settings.upstreams.map((config) => completed(config, signUp, profiles));
 }
 
 /** A company's own provider may make accounts. A provider that anybody can join may do so only where anybody may sign up. */
 function completed(
   config: ProviderConfig,
-  { signUp, signUpDomains, userAttributes }: RelevantSettings,
+  { signUp, signUpDomains }: SignUpSettings,
+  { userAttributes }: ProfileSettings,
 ): ProviderConfig {
   const { id, preset, issuer, domains, claims, groups } = config;
   const targets = ['username', 'groups', ...TEXT_FIELD_NAMES, ...userAttributes.map(({ name }) => name)];
