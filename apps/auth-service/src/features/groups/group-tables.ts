@@ -17,7 +17,7 @@ const OURS = ['uaa_group', 'uaa_group_member', 'uaa_group_authority'];
 
 export type Member = Pick<User, 'id' | 'username'>;
 
-/** Groups, whose members have their authorities: in the tables of Spring's `JdbcUserDetailsManager`, or in ours. */
+/** The tables of groups, either those of Spring's `JdbcUserDetailsManager` or ours. Members inherit a group's roles. */
 export class GroupTables implements RoleSource {
   readonly roleColumn = 'ga.authority';
 
@@ -57,7 +57,7 @@ export class GroupTables implements RoleSource {
     private readonly dialect: Dialect,
   ) {}
 
-  /** Nothing before our tables are made, as when the doctor looks. */
+  /** Returns undefined before our tables are made, which the doctor may meet. */
   static async find(
     db: Sql,
     users: UserTables,
@@ -113,12 +113,12 @@ export class GroupTables implements RoleSource {
     );
   }
 
-  /** The columns of a membership that say who it is. */
+  /** The columns of a membership that identify the user. */
   memberRow({ id, username }: Member): Record<string, SqlValue> {
     return this.areSprings ? { username } : { user_id: id, username };
   }
 
-  /** A condition on a membership, with the values of `memberRow`. */
+  /** A SQL condition on a membership, whose placeholders take the values of `memberRow`. */
   get isMember(): string {
     return this.areSprings ? 'username = ?' : 'user_id = ? AND username = ?';
   }
@@ -136,7 +136,7 @@ export class GroupTables implements RoleSource {
     return groups;
   }
 
-  /** No foreign key does this, so a later user of the name would be a member. */
+  /** No foreign key deletes memberships, so without this a later user of the same name would inherit them. */
   async removeUsers(transaction: Sql, users: readonly Member[]): Promise<void> {
     await executeIn(
       transaction,

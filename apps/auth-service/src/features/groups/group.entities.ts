@@ -11,7 +11,7 @@ export class GroupRow {
   @Varchar(255) readonly group_name!: string;
 }
 
-/** It counts only while both the id and the name are the user's. */
+/** A membership counts only while both the id and the name match the user's. */
 @OwnTable('uaa_group_member')
 @Index('uaa_group_member_group', ['group_id', 'username'])
 export class GroupMemberRow {

@@ -21,7 +21,7 @@ interface NamedRow {
   readonly name: unknown;
 }
 
-/** Written by hand, since the tables may be Spring's. */
+/** Its SQL is written by hand, because the tables may be Spring's. */
 @Injectable()
 export class GroupStore {
   constructor(
@@ -29,7 +29,7 @@ export class GroupStore {
     private readonly users: UserTables,
   ) {}
 
-  /** Groups change seldom, and Spring's tables have no unique keys, so all changes take turns. */
+  /** One lock serializes all changes, because groups seldom change and Spring's tables have no unique keys. */
   lock(change: Change): Promise<void> {
     return lockSecurityVersion(change, securityVersionId('groups', ''));
   }
@@ -38,7 +38,7 @@ export class GroupStore {
     return (await this.findMany([name], db)).get(name);
   }
 
-  /** By their exact names. Of two that share one, the earlier counts. */
+  /** Matches names exactly. If two groups share a name, the older one is returned. */
   async findMany(names: readonly string[], db: Sql = this.database): Promise<Map<string, Group>> {
     const sql = `SELECT id, ${db.dialect.asText('group_name')} AS name FROM {groups} WHERE group_name IN (?) ORDER BY 1 DESC`;
     const wanted = new Set(names);
@@ -57,7 +57,7 @@ export class GroupStore {
     return { items: await this.withRoles(this.database, items), next };
   }
 
-  /** Their names. */
+  /** Lists the members' usernames. */
   async members({ id }: Group, request: PageRequest): Promise<Page<string>> {
     const select = this.tables.sql('SELECT username AS name FROM {members}');
     const listing = { select, filters: [['group_id = ?', id] as const], key: 'username', keyOf: nameOf };
@@ -72,7 +72,7 @@ export class GroupStore {
     return [...(await this.tables.of(db, user)).keys()];
   }
 
-  /** By user id: their groups, each with the roles that it gives. */
+  /** Maps each user id to that user's groups, and each group to the roles that it gives. */
   async ofEach(userIds: readonly string[]): Promise<Map<string, Map<string, Set<string>>>> {
     const { users } = this;
     const sql = `SELECT ${users.sql('u.{user.id}')} AS id, g.group_name AS name, ga.authority AS authority FROM ${users.joined}
@@ -94,7 +94,7 @@ export class GroupStore {
     return (await this.database.select(this.tables.sql('SELECT 1 FROM {members} LIMIT 1'))).length > 0;
   }
 
-  /** For names that are free. */
+  /** The caller has checked that the names are free. */
   async add(change: Change, groups: readonly Omit<Group, 'id'>[]): Promise<Group[]> {
     await this.insert(
       change,
@@ -111,7 +111,7 @@ export class GroupStore {
         throw conflict(`The database does not keep the group ${group.name} as it is given`);
       return { ...group, id };
     });
-    // An id may have been another group's, whose rows someone left behind.
+    // The id may be reused from a group that was deleted in SQL without its members and roles.
     await this.empty(change, added);
     await this.addRoles(change, added);
     return added;
@@ -126,7 +126,7 @@ export class GroupStore {
     await change.execute(this.tables.sql('DELETE FROM {groups} WHERE id = ?'), [group.id]);
   }
 
-  /** For roles that the groups do not give yet. */
+  /** The caller has checked that the groups do not give these roles yet. */
   addRoles(change: Change, groups: readonly Omit<Group, 'name'>[]): Promise<void> {
     return this.insert(
       change,
@@ -140,7 +140,7 @@ export class GroupStore {
     await change.execute(sql, [id, role, role]);
   }
 
-  /** For users who are not members yet. */
+  /** The caller has checked that the users are not members yet. */
   addMembers(change: Change, members: readonly { group: Group; user: Member }[]): Promise<void> {
     return this.insert(
       change,
@@ -149,7 +149,7 @@ export class GroupStore {
     );
   }
 
-  /** Also what is left of a member who was renamed or deleted in SQL. False when there was nothing. */
+  /** Also removes the row of a member who was renamed or deleted in SQL. Returns false when there was no row. */
   async removeMember(change: Change, { id }: Group, username: string, userId?: string): Promise<boolean> {
     // Two statements, since one with OR would read the whole group.
     const remove = async (column: string, value: string): Promise<number> => {
@@ -175,7 +175,7 @@ export class GroupStore {
       );
   }
 
-  /** Spring's own schema counts ids, but one that was made by hand may not. */
+  /** Spring's own schema generates ids, but one that was made by hand may not. */
   private async insert(change: Change, tableIndex: number, rows: readonly object[]): Promise<void> {
     if (rows.length === 0) return;
     const { tables } = this;

@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { ClaimSource, declareClaim } from '../../identity/resources/claim-source.js';
+import { declareClaim } from '../../identity/resources/feature-claims.js';
 import type { User } from '../../identity/users/user.js';
 import { phrase } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
+import { ClaimSource } from '../../tokens/issuing/claim-source.js';
 import { GroupStore } from './group.store.js';
 
 const GROUPS_CLAIM = declareClaim({

@@ -31,12 +31,12 @@ export interface GroupView {
 
 export function validGroupName(value: unknown): string {
   const name = validName('group', value);
-  // A cell of a CSV file lists groups with these between them.
+  // These characters separate groups in a cell of a CSV file.
   if (/[,;|]/.test(name)) throw invalidField('group', 'must not contain , ; or |');
   return name;
 }
 
-/** Groups give their roles to their members. A change reaches tokens as soon as that of a user's own role does. */
+/** Changes groups and their members. A change reaches existing tokens as quickly as that of a user's own role. */
 @Injectable()
 export class GroupsService {
   constructor(
@@ -157,7 +157,7 @@ export class GroupsService {
   private async invalidateMembers(change: Change, group: Group, lostRoles: readonly string[]): Promise<void> {
     const demotes = lostRoles.includes(ADMIN_ROLE);
     const ids = await this.store.memberIds(change, group, demotes ? undefined : MAX_TAGGED_MEMBERS);
-    // So that what an administrator has begun either comes before this, or is refused.
+    // With these locks, a change that a demoted administrator has begun either commits first or is refused.
     if (demotes)
       await lockSecurityVersions(
         change,

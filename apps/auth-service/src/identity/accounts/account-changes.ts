@@ -21,7 +21,7 @@ import { UserStore } from '../users/user.store.js';
 import { passwordTarget } from '../users/username.js';
 import { EmailReplaced, PasswordChanged } from './account-events.js';
 
-/** The steps that an administrator's change and a mailed link have in common, with all that each one entails. */
+/** Changes to an account that run in the caller's transaction, so that administrators, users and mailed links share them. */
 @Injectable()
 export class AccountChanges {
   constructor(
@@ -33,7 +33,7 @@ export class AccountChanges {
     private readonly log: ChangeLog,
   ) {}
 
-  /** The user as they are now, and as they stay until the commit. */
+  /** Locks the user until the commit, and returns their current state. */
   async locked(change: Change, { id, username }: Pick<User, 'id' | 'username'>): Promise<User> {
     await lockRolesOf(change, id);
     const user = (await this.users.findMany([id], change)).get(id);

@@ -9,7 +9,7 @@ import { UserStore } from '../users/user.store.js';
 
 const MAX_CANDIDATES = 1000;
 
-/** Keeps someone able to open the console. */
+/** Makes sure that at least one active administrator remains. */
 @Injectable()
 export class Administrators {
   constructor(
@@ -17,10 +17,10 @@ export class Administrators {
     private readonly roles: RoleStore,
   ) {}
 
-  /** At the end of a change by an administrator, who is held meanwhile. So only their own loss can leave none. */
+  /** Call it at the end of a change. The acting administrator is locked, so others need checking only if they lost the role. */
   async assertOneRemains(transaction: Sql, acting: User): Promise<void> {
     if (await this.isAnyOf(transaction, [acting.id])) return;
-    // Two who step down at once would each count on the other.
+    // Without this lock, two administrators who step down at once would each count on the other.
     await lockSecurityVersion(transaction, securityVersionId('administrators', ''));
     const candidates = await this.roles.userIdsWithRole(transaction, ADMIN_ROLE, MAX_CANDIDATES);
     if (!(await this.isAnyOf(transaction, [...new Set(candidates)])))

@@ -64,7 +64,8 @@ export class NewUserWriter {
     if (failedWith(error, 'unfit-text')) throw invalidField('username', 'does not fit the user table');
     if (!failedWith(error, 'duplicate')) throw error;
     // An adopted table may have a unique key on its addresses.
-    const isEmail = this.profiles.columns.holds('email') && (await this.store.taken([username])).length === 0;
+    const isEmail =
+      this.profiles.columns.hasField('email') && (await this.store.taken([username])).length === 0;
     throw isEmail ? emailTaken() : usernameTaken();
   }
 }

@@ -6,15 +6,15 @@ import { PasswordSettings, STRONG_MIN_LENGTH } from '../settings/directory-setti
 import { refusedField, validPassword } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 
-/** The walkthrough's password has six. */
+/** The walkthrough's password has six characters. */
 const DEMO_MIN_LENGTH = 6;
 
 let common: ReadonlySet<string> | undefined;
 
 export interface PasswordChoice {
-  /** A person chose it on one of our pages, where the rule holds in the demo too. */
+  /** A person chose it on one of our pages, where the strong rule applies even in the demo. */
   readonly isOwn?: boolean | undefined;
-  /** What it must not be, such as the username. */
+  /** The password must not equal any of these, such as the username. */
   readonly names?: readonly (string | null | undefined)[];
   readonly socket?: CallerSocket | undefined;
 }
@@ -40,7 +40,7 @@ export class PasswordRules {
     if (names.some((name) => name?.normalize('NFC').toLowerCase() === folded))
       throw refusedField('password.isName');
     common ??= await commonPasswords();
-    // The list leaves out one character repeated.
+    // The list of common passwords leaves out those that repeat one character.
     if (common.has(folded) || /^(.)\1+$/u.test(folded)) throw refusedField('password.common');
     return password;
   }

@@ -41,7 +41,7 @@ export class PasswordsService {
     );
   }
 
-  /** Demanding it also signs the user out, so that their next login comes now. */
+  /** Requiring a change also signs the user out, so that they must log in and make it. */
   async requirePasswordChange(actor: Actor, username: string, isRequired = true): Promise<void> {
     await this.changes.withLocked(actor, await this.store.named(username), async (change, user) => {
       if (user.mustChangePassword === isRequired) return;

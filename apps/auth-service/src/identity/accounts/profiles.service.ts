@@ -15,7 +15,7 @@ export class ProfilesService {
     private readonly changes: AccountChanges,
   ) {}
 
-  /** Changes the fields that are given. The audit trail gets their names, and not their values. */
+  /** Changes only the fields that are given. */
   async editProfile(actor: Actor, username: string, input: ProfileInput): Promise<void> {
     const changes = validProfileChanges(input, this.settings.userAttributes);
     const user = await this.store.named(username);

@@ -17,7 +17,7 @@ import {
   type TextField,
 } from './profile.js';
 
-/** SQLite takes at most a thousand conditions in a row. */
+/** SQLite allows at most a thousand conditions in one expression. */
 const EMAILS_AT_ONCE = 500;
 
 type Place = { readonly column: Column } & (
@@ -30,7 +30,7 @@ export class ProfileColumns {
   private constructor(
     private readonly tables: UserTables,
     private readonly places: readonly Place[],
-    /** How the table spells false and true. */
+    /** The values that the table uses for false and true. */
     private readonly flags: readonly SqlValue[],
   ) {}
 
@@ -44,7 +44,7 @@ export class ProfileColumns {
     const taken = (['user.id', 'user.password'] as const).map((name) => tables.column(name)?.name);
     const find = (wanted: string): Column => {
       const column = columns.find(({ name }) => name === wanted.toLowerCase());
-      // A user may edit these, and so must not reach their own name or state through one.
+      // Users can edit their profile, so it must not include the columns of their id, name, password or state.
       if (
         !column ||
         [...taken, tables.column('user.username')?.name].includes(column.name) ||
@@ -77,7 +77,7 @@ export class ProfileColumns {
     return this.places.length > 0;
   }
 
-  /** Those that hold an address or a part of a name, quoted. */
+  /** The quoted columns that have an address or a part of a name. */
   get ofNames(): string[] {
     const fields = ['email', 'name', 'givenName', 'familyName'];
     return this.places.flatMap(({ field = '', column }) =>
@@ -85,17 +85,17 @@ export class ProfileColumns {
     );
   }
 
-  /** Quoted. */
+  /** The quoted column of the address, if one is mapped. */
   get ofEmail(): string | undefined {
     const column = this.places.find(({ field }) => field === 'email')?.column;
     return column && quoted(column.exactName);
   }
 
-  holds(name: TextField | 'emailVerified'): boolean {
+  hasField(name: TextField | 'emailVerified'): boolean {
     return this.places.some(({ field }) => field === name);
   }
 
-  holdsAttribute(name: string): boolean {
+  hasAttribute(name: string): boolean {
     return this.places.some(({ attribute }) => attribute === name);
   }
 
@@ -108,14 +108,15 @@ export class ProfileColumns {
     return new Map(rows.map((row) => [tables.userId.idFrom(row.id), this.changesIn(row)]));
   }
 
-  /** The users whom the table itself marks as having verified any of these addresses. */
+  /** The ids of users with any of these addresses. It finds none unless the table also records which are verified. */
   async idsWithEmails(db: Sql, emails: readonly string[]): Promise<string[]> {
     const column = this.places.find(({ field }) => field === 'email')?.column;
-    if (!column || !this.holds('emailVerified')) return [];
+    if (!column || !this.hasField('emailVerified')) return [];
     const { dialect } = db;
     const name = quoted(column.exactName);
     const sql = `SELECT ${name} AS email, ${this.tables.sql('{user.id} AS id FROM {user}')} WHERE`;
-    // The table may spell a domain in Unicode or in capitals. Where its case counts, the part before it finds the rows.
+    // The table may spell a domain in Unicode or in capitals. If the column is case-sensitive, the local part finds the
+    // rows.
     const ignoresCase = dialect.anyCase(name) !== name || column.collation?.endsWith('_ci');
     const select = (some: readonly string[]): Promise<{ id: unknown; email: unknown }[]> =>
       ignoresCase
@@ -133,7 +134,7 @@ export class ProfileColumns {
     return ids;
   }
 
-  /** By quoted column. With `before`, only those that differ, so that what the application wrote stays as it spelt it. */
+  /** Maps quoted columns to values. With `before` it leaves out unchanged ones, which then keep the application's spelling. */
   valuesOf(profile: Profile, before?: Profile): Record<string, SqlValue> {
     const values: Record<string, SqlValue> = {};
     for (const place of this.places) {

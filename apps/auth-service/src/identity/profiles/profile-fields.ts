@@ -20,14 +20,14 @@ const MAX_LOCALE_LENGTH = 35;
 
 export type ProfileInput = Partial<Record<TextField | 'emailVerified' | 'attributes', unknown>>;
 
-/** As it is stored, with the domain in lower case and in ASCII. Nothing for text that is no address. */
+/** Returns the address as it is stored, with the domain in lower-case ASCII, or undefined if the text is not an address. */
 export function emailIn(text: string): string | undefined {
   const [, local, domain = ''] = /^([^@]+)@([^@/\\?#%\s]+)$/.exec(text.trim()) ?? [];
   const email = `${local ?? ''}@${domainToASCII(domain)}`;
   return email.length <= MAX_EMAIL_LENGTH && EMAIL.test(email) ? email : undefined;
 }
 
-/** For an address from the operator's table, which may spell its domain in Unicode. */
+/** The `emailKey` of an address from the operator's table, which may spell its domain in Unicode. */
 export function storedEmailKey(stored: string): string {
   return emailKey(emailIn(stored) ?? stored);
 }
@@ -83,7 +83,7 @@ function unlessEmpty(value: unknown, valid: (value: unknown) => string): string 
   return trimmed === null || trimmed === '' ? null : valid(trimmed);
 }
 
-/** Apps put it into their pages, so it can be nothing but an address on the web. */
+/** Apps put this URL into their pages, so only http and https are allowed. */
 function validPicture(value: unknown): string {
   const href =
     typeof value === 'string' && /^https?:\/\//i.test(value) && URL.canParse(value) && new URL(value).href;
@@ -91,7 +91,7 @@ function validPicture(value: unknown): string {
   return href;
 }
 
-/** BCP 47. Java writes `de_CH`. */
+/** A locale is a BCP 47 tag. Java's form, such as `de_CH`, is accepted too. */
 function validLocale(value: unknown): string {
   try {
     const [locale = ''] = Intl.getCanonicalLocales(

@@ -2,7 +2,7 @@ import { Index } from 'typeorm';
 import { KEY, OPTIONAL, Text, Varchar } from '../../infra/database/sql/columns.js';
 import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
-/** The name and the password's mark keep it from passing to someone who gets the same id in SQL. */
+/** The username and password fingerprint keep the profile from passing to someone who gets the same id in SQL. */
 @OwnTable('uaa_profile')
 @Index('uaa_profile_email', ['email'])
 export class ProfileRow {

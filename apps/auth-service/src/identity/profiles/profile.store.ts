@@ -29,7 +29,7 @@ export function emailTaken(): OAuthError {
   return refusedField('email.taken', {}, 409, 'email_taken');
 }
 
-/** An address is verified while its claim in `uaa_email` is the user's, so changing it in SQL takes that away. */
+/** An address counts as verified only while `uaa_email` assigns it to the user, so one that is changed in SQL is unverified. */
 @Injectable()
 @Implements(UserData)
 export class ProfileStore {
@@ -44,7 +44,7 @@ export class ProfileStore {
     return (await this.ofEach([user], db))[0] ?? EMPTY_PROFILE;
   }
 
-  /** One for each user, in the same order. */
+  /** Returns one profile for each user, in the same order. */
   async ofEach(users: readonly User[], db: Sql = this.database): Promise<Profile[]> {
     const ids = users.map(({ id }) => id);
     const rows = new Map(
@@ -57,7 +57,7 @@ export class ProfileStore {
       const row = rows.get(user.id);
       const isTheirs = row && isRowOf(row, user);
       const profile = changed(isTheirs ? profileFrom(row) : EMPTY_PROFILE, adopted.get(user.id) ?? {});
-      if (this.columns.holds('emailVerified') || !isTheirs || profile.email === null) return profile;
+      if (this.columns.hasField('emailVerified') || !isTheirs || profile.email === null) return profile;
       return { ...profile, emailVerified: claimants.get(emailKey(profile.email)) === user.id };
     });
   }
@@ -68,7 +68,7 @@ export class ProfileStore {
     return another ? undefined : owner?.user;
   }
 
-  /** Those who have verified any of these. Only an adopted table can give one address several. */
+  /** The users who have verified any of these addresses. Only in an adopted table can several users share one. */
   async ownersOf(emails: readonly string[], db: Sql = this.database): Promise<{ user: User; key: string }[]> {
     const wanted = new Set(emails.map(storedEmailKey));
     const ids = (await findIn(db.repository(EmailRow), 'email_key', emails.map(emailKey))).map(
@@ -87,7 +87,7 @@ export class ProfileStore {
     return this.columns.areAny || this.database.repository(ProfileRow).existsBy({});
   }
 
-  /** Of those that are stored, whatever the settings of this process declare. */
+  /** The names of all stored attributes, whether or not the settings declare them. */
   async attributeNames(): Promise<Set<string>> {
     const names = new Set<string>();
     const sql = 'SELECT attributes FROM uaa_profile WHERE attributes IS NOT NULL';
@@ -96,7 +96,7 @@ export class ProfileStore {
     return names;
   }
 
-  /** For users who were added in this transaction, with the values of `ProfileColumns` already in their rows. */
+  /** The users were added in this transaction, and their rows already have the values of `ProfileColumns`. */
   async insert(change: Change, added: readonly { user: User; profile: Profile }[]): Promise<void> {
     const filled = added.filter(({ profile }) => differences(EMPTY_PROFILE, profile).length > 0);
     await insertRows(
@@ -115,7 +115,7 @@ export class ProfileStore {
     await change.repository(ProfileRow).delete({ user_id: user.id });
     await insertRows(change, 'uaa_profile', [this.rowOf(user, after)]);
     const wasVerified = isSameEmail(verifiedEmail(before) ?? null, after.email);
-    if (!(wasVerified && this.columns.holds('emailVerified')))
+    if (!(wasVerified && this.columns.hasField('emailVerified')))
       await this.claim(change, [{ user, profile: after }]);
     await this.columns.write(change, user.id, before, after);
   }
@@ -143,14 +143,14 @@ export class ProfileStore {
       change,
     );
     if (owners.some(({ user, key }) => wanted.get(key) !== user.id)) throw emailTaken();
-    // These are left from edits in SQL.
+    // Edits in SQL may have left claims that no longer match a profile.
     await deleteIn(
       rows,
       'email_key',
       earlier.map((claim) => claim.email_key),
       { user_id: In(earlier.map((claim) => claim.user_id)) },
     );
-    // The primary key settles a race.
+    // If two users claim an address at once, the primary key lets only one succeed.
     await insertAll(
       rows,
       verified.map(({ row }) => row),
@@ -161,9 +161,9 @@ export class ProfileStore {
   }
 
   private rowOf(user: User, profile: Profile): ProfileRow {
-    const own = (field: TextField): string | null => (this.columns.holds(field) ? null : profile[field]);
+    const own = (field: TextField): string | null => (this.columns.hasField(field) ? null : profile[field]);
     const attributes = Object.entries(profile.attributes).filter(
-      ([name]) => !this.columns.holdsAttribute(name),
+      ([name]) => !this.columns.hasAttribute(name),
     );
     return {
       ...userLinkColumns(user),
@@ -192,7 +192,7 @@ function profileFrom(row: ProfileRow): Profile {
   };
 }
 
-/** A slip in SQL costs the attributes, and not the sign-in. */
+/** Malformed JSON from an edit in SQL loses the attributes, but must not stop the user from signing in. */
 function attributesIn(json: string | null): Record<string, string> {
   try {
     const entries = Object.entries(JSON.parse(json ?? '{}') as object);

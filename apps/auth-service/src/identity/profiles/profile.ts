@@ -1,6 +1,6 @@
 import { sha256 } from '../../infra/secrets/digest.js';
 
-/** By their names in the API, with the names that they have as claims (OpenID Connect Core §5.1) and as columns. */
+/** Maps each field's name in the API to its name as a claim (OpenID Connect Core §5.1) and as a column. */
 export const TEXT_FIELDS = {
   email: 'email',
   name: 'name',
@@ -18,7 +18,7 @@ export type Profile = Readonly<Record<TextField, string | null>> & {
   readonly attributes: Readonly<Record<string, string>>;
 };
 
-/** What is absent stays, and null clears. */
+/** An absent field keeps its value, and null clears it. */
 export type ProfileChanges = Partial<Omit<Profile, 'attributes'>> & {
   readonly attributes?: Readonly<Record<string, string | null>>;
 };
@@ -34,7 +34,7 @@ export const EMPTY_PROFILE: Profile = {
   attributes: {},
 };
 
-/** Mail servers may tell cases apart (RFC 5321 §2.4), but people do not. */
+/** Ignores case. Mail servers may tell cases apart (RFC 5321 §2.4), but people do not. */
 export function emailKey(email: string): string {
   return sha256(email.trim().toLowerCase());
 }
@@ -47,7 +47,7 @@ export function verifiedEmail({ email, emailVerified }: Profile): string | undef
   return emailVerified && email !== null ? email : undefined;
 }
 
-/** Another address is not verified unless the change says so. */
+/** Applies the changes. A new address is unverified unless they say otherwise. */
 export function changed(profile: Profile, changes: ProfileChanges): Profile {
   const merged = { ...profile, ...changes };
   const attributes = Object.entries({ ...profile.attributes, ...changes.attributes });

@@ -9,9 +9,9 @@ import { likeText } from '../users/user-listing.store.js';
 import { UserTables } from '../users/user-tables.js';
 import { ProfileColumns } from './profile-columns.js';
 
-/** It leaves time to read those who were found, within the promised two seconds. */
+/** A search is promised to take at most two seconds, and reading the users who were found needs the rest. */
 const SEARCH_MS = 1700;
-/** The address has a collation of its own, and so is tested apart. */
+/** The address is tested separately, because its column has another collation. */
 const NAMES = "CONCAT_WS(' ', p.username, p.name, p.given_name, p.family_name)";
 const NARROW_IT =
   'Search by the start of a username or an address instead: ?search= or ?email= in the API, and user list PREFIX or --email in the command';
@@ -27,7 +27,7 @@ export class SearchTooSlow extends OAuthError {
   }
 }
 
-/** When one search, of however many statements, must end. */
+/** The time by which all statements of one search must have ended. */
 export function searchDeadline(): number {
   return performance.now() + SEARCH_MS;
 }
@@ -82,8 +82,8 @@ export class UserSearchStore {
   }
 
   /**
-   * Those who have every word in a username, name or address. No index finds the middle of a text, so it reads each
-   * table by itself and in no order, which is quicker than a join and can stop at the limit.
+   * Finds users who have every word in their username, name or address. No index finds the middle of a text, so each
+   * table is scanned separately and unsorted, which is quicker than a join and can stop at the limit.
    */
   async byParts(words: readonly string[], limit: number, deadline: number): Promise<string[]> {
     const { userId } = this.tables;
@@ -106,7 +106,7 @@ export class UserSearchStore {
     );
     const names = `${NAMES} ${this.database.dialect.localeCollation ?? ''}`;
     const profileHas = [`LOWER(${names}) LIKE LOWER(?) ESCAPE '!'`, this.like('p.email')];
-    // A profile repeats the username, but not a mapped column, so one word may be in each table.
+    // A profile repeats the username but not the mapped columns, so the words may be spread over both tables.
     if (words.length > 1 && userHas.length > 1) {
       const profiles = `LEFT JOIN uaa_profile p ON p.user_id = ${userId.textOf(this.tables.sql('u.{user.id}'))}`;
       return scan(`${this.fromUsers} ${profiles}`, [...userHas, ...profileHas]);

@@ -1,6 +1,6 @@
-import { featureClaims } from './claim-source.js';
+import { featureClaims } from './feature-claims.js';
 
-/** Those of OpenID Connect Core §5.4 and §11. A client can sign users in without them. */
+/** The scopes of OpenID Connect Core §5.4 and §11. A client can sign users in without them. */
 export const OPTIONAL_OPENID_SCOPES: readonly string[] = [
   'profile',
   'email',
@@ -16,7 +16,7 @@ export function isOpenIdScope(scope: string): boolean {
   return OPENID_SCOPES.includes(scope) || featureClaims().some((claim) => claim.scope === scope);
 }
 
-/** With these scopes the user has let the app know who they are, and not act for them. Spring made no such difference. */
+/** Whether the app may only learn who the user is, and not act for them. Spring made no such distinction. */
 export function isSignInOnly({ profile }: { readonly profile: string }, scope: readonly string[]): boolean {
   return profile === 'strict' && scope.every(isOpenIdScope);
 }

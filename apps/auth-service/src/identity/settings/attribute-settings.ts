@@ -1,9 +1,9 @@
 import { flag, section, text } from '@nest-uaa/platform';
 import { z } from 'zod';
-import { featureClaims } from '../resources/claim-source.js';
+import { featureClaims } from '../resources/feature-claims.js';
 import { jsonList } from './json-list.js';
 
-/** What we answer for ourselves, and what a resource server decides by. */
+/** An attribute cannot use these claims, because the server sets them or resource servers base decisions on them. */
 const OUR_CLAIMS =
   `acr active amr at_hash ati aud auth_time authorities azp client_id cnf email email_verified error exp
   family_name given_name iat iss jti locale name nbf nonce oauth_profile picture preferred_username roles scope scp
@@ -26,7 +26,7 @@ const attribute = section({
   column: columnName.optional(),
 });
 
-/** Something more that the operator wants to know of each user. */
+/** A field that the operator adds to every profile. */
 export type Attribute = z.output<typeof attribute>;
 
 const isEachOnce = (names: readonly string[]): boolean => new Set(names).size === names.length;

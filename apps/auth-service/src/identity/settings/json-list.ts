@@ -13,7 +13,7 @@ export function jsonList<Items>(list: z.ZodType<Items>, firstKey: string): z.Zod
           );
         return typeof member === 'number' || typeof member === 'boolean' ? String(member) : member;
       });
-      // Compose can join its own list and the operator's only by nesting them.
+      // Docker Compose can join its own list and the operator's only by nesting them.
       return Array.isArray(parsed) ? (parsed.flat() as unknown[]) : parsed;
     } catch {
       context.addIssue(`must be a list: JSON in a variable, or "- ${firstKey}: …" items in the file`);

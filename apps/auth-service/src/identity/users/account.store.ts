@@ -15,7 +15,7 @@ import { UserTables } from './user-tables.js';
 import { type AccountFlag, AccountRow } from './user.entities.js';
 import type { User } from './user.js';
 
-/** The state of an account, for which Spring's tables have no place. */
+/** Changes an account's password and state, and signs it out. */
 @Injectable()
 export class AccountStore {
   constructor(
@@ -26,7 +26,7 @@ export class AccountStore {
   /** Disabling also signs the user out, so that enabling them again revives nothing. */
   async setDisabled(change: Change, userId: string, isDisabled: boolean): Promise<void> {
     if (isDisabled) await this.endAllSignIns(change, userId);
-    // Where the table has its own flag, that alone holds the state, so that Spring and SQL see the same.
+    // If the user table has its own flag, only that is used, so that Spring and edits in SQL agree with us.
     const column = await enabledColumn(change, this.tables);
     await this.setFlag(change, userId, 'is_disabled', isDisabled && !column);
     if (column) {
@@ -49,10 +49,13 @@ export class AccountStore {
     await this.writeHash(change, userId, hash);
   }
 
-  /** For the same password, so it signs nobody out. False where the stored hash is no longer that of `user`. */
+  /**
+   * Stores another hash of the same password, and signs nobody out. Returns false if the stored hash is no longer that
+   * of `user`.
+   */
   async replacePasswordHash(change: Change, user: User, hash: string): Promise<boolean> {
     if ((await this.lockedHash(change, user.id)) !== user.passwordHash) return false;
-    // Beforehand, because MySQL may cut the value short in a table that cannot roll back.
+    // The length is checked first, because MySQL may truncate the value in a table that cannot roll back.
     if (hash.length > (this.tables.column('user.password')?.length ?? Infinity))
       throw new Error(`The password column cannot hold ${hash.length} characters`);
     await this.writeHash(change, user.id, hash);
@@ -82,7 +85,7 @@ export class AccountStore {
       throw conflict("This user's password cannot be set here");
   }
 
-  /** The lock also holds back an edit in SQL. */
+  /** The row lock also makes an edit in SQL wait. */
   private async lockedHash(change: Change, userId: string): Promise<string | undefined> {
     const sql = this.tables.sql('SELECT {user.password} AS hash FROM {user} WHERE {user.id} = ?');
     const [row] = await change.select<{ hash: unknown }>(`${sql} ${change.dialect.lockedFor('writing')}`, [

@@ -5,10 +5,10 @@ import { conflict } from '../../infra/http/refusals.js';
 import { flagValue, isFlag } from './user-flags.js';
 import type { Name, Table, UserTables } from './user-tables.js';
 
-/** By the mapping's name, or by a column's own in quotes. */
+/** A key is a name of the mapping, or a column's own name in quotes. */
 type Given = Partial<Record<Name | `\`${string}`, SqlValue>>;
 
-/** Inserts into one of the operator's tables, with harmless values for the application's own columns that demand one. */
+/** Inserts into one of the operator's tables. Required columns that we do not know get harmless values. */
 export async function addRows(
   transaction: Sql,
   tables: UserTables,

@@ -31,7 +31,7 @@ export function byPassword(at: number): Authentication {
   return { methods: ['pwd'], at };
 }
 
-/** For the audit trail, where a plain password goes without saying. */
+/** The methods as the audit trail shows them. A plain password is the default, and is left out. */
 export function methodsInWords({ methods }: Authentication): string | undefined {
   return methods.join() === 'pwd' ? undefined : methods.join(', ');
 }

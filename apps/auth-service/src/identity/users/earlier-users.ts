@@ -2,7 +2,6 @@ import { Injectable, Logger } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { AuditRow } from '../../infra/events/audit.entity.js';
-import { AuthorizationRow } from '../../tokens/records/token.entities.js';
 import { claimNames } from './name-claims.js';
 import { subjectRow } from './subjects.js';
 import { UserListingStore } from './user-listing.store.js';
@@ -10,7 +9,7 @@ import { SubjectRow } from './user.entities.js';
 
 const UNFINISHED = { user_id: '' };
 
-/** The rest of migration 014. Apps know the users of releases up to 0.2.0 by their ids, so those become their subjects. */
+/** Completes migration 014. Apps know the users of releases up to 0.2.0 by their ids, so those become their subjects. */
 @Injectable()
 export class EarlierUsers {
   constructor(
@@ -18,7 +17,7 @@ export class EarlierUsers {
     private readonly listing: UserListingStore,
   ) {}
 
-  /** Before anything else reads a user. It may be cut short, or run at two replicas at once. */
+  /** Must run before anything else reads a user. It is safe to interrupt, and to run on two replicas at once. */
   async keepTheirSubjects(): Promise<void> {
     const { database } = this;
     const subjects = database.repository(SubjectRow);
@@ -35,7 +34,7 @@ export class EarlierUsers {
       await claimNames(database, users);
     }
     // A command that lacks the server's UAA_USER_TABLES may have looked in the wrong table.
-    if (count === 0 && (await database.repository(AuthorizationRow).existsBy({}))) return;
+    if (count === 0 && (await database.select('SELECT 1 FROM uaa_authorization LIMIT 1')).length > 0) return;
     const deleted = await database
       .repository(AuditRow)
       .find({ select: { username: true }, where: { type: 'user_deleted' } });

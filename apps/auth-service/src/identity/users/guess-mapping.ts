@@ -1,4 +1,4 @@
-// A guess from the names of tables and columns. It is only ever shown to the operator, never acted on.
+// Guesses `UAA_USER_TABLES` from the names of tables and columns. The guess is only shown to the operator, never used.
 import type { Column } from '../../infra/database/sql/catalog.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 
@@ -23,7 +23,7 @@ const NAMES = {
 
 type Table = readonly Column[];
 
-/** What differs from the usual names. Nothing when no table looks like one of users. */
+/** Returns the names that differ from the usual ones, or undefined if no table seems to contain users. */
 export async function guessMapping(db: Sql, ignored: readonly string[] = []): Promise<Mapping | undefined> {
   const tables: Table[] = [];
   for (const name of await db.catalog.tables())

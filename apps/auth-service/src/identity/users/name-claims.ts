@@ -7,12 +7,12 @@ import { lookalikeKey } from './username.js';
 /** The width of `uaa_username.user_id`. */
 const MAX_ID_LENGTH = 64;
 
-/** Written by hand, since a login runs it for any name that is not exact. */
+/** This SQL is written by hand for speed, because a login runs it for any name that has no exact match. */
 export function claimsOn(db: Sql, usernames: readonly string[]): Promise<UsernameRow[]> {
   return selectIn(db, 'SELECT * FROM uaa_username WHERE name_key IN (?)', usernames.map(lookalikeKey));
 }
 
-/** For users who did not get their names here. An earlier claim stays. */
+/** Claims the names of users who were not registered here. An existing claim is kept. */
 export function claimNames(db: Sql, users: readonly Pick<User, 'id' | 'username'>[]): Promise<void> {
   const claims = users
     .filter(({ id }) => id.length <= MAX_ID_LENGTH)

@@ -14,7 +14,7 @@ import { UserTables } from './user-tables.js';
 import type { User } from './user.js';
 import { UserStore } from './user.store.js';
 
-/** By exact name. Spring's `role` has no unique key, so a name may have several. */
+/** Role ids by exact name. Spring's `role` table has no unique key, so a name may have several. */
 type RoleIds = Map<string, SqlValue[]>;
 
 @Injectable()
@@ -90,7 +90,7 @@ export class RoleStore {
     const missingIn = (ids: RoleIds): string[] => names.filter((name) => !ids.has(name));
     const ids = await this.idsOf(change, names);
     if (missingIn(ids).length === 0) return ids;
-    // The table has no unique key, so those who would create a role take turns, and look again.
+    // The table has no unique key, so a role is created under a lock, after looking for it again.
     await lockSecurityVersion(change, securityVersionId('roles', ''));
     const rows = missingIn(await this.idsOf(change, names)).map((name) => ({ 'role.name': name }));
     await addRows(change, this.tables, 'role', rows, this.clock.now());
@@ -112,7 +112,7 @@ export class RoleStore {
   }
 }
 
-/** Against another change of these roles, and against work that rests on them. */
+/** Makes other changes of the user's roles wait, and also writes that have the account as a precondition. */
 export function lockRolesOf(change: Change, id: string): Promise<void> {
   return lockSecurityVersion(change, accountPrecondition({ id }).id);
 }

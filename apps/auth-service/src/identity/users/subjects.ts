@@ -13,7 +13,8 @@ import { SubjectRow } from './user.entities.js';
 import type { User } from './user.js';
 import { lookalikeKey } from './username.js';
 
-// A subject is never given to a second person (OpenID Connect Core §2). A row number would be, after a restore.
+// A subject is random because it must never go to a second person (OpenID Connect Core §2), as a row id could after a
+// restore.
 
 export function newSubject(): string {
   return randomUUID();
@@ -26,12 +27,12 @@ export function subjectRow(user: Pick<User, 'id' | 'subject' | 'username' | 'pas
 /** Selects the rows for `usersWithSubjects`. */
 export function selectWithSubjects(db: Sql, tables: UserTables): string {
   return selectUsers(db, tables, {
-    also: 's.subject AS uaa_subject, s.username AS uaa_subject_name, s.password_mark AS uaa_subject_mark',
+    also: 's.subject AS uaa_subject, s.username AS uaa_subject_name, s.password_mark AS uaa_subject_fingerprint',
     alsoJoined: `LEFT JOIN uaa_subject s ON s.user_id = ${tables.sql(tables.userId.textOf('u.{user.id}'))}`,
   });
 }
 
-/** It writes only for a user who was inserted or edited in SQL, when they are first read. */
+/** Builds users from rows. It writes only on the first read of a user who was inserted or edited in SQL. */
 export async function usersWithSubjects(
   db: Sql,
   rows: readonly UserRow[],
@@ -47,7 +48,7 @@ export async function usersWithSubjects(
 
   await claimNames(db, lacking);
   const subjects = db.repository(SubjectRow);
-  // Of two replicas that do this at once, both go on with the one that was stored.
+  // If two replicas do this at once, both use the subject that was stored first.
   await insertAll(
     subjects,
     lacking.map((user) => subjectRow({ ...user, subject: newSubject() })),
@@ -67,18 +68,18 @@ export async function usersWithSubjects(
   return users;
 }
 
-/** The subject follows a new name or a new password. Where both are new, the row is another person's. */
+/** A user keeps their subject after a new name or a new password. If both are new, the id now belongs to another person. */
 async function isStillTheirs(db: Sql, user: User, row: UserRow): Promise<boolean> {
   const stored = {
     user_id: user.id,
     subject: user.subject,
     username: String(row.uaa_subject_name),
-    password_mark: String(row.uaa_subject_mark),
+    password_mark: String(row.uaa_subject_fingerprint),
   };
   const current = userLinkColumns(user);
   if (stored.username === current.username && stored.password_mark === current.password_mark) return true;
   if (isRowOf(stored, user)) {
-    // The subject is known, so a database that takes no writes fails no check. The next read tries again.
+    // The subject is known, so a read-only database must not fail a token check. The next read tries again.
     await follow(db, stored, user).catch((error: unknown) => {
       if (!(error instanceof DatabaseError && db instanceof Database)) throw error;
     });
@@ -93,23 +94,24 @@ async function isStillTheirs(db: Sql, user: User, row: UserRow): Promise<boolean
 
 async function follow(db: Sql, stored: SubjectRow, user: User): Promise<void> {
   const current = userLinkColumns(user);
-  // Our tokens have the old password's mark. Those of another server that we have not seen yet have only this time.
+  // A new fingerprint ends our own tokens. Tokens of another server that we have not seen yet are ended by the sign-out
+  // time.
   if (stored.password_mark !== current.password_mark) await noteSignOut(db, user.id);
   else await claimNames(db, [user]);
   await db.repository(SubjectRow).update(stored, current);
 }
 
-/** Keeps a deleted user's subject from an import of someone else. The row belongs to no id, and holds no name. */
+/** Keeps an import from giving a deleted user's subject to someone else. The row gets a random id and a hash of the name. */
 export function retireSubject(db: Sql, { subject, username }: User): Promise<void> {
   const row = { user_id: randomUUID(), subject, username: lookalikeKey(username), password_mark: '' };
   return insertAll(db.repository(SubjectRow), [row]);
 }
 
-/** Those of the users whose subject is or was another's. Someone who was deleted may have theirs back, under the same name. */
-export async function withTakenSubject<Wanting extends { username: string; subject: string | undefined }>(
+/** Returns the users whose subject is or was someone else's. A deleted user may get theirs back under the same name. */
+export async function withTakenSubject<Candidate extends { username: string; subject: string | undefined }>(
   db: Sql,
-  users: readonly Wanting[],
-): Promise<Wanting[]> {
+  users: readonly Candidate[],
+): Promise<Candidate[]> {
   const bySubject = new Map(
     users.flatMap((user) => (user.subject === undefined ? [] : [[user.subject, user]])),
   );
@@ -119,7 +121,7 @@ export async function withTakenSubject<Wanting extends { username: string; subje
   });
 }
 
-/** By the ids alone, for users who may be on their way out. */
+/** Looks up by id alone, so that it also works for users who are being deleted. */
 export async function subjectsOf(db: Sql, userIds: readonly string[]): Promise<string[]> {
   return (await findIn(db.repository(SubjectRow), 'user_id', userIds)).map(({ subject }) => subject);
 }

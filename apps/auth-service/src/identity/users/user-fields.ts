@@ -4,7 +4,7 @@ import { translatable } from '../../infra/messages/phrase.js';
 import { BCRYPT_MAX_BYTES } from '../../infra/secrets/password-hasher.js';
 
 const MAX_NAME_LENGTH = 255;
-/** Also line separators, and what reorders or hides text; but not the joiners that Persian and emoji need. */
+/** Control characters, line separators, and what reorders or hides text. The joiners that Persian and emoji need are allowed. */
 const INVISIBLE = /(?![\u200c\u200d])[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/u;
 /** Half a surrogate pair, or what is left of bytes that were not UTF-8. */
 const NOT_TEXT = /[\p{Cs}\ufffd]/u;
@@ -13,7 +13,7 @@ export function invalidField(field: string, problem: string): OAuthError {
   return invalidRequest(`${field} ${problem}`, { field });
 }
 
-/** For a message whose key starts with its field. The API says "The password is required." as "password is required". */
+/** The message's key starts with the field's name. The API turns "The password is required." into "password is required". */
 export function refusedField(
   key: string,
   values?: Values,
@@ -54,7 +54,7 @@ export function validRoleName(value: unknown): string {
   return name;
 }
 
-/** In its composed form, whichever form the keyboard gave (NIST SP 800-63B §3.1.1.2). */
+/** Returns the password in NFC, whichever form the keyboard gave (NIST SP 800-63B §3.1.1.2). */
 export function validPassword(value: unknown, minLength: number): string {
   const given = validText('password', value);
   // Normalizing a long run of accents is slow, and no character is composed of more than four.
@@ -82,12 +82,12 @@ function validText(field: string, value: unknown): string {
   return value;
 }
 
-/** Code points, which is how the database counts. */
+/** Counts code points, as the database does. */
 function characterCount(text: string): number {
   return Array.from(text).length;
 }
 
-/** For whoever has just given a role that `@Roles` will not find. */
+/** A hint for an administrator who has just given a role that `@Roles` will not find. */
 export function roleNote(role: string): string | undefined {
   return role.startsWith('ROLE_') ? undefined : `@Roles('${role}') looks for ROLE_${role}, not ${role}.`;
 }

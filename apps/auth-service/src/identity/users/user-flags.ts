@@ -4,7 +4,7 @@ import { quoted, type Sql, type SqlValue } from '../../infra/database/sql/sql.js
 /** The other flags of Spring's `UserDetails`, as Hibernate names their columns. */
 const GOOD_STANDING = /^(is_?)?(account_?non_?(expired|locked)|credentials_?non_?expired)$/;
 
-/** All that a flag needs to know of `UserTables`. */
+/** The part of `UserTables` that this file needs. Importing that class would make a cycle. */
 interface UserTables {
   nameOf(name: 'user' | 'user.enabled'): string;
 }
@@ -22,21 +22,21 @@ export function isFlag(tables: UserTables, column: string): boolean {
   return name === tables.nameOf('user.enabled').toLowerCase() || GOOD_STANDING.test(name);
 }
 
-/** Hibernate writes booleans as BOOLEAN, BIT, TINYINT, Y/N or T/F. NULL counts as no objection. */
+/** Hibernate writes booleans as BOOLEAN, BIT, TINYINT, Y/N or T/F. NULL counts as true. */
 export function isSet(flag: unknown): boolean {
   if (flag === null || typeof flag === 'number' || typeof flag === 'boolean')
     return flag === null || Boolean(flag);
-  // A BINARY column holds a letter where a BIT holds a number.
+  // A BIT column gives a number as bytes, whereas a BINARY column gives a letter.
   if (flag instanceof Uint8Array && flag.every((byte) => byte < 0x20)) return flag.some(Boolean);
   return /^(1(\.0+)?|y|yes|t|true)$/i.test(textOf(flag).trim());
 }
 
-/** Nothing where an enum has no label that plainly says so. */
+/** The label of an enum column that means true or false, or undefined if none clearly does. */
 export function labelFor({ labels }: Column, isOn: boolean): string | undefined {
   return labels.find((label) => (isOn ? isSet(label) : /^(0|n|no|f|false)$/i.test(label)));
 }
 
-/** A flag's value as the table's other rows spell theirs. */
+/** The value to write to a flag, spelled as in the table's other rows. */
 export async function flagValue(db: Sql, column: Column, isOn: boolean): Promise<SqlValue> {
   if (column.type === 'enum') return labelFor(column, isOn) ?? null;
   if (!/char|text|binary/.test(column.type)) return Number(isOn);
@@ -49,7 +49,7 @@ export async function flagValue(db: Sql, column: Column, isOn: boolean): Promise
   return spelling?.[Number(isOn)] ?? String(Number(isOn));
 }
 
-/** Asked anew each time, since an operator may add it while we run. */
+/** The column is looked up each time, because an operator may add it while the server runs. */
 export async function enabledColumn(db: Sql, tables: UserTables): Promise<Column | undefined> {
   const wanted = tables.nameOf('user.enabled').toLowerCase();
   return (await db.catalog.columnsOf(tables.nameOf('user'))).find(({ name }) => name === wanted);

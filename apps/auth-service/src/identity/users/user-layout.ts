@@ -17,16 +17,16 @@ const JDBC_USER_DETAILS: Mapping = {
 
 const USUAL_TABLES = ['user', 'role', 'user_role'];
 const SPRING_TABLES = ['oauth_client_details', 'oauth_access_token', 'oauth_refresh_token'];
-/** Says that the usual tables are meant, whatever else the database holds. */
+/** This setting selects the usual tables, whatever else the database contains. */
 export const USUAL_MAPPING = 'UAA_USER_TABLES=user=user';
 
-/** The operator's mapping, or that of Spring's `JdbcUserDetailsManager` where its tables hold the only users. */
+/** The operator's mapping, or that of Spring's `JdbcUserDetailsManager` if only its tables contain users. */
 export async function effectiveMapping(db: Sql, { tables: given }: GivenNames): Promise<Mapping> {
   if (Object.keys(given).length > 0 || !(await hasJdbcUserTables(db))) return given;
   return (await hasRows(db, 'user')) ? given : JDBC_USER_DETAILS;
 }
 
-/** Whether a first start must leave out the usual user tables. Throws where they would hide the real ones. */
+/** Whether a first start must skip creating the usual user tables. Throws if creating them would hide the real ones. */
 export async function hasOwnUserTables(
   db: Sql,
   given: GivenNames,

@@ -22,12 +22,12 @@ import { lookalikeKey } from './username.js';
 export interface UserToAdd {
   readonly username: string;
   readonly passwordHash: string | null;
-  /** The one that they had at another installation. */
+  /** The subject that the user had at another installation. */
   readonly subject?: string | undefined;
   readonly isDisabled?: boolean;
   readonly mustVerifyEmail?: boolean | undefined;
   readonly mustChangePassword?: boolean | undefined;
-  /** For more columns of the user table, by their quoted names. All users of one call name the same. */
+  /** Values for other columns of the user table, by quoted name. All users of one call must name the same columns. */
   readonly columns?: Readonly<Record<string, SqlValue>>;
 }
 
@@ -41,7 +41,7 @@ export class UserLifecycleStore {
     private readonly clock: Clock,
   ) {}
 
-  /** Returns nothing when the name is taken. */
+  /** Returns undefined when the name is taken. */
   async create(change: Change, user: UserToAdd): Promise<User | undefined> {
     if ((await this.users.taken([user.username], change)).length > 0) return undefined;
     return (await this.insert(change, [user]))[0];
@@ -66,7 +66,7 @@ export class UserLifecycleStore {
       const user = byName.get(username);
       if (!user) return [];
       const hasStepLeft = mustVerifyEmail || mustChangePassword;
-      // Their account rows follow below, and with those they need no authority.
+      // Users who are added here are enabled without an authority, because of the account row that is written below.
       return {
         id: user.id,
         subject: given.subject ?? newSubject(),
@@ -80,12 +80,12 @@ export class UserLifecycleStore {
         roles: [],
       };
     });
-    // This primary key settles a race, also where an adopted table has no unique key of its own.
+    // This primary key refuses the second of two racing registrations, even if an adopted table has no unique key.
     await insertAll(
       change.repository(UsernameRow),
       added.map(({ id, username }) => ({ name_key: lookalikeKey(username), user_id: id })),
     );
-    // An id or a name may have been someone's before, and nothing of theirs may pass on.
+    // The id or the name may have been someone else's, whose data must not pass to the new user.
     await this.deleteDataOf(change, added);
     await insertAll(change.repository(SubjectRow), added.map(subjectRow));
     const createdAt = await databaseTime(change);
@@ -112,7 +112,7 @@ export class UserLifecycleStore {
     ]);
   }
 
-  /** Drops the claims of users who were deleted or renamed. False when there was none. */
+  /** Releases the names if their users were deleted or renamed. Returns false when none was released. */
   async freeNames(change: Change, usernames: readonly string[]): Promise<boolean> {
     const claims = await claimsOn(change, usernames);
     const holders = await this.users.claimants(change, claims);

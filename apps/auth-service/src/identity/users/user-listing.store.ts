@@ -7,7 +7,7 @@ import { selectUsers, type UserRow, usersFrom } from './user-rows.js';
 import { UserTables } from './user-tables.js';
 import type { User } from './user.js';
 
-/** For a pattern with `ESCAPE '!'`. */
+/** Escapes text for a `LIKE` pattern with `ESCAPE '!'`. */
 export function likeText(text: string): string {
   return text.replace(/[!%_]/g, '!$&');
 }
@@ -19,7 +19,7 @@ export class UserListingStore {
     private readonly tables: UserTables,
   ) {}
 
-  /** Ids, in the order of the names. */
+  /** Lists user ids in the order of the usernames. */
   async page(request: PageRequest): Promise<Page<string>> {
     const page = await selectPage<{ id: unknown; name: unknown }>(
       this.database,

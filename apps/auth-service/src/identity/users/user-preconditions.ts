@@ -1,10 +1,13 @@
 import { invalidGrant } from '@nest-uaa/protocol';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
-import { securityVersionId, SECURITY_VERSIONS } from '../../infra/preconditions/security-versions.js';
+import { SECURITY_VERSIONS, securityVersionId } from '../../infra/preconditions/security-versions.js';
 
 export const ACCOUNT = 'account';
 
-/** A reset, a disable, a sign-out or a deletion takes it away. Without a generation, it only waits for those. */
+/**
+ * A password reset, a disable, a sign-out or a deletion breaks this precondition. Without a security version, the write
+ * only waits for those to commit.
+ */
 export function accountPrecondition({
   id,
   securityVersion,
@@ -20,7 +23,7 @@ export function accountPrecondition({
   };
 }
 
-/** Withdrawing the client's access to the account takes it away. */
+/** Withdrawing the client's access to the account breaks this precondition. */
 export function accessPrecondition(userId: string, clientId: string): Precondition {
   return {
     table: SECURITY_VERSIONS,

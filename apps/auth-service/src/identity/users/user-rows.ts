@@ -16,7 +16,7 @@ const ACCOUNT_FLAGS: readonly AccountFlag[] = [
   'is_externally_managed',
 ];
 
-/** What comes from the operator's tables may be of any type. */
+/** Values from the operator's tables may be of any type. */
 export interface UserRow extends Readonly<Record<`uaa_${AccountFlag}`, number | null>> {
   readonly uaa_id: unknown;
   readonly uaa_username: unknown;
@@ -24,13 +24,13 @@ export interface UserRow extends Readonly<Record<`uaa_${AccountFlag}`, number | 
   /** Set for a user who was added here. */
   readonly uaa_created_at?: number | null;
   readonly uaa_subject?: string | null;
-  readonly uaa_generation: number;
+  readonly uaa_security_version: number;
   readonly uaa_role_id: unknown;
   readonly uaa_role_name: unknown;
   readonly [ownColumn: string]: unknown;
 }
 
-/** One row for each user and role. `u.*` brings whichever flags the table has, also one added while we run. */
+/** Selects one row for each user and role. `u.*` brings whichever flags the table has, even one added while the server runs. */
 export function selectUsers(
   db: Sql,
   tables: UserTables,
@@ -43,7 +43,7 @@ export function selectUsers(
     `${role}.{role.id} AS uaa_role_id, ${role}.{role.name} AS uaa_role_name`,
     ...tables.inheritedRoleColumns.map((column, index) => `${column} AS uaa_inherited_${index}`),
     hasOwnTables && ACCOUNT_FLAGS.map((flag) => `a.${flag} AS uaa_${flag}`).join(', '),
-    hasOwnTables && `${securityVersionOfRow(db, ACCOUNT, id)} AS uaa_generation`,
+    hasOwnTables && `${securityVersionOfRow(db, ACCOUNT, id)} AS uaa_security_version`,
     hasOwnTables && tables.isJdbcUserDetails && 'a.created_at AS uaa_created_at',
   ];
   const account = hasOwnTables ? `LEFT JOIN ${accounts} a ON a.user_id = ${tables.sql(id)}` : '';
@@ -62,7 +62,7 @@ export function usersFrom(rows: readonly UserRow[], tables: UserTables): Map<str
     // Spring's JdbcUserDetailsManager refuses a user without any authority, and operators lock people out that way.
     if (tables.isJdbcUserDetails && typeof row.uaa_created_at !== 'number') needsAuthority.add(user);
   }
-  // Afterwards, so that a role of their own is never taken for an inherited one.
+  // Inherited roles come second, so that a role that the user also has directly counts as their own.
   for (const index of tables.roleSources.keys())
     for (const { uaa_id: id, [`uaa_inherited_${index}`]: authority } of rows)
       addRole(users.get(tables.userId.idFrom(id))?.roles ?? [], authority, (name) => ({
@@ -96,7 +96,7 @@ function userFrom(id: string, row: UserRow, flags: readonly string[]): User & { 
     hasExternalPassword: Boolean(row.uaa_has_external_password),
     isExternallyManaged: Boolean(row.uaa_is_externally_managed),
     roles: [],
-    securityVersion: row.uaa_generation,
+    securityVersion: row.uaa_security_version,
   };
 }
 

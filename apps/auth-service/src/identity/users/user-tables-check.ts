@@ -5,7 +5,7 @@ import { adviceOnMapping } from './guess-mapping.js';
 import { hasJdbcUserTables } from './user-layout.js';
 import { UserTables } from './user-tables.js';
 
-/** Stops a start on user tables that cannot be read, and says what is unusual about the others. */
+/** Stops the start if the user tables cannot be read, and logs anything unusual about them. */
 @Injectable()
 export class UserTablesCheck implements OnModuleInit {
   constructor(

@@ -24,15 +24,15 @@ export function roleSourcesOf(features: readonly WithRoleSource[], loaded: objec
 }
 
 const TABLES: readonly Table[] = ['user', 'role', 'user_role'];
-/** Up to here, reading every name costs a login a few milliseconds. */
+/** Up to this many rows, scanning every name costs a login only a few milliseconds. */
 const MAX_ROWS_TO_SCAN = 10_000;
 
-/** Where an installation keeps its users and roles, and in which types, as they were at the start. */
+/** The names and types of the tables of users and roles, as they were when the process started. */
 export class UserTables {
   userId!: IdColumn;
   roleId!: IdColumn;
   readonly roleSources: RoleSource[] = [];
-  /** SQL for the index that the names lack, where ignoring their case needs one. */
+  /** The statement that creates an index for finding names in any case, if one is needed and missing. */
   missingNameIndex: string | undefined;
   /** Whether lookups go through `Dialect.anyCase`. */
   foldsNames = false;
@@ -66,12 +66,12 @@ export class UserTables {
     return Object.keys(this.mapping).length > 0;
   }
 
-  /** The shape of Spring's `JdbcUserDetailsManager`, under whatever names. */
+  /** Whether the tables have the shape of Spring's `JdbcUserDetailsManager`, under whatever names. */
   get isJdbcUserDetails(): boolean {
     return this.hasRolesInline && this.isKeyedByName;
   }
 
-  /** Whether the table that links users to roles holds the role names themselves. */
+  /** Whether the table that links users to roles contains the role names themselves. */
   get hasRolesInline(): boolean {
     return this.nameOf('role') === this.nameOf('user_role');
   }
@@ -85,7 +85,7 @@ export class UserTables {
     return this.sql(`{user} u ${this.roleJoins}`);
   }
 
-  /** What follows the users `u` in `joined`. */
+  /** The joins that follow the user table `u` in `joined`. */
   get roleJoins(): string {
     return this.sql(`LEFT JOIN {user_role} ur ON ur.{user_role.user_id} = u.{user.id}
       ${this.hasRolesInline ? '' : 'LEFT JOIN {role} r ON r.{role.id} = ur.{user_role.role_id}'}
@@ -97,7 +97,7 @@ export class UserTables {
     return this.roleSources.map(({ roleColumn }) => roleColumn);
   }
 
-  /** All that users and their roles are read from. */
+  /** The names of all tables that users and their roles are read from. */
   get names(): string[] {
     return [
       ...new Set([
@@ -107,7 +107,7 @@ export class UserTables {
     ];
   }
 
-  /** As the mapping spells it. */
+  /** The name of a table or column, as the mapping spells it. */
   nameOf(name: Name): string {
     return this.mapping[name] ?? name.replace(/.*\./, '');
   }
@@ -141,7 +141,7 @@ export class UserTables {
     });
   }
 
-  /** Why no user could be read from tables that are all there. */
+  /** The reasons why users cannot be read although no table or column is missing. */
   async unusable(db: Sql): Promise<string[]> {
     const label = (table: Table, column: Name): string => `${this.nameOf(table)}.${this.nameOf(column)}`;
     const reasons = (['user', 'role'] as const)

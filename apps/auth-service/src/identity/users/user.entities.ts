@@ -2,7 +2,10 @@ import { Index } from 'typeorm';
 import { Bigint, Int, KEY, OPTIONAL, Text, Varchar } from '../../infra/database/sql/columns.js';
 import { OwnTable } from '../../infra/database/sql/own-tables.js';
 
-/** Claims a name, and all that look like it, for one user. It stays when that user is gone, and keeps strangers from the name. */
+/**
+ * Claims a name, and all that look like it, for one user. The row outlives the user, so that no stranger can register
+ * the name.
+ */
 @OwnTable('uaa_username')
 @Index('uaa_username_user', ['user_id'])
 export class UsernameRow {
@@ -10,7 +13,7 @@ export class UsernameRow {
   @Varchar(64) readonly user_id!: string;
 }
 
-/** A user's `sub`. The name and the password's mark keep it from passing to someone who gets the same id in SQL. */
+/** A user's `sub`. The username and password fingerprint keep it from passing to someone who gets the same id in SQL. */
 @OwnTable('uaa_subject')
 @Index('uaa_subject_subject', ['subject'])
 export class SubjectRow {
@@ -34,10 +37,10 @@ export class AccountRow {
   @Bigint(OPTIONAL) readonly created_at!: number | null;
 }
 
-/** Its columns that are 0 or 1. */
+/** The columns of `uaa_account` that are 0 or 1. */
 export type AccountFlag = Exclude<keyof AccountRow, 'user_id' | 'signed_out_at' | 'created_at'>;
 
-/** The name and the password's mark keep it from passing to someone who gets the same id in SQL. */
+/** A row of a user's. The username and password fingerprint keep it from passing to someone who gets the same id in SQL. */
 export abstract class UserLinkedRow {
   @Varchar(64, KEY) readonly id!: string;
   @Varchar(64) readonly user_id!: string;

@@ -45,7 +45,10 @@ export class UserStore {
     return [...users.values()].find((user) => user.subject === subject);
   }
 
-  /** What was got with one password ends with it, also where it is changed in SQL. Only another mark costs a query. */
+  /**
+   * Whether a token, session or link with this fingerprint belongs to the user's current password, even if that was
+   * changed in SQL. Only a fingerprint that differs costs a query.
+   */
   async hasSamePassword(passwordFingerprint: string, user: User, db: Sql = this.database): Promise<boolean> {
     return (
       passwordFingerprint === accountRefOf(user).passwordFingerprint ||
@@ -53,28 +56,32 @@ export class UserStore {
     );
   }
 
-  /** Take it before looking at what the user has proved or approved. */
+  /** Read this before checking the user's proof or approval, so that a withdrawal in between is noticed. */
   accessPreconditionOf(userId: string, clientId: string): Promise<Precondition> {
     return currentPrecondition(this.database, accessPrecondition(userId, clientId));
   }
 
   async findByName(username: string): Promise<User | undefined> {
-    const spelt = await this.spelt(this.database, [username], this.tables.foldsNames);
+    const found = await this.findBySpelling(this.database, [username], this.tables.foldsNames);
     // An exact match wins, so most logins need no second query.
-    const isExact = spelt.some((user) => user.username === username);
-    return namedAmong(isExact ? spelt : await this.withClaimants(this.database, [username], spelt), username);
+    const isExact = found.some((user) => user.username === username);
+    return namedAmong(isExact ? found : await this.withClaimants(this.database, [username], found), username);
   }
 
-  /** Those of the names that cannot be registered. */
+  /** Returns the names that cannot be registered, because a user has one like them. */
   async taken(usernames: readonly string[], db: Sql = this.database): Promise<string[]> {
-    // In any case even where that takes a scan, which a login cannot afford and a new name can.
-    const spelt = await this.spelt(db, usernames, this.tables.foldsNames || !!this.tables.missingNameIndex);
-    const users = await this.withClaimants(db, usernames, spelt);
+    // This ignores case even if that takes a table scan, which is too slow for a login but not for a registration.
+    const found = await this.findBySpelling(
+      db,
+      usernames,
+      this.tables.foldsNames || !!this.tables.missingNameIndex,
+    );
+    const users = await this.withClaimants(db, usernames, found);
     const inUse = new Set(users.map((user) => lookalikeKey(user.username)));
     return usernames.filter((username) => inUse.has(lookalikeKey(username)));
   }
 
-  /** `{bcrypt}` where Spring's `DelegatingPasswordEncoder` wrote the passwords, since it reads no other kind. */
+  /** Returns `{bcrypt}` if Spring's `DelegatingPasswordEncoder` wrote the passwords, because it reads no hash without a prefix. */
   async hashPrefix(): Promise<string> {
     const sql = this.tables.sql(
       "SELECT {user.password} AS password FROM {user} WHERE {user.password} <> '' ORDER BY {user.id} DESC LIMIT 20",
@@ -93,7 +100,7 @@ export class UserStore {
   async rowsNamed(db: Sql, names: readonly string[], folds: boolean): Promise<UserRow[]> {
     const { dialect } = db;
     const column = this.tables.sql('u.{user.username}');
-    // A column with a collation of its own folds otherwise than the name does. So it is also compared as it is, unless
+    // A column with its own collation may fold case differently from the given name. So it is also compared exactly, unless
     // only the folded names have an index.
     const isExactToo =
       !folds || this.tables.column('user.username')?.isIndexed || this.tables.missingNameIndex;
@@ -123,7 +130,7 @@ export class UserStore {
     return user;
   }
 
-  private async spelt(db: Sql, usernames: readonly string[], folds: boolean): Promise<User[]> {
+  private async findBySpelling(db: Sql, usernames: readonly string[], folds: boolean): Promise<User[]> {
     const spellings = new Set(
       usernames.flatMap((name) => [name, name.normalize('NFC'), signInForm(name), name.toUpperCase()]),
     );

@@ -16,36 +16,35 @@ export const NO_PASSWORD_SALT = 'NoPasswordOfTheirOwn..';
 export interface User {
   /** Text, since a BIGINT can be more than a JavaScript number holds. */
   readonly id: string;
-  /** Their `sub`, which is never another's. It is empty only in a row that has not come through `UserStore`. */
+  /** Their `sub`, which no other user ever gets. It is empty only for a user who was not read through `UserStore`. */
   readonly subject: string;
   readonly username: string;
   readonly passwordHash: string | undefined;
   readonly isEnabled: boolean;
-  /** Why they are not enabled, where that is the only reason. */
+  /** They are disabled only because they have no authority, as with Spring's `JdbcUserDetailsManager`. */
   readonly lacksAuthority?: boolean;
   readonly mustVerifyEmail: boolean;
   readonly mustChangePassword: boolean;
-  /** They have an authenticator app or a passkey. */
   readonly hasSecondFactor?: boolean;
-  /** LDAP has their password, and says whether they are still there. */
+  /** Another server checks their password, and says whether they still exist. */
   readonly hasExternalPassword?: boolean;
-  /** A company's provider made the account, and is the only way into it. */
+  /** Another server owns the account, and a login there is the only way into it. */
   readonly isExternallyManaged?: boolean;
-  /** They are not enabled only because of a step that they can take themselves. */
+  /** They are not enabled only because they must still verify their address or change their password. */
   readonly isWaiting?: boolean;
   readonly roles: readonly Role[];
-  /** How often the account has been signed out everywhere, read together with the password. */
+  /** It rises whenever the account is signed out everywhere, and is read in one statement with the password. */
   readonly securityVersion: number;
 }
 
-/** Ties a token to an account, in a way that an id given out a second time does not satisfy. */
+/** Ties a token to an account. The name and fingerprint keep it from passing to someone who gets the same id. */
 export interface AccountRef {
   readonly userId: string;
   readonly username: string;
   readonly passwordFingerprint: string;
 }
 
-/** A user as Spring serializes one, less the password. */
+/** A user as Spring serializes one, without the password. */
 export interface UserView {
   readonly id: number | string;
   readonly username: string;
@@ -64,25 +63,25 @@ export function accountRefOf(user: Pick<User, 'id' | 'username' | 'passwordHash'
   };
 }
 
-/** A renamed account, or one with a new password, is the same account. One where both differ is not. */
-export function isSameAccount(mark: AccountRef, user: User): boolean {
+/** An account stays the same after a rename or a new password, but not if both differ. */
+export function isSameAccount(ref: AccountRef, user: User): boolean {
   return (
-    mark.userId === user.id &&
-    (mark.username === user.username || mark.passwordFingerprint === accountRefOf(user).passwordFingerprint)
+    ref.userId === user.id &&
+    (ref.username === user.username || ref.passwordFingerprint === accountRefOf(user).passwordFingerprint)
   );
 }
 
-/** Their account was made by a provider or the directory, and has no password here that counts. */
+/** Whether the account was made for a user of another server, and has no usable password here. */
 export function signsInElsewhere({ passwordHash, isExternallyManaged }: User): boolean {
   return isExternallyManaged === true || (passwordHash?.includes(NO_PASSWORD_SALT) ?? false);
 }
 
-/** Here or in the directory. */
+/** Whether the user has a password, here or at another server. */
 export function hasPassword(user: User): boolean {
   return user.hasExternalPassword === true || !signsInElsewhere(user);
 }
 
-/** Enabled, as an administrator means it: they can sign in, if need be after a step of their own. */
+/** Whether an administrator sees the user as enabled: they can sign in, perhaps after a step such as verifying their address. */
 export function isActive({ isEnabled, isWaiting = false }: User): boolean {
   return isEnabled || isWaiting;
 }

@@ -27,7 +27,7 @@ export function withoutAccents(username: string): string {
   return username.normalize('NFKD').replace(/\p{M}|\p{DI}/gu, '');
 }
 
-/** All spellings of a name share one count of wrong passwords, and all names of a user one run of guesses at the present one. */
+/** What the throttle counts wrong passwords by: the name in any spelling, and the account with its current password. */
 export function passwordTarget(username: string, user?: User): GuessTarget {
   return {
     kind: 'password',

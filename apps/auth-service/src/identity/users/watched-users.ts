@@ -19,7 +19,10 @@ export function watchedUser(user: User): WatchedRow {
   };
 }
 
-/** The users in use. The database compares their checksums itself, so a table that grows all day costs no rows sent. */
+/**
+ * Finds edits in SQL to the users whose tokens are in use. The database compares the checksums itself, and sends only
+ * the ids that differ.
+ */
 @Injectable()
 @Implements(Watched)
 export class WatchedUsers {
@@ -70,7 +73,7 @@ export class WatchedUsers {
     return rows.map((row) => textOf(row.id));
   }
 
-  /** Of one joined row. The flags are asked for anew, since an operator may add one while we run. */
+  /** The SQL for the checksum of one joined row. The flags are looked up each time, because an operator may add one. */
   private async checksum(): Promise<string | undefined> {
     const {
       database: { dialect, catalog },

@@ -7,7 +7,7 @@ import {
   type CurrentClient,
   displayName,
 } from '../../identity/clients/client.js';
-import { featureClaims } from '../../identity/resources/claim-source.js';
+import { featureClaims } from '../../identity/resources/feature-claims.js';
 import type { Resource } from '../../identity/resources/resource.js';
 import { ScopeSettings } from '../../identity/settings/directory-settings.js';
 import { accessPrecondition } from '../../identity/users/user-preconditions.js';

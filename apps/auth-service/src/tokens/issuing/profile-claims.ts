@@ -2,7 +2,7 @@ import { clientMayUseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { ClaimSource, featureClaims } from '../../identity/resources/claim-source.js';
+import { featureClaims } from '../../identity/resources/feature-claims.js';
 import { ProfileSettings, ScopeSettings } from '../../identity/settings/directory-settings.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import { Implementations } from '../../infra/nest/implementations.js';
@@ -10,6 +10,7 @@ import { ExtraClaims } from '../extension/extra-claims.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import type { ActiveToken } from '../reading/token-state.js';
 import { TokenSettings } from '../settings/token-settings.js';
+import { ClaimSource } from './claim-source.js';
 
 /** What the ID token and `/userinfo` say of a user, by scope (OpenID Connect Core §5.4). */
 @Injectable()

@@ -1,5 +1,4 @@
 import type { Phrase } from '../../infra/messages/phrase.js';
-import type { User } from '../users/user.js';
 
 /** A claim that a feature adds to the ID token and `/userinfo`, and the scope that asks for it. */
 export interface FeatureClaim {
@@ -7,13 +6,6 @@ export interface FeatureClaim {
   readonly scope: string;
   /** What the consent page says of the scope. */
   readonly scopeDescription: Phrase;
-}
-
-/** Gives the value of one such claim. It is asked only when the client may have the claim. */
-export abstract class ClaimSource {
-  /** The result of `declareClaim`. */
-  abstract readonly claim: FeatureClaim;
-  abstract valueFor(user: User): Promise<unknown>;
 }
 
 const declared: FeatureClaim[] = [];
