@@ -1,7 +1,7 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Command, Option } from 'commander';
 import { ClientAdmin } from '../services/client-admin.js';
-import { APP_KIND_NAMES } from '../services/client-fields.js';
+import { APP_KIND_NAMES } from '../services/client-input.js';
 import { ClientSecretAdmin } from '../services/client-secret-admin.js';
 import { ClientViews } from '../services/client-views.js';
 import { type AppAnswers, askAboutApp } from './ask-about-app.js';

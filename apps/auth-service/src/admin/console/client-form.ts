@@ -2,7 +2,7 @@ import type { Parameters } from '@nest-uaa/platform';
 import { CLIENT_FIELDS, FORM_SECTIONS } from '../../identity/clients/client-fields.js';
 import type { FieldType } from '../../identity/clients/field-types.js';
 import { invalidField } from '../../identity/users/user-fields.js';
-import type { ClientFields } from '../services/client-fields.js';
+import type { ClientFields } from '../services/client-input.js';
 
 const BY_PROFILE = 'as its profile says';
 const PEM = /-----BEGIN [^]*?-----END [A-Z ]+-----/g;

@@ -8,7 +8,7 @@ import { PageController } from '../../login/pages/page-controller.js';
 import { type Columns, shortTime } from '../../login/pages/table.js';
 import { APP_KINDS, type AppKindName } from '../services/app-kinds.js';
 import { ClientAdmin } from '../services/client-admin.js';
-import { APP_KIND_NAMES } from '../services/client-fields.js';
+import { APP_KIND_NAMES } from '../services/client-input.js';
 import { ClientRepair } from '../services/client-repair.js';
 import { ClientSecretAdmin } from '../services/client-secret-admin.js';
 import { ClientViews } from '../services/client-views.js';

@@ -2,7 +2,7 @@ import { API_SCOPE } from '@nest-uaa/protocol';
 import { isUsableRedirectUri, isWebAddress } from '../../identity/clients/redirect-uri.js';
 import { invalidField } from '../../identity/users/user-fields.js';
 import { DEVICE_GRANT } from '../../oauth/device/device-flow.js';
-import type { APP_KIND_NAMES, ClientChanges } from './client-fields.js';
+import type { APP_KIND_NAMES, ClientChanges } from './client-input.js';
 
 export type AppKindName = (typeof APP_KIND_NAMES)[number];
 

@@ -12,7 +12,7 @@ import type { Actor } from '../../infra/events/audit-event.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { presetFor } from './app-kinds.js';
 import { setUpFor } from './app-snippets.js';
-import { assertCoherent, clientChanges, type ClientChanges, newClient } from './client-fields.js';
+import { assertCoherent, clientChanges, type ClientChanges, newClient } from './client-input.js';
 import { ClientSecretAdmin } from './client-secret-admin.js';
 import { ClientViews } from './client-views.js';
 import { ClientWriter, idTaken } from './client-writer.js';

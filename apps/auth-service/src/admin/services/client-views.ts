@@ -6,7 +6,7 @@ import { ClientSettings } from '../../identity/settings/directory-settings.js';
 import { mapPage, type Page, pageOf, type PageRequest } from '../../infra/database/sql/paging.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import type { ClientFields } from './client-fields.js';
+import type { ClientFields } from './client-input.js';
 import { type ClientView, isoTime } from './views.js';
 
 /** Clients as the API, the console and the command show them. */

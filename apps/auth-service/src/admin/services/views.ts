@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Profile } from '../../identity/profiles/profile.js';
 import { authoritiesOf, isActive, type User } from '../../identity/users/user.js';
 import { Implementations } from '../../infra/nest/implementations.js';
-import { clientFields } from './client-fields.js';
+import { clientFields } from './client-input.js';
 import { UserDetailSource } from './user-detail-source.js';
 
 // What the admin API, the console and the command show. The schemas also go into the OpenAPI document.
