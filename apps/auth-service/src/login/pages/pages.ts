@@ -2,12 +2,10 @@ import { type PageOptions, PageRenderer, type PageView } from '@nest-uaa/platfor
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
 import { placeOf } from '../../identity/clients/redirect-uri.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
+import { Postman } from '../../infra/mail/postman.js';
 import { phrase, type Phrase, type Translatable } from '../../infra/messages/phrase.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { showsMailOnPage } from '../../infra/settings/mail-settings.js';
 import { Languages } from '../languages/languages.js';
 import { wishesOf } from '../languages/wishes.js';
 import { Theme } from './theme.js';
@@ -44,10 +42,10 @@ export function reasonOf({ phrase: reason, message, body }: Translatable): Phras
 @Injectable()
 export class Pages {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
     private readonly theme: Theme,
     private readonly urls: PublicUrls,
     private readonly languages: Languages,
+    private readonly postman: Postman,
   ) {}
 
   send(reply: FastifyReply, template: string, view: View, options: PageOptions = {}): void {
@@ -56,7 +54,7 @@ export class Pages {
     const site = {
       name,
       assets,
-      demoMail: showsMailOnPage(this.settings) && this.urls.link('/demo-mail'),
+      demoMail: this.postman.showsOnPage && this.urls.link('/demo-mail'),
       logo: logo instanceof URL ? logo.href : `${assets}/${logo}`,
     };
     // Only the page's own template counts, not its partials or slots. The console's templates are English but include
