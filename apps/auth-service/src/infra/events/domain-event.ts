@@ -41,10 +41,12 @@ export interface EventType<Data> {
 const isAuditedByType = new Map<string, boolean>();
 
 /** Declares a type of event, beside the code that causes it. `type` is stored in the audit trail, so it never changes. */
-export function defineEvent<Data extends (object & EventParties) | void = void>(
+export function defineEvent(type: string, declaration: Declaration<void>): EventType<void>;
+export function defineEvent<Data extends object & EventParties>(
   type: string,
-  { audit, tags }: Declaration<Data>,
-): EventType<Data> {
+  declaration: Declaration<Data>,
+): EventType<Data>;
+export function defineEvent<Data>(type: string, { audit, tags }: Declaration<Data>): EventType<Data> {
   if (isAuditedByType.has(type)) throw new Error(`The event ${type} is declared twice`);
   const isAudited = audit !== false;
   isAuditedByType.set(type, isAudited);
