@@ -2,11 +2,12 @@ import { Param, Query } from '@nestjs/common';
 import { z } from 'zod';
 import type { Page } from '../../infra/database/sql/paging.js';
 import type { Actor } from '../../infra/events/audit-event.js';
+import { plainText } from '../../infra/http/plain-text.js';
 import { sessionView, type SessionView, UserSessions } from '../../login/account/user-sessions.js';
 import { AppWithdrawal } from '../../oauth/consent/app-withdrawal.js';
 import { AccessAdmin } from '../services/access-admin.js';
 import { AccessQueries } from '../services/access-queries.js';
-import { pageQuery, parsed, plainText } from '../services/input.js';
+import { pageQuery, parsed } from '../services/input.js';
 import { approvalView, type ApprovalView, pageView, tokenView, type TokenView } from '../services/views.js';
 import { AdminController, CurrentActor, Operation } from './operation.js';
 

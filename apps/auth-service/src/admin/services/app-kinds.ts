@@ -68,7 +68,7 @@ export const APP_KINDS: Readonly<Record<AppKindName, AppKind>> = {
   },
 };
 
-/** The fields that the kind stands for. Those that are given beside it win. */
+/** The fields that the kind stands for. Fields that are given explicitly override them. */
 export function presetFor(name: AppKindName | undefined, url: string | undefined): Preset {
   const kind = name && APP_KINDS[name];
   if (url !== undefined && !kind?.url)

@@ -7,7 +7,7 @@ export interface AppSetUp {
   readonly snippet: string;
 }
 
-/** Nothing where other fields have made the client unfit for our code. The secret is never in a snippet, which will be committed. */
+/** Undefined when explicit fields have changed the client so that the snippet would not work. A snippet never has the secret, since it will be committed. */
 export function setUpFor(kind: AppKindName, issuer: string, client: ClientView): AppSetUp | undefined {
   const [at, id, scope] = [literal(issuer), literal(client.clientId), literal(client.scopes.join(' '))];
   const [redirectUri = ''] = client.redirectUris;

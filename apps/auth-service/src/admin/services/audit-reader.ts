@@ -3,8 +3,9 @@ import { z } from 'zod';
 import { mapPage, type Page } from '../../infra/database/sql/paging.js';
 import { AuditTrail, HOUR_MS } from '../../infra/events/audit-trail.js';
 import { auditedTypes } from '../../infra/events/domain-event.js';
+import { plainText } from '../../infra/http/plain-text.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import { pageQuery, parsed, plainText } from './input.js';
+import { pageQuery, parsed } from './input.js';
 import { type AuditView, type HourView, isoTime } from './views.js';
 
 export const auditQuery = pageQuery.extend({

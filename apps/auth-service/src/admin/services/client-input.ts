@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { fieldSchemas } from '../../identity/clients/client-fields.js';
 import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../../identity/clients/client.js';
 import { invalidField } from '../../identity/users/user-fields.js';
-import { plainText } from './input.js';
+import { plainText } from '../../infra/http/plain-text.js';
 
 export const clientFields = z.strictObject(fieldSchemas('inApi'));
 

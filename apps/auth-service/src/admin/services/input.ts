@@ -5,11 +5,6 @@ import { invalidField } from '../../identity/users/user-fields.js';
 
 export const ADMIN_SCOPE = 'uaa.admin';
 
-export const plainText = z
-  .string()
-  .max(1000)
-  .refine((value) => !/[\p{Cc}\p{Cs}]/u.test(value), 'must not contain control characters');
-
 export const pageQuery = z.object({
   after: z.string().max(1000).optional().describe('The `next` of the page before'),
   limit: z.coerce.number().int().min(1).max(1000).default(50),
