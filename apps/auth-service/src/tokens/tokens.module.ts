@@ -2,7 +2,7 @@ import { Global, Module } from '@nestjs/common';
 import { AUTH_SETTINGS } from '../infra/settings/inject-settings.js';
 import { ExtraClaims } from './extension/extra-claims.js';
 import { IdTokens } from './issuing/id-tokens.js';
-import { NotForAccessMark } from './issuing/not-for-access-mark.js';
+import { NotForAccessMark } from './issuing/non-access-claims.js';
 import { ProfileClaims } from './issuing/profile-claims.js';
 import { TokenIssuer } from './issuing/token-issuer.js';
 import { TokenMinter } from './issuing/token-minter.js';

@@ -6,7 +6,7 @@ import { randomText } from '../../infra/secrets/digest.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
 import type { ActiveToken } from '../reading/token-state.js';
-import { NotForAccessMark } from './not-for-access-mark.js';
+import { NotForAccessMark } from './non-access-claims.js';
 import { ProfileClaims } from './profile-claims.js';
 
 const LIFETIME_SECONDS = 3600;
