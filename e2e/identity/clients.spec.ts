@@ -197,14 +197,14 @@ describeEachDatabase('with many clients', (dialect) => {
     const select = jest.spyOn(providerOf(uaa, 'Database'), 'select');
     uaa.clock.advance(10);
     expect([await allows(uaa, 'https://other.example'), await tokenKey(uaa)]).toEqual([false, 404]);
-    expect(await providerOf(uaa, 'NotForAccessMark').claims()).toEqual({});
+    expect(await providerOf(uaa, 'NonAccessClaims').claims()).toEqual({});
     expect((await uaa.register('APP7')).status).toBe(409);
     await admin('PATCH', 'clients/app7', { tokenFormat: 'jwt', redirectUris: ['https://other.example/in'] });
     expect([await allows(uaa, 'https://app7.example'), await allows(uaa, 'https://other.example')]).toEqual([
       false,
       true,
     ]);
-    expect(await providerOf(uaa, 'NotForAccessMark').claims()).toEqual({ ati: 'id_token' });
+    expect(await providerOf(uaa, 'NonAccessClaims').claims()).toEqual({ ati: 'id_token' });
     await uaa.db.run("DELETE FROM oauth_client_details WHERE client_id = 'app8'");
     uaa.clock.advance(5);
     expect(await allows(uaa, 'https://app8.example')).toBe(false);

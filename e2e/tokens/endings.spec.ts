@@ -316,7 +316,7 @@ describeEachServer("a change that an administrator's JWT has begun", (dialect) =
     });
     const [bearer, json] = [await uaa.clientToken('ops:s'), { clientId: 'late', scopes: ['read'] }];
     const { releases, answers } = await new Gate()
-      .after(uaa, 'hold', 'TokenReader')
+      .after(uaa, 'lock', 'TokenReader')
       .hold([() => call(`${uaa.url}/admin/clients`, { bearer, json })]);
     const declared = declareLeak(uaa).then(() =>
       uaa.db.select("SELECT 1 FROM uaa_audit WHERE type = 'client_added'"),

@@ -36,8 +36,10 @@ import { KnownBrowsers } from './sessions/known-browsers.js';
 import { LoginDetour } from './sessions/login-detour.js';
 import { LogoutNoticeStore } from './sessions/logout-notice.store.js';
 import { LogoutNotices } from './sessions/logout-notices.js';
+import { SessionIssuer } from './sessions/session-issuer.js';
 import { SessionStore } from './sessions/session.store.js';
 import { Sessions } from './sessions/sessions.js';
+import { SignOut } from './sessions/sign-out.js';
 import { NewPasswordStep } from './steps/new-password.step.js';
 import { PendingSignIns } from './steps/pending-sign-ins.js';
 import { SignInSteps } from './steps/sign-in-steps.js';
@@ -70,6 +72,8 @@ const providers = [
   LogoutNoticeStore,
   SessionStore,
   Sessions,
+  SessionIssuer,
+  SignOut,
   PendingSignIns,
   SignInSteps,
   VerifiedEmailStep,

@@ -45,6 +45,7 @@ import { TokenExchangeGrant } from './grants/token-exchange.grant.js';
 import { TokenController } from './grants/token.controller.js';
 import { Cors } from './http/cors.js';
 import { KeysController } from './openid/keys.controller.js';
+import { LogoutRequestReader } from './openid/logout-request-reader.js';
 import { LogoutSender } from './openid/logout-sender.js';
 import { LogoutController } from './openid/logout.controller.js';
 import { MetadataController } from './openid/metadata.controller.js';
@@ -52,6 +53,7 @@ import { UserinfoController } from './openid/userinfo.controller.js';
 import { RevokeController } from './revocation/revoke.controller.js';
 
 const providers = [
+  LogoutRequestReader,
   AuthorizationCodeGrant,
   ClientCredentialsGrant,
   PasswordGrant,

@@ -1,8 +1,7 @@
 import { Global, Module } from '@nestjs/common';
-import { AUTH_SETTINGS } from '../infra/settings/inject-settings.js';
 import { ExtraClaims } from './extension/extra-claims.js';
 import { IdTokens } from './issuing/id-tokens.js';
-import { NotForAccessMark } from './issuing/non-access-claims.js';
+import { NonAccessClaims } from './issuing/non-access-claims.js';
 import { ProfileClaims } from './issuing/profile-claims.js';
 import { TokenIssuer } from './issuing/token-issuer.js';
 import { TokenMinter } from './issuing/token-minter.js';
@@ -24,12 +23,13 @@ import { TokenSweeps } from './records/token-sweeps.js';
 import { TokenStore } from './records/token.store.js';
 import { MultiFactorRule } from './rules/multi-factor-rule.js';
 import { SignInRules } from './rules/sign-in-rules.js';
+import { KeySettings } from './settings/token-settings.js';
 
 const providers = [
-  { provide: SUPPLIED_KEYS, inject: [AUTH_SETTINGS], useFactory: loadSuppliedKeys },
+  { provide: SUPPLIED_KEYS, inject: [KeySettings], useFactory: loadSuppliedKeys },
   ExtraClaims,
   IdTokens,
-  NotForAccessMark,
+  NonAccessClaims,
   ProfileClaims,
   TokenIssuer,
   TokenMinter,

@@ -73,7 +73,7 @@ export const CurrentActor = createParamDecorator((_data: unknown, context: Execu
       ? clientActor(caller, ip)
       : userActor({ username: caller.username }, ip)),
     assertEntitled: async (transaction) => {
-      if (!isAdministrator(await caller.heldIn(transaction))) throw accessDenied();
+      if (!isAdministrator(await caller.lockedIn(transaction))) throw accessDenied();
     },
   };
 });

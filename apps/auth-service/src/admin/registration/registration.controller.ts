@@ -47,7 +47,7 @@ export class RegistrationController {
     if (registrant) await this.limits.countRegistration(registrant);
     const actor: Actor = {
       ...clientActor(caller, registrant ?? ip),
-      assertEntitled: (transaction) => caller.heldIn(transaction),
+      assertEntitled: (transaction) => caller.lockedIn(transaction),
     };
     const asked = {
       username: query.username ?? body?.username,

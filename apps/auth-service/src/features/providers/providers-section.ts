@@ -6,7 +6,7 @@ import { AccountSection } from '../../login/account/account-section.js';
 import { afterRecentSignIn, staySignedIn } from '../../login/account/security-actions.js';
 import type { Actions, Visit } from '../../login/account/signed-in-pages.js';
 import { table } from '../../login/pages/table.js';
-import { Sessions } from '../../login/sessions/sessions.js';
+import { SessionIssuer } from '../../login/sessions/session-issuer.js';
 import {
   assertMayLink,
   DIRECTORY,
@@ -25,7 +25,7 @@ export class ProvidersSection implements AccountSection {
     private readonly identities: IdentitiesService,
     private readonly providers: Providers,
     private readonly trips: ProviderTrips,
-    private readonly sessions: Sessions,
+    private readonly sessions: SessionIssuer,
   ) {}
 
   async view({ user }: Visit): Promise<object> {

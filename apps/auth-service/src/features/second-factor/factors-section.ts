@@ -6,7 +6,7 @@ import { AccountSection } from '../../login/account/account-section.js';
 import { afterRecentSignIn, staySignedIn } from '../../login/account/security-actions.js';
 import type { Actions, Visit } from '../../login/account/signed-in-pages.js';
 import { table } from '../../login/pages/table.js';
-import { Sessions } from '../../login/sessions/sessions.js';
+import { SessionIssuer } from '../../login/sessions/session-issuer.js';
 import { factorColumns } from './factor-columns.js';
 import { FactorDetailSource } from './factor-detail-source.js';
 import { FactorKinds } from './factor-kinds.js';
@@ -20,7 +20,7 @@ export class FactorsSection implements AccountSection {
     private readonly kinds: FactorKinds,
     private readonly details: FactorDetailSource,
     private readonly factors: FactorsService,
-    private readonly sessions: Sessions,
+    private readonly sessions: SessionIssuer,
   ) {}
 
   async view({ user }: Visit): Promise<object> {

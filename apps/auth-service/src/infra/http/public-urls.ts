@@ -25,7 +25,7 @@ export class PublicUrls {
     return this.issuer + this.moved(route);
   }
 
-  /** Like `absolute`, but it keeps a browser at `localhost`, where it has its cookies and its passkeys. */
+  /** Like `absolute`, but it keeps a browser at `localhost`, where it has its cookies. */
   beside({ hostname }: { readonly hostname: string }, route: string): string {
     return ((hostname === 'localhost' ? this.atLocalhost : undefined) ?? this.issuer) + this.moved(route);
   }

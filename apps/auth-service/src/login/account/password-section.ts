@@ -6,7 +6,7 @@ import { PasswordsService } from '../../identity/accounts/passwords.service.js';
 import { signsInElsewhere } from '../../identity/users/user.js';
 import { phrase, translatable } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
-import { Sessions } from '../sessions/sessions.js';
+import { SessionIssuer } from '../sessions/session-issuer.js';
 import { AccountSection } from './account-section.js';
 import { PasswordConfirmation } from './password-confirmation.js';
 import { type Actions, done, type Visit } from './signed-in-pages.js';
@@ -19,7 +19,7 @@ export class PasswordSection implements AccountSection {
     private readonly passwords: PasswordsService,
     private readonly rules: PasswordRules,
     private readonly confirmation: PasswordConfirmation,
-    private readonly sessions: Sessions,
+    private readonly sessions: SessionIssuer,
   ) {}
 
   view({ user }: Visit): object {

@@ -1,7 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import { withoutSecondFactor } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
-import { Sessions } from '../sessions/sessions.js';
+import { SessionIssuer } from '../sessions/session-issuer.js';
 import type { Actions, Outcome, Visit } from './signed-in-pages.js';
 
 export const SIGN_IN_AGAIN: Outcome = { route: '/login?again&continue=%2Faccount' };
@@ -19,7 +19,7 @@ export function afterRecentSignIn(actions: Actions): Actions {
 
 /** Keeps this one browser signed in after a change that signed the user out everywhere. `user` is as that change left them. */
 export function staySignedIn(
-  sessions: Sessions,
+  sessions: SessionIssuer,
   reply: FastifyReply,
   { session, authentication }: Visit,
   user: User,

@@ -77,7 +77,7 @@ export class SignedInPages {
     const actor: Actor = {
       ...userActor(user, request.ip),
       assertEntitled: async (transaction) =>
-        assertRole(await this.sessions.hold(transaction, signedIn), page),
+        assertRole(await this.sessions.lock(transaction, signedIn), page),
       ...(authoritiesOf(user).includes(ADMIN_ROLE) && {
         assertAcceptable: (transaction) => this.administrators.assertOneRemains(transaction, user),
       }),

@@ -22,7 +22,7 @@ export class KnownBrowsers {
   }
 }
 
-/** A browser is known with one password, so whoever knew an earlier one has no extra tries at the next. */
+/** A browser is remembered for one password only, so someone who knew an old one gets no extra guesses at the new. */
 export function browserOf(secret: string, user: User | undefined): Browser {
   return {
     secret,

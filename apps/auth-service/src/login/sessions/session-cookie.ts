@@ -2,15 +2,13 @@ import { randomText } from '../../infra/secrets/digest.js';
 import { idOfOwnToken, newTokenValue } from '../../tokens/records/token-value.js';
 import type { SessionKey } from './session.js';
 
-// The cookie's hash finds the session. Its last part is a secret, new at each sign-in, and the methods of that sign-in.
-// The stored hash covers those too, so a browser cannot add one.
-// Before that stands HANDLE.USER, which lasts as long as the session or its tokens, and gives the session's id. So a
-// browser can still sign out, and end its tokens, after the session has expired and been deleted.
+// The cookie is HANDLE.USER.SECRET+METHODS, and its hash finds the session. SECRET is new at each sign-in, and METHODS
+// lists how the user signed in. The stored hash covers them, so a browser cannot add a method.
+// HANDLE.USER gives the session's id, so a browser can still sign out and end its tokens after the session was deleted.
 
 const SECRET_LENGTH = 43;
 const HANDLE = /^([\w-]{52})\.([\w-]{1,344})\.[\w-]+$/;
 
-/** With the id of its session. */
 export function newCookie(
   userId: string,
   methods: readonly string[],
@@ -31,7 +29,7 @@ export function sessionKeyIn(cookie: string): SessionKey | undefined {
   return { id: idOfOwnToken(handle, handle), userId: Buffer.from(user, 'base64url').toString() };
 }
 
-/** Only for a cookie whose hash has found a session. One that names no method stands for a password. */
+/** Trust this only once the hash has found a session. A cookie that names no method stands for a password. */
 export function methodsIn(cookie: string): string[] {
   return (cookie.slice(secretAt(cookie) + SECRET_LENGTH) || 'pwd').split('-');
 }

@@ -28,7 +28,7 @@ export class SessionStore {
     return row ? sessionFrom(row) : undefined;
   }
 
-  /** Those that still work, newest first. */
+  /** Lists the sessions that still work, newest first. */
   async list(
     { userId, passwordFingerprint }: AccountRef,
     now: number,
@@ -95,7 +95,7 @@ export class SessionStore {
 
   /** Ends the session and the tokens that were issued through it, which may have outlived it. False if there was neither. */
   async end(change: Change, { id, userId }: SessionKey): Promise<boolean> {
-    // First, because it is the ground of a code under way, which the next step then finds.
+    // This goes first because it waits for any code that is being issued, whose authorization is then ended below.
     const result = await change.repository(SessionRow).delete({ id, user_id: userId });
     await change.emit(SessionsDeleted({ userIds: [userId], only: id }));
     return (await this.authorizations.endOfSession(change, userId, id)) || touchedAny(result);

@@ -29,7 +29,7 @@ export interface SignedIn {
 
 export const RECENT_MS = 600_000;
 
-/** Recent enough to change how the account is signed in to, or recovered. */
+/** Whether the sign-in is recent enough to change the account's credentials or recovery address. */
 export function isRecent({ authentication }: Pick<SignedIn, 'authentication'>, now: number): boolean {
   return now - authentication.at < RECENT_MS;
 }
@@ -40,7 +40,7 @@ export function signedOut(): OAuthError {
   return translatable((text) => new OAuthError(403, 'login_required', text), 'sessions.endedMeanwhile');
 }
 
-/** For whatever is written on the strength of this sign-in. */
+/** A write with these preconditions fails once the session has ended. */
 export function sessionPreconditions({ session, user }: SignedIn): Precondition[] {
   return [
     { ...accountPrecondition(user), refusal: signedOut },

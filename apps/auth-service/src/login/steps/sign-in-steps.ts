@@ -9,8 +9,8 @@ import { Implementations } from '../../infra/nest/implementations.js';
 import { SignInRules } from '../../tokens/rules/sign-in-rules.js';
 import { noteOwnLocale } from '../languages/wishes.js';
 import { LoginDetour } from '../sessions/login-detour.js';
+import { SessionIssuer } from '../sessions/session-issuer.js';
 import { signedOut } from '../sessions/session.js';
-import { Sessions } from '../sessions/sessions.js';
 import { LoggedIn } from './login-events.js';
 import { PendingSignIns, type Proof } from './pending-sign-ins.js';
 import { stepsInOrder } from './sign-in-step.js';
@@ -32,7 +32,7 @@ export class SignInSteps {
   constructor(
     private readonly implementations: Implementations,
     private readonly rules: SignInRules,
-    private readonly sessions: Sessions,
+    private readonly sessions: SessionIssuer,
     private readonly pending: PendingSignIns,
     private readonly profiles: ProfileStore,
     private readonly detour: LoginDetour,

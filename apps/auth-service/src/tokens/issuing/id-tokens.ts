@@ -6,13 +6,13 @@ import { randomText } from '../../infra/secrets/digest.js';
 import { JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';
 import type { ActiveToken } from '../reading/token-state.js';
-import { NotForAccessMark } from './non-access-claims.js';
+import { NonAccessClaims } from './non-access-claims.js';
 import { ProfileClaims } from './profile-claims.js';
 
 const LIFETIME_SECONDS = 3600;
 const LOGOUT_SECONDS = 120;
 const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
-/** Access tokens and logout tokens have one of these, and an extension can add none. */
+/** Every access token and logout token has one of these claims, and an extension cannot add them to an ID token. */
 const OF_OTHER_TOKENS = ['client_id', 'scope', 'jti'];
 
 export interface IdTokenHint {
@@ -28,12 +28,12 @@ export class IdTokens {
     private readonly keys: KeyRing,
     private readonly codec: JwtCodec,
     private readonly profileClaims: ProfileClaims,
-    private readonly mark: NotForAccessMark,
+    private readonly nonAccess: NonAccessClaims,
     private readonly urls: PublicUrls,
     private readonly clock: Clock,
   ) {}
 
-  /** Nothing unless the user approved the `openid` scope. */
+  /** Returns nothing unless the user approved the `openid` scope. */
   async issueFor(code: ActiveToken): Promise<string | undefined> {
     const { user, client, scope, authorization } = code;
     if (!user || !authorization || !scope.includes('openid')) return undefined;
@@ -42,13 +42,13 @@ export class IdTokens {
     const claims = {
       ...authenticationClaims({ methods, at: authenticatedAt }),
       ...(await this.profileClaims.for('id_token', code)),
-      ...(await this.mark.claims()),
+      ...(await this.nonAccess.claims()),
       iss: this.urls.issuer,
       sub: user.subject,
       aud: client.clientId,
       iat,
       exp: iat + LIFETIME_SECONDS,
-      // One from a refresh has none (§12.2).
+      // An ID token from a refresh has no nonce (§12.2).
       nonce: code.token.kind === 'refresh' ? undefined : nonce,
       sid: sessionId,
     };
@@ -59,7 +59,7 @@ export class IdTokens {
   async logoutToken(clientId: string, subject: string, sessionId: string): Promise<string> {
     const iat = epochSeconds(this.clock.now());
     const claims = {
-      ...(await this.mark.claims()),
+      ...(await this.nonAccess.claims()),
       iss: this.urls.issuer,
       sub: subject,
       aud: clientId,

@@ -1,11 +1,10 @@
-import type { AllSettings } from '../../all-settings.js';
 import type { Client } from '../../identity/clients/client.js';
-import { USUAL_ACCESS_SECONDS } from '../settings/token-settings.js';
+import { type TokenSettings, USUAL_ACCESS_SECONDS } from '../settings/token-settings.js';
 
-/** For a token that may go on working somewhere after it should have ended. */
+/** The lifetime of a token that may go on working somewhere after it should have ended. */
 export const SHORT_ACCESS_SECONDS = 900;
 
-type Defaults = Pick<AllSettings, 'accessTokenSeconds' | 'tokenFormat'>;
+type Defaults = Pick<TokenSettings, 'accessTokenSeconds' | 'tokenFormat'>;
 type Choices = Pick<Client, 'accessTokenSeconds' | 'tokenFormat' | 'profile' | 'isSelfRegistered'>;
 
 /** How long this client's access tokens last. With 0 or less they never expire. */

@@ -1,18 +1,17 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
 import { ClientIndex, type IndexKey } from '../../identity/clients/client-index.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import type { Claims } from '../keys/jwt-codec.js';
 import { SUPPLIED_KEYS, type SuppliedKeys } from '../keys/supplied-keys.js';
+import { TokenSettings } from '../settings/token-settings.js';
 
 /**
  * A Spring service takes any JWT under our key for an access token, unless it has the claim `ati`. That claim is private,
  * so ID tokens have it only where such a service can exist: the key is the operator's, or we issue JWTs in Spring's form.
  */
 @Injectable()
-export class NotForAccessMark {
+export class NonAccessClaims {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: TokenSettings,
     @Inject(SUPPLIED_KEYS) private readonly supplied: SuppliedKeys,
     private readonly clients: ClientIndex,
   ) {}

@@ -1,10 +1,8 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { isGrantOn } from '../../identity/settings/directory-settings.js';
+import { ClientSettings, isGrantOn } from '../../identity/settings/directory-settings.js';
 import type { Authentication } from '../../identity/users/authentication.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { type ActiveToken, withOriginals } from '../reading/token-state.js';
 import { grantWasRevoked } from '../records/authorization.store.js';
@@ -12,9 +10,10 @@ import { newRecordId } from '../records/token-value.js';
 import type { TokenWrite } from '../records/token-writes.js';
 import type { Authorization, AuthorizationDetails } from '../records/token.js';
 import { TokenStore } from '../records/token.store.js';
+import { TokenSettings } from '../settings/token-settings.js';
 import { type Issuance, type MintedToken, TokenMinter } from './token-minter.js';
 
-/** How long a spent code is remembered, so that its replay can still revoke what it bought. */
+/** How long a spent code is remembered, so that its replay can still revoke the tokens issued for it. */
 const SPENT_CODE_KEPT_MS = 24 * 3600 * 1000;
 
 export interface UserIssuance extends Issuance {
@@ -30,7 +29,8 @@ export interface UserIssuance extends Issuance {
 @Injectable()
 export class TokenIssuer {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: TokenSettings,
+    private readonly clientSettings: ClientSettings,
     private readonly minter: TokenMinter,
     private readonly store: TokenStore,
     private readonly clock: Clock,
@@ -57,7 +57,7 @@ export class TokenIssuer {
     return this.responseFor(access, refresh?.value);
   }
 
-  /** An access token alone, in the sign-in of the one that it is exchanged for. */
+  /** Issues only an access token, which belongs to the same authorization as the original (RFC 8693). */
   async issueInExchange(original: ActiveToken, issuance: Issuance): Promise<TokenResponse> {
     const at = this.clock.now();
     const fields = {
@@ -78,7 +78,7 @@ export class TokenIssuer {
     return code.value;
   }
 
-  /** Makes the device's code, which it already holds, good for tokens. */
+  /** Stores the code that the device already has, so that it can be exchanged for tokens. */
   async approveDevice(issuance: UserIssuance, id: string, expiresAt: number): Promise<void> {
     const at = this.clock.now();
     const newAuthorization = authorizationFor(issuance, at);
@@ -138,14 +138,14 @@ export class TokenIssuer {
     return isSaved ? this.responseFor(access, successor.value) : undefined;
   }
 
-  /** A grace time is judged by whichever replica comes next, and one that found it over would revoke the chain. */
+  /** It uses the shared clock, because a replica that wrongly found a grace time over would revoke the authorization. */
   private save(write: Omit<TokenWrite, 'at'>): Promise<boolean> {
     return this.store.save({ at: this.sharedClock.now(), ...write });
   }
 
   /**
-   * For a paying token that a leak, or the revocation of another client, can end while its sign-in is still stored.
-   * What it bought is refused here anyway, but a service that checks only signatures would take it.
+   * A key leak or the revocation of another client can end the presented token while its authorization stays. We would
+   * refuse the new token anyway, but a service that checks only signatures would accept it, so it must not be sent.
    */
   private async assertUnrevoked(ids: readonly string[]): Promise<void> {
     if ((await this.store.findMany(ids)).size < ids.length) throw grantWasRevoked();
@@ -158,7 +158,7 @@ export class TokenIssuer {
     withRefreshToken: boolean,
   ): Promise<[MintedToken, MintedToken | undefined]> {
     const mayRefresh =
-      issuance.client.grantTypes.includes('refresh_token') && isGrantOn(this.settings, 'refresh_token');
+      issuance.client.grantTypes.includes('refresh_token') && isGrantOn(this.clientSettings, 'refresh_token');
     return [
       await this.minter.access(issuance, at, { authorizationId, replaceableAt: 0 }),
       withRefreshToken && mayRefresh

@@ -28,21 +28,21 @@ export interface Issuance {
   readonly user?: User | undefined;
   readonly authentication?: Partial<Authentication> | undefined;
   readonly scope: readonly string[];
-  /** What the proofs of the client and the user rest on. Nothing is issued once one of them is lost. */
+  /** Nothing is issued if one of these has changed since the client and the user were authenticated. */
   readonly preconditions: readonly Precondition[];
   readonly isAudienceInherited?: true | undefined;
   /** The declared resource that all these tokens are for. */
   readonly resource?: string | undefined;
-  /** What the access token has instead, where it is for less than its refresh token. */
+  /** The narrower resource and scope of the access token, where it gets less than its refresh token. */
   readonly forAccess?: Pick<Issuance, 'resource' | 'scope'> | undefined;
   readonly exchange?: Exchange | undefined;
   /** No token lives longer than this. */
   readonly endsAt?: number | null;
-  /** When the user was last found in the directory, if that was before this request. */
+  /** When a user with an external password was last confirmed there, if that was before this request. */
   readonly userCheckedAt?: number;
   readonly inheritedClaims?: Claims | undefined;
 
-  /** That of a refresh JWT which pays for these tokens. It may be forged, so they end with it at a leak. */
+  /** The key version of the refresh JWT that was presented. After a leak it may be forged, so the new tokens end with it. */
   readonly keySecurityVersion?: number | null;
   /** Request parameters to remember; they must hold no secret. */
   readonly parameters: Readonly<Record<string, string>>;
@@ -57,7 +57,7 @@ type TokenFields = Partial<Omit<StoredToken, 'details'>> & {
 export interface MintedToken {
   readonly value: string;
   readonly stored: StoredToken;
-  /** What to send beside it. */
+  /** Extra fields for the token response. */
   readonly responseFields?: Claims | undefined;
 }
 
@@ -117,7 +117,7 @@ export class TokenMinter {
     const minted = this.opaque('access', issuance, at, { authorizationId, replaceableAt, details });
     if (jti === undefined) return { value: minted.value, stored: minted.stored, responseFields };
 
-    // Spring's parser refuses any type but JWT, so that of RFC 9068 is for strict clients, and for bound tokens, which it must refuse.
+    // Spring refuses the type of RFC 9068. So only strict clients get it, and DPoP tokens, which Spring must not accept.
     const type = client.profile === 'strict' || issuance.binding ? 'at+jwt' : 'JWT';
     const expiresAt =
       minted.stored.expiresAt ?? (type === 'at+jwt' ? at + lastingJwtSeconds(this.settings) * 1000 : null);
@@ -140,7 +140,7 @@ export class TokenMinter {
     };
   }
 
-  /** A token must fit in a request's headers. Whoever checks it here learns its authorities all the same. */
+  /** A JWT that is too long for a request's headers loses its authorities. A check at this server still returns them. */
   private async signed(claims: Claims, type: string, { clientId }: Client): Promise<string> {
     const key = await this.keys.accessTokenKey();
     const maxLength = Math.min(
@@ -178,7 +178,7 @@ export class TokenMinter {
   }
 }
 
-/** Whatever its client says. Nobody tells us when someone leaves the directory, but each refresh asks. */
+/** This overrides the client's lifetimes. A user with an external password gets short ones, since only a refresh confirms the account. */
 function latestEnd(
   kind: TokenKind,
   { user, authentication, endsAt = null, userCheckedAt }: Issuance,

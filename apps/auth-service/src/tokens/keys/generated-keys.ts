@@ -10,7 +10,8 @@ import { type KeyPair, type KeyPairAlgorithm, keyPairFrom, newPrivateKeyPem } fr
 
 export interface GeneratedKey extends KeyPair {
   readonly state: 'next' | 'signing' | 'retired';
-  readonly generation: number;
+  /** It counts up with each new key of an algorithm. */
+  readonly serial: number;
   readonly createdAt: number;
   readonly retiredAt: number | undefined;
 }
@@ -43,12 +44,11 @@ export class GeneratedKeys {
   }
 
   async rotate(algorithm: KeyPairAlgorithm): Promise<void> {
-    const generation =
-      (await this.read(algorithm)).find((key) => key.algorithm === algorithm)?.generation ?? 0;
-    await this.add(algorithm, [generation + 1]);
+    const serial = (await this.read(algorithm)).find((key) => key.algorithm === algorithm)?.serial ?? 0;
+    await this.add(algorithm, [serial + 1]);
   }
 
-  /** Does the slow part now. What it returns replaces every key, the published next ones too. */
+  /** Generates the keys now, which is slow. The returned function then replaces every stored key with them. */
   async prepareReplacement(
     algorithms: readonly KeyPairAlgorithm[],
   ): Promise<(transaction: Sql) => Promise<void>> {
@@ -74,7 +74,7 @@ export class GeneratedKeys {
       keys.push({
         ...pair,
         state,
-        generation: row.generation,
+        serial: row.generation,
         createdAt: row.created_at,
         retiredAt: newer.at(-2)?.created_at,
       });
@@ -82,8 +82,8 @@ export class GeneratedKeys {
     return keys;
   }
 
-  private async add(algorithm: KeyPairAlgorithm, generations: readonly number[]): Promise<void> {
-    const rows = generations.map(async (generation) => ({ ...(await this.newRow(algorithm)), generation }));
+  private async add(algorithm: KeyPairAlgorithm, serials: readonly number[]): Promise<void> {
+    const rows = serials.map(async (serial) => ({ ...(await this.newRow(algorithm)), generation: serial }));
     await this.store.add(await Promise.all(rows));
   }
 
@@ -94,7 +94,7 @@ export class GeneratedKeys {
     return { algorithm, private_key: sealed, created_at: this.clock.now() };
   }
 
-  /** Remembered by the row and not by its text, so that a running server outlasts a change of the secret. */
+  /** Keys are cached by their row and not by their encrypted text, so that a running server survives a new key secret. */
   private async open(row: KeyRow): Promise<KeyPair> {
     const name = `${row.algorithm} ${row.generation} ${row.created_at}`;
     const pair = this.opened.get(name) ?? (await keyPairFrom(await this.sealed.open(row.private_key)));

@@ -27,7 +27,7 @@ export function unverifiedClaims(jwt: string): Claims | undefined {
 @Injectable()
 export class JwtCodec {
   private readonly onThread = pLimit(SIGNING_THREADS);
-  /** Tokens that leave here together share a commit. One by one, each would pay for its own. */
+  /** Signing in batches makes the tokens ready at the same time, so that they share one commit. */
   private readonly signings = new Batcher(
     (all: (() => Promise<string>)[]) => Promise.all(all.map((sign) => this.onThread(sign))),
     { mayBeOneItem: () => true },
@@ -41,9 +41,9 @@ export class JwtCodec {
   /** @nestjs/jwt would block the event loop for an RSA or EC signature, so jose makes those, but it refuses a short key. */
   async sign(claims: Claims, key: SigningKey, typ = 'JWT'): Promise<string> {
     const { algorithm, privateKey, kid } = key;
-    // As bytes, which neither library writes anew, so long numbers keep their digits.
+    // Neither library serializes bytes again, so long numbers keep their digits.
     const payload = Buffer.from(exactJson(claims));
-    // It stays flat, because Spring parses it by splitting at commas.
+    // The header stays flat, because Spring parses it by splitting at commas.
     const header = { alg: algorithm, typ, kid };
     if (algorithm === 'HS256' || isWeak(key))
       return JWT.sign(payload, { privateKey, algorithm, header, allowInsecureKeySizes: true });
@@ -61,7 +61,7 @@ export class JwtCodec {
   }
 }
 
-/** By default under the supplied keys alone. By @nestjs/jwt, since jose refuses Spring's short keys. */
+/** By default it tries only the supplied keys. It uses @nestjs/jwt, because jose refuses Spring's short keys. */
 export function claimsSignedBy(
   { pair, others, secret }: SuppliedKeys,
   token: string,

@@ -41,7 +41,7 @@ export class KeyRing implements OnModuleInit {
       new Logger('Keys').warn('The supplied JWT key is weak: use 2048 bits of RSA, or 32 bytes of secret');
   }
 
-  /** Read it before the key, and store the JWT on it. A leak that is declared in between then refuses that write. */
+  /** Read this before the key and store the JWT with it, so that the write fails if a leak is declared in between. */
   precondition(): Promise<Precondition> {
     return this.preconditions.add(undefined);
   }
@@ -69,7 +69,7 @@ export class KeyRing implements OnModuleInit {
     return [...new Map(keys.map((key) => [key.kid, key])).values()];
   }
 
-  /** The settings that hold a key of the operator's, which only they can replace. */
+  /** Returns the settings in which the operator has supplied a key. Only the operator can replace those. */
   suppliedVariables(): string[] {
     const { pair, secret, others } = this.supplied;
     const given = { UAA_JWT_KEY: pair, UAA_JWT_SECRET: secret, UAA_JWT_OTHER_KEYS: others[0] };
@@ -101,12 +101,12 @@ export class KeyRing implements OnModuleInit {
     for (const algorithm of algorithms) await this.generated.rotate(algorithm);
   }
 
-  /** Does the slow part now. What it returns replaces every generated key. */
+  /** Generates new keys now, which is slow. The returned function then replaces every generated key with them. */
   async prepareWithdrawal(): Promise<(transaction: Sql) => Promise<void>> {
     return this.generated.prepareReplacement(await this.algorithmsInUse());
   }
 
-  /** Those of the stored keys, since the running servers may have other settings than this process. */
+  /** It goes by the stored keys, since the running servers may have other settings than this process. */
   private async algorithmsInUse(): Promise<KeyPairAlgorithm[]> {
     const stored = (await this.generated.read()).map(({ algorithm }) => algorithm);
     return [...new Set(stored.length > 0 ? stored : this.generatedAlgorithms())];

@@ -24,14 +24,14 @@ export class KeyStore {
     return this.keys.find({ order: { generation: 'DESC' } });
   }
 
-  /** Adds nothing when another instance has just added these generations. */
+  /** Adds nothing when another instance has just added keys with these serial numbers. */
   async add(rows: readonly KeyRow[]): Promise<void> {
     await insertAll(this.keys, rows).catch((error: unknown) => {
       if (!failedWith(error, 'duplicate')) throw error;
     });
   }
 
-  /** The new generations skip one, which a rotation under way may be about to take. */
+  /** The new serial numbers skip one, which a rotation under way may be about to take. */
   async replaceAll(transaction: Sql, rows: readonly Omit<KeyRow, 'generation'>[]): Promise<void> {
     const keys = transaction.repository(KeyRow);
     const last = Math.max(0, ...(await keys.find()).map(({ generation }) => generation));
@@ -62,7 +62,7 @@ export class KeyStore {
     return currentPrecondition(this.database, SIGNING_PRECONDITION);
   }
 
-  async deleteUpTo({ algorithm, generation }: Pick<KeyRow, 'algorithm' | 'generation'>): Promise<void> {
-    await this.keys.delete({ algorithm, generation: LessThanOrEqual(generation) });
+  async deleteUpTo(algorithm: string, serial: number): Promise<void> {
+    await this.keys.delete({ algorithm, generation: LessThanOrEqual(serial) });
   }
 }

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { OperatorError } from '@nest-uaa/platform';
-import type { AllSettings } from '../../all-settings.js';
+import type { KeySettings } from '../settings/token-settings.js';
 
 const JKS = 0xfeedfeed;
 const JCEKS = 0xcececece;
@@ -19,7 +19,7 @@ export function keystoreAt(path: string): Buffer | undefined {
 }
 
 /** The private key in a keystore, as PEM. */
-export async function privateKeyIn(keystore: Buffer, path: string, settings: AllSettings): Promise<string> {
+export async function privateKeyIn(keystore: Buffer, path: string, settings: KeySettings): Promise<string> {
   const { jwtKeystorePassword: password, jwtKeyPassword, jwtKeyAlias } = settings;
   const convert =
     `run "keytool -importkeystore -srckeystore ${path} -srcalias ${jwtKeyAlias ?? 'ALIAS'} -destkeystore converted.p12 -deststoretype PKCS12"` +

@@ -61,7 +61,7 @@ export function isWeak({ privateKey }: SigningKey): boolean {
   );
 }
 
-/** Reads a setting that holds PEM text or the path of a PEM file. */
+/** Reads a setting that is PEM text or the path of a PEM file. */
 export async function readKeySetting<Key>(
   value: string,
   variable: string,

@@ -1,8 +1,8 @@
 import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
-import { securityVersionId, SECURITY_VERSIONS } from '../../infra/preconditions/security-versions.js';
+import { SECURITY_VERSIONS, securityVersionId } from '../../infra/preconditions/security-versions.js';
 
-/** What every JWT rests on. Declaring a leak takes it away. */
+/** The precondition for storing any JWT. Declaring that a key has leaked raises its security version. */
 export const SIGNING_PRECONDITION: Precondition = {
   table: SECURITY_VERSIONS,
   id: securityVersionId('keys', 'signing'),

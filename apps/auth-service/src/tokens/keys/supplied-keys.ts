@@ -1,6 +1,6 @@
 import { createSecretKey } from 'node:crypto';
 import { OperatorError } from '@nest-uaa/platform';
-import type { AllSettings } from '../../all-settings.js';
+import type { KeySettings } from '../settings/token-settings.js';
 import { keystoreAt, privateKeyIn } from './keystore.js';
 import {
   type JwtAlgorithm,
@@ -14,7 +14,7 @@ import {
 
 /** The keys that the operator gave, and what they imply. */
 export interface SuppliedKeys {
-  /** That of access tokens. */
+  /** The algorithm that signs access tokens. */
   readonly algorithm: JwtAlgorithm;
   readonly pair: KeyPair | undefined;
   readonly secret: SharedSecret | undefined;
@@ -24,7 +24,7 @@ export interface SuppliedKeys {
 
 export const SUPPLIED_KEYS = Symbol('SuppliedKeys');
 
-export async function loadSuppliedKeys(settings: AllSettings): Promise<SuppliedKeys> {
+export async function loadSuppliedKeys(settings: KeySettings): Promise<SuppliedKeys> {
   const { jwtKey, jwtSecret, jwtOtherKeys, jwtAlgorithm } = settings;
   const pair =
     jwtKey === undefined
@@ -51,7 +51,7 @@ export async function loadSuppliedKeys(settings: AllSettings): Promise<SuppliedK
   return { algorithm, pair, secret, others };
 }
 
-function pemOrPath(value: string, settings: AllSettings): Promise<string> | string {
+function pemOrPath(value: string, settings: KeySettings): Promise<string> | string {
   const keystore = keystoreAt(value);
   return keystore ? privateKeyIn(keystore, value, settings) : value;
 }

@@ -27,9 +27,9 @@ export class LocalCaller extends Caller {
     });
   }
 
-  /** The caller as they are now, and as they stay until the transaction commits. */
-  async heldIn(transaction: Sql): Promise<LocalCaller> {
-    const active = await this.reader.hold(transaction, this.active);
+  /** Reads the caller again, and keeps their token from ending until the transaction commits. */
+  async lockedIn(transaction: Sql): Promise<LocalCaller> {
+    const active = await this.reader.lock(transaction, this.active);
     if (!active) throw invalidToken('The token ended while this request was under way');
     return new LocalCaller(this.token, active, this.reader);
   }

@@ -21,12 +21,12 @@ export function tokenAuthorities({ user, client }: DescribedToken): readonly str
   return user ? authoritiesOf(user) : client.authorities;
 }
 
-/** The answer stays Spring's own, unless there is a second factor to tell of. */
+/** The answer has only Spring's claims and `sub`, unless the sign-in was multi-factor. */
 export function checkTokenClaims(described: DescribedToken): Claims {
-  const isTold = isMultiFactor(described.authorization?.details.methods);
+  const showsSignIn = isMultiFactor(described.authorization?.details.methods);
   return {
     active: true,
-    ...(isTold && signInClaims(described)),
+    ...(showsSignIn && signInClaims(described)),
     ...springClaims(described),
     sub: subjectOf(described),
   };
@@ -36,7 +36,7 @@ export function signInClaims({ authorization }: DescribedToken): Claims {
   return authenticationClaims(authenticationOf(authorization));
 }
 
-/** A guard takes a `username` or a `sub` to mean a user, so it does not get an enhancer's for a client's own token. */
+/** A guard takes `username` or `sub` to mean a user, so a client's own token loses any that Spring's token enhancer added. */
 export function checkTokenClaimsForGuard(described: DescribedToken): Claims {
   const claims = {
     active: true,
@@ -77,7 +77,7 @@ export function jwtClaims(
   return { ...claims, scope: described.scope.join(' '), aud: claims.aud ?? issuer };
 }
 
-/** A `sub` that an enhancer gave this sign-in stays, or services would take its user for another. */
+/** A `sub` that Spring's token enhancer gave this sign-in stays, or services would take its user for another. */
 export function subjectOf({ token, client, user }: DescribedToken): unknown {
   return token.details.claims?.sub ?? user?.subject ?? client.clientId;
 }

@@ -17,7 +17,7 @@ import { type ActiveToken, type TokenState, UNKNOWN, withOriginals } from './tok
 @Injectable()
 export class TokenReader {
   private readonly lookups = new Batcher((ids: string[]) => this.readStored(ids), { mayBeOneItem });
-  /** Apart, so that trouble at another server's store holds up only that server's tokens. */
+  /** This batch is separate, so that trouble at another server's store delays only that server's tokens. */
   private readonly sourceChecks = new Batcher((states: TokenState[]) => this.checkedAtSource(states), {
     mayBeOneItem,
   });
@@ -33,12 +33,12 @@ export class TokenReader {
     const id = tokenIdOf(value);
     const state = await (id === undefined ? this.readForeign(value, kinds) : this.lookups.add(id));
     if (state.status === 'unknown' || !kinds.includes(state.token.kind)) return UNKNOWN;
-    // It may have been exchanged for another server's.
+    // Its original may be another server's token, which that server may have ended.
     return state.original ? this.sourceChecks.add(state) : state;
   }
 
   /**
-   * By id, straight from the database; one state for each id, in order. A token that must be shown again is unknown.
+   * Returns one state for each id, in order. A token that can be checked only by its value counts as unknown.
    * `meanwhile` runs once the tokens' own rows are read, and before their users, clients and sources are.
    */
   async readEach(
@@ -53,8 +53,8 @@ export class TokenReader {
     );
   }
 
-  /** The token as it is now, and as it stays until the transaction commits. Nothing if it has ended. */
-  async hold(transaction: Sql, active: ActiveToken): Promise<ActiveToken | undefined> {
+  /** Reads the token again, and keeps it from ending until the transaction commits. Returns nothing if it has ended. */
+  async lock(transaction: Sql, active: ActiveToken): Promise<ActiveToken | undefined> {
     const { token, user } = active;
     const owners = [
       ...withOriginals(active).flatMap(({ token: { clientId, keySecurityVersion } }) => [
@@ -85,7 +85,7 @@ export class TokenReader {
     return this.evaluator.statesOf(ids, await this.findRows(ids, db), db);
   }
 
-  /** With the tokens that they were exchanged for. */
+  /** The result includes the tokens that these were exchanged for. */
   private async findRows(ids: readonly string[], db?: Sql): Promise<FoundToken[]> {
     const found = await this.tokens.findMany([...new Set(ids)], db);
     const originals = new Set<string>();
@@ -104,8 +104,8 @@ export class TokenReader {
     const stored = isNew ? await this.lookups.add(id) : state;
     if (stored.status === 'unknown') return stored;
     if (!this.foreign.isCheckedByValue(stored.token)) return this.sourceChecks.add(stored);
-    const isHeld = stored.status === 'expired' || (await this.foreign.isHeld(stored.token, value));
-    if (isHeld === false) await this.tokens.end(stored.token);
-    return isHeld ? stored : UNKNOWN;
+    const isValid = stored.status === 'expired' || (await this.foreign.isHeld(stored.token, value));
+    if (isValid === false) await this.tokens.end(stored.token);
+    return isValid ? stored : UNKNOWN;
   }
 }

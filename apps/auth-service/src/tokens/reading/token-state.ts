@@ -25,7 +25,7 @@ export type TokenState =
 
 export const UNKNOWN: TokenState = { status: 'unknown' };
 
-/** An exchanged token has no more than its original has now, and ends with it. `states` has each by itself. */
+/** An exchanged token has no more than its original has now, and ends with it. `states` has each token's own state. */
 export function withinOriginals(id: string, states: ReadonlyMap<string, TokenState>): TokenState {
   const state = states.get(id) ?? UNKNOWN;
   if (state.status !== 'active' || !state.token.details.exchange) return state;
@@ -53,7 +53,7 @@ export function withOriginals<Token extends { readonly original?: Token | undefi
   return token.original ? [token, ...withOriginals(token.original)] : [token];
 }
 
-/** Null never ends. */
+/** Null stands for a time that never comes. */
 export function earlierEnd(first: number | null, second: number | null): number | null {
   return first === null || second === null ? (first ?? second) : Math.min(first, second);
 }

@@ -14,15 +14,16 @@ import { TokenReader } from './token-reader.js';
 import type { ActiveToken, TokenState } from './token-state.js';
 
 const KIND = 'foreign';
-const HELD = { fingerprint: 'held' };
+/** A foreign token only exists or does not, so all have the same fingerprint. */
+const PRESENT = { fingerprint: 'held' };
 
 export interface WatchedState {
   readonly state: TokenState;
-  /** For this long, every change to it will be an event. */
+  /** For this long, every change to it will be announced, even one made in SQL. */
   readonly watchedMs: number;
 }
 
-/** Has the rows watched that answers about tokens rest on. It is itself the kind for rows in another server's tables. */
+/** Reads tokens and has their users and clients watched for changes. It also watches the tokens in another server's tables. */
 @Injectable()
 @Implements(Watched)
 export class TokenWatching {
@@ -43,10 +44,10 @@ export class TokenWatching {
   async read(ids: readonly string[]): Promise<Map<string, RowState>> {
     const found = await this.store.findMany(ids);
     for (const { id } of await this.foreign.endedAtSource([...found.values()])) found.delete(id);
-    return new Map([...found.keys()].map((id) => [id, HELD]));
+    return new Map([...found.keys()].map((id) => [id, PRESENT]));
   }
 
-  /** Like `TokenReader.readEach`. The watches are read before what they watch, which is what makes an equal fingerprint mean something. */
+  /** Like `TokenReader.readEach`. The watches are read before the rows, so an equal fingerprint proves that a watch covers the row as it was read. */
   async readEach(ids: readonly string[], isWatchWanted: boolean): Promise<WatchedState[]> {
     if (!isWatchWanted) return (await this.reader.readEach(ids)).map((state) => ({ state, watchedMs: 0 }));
     let watches = new Map<string, Map<string, Watch>>();
@@ -59,20 +60,19 @@ export class TokenWatching {
       }
     });
     const outdated: WatchedRow[] = [];
-    const remainingMs = (subject: WatchedRow): number => {
-      const watch = watches.get(subject.kind)?.get(subject.id);
-      if (watch && watch.fingerprint !== subject.fingerprint) outdated.push(subject);
-      return watch?.fingerprint === subject.fingerprint ? watch.remainingMs : 0;
+    const remainingMs = (row: WatchedRow): number => {
+      const watch = watches.get(row.kind)?.get(row.id);
+      if (watch && watch.fingerprint !== row.fingerprint) outdated.push(row);
+      return watch?.fingerprint === row.fingerprint ? watch.remainingMs : 0;
     };
     // Most tokens of a batch share their client.
     const clients = new Map<Client, WatchedRow>();
     const results = states.map((state) => ({
       state,
-      watchedMs:
-        state.status === 'active' ? Math.min(...this.subjectsOf(state, clients).map(remainingMs)) : 0,
+      watchedMs: state.status === 'active' ? Math.min(...this.rowsOf(state, clients).map(remainingMs)) : 0,
     }));
-    for (const kind of new Set(outdated.map((subject) => subject.kind))) {
-      const ofKind = new Set(outdated.flatMap((subject) => (subject.kind === kind ? subject.id : [])));
+    for (const kind of new Set(outdated.map((row) => row.kind))) {
+      const ofKind = new Set(outdated.flatMap((row) => (row.kind === kind ? row.id : [])));
       // The next renewal tries again.
       await this.watches.compare(kind, [...ofKind]).catch(() => undefined);
     }
@@ -91,7 +91,7 @@ export class TokenWatching {
     return watches;
   }
 
-  private subjectsOf(
+  private rowsOf(
     { token, user, registered, original }: ActiveToken,
     clients: Map<Client, WatchedRow>,
   ): WatchedRow[] {
@@ -99,8 +99,8 @@ export class TokenWatching {
     clients.set(registered, client);
     return [
       client,
-      ...(original ? this.subjectsOf(original, clients) : user ? [watchedUser(user)] : []),
-      ...(this.foreign.isInTables(token) ? [{ kind: KIND, id: token.id, ...HELD }] : []),
+      ...(original ? this.rowsOf(original, clients) : user ? [watchedUser(user)] : []),
+      ...(this.foreign.isInTables(token) ? [{ kind: KIND, id: token.id, ...PRESENT }] : []),
     ];
   }
 }

@@ -21,7 +21,7 @@ export interface ListedToken {
 
 const CLOCKS_DIFFER_MS = 5 * 60_000;
 
-/** Tokens by who holds them. */
+/** Lists the tokens of a user or a client. */
 @Injectable()
 export class AccessStore {
   constructor(
@@ -40,7 +40,7 @@ export class AccessStore {
     const select = `SELECT t.id, t.kind, t.client_id, t.scope, t.issued_at, t.expires_at, a.username
       FROM uaa_token t ${userId === undefined ? db.dialect.useIndex('uaa_token_client') : ''}
       LEFT JOIN uaa_authorization a ON a.id = t.authorization_id`;
-    // The sum keeps the database from going through the index of expiries.
+    // The `+ 0` keeps the database from going through the index of expiries.
     const isLive = `t.kind IN ('access', 'refresh') AND t.used_at IS NULL AND ${isUnrevoked(db, 't')}
       AND (a.id IS NULL OR a.client_id = t.client_id OR ${hasUnrevokedToken(db, 'a')})
       AND (t.expires_at IS NULL OR t.expires_at + 0 > ?)`;
@@ -48,7 +48,7 @@ export class AccessStore {
     const filters: Filter[] = [
       [isLive, this.clock.now()],
       ['a.user_id = ?', userId],
-      // The two differ for an exchanged token, which ends with either.
+      // An exchanged token has another client than its authorization, and is listed for both.
       [userId === undefined ? 't.client_id = ?' : '? IN (a.client_id, t.client_id)', clientId],
       // Ids start with a time, so this spares the database a walk through all the revoked rows.
       ['t.id > ?', revokedAt ? timePrefix(revokedAt - CLOCKS_DIFFER_MS) : undefined],
@@ -70,7 +70,7 @@ export class AccessStore {
     return rows.map(({ id }) => id);
   }
 
-  /** Nothing once the revoked rows are deleted, or the client's generation has moved on. */
+  /** Returns nothing once the revoked rows are deleted, or the client's security version has changed again. */
   private async lastRevokedAt(clientId: string): Promise<number | undefined> {
     const [row] = await this.database
       .repository(SecurityVersionRow)

@@ -46,7 +46,7 @@ export class AuthorizationStore {
     return this.foreign.note(change, { of: 'holder of a name', username });
   }
 
-  /** False when there was none. */
+  /** Returns false when the session had no authorization. */
   async endOfSession(change: Change, userId: string, sessionId: string): Promise<boolean> {
     const ids = idsOf(
       await change.repository(AuthorizationRow).findBy({ user_id: userId, session_id: sessionId }),
@@ -55,7 +55,7 @@ export class AuthorizationStore {
     return ids.length > 0;
   }
 
-  /** Those in the tokens of the user's sign-ins at that client that are for no declared resource, or for this one. */
+  /** Returns the scopes of the user's tokens at that client, leaving out tokens for another declared resource. */
   async scopesAtClient(
     db: Sql,
     userId: string,
@@ -96,10 +96,10 @@ export class AuthorizationStore {
     await this.delete(change, ids);
   }
 
-  /** Tells no cache, so by itself it is only for those that are revoked already. */
+  /** It tells no cache, so call it directly only for authorizations that are revoked already. */
   async delete(transaction: Sql, ids: readonly string[]): Promise<void> {
     await this.foreign.note(transaction, { of: 'authorizations', authorizationIds: ids });
-    // First, because it is the ground of a refresh under way, whose tokens the next statement then finds.
+    // This goes first because it waits for any refresh under way, whose new tokens the next statement then deletes.
     await deleteByIds(transaction, 'uaa_authorization', ids);
     const sql = `${transaction.dialect.deleteFrom('uaa_token', BY_AUTHORIZATION)} WHERE authorization_id IN (?)`;
     await executeIn(transaction, sql, ids);

@@ -14,8 +14,8 @@ import { RevocationRow, type TokenRow } from './token.entities.js';
 import { deleteIfEmpty } from './token.store.js';
 
 /**
- * Ends any number of tokens with one row. A token records the generations of its client and of the signing keys, and
- * a revocation refuses those of earlier generations until the sweeper has deleted them.
+ * Ends any number of tokens with one row. A token records the security versions of its client and of the signing keys, and
+ * a revocation refuses those of earlier versions until the sweeper has deleted them.
  */
 @Injectable()
 export class RevocationStore {
@@ -31,14 +31,14 @@ export class RevocationStore {
     await change.emit(ClientTokensEnded({ clientId }));
   }
 
-  /** Ours and adopted ones alike. */
+  /** This covers adopted JWTs as well as our own. */
   async revokeJwts(change: Change): Promise<void> {
     await revoke(change, SIGNING_PRECONDITION, null);
     await this.foreign.note(change, { of: 'JWTs' });
     await change.emit(AllJwtsEnded());
   }
 
-  /** Goes through about so many tokens, and deletes the revoked ones. Returns how far it got. */
+  /** Looks at about `limit` tokens, and deletes the revoked ones. Returns roughly how many it looked at. */
   async clear(limit: number): Promise<number> {
     let done = 0;
     for (const revocation of await this.database.repository(RevocationRow).find({ take: limit })) {
@@ -49,7 +49,7 @@ export class RevocationStore {
   }
 
   private async clearNext(revocation: RevocationRow, limit: number): Promise<number> {
-    const { id, generation, client_id: clientId, cleared_to: after } = revocation;
+    const { id, generation: version, client_id: clientId, cleared_to: after } = revocation;
     const { dialect } = this.database;
     const [source, values] =
       clientId === null
@@ -61,8 +61,8 @@ export class RevocationStore {
     );
     const revoked = rows.filter((row) =>
       clientId === null
-        ? (row.key_generation ?? generation) < generation
-        : row.client_id === clientId && row.client_generation < generation,
+        ? (row.key_generation ?? version) < version
+        : row.client_id === clientId && row.client_generation < version,
     );
     const deleted = await this.database.exceptLocked(revoked, (transaction, some) =>
       this.delete(transaction, some, clientId),
@@ -70,10 +70,10 @@ export class RevocationStore {
     // A row that is locked needs its revocation until a later sweep gets it.
     if (deleted < revoked.length) return 0;
 
-    // With the generation, since a later revocation starts from the beginning.
+    // The version is part of the condition, because a later revocation must start from the beginning.
     const [revocations, last] = [this.database.repository(RevocationRow), rows[limit - 1]];
-    if (last) await revocations.update({ id, generation }, { cleared_to: last.id });
-    else await revocations.delete({ id, generation });
+    if (last) await revocations.update({ id, generation: version }, { cleared_to: last.id });
+    else await revocations.delete({ id, generation: version });
     return rows.length + 1;
   }
 
@@ -91,11 +91,11 @@ export class RevocationStore {
   }
 }
 
-/** The new generation turns away every write under way, so no token of an earlier one is stored afterwards. */
+/** Raising the version makes every write under way fail, so no token of an earlier version is stored afterwards. */
 async function revoke(change: Change, precondition: Precondition, clientId: string | null): Promise<void> {
   await raiseSecurityVersion(change, precondition.id);
-  const { id, securityVersion: generation = 0 } = await currentPrecondition(change, precondition);
-  const row = { id, client_id: clientId, generation, cleared_to: '' };
+  const { id, securityVersion = 0 } = await currentPrecondition(change, precondition);
+  const row = { id, client_id: clientId, generation: securityVersion, cleared_to: '' };
   await insertAll(change.repository(RevocationRow), [row], ['generation', 'cleared_to']);
 }
 

@@ -4,7 +4,7 @@ import { SIGNING_PRECONDITION } from '../keys/signing-precondition.js';
 
 // Conditions that leave out what is revoked but not yet deleted. Whatever reads tokens or sign-ins needs one.
 
-/** For the row of `uaa_token` that has this alias. */
+/** A condition on the row of `uaa_token` that has this alias. */
 export function isUnrevoked(db: Sql, token: string): string {
   const ofClient = db.dialect.joined(`'${CLIENT}('`, `${token}.client_id`, "')'");
   const oldestOf = (id: string): string =>
@@ -13,9 +13,9 @@ export function isUnrevoked(db: Sql, token: string): string {
     AND (${token}.key_generation IS NULL OR ${token}.key_generation >= ${oldestOf(`'${SIGNING_PRECONDITION.id}'`)}))`;
 }
 
-/** For the row of `uaa_authorization` that has this alias. What other clients got by exchange does not keep it alive. */
+/** A condition on the row of `uaa_authorization` that has this alias. Tokens that other clients got by exchange do not count. */
 export function hasUnrevokedToken(db: Sql, authorization: string): string {
-  // Joining it to nothing keeps the database from going through all the client's tokens.
+  // Appending an empty string keeps the database from using the index of all the client's tokens.
   return `EXISTS (SELECT 1 FROM uaa_token own WHERE own.authorization_id = ${authorization}.id
     AND ${db.dialect.joined('own.client_id', "''")} = ${authorization}.client_id AND ${isUnrevoked(db, 'own')})`;
 }

@@ -2,7 +2,7 @@ import { authorizationFrom } from './token-rows.js';
 import type { AuthorizationRow } from './token.entities.js';
 import type { Authorization } from './token.js';
 
-/** Without the damaged ones, whose tokens are refused anyway. */
+/** Leaves out damaged rows, whose tokens are refused anyway. */
 export function soundAuthorizations(rows: readonly AuthorizationRow[]): Authorization[] {
   return rows.flatMap((row) => {
     try {

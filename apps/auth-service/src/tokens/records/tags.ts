@@ -9,7 +9,7 @@ export function tokenTag(id: string): string {
   return `t:${id}`;
 }
 
-/** The tags that announce a token's end. A note before its own says which services it concerns, where not all. */
+/** The tags that announce a token's end. If it concerns only some services, a note before the token's tag names them. */
 export function endOfToken(id: string, audience: readonly string[] = []): string[] {
   const note = audience.map((each) => encodeURIComponent(each.toWellFormed())).join();
   return note && note.length <= MAX_NOTE_LENGTH ? [AUDIENCE_NOTE + note, tokenTag(id)] : [tokenTag(id)];
@@ -35,7 +35,7 @@ export function authorizationTag(id: string): string {
 /** What a cached answer about the token depends on. */
 export function tagsOfToken({ token, authorization, original }: FoundToken): string[] {
   const own = [tokenTag(token.id), clientTag(token.clientId)];
-  // It has the same authorization.
+  // The original has the same authorization, so its tags cover that.
   if (original) return own.concat(tagsOfToken(original));
   return authorization
     ? own.concat(authorizationTag(authorization.id), userTag(authorization.account.userId))

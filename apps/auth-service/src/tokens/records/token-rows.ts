@@ -93,7 +93,7 @@ export function foundTokenFrom(row: JoinedRow): FoundToken {
   };
 }
 
-/** Nothing for a damaged record, whose end then concerns everyone. */
+/** Returns nothing for a damaged record, so that every service is told of that token's end. */
 export function audienceIn(details: string): readonly string[] | undefined {
   try {
     const { audience } = JSON.parse(details) as TokenDetails;
@@ -103,7 +103,7 @@ export function audienceIn(details: string): readonly string[] | undefined {
   }
 }
 
-/** Empty for a damaged record. */
+/** A damaged record has no details. */
 export function detailsIn(details: string): TokenDetails {
   try {
     return objectIn(details);

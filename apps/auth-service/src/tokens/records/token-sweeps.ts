@@ -41,7 +41,7 @@ export class TokenSweeps {
       const { retiredAt = Infinity } = key;
       if (now - retiredAt < RETIRED_KEYS_KEPT_MS) continue;
       if (!(await this.tokens.hasAccessTokenFrom(retiredAt + EXPIRED_KEPT_MS)))
-        await this.keyStore.deleteUpTo(key);
+        await this.keyStore.deleteUpTo(key.algorithm, key.serial);
     }
   }
 }

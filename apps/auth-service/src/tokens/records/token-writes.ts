@@ -33,12 +33,11 @@ export interface Spending {
 export interface TokenWrite {
   readonly at: number;
   readonly tokens: readonly StoredToken[];
-  /** What the request's proofs rest on. */
   readonly preconditions: readonly Precondition[];
   readonly newAuthorization?: Authorization | undefined;
   /** The login that these tokens come from, which is emitted only if they are stored. */
   readonly login?: { readonly event: DomainEvent; readonly actor: Actor } | undefined;
-  /** A token that pays for this write, which is refused if that is used up or gone. */
+  /** The code or refresh token that this write uses up. The write is refused if it is spent or gone. */
   readonly spends?: Spending | undefined;
   /** The authorization whose replaceable access tokens end now. */
   readonly replaces?: string | undefined;
@@ -46,7 +45,7 @@ export interface TokenWrite {
   readonly overlapsUntil?: number | undefined;
 }
 
-/** Whether the write was accepted, or else the ground that it has lost. */
+/** Whether the write was accepted, or else the precondition that failed. */
 export type Verdict = boolean | Precondition;
 
 /** Applies many writes in a fixed number of statements. */
@@ -55,18 +54,18 @@ export async function applyWrites(
   writes: readonly TokenWrite[],
   foreign: ForeignTokens,
 ): Promise<Verdict[]> {
-  const lost = await lockPreconditions(
+  const failed = await lockPreconditions(
     transaction,
     writes.map(({ preconditions }) => preconditions),
   );
-  const grounded = writes.filter((_write, index) => !lost[index]);
-  const isPaid = await spend(transaction, grounded);
-  const accepted = grounded.filter((_write, index) => isPaid[index]);
+  const eligible = writes.filter((_write, index) => !failed[index]);
+  const isSpendable = await spend(transaction, eligible);
+  const accepted = eligible.filter((_write, index) => isSpendable[index]);
   await deleteReplaced(transaction, accepted, foreign);
   for (const write of accepted) await shortenReplaced(transaction, write);
   await executeEach(transaction, insertsFor(accepted));
   for (const { login } of accepted) if (login) await transaction.emit(login.event, login.actor);
-  return writes.map((write, index) => lost[index] ?? accepted.includes(write));
+  return writes.map((write, index) => failed[index] ?? accepted.includes(write));
 }
 
 export function insertsFor(writes: readonly TokenWrite[]): Statement[] {

@@ -35,10 +35,10 @@ export class TokenRow {
   @Bigint(OPTIONAL) readonly key_generation!: number | null;
 }
 
-/** Revokes the tokens from before a generation. It goes when the last of them is deleted. */
+/** Revokes the tokens from before a security version. It is deleted with the last of them. */
 @OwnTable('uaa_revocation')
 export class RevocationRow {
-  /** The generation's. */
+  /** The id of the security version. */
   @Varchar(400, KEY) readonly id!: string;
   /** Null for the signing keys. */
   @Varchar(256, OPTIONAL) readonly client_id!: string | null;

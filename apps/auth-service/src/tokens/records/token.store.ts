@@ -63,7 +63,7 @@ export class TokenStore {
     return verdict === true;
   }
 
-  /** For a token that no longer works anyway, and so may stay while its row is locked. */
+  /** Deletes a token that no longer works anyway, unless that would mean waiting for a lock. */
   async tidyAway(token: StoredToken): Promise<void> {
     await this.log
       .transaction((change) => deleteOne(change, token), { failsIfLocked: true })
@@ -72,7 +72,7 @@ export class TokenStore {
       });
   }
 
-  /** For a token that has expired by this machine's clock, which may be wrong. */
+  /** This machine's clock may be wrong, so the token is deleted only if the shared clock agrees that it has expired. */
   async tidyAwayExpired(token: StoredToken): Promise<void> {
     if (hasExpired(token, this.clock.surelyPast())) await this.tidyAway(token);
   }
@@ -81,7 +81,7 @@ export class TokenStore {
     return this.log.transaction((change) => this.revoke(change, token));
   }
 
-  /** Ends a code that has not been spent. False when it has, and then what it bought stays. */
+  /** Ends a code that has not been spent. Returns false when it has, and the tokens issued for it then stay. */
   async discardUnspent(change: Change, { id, authorizationId }: StoredToken): Promise<boolean> {
     const result = await change.repository(TokenRow).delete({ id, used_at: IsNull() });
     await deleteIfEmpty(change, authorizationId === null ? [] : [authorizationId]);

@@ -24,11 +24,11 @@ export interface AuthorizationDetails {
   readonly dpopKey?: string | undefined;
   /** Scopes that the user has said no to. */
   readonly declined?: readonly string[] | undefined;
-  /** Those that the client asked for one by one, and that the user allowed (OpenID Connect Core §5.5). */
+  /** The claims that the client asked for one by one, and that the user allowed (OpenID Connect Core §5.5). */
   readonly askedClaims?: AskedClaims | undefined;
   readonly sessionId?: string;
   readonly authenticatedAt?: number;
-  /** Where a provider owns the account: no token of this sign-in lasts longer. */
+  /** No token of this sign-in lasts longer. It is set for externally managed accounts. */
   readonly endsAt?: number | undefined;
   /** How the user proved who they are. Absent where that is not known, as for a sign-in at Spring. */
   readonly methods?: readonly string[];
@@ -49,7 +49,7 @@ export interface Authorization {
 
 /** The source of an adopted token may add members of its own. */
 export interface TokenDetails {
-  /** The parameters of the request that bought this token, unless its authorization has them. */
+  /** The parameters of the request for this token, unless its authorization has them. */
   readonly parameters?: Readonly<Record<string, string>>;
 
   /** The resource ids that it was issued for; none means any. */
@@ -83,13 +83,13 @@ export interface StoredToken {
   readonly replaceableAt: number | null;
   /** When this code, or rotating refresh token, was first spent. */
   readonly usedAt: number | null;
-  /** Its client's generation when it was issued. */
+  /** Its client's security version when it was issued. */
   readonly clientSecurityVersion: number;
 
-  /** The signing keys' generation, for a JWT and for what a refresh JWT has bought. A leak ends only these. */
+  /** The signing keys' security version, for a JWT and for tokens issued for a refresh JWT. A leak ends only these. */
   readonly keySecurityVersion: number | null;
 
-  /** What the write of a new JWT also rests on. It is not stored. */
+  /** An extra precondition for storing a new JWT. It is not stored itself. */
   readonly precondition?: Precondition;
 }
 
