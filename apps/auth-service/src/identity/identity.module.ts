@@ -6,6 +6,7 @@ import { Administrators } from './accounts/administrators.js';
 import { NewUserWriter } from './accounts/new-user-writer.js';
 import { NewUsers } from './accounts/new-users.js';
 import { PasswordRules } from './accounts/password-rules.js';
+import { PasswordUpgradePolicy } from './accounts/password-upgrade-policy.js';
 import { PasswordUpgrades } from './accounts/password-upgrades.js';
 import { PasswordsService } from './accounts/passwords.service.js';
 import { ProfilesService } from './accounts/profiles.service.js';
@@ -45,6 +46,7 @@ const PROVIDERS = [
   ProfilesService,
   RolesService,
   PasswordRules,
+  PasswordUpgradePolicy,
   PasswordUpgrades,
   ReservedNames,
   UsersService,

@@ -1,7 +1,9 @@
 import type { Feature } from '../feature.js';
 import { AdoptionStore } from './adoption/adoption.store.js';
+import { SpringIndexing } from './adoption/spring-indexing.js';
 import { SpringPasswords } from './adoption/spring-passwords.js';
 import { SpringTokens } from './adoption/spring-tokens.js';
+import { TokenAdopter } from './adoption/token-adopter.js';
 import { springChecks } from './doctor/spring-checks.js';
 import { JdbcTokens } from './jdbc/jdbc-tokens.js';
 import { SpringIndexStore } from './jdbc/spring-index.store.js';
@@ -16,7 +18,9 @@ export const springFeature: Feature = {
   providers: [
     AdoptionStore,
     SpringPasswords,
+    SpringIndexing,
     SpringTokens,
+    TokenAdopter,
     JdbcTokens,
     SpringIndexStore,
     SpringTablesStore,

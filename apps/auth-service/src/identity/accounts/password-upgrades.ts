@@ -27,7 +27,7 @@ export class PasswordUpgrades {
     private readonly clock: Clock,
   ) {}
 
-  /** For the wing that knows whether another server may still read the table. */
+  /** Upgrades are off until `PasswordUpgradePolicy` calls this. */
   allow(): void {
     this.resumesAt = -Infinity;
   }

@@ -94,6 +94,12 @@ export class PasswordSettings extends defineSettings({
     byDefault: 'on, except in the demo',
     schema: flag().optional(),
   },
+  upgradePasswords: {
+    variable: 'UAA_UPGRADE_PASSWORDS',
+    description: '[Replaces weak password hashes](migrating-from-spring.md#upgrading-hashes) at login',
+    byDefault: 'on, unless Spring may read the table',
+    schema: flag().optional(),
+  },
 }) {
   static override check({
     demo,

@@ -19,15 +19,15 @@ import { AuthorizationRow, TokenRow } from '../../../tokens/records/token.entiti
 import type { StoredToken } from '../../../tokens/records/token.js';
 import type { SpringToken } from '../formats/spring-token.js';
 import type { Adoption } from './adoption.js';
-import { SpringMarkRow } from './spring-fact.entity.js';
+import { SpringFactRow } from './spring-fact.entity.js';
 import {
-  accessMark,
-  clientMark,
-  familyOfKin,
-  LEAK_MARK,
-  marksAmong,
-  nameMark,
-  TAKEOVER_MARK,
+  accessWithdrawn,
+  clientRevoked,
+  familyOfJti,
+  HAD_CLIENTS,
+  KEY_LEAKED,
+  nameReleased,
+  recordedFacts,
 } from './spring-facts.js';
 
 class Refused extends Error {}
@@ -37,24 +37,24 @@ export class AdoptionStore {
   constructor(private readonly database: Database) {}
 
   async wasAdopted(identity: string): Promise<boolean> {
-    return (await marksAmong(this.database, [`adopted ${identity}`])).size > 0;
+    return (await recordedFacts(this.database, [`adopted ${identity}`])).size > 0;
   }
 
   /** A refresh JWT joins the sign-in of one with the same `jti`, so that they end together. */
-  async amongKin(token: SpringToken): Promise<SpringToken> {
-    const family = token.kind === 'refresh' ? await familyOfKin(this.database, token.identity) : undefined;
+  async withFamilyOfJti(token: SpringToken): Promise<SpringToken> {
+    const family = token.kind === 'refresh' ? await familyOfJti(this.database, token.identity) : undefined;
     return family === undefined || family === token.family
       ? token
       : { ...token, family, identity: sha256(`${token.identity} ${token.family}`) };
   }
 
   async isTakeover(): Promise<boolean> {
-    return (await marksAmong(this.database, [TAKEOVER_MARK])).size > 0;
+    return (await recordedFacts(this.database, [HAD_CLIENTS])).size > 0;
   }
 
-  mark(ids: readonly string[], at: number): Promise<void> {
+  record(ids: readonly string[], at: number): Promise<void> {
     return insertAll(
-      this.database.repository(SpringMarkRow),
+      this.database.repository(SpringFactRow),
       ids.map((id) => ({ id, marked_at: at })),
       'keep',
     );
@@ -66,23 +66,23 @@ export class AdoptionStore {
 
   /** Copies a token into our tables, at most once ever, and not if it would have been ended here by now. False if refused. */
   async adopt(adoption: Adoption): Promise<boolean> {
-    const { token, authorization, marks } = adoption;
+    const { token, authorization, facts } = adoption;
     try {
       await this.database.transaction(async (transaction) => {
-        // This waits for an ending under way, whose mark the check below then sees.
+        // This waits for a revocation that is under way, so that the check below sees what it recorded.
         await lockPreconditions(transaction, [ownersOf(adoption)]);
         await insertAll(
-          transaction.repository(SpringMarkRow),
-          marks.map((id) => ({ id, marked_at: token.issuedAt })),
+          transaction.repository(SpringFactRow),
+          facts.map((id) => ({ id, marked_at: token.issuedAt })),
         );
-        // Likewise for a revocation of this very family.
+        // This locks the authorization, and so waits for a revocation of this family too.
         if (authorization)
           await insertAll(
             transaction.repository(AuthorizationRow),
             [authorizationRow(authorization)],
             authorization.details.claims ? ['details'] : 'lock',
           );
-        // In this order, or the sweeper could delete the family between the two.
+        // The order matters: otherwise the sweeper could delete the family between the two checks, and both would pass.
         if ((await isOfRevokedFamily(transaction, token)) || (await hasEnded(transaction, adoption)))
           throw new Refused();
         await insertAll(transaction.repository(TokenRow), [
@@ -91,10 +91,10 @@ export class AdoptionStore {
       });
       return true;
     } catch (error) {
-      // For good, since a token's likely age depends on when it is asked.
+      // The refusal is made permanent, because the estimate of a token's age changes with time.
       if (error instanceof Refused)
-        await this.mark(
-          marks.filter((id) => id.startsWith('adopted')),
+        await this.record(
+          facts.filter((id) => id.startsWith('adopted')),
           token.issuedAt,
         );
       if (error instanceof Refused || failedWith(error, 'unfit-text')) return false;
@@ -125,7 +125,7 @@ async function withSecurityVersions(transaction: Sql, token: StoredToken): Promi
   };
 }
 
-/** Such a family gets its mark only when the sweeper deletes it. */
+/** A family whose client was revoked is recorded as revoked only when the sweeper deletes it. */
 async function isOfRevokedFamily(db: Sql, { authorizationId, clientId }: StoredToken): Promise<boolean> {
   if (authorizationId === null) return false;
   const revoked = await db.select<{ client: string }>(
@@ -140,20 +140,20 @@ async function hasEnded(
   db: Sql,
   { token, authorization, issuedAfter, namesAccount, accountExistedAt }: Adoption,
 ): Promise<boolean> {
-  const ends = await marksAmong(db, [
-    clientMark(token.clientId),
-    ...(token.details.jti === undefined ? [] : [LEAK_MARK]),
+  const ends = await recordedFacts(db, [
+    clientRevoked(token.clientId),
+    ...(token.details.jti === undefined ? [] : [KEY_LEAKED]),
     ...(authorization
       ? [
-          accessMark(authorization.account.userId, token.clientId),
+          accessWithdrawn(authorization.account.userId, token.clientId),
           `revoked ${authorization.id}`,
-          ...(namesAccount ? [] : [nameMark(authorization.account.username)]),
+          ...(namesAccount ? [] : [nameReleased(authorization.account.username)]),
           ...(token.kind === 'access' ? [`replaced ${authorization.id}`] : []),
         ]
       : []),
   ]);
   if (authorization && ends.has(`revoked ${authorization.id}`)) return true;
-  // Only these columns, since the doctor asks before the migrations too.
+  // The columns are named, because the doctor also runs this on a database that is not migrated.
   const select = { user_id: true, created_at: true, signed_out_at: true };
   const [account] = authorization
     ? await db.repository(AccountRow).find({ select, where: { user_id: authorization.account.userId } })

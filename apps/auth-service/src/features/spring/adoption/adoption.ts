@@ -6,27 +6,27 @@ import type { FoundToken, StoredToken, TokenDetails } from '../../../tokens/reco
 import type { TokenSettings } from '../../../tokens/settings/token-settings.js';
 import type { Sighting } from '../formats/spring-store.js';
 import type { SpringPrincipal, SpringToken } from '../formats/spring-token.js';
-import { kinMark, springAuthorizationId } from './spring-facts.js';
+import { jtiFamily, springAuthorizationId } from './spring-facts.js';
 
 /** A JWT counts in whole seconds, and by Spring's clock. */
 const CLOCK_TOLERANCE_MS = 5000;
 
 export type Origin = Pick<Sighting, 'issuedAfter' | 'place'>;
 
-/** Nothing is known of a JWT that is taken on its signature. */
+/** A JWT that is accepted on its signature has no known time of issue, and is in no store. */
 export const SIGNATURE_ALONE: Origin = { issuedAfter: 0, place: {} };
 
 export interface AdoptedDetails extends TokenDetails {
-  /** The audience that Spring gave, and where the token must go on being found. */
+  /** The audience that Spring gave, and the store in which the token must remain to stay valid. */
   readonly spring?: Origin['place'] & { readonly audience: readonly string[] };
 }
 
 export interface Adoption extends FoundToken {
-  /** Each can be set only once. */
-  readonly marks: readonly string[];
-  /** All that is proved of when Spring issued it, by the database's clock. */
+  /** The facts to record. A duplicate means that the token has been adopted before. */
+  readonly facts: readonly string[];
+  /** Spring is known to have issued it after this time, by the database's clock. */
   readonly issuedAfter: number;
-  /** False where it names its user only by a name, which may have been another's. */
+  /** False if the token has only a username, which may have belonged to someone else. */
   readonly namesAccount: boolean;
   /** An account that is younger than this has only taken over the name of the token's user. */
   readonly accountExistedAt: number;
@@ -47,7 +47,7 @@ export interface Circumstances {
   readonly now: number;
 }
 
-/** By id where the token has one, so that it does not pass to a later user of the same name. */
+/** Finds the user by id if the token has one, so that the token does not pass to a later user of the same name. */
 export async function userOf(
   { id, name, texts }: SpringPrincipal,
   users: UserFinder,
@@ -87,7 +87,7 @@ export function adoptionOf(spring: SpringToken, circumstances: Circumstances): A
     expiresAt: spring.expiresAt,
     replaceableAt: kind === 'access' && user ? 0 : null,
     usedAt: null,
-    // The write that adopts it reads these.
+    // `AdoptionStore` fills these in, under its locks.
     clientSecurityVersion: 0,
     keySecurityVersion: null,
   };
@@ -95,9 +95,9 @@ export function adoptionOf(spring: SpringToken, circumstances: Circumstances): A
   return {
     token,
     authorization,
-    marks: [
+    facts: [
       ...[spring.identity, spring.alias ?? []].flat().map((identity) => `adopted ${identity}`),
-      ...(kind === 'refresh' && 'ati' in claims ? [kinMark(spring.identity, spring.family)] : []),
+      ...(kind === 'refresh' && 'ati' in claims ? [jtiFamily(spring.identity, spring.family)] : []),
     ],
     issuedAfter: origin.issuedAfter,
     namesAccount,
@@ -113,7 +113,7 @@ function kept(reserved: ReadonlySet<string>, claims: Fields): Fields | undefined
   return fields && 'roles' in fields ? { ...fields, authorities: [] } : fields;
 }
 
-/** Its expiry less its client's lifetime. That lifetime may have changed, so this never undoes a revocation. */
+/** Estimates the time of issue from the expiry. The client's lifetime may have changed, so no revocation relies on this. */
 function likelyIssuedBy({ kind, expiresAt }: SpringToken, { client, settings, now }: Circumstances): number {
   const lifetime = kind === 'access' ? 'accessTokenSeconds' : 'refreshTokenSeconds';
   const seconds = client?.[lifetime] ?? settings[lifetime];

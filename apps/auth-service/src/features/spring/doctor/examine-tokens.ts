@@ -147,7 +147,7 @@ export class TokenExaminer {
       );
   }
 
-  /** A few tokens without an owner are usual. When none has one, everyone is logged out. */
+  /** A few tokens without a known client or user are normal. If none has one, the settings are wrong. */
   private async examineOwners(): Promise<void> {
     if (this.seen.live > 0 && this.seen.ofKnownClient === 0)
       this.notes.add('blocker', 'no-token-has-client', "No live token of Spring's belongs to a known client");

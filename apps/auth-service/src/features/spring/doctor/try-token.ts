@@ -110,7 +110,7 @@ async function judge(
   if (!hasOwnTables) return user;
 
   const [adoptions, id] = [new AdoptionStore(database), foreignTokenIdOf(value) ?? ''];
-  const joined = await adoptions.amongKin(token);
+  const joined = await adoptions.withFamilyOfJti(token);
   const origin = {
     issuedAfter: index ? await issuedAfter(new SpringIndexStore(database), index, value) : 0,
     place: {},
@@ -118,7 +118,7 @@ async function judge(
   const wasAdopted =
     (await adoptions.wasAdopted(joined.identity)) || (await adoptions.wasAdopted(sha256(value)));
   const hasEnded = wasAdopted
-    ? !(await isStillHeld(database, id))
+    ? !(await isStillStored(database, id))
     : await adoptions.wouldRefuse(adoptionOf(joined, { id, origin, user, client, settings, now }));
   if (hasEnded)
     throw new WouldFail(
@@ -127,7 +127,7 @@ async function judge(
   return user;
 }
 
-async function isStillHeld(db: Sql, id: string): Promise<boolean> {
+async function isStillStored(db: Sql, id: string): Promise<boolean> {
   const hasRevocations = (await db.catalog.columnsOf('uaa_revocation')).length > 0;
   const sql = `SELECT 1 FROM uaa_token t WHERE t.id = ? ${hasRevocations ? `AND ${isUnrevoked(db, 't')}` : ''}`;
   return (await db.select(sql, [id])).length > 0;

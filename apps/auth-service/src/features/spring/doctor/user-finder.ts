@@ -7,7 +7,7 @@ import { noRowsIfUnfit } from '../../../infra/database/sql/database-error.js';
 import { selectIn } from '../../../infra/database/sql/sql.js';
 import type { UserFinder } from '../adoption/adoption.js';
 
-/** `UserStore` needs our own tables, which may not be there yet. */
+/** Finds users without `UserStore`, which needs our own tables, which may not be there yet. */
 export function finderIn({ database, hasOwnTables, accounts }: Installation, tables: UserTables): UserFinder {
   const select = selectUsers(database, tables, { hasOwnTables, accounts });
   const where = async (

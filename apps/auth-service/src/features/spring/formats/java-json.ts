@@ -17,7 +17,7 @@ const LIST = /(List|Set|Collection|Vector|Deque|Queue|Bag|JSONArray)(\$\w*Serial
 const IMMUTABLE_MAP = 3;
 const BOXED =
   /^java\.(lang\.(Boolean|Byte|Character|Short|Integer|Long|Float|Double)|util\.concurrent\.atomic\.Atomic(Integer|Long))$/;
-/** By a field's name in snake case. A getter or an annotation may have hidden it, and no answer of ours holds a secret. */
+/** By a field's name in snake case. A getter or an annotation may have hidden it, and no answer of ours may contain a secret. */
 const SECRET =
   /(^|_)(pass(word|wd|phrase)?|pwd|secret|salt|credentials?|(api|private|signing)_?key|(reset|activation|verification|remember(_me)?|access|refresh)_(token|key|code))(_|$)/;
 const ABOUT_A_SECRET = /_(at|on|time|date|type|policy|status)$/;
@@ -29,7 +29,7 @@ export interface ConvertedFields {
   readonly lost: string[];
 }
 
-/** The entries of a map. One that cannot be converted is lost alone. */
+/** The entries of a map. One that cannot be converted is left out, and the others are kept. */
 export function fieldsAsJson(map: JavaValue | undefined, dates: DateFormat): ConvertedFields {
   const writer = new JsonWriter(dates);
   const lost: string[] = [];
@@ -53,7 +53,7 @@ class JsonWriter {
 
   write(value: JavaValue, parents: readonly JavaValue[]): unknown {
     if (++this.values > MAX_VALUES || parents.length > MAX_DEPTH) throw new Error('it is too large');
-    // Jackson would have failed on a circle, so an annotation must have left this reference out.
+    // Jackson would have failed on a cycle, so an annotation must have left this reference out.
     if (parents.includes(value)) return undefined;
     if (typeof value === 'bigint') return ExactNumber.of(String(value));
     if (typeof value === 'string') return this.counted(value);

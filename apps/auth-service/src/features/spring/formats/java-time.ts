@@ -8,7 +8,7 @@ export type DateFormat = (typeof DATE_FORMATS)[number];
 /** The first byte of a `java.time.Ser`. */
 const KIND = { instant: 2, date: 3, time: 4, dateTime: 5, zoned: 6, offset: 10 };
 
-/** Nothing for what is not a date. */
+/** Undefined for what is not a date. */
 export function timeAsJson(value: JavaObject, format: DateFormat): unknown {
   const [bytes] = value.written;
   if (value.className === 'java.time.Ser' && Buffer.isBuffer(bytes))

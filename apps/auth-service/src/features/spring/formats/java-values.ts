@@ -25,7 +25,7 @@ export function fieldOf(value: Maybe, name: string): Maybe {
   return value instanceof JavaObject ? value.fields.get(name) : undefined;
 }
 
-/** The items of a collection, or the keys and values of a map in turn. */
+/** The items of a collection, or the keys and values of a map, alternating. */
 export function itemsOf(value: Maybe, depth = 0): JavaValue[] {
   if (value === null || value === undefined) return [];
   if (Array.isArray(value)) return value;

@@ -7,7 +7,7 @@ export interface Sighting {
   readonly label: string;
   /** It is known not to have existed at this time, by the database's clock. */
   readonly issuedAfter: number;
-  /** Where it must go on being found. */
+  /** Where it must remain to stay valid. */
   readonly place: {
     readonly row?: { readonly key: string; readonly tokenId: string };
     readonly isInRedis?: true;

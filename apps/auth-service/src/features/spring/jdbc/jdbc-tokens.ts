@@ -64,7 +64,7 @@ export class JdbcTokens implements SpringStore, OnModuleInit, OnModuleDestroy {
     return usual ?? this.byRefreshToken.find(tokenId);
   }
 
-  /** Those of the rows that no longer hold their token. None once Spring's table has been dropped. */
+  /** Those of the rows that no longer have their token. None once Spring's table has been dropped. */
   async goneAmong<Row extends { key: string; tokenId: string }>(rows: readonly Row[]): Promise<Row[]> {
     const present = rows.length > 0 && (await this.rows.tokenIdsAt(rows.map(({ key }) => key)));
     return present ? rows.filter(({ tokenId }) => !present.has(tokenId)) : [];

@@ -7,7 +7,7 @@ import type { IdColumn, SpringTablesStore } from './spring-tables.store.js';
 const MIN_PAUSE_MS = 100;
 const MAX_WAITING = 2000;
 
-/** All who look for a token in one column share a scan. After each, the database gets as long to rest. */
+/** Lookups in one column share a table scan. After each scan the database rests for as long as it took. */
 export class SharedScan {
   private readonly scans = new Batcher((tokenIds: string[]) => this.scan(tokenIds), {
     pause: () => sleep(Math.max(0, this.nextScanAt - performance.now())),

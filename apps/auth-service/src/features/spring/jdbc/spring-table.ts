@@ -23,7 +23,7 @@ export interface FoundRow {
 
 /**
  * Finds tokens in one of Spring's tables without scanning it for each. An index is built in the background; while
- * the table has not changed since, a token that the index lacks is unknown. Otherwise all who ask share one scan.
+ * the table has not changed since, a token that the index lacks is unknown. Otherwise the lookups share one scan.
  */
 export class SpringTable {
   private readonly logger = new Logger('Spring');
@@ -31,7 +31,7 @@ export class SpringTable {
   private readonly lookups = new Batcher((tokenIds: string[]) => this.lookUp(tokenIds));
   private readonly scans: SharedScan;
   exists = false;
-  /** The latest time at which the index is known to have held every token. */
+  /** The latest time at which the index is known to have had every token. */
   private completeAt = 0;
   private nextPassAt = 0;
   private nextQuietPassAt = 0;

@@ -37,7 +37,7 @@ export class SpringTablesStore {
     return databaseTime(this.database);
   }
 
-  /** Nothing when there is no such table. */
+  /** Undefined when there is no such table. */
   stateOf(kind: SpringKind): Promise<TableState | undefined> {
     return this.database.catalog.stateOf(SPRING_TABLES[kind]);
   }
@@ -47,7 +47,7 @@ export class SpringTablesStore {
     return this.database.select(`${this.selectRows.access} WHERE authentication_id = ?`, [rowKey]);
   }
 
-  /** The `token_id` now in each of these access rows. Nothing once Spring's table has been dropped. */
+  /** The `token_id` now in each of these access rows. Undefined once Spring's table has been dropped. */
   async tokenIdsAt(rowKeys: readonly string[]): Promise<Set<string> | undefined> {
     try {
       const sql = 'SELECT token_id AS id FROM oauth_access_token WHERE authentication_id IN (?)';

@@ -10,7 +10,7 @@ const WATCH_INTERVAL_MS = 2000;
 const REST_AFTER_PASS = 30;
 
 /**
- * Notes which tokens Spring's Redis holds. A token has no time of issue, so only this can prove that one came after its
+ * Notes which tokens are in Spring's Redis. A token has no time of issue, so only this can prove that one came after its
  * user was signed out here.
  */
 export class RedisIndex {
@@ -36,7 +36,7 @@ export class RedisIndex {
 
   /** The token is known not to have existed at this time. */
   async issuedAfter(value: string): Promise<number> {
-    // In this order, or a pass that ends in between would vouch for a token that it has just found.
+    // The pass is read first, or one that ends in between would make a token that it has just found look newer than the pass.
     const passedAt = await this.passedAt();
     const id = springTokenId(value);
     return (await this.index.find('redis', [id])).get(id)?.issued_after ?? passedAt;

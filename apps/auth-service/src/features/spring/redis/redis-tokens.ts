@@ -1,13 +1,12 @@
 import { RedisOutage } from '@nest-uaa/platform';
 import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
-import type { AllSettings } from '../../../all-settings.js';
 import { Database } from '../../../infra/database/database.js';
 import { databaseTime } from '../../../infra/database/sql/sql.js';
-import { InjectSettings } from '../../../infra/settings/inject-settings.js';
 import type { Sighting, SpringStore } from '../formats/spring-store.js';
 import type { SpringBlobs, SpringKind, SpringToken } from '../formats/spring-token.js';
 import { SpringIndexStore } from '../jdbc/spring-index.store.js';
+import { SpringSettings } from '../settings/spring.settings.js';
 import { RedisIndex } from './redis-index.js';
 import { SpringRedis } from './spring-redis.js';
 
@@ -18,7 +17,7 @@ export class RedisTokens implements SpringStore, OnModuleDestroy {
   private readonly redis: SpringRedis | undefined;
   private readonly index: RedisIndex | undefined;
 
-  constructor(@InjectSettings() settings: AllSettings, database: Database, index: SpringIndexStore) {
+  constructor(settings: SpringSettings, database: Database, index: SpringIndexStore) {
     this.redis = SpringRedis.of(settings);
     this.index = this.redis && new RedisIndex(this.redis, index, () => databaseTime(database));
   }
@@ -54,8 +53,8 @@ export class RedisTokens implements SpringStore, OnModuleDestroy {
     });
   }
 
-  holds(kind: SpringKind, value: string): Promise<boolean | undefined> {
-    return this.ask((redis) => redis.holds(kind, value));
+  contains(kind: SpringKind, value: string): Promise<boolean | undefined> {
+    return this.ask((redis) => redis.contains(kind, value));
   }
 
   private async ask<Result>(work: (redis: SpringRedis) => Promise<Result>): Promise<Result | undefined> {

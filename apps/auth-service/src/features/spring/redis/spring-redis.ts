@@ -11,7 +11,7 @@ const AUTHENTICATION = { access: 'auth', refresh: 'refresh_auth' };
 
 type Client = Redis | Cluster;
 
-/** Reads the keys of Spring's `RedisTokenStore`, and never writes. Those keys hold tokens, so no error may name one. */
+/** Reads the keys of Spring's `RedisTokenStore`, and never writes. Those keys contain tokens, so no error may name one. */
 export class SpringRedis {
   private client: Promise<Client> | undefined;
   private failure: { error: Error; at: number } | undefined;
@@ -47,7 +47,7 @@ export class SpringRedis {
   }
 
   /** Spring needs both keys, so deleting either ends the token. */
-  async holds(kind: SpringKind, value: string): Promise<boolean> {
+  async contains(kind: SpringKind, value: string): Promise<boolean> {
     const counts = await this.use((client) =>
       Promise.all(
         [kind, AUTHENTICATION[kind]].map((part) => client.exists(`${this.prefix}${part}:${value}`)),

@@ -25,12 +25,6 @@ export class SpringSettings extends defineSettings({
     description: "Accepts an old JWT only while the old server's store has it",
     schema: flag().default(false),
   },
-  upgradePasswords: {
-    variable: 'UAA_UPGRADE_PASSWORDS',
-    description: '[Replaces weak password hashes](migrating-from-spring.md#upgrading-hashes) at login',
-    byDefault: 'on, unless Spring may read the table',
-    schema: flag().optional(),
-  },
   springDates: {
     variable: 'UAA_SPRING_DATES',
     description:
