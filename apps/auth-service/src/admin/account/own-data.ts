@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { User } from '../../identity/users/user.js';
 import type { Page, PageRequest } from '../../infra/database/sql/paging.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { UserSessions } from '../../login/account/user-sessions.js';

@@ -1,7 +1,7 @@
 import { Param, Query } from '@nestjs/common';
 import { z } from 'zod';
 import type { Page } from '../../infra/database/sql/paging.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { plainText } from '../../infra/http/plain-text.js';
 import { sessionView, type SessionView, UserSessions } from '../../login/account/user-sessions.js';
 import { AppWithdrawal } from '../../oauth/consent/app-withdrawal.js';

@@ -1,6 +1,6 @@
 import { Body, Param, Query } from '@nestjs/common';
 import type { Page } from '../../infra/database/sql/paging.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ClientAdmin } from '../services/client-admin.js';
 import { clientChanges, newClient } from '../services/client-input.js';
 import { ClientSecretAdmin, rotation } from '../services/client-secret-admin.js';

@@ -13,7 +13,7 @@ import {
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { ADMIN_ROLE } from '../../identity/users/user.js';
-import { type Actor, clientActor, userActor } from '../../infra/events/audit-event.js';
+import { type Actor, clientActor, userActor } from '../../infra/events/actor.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { OwnAudienceGuard } from '../../oauth/checks/own-audience.guard.js';
 import { LocalCaller } from '../../tokens/reading/local-token.validator.js';

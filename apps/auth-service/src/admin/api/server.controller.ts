@@ -1,7 +1,7 @@
 import { Body, Query } from '@nestjs/common';
 import { z } from 'zod';
 import type { Page } from '../../infra/database/sql/paging.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { auditQuery, AuditReader } from '../services/audit-reader.js';
 import { parsed } from '../services/input.js';
 import { KeyAdmin } from '../services/key-admin.js';

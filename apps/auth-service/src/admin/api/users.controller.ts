@@ -7,7 +7,7 @@ import { ProfilesService } from '../../identity/accounts/profiles.service.js';
 import { RolesService } from '../../identity/accounts/roles.service.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import type { Page } from '../../infra/database/sql/paging.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { plainText } from '../../infra/http/plain-text.js';
 import { pageQuery, parsed } from '../services/input.js';
 import { UserQueries } from '../services/user-queries.js';

@@ -7,7 +7,7 @@ import { RolesService } from '../../identity/accounts/roles.service.js';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { roleNote } from '../../identity/users/user-fields.js';
 import { UserStore } from '../../identity/users/user.store.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { UserDetailSource } from '../services/user-detail-source.js';
 import { UserQueries } from '../services/user-queries.js';

@@ -5,7 +5,7 @@ import { Body, Controller, Post, Query, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { type RegistrationFields, UserRegistration } from '../../identity/accounts/user-registration.js';
 import { viewOf } from '../../identity/users/user.js';
-import { type Actor, clientActor } from '../../infra/events/audit-event.js';
+import { type Actor, clientActor } from '../../infra/events/actor.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { assertMeantFor } from '../../oauth/checks/own-audience.guard.js';

@@ -2,7 +2,7 @@ import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { UsersService } from '../../identity/accounts/users.service.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { AppWithdrawal } from '../../oauth/consent/app-withdrawal.js';

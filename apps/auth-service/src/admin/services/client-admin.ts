@@ -8,7 +8,7 @@ import type { Client } from '../../identity/clients/client.js';
 import { isUnencrypted } from '../../identity/clients/redirect-uri.js';
 import { ClientSettings } from '../../identity/settings/directory-settings.js';
 import { invalidField } from '../../identity/users/user-fields.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { presetFor } from './app-kinds.js';
 import { setUpFor } from './app-snippets.js';

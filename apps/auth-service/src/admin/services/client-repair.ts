@@ -2,7 +2,7 @@ import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { ClientChanged } from '../../identity/clients/client-events.js';
 import { additionalInformation } from '../../identity/clients/client-row.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { ClientWriter } from './client-writer.js';
 

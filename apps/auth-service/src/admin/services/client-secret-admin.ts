@@ -9,7 +9,7 @@ import {
 } from '../../identity/clients/client-row.js';
 import { ClientStore } from '../../identity/clients/client.store.js';
 import { ClientSettings } from '../../identity/settings/directory-settings.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';

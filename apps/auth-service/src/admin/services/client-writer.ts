@@ -6,7 +6,7 @@ import { clientFromRow, type ClientRow } from '../../identity/clients/client-row
 import type { Client } from '../../identity/clients/client.js';
 import { ClientStore } from '../../identity/clients/client.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import type { DomainEvent } from '../../infra/events/domain-event.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';

@@ -1,5 +1,5 @@
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 
 export interface DataLoss {
   /** Added to the JSON of `nest-uaa key reset`. */

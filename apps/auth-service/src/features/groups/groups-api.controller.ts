@@ -4,7 +4,7 @@ import { AdminController, CurrentActor, Operation } from '../../admin/api/operat
 import { pageQuery, parsed } from '../../admin/services/input.js';
 import { pageView } from '../../admin/services/views.js';
 import type { Page } from '../../infra/database/sql/paging.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { GroupsService, type GroupView } from './groups.service.js';
 
 const groupView = z.object({ name: z.string(), roles: z.array(z.string()) });

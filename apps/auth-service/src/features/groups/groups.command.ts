@@ -11,7 +11,7 @@ import {
   subcommand,
 } from '../../admin/commands/output.js';
 import { roleNote } from '../../identity/users/user-fields.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { GroupsService } from './groups.service.js';
 
 export function addGroupCommands(program: Command, withAdministration: WithAdministration): void {

@@ -8,7 +8,7 @@ import { ADMIN_ROLE } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
 import { Implementations } from '../../infra/nest/implementations.js';

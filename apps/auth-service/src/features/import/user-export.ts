@@ -13,7 +13,7 @@ import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { UserListingStore } from '../../identity/users/user-listing.store.js';
 import { isActive, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { InjectSettings } from '../../infra/settings/inject-settings.js';

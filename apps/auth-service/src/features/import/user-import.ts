@@ -5,7 +5,7 @@ import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { Progress } from '../../infra/database/progress.js';
 import { chunksOf } from '../../infra/database/sql/sql.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';

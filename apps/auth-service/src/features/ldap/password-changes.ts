@@ -4,7 +4,7 @@ import { UserSignedOut } from '../../identity/accounts/account-events.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import { ExternalManager } from '../../identity/users/external-manager.js';
 import type { User } from '../../identity/users/user.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { Vault } from '../../infra/secrets/vault.js';

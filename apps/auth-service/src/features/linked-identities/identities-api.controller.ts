@@ -1,7 +1,7 @@
 import { Param } from '@nestjs/common';
 import { AdminController, CurrentActor, Operation } from '../../admin/api/operation.js';
 import { UserStore } from '../../identity/users/user.store.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { IdentitiesService } from './identities.service.js';
 
 @AdminController()

@@ -3,7 +3,7 @@ import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import { signsInElsewhere, type User } from '../../identity/users/user.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { IdentityLinked, IdentityUnlinked } from './identity-events.js';

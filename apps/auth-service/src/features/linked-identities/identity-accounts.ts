@@ -8,7 +8,7 @@ import { invalidField } from '../../identity/users/user-fields.js';
 import { UserLifecycleStore } from '../../identity/users/user-lifecycle.store.js';
 import type { User } from '../../identity/users/user.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { IdentitySync } from './identity-sync.js';
 import type { Assertion } from './identity.js';

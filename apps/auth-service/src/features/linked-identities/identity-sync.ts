@@ -4,7 +4,7 @@ import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import type { ProfileChanges } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import type { User } from '../../identity/users/user.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { changedSince } from './asserted-profile.js';
 import { IdentitySynced } from './identity-events.js';

@@ -2,7 +2,7 @@ import { Parameters } from '@nest-uaa/platform';
 import { Clock } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { type Actor, userActor } from '../../infra/events/audit-event.js';
+import { type Actor, userActor } from '../../infra/events/actor.js';
 import { noteDestination } from '../../login/languages/wishes.js';
 import { LoginDetour, ownRoute } from '../../login/sessions/login-detour.js';
 import { isRecent } from '../../login/sessions/session.js';

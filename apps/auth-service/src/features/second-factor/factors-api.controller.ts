@@ -1,7 +1,7 @@
 import { Param } from '@nestjs/common';
 import { NeedsRecentSignIn } from '../../admin/api/admin-sign-in.guard.js';
 import { AdminController, CurrentActor, Operation } from '../../admin/api/operation.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { FactorsService } from './factors.service.js';
 
 @AdminController()

@@ -8,7 +8,7 @@ import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';

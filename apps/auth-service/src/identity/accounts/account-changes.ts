@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { Throttle } from '../../infra/rate-limits/throttle.js';

@@ -1,7 +1,7 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import type { Letter } from '../mail/letter.js';
 import { MailQueue } from '../mail/mail-queue.js';

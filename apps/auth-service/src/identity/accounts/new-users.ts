@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { INVITE, type Letter } from '../mail/letter.js';
 import { MailQueue } from '../mail/mail-queue.js';
 import { type ProfileInput, validNewProfile } from '../profiles/profile-fields.js';

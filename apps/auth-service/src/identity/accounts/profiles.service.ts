@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { type ProfileInput, validProfileChanges } from '../profiles/profile-fields.js';
 import { ProfileSettings } from '../settings/directory-settings.js';
 import { UserStore } from '../users/user.store.js';

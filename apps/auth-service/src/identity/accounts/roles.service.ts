@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { RoleStore } from '../users/role.store.js';
 import { invalidField, validRoleName } from '../users/user-fields.js';

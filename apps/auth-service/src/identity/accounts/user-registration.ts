@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { type Letter, VERIFY_EMAIL } from '../mail/letter.js';
 import { MailLimits } from '../mail/mail-limits.js';

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { failedWith } from '../../infra/database/sql/database-error.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { type Change, ChangeLog } from '../../infra/events/change-log.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
 import { Implementations } from '../../infra/nest/implementations.js';

@@ -1,4 +1,4 @@
-import type { Actor } from './audit-event.js';
+import type { Actor } from './actor.js';
 import type { AuditRow } from './audit.entity.js';
 import type { DomainEvent } from './domain-event.js';
 

@@ -7,7 +7,7 @@ import { mayBeOneItem } from '../database/sql/database-error.js';
 import { chunksOf, insertRows, type Sql } from '../database/sql/sql.js';
 import { Implementations } from '../nest/implementations.js';
 import { SharedClock } from '../time/shared-clock.js';
-import type { Actor } from './audit-event.js';
+import type { Actor } from './actor.js';
 import { auditRowOf, type NewAuditRow } from './audit-row.js';
 import type { DomainEvent } from './domain-event.js';
 import { EventListener } from './event-listener.js';

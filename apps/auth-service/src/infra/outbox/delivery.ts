@@ -1,4 +1,4 @@
-import type { Actor } from '../events/audit-event.js';
+import type { Actor } from '../events/actor.js';
 import type { DomainEvent } from '../events/domain-event.js';
 
 /** One attempt at a job. */

@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Administrators } from '../../identity/accounts/administrators.js';
 import { ADMIN_ROLE, authoritiesOf, type User } from '../../identity/users/user.js';
-import { type Actor, userActor } from '../../infra/events/audit-event.js';
+import { type Actor, userActor } from '../../infra/events/actor.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase, type Phrase, translatable } from '../../infra/messages/phrase.js';
 import { Pages, reasonOf, type View } from '../pages/pages.js';

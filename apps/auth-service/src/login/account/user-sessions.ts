@@ -5,7 +5,7 @@ import { UNKNOWN_TIME } from '../../identity/users/authentication.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { mapPage, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { notFound } from '../../infra/http/refusals.js';

@@ -7,7 +7,7 @@ import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { PasswordSettings } from '../../identity/settings/directory-settings.js';
 import { AccountStore } from '../../identity/users/account.store.js';
 import type { User } from '../../identity/users/user.js';
-import { userActor } from '../../infra/events/audit-event.js';
+import { userActor } from '../../infra/events/actor.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';

@@ -4,7 +4,7 @@ import { type Letter, VERIFY_EMAIL } from '../../identity/mail/letter.js';
 import { MailLimits } from '../../identity/mail/mail-limits.js';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent, type DomainEvent } from '../../infra/events/domain-event.js';
 import { wishesOf } from '../languages/wishes.js';

@@ -6,7 +6,7 @@ import { FEDERATED } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import { type Actor, userActor } from '../../infra/events/audit-event.js';
+import { type Actor, userActor } from '../../infra/events/actor.js';
 import { assertPreconditions } from '../../infra/preconditions/preconditions.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { SignInRules } from '../../tokens/rules/sign-in-rules.js';

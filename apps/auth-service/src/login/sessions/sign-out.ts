@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import type { User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
-import { userActor } from '../../infra/events/audit-event.js';
+import { userActor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { BrowserCookies } from './browser-cookies.js';

@@ -3,7 +3,7 @@ import type { FastifyReply } from 'fastify';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { methodsInWords } from '../../identity/users/authentication.js';
 import { isActive } from '../../identity/users/user.js';
-import { userActor } from '../../infra/events/audit-event.js';
+import { userActor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { SignInRules } from '../../tokens/rules/sign-in-rules.js';

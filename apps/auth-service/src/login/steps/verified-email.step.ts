@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { userActor } from '../../infra/events/audit-event.js';
+import { userActor } from '../../infra/events/actor.js';
 import { phrase } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { MailRequests } from '../mail/mail-requests.js';

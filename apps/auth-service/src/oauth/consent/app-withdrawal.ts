@@ -2,7 +2,7 @@ import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { UserStore } from '../../identity/users/user.store.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';

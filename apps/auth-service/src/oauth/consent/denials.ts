@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Resource } from '../../identity/resources/resource.js';
 import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import type { User } from '../../identity/users/user.js';
-import { userActor } from '../../infra/events/audit-event.js';
+import { userActor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { lockSecurityVersion } from '../../infra/preconditions/security-versions.js';

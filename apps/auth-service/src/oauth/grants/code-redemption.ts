@@ -1,7 +1,7 @@
 import { invalidGrant, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { User } from '../../identity/users/user.js';
-import { clientActor } from '../../infra/events/audit-event.js';
+import { clientActor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { IdTokens } from '../../tokens/issuing/id-tokens.js';

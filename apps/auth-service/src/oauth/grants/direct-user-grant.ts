@@ -4,7 +4,7 @@ import { ScopeSettings } from '../../identity/settings/directory-settings.js';
 import { methodsInWords } from '../../identity/users/authentication.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
-import { userActor } from '../../infra/events/audit-event.js';
+import { userActor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import type { ProvenUser } from '../../login/passwords/user-authenticator.js';

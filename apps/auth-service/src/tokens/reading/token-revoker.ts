@@ -2,7 +2,7 @@ import { unauthorizedClient } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import type { Client } from '../../identity/clients/client.js';
 import type { User } from '../../identity/users/user.js';
-import { clientActor } from '../../infra/events/audit-event.js';
+import { clientActor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import type { DomainEvent } from '../../infra/events/domain-event.js';
 import { TokenRevoked } from '../records/token-events.js';

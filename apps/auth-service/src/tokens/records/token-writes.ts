@@ -1,5 +1,5 @@
 import type { DomainEvent } from '../../infra/events/domain-event.js';
-import type { Actor } from '../../infra/events/audit-event.js';
+import type { Actor } from '../../infra/events/actor.js';
 import { TokensEnded } from './token-events.js';
 import { TokensShortened } from './token-events.js';
 // Written by hand, since every grant runs these statements.
