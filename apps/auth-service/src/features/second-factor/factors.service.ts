@@ -31,7 +31,7 @@ export function validFactorName(value: string | undefined): string {
   return name;
 }
 
-/** Every change to a user's second factors.  */
+/** Every change to a user's second factors. */
 @Injectable()
 export class FactorsService {
   constructor(

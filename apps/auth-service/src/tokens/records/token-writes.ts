@@ -1,8 +1,3 @@
-import type { DomainEvent } from '../../infra/events/domain-event.js';
-import type { Actor } from '../../infra/events/actor.js';
-import { TokensEnded } from './token-events.js';
-import { TokensShortened } from './token-events.js';
-// Written by hand, since every grant runs these statements.
 import {
   BY_KEY,
   deleteByIds,
@@ -13,11 +8,12 @@ import {
   type Sql,
   type Statement,
 } from '../../infra/database/sql/sql.js';
-import type { AuditRow } from '../../infra/events/audit.entity.js';
+import type { Actor } from '../../infra/events/actor.js';
 import type { Change } from '../../infra/events/change-log.js';
-import { type Precondition, lockPreconditions } from '../../infra/preconditions/preconditions.js';
+import type { DomainEvent } from '../../infra/events/domain-event.js';
+import { lockPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import type { ForeignTokens } from './foreign-tokens.js';
-import { authorizationTag, endOfToken } from './tags.js';
+import { TokensEnded, TokensShortened } from './token-events.js';
 import { audienceIn, authorizationRow, tokenRow } from './token-rows.js';
 import type { Authorization, StoredToken } from './token.js';
 
@@ -48,7 +44,7 @@ export interface TokenWrite {
 /** Whether the write was accepted, or else the precondition that failed. */
 export type Verdict = boolean | Precondition;
 
-/** Applies many writes in a fixed number of statements. */
+/** Applies many writes in a fixed number of statements. They bypass TypeORM, because every grant runs them. */
 export async function applyWrites(
   transaction: Change,
   writes: readonly TokenWrite[],
