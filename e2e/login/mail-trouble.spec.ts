@@ -137,3 +137,19 @@ it('keeps no link for a message that has reached no server', async () => {
     expect(await uaa.db.select('SELECT id FROM uaa_link')).toEqual([]);
   });
 });
+
+it('gives a message up after a day, which the audit trail shows', async () => {
+  const { uaa, admin, post, addUser } = await startWithMail(
+    'sqlite',
+    mailSettings({ port: await freePort() }),
+  );
+  await addUser('ann');
+  await post('/forgot-password', ANN);
+  await eventually(async () => expect((await queued(uaa)).attempts).toBeGreaterThan(1));
+
+  await uaa.db.run('UPDATE uaa_outbox SET created_at = created_at - 86400000');
+  await queueIsEmpty(uaa);
+  expect((await admin.audit.list({ type: 'mail_failed' })).items).toMatchObject([
+    { username: 'ann', detail: expect.stringMatching(/^recover: /) },
+  ]);
+});

@@ -12,6 +12,7 @@ import {
 } from '@nest-uaa/test-support';
 import { Logger } from '@nestjs/common';
 import { administrationOf, TESTER } from '../support/admin.js';
+import { runCommand } from '../support/command.js';
 import { privateCa } from '../support/certificates.js';
 import { mailSettings, queueIsEmpty, startMailServer, startWithMail } from '../support/mail.js';
 import { startUaa, type Uaa } from '../support/services.js';
@@ -110,6 +111,21 @@ describe('mail', () => {
     [{ HOST: '0.0.0.0' }, 'UAA_PUBLIC_URL'],
   ])('stops the start for %j', async (env, cause) => {
     await expect(startUaa('sqlite', { ...mailSettings({ port: 1 }), ...env })).rejects.toThrow(cause);
+  });
+
+  it('stops the server, and no command, for a CA or a template that cannot be read', async () => {
+    const UAA_TEMPLATES = temporaryFolder();
+    mkdirSync(join(UAA_TEMPLATES, 'mail'));
+    writeFileSync(join(UAA_TEMPLATES, 'mail/invite.text.mustache'), '{{#open}}');
+    const { db } = await startUaa();
+    for (const [faulty, cause] of [
+      [{ SMTP_CA: join(UAA_TEMPLATES, 'absent.pem') }, 'SMTP_CA'],
+      [{ UAA_TEMPLATES }, 'not a valid Mustache template'],
+    ] as const) {
+      const env = { ...mailSettings({ port: 1 }), ...faulty, DATABASE_URL: db.url };
+      await expect(startUaa(db, env)).rejects.toThrow(cause);
+      expect((await runCommand(['user', 'list'], { env })).code).toBe(0);
+    }
   });
 
   it('is shown by the demo on a page, to this machine alone', async () => {

@@ -1,10 +1,10 @@
 import type { DoctorChecks } from '../../admin/doctor/doctor-checks.js';
 import type { Notes } from '../../admin/doctor/report.js';
 import { rowCount } from '../../admin/doctor/row-count.js';
+import { NO_SIGN_UP } from '../../identity/accounts/sign-up-policy.js';
 import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import { settingsFor } from '../../infra/settings/settings-class.js';
 import { storedIdentities } from '../linked-identities/index.js';
-import { SignUpSettings } from '../sign-up/index.js';
 import { isGmail } from './google.js';
 import { type IdentityStatus, statusOf } from './identity-status.js';
 import { providerConfigsIn } from './providers.js';
@@ -23,7 +23,8 @@ export const providerChecks: DoctorChecks = {
     if ((await rowCount(database, 'uaa_identity')) === 0) return;
     const configs = providerConfigsIn(
       settingsFor(ProviderSettings, settings),
-      settingsFor(SignUpSettings, settings),
+      // The doctor runs without Nest. Where a feature provides the policy, its values are among the loaded settings.
+      { ...NO_SIGN_UP, ...settings },
       settingsFor(ProfileSettings, settings),
     );
     for await (const page of storedIdentities(database, (stored) => statusOf(stored, configs), accounts))

@@ -1,9 +1,9 @@
 import { OperatorError } from '@nest-uaa/platform';
-import { Injectable } from '@nestjs/common';
+import { Injectable, Optional } from '@nestjs/common';
+import { NO_SIGN_UP, SignUpPolicy } from '../../identity/accounts/sign-up-policy.js';
 import { TEXT_FIELD_NAMES } from '../../identity/profiles/profile.js';
 import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import { notFound } from '../../infra/http/refusals.js';
-import { SignUpSettings } from '../sign-up/index.js';
 import { GitHub } from './github.js';
 import { Google } from './google.js';
 import { isForAnyTenant, Microsoft } from './microsoft.js';
@@ -18,7 +18,11 @@ export class Providers {
   readonly configs: readonly ProviderConfig[];
   private readonly byId: ReadonlyMap<string, Provider>;
 
-  constructor(settings: ProviderSettings, signUp: SignUpSettings, profiles: ProfileSettings) {
+  constructor(
+    settings: ProviderSettings,
+    profiles: ProfileSettings,
+    @Optional() signUp: SignUpPolicy = NO_SIGN_UP,
+  ) {
     this.configs = providerConfigsIn(settings, signUp, profiles);
     this.byId = new Map(
       this.configs.map((config) => [
@@ -38,7 +42,7 @@ export class Providers {
 /** The configured providers, with the defaults that depend on other settings. */
 export function providerConfigsIn(
   settings: ProviderSettings,
-  signUp: SignUpSettings,
+  signUp: SignUpPolicy,
   profiles: ProfileSettings,
 ): ProviderConfig[] {
   return settings.upstreams.map((config) => completed(config, signUp, profiles));
@@ -47,7 +51,7 @@ export function providerConfigsIn(
 /** A company's own provider may make accounts. A provider that anybody can join may do so only where anybody may sign up. */
 function completed(
   config: ProviderConfig,
-  { signUp, signUpDomains }: SignUpSettings,
+  { signUp, signUpDomains }: SignUpPolicy,
   { userAttributes }: ProfileSettings,
 ): ProviderConfig {
   const { id, preset, issuer, domains, claims, groups } = config;
