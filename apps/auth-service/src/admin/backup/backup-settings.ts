@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
-import type { AllSettings } from '../../all-settings.js';
+import type { UserTableSettings } from '../../identity/settings/directory-settings.js';
 import type { DatabaseSettings } from '../../infra/database/opening/open-database.js';
-import { keyFileOf } from '../../infra/secrets/key-secret.js';
+import { keyFileOf, type KeySecretSettings } from '../../infra/secrets/key-secret.js';
 
-export type BackupSettings = AllSettings & DatabaseSettings;
+export type BackupSettings = DatabaseSettings & KeySecretSettings & UserTableSettings;
 
-/** Nothing where `UAA_KEY_SECRET` is the secret, or must be. */
+/** Undefined if the key secret does not come from a key file. */
 export function keyFileInUse(settings: BackupSettings): string | undefined {
   const file = settings.keySecret === undefined ? keyFileOf(settings) : undefined;
   return file !== undefined && existsSync(file) ? file : undefined;

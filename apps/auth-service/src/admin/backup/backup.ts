@@ -13,7 +13,7 @@ import { examineKeys } from '../doctor/examine-keys.js';
 import { Notes } from '../doctor/report.js';
 import { type BackupSettings, keyFileInUse } from './backup-settings.js';
 
-// Neither migrates anything, so a backup can be made before an upgrade, and restored to undo one.
+// Backup and restore run no migration, so a backup can be made before an upgrade, and restored to undo one.
 
 export interface BackupReport {
   readonly database: string;
@@ -89,7 +89,7 @@ async function writeSnapshot(source: Database, path: string, owner?: FileOwner):
   }
 }
 
-/** The server must be able to open what root has restored. Where the file is lost, its folder tells whose it was. */
+/** When root restores, the file must go to the server's user: the owner of the old file, or else of its folder. */
 function serversUser(path: string): FileOwner | undefined {
   const owned = [path, dirname(path)].find((each) => existsSync(each));
   return owned !== undefined && process.getuid?.() === 0 ? statSync(owned) : undefined;

@@ -1,6 +1,5 @@
 import { type OnFault, OperatorError } from '@nest-uaa/platform';
 import { Clock, describeError, OAuthError } from '@nest-uaa/protocol';
-import type { AllSettings } from '../../all-settings.js';
 import { roleSourcesOf, type WithRoleSource } from '../../identity/users/user-tables.js';
 import type { Database } from '../../infra/database/database.js';
 import { migratedAccounts } from '../../infra/database/migrations/016-account-columns.js';
@@ -37,7 +36,7 @@ type Results = Pick<DoctorReport, 'clients' | 'token'>;
 
 /** Looks at the settings and the database as the server would find them. It runs no migration and writes nothing. */
 export async function examineInstallation(
-  readSettings: (onFault: OnFault) => AllSettings,
+  readSettings: (onFault: OnFault) => DoctorSettings,
   features: readonly ExaminedFeature[],
   progress: Progress,
   options: DoctorOptions,

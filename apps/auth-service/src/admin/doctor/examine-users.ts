@@ -11,7 +11,6 @@ import type { Notes } from './report.js';
 
 const BCRYPT_LENGTH = 60;
 const MAX_ID_LENGTH = 64;
-const FAST_HASHES = /^\{(MD5|SHA-1|SHA-256|sha256|ldap)\}$/;
 
 /** Returns the `lookalikeKey` of every username, if there are user tables. */
 export async function examineUsers(
@@ -112,7 +111,7 @@ function examinePassword(
     notes.add('warning', 'no-password', 'Users without a password cannot sign in', username);
   if (stored.kind === 'plain')
     notes.add('warning', 'plain-password', 'Passwords are stored as plain text', username);
-  if (stored.kind === 'other' && FAST_HASHES.test(stored.format)) {
+  if (stored.kind === 'other' && stored.isFast) {
     notes.add(
       'warning',
       'weak-password-hash',

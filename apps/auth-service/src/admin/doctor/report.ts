@@ -28,9 +28,9 @@ export interface TokenVerdict {
 }
 
 export interface DoctorOptions {
-  /** A token of Spring's, to be tried against the settings and the data. */
+  /** A token of the old server, to be tried against the settings and the data. */
   readonly token?: string | undefined;
-  /** The operator's word that Spring has no tokens to take over. */
+  /** The operator has said that there are no old tokens to take over. */
   readonly hasNoOldTokens?: boolean | undefined;
 }
 

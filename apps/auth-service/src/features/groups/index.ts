@@ -14,6 +14,8 @@ import { GroupsService } from './groups.service.js';
 import { GroupSettings } from './groups.settings.js';
 import { UserGroupsSection } from './user-groups-section.js';
 
+export type { Group } from './group.store.js';
+export { validGroupName } from './groups.service.js';
 export { GroupStore } from './group.store.js';
 
 /** Groups, which give their roles to their members. */

@@ -6,7 +6,7 @@ export const EXACT = '{json}';
 export const ROLE_SEPARATOR = /[\s,;|]/;
 export const GROUP_SEPARATOR = /[,;|]/;
 
-function needsMark(text: string): boolean {
+function needsApostrophe(text: string): boolean {
   return NOT_KEPT_AS_TEXT.test(text.replace(/^'+/, ''));
 }
 
@@ -18,7 +18,7 @@ function isPlain(text: string): boolean {
 }
 
 export function asJson(value: unknown): string {
-  // The import takes this character for a wrong code page.
+  // The import would take this character as a sign of the wrong encoding.
   return JSON.stringify(value).replaceAll('\ufffd', '\\ufffd');
 }
 
@@ -29,7 +29,7 @@ export function asExactCell(value: string | readonly string[]): string {
 /** With a leading apostrophe where a spreadsheet needs one. */
 export function asTextCell(text: string): string {
   if (!isPlain(text)) return asExactCell(text);
-  return needsMark(text) ? `'${text}` : text;
+  return needsApostrophe(text) ? `'${text}` : text;
 }
 
 export function asListCell(names: readonly string[], between: string, separator: RegExp): string {
@@ -38,5 +38,5 @@ export function asListCell(names: readonly string[], between: string, separator:
 }
 
 export function fromTextCell(cell: string): string {
-  return cell.startsWith("'") && needsMark(cell) ? cell.slice(1) : cell;
+  return cell.startsWith("'") && needsApostrophe(cell) ? cell.slice(1) : cell;
 }

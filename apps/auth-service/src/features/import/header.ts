@@ -50,7 +50,7 @@ export interface Header {
   readonly names: readonly string[];
   readonly columns: readonly (Column | undefined)[];
   readonly notices: readonly string[];
-  /** Up to release 0.2.0, an export did not mark what an import would split or trim. */
+  /** Up to release 0.2.0, an export did not escape what an import would split or trim. */
   readonly isOfEarlierExport: boolean;
 }
 
@@ -59,7 +59,7 @@ export interface HeaderRules {
   readonly needsPasswords: boolean;
 }
 
-/** Whatever title lines stand above it, and whichever delimiter it uses. */
+/** Finds the header below any title lines, and tells the delimiter from it. */
 export function findHeader(lines: readonly string[], rules: HeaderRules): Header {
   for (const [index, line] of lines.entries()) {
     if (Buffer.byteLength(line) > MAX_ROW_BYTES) throw rowTooLong(index + 1);

@@ -1,52 +1,32 @@
 import { invalidRequest, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { PasswordRules } from '../../identity/accounts/password-rules.js';
-import { MailQueue } from '../../identity/mail/mail-queue.js';
 import { emailKey } from '../../identity/profiles/profile.js';
-import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { withTakenSubject } from '../../identity/users/subjects.js';
 import { invalidField } from '../../identity/users/user-fields.js';
-import { type Name, UserTables } from '../../identity/users/user-tables.js';
-import { UserStore } from '../../identity/users/user.store.js';
 import { lookalikeKey } from '../../identity/users/username.js';
-import { Database } from '../../infra/database/database.js';
-import { isTooLongFor } from '../../infra/database/sql/catalog.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { GroupStore } from '../groups/group.store.js';
+import { ClashCheck } from './clash-check.js';
 import type { ImportFile } from './import-file.js';
 import { ImportProgressStore } from './import-progress.store.js';
-import { groupsOf, type ImportDefaults, importedUser, type ImportedUser } from './imported-user.js';
+import { claimedEmail, type ImportDefaults, type ImportedUser, type ImportProblem } from './imported-user.js';
 import { MAX_PROBLEMS } from './limits.js';
-
-export interface ImportProblem {
-  readonly line: number;
-  readonly message: string;
-}
+import { RowCheck } from './row-check.js';
 
 export interface Findings {
   users: number;
   plainPasswords: number;
   invitations: number;
   unverified: number;
-  /** By an import of this file that was cut short. */
+  /** Users whom an interrupted import of this file has added already. */
   addedBefore: number;
   readonly problems: ImportProblem[];
 }
 
-/** The first pass over a file. Of each row it keeps only what finds a repeat. */
+/** The first pass over a file. To save memory, it keeps of each row only what is needed to find duplicates. */
 @Injectable()
 export class ImportCheck {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
-    private readonly database: Database,
-    private readonly tables: UserTables,
-    private readonly users: UserStore,
-    private readonly profiles: ProfileStore,
-    private readonly groups: GroupStore,
-    private readonly passwords: PasswordRules,
-    private readonly mail: MailQueue,
+    private readonly rowCheck: RowCheck,
+    private readonly clashes: ClashCheck,
     private readonly progress: ImportProgressStore,
   ) {}
 
@@ -70,7 +50,7 @@ export class ImportCheck {
     };
     const rolesByGroup = new Map<string, readonly string[]>();
     const assertFirst = (field: keyof typeof lines, digest: string, line: number): void => {
-      // 64 bits of it, in a third of the memory.
+      // 64 bits of the digest are enough, and take a third of the memory.
       const key = Buffer.from(digest, 'base64url').toString('latin1', 0, 8);
       const earlier = lines[field].get(key);
       if (earlier !== undefined) throw invalidField(field, `repeats the one on line ${earlier}`);
@@ -80,7 +60,7 @@ export class ImportCheck {
       const users: ImportedUser[] = [];
       for (const row of rows) {
         try {
-          const user = await this.valid(importedUser(row, this.settings, defaults));
+          const user = await this.rowCheck.validUser(row, defaults);
           assertFirst('username', lookalikeKey(user.username), row.line);
           for (const email of claimedEmail(user)) assertFirst('email', emailKey(email), row.line);
           if (user.subject !== undefined) assertFirst('sub', sha256(user.subject), row.line);
@@ -92,7 +72,7 @@ export class ImportCheck {
       }
       const toAdd = await this.progress.stillToAdd(id, users);
       found.addedBefore += users.length - toAdd.length;
-      found.problems.push(...(await this.clashes(toAdd, rolesByGroup)));
+      found.problems.push(...(await this.clashes.among(toAdd, rolesByGroup)));
       for (const { password, isInvited, profile } of toAdd) {
         if (isInvited) found.invitations++;
         else if (profile.email !== null && !profile.emailVerified) found.unverified++;
@@ -108,61 +88,4 @@ export class ImportCheck {
     found.problems.sort((a, b) => a.line - b.line);
     return found;
   }
-
-  private async valid(user: ImportedUser): Promise<ImportedUser> {
-    this.profiles.columns.valuesOf(user.profile);
-    this.assertFits('username', 'user.username', [user.username]);
-    this.assertFits('password_hash', 'user.password', [user.passwordHash ?? '']);
-    this.assertFits('role', 'role.name', user.roles);
-    if (user.mustVerifyEmail && user.isEnabled && !this.mail.isOn)
-      throw invalidRequest(
-        `${user.username} must still verify their address, and would be locked out; set SMTP_URL and MAIL_FROM`,
-      );
-    if (user.password !== undefined)
-      await this.passwords.valid(user.password, { names: [user.username, user.profile.email] });
-    return user;
-  }
-
-  private assertFits(field: string, name: Name, values: readonly string[]): void {
-    const column = this.tables.column(name);
-    if (values.some((value) => isTooLongFor(column, value)))
-      throw invalidField(field, `must be at most ${String(column?.length)} characters`);
-  }
-
-  /** `rolesByGroup` collects what each group gives here, or will once its first member has made it. */
-  private async clashes(
-    users: readonly ImportedUser[],
-    rolesByGroup: Map<string, readonly string[]>,
-  ): Promise<ImportProblem[]> {
-    const names = new Set(await this.users.taken(users.map(({ username }) => username)));
-    const emails = new Set((await this.profiles.ownersOf(users.flatMap(claimedEmail))).map(({ key }) => key));
-    const subjectIsTaken = new Set(await withTakenSubject(this.database, users));
-    const unseen = groupsOf(users).filter(({ name }) => !rolesByGroup.has(name));
-    const stored = await this.groups.findMany(unseen.map(({ name }) => name));
-    for (const { name, roles } of unseen) rolesByGroup.set(name, stored.get(name)?.roles ?? roles);
-    const clashOf = (user: ImportedUser): string | undefined => {
-      if (names.has(user.username)) return 'username is already taken';
-      if (emails.size > 0 && claimedEmail(user).some((email) => emails.has(emailKey(email))))
-        return 'email belongs to another account';
-      if (subjectIsTaken.has(user))
-        return `sub is or was another account's, whom apps would take ${user.username} for; empty the cell to give a new one`;
-      const other = user.groups.find((name) => {
-        const [given, wanted] = [new Set(rolesByGroup.get(name)), user.groupRoles.get(name)];
-        return wanted && (wanted.length !== given.size || wanted.some((role) => !given.has(role)));
-      });
-      return (
-        other &&
-        `the group ${other} gives other roles here than ${user.username} had from it; make them the same, or empty group_roles`
-      );
-    };
-    return users.flatMap((user) => {
-      const message = clashOf(user);
-      return message ? { line: user.line, message } : [];
-    });
-  }
-}
-
-/** The address, if it is verified or is about to be. */
-function claimedEmail({ profile: { email, emailVerified }, isInvited }: ImportedUser): string[] {
-  return email !== null && (emailVerified || isInvited) ? [email] : [];
 }

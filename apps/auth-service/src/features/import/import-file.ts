@@ -15,7 +15,7 @@ const BATCH_LENGTH = 200_000;
 export type CsvSource = Buffer | (() => AsyncIterable<Buffer>);
 
 export interface Batch {
-  /** Made of its names alone, so that it tells nothing of a password, and outlasts the correction of another row. */
+  /** A digest of the batch's names only, so that it reveals no password and survives a correction in another batch. */
   readonly id: string;
   readonly rows: readonly CsvRow[];
 }
@@ -69,7 +69,7 @@ export class ImportFile {
       assertFileSize((size += bytes.length));
       for (let start = 0; start < bytes.length; start += PIECE_BYTES) {
         yield bytes.subarray(start, start + PIECE_BYTES);
-        // A file in memory waits for nothing, and would hold up a server's other requests.
+        // Reading a file from memory never yields to the event loop, and would block the server's other requests.
         await setImmediate();
       }
     }

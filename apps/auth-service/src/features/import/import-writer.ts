@@ -14,7 +14,7 @@ import { quoted, type SqlValue } from '../../infra/database/sql/sql.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
-import { GroupStore } from '../groups/group.store.js';
+import { GroupStore } from '../groups/index.js';
 import { groupsOf, type ImportedUser } from './imported-user.js';
 
 interface Added {
@@ -22,7 +22,7 @@ interface Added {
   readonly user: User;
 }
 
-/** Stores a batch of checked rows. The number of statements does not depend on what the rows hold. */
+/** Stores a batch of checked rows. The number of statements does not depend on what is in the rows. */
 @Injectable()
 export class ImportWriter {
   constructor(
@@ -67,7 +67,7 @@ export class ImportWriter {
     await this.mail.add(change, letters, { isBulk: true });
   }
 
-  /** No unique key guards them, so imports take turns, and look again. */
+  /** Subjects have no unique key, so an import takes a lock and checks them again. */
   private async assertSubjectsAreFree(change: Change, rows: readonly ImportedUser[]): Promise<void> {
     if (rows.every(({ subject }) => subject === undefined)) return;
     await lockSecurityVersion(change, securityVersionId('subjects', ''));
@@ -103,7 +103,7 @@ export class ImportWriter {
     });
   }
 
-  /** It makes the groups that are not there yet. */
+  /** Adds the users to their groups, and creates the groups that are missing. */
   private async join(change: Change, added: readonly Added[]): Promise<void> {
     const wanted = groupsOf(added.map(({ row }) => row));
     if (wanted.length === 0) return;

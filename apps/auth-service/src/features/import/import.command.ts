@@ -133,7 +133,7 @@ function exportUsers(
         'Mend that, and run it again',
       );
     });
-    // Not on standard output, which the path may name.
+    // This goes to standard error, because the path may name standard output.
     if (isToFile)
       console.error(
         printable(`Wrote the users${options.withHashes ? ' and their password hashes' : ''} to ${path}.`),
@@ -148,7 +148,7 @@ function exportUsers(
 function exportTarget(path: string | undefined, hasHashes: boolean): NodeJS.WritableStream {
   try {
     if (path === undefined) {
-      // A shell that redirects it makes a file that everyone may read.
+      // If the shell redirects the output, it creates a file that everyone may read.
       if (hasHashes) makePrivate(process.stdout.fd);
       return process.stdout;
     }

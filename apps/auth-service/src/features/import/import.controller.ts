@@ -12,7 +12,7 @@ import { type ImportResult, UserImport } from './user-import.js';
 const CHOICES = ['encoding', 'invite', 'mustChangePassword', 'emailsVerified'];
 const PROBLEMS_SHOWN = 100;
 const MAX_ROWS = 10_000;
-/** Hashing more would outlast a proxy's patience, and hold up logins. */
+/** Hashing more would run into a proxy's timeout, and delay logins. */
 const MAX_PLAIN_PASSWORDS = 300;
 
 /** A file is checked first, and its users are added by a second click. */

@@ -1,7 +1,7 @@
 import { invalidRequest } from '@nest-uaa/protocol';
-import type { AllSettings } from '../../all-settings.js';
 import { validNewProfile } from '../../identity/profiles/profile-fields.js';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
+import type { PasswordSettings, ProfileSettings } from '../../identity/settings/directory-settings.js';
 import {
   invalidField,
   validName,
@@ -11,8 +11,7 @@ import {
 } from '../../identity/users/user-fields.js';
 import { NO_PASSWORD_SALT } from '../../identity/users/user.js';
 import { looksLikeDigest, parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import type { Group } from '../groups/group.store.js';
-import { validGroupName } from '../groups/groups.service.js';
+import { type Group, validGroupName } from '../groups/index.js';
 import { GROUP_SEPARATOR, ROLE_SEPARATOR } from './cells.js';
 import type { CsvRow } from './read-rows.js';
 import { RowCells } from './row-cells.js';
@@ -23,14 +22,14 @@ const DJANGOS_NONE = /^![A-Za-z\d]{40}$/;
 export interface ImportedUser {
   readonly line: number;
   readonly username: string;
-  /** Absent for someone who is to get a new one. */
+  /** Undefined if the user is to get a new subject. */
   readonly subject: string | undefined;
   /** Plain text that is still to be hashed. */
   readonly password: string | undefined;
   readonly passwordHash: string | null;
   readonly roles: readonly string[];
   readonly groups: readonly string[];
-  /** What each group must give, where the file says. */
+  /** The roles that each group must give, if the file lists them. */
   readonly groupRoles: ReadonlyMap<string, readonly string[]>;
   readonly isEnabled: boolean;
   readonly mustChangePassword: boolean;
@@ -39,7 +38,12 @@ export interface ImportedUser {
   readonly profile: Profile;
 }
 
-/** What holds for the rows that do not say otherwise. */
+export interface ImportProblem {
+  readonly line: number;
+  readonly message: string;
+}
+
+/** What applies to the rows that do not say otherwise. */
 export interface ImportDefaults {
   /** Users without a password are mailed a link to choose one. */
   readonly invite?: boolean | undefined;
@@ -48,14 +52,19 @@ export interface ImportDefaults {
 }
 
 /** Throws a 400 that names the field, and never quotes a password. */
-export function importedUser(row: CsvRow, settings: AllSettings, defaults: ImportDefaults): ImportedUser {
+export function importedUser(
+  row: CsvRow,
+  profileSettings: ProfileSettings,
+  passwordSettings: PasswordSettings,
+  defaults: ImportDefaults,
+): ImportedUser {
   if (row.fault) throw invalidRequest(row.fault);
   const cells = new RowCells(row.cells);
   const isEnabled = cells.flag('enabled') !== false && cells.flag('disabled') !== true;
   const username = cells.name(row.cells.username === undefined ? 'email' : 'username', validUsername);
   const given = (cells.raw('password') ?? '') + cells.text('password_hash');
   assertNothingIsLost(username, cells.text('left_behind'), given);
-  const profile = profileIn(cells, settings, defaults);
+  const profile = profileIn(cells, profileSettings, defaults);
   const hasNoPassword = DJANGOS_NONE.test(given.trim()) || (defaults.invite === true && given === '');
   const isInvited = hasNoPassword && isEnabled && defaults.invite === true;
   if (isInvited && profile.email === null) throw invalidField('email', 'is required for an invitation');
@@ -63,8 +72,8 @@ export function importedUser(row: CsvRow, settings: AllSettings, defaults: Impor
     line: row.line,
     username,
     subject: cells.text('sub') === '' ? undefined : cells.name('sub', (text) => validName('sub', text)),
-    ...(hasNoPassword ? { password: undefined, passwordHash: null } : passwordIn(cells, settings)),
-    // Spring's tables may hold names that we would not give.
+    ...(hasNoPassword ? { password: undefined, passwordHash: null } : passwordIn(cells, passwordSettings)),
+    // Spring's tables may contain names that we would refuse.
     roles: cells.list('roles', ROLE_SEPARATOR, validRoleName, (text) => validName('role', text)),
     groups: cells.list('groups', GROUP_SEPARATOR, validGroupName, (text) => validName('group', text)),
     groupRoles: cells.lists('group_roles', (text) => validName('group_roles', text)),
@@ -85,7 +94,7 @@ export function groupsOf(users: readonly ImportedUser[]): Omit<Group, 'id'>[] {
   return Array.from(groups, ([name, roles]) => ({ name, roles }));
 }
 
-/** In an export of release 0.2.0, only the hash gives such a user away. */
+/** An export of release 0.2.0 has no `left_behind`, so there only the placeholder hash reveals such a user. */
 function assertNothingIsLost(username: string, leftBehind: string, hash: string): void {
   const lost =
     leftBehind || (hash.includes(NO_PASSWORD_SALT) ? "a provider's sign-in or an LDAP account" : '');
@@ -95,7 +104,7 @@ function assertNothingIsLost(username: string, leftBehind: string, hash: string)
     );
 }
 
-function profileIn(cells: RowCells, settings: AllSettings, defaults: ImportDefaults): Profile {
+function profileIn(cells: RowCells, settings: ProfileSettings, defaults: ImportDefaults): Profile {
   const profile = validNewProfile(
     {
       ...Object.fromEntries(TEXT_FIELD_NAMES.map((field) => [field, cells.text(TEXT_FIELDS[field])])),
@@ -120,7 +129,10 @@ function profileIn(cells: RowCells, settings: AllSettings, defaults: ImportDefau
   };
 }
 
-function passwordIn(cells: RowCells, settings: AllSettings): Pick<ImportedUser, 'password' | 'passwordHash'> {
+function passwordIn(
+  cells: RowCells,
+  settings: PasswordSettings,
+): Pick<ImportedUser, 'password' | 'passwordHash'> {
   const [password, hash] = [cells.raw('password'), cells.text('password_hash')];
   if (password && hash) throw invalidField('password', 'and password_hash cannot both be filled');
   // An export writes an empty hash for a user who has no password.
@@ -151,4 +163,9 @@ function passwordIn(cells: RowCells, settings: AllSettings): Pick<ImportedUser, 
 
   const text = stored.kind === 'plain' ? stored.text : '';
   return { password: validPassword(text, 1), passwordHash: null };
+}
+
+/** The address, if it is verified or is about to be. */
+export function claimedEmail({ profile: { email, emailVerified }, isInvited }: ImportedUser): string[] {
+  return email !== null && (emailVerified || isInvited) ? [email] : [];
 }

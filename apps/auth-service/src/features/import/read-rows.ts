@@ -82,7 +82,7 @@ async function* rowsIn(
   };
   const parser = parse({
     ...{ delimiter, ltrim: isSpaced, record_delimiter: '\n', max_record_size: MAX_ROW_BYTES },
-    // Empty cells have no size. Past the last column, the delimiters are text, which has.
+    // Empty cells do not count towards the row's size. With this, surplus delimiters are read as text, which does.
     ignore_last_delimiters: MAX_COLUMNS + 1,
     skip_empty_lines: true,
     relax_column_count: true,
@@ -101,7 +101,7 @@ async function* rowsIn(
   }
 }
 
-/** Such an export put a space between roles and a bar between groups, whatever their names held. */
+/** Such an export put a space between roles and a bar between groups, even if a name contained one. */
 function ambiguityIn({ username = '', roles = '', groups = '' }: CsvRow['cells']): string | undefined {
   if (!roles.startsWith(EXACT) && /[,;|]|^\s|\s(?!ROLE_)/.test(roles))
     return (

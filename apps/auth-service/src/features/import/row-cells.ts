@@ -25,7 +25,7 @@ export class RowCells {
     return this.exact(column) ?? fromTextCell(this.raw(column)?.trim() ?? '');
   }
 
-  /** Nothing unless the cell is marked as exact. */
+  /** Undefined unless the cell starts with `EXACT`. */
   exact(column: Column): string | undefined {
     const json = this.jsonIn(column);
     return json === undefined ? undefined : parsed(column, json, NAME, `${EXACT}"text"`);
@@ -50,7 +50,7 @@ export class RowCells {
     ];
   }
 
-  /** Lists of names, each under its first. */
+  /** Reads lists of names. The first name of each list is its key. */
   lists(column: Column, validExact: Validator): Map<string, string[]> {
     const json = this.cells[column]?.trim();
     const lists = json ? parsed(column, json, NAMES_BY_NAME, '[["group","role"]]') : [];

@@ -1,6 +1,5 @@
 import { Injectable } from '@nestjs/common';
 import { stringify } from 'csv-stringify/sync';
-import type { AllSettings } from '../../all-settings.js';
 import { validProfileChanges } from '../../identity/profiles/profile-fields.js';
 import {
   EMPTY_PROFILE,
@@ -10,15 +9,15 @@ import {
   type TextField,
 } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
+import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import { UserListingStore } from '../../identity/users/user-listing.store.js';
 import { isActive, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import type { Actor } from '../../infra/events/actor.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
-import { GroupStore } from '../groups/group.store.js';
-import { IdentityStore } from '../linked-identities/identity.store.js';
+import { GroupStore } from '../groups/index.js';
+import { IdentityStore } from '../linked-identities/index.js';
 import { asExactCell, asJson, asListCell, asTextCell, GROUP_SEPARATOR, ROLE_SEPARATOR } from './cells.js';
 
 const UsersExported = defineEvent<{ withHashes: boolean }>('users_exported', {
@@ -43,7 +42,7 @@ type Columns = Record<string, (exported: Exported) => string>;
 @Injectable()
 export class UserExport {
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: ProfileSettings,
     private readonly listing: UserListingStore,
     private readonly users: UserStore,
     private readonly profiles: ProfileStore,
@@ -52,11 +51,11 @@ export class UserExport {
     private readonly log: ChangeLog,
   ) {}
 
-  /** CSV in pieces. The byte-order mark makes spreadsheets read it as UTF-8. */
+  /** CSV in pieces. The byte order mark makes spreadsheets read it as UTF-8. */
   async *run(actor: Actor, { withHashes = false, onLeftBehind }: ExportOptions = {}): AsyncIterable<string> {
     await this.log.record(actor, UsersExported({ withHashes }));
     const columns = await this.columns(withHashes);
-    // Also quoted: what a spreadsheet set to another delimiter would split into a new cell.
+    // Cells with other delimiters are quoted too, since a spreadsheet may be set to split at them.
     const options = { record_delimiter: 'windows', quoted_match: /[;\t\n\r]/ } as const;
     yield stringify([Object.keys(columns)], { ...options, bom: true });
     for await (const ids of this.listing.idBatches()) {
@@ -83,11 +82,11 @@ export class UserExport {
     }));
   }
 
-  /** Those of profiles and groups only where something is in them. */
+  /** The columns of profiles and groups are left out if nobody has any. */
   private async columns(withHashes: boolean): Promise<Columns> {
     const columns: Columns = {
       username: ({ user }) => asTextCell(user.username),
-      // A role must not outlast its group.
+      // A role from a group is left out, or the imported user would keep it after leaving the group.
       roles: ({ user }) =>
         asListCell(
           user.roles.flatMap(({ name, isInherited }) => (isInherited ? [] : name)),
@@ -123,7 +122,7 @@ export class UserExport {
   }
 }
 
-/** Without these a user would be easier to break in on, or locked out, or keep the roles of a provider for good. */
+/** What a file cannot carry. Without it, the user would be less protected, be locked out, or keep a provider's roles. */
 function leftBehindBy(user: User, isLinked: boolean): string {
   const elsewhere = user.hasExternalPassword ? 'an LDAP account' : "a provider's sign-in";
   const signsInThere = isLinked || user.hasExternalPassword === true || signsInElsewhere(user);

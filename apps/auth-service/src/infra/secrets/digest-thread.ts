@@ -11,12 +11,12 @@ const SOURCE = `
     parentPort.postMessage(bytes);
   });`;
 
-const inTurn = pLimit(1);
+const oneAtATime = pLimit(1);
 let worker: Worker | undefined;
 
 /** The digest of the parts, and for each further round the digest of that. */
 export function digest(algorithm: string, parts: readonly (string | Buffer)[], rounds = 1): Promise<Buffer> {
-  return inTurn(async () => {
+  return oneAtATime(async () => {
     const thread = (worker ??= new Worker(SOURCE, { eval: true, execArgv: [] }));
     const bytes = Buffer.concat(parts.map((part) => Buffer.from(part)));
     thread.ref();

@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 
-/** What the hashes that run at one time may take together, and so also the most for one. */
+/** The memory that all running hashes may take together, and so also the limit for one. */
 export const MAX_HASH_BYTES = 256 * 1024 * 1024;
 
 /** Destroyed once the caller has hung up. */
@@ -9,11 +9,11 @@ export interface CallerSocket {
   readonly destroyed: boolean;
 }
 
-/** Whom a hash is for. */
+/** Says whom a hash is for, which decides its place in the queue. */
 export interface Ticket {
-  /** `login` unless it says otherwise. */
+  /** The default is `login`. */
   readonly lane?: 'client' | 'login' | 'bulk';
-  /** The parties in a lane take turns, and a full lane refuses the one that has the most waiting. */
+  /** The parties in a lane are served round-robin. A full lane refuses the party that has the most jobs waiting. */
   readonly party?: string;
   readonly socket?: CallerSocket | undefined;
   /** Called as the work begins, when it can no longer be refused. */
@@ -29,11 +29,11 @@ interface Job {
 
 /** Decides which hash runs next. Work is refused only before it begins, so a refusal tells nothing of a secret. */
 export class HashQueue {
-  /** In the order of their rank. One that has been passed over `patience` times goes next, so that none starves. */
+  /** Highest priority first. A lane that has been passed over `maxPassedOver` times goes next, so that none starves. */
   private readonly lanes = {
-    client: new Lane({ room: 250, patience: 0 }),
-    login: new Lane({ room: 500, patience: 2 }),
-    bulk: new Lane({ room: 500, patience: 16 }),
+    client: new Lane({ room: 250, maxPassedOver: 0 }),
+    login: new Lane({ room: 500, maxPassedOver: 2 }),
+    bulk: new Lane({ room: 500, maxPassedOver: 16 }),
   };
   private running = 0;
   private bytes = 0;
@@ -43,7 +43,7 @@ export class HashQueue {
   add<Result>(work: () => Promise<Result>, ticket: Ticket, bytes = 0): Promise<Result> {
     const { lane = 'login', party = '', socket, onStart } = ticket;
     return new Promise((resolve, refuse) => {
-      // Another request's job may be the one that starts it.
+      // It may be started when another request's job ends, but must run in its own request's async context.
       const run = AsyncResource.bind((): Promise<void> => {
         onStart?.();
         return work().then(resolve, refuse);
@@ -74,14 +74,14 @@ export class HashQueue {
 
 class Lane {
   passedOver = 0;
-  /** The party whose turn it is comes first. None is empty. */
+  /** The jobs of each party, starting with the party that is served next. No list is empty. */
   private readonly parties = new Map<string, Job[]>();
   private size = 0;
 
-  constructor(private readonly rules: { readonly room: number; readonly patience: number }) {}
+  constructor(private readonly rules: { readonly room: number; readonly maxPassedOver: number }) {}
 
   get isDue(): boolean {
-    return this.passedOver >= this.rules.patience;
+    return this.passedOver >= this.rules.maxPassedOver;
   }
 
   add(party: string, job: Job): void {
@@ -100,7 +100,7 @@ class Lane {
     return undefined;
   }
 
-  /** Takes that job out, and sends its party to the back. */
+  /** Removes the job that `peek` returned, and sends its party to the back. */
   advance(): void {
     const [[party, jobs] = ['', []]] = this.parties;
     this.parties.delete(party);

@@ -15,7 +15,7 @@ export function seal(key: string, secret: string): Promise<string> {
     .encrypt(Buffer.from(secret));
 }
 
-/** Nothing when the secret is not the right one. */
+/** Returns undefined when the secret is not the right one. */
 export async function unseal(stored: string, secret: string | undefined): Promise<string | undefined> {
   if (!isSealed(stored)) return stored;
   if (secret === undefined) return undefined;

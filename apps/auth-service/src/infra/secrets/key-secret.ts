@@ -13,7 +13,7 @@ export interface KeySecretSettings extends DatabaseAddress {
 
 const DEMO_KEY_FILE = 'data/demo.key';
 
-/** Nothing for a database in memory. */
+/** Undefined for a database in memory. */
 export function keyFileOf({ databaseUrl }: DatabaseAddress): string | undefined {
   const path = sqlitePathIn(databaseUrl);
   if (path === undefined) return resolve(DEMO_KEY_FILE);
@@ -27,7 +27,7 @@ export function secretInKeyFile(settings: DatabaseAddress): string | undefined {
     : undefined;
 }
 
-/** A file of our making would be lost with its container, and other replicas would not have it. */
+/** A database server needs the secret as a setting: a key file would be lost with its container, and not be shared. */
 export function assertKeySecretIsGiven(settings: KeySecretSettings): void {
   if (settings.keySecret !== undefined || settings.demo || sqlitePathIn(settings.databaseUrl) !== undefined)
     return;

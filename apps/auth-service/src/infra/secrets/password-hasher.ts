@@ -2,8 +2,7 @@ import { availableParallelism } from 'node:os';
 import { sameSecret } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import bcrypt from 'bcrypt';
-import type { AllSettings } from '../../all-settings.js';
-import { InjectSettings } from '../settings/inject-settings.js';
+import { SecretSettings } from '../settings/core-settings.js';
 import { HashQueue, type Ticket } from './hash-queue.js';
 import type { StoredSecret } from './stored-secret.js';
 
@@ -15,7 +14,7 @@ const CONCURRENCY = Math.max(
   Math.min(availableParallelism(), (Number(process.env.UV_THREADPOOL_SIZE) || 4) - 1),
 );
 
-/** One reading of what was sent, and what it is compared with. */
+/** One way to decode the password that was sent, and the stored secret to compare it with. */
 export interface Attempt {
   readonly presented: string;
   readonly stored: StoredSecret;
@@ -28,7 +27,7 @@ export class PasswordHasher {
   private readonly queue = new HashQueue(CONCURRENCY);
   private readonly cost: number;
 
-  constructor(@InjectSettings() settings: Pick<AllSettings, 'bcryptCost'>) {
+  constructor(settings: SecretSettings) {
     this.cost = settings.bcryptCost;
     this.decoy = { kind: 'bcrypt', hash: this.salt() + '.'.repeat(31) };
   }
@@ -42,7 +41,7 @@ export class PasswordHasher {
     return (await this.firstMatch([{ presented, stored }], ticket)) !== undefined;
   }
 
-  /** All share one turn. A caller who could hang up between two of them would have had a guess that nobody counted. */
+  /** The attempts run as one job. Otherwise a caller could hang up between two, and have a guess that nobody counted. */
   firstMatch<Each extends Attempt>(
     attempts: readonly Each[],
     ticket: Ticket = {},
@@ -56,9 +55,9 @@ export class PasswordHasher {
     return this.queue.add(find, ticket, bytes);
   }
 
-  /** Whether our own hash would be the better one, and take exactly this password. */
+  /** Whether our own hash would be stronger, and would accept only this password. */
   wouldImprove({ presented, stored }: Attempt): boolean {
-    // bcrypt would let anything follow byte 72.
+    // bcrypt ignores everything after byte 72.
     if (Buffer.byteLength(presented) >= BCRYPT_MAX_BYTES) return false;
     return stored.kind !== 'bcrypt' || bcrypt.getRounds(stored.hash) < this.cost;
   }

@@ -8,6 +8,8 @@ export interface Verifier {
   readonly verify: (password: string) => Promise<boolean>;
   /** The memory that it takes, where that is worth counting. */
   readonly bytes: number;
+  /** True for a digest that is quick to crack. */
+  readonly isFast?: boolean;
 }
 
 /** Returns nothing when the text is not what this encoder writes. */
@@ -19,6 +21,13 @@ function matching(expected: Buffer, derive: (password: string) => Promise<Buffer
     return actual.length === expected.length && timingSafeEqual(actual, expected);
   };
   return { verify, bytes };
+}
+
+function fast(decode: Decoder): Decoder {
+  return (encoded) => {
+    const verifier = decode(encoded);
+    return verifier && { ...verifier, isFast: true };
+  };
 }
 
 /** Hexadecimal: the salt, then 32 bytes of hash. */
@@ -46,7 +55,7 @@ function messageDigest(algorithm: string): Decoder {
   };
 }
 
-const ldapSha: Decoder = (encoded) => {
+const saltedSha1: Decoder = (encoded) => {
   const bytes = Buffer.from(/^\{S?SHA\}(.+)$/i.exec(encoded)?.[1] ?? '', 'base64');
   return bytes.length < 20
     ? undefined
@@ -99,7 +108,7 @@ const djangoPbkdf2: Decoder = (encoded) => {
       );
 };
 
-/** The hashes that say themselves what they are, and so need no `{id}`. */
+/** These hashes name their own format, and so need no `{id}`. */
 export const SELF_NAMED_ENCODERS: ReadonlyMap<string, Decoder> = new Map([
   ['argon2', argon2],
   ['django', (encoded) => djangoPbkdf2(encoded) ?? argon2(encoded.replace(/^argon2/, ''))],
@@ -113,9 +122,9 @@ export const SPRING_ENCODERS: ReadonlyMap<string, Decoder> = new Map([
   ['scrypt@SpringSecurity_v5_8', springScrypt],
   ['argon2', argon2],
   ['argon2@SpringSecurity_v5_8', argon2],
-  ['sha256', standardSha256],
-  ['ldap', ldapSha],
-  ['MD5', messageDigest('md5')],
-  ['SHA-1', messageDigest('sha1')],
-  ['SHA-256', messageDigest('sha256')],
+  ['sha256', fast(standardSha256)],
+  ['ldap', fast(saltedSha1)],
+  ['MD5', fast(messageDigest('md5'))],
+  ['SHA-1', fast(messageDigest('sha1'))],
+  ['SHA-256', fast(messageDigest('sha256'))],
 ]);

@@ -7,7 +7,7 @@ export type StoredSecret =
   | ({ readonly kind: 'other'; readonly format: string } & Verifier)
   | { readonly kind: 'unsupported'; readonly format: string };
 
-/** What a value without an `{id}` can be said to be. Bare bcrypt is always recognised. */
+/** The formats that an operator can name for values without an `{id}`. Bare bcrypt is always recognised. */
 export const UNMARKED_FORMATS = ['bcrypt', 'noop', ...SPRING_ENCODERS.keys()] as const;
 
 const BCRYPT = /^\$2[aby]?\$(0[4-9]|1\d|20)\$[./A-Za-z0-9]{53}$/;
