@@ -60,8 +60,8 @@ function storeSuite(url: () => Promise<string>) {
     database = await open(await url());
     const clock = new SharedClock(database, new Clock());
     log = new ChangeLog(database, clock, { of: () => [] } as unknown as Implementations);
-    const foreign = new ForeignTokens();
     const none = { of: () => [] } as unknown as Implementations;
+    const foreign = new ForeignTokens(none);
     newTokenStore = () => new TokenStore(database, log, new AuthorizationStore(foreign), foreign, clock);
     const tables = await UserTables.read(database, { tables: {}, profileColumns: {} }, []);
     users = new UserStore(database, tables, new PasswordFingerprintStore(none));

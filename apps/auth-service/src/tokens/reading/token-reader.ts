@@ -104,7 +104,7 @@ export class TokenReader {
     const stored = isNew ? await this.lookups.add(id) : state;
     if (stored.status === 'unknown') return stored;
     if (!this.foreign.isCheckedByValue(stored.token)) return this.sourceChecks.add(stored);
-    const isValid = stored.status === 'expired' || (await this.foreign.isHeld(stored.token, value));
+    const isValid = stored.status === 'expired' || (await this.foreign.isValidAtSource(stored.token, value));
     if (isValid === false) await this.tokens.end(stored.token);
     return isValid ? stored : UNKNOWN;
   }

@@ -1,43 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import type { Sql } from '../../infra/database/sql/sql.js';
+import { Implementations } from '../../infra/nest/implementations.js';
+import { type Ending, type ForeignKind, ForeignTokenSource } from './foreign-token-source.js';
 import type { FoundToken, StoredToken } from './token.js';
 
-export type ForeignKind = 'access' | 'refresh';
-
-/** Something that ended here, and must also end those tokens of another server that have not been seen yet. */
-export type Ending =
-  | { readonly of: 'authorizations' | 'their access tokens'; readonly authorizationIds: readonly string[] }
-  | { readonly of: 'holder of a name'; readonly username: string }
-  | { readonly of: 'JWTs' }
-  | { readonly of: 'client'; readonly clientId: string }
-  | { readonly of: 'user at client'; readonly userId: string; readonly clientId: string };
-
-/** A place where another server keeps the tokens it issued. We adopt one when it is first presented. */
-export interface ForeignTokenSource {
-  /** Those in our database that `endedAtSource` reads, and whether this token rests on them. */
-  readonly tables: readonly string[];
-  isInTables(token: StoredToken): boolean;
-  /** Stores the token under `id` if this source vouches for it. Returns whether there may now be such a record. */
-  adopt(value: string, id: string, kinds: readonly ForeignKind[]): Promise<boolean>;
-  /** Those of its adopted tokens that the other server has since ended. */
-  endedAtSource(found: readonly FoundToken[]): Promise<StoredToken[]>;
-  /** Whether the other server can be asked about this adopted token only by its value, which is not stored. */
-  isCheckedByValue(token: StoredToken): boolean;
-  /** For such a token. Nothing when there is no way to ask any more. */
-  isHeld(token: StoredToken, value: string): Promise<boolean | undefined>;
-  /** The audience that the other server gave, if the token was adopted from this source. */
-  audienceOf(token: StoredToken): readonly string[] | undefined;
-  /** Called in the transaction that ends them. */
-  note(db: Sql, ending: Ending): Promise<void>;
-}
-
-/** The port for tokens issued elsewhere. Later wings add their sources as they are made. */
+/** Asks every `ForeignTokenSource`. */
 @Injectable()
-export class ForeignTokens implements ForeignTokenSource {
-  private readonly sources: ForeignTokenSource[] = [];
+export class ForeignTokens {
+  constructor(private readonly implementations: Implementations) {}
 
-  add(source: ForeignTokenSource): void {
-    this.sources.push(source);
+  private get sources(): readonly ForeignTokenSource[] {
+    return this.implementations.of(ForeignTokenSource);
   }
 
   get tables(): string[] {
@@ -61,8 +34,8 @@ export class ForeignTokens implements ForeignTokenSource {
     return this.sources.some((source) => source.isCheckedByValue(token));
   }
 
-  async isHeld(token: StoredToken, value: string): Promise<boolean | undefined> {
-    return this.sources.find((source) => source.isCheckedByValue(token))?.isHeld(token, value);
+  async isValidAtSource(token: StoredToken, value: string): Promise<boolean | undefined> {
+    return this.sources.find((source) => source.isCheckedByValue(token))?.isValidAtSource(token, value);
   }
 
   audienceOf(token: StoredToken): readonly string[] | undefined {

@@ -5,7 +5,7 @@ import { lookalikeKey } from '../../../identity/users/username.js';
 import { findIn, insertAll } from '../../../infra/database/sql/repositories.js';
 import { databaseTime, type Sql } from '../../../infra/database/sql/sql.js';
 import { sha256 } from '../../../infra/secrets/digest.js';
-import type { Ending } from '../../../tokens/records/foreign-tokens.js';
+import type { Ending } from '../../../tokens/records/foreign-token-source.js';
 import { SpringFactRow } from './spring-fact.entity.js';
 
 const FAMILY_PREFIX = 'S';

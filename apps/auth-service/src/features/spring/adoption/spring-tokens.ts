@@ -2,13 +2,10 @@ import { describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import type { Sql } from '../../../infra/database/sql/sql.js';
+import { Implements } from '../../../infra/nest/implementations.js';
 import { sha256 } from '../../../infra/secrets/digest.js';
 import { JwtCodec } from '../../../tokens/keys/jwt-codec.js';
-import {
-  type Ending,
-  ForeignTokens,
-  type ForeignTokenSource,
-} from '../../../tokens/records/foreign-tokens.js';
+import { type Ending, ForeignTokenSource } from '../../../tokens/records/foreign-token-source.js';
 import type { FoundToken, StoredToken } from '../../../tokens/records/token.js';
 import type { SpringStore } from '../formats/spring-store.js';
 import {
@@ -29,6 +26,7 @@ import { TokenAdopter } from './token-adopter.js';
 
 /** Takes over a token that Spring issued, the first time it is presented. From then on it is one of ours. */
 @Injectable()
+@Implements(ForeignTokenSource)
 export class SpringTokens implements ForeignTokenSource {
   readonly tables = [SPRING_TABLES.access];
   private readonly logger = new Logger('Spring');
@@ -43,10 +41,7 @@ export class SpringTokens implements ForeignTokenSource {
     private readonly adoptions: AdoptionStore,
     private readonly adopter: TokenAdopter,
     private readonly codec: JwtCodec,
-    foreign: ForeignTokens,
-  ) {
-    foreign.add(this);
-  }
+  ) {}
 
   async adopt(value: string, id: string, kinds: readonly SpringKind[]): Promise<boolean> {
     const claims = this.settings.springStoresJwts ? undefined : this.codec.claimsSignedBySuppliedKey(value);
@@ -88,7 +83,7 @@ export class SpringTokens implements ForeignTokenSource {
     return springDetails(token)?.isInRedis === true;
   }
 
-  isHeld({ kind }: StoredToken, value: string): Promise<boolean | undefined> {
+  isValidAtSource({ kind }: StoredToken, value: string): Promise<boolean | undefined> {
     return this.redis.contains(kind === 'access' ? kind : 'refresh', value);
   }
 
