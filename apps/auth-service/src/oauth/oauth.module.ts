@@ -8,12 +8,14 @@ import { AuthorizeController } from './authorize/authorize.controller.js';
 import { KeptRequests } from './authorize/kept-requests.js';
 import { PushedRequestController } from './authorize/pushed-request.controller.js';
 import { RequestReader } from './authorize/request-reader.js';
+import { RequestStore } from './authorize/request.store.js';
 import { StepPages } from './authorize/step-pages.js';
 import { ChangeStreams } from './checks/change-streams.js';
 import { ChangesController } from './checks/changes.controller.js';
 import { CheckAnswers } from './checks/check-answers.js';
 import { CheckTokenController } from './checks/check-token.controller.js';
 import { CurrentUserController } from './checks/current-user.controller.js';
+import { Epoch } from './checks/epoch.js';
 import { TokenCheckers } from './checks/token-checkers.js';
 import { ClientAssertions } from './client-auth/client-assertions.js';
 import { ClientAuthenticator } from './client-auth/client-authenticator.js';
@@ -68,9 +70,11 @@ const providers = [
   AuthorizationFlow,
   KeptRequests,
   RequestReader,
+  RequestStore,
   StepPages,
   ChangeStreams,
   CheckAnswers,
+  Epoch,
   TokenCheckers,
   ClientAssertions,
   ClientAuthenticator,

@@ -7,12 +7,14 @@ export class AgentSettings extends defineSettings({
     variable: 'UAA_DYNAMIC_CLIENTS',
     description: 'Clients may [register themselves](agents.md#clients-that-register-themselves)',
     schema: flag().default(false),
+    affectsTokens: true,
   },
   clientDocuments: {
     variable: 'UAA_CLIENT_DOCUMENTS',
     description: 'Accepts clients whose id is the URL of a metadata document',
     byDefault: 'as `UAA_DYNAMIC_CLIENTS`',
     schema: flag().optional(),
+    affectsTokens: true,
   },
   dynamicClientLimit: {
     variable: 'UAA_DYNAMIC_CLIENT_LIMIT',

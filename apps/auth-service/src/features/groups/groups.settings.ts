@@ -7,5 +7,6 @@ export class GroupSettings extends defineSettings({
     description: 'Whether to use the [group tables](accounts.md#groups) of a database that you took over',
     byDefault: 'detected from the user tables',
     schema: flag().optional(),
+    affectsTokens: true,
   },
 }) {}

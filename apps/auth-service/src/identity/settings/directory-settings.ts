@@ -60,6 +60,7 @@ export class UserTableSettings extends defineSettings({
       '[Your own table and column names](migrating-from-spring.md#your-own-user-tables): `user=sys_user,user.username=login`',
     byDefault: 'none',
     schema: userTables.default({}).transform(splitNames),
+    affectsTokens: true,
   },
 }) {}
 
@@ -138,6 +139,7 @@ export class ClientSettings extends defineSettings({
     variable: 'UAA_FORCE_STRICT',
     description: 'Gives every client the [strict profile](browser-sign-in.md#profiles)',
     schema: flag().default(false),
+    affectsTokens: true,
   },
 }) {}
 
@@ -146,6 +148,7 @@ export class ScopeSettings extends defineSettings({
     variable: 'UAA_CHECK_USER_SCOPES',
     description: "Limits a user's scopes to their roles",
     schema: flag().default(false),
+    affectsTokens: true,
   },
 }) {}
 

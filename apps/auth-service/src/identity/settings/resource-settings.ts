@@ -37,5 +37,6 @@ export class ResourceSettings extends defineSettings({
     variable: 'UAA_RESOURCES',
     description: 'A list of [resources](agents.md#resources), each with `uri`, `name` and `scopes`',
     schema: jsonList(resourceList, 'uri').default([]),
+    affectsTokens: true,
   },
 }) {}

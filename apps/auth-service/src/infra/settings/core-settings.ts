@@ -36,6 +36,7 @@ export class DemoSettings extends defineSettings({
     variable: 'UAA_DEMO',
     description: 'Adds the demo clients, whose secret is public',
     schema: flag().default(false),
+    affectsTokens: true,
   },
 }) {}
 
@@ -50,6 +51,7 @@ export class UrlSettings extends defineSettings({
     description: 'The issuer, and the base of every link, redirect and cookie',
     byDefault: 'the listening address',
     schema: publicUrl.optional(),
+    affectsTokens: true,
   },
   httpsOnly: {
     variable: 'UAA_HTTPS_ONLY',

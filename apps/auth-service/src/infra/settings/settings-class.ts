@@ -1,5 +1,15 @@
-import type { SettingDefinitions, SettingsOf } from '@nest-uaa/platform';
+import type { Setting, SettingsOf } from '@nest-uaa/platform';
 import type { ValueProvider } from '@nestjs/common';
+
+interface ServerSetting extends Setting {
+  /**
+   * The setting decides whether a token that exists is active, or what is said about it. Resource servers then drop their
+   * cached answers when the server restarts with another value.
+   */
+  readonly affectsTokens?: true;
+}
+
+type SettingDefinitions = Readonly<Record<string, ServerSetting>>;
 
 /** A few settings that belong together. A constructor asks for them by their class. */
 export interface SettingsClass<Values extends object = object> {

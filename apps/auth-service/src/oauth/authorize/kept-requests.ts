@@ -2,15 +2,12 @@ import { parse as parseQuery } from 'node:querystring';
 import { Parameters } from '@nest-uaa/platform';
 import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { IsNull, MoreThan } from 'typeorm';
-import { Database } from '../../infra/database/database.js';
-import { insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
-import type { Rows } from '../../infra/database/sql/sql.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
 import { RateLimitSettings } from '../../infra/settings/core-settings.js';
 import { HINTED_USER, type Pushed } from './authorization-request.js';
-import { RequestRow } from './request.entity.js';
+import type { RequestRow } from './request.entity.js';
+import { RequestStore } from './request.store.js';
 
 export const PUSHED_SECONDS = 90;
 /** This parameter says that a pushed request is on its way back from one of our pages. */
@@ -29,16 +26,12 @@ export interface OpenedRequest {
 /** Stores authorization requests, so that the browser carries only a `request_uri`. */
 @Injectable()
 export class KeptRequests {
-  private readonly rows: Rows<RequestRow>;
-
   constructor(
     private readonly settings: RateLimitSettings,
-    database: Database,
+    private readonly store: RequestStore,
     private readonly limits: SourceLimits,
     private readonly clock: Clock,
-  ) {
-    this.rows = database.repository(RequestRow);
-  }
+  ) {}
 
   /** Returns its `request_uri`. */
   push(parameters: Readonly<Record<string, string>>): Promise<string> {
@@ -58,23 +51,19 @@ export class KeptRequests {
     const uri = sent.get('request_uri');
     if (!uri?.startsWith(URI_PREFIX)) return { parameters: sent };
     const [id, now] = [sha256(uri), this.clock.now()];
-    const row = await this.rows.findOneBy({ id, expires_at: MoreThan(now) });
+    const row = await this.store.findLive(id, now);
     const kept = parseQuery(row?.parameters ?? '');
     if (!row || kept.client_id !== sent.get('client_id')) throw unusableRequestUri();
     const parameters = new Parameters({ ...sent.pick([HINTED_USER]), ...kept });
     if (row.kind === 'parked') return { parameters };
     // It may be opened again until it is answered, since a user may reload the page (§4).
-    if (row.opened_at === null)
-      await this.rows.update(
-        { id, opened_at: IsNull() },
-        { opened_at: now, expires_at: now + KEPT_MS.opened },
-      );
+    if (row.opened_at === null) await this.store.noteOpened(id, now, now + KEPT_MS.opened);
     return { parameters, pushed: { uri, openedAt: row.opened_at ?? now, isResumed: sent.isInUrl(RESUMED) } };
   }
 
   /** False when it has been answered already. */
-  async spend({ uri }: Pushed): Promise<boolean> {
-    return touchedAny(await this.rows.delete({ id: sha256(uri) }));
+  spend({ uri }: Pushed): Promise<boolean> {
+    return this.store.delete(sha256(uri));
   }
 
   private async keep(
@@ -84,9 +73,13 @@ export class KeptRequests {
   ): Promise<string> {
     const uri = URI_PREFIX + randomText();
     const query = new URLSearchParams(parameters).toString();
-    await insertAll(this.rows, [
-      { id: sha256(uri), kind, parameters: query, opened_at: null, expires_at: this.clock.now() + forMs },
-    ]);
+    await this.store.add({
+      id: sha256(uri),
+      kind,
+      parameters: query,
+      opened_at: null,
+      expires_at: this.clock.now() + forMs,
+    });
     return uri;
   }
 }

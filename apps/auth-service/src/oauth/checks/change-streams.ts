@@ -8,13 +8,12 @@ import {
 } from '@nest-uaa/protocol';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import type { AllSettings } from '../../all-settings.js';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
-import { InjectSettings } from '../../infra/settings/inject-settings.js';
+import { ServerSettings } from '../../infra/settings/core-settings.js';
 import { Freshness } from '../../infra/watch/freshness.js';
-import { epochOf } from './epoch.js';
+import { Epoch } from './epoch.js';
 import { Follower } from './follower.js';
 
 const MAX_STREAMS = 10_000;
@@ -38,11 +37,12 @@ export class ChangeStreams implements OnModuleDestroy {
   private readonly readmission = new Repeater('Changes', LEASE_MS, () => this.readmit());
 
   constructor(
-    @InjectSettings() private readonly settings: AllSettings,
+    private readonly settings: ServerSettings,
     private readonly feed: ChangeFeed,
     private readonly freshness: Freshness,
+    epoch: Epoch,
   ) {
-    this.epoch = epochOf(settings);
+    this.epoch = epoch.value;
   }
 
   get count(): number {
@@ -72,7 +72,7 @@ export class ChangeStreams implements OnModuleDestroy {
       throw temporarilyUnavailable('Changes cannot be followed here right now');
     if (reply.raw.destroyed) return;
     const follower = new Follower(reply.raw, following.audience);
-    // Before the replay is read, so that nothing falls between the two.
+    // It joins before the replay is read, so that no change falls between the two.
     this.streams.set(follower, { assertStillAllowed, arrivedAt });
     reply.raw.on('close', () => this.streams.delete(follower));
     const missed = await this.missedSince(following.position).catch((error: unknown) => {
@@ -98,7 +98,7 @@ export class ChangeStreams implements OnModuleDestroy {
       : undefined;
   }
 
-  /** There is none while this replica is itself behind. */
+  /** No heartbeat is sent while this replica is itself behind. */
   private beat(only?: Follower): void {
     if (!this.feed.isCurrent) return;
     const { lastId, lastWrittenAt, completeTo } = this.feed.position;
