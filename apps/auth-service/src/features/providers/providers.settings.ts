@@ -1,6 +1,6 @@
 import { flag, listOf, mapOf, oneOf, section, text } from '@nest-uaa/platform';
 import { z } from 'zod';
-import { jsonList } from '../../identity/settings/json-list.js';
+import { jsonList } from '../../infra/settings/json-list.js';
 import { isLoopback } from '../../infra/settings/mail-settings.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 import { domain } from '../../login/settings/domain.js';

@@ -4,7 +4,7 @@ import type { DemoSettings } from '../../infra/settings/core-settings.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client.js';
 import { attributesSchema, columnName } from './attribute-settings.js';
-import { clientsSchema } from './client-settings.js';
+import { clientsSchema } from '../clients/client-settings.js';
 import { ResourceSettings } from './resource-settings.js';
 
 export const MAPPABLE_NAMES = [

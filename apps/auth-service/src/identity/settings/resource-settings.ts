@@ -3,7 +3,7 @@ import { canonicalResource } from '@nest-uaa/protocol';
 import { z } from 'zod';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 import type { Resource } from '../resources/resource.js';
-import { jsonList } from './json-list.js';
+import { jsonList } from '../../infra/settings/json-list.js';
 
 const resource = section({
   uri: text()

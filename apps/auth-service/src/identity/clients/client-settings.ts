@@ -1,9 +1,9 @@
 import { section, text } from '@nest-uaa/platform';
 import { z } from 'zod';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import { fieldSchemas } from '../clients/client-fields.js';
-import { type Client, GRANTS_BARRED_WHEN_STRICT } from '../clients/client.js';
-import { jsonList } from './json-list.js';
+import { fieldSchemas } from './client-fields.js';
+import { type Client, GRANTS_BARRED_WHEN_STRICT } from './client.js';
+import { jsonList } from '../../infra/settings/json-list.js';
 
 const secret = text().refine(
   (value) => parseStoredSecret(value, 'noop').kind !== 'unsupported',
