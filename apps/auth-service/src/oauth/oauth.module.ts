@@ -1,5 +1,6 @@
 import { Metrics } from '@nest-uaa/platform';
 import { Global, Module } from '@nestjs/common';
+import { DiscoveryModule } from '@nestjs/core';
 import { ClientIndex } from '../identity/clients/client-index.js';
 import { ChangeFeed } from '../infra/events/change-feed.js';
 import { ApprovedRequests } from './authorize/approved-requests.js';
@@ -98,6 +99,7 @@ const providers = [
 /** The endpoints of OAuth and OpenID Connect. */
 @Global()
 @Module({
+  imports: [DiscoveryModule],
   controllers: [
     AuthorizeController,
     PushedRequestController,

@@ -1,9 +1,6 @@
+import type { ClientSettings } from '../../identity/clients/client-settings.js';
 import type { Client } from '../../identity/clients/client.js';
-import type {
-  ClientSettings,
-  PasswordSettings,
-  UserTableSettings,
-} from '../../identity/settings/directory-settings.js';
+import type { PasswordSettings, UserTableSettings } from '../../identity/settings/directory-settings.js';
 import type { UserTables } from '../../identity/users/user-tables.js';
 import type { Database } from '../../infra/database/database.js';
 import type { Progress } from '../../infra/database/progress.js';

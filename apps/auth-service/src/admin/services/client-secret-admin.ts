@@ -7,8 +7,8 @@ import {
   type StoredPreviousSecret,
   withInformation,
 } from '../../identity/clients/client-row.js';
+import { ClientSettings } from '../../identity/clients/client-settings.js';
 import { ClientStore } from '../../identity/clients/client.store.js';
-import { ClientSettings } from '../../identity/settings/directory-settings.js';
 import type { Actor } from '../../infra/events/actor.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { CLIENT_FIELDS } from '../../identity/clients/client-fields.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
+import { ClientSettings } from '../../identity/clients/client-settings.js';
 import type { Client } from '../../identity/clients/client.js';
-import { ClientSettings } from '../../identity/settings/directory-settings.js';
 import { mapPage, type Page, pageOf, type PageRequest } from '../../infra/database/sql/paging.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';

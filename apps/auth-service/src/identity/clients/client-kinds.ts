@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import { ClientSettings } from '../settings/directory-settings.js';
+import { ClientSettings } from './client-settings.js';
 import type { Client } from './client.js';
 
 @Injectable()

@@ -1,9 +1,10 @@
-import { section, text } from '@nest-uaa/platform';
+import { flag, listOf, oneOf, section, text } from '@nest-uaa/platform';
 import { z } from 'zod';
-import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
+import { parseStoredSecret, UNMARKED_FORMATS } from '../../infra/secrets/stored-secret.js';
+import { jsonList } from '../../infra/settings/json-list.js';
+import { defineSettings } from '../../infra/settings/settings-class.js';
 import { fieldSchemas } from './client-fields.js';
 import { type Client, GRANTS_BARRED_WHEN_STRICT } from './client.js';
-import { jsonList } from '../../infra/settings/json-list.js';
 
 const secret = text().refine(
   (value) => parseStoredSecret(value, 'noop').kind !== 'unsupported',
@@ -38,4 +39,31 @@ const clientList = z
     'names one clientId twice',
   );
 
-export const clientsSchema = jsonList(clientList, 'clientId');
+export class ClientSettings extends defineSettings({
+  clients: {
+    variable: 'UAA_CLIENTS',
+    description: 'A list of [clients](auth-service.md#clients), as JSON in the variable',
+    schema: jsonList(clientList, 'clientId').default([]),
+  },
+  unmarkedSecrets: {
+    variable: 'UAA_UNMARKED_SECRETS',
+    description: 'The same for client secrets',
+    schema: oneOf(UNMARKED_FORMATS).default('noop'),
+  },
+  grantTypes: {
+    variable: 'UAA_GRANT_TYPES',
+    description: 'The grant types that are switched on',
+    byDefault: 'all',
+    schema: listOf(text()).optional(),
+  },
+  forceStrict: {
+    variable: 'UAA_FORCE_STRICT',
+    description: 'Gives every client the [strict profile](browser-sign-in.md#profiles)',
+    schema: flag().default(false),
+    affectsTokens: true,
+  },
+}) {}
+
+export function isGrantOn({ grantTypes, forceStrict }: ClientSettings, type: string): boolean {
+  return (grantTypes?.includes(type) ?? true) && !(forceStrict && GRANTS_BARRED_WHEN_STRICT.includes(type));
+}

@@ -1,7 +1,7 @@
 import { flag, section, text } from '@nest-uaa/platform';
 import { z } from 'zod';
-import { featureClaims } from '../resources/feature-claims.js';
 import { jsonList } from '../../infra/settings/json-list.js';
+import { featureClaims } from '../resources/feature-claims.js';
 
 /** An attribute cannot use these claims, because the server sets them or resource servers base decisions on them. */
 const OUR_CLAIMS =

@@ -1,10 +1,9 @@
-import { flag, integer, listOf, mapOf, oneOf, OperatorError, text } from '@nest-uaa/platform';
+import { flag, integer, mapOf, oneOf, OperatorError } from '@nest-uaa/platform';
 import { UNMARKED_FORMATS } from '../../infra/secrets/stored-secret.js';
 import type { DemoSettings } from '../../infra/settings/core-settings.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
-import { GRANTS_BARRED_WHEN_STRICT } from '../clients/client.js';
+import { ClientSettings } from '../clients/client-settings.js';
 import { attributesSchema, columnName } from './attribute-settings.js';
-import { clientsSchema } from '../clients/client-settings.js';
 import { ResourceSettings } from './resource-settings.js';
 
 export const MAPPABLE_NAMES = [
@@ -118,31 +117,6 @@ export class PasswordSettings extends defineSettings({
   }
 }
 
-export class ClientSettings extends defineSettings({
-  clients: {
-    variable: 'UAA_CLIENTS',
-    description: 'A list of [clients](auth-service.md#clients), as JSON in the variable',
-    schema: clientsSchema.default([]),
-  },
-  unmarkedSecrets: {
-    variable: 'UAA_UNMARKED_SECRETS',
-    description: 'The same for client secrets',
-    schema: oneOf(UNMARKED_FORMATS).default('noop'),
-  },
-  grantTypes: {
-    variable: 'UAA_GRANT_TYPES',
-    description: 'The grant types that are switched on',
-    byDefault: 'all',
-    schema: listOf(text()).optional(),
-  },
-  forceStrict: {
-    variable: 'UAA_FORCE_STRICT',
-    description: 'Gives every client the [strict profile](browser-sign-in.md#profiles)',
-    schema: flag().default(false),
-    affectsTokens: true,
-  },
-}) {}
-
 export class ScopeSettings extends defineSettings({
   checkUserScopes: {
     variable: 'UAA_CHECK_USER_SCOPES',
@@ -160,7 +134,3 @@ export const IDENTITY_SETTINGS = [
   ScopeSettings,
   ResourceSettings,
 ];
-
-export function isGrantOn({ grantTypes, forceStrict }: ClientSettings, type: string): boolean {
-  return (grantTypes?.includes(type) ?? true) && !(forceStrict && GRANTS_BARRED_WHEN_STRICT.includes(type));
-}

@@ -1,9 +1,9 @@
 import { listOf, section, text } from '@nest-uaa/platform';
 import { canonicalResource } from '@nest-uaa/protocol';
 import { z } from 'zod';
+import { jsonList } from '../../infra/settings/json-list.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 import type { Resource } from '../resources/resource.js';
-import { jsonList } from '../../infra/settings/json-list.js';
 
 const resource = section({
   uri: text()

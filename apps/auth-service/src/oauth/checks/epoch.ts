@@ -1,8 +1,8 @@
 import { VERSION } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
+import { ClientSettings } from '../../identity/clients/client-settings.js';
 import { watchedClient } from '../../identity/clients/watched-clients.js';
-import { ClientSettings } from '../../identity/settings/directory-settings.js';
 import type { SettingsClass } from '../../infra/settings/settings-class.js';
 import { fingerprintOfParts } from '../../infra/watch/watched.js';
 

@@ -9,7 +9,7 @@ import {
 } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
-import { ClientSettings, isGrantOn } from '../../identity/settings/directory-settings.js';
+import { ClientSettings, isGrantOn } from '../../identity/clients/client-settings.js';
 import { ResourceSettings } from '../../identity/settings/resource-settings.js';
 import { Implementations, Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';

@@ -1,6 +1,6 @@
 import { Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { ClientSettings, isGrantOn } from '../../identity/settings/directory-settings.js';
+import { ClientSettings, isGrantOn } from '../../identity/clients/client-settings.js';
 import type { Authentication } from '../../identity/users/authentication.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
