@@ -58,6 +58,21 @@ describeEachDatabase('one-time codes', (dialect) => {
   // The rest does not depend on the database.
   if (dialect !== 'sqlite') return;
 
+  it('leave only the recovery codes to a user whose factor is of a kind that the server lacks', async () => {
+    const uaa = await startUaa(dialect, SECRET);
+    const { app } = await annWithApp(uaa);
+    await uaa.db.run("UPDATE uaa_factor SET kind = 'absent' WHERE kind = 'totp'");
+    expect(
+      (await uaa.token({ grant_type: 'password', username: 'ann', password: PASSWORD })).body.error,
+    ).toBe('mfa_required');
+    expect((await grant(uaa, app.next())).body.error).toBe('invalid_grant');
+    const { browser, page } = await signedInAs(uaa.url, 'ann');
+    expect(pathOf(page)).toBe('/second-factor');
+    expect(pathOf(await browser.visit(`${uaa.url}/account`))).toBe('/login');
+    expect(pathOf(await browser.submit(page, { code: app.recoveryCodes[0] }))).not.toBe('/second-factor');
+    expect((await browser.visit(`${uaa.url}/account`)).text).toContain('absent');
+  });
+
   it('are throttled for the account from any address, for minutes and then for the day', async () => {
     const uaa = await startUaa(dialect, { UAA_GUESS_LIMIT: '3', UAA_TRUSTED_PROXIES: 'loopback' });
     const { app } = await annWithApp(uaa);
