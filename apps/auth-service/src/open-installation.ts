@@ -1,6 +1,6 @@
 import { FEATURES } from './features/index.js';
-import type { UserTableSettings } from './identity/settings/directory-settings.js';
 import { hasOwnUserTables } from './identity/users/user-layout.js';
+import type { UserTableSettings } from './identity/users/user-table-settings.js';
 import type { Database } from './infra/database/database.js';
 import type { OpenOptions } from './infra/database/opening/open-database.js';
 

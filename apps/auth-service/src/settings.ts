@@ -11,7 +11,7 @@ import {
 import { ADMIN_SETTINGS } from './admin/settings/manage-settings.js';
 import type { AllSettings } from './all-settings.js';
 import { FEATURES } from './features/index.js';
-import { IDENTITY_SETTINGS } from './identity/settings/directory-settings.js';
+import { IDENTITY_SETTINGS } from './identity/identity-settings.js';
 import { parseDatabaseUrl } from './infra/database/address/database-url.js';
 import { assertKeySecretIsGiven } from './infra/secrets/key-secret.js';
 import { INFRA_SETTINGS } from './infra/settings/core-settings.js';

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { UserTableSettings } from '../../identity/settings/directory-settings.js';
+import type { UserTableSettings } from '../../identity/users/user-table-settings.js';
 import type { DatabaseSettings } from '../../infra/database/opening/open-database.js';
 import { keyFileOf, type KeySecretSettings } from '../../infra/secrets/key-secret.js';
 

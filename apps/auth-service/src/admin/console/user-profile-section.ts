@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { ProfilesService } from '../../identity/accounts/profiles.service.js';
-import { ProfileSettings } from '../../identity/settings/directory-settings.js';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { postedProfile, profileForm } from '../../login/account/profile-form.js';
 import { type Actions, done, type Visit } from '../../login/account/signed-in-pages.js';

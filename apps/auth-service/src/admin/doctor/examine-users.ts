@@ -1,4 +1,4 @@
-import type { PasswordSettings } from '../../identity/settings/directory-settings.js';
+import type { PasswordSettings } from '../../identity/accounts/password-settings.js';
 import type { UserTables } from '../../identity/users/user-tables.js';
 import { lookalikeKey } from '../../identity/users/username.js';
 import type { Database } from '../../infra/database/database.js';

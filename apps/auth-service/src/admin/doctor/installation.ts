@@ -1,6 +1,7 @@
+import type { PasswordSettings } from '../../identity/accounts/password-settings.js';
 import type { ClientSettings } from '../../identity/clients/client-settings.js';
 import type { Client } from '../../identity/clients/client.js';
-import type { PasswordSettings, UserTableSettings } from '../../identity/settings/directory-settings.js';
+import type { UserTableSettings } from '../../identity/users/user-table-settings.js';
 import type { UserTables } from '../../identity/users/user-tables.js';
 import type { Database } from '../../infra/database/database.js';
 import type { Progress } from '../../infra/database/progress.js';

@@ -1,5 +1,5 @@
 import { flag, integer, OperatorError } from '@nest-uaa/platform';
-import type { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import type { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 
 export class AgentSettings extends defineSettings({

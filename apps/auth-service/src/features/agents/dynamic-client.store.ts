@@ -5,7 +5,7 @@ import { LessThan, MoreThan } from 'typeorm';
 import { ClientWritten } from '../../identity/clients/client-events.js';
 import { ClientSource } from '../../identity/clients/client-source.js';
 import type { Client } from '../../identity/clients/client.js';
-import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import { Database } from '../../infra/database/database.js';
 import type { PageRequest } from '../../infra/database/sql/paging.js';
 import { findIn, insertAll } from '../../infra/database/sql/repositories.js';

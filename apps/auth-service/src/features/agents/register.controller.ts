@@ -3,7 +3,7 @@ import { Clock, epochSeconds, OAuthError } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import { randomText } from '../../infra/secrets/digest.js';
 import { AgentSettings } from './agents.settings.js';
 import { clientMetadataIn, invalidMetadata, SECRET_METHODS } from './client-metadata.js';

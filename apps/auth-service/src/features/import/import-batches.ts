@@ -1,6 +1,7 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { PasswordSettings, ProfileSettings } from '../../identity/settings/directory-settings.js';
+import { PasswordSettings } from '../../identity/accounts/password-settings.js';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import { UserStore } from '../../identity/users/user.store.js';
 import { chunksOf } from '../../infra/database/sql/sql.js';
 import type { Actor } from '../../infra/events/actor.js';

@@ -1,7 +1,8 @@
 import { invalidRequest } from '@nest-uaa/protocol';
+import type { PasswordSettings } from '../../identity/accounts/password-settings.js';
 import { validNewProfile } from '../../identity/profiles/profile-fields.js';
+import type { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
-import type { PasswordSettings, ProfileSettings } from '../../identity/settings/directory-settings.js';
 import {
   invalidField,
   validName,

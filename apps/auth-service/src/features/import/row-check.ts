@@ -1,9 +1,10 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { PasswordRules } from '../../identity/accounts/password-rules.js';
+import { PasswordSettings } from '../../identity/accounts/password-settings.js';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { PasswordSettings, ProfileSettings } from '../../identity/settings/directory-settings.js';
 import { invalidField } from '../../identity/users/user-fields.js';
 import { type Name, UserTables } from '../../identity/users/user-tables.js';
 import { isTooLongFor } from '../../infra/database/sql/catalog.js';

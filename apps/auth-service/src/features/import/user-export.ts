@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { stringify } from 'csv-stringify/sync';
 import { validProfileChanges } from '../../identity/profiles/profile-fields.js';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import {
   EMPTY_PROFILE,
   type Profile,
@@ -9,7 +10,6 @@ import {
   type TextField,
 } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import { UserListingStore } from '../../identity/users/user-listing.store.js';
 import { isActive, signsInElsewhere, type User } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';

@@ -1,7 +1,7 @@
 import { invalidRequest } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
-import { ProfileSettings } from '../../identity/settings/directory-settings.js';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import type { Progress } from '../../infra/database/progress.js';
 import type { Actor } from '../../infra/events/actor.js';
 import { ImportBatches } from './import-batches.js';

@@ -1,7 +1,7 @@
 import { OAuthError } from '@nest-uaa/protocol';
 import { type ProfileInput, validProfileChanges } from '../../identity/profiles/profile-fields.js';
+import type { Attribute } from '../../identity/profiles/profile-settings.js';
 import type { ProfileChanges } from '../../identity/profiles/profile.js';
-import type { Attribute } from '../../identity/settings/attribute-settings.js';
 
 /** A value that our rules refuse is left out, since the person could not mend it here. */
 export function assertedProfile(

@@ -1,9 +1,9 @@
 import { accessDenied } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { ReservedNames } from '../../identity/accounts/reserved-names.js';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import { TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
-import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import type { User } from '../../identity/users/user.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';

@@ -2,7 +2,7 @@ import type { DoctorChecks } from '../../admin/doctor/doctor-checks.js';
 import type { Notes } from '../../admin/doctor/report.js';
 import { rowCount } from '../../admin/doctor/row-count.js';
 import { NO_SIGN_UP } from '../../identity/accounts/sign-up-policy.js';
-import { ProfileSettings } from '../../identity/settings/directory-settings.js';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import { settingsFor } from '../../infra/settings/settings-class.js';
 import { storedIdentities } from '../linked-identities/index.js';
 import { isGmail } from './google.js';

@@ -1,8 +1,8 @@
 import { OperatorError } from '@nest-uaa/platform';
 import { Injectable, Optional } from '@nestjs/common';
 import { NO_SIGN_UP, SignUpPolicy } from '../../identity/accounts/sign-up-policy.js';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import { TEXT_FIELD_NAMES } from '../../identity/profiles/profile.js';
-import { ProfileSettings } from '../../identity/settings/directory-settings.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { GitHub } from './github.js';
 import { Google } from './google.js';

@@ -1,9 +1,9 @@
 import { Injectable, Logger } from '@nestjs/common';
 import { Implementations, Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
-import { PasswordSettings } from '../settings/directory-settings.js';
 import { UserTables } from '../users/user-tables.js';
 import { HashReader } from './hash-reader.js';
+import { PasswordSettings } from './password-settings.js';
 import { PasswordUpgrades } from './password-upgrades.js';
 
 /** Turns password upgrades on at the start, unless another server may read the hashes. */

@@ -8,7 +8,7 @@ import { accountRefOf, type User } from '../users/user.js';
 import { UserStore } from '../users/user.store.js';
 import { AccountChanges } from './account-changes.js';
 
-/** A table that takes no new hash must not cost every login a second one. */
+/** Upgrades pause after a failed write, so that a read-only table does not cost every login a second hash. */
 const PAUSE_MS = 60_000;
 
 /** Replaces a weak or foreign hash by ours, while the right password is at hand. */
@@ -32,12 +32,12 @@ export class PasswordUpgrades {
     this.resumesAt = -Infinity;
   }
 
-  /** Returns the user with the hash that now stands for this password. It never fails a login. */
+  /** Returns the user with the hash that is now stored for this password. A failed upgrade never fails the login. */
   async upgraded(user: User, right: Attempt): Promise<User> {
     if (this.clock.elapsed() < this.resumesAt || !this.hasher.wouldImprove(right)) return user;
-    // Whatever read the old hash with an `{id}`, or without, can read the new one.
+    // The new hash has an `{id}` prefix only if the old one did, so that other readers of the table can still check it.
     const prefix = user.passwordHash?.startsWith('{') ? '{bcrypt}' : '';
-    // It fails only when too many are waiting, and then the next login does it.
+    // Hashing fails only when its queue is full, and then the next login tries again.
     const hash = await this.hasher
       .hash(right.presented, prefix, { party: 'upgrades' })
       .catch(() => undefined);
@@ -58,7 +58,8 @@ export class PasswordUpgrades {
       await this.fingerprints.recordUpgrade(change, held, { ...held, passwordHash: hash });
       return hash;
     }
-    // Another login was quicker, or else the password has changed, and this login must end with the old one.
+    // Either another login upgraded it first, or the password has changed. In that case this login keeps the old hash, and
+    // so ends.
     const isSame = await this.users.hasSamePassword(accountRefOf(user).passwordFingerprint, held, change);
     return (isSame ? held : user).passwordHash;
   }

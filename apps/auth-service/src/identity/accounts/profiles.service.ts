@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Actor } from '../../infra/events/actor.js';
 import { type ProfileInput, validProfileChanges } from '../profiles/profile-fields.js';
-import { ProfileSettings } from '../settings/directory-settings.js';
+import { ProfileSettings } from '../profiles/profile-settings.js';
 import { UserStore } from '../users/user.store.js';
 import { AccountChanges } from './account-changes.js';
 import { ProfileChanged } from './account-events.js';

@@ -3,12 +3,13 @@ import { OperatorError } from '@nest-uaa/platform';
 import { type Column, isTooLongFor, textOf } from '../../infra/database/sql/catalog.js';
 import { amongFitting } from '../../infra/database/sql/fitting.js';
 import { chunksOf, quoted, selectIn, type Sql, type SqlValue } from '../../infra/database/sql/sql.js';
-import type { ProfileSettings, UserTableSettings } from '../settings/directory-settings.js';
 import { invalidField } from '../users/user-fields.js';
 import { flagValue, isFlag, isSet } from '../users/user-flags.js';
 import { likeText } from '../users/user-listing.store.js';
+import type { UserTableSettings } from '../users/user-table-settings.js';
 import type { UserTables } from '../users/user-tables.js';
 import { storedEmailKey } from './profile-fields.js';
+import type { ProfileSettings } from './profile-settings.js';
 import {
   type Profile,
   type ProfileChanges,

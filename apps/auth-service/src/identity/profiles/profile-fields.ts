@@ -1,6 +1,6 @@
 import { domainToASCII } from 'node:url';
-import type { Attribute } from '../settings/attribute-settings.js';
 import { invalidField, refusedField, validName } from '../users/user-fields.js';
+import type { Attribute } from './profile-settings.js';
 import {
   changed,
   emailKey,

@@ -13,7 +13,7 @@ export function invalidField(field: string, problem: string): OAuthError {
   return invalidRequest(`${field} ${problem}`, { field });
 }
 
-/** The message's key starts with the field's name. The API turns "The password is required." into "password is required". */
+/** The message's key starts with the field's name. The API shortens "The password is required." to "password is required". */
 export function refusedField(
   key: string,
   values?: Values,

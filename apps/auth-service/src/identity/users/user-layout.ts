@@ -1,8 +1,8 @@
 // Finds the tables of users and roles when the operator has not named them.
 import { OperatorError } from '@nest-uaa/platform';
 import { quoted, type Sql } from '../../infra/database/sql/sql.js';
-import type { GivenNames } from '../settings/directory-settings.js';
 import { guessMapping, type Mapping, mappingAsText } from './guess-mapping.js';
+import type { GivenNames } from './user-table-settings.js';
 
 const JDBC_USER_DETAILS: Mapping = {
   user: 'users',

@@ -2,11 +2,11 @@ import type { Column } from '../../infra/database/sql/catalog.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { IdColumn } from '../../infra/database/sql/id-column.js';
 import { quoted, type Sql } from '../../infra/database/sql/sql.js';
-import { type GivenNames, MAPPABLE_NAMES } from '../settings/directory-settings.js';
 import type { Mapping } from './guess-mapping.js';
 import type { RoleSource } from './role-source.js';
 import { isFlag, labelFor } from './user-flags.js';
 import { effectiveMapping } from './user-layout.js';
+import { type GivenNames, MAPPABLE_NAMES } from './user-table-settings.js';
 
 export type Name = (typeof MAPPABLE_NAMES)[number];
 export type Table = 'user' | 'role' | 'user_role';

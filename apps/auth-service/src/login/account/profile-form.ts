@@ -1,7 +1,7 @@
 import type { Parameters } from '@nest-uaa/platform';
 import type { ProfileInput } from '../../identity/profiles/profile-fields.js';
+import type { Attribute } from '../../identity/profiles/profile-settings.js';
 import type { Profile, TextField } from '../../identity/profiles/profile.js';
-import type { Attribute } from '../../identity/settings/attribute-settings.js';
 import { phrase, type Phrase } from '../../infra/messages/phrase.js';
 
 /** The full name is posted as `fullName`, because the console's URLs use `name` for the username. */

@@ -1,6 +1,6 @@
 import { networksOf } from '@nest-uaa/platform';
 import { Injectable, Logger } from '@nestjs/common';
-import { PasswordSettings } from '../../identity/settings/directory-settings.js';
+import { PasswordSettings } from '../../identity/accounts/password-settings.js';
 import type { User } from '../../identity/users/user.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { type Attempt, PasswordHasher } from '../../infra/secrets/password-hasher.js';

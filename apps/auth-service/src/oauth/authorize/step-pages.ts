@@ -2,7 +2,7 @@ import { OAuthError, temporarilyUnavailable } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { isOnLoopback, placeOf, withParameters } from '../../identity/clients/redirect-uri.js';
-import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { phrase } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';

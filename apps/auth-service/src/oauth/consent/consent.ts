@@ -9,7 +9,7 @@ import {
 } from '../../identity/clients/client.js';
 import { featureClaims } from '../../identity/resources/feature-claims.js';
 import type { Resource } from '../../identity/resources/resource.js';
-import { ScopeSettings } from '../../identity/settings/directory-settings.js';
+import { ScopeSettings } from '../../identity/users/scope-settings.js';
 import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import type { User } from '../../identity/users/user.js';

@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
 import { ClientSettings, isGrantOn } from '../../identity/clients/client-settings.js';
 import { type Client, clientPrecondition, type CurrentClient } from '../../identity/clients/client.js';
-import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';

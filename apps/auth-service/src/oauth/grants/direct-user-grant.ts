@@ -1,7 +1,7 @@
 import { assertScopeNotEmpty, Clock, type TokenResponse } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
-import { ScopeSettings } from '../../identity/settings/directory-settings.js';
 import { methodsInWords } from '../../identity/users/authentication.js';
+import { ScopeSettings } from '../../identity/users/scope-settings.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { userActor } from '../../infra/events/actor.js';

@@ -10,7 +10,7 @@ import {
 import { Injectable, Logger } from '@nestjs/common';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { ClientSettings, isGrantOn } from '../../identity/clients/client-settings.js';
-import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import { Implementations, Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
 import { assertMayUseGrant } from '../client-auth/client-rules.js';

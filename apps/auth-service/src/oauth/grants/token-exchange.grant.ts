@@ -10,8 +10,8 @@ import {
   unauthorizedClient,
 } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import { goesWith, type Resource, resourceNamed } from '../../identity/resources/resource.js';
-import { ResourceSettings } from '../../identity/settings/resource-settings.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { TokenIssuer } from '../../tokens/issuing/token-issuer.js';
 import { TokenReader } from '../../tokens/reading/token-reader.js';

@@ -3,7 +3,7 @@ import { ACR, API_SCOPE, SIGNATURE_ALGORITHMS } from '@nest-uaa/protocol';
 import { Public } from '@nest-uaa/resource-server';
 import { Controller, Get, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { ResourceSettings } from '../../identity/settings/resource-settings.js';
+import { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { Languages } from '../../login/languages/languages.js';

@@ -1,9 +1,10 @@
 import { clientMayUseScope } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
+import { ProfileSettings } from '../../identity/profiles/profile-settings.js';
 import { type Profile, TEXT_FIELD_NAMES, TEXT_FIELDS } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import { featureClaims } from '../../identity/resources/feature-claims.js';
-import { ProfileSettings, ScopeSettings } from '../../identity/settings/directory-settings.js';
+import { ScopeSettings } from '../../identity/users/scope-settings.js';
 import { scopeForUser } from '../../identity/users/user-scope.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { ExtraClaims } from '../extension/extra-claims.js';

@@ -1,7 +1,9 @@
 import { flag, section, text } from '@nest-uaa/platform';
 import { z } from 'zod';
 import { jsonList } from '../../infra/settings/json-list.js';
+import { defineSettings } from '../../infra/settings/settings-class.js';
 import { featureClaims } from '../resources/feature-claims.js';
+import { columnName } from '../users/user-table-settings.js';
 
 /** An attribute cannot use these claims, because the server sets them or resource servers base decisions on them. */
 const OUR_CLAIMS =
@@ -12,8 +14,6 @@ const OUR_CLAIMS =
 function isOurClaim(claim: string): boolean {
   return OUR_CLAIMS.includes(claim) || featureClaims().some(({ name }) => name === claim);
 }
-
-export const columnName = text().regex(/^[\w$]{1,64}$/, 'must be a plain table or column name');
 
 const attribute = section({
   name: text().regex(/^[a-z]\w{0,63}$/i, 'must be a letter, followed by letters, digits or _'),
@@ -31,10 +31,18 @@ export type Attribute = z.output<typeof attribute>;
 
 const isEachOnce = (names: readonly string[]): boolean => new Set(names).size === names.length;
 
-export const attributesSchema = jsonList(
+const attributesSchema = jsonList(
   z
     .array(attribute, 'must be a list, each item starting with "- name: …"')
     .refine((all) => isEachOnce(all.map(({ name }) => name.toLowerCase())), 'names one attribute twice')
     .refine((all) => isEachOnce(all.flatMap(({ claim }) => claim ?? [])), 'names one claim twice'),
   'name',
 );
+
+export class ProfileSettings extends defineSettings({
+  userAttributes: {
+    variable: 'UAA_USER_ATTRIBUTES',
+    description: '[Your own attributes](accounts.md#your-own-attributes), as JSON in the variable',
+    schema: attributesSchema.default([]),
+  },
+}) {}

@@ -3,7 +3,7 @@ import { canonicalResource } from '@nest-uaa/protocol';
 import { z } from 'zod';
 import { jsonList } from '../../infra/settings/json-list.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
-import type { Resource } from '../resources/resource.js';
+import type { Resource } from './resource.js';
 
 const resource = section({
   uri: text()
