@@ -1,4 +1,4 @@
-import { mapOf } from '@nest-uaa/platform';
+import { mapOf, text } from '@nest-uaa/platform';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 
 export const MAPPABLE_NAMES = [
