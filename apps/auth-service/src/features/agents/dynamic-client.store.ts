@@ -122,7 +122,7 @@ export class DynamicClientStore implements ClientSource {
   private clientFrom({ id, secret, metadata }: DynamicClientRow): Client {
     const own = JSON.parse(metadata) as ClientMetadata;
     const { resources } = this.resourceSettings;
-    const { accessTokenSeconds = 0 } = this.tokenSettings;
+    const { accessTokenSeconds } = this.tokenSettings;
     return {
       clientId: id,
       secret: secret ?? undefined,
