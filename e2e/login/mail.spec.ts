@@ -13,6 +13,7 @@ import {
 import { Logger } from '@nestjs/common';
 import { administrationOf, TESTER } from '../support/admin.js';
 import { runCommand } from '../support/command.js';
+import { providerOf } from '../support/interleaving.js';
 import { privateCa } from '../support/certificates.js';
 import { mailSettings, queueIsEmpty, startMailServer, startWithMail } from '../support/mail.js';
 import { startUaa, type Uaa } from '../support/services.js';
@@ -111,6 +112,45 @@ describe('mail', () => {
     [{ HOST: '0.0.0.0' }, 'UAA_PUBLIC_URL'],
   ])('stops the start for %j', async (env, cause) => {
     await expect(startUaa('sqlite', { ...mailSettings({ port: 1 }), ...env })).rejects.toThrow(cause);
+  });
+
+  it("takes a feature's kind, whose code is made for each copy and counts against the limits", async () => {
+    const UAA_TEMPLATES = temporaryFolder();
+    mkdirSync(join(UAA_TEMPLATES, 'mail'));
+    writeFileSync(join(UAA_TEMPLATES, 'mail/code.text.mustache'), '{{username}}: {{code}}');
+    const { uaa, mail, addUser } = await startWithMail('sqlite', { UAA_TEMPLATES });
+    await addUser('ann');
+    const codes = new Set<string>();
+    let made = 0;
+    const composer = {
+      kind: 'code',
+      async compose({ to }) {
+        const code = `code-${++made}`;
+        codes.add(code);
+        return {
+          user: await providerOf(uaa, 'ProfileStore').ownerOf(to),
+          words: { subject: 'Your code', lead: 'Type it', note: 'mail.ignoreIfNotYou' },
+          values: { code },
+          secret: { id: `${made}`, expiresAt: 0, discard: async () => codes.delete(code) },
+        };
+      },
+    };
+    const implementations = providerOf(uaa, 'Implementations');
+    const of = implementations.of.bind(implementations);
+    implementations.of = (declared) =>
+      of(declared).includes(providerOf(uaa, 'InvitationMail')) ? [composer] : of(declared);
+    const ask = () =>
+      providerOf(uaa, 'MailRequests').send({}, { kind: 'code', to: 'ann@example.com' }, { tags: [] });
+    mail.hooks.recipient = () => {
+      mail.hooks.recipient = () => undefined;
+      return Object.assign(new Error('Later'), { responseCode: 451 });
+    };
+
+    await ask();
+    expect((await mail.next('ann@example.com')).text.trim()).toBe('ann: code-2');
+    expect([...codes]).toEqual(['code-2']);
+    await times(4, ask);
+    await expect(ask()).rejects.toMatchObject({ status: 429 });
   });
 
   it('stops the server, and no command, for a CA or a template that cannot be read', async () => {

@@ -38,11 +38,12 @@ export class Postman implements ServerTask {
 
   constructor(
     private readonly settings: SmtpSettings,
-    server: ServerSettings,
-    urls: UrlSettings,
-    demo: DemoSettings,
+    { host }: ServerSettings,
+    { publicUrl }: UrlSettings,
+    { demo }: DemoSettings,
   ) {
-    const all = { ...settings, ...server, ...urls, ...demo };
+    const { smtpUrl, smtpCa, mailFrom } = settings;
+    const all = { smtpUrl, smtpCa, mailFrom, host, publicUrl, demo };
     this.isOn = isMailOn(all);
     this.showsOnPage = showsMailOnPage(all);
   }

@@ -23,7 +23,7 @@ export interface Draft {
 /** A notice may outlive its account. */
 type Content = Omit<Mail, 'user'> & { readonly user: User | undefined };
 
-/** Turns a letter from the outbox into a message, in the language of its reader. */
+/** Makes a message of a letter from the outbox, in the language of its reader. */
 @Injectable()
 export class MailWriter {
   constructor(
