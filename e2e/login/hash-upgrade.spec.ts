@@ -96,14 +96,15 @@ describeEachDatabase('an upgrade', (dialect) => {
     const user = await providerOf(before, 'UserStore').findByName('ann');
     const [{ password_mark: mark }] = await db.select('SELECT password_mark FROM uaa_subject');
     await (await administrationOf(before)).users.editProfile(TESTER, 'ann', { name: 'Ann' });
-    const link = await providerOf(before, 'LinkStore').add(user, { kind: 'recover' });
+    const kind = { name: 'recover', lifeMs: 3_600_000 };
+    const link = await providerOf(before, 'LinkStore').add(user, kind);
     const browser = new UserAgent();
     await browser.signIn(await browser.visit(`${before.url}/login`), 'ann');
 
     const after = await startUaa(db);
     await after.login('ann');
     expect(await hashOf(db)).toEqual(OURS);
-    expect(await providerOf(after, 'LinkStore').find(link, ['recover'])).toBeDefined();
+    expect(await providerOf(after, 'LinkStore').find(link, [kind])).toBeDefined();
     for (const table of ['subject', 'profile', 'session', 'authorization']) {
       const marks = new Set((await db.select(`SELECT * FROM uaa_${table}`)).map((row) => row.password_mark));
       expect([table, marks.size, marks.has(mark)]).toEqual([table, 1, false]);
