@@ -88,13 +88,13 @@ describe('where another server may read the table', () => {
 });
 
 describeEachDatabase('an upgrade', (dialect) => {
-  it('ends nothing and loses nothing, and leaves no mark of the weak hash with the user', async () => {
+  it('ends nothing and loses nothing, and leaves no fingerprint of the weak hash with the user', async () => {
     const before = await startUaa(dialect, HELD_BACK);
     const { db } = before;
     await addUser(db);
     const old = await before.login('ann');
     const user = await providerOf(before, 'UserStore').findByName('ann');
-    const [{ password_mark: mark }] = await db.select('SELECT password_mark FROM uaa_subject');
+    const [{ password_mark: fingerprint }] = await db.select('SELECT password_mark FROM uaa_subject');
     await (await administrationOf(before)).users.editProfile(TESTER, 'ann', { name: 'Ann' });
     const kind = { name: 'recover', lifeMs: 3_600_000 };
     const link = await providerOf(before, 'LinkStore').add(user, kind);
@@ -106,8 +106,10 @@ describeEachDatabase('an upgrade', (dialect) => {
     expect(await hashOf(db)).toEqual(OURS);
     expect(await providerOf(after, 'LinkStore').find(link, [kind])).toBeDefined();
     for (const table of ['subject', 'profile', 'session', 'authorization']) {
-      const marks = new Set((await db.select(`SELECT * FROM uaa_${table}`)).map((row) => row.password_mark));
-      expect([table, marks.size, marks.has(mark)]).toEqual([table, 1, false]);
+      const fingerprints = new Set(
+        (await db.select(`SELECT * FROM uaa_${table}`)).map((row) => row.password_mark),
+      );
+      expect([table, fingerprints.size, fingerprints.has(fingerprint)]).toEqual([table, 1, false]);
     }
     // As the sweep does after a week.
     await db.run('DELETE FROM uaa_used_once');
