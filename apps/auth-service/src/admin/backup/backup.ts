@@ -7,7 +7,7 @@ import { IN_MEMORY, sqlitePathIn } from '../../infra/database/address/database-u
 import type { Database, FileOwner } from '../../infra/database/database.js';
 import { CannotOpen } from '../../infra/database/opening/cannot-open.js';
 import { assertIsOurs } from '../../infra/database/opening/ledger.store.js';
-import { connectDatabase } from '../../infra/database/opening/open-database.js';
+import { connectDatabase, type DatabaseSettings } from '../../infra/database/opening/open-database.js';
 import { DatabaseError, failedWith } from '../../infra/database/sql/database-error.js';
 import { examineKeys } from '../doctor/examine-keys.js';
 import { Notes } from '../doctor/report.js';
@@ -54,7 +54,8 @@ export async function restore(
       `${path} exists, so nothing was changed`,
       'Add --force to replace all its data with the backup',
     );
-  const backup = await connectDatabase({ ...settings, databaseUrl: `sqlite:${file}` }, {}).catch(
+  const connection: DatabaseSettings = settings;
+  const backup = await connectDatabase({ ...connection, databaseUrl: `sqlite:${file}` }, {}).catch(
     (error: unknown) => {
       throw error instanceof CannotOpen ? damaged(file, error.reason) : error;
     },

@@ -5,7 +5,7 @@ import type { Database } from '../../infra/database/database.js';
 import { migratedAccounts } from '../../infra/database/migrations/016-account-columns.js';
 import { CannotOpen } from '../../infra/database/opening/cannot-open.js';
 import { isUpToDate } from '../../infra/database/opening/migrate.js';
-import { connectDatabase } from '../../infra/database/opening/open-database.js';
+import { connectDatabase, type DatabaseSettings } from '../../infra/database/opening/open-database.js';
 import type { Progress } from '../../infra/database/progress.js';
 import { DatabaseError } from '../../infra/database/sql/database-error.js';
 import { databaseTime } from '../../infra/database/sql/sql.js';
@@ -51,8 +51,9 @@ export async function examineInstallation(
     // Throws for a message file that would stop the start.
     new Languages(settings).start();
     examineSettings(settings, keys, notes);
+    const connection: DatabaseSettings = settings;
     database = await connectDatabase(
-      { ...settings, databaseTimeoutMs: Math.max(settings.databaseTimeoutMs, 60_000) },
+      { ...connection, databaseTimeoutMs: Math.max(settings.databaseTimeoutMs, 60_000) },
       { mustExist: true, warn: (message) => notes.add('warning', 'database-connection', message) },
     );
     results = await examineData({ database, settings, keys, options, progress }, features, notes);

@@ -24,11 +24,11 @@ export class SealedKeys {
   constructor(
     { keySecret }: SecretSettings,
     { demo }: DemoSettings,
-    address: DatabaseUrlSettings,
+    { databaseUrl }: DatabaseUrlSettings,
     private readonly database: Database,
     private readonly implementations: Implementations,
   ) {
-    this.settings = { ...address, keySecret, demo };
+    this.settings = { databaseUrl, keySecret, demo };
     this.secret = keySecret;
   }
 

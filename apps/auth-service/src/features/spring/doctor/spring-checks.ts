@@ -22,7 +22,7 @@ async function withRedis<Result>(
   installation: Installation,
   work: (spring: SpringInstallation) => Promise<Result>,
 ): Promise<Result> {
-  const settings = { ...installation.settings, ...settingsFor(SpringSettings, installation.settings) };
+  const settings = Object.assign(settingsFor(SpringSettings, installation.settings), installation.settings);
   const redis = SpringRedis.of(settings);
   try {
     return await work({ ...installation, settings, redis });
