@@ -19,12 +19,13 @@ import { TokensModule } from './tokens/tokens.module.js';
 const providers = FEATURES.flatMap((feature) => feature.providers ?? []);
 
 @Global()
-@Module({
-  controllers: FEATURES.flatMap((feature) => feature.controllers ?? []),
-  providers,
-  exports: providers,
-})
-class FeaturesModule {}
+@Module({ providers, exports: providers })
+class FeaturesModule {
+  static forRoot(settings: object): DynamicModule {
+    const routed = FEATURES.filter((feature) => feature.hasRoutes?.(settings as never) ?? true);
+    return { module: FeaturesModule, controllers: routed.flatMap((feature) => feature.controllers ?? []) };
+  }
+}
 
 /** What the server and the command share: the layers in their order, and then the features. */
 export function modulesOf(
@@ -45,6 +46,6 @@ export function modulesOf(
     LoginModule,
     OAuthModule,
     AdminModule,
-    FeaturesModule,
+    FeaturesModule.forRoot(settings),
   ];
 }

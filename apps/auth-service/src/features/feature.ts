@@ -10,6 +10,8 @@ import type { SettingsClass } from '../infra/settings/settings-class.js';
 export interface Feature extends WithRoleSource {
   readonly settings?: readonly SettingsClass[];
   readonly controllers?: readonly Type[];
+  /** While this is false the controllers are left out, so their paths are free for others. The providers stay. */
+  readonly hasRoutes?: (settings: never) => boolean;
   /** The core finds those with `@Implements`. The command has them too, so none may start work by itself. */
   readonly providers?: readonly Provider[];
   readonly commands?: AddCommands;

@@ -2,7 +2,10 @@ import { ACR, epochSeconds } from '@nest-uaa/protocol';
 
 /** How and when a person proved who they are. */
 export interface Authentication {
-  /** As in `amr` (RFC 8176), with `fed` for a federated login, which is one at another server. */
+  /**
+   * As in `amr` (RFC 8176), with `fed` for a federated login, which is one at another server. No name may contain `-`
+   * or `.`, which divide the session's cookie.
+   */
   readonly methods: readonly string[];
   readonly at: number;
   /** When the user of an externally managed account must log in again. No session or token of this sign-in lasts longer. */

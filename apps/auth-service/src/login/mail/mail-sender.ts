@@ -85,11 +85,11 @@ function outcomeOf(letter: Letter | undefined, draft: Draft | undefined, failure
   return { event, actor: { address: letter?.address } };
 }
 
-/** A server's answer may quote the address, or a link that it takes for spam. */
+/** A server's answer may quote the address, or a link or code that it takes for spam. */
 function reasonOf(error: unknown): string {
   const message = error instanceof Error ? error.message : String(error);
   return message
-    .replace(/\S*(@|token=)\S*|[\w-]{43}/g, '…')
+    .replace(/\S*(@|token=)\S*|[\w-]{43}|\b\d{6,}\b/g, '…')
     .replace(/\s+/g, ' ')
     .slice(0, 300);
 }

@@ -71,6 +71,11 @@ export class FormTokens {
     return key;
   }
 
+  /** The same secret, for a page that only shows what is bound to it. It does not prove where the request came from. */
+  browserKeyOf(request: FastifyRequest): string | undefined {
+    return this.cookies.get(request, 'uaa_csrf');
+  }
+
   create(key: string, content: FormContent): string {
     return this.jwt.sign(content, { privateKey: secretKey(key), algorithm: 'HS256', noTimestamp: true });
   }

@@ -1,5 +1,5 @@
 import type { User } from '../../identity/users/user.js';
-import { defineEvent } from '../../infra/events/domain-event.js';
+import { defineEvent, type EventUser } from '../../infra/events/domain-event.js';
 
 /** Someone has passed the last step of signing in. `how` names the methods in words. */
 export const LoggedIn = defineEvent<{ user: User; clientId?: string; how: string | undefined }>('login', {
@@ -8,7 +8,7 @@ export const LoggedIn = defineEvent<{ user: User; clientId?: string; how: string
 
 /** There is no `user` when the name is unknown, because what was typed may be a password. */
 export const LoginFailed = defineEvent<{
-  user?: User | undefined;
+  user?: EventUser | undefined;
   clientId?: string | undefined;
   reason: string;
 }>('login_failed', {
