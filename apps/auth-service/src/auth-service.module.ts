@@ -2,7 +2,6 @@ import { DiscoveryModule } from '@nest-uaa/discovery';
 import { discoveryOptions } from '@nest-uaa/platform';
 import { type DynamicModule, Module, type OnModuleInit } from '@nestjs/common';
 import { Upgrade } from './admin/upkeep/upgrade.js';
-import type { AllSettings } from './all-settings.js';
 import { Database } from './infra/database/database.js';
 import { Network } from './infra/fetching/network.js';
 import { Implementations } from './infra/nest/implementations.js';
@@ -10,6 +9,7 @@ import { ServerTask } from './infra/nest/server-task.js';
 import { Vault } from './infra/secrets/vault.js';
 import { modulesOf } from './modules.js';
 import { OwnGuardModule } from './oauth/own-guard.module.js';
+import type { CoreSettings } from './settings.js';
 import type { Extension } from './tokens/extension/extension.js';
 import { GeneratedKeys } from './tokens/keys/generated-keys.js';
 
@@ -24,7 +24,7 @@ export class AuthServiceModule implements OnModuleInit {
   ) {}
 
   static forRoot(
-    settings: AllSettings,
+    settings: CoreSettings,
     database: Database,
     extension: Extension,
     network?: Network,

@@ -1,25 +1,21 @@
-import { type DynamicModule, Global, Module, type Type } from '@nestjs/common';
+import { type DynamicModule, Module, type Type } from '@nestjs/common';
 import { AdminModule } from './admin/admin.module.js';
-import type { AllSettings } from './all-settings.js';
 import { FEATURES } from './features/index.js';
 import { IdentityModule } from './identity/identity.module.js';
 import { roleSourcesOf } from './identity/users/user-tables.js';
 import { Database } from './infra/database/database.js';
 import { Network } from './infra/fetching/network.js';
 import { InfraModule } from './infra/infra.module.js';
-import { AUTH_SETTINGS } from './infra/settings/inject-settings.js';
 import { settingsProvider } from './infra/settings/settings-class.js';
 import { LoginModule } from './login/login.module.js';
 import { OAuthModule } from './oauth/oauth.module.js';
-import { SETTINGS_CLASSES } from './settings.js';
+import { type CoreSettings, SETTINGS_CLASSES } from './settings.js';
 import type { Extension } from './tokens/extension/extension.js';
 import { ExtensionModule } from './tokens/extension/extension.module.js';
 import { TokensModule } from './tokens/tokens.module.js';
 
-const providers = FEATURES.flatMap((feature) => feature.providers ?? []);
-
-@Global()
-@Module({ providers, exports: providers })
+/** It exports nothing, so no class of the core can ask for a feature's. */
+@Module({ providers: FEATURES.flatMap((feature) => feature.providers ?? []) })
 class FeaturesModule {
   static forRoot(settings: object): DynamicModule {
     const routed = FEATURES.filter((feature) => feature.hasRoutes?.(settings as never) ?? true);
@@ -29,15 +25,12 @@ class FeaturesModule {
 
 /** What the server and the command share: the layers in their order, and then the features. */
 export function modulesOf(
-  settings: AllSettings,
+  settings: CoreSettings,
   database: Database,
   extension: Extension,
   network?: Network,
 ): (DynamicModule | Type)[] {
-  const settingsProviders = [
-    { provide: AUTH_SETTINGS, useValue: settings },
-    ...SETTINGS_CLASSES.map((each) => settingsProvider(each, settings)),
-  ];
+  const settingsProviders = SETTINGS_CLASSES.map((each) => settingsProvider(each, settings));
   return [
     InfraModule.forRoot(settingsProviders, database, network),
     IdentityModule.forRoot(roleSourcesOf(FEATURES, settings)),

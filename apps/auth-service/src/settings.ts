@@ -9,7 +9,6 @@ import {
   stopAtFault,
 } from '@nest-uaa/platform';
 import { ADMIN_SETTINGS } from './admin/settings/manage-settings.js';
-import type { AllSettings } from './all-settings.js';
 import { FEATURES } from './features/index.js';
 import { IDENTITY_SETTINGS } from './identity/identity-settings.js';
 import { parseDatabaseUrl } from './infra/database/address/database-url.js';
@@ -65,17 +64,17 @@ const SERVER_CHECKS: readonly Check[] = [
   assertKeySecretIsGiven,
 ];
 
-export function loadAuthSettings(env: Environment, onFault = stopAtFault): AllSettings {
+export function loadAuthSettings(env: Environment, onFault = stopAtFault): CoreSettings {
   return load(env, [...CHECKS, ...SERVER_CHECKS], onFault);
 }
 
-export function loadCommandSettings(env: Environment): AllSettings {
+export function loadCommandSettings(env: Environment): CoreSettings {
   return load(env, CHECKS, stopAtFault);
 }
 
-function load(env: Environment, checks: readonly Check[], onFault: OnFault): AllSettings {
+function load(env: Environment, checks: readonly Check[], onFault: OnFault): CoreSettings {
   const file = env.UAA_CONFIG ? readSettingsFile(env.UAA_CONFIG, 'UAA_CONFIG') : undefined;
-  const settings = loadSettings(SETTINGS, env, file, onFault) as unknown as AllSettings;
+  const settings = loadSettings(SETTINGS, env, file, onFault) as unknown as CoreSettings;
   for (const check of checks) {
     try {
       check(settings);

@@ -20,6 +20,8 @@ import { ClientLookup } from './clients/client-lookup.js';
 import { ClientTableStore } from './clients/client-table.store.js';
 import { ClientStore } from './clients/client.store.js';
 import { WatchedClients } from './clients/watched-clients.js';
+import { MailLimits } from './mail/mail-limits.js';
+import { MailQueue } from './mail/mail-queue.js';
 import { ProfileColumns } from './profiles/profile-columns.js';
 import { ProfileSettings } from './profiles/profile-settings.js';
 import { ProfileStore } from './profiles/profile.store.js';
@@ -57,6 +59,8 @@ const PROVIDERS = [
   ClientTableStore,
   ClientStore,
   WatchedClients,
+  MailLimits,
+  MailQueue,
   ProfileStore,
   UserSearchStore,
   AccountStore,

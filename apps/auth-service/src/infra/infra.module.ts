@@ -1,8 +1,6 @@
 import { Metrics } from '@nest-uaa/platform';
 import { type DynamicModule, Module, type OnApplicationShutdown, type Provider } from '@nestjs/common';
 import { DiscoveryModule } from '@nestjs/core';
-import { MailLimits } from '../identity/mail/mail-limits.js';
-import { MailQueue } from '../identity/mail/mail-queue.js';
 import { Database } from './database/database.js';
 import { AuditTrail } from './events/audit-trail.js';
 import { ChangeFeed } from './events/change-feed.js';
@@ -58,8 +56,6 @@ export class InfraModule implements OnApplicationShutdown {
       ReplicaNotices,
       PublicFetcher,
       PublicUrls,
-      MailLimits,
-      MailQueue,
       Postman,
       Outbox,
       OutboxWorker,

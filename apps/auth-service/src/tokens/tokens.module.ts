@@ -21,6 +21,7 @@ import { ForeignTokens } from './records/foreign-tokens.js';
 import { RevocationStore } from './records/revocation.store.js';
 import { TokenSweeps } from './records/token-sweeps.js';
 import { TokenStore } from './records/token.store.js';
+import { ExternalAccountRule } from './rules/external-account-rule.js';
 import { MultiFactorRule } from './rules/multi-factor-rule.js';
 import { SignInRules } from './rules/sign-in-rules.js';
 import { KeySettings } from './settings/token-settings.js';
@@ -41,6 +42,7 @@ const providers = [
   TokenReader,
   TokenEvaluator,
   SignInRules,
+  ExternalAccountRule,
   MultiFactorRule,
   TokenRevoker,
   TokenWatching,

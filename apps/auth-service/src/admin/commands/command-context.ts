@@ -2,7 +2,7 @@ import type { INestApplicationContext } from '@nestjs/common';
 import type { Command } from 'commander';
 import type { Actor } from '../../infra/events/actor.js';
 
-/** The server's providers without the server, for one run of the command. */
+/** The server's services without its routes, for one run of the command. */
 export interface Administration {
   readonly app: INestApplicationContext;
   /** Which database this is, without its credentials. */

@@ -14,7 +14,7 @@ export interface ProfileOptions {
 export function withProfileOptions(command: Command): Command {
   return command
     .option('--email <address>', 'their email')
-    .option('--email-verified', 'vouch for it, so that it signs in and recovers the account')
+    .option('--email-verified', 'count it as verified, so that it signs in and recovers the account')
     .option('--name <name>', 'their full name')
     .option('--given-name <name>', 'their given name')
     .option('--family-name <name>', 'their family name')

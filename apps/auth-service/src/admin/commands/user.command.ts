@@ -139,7 +139,7 @@ function addPasswordCommands(user: Command, withAdministration: WithAdministrati
 
 function addEditCommand(user: Command, withAdministration: WithAdministration): void {
   withProfileOptions(subcommand(user, 'edit <username>', 'change a profile; an empty value clears a field'))
-    .option('--no-email-verified', 'no longer vouch for it')
+    .option('--no-email-verified', 'no longer count it as verified')
     .option(...MUST_CHANGE)
     .option('--no-must-change-password', 'let them keep their password')
     .action((username: string, options: AddOptions) => {

@@ -1,24 +1,23 @@
-import { accessDenied, Clock, invalidGrant, type OAuthError } from '@nest-uaa/protocol';
+import { accessDenied, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { translatable } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
-import { type SignIn, type SignInPlace, SignInRule } from '../../tokens/rules/sign-in-rule.js';
+import { ExternalAccountRule } from '../../tokens/rules/external-account-rule.js';
+import { type SignIn, SignInRule } from '../../tokens/rules/sign-in-rule.js';
 
-/** An account that a provider owns is open only to a sign-in at that provider, and only until that sign-in ends. */
+/** Tells the user of an account that a provider owns, before any step, that they must sign in there. */
 @Injectable()
 @Implements(SignInRule)
 export class OwnedAccountRule {
-  constructor(private readonly clock: Clock) {}
+  constructor(private readonly rule: ExternalAccountRule) {}
 
-  refusalOf({ user, authentication }: SignIn): OAuthError | undefined {
-    return user.isExternallyManaged && (authentication?.endsAt ?? -Infinity) <= this.clock.now()
-      ? invalidGrant("The user must sign in through their company's provider, in a browser")
-      : undefined;
+  /** `ExternalAccountRule` refuses the sessions and tokens. */
+  refusalOf(): undefined {
+    return undefined;
   }
 
-  assertMayBegin(signIn: SignIn, place: SignInPlace): void {
-    const refusal = this.refusalOf(signIn);
-    if (refusal) throw place === 'browser' ? onlyThroughProvider() : refusal;
+  assertMayBegin(signIn: SignIn): void {
+    if (this.rule.refusalOf(signIn)) throw onlyThroughProvider();
   }
 }
 

@@ -1,18 +1,12 @@
 import { ServiceAddress } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import type { AllSettings } from '../../all-settings.js';
-import { InjectSettings } from '../settings/inject-settings.js';
-
-export interface UrlSettings extends Pick<AllSettings, 'contextPath' | 'publicUrl'> {
-  /** Where the operator has moved routes, by their usual path. */
-  readonly paths: Readonly<Record<string, string>>;
-}
+import { UrlSettings } from '../settings/core-settings.js';
 
 /** Every address that we hand out. None depends on the request's `Host`. */
 @Injectable()
 export class PublicUrls {
   constructor(
-    @InjectSettings() private readonly settings: UrlSettings,
+    private readonly settings: UrlSettings,
     private readonly address: ServiceAddress,
   ) {}
 

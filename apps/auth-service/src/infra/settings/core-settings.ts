@@ -10,6 +10,7 @@ import {
   url,
 } from '@nest-uaa/platform';
 import { SmtpSettings } from './mail-settings.js';
+import { movedPaths } from './moved-paths.js';
 import { defineSettings } from './settings-class.js';
 
 const PATH = /^(\/[\w.~-]+)*\/?$/;
@@ -52,6 +53,11 @@ export class UrlSettings extends defineSettings({
     byDefault: 'the listening address',
     schema: publicUrl.optional(),
     affectsTokens: true,
+  },
+  paths: {
+    variable: 'UAA_PATHS',
+    description: 'Moves endpoints: `/oauth/token=/token,/login=/sign-in`',
+    schema: movedPaths.default({}),
   },
   httpsOnly: {
     variable: 'UAA_HTTPS_ONLY',

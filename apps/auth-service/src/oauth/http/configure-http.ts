@@ -3,11 +3,10 @@ import { accessDenied } from '@nest-uaa/protocol';
 import { type INestApplication, Logger } from '@nestjs/common';
 import type { FastifyInstance, onRequestHookHandler } from 'fastify';
 import type { UrlSettings } from '../../infra/settings/core-settings.js';
-import type { EndpointSettings } from '../settings/oauth-settings.js';
 import { Cors } from './cors.js';
 import { pathRewriter } from './endpoint-paths.js';
 
-export function httpOptions(settings: UrlSettings & EndpointSettings): HttpOptions {
+export function httpOptions(settings: UrlSettings): HttpOptions {
   // This fits a name of 255 characters, each of four bytes, percent-encoded.
   const routerOptions = { maxParamLength: 255 * 12 };
   return {

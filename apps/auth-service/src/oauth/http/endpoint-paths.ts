@@ -1,7 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { pathOf } from '../../infra/http/public-urls.js';
 import type { UrlSettings } from '../../infra/settings/core-settings.js';
-import type { EndpointSettings } from '../settings/oauth-settings.js';
 
 const SERVER_METADATA = '/.well-known/oauth-authorization-server';
 
@@ -10,7 +9,7 @@ export function pathRewriter({
   contextPath,
   publicUrl,
   paths,
-}: UrlSettings & EndpointSettings): (request: IncomingMessage) => string {
+}: UrlSettings): (request: IncomingMessage) => string {
   const issuerPath = publicUrl === undefined ? contextPath : new URL(publicUrl).pathname.replace(/\/$/, '');
   const rewrites = new Map([
     ...Object.keys(paths).map((usual) => [contextPath + usual, `${contextPath}/moved-elsewhere`] as const),

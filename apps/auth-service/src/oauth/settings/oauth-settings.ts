@@ -3,47 +3,15 @@ import { isOrigin, ORIGIN_FORM, originOf } from '../../identity/clients/origins.
 import { defineSettings } from '../../infra/settings/settings-class.js';
 import { YEAR_SECONDS } from '../../login/settings/sign-in-settings.js';
 
-const REMAPPABLE_PATHS: readonly string[] = [
-  '/oauth/token',
-  '/oauth/authorize',
-  '/oauth/confirm_access',
-  '/oauth/error',
-  '/oauth/check_token',
-  '/oauth/token_key',
-  '/oauth/introspect',
-  '/oauth/revoke',
-  '/oauth/device_authorization',
-  '/device',
-  '/users/current',
-  '/userinfo',
-  '/login',
-  '/logout',
-];
-
 const origin = text()
   .trim()
   .refine(isOrigin, ORIGIN_FORM)
   .transform((value) => originOf(value) ?? value);
 
-const paths = mapOf(text().regex(/^(\/[\w.~-]+)+$/, 'must be a path such as /token'))
-  .refine(
-    (map) => Object.keys(map).every((path) => REMAPPABLE_PATHS.includes(path)),
-    `can move only ${REMAPPABLE_PATHS.join(', ')}`,
-  )
-  .refine(
-    (map) => new Set(REMAPPABLE_PATHS.map((path) => map[path] ?? path)).size === REMAPPABLE_PATHS.length,
-    'gives two endpoints the same path',
-  );
-
 /** Who may call an endpoint: a keyword, or client ids and `authority:NAME` entries. */
 const access = listOf(text());
 
 export class EndpointSettings extends defineSettings({
-  paths: {
-    variable: 'UAA_PATHS',
-    description: 'Moves endpoints: `/oauth/token=/token,/login=/sign-in`',
-    schema: paths.default({}),
-  },
   corsOrigins: {
     variable: 'UAA_CORS_ORIGINS',
     description:
