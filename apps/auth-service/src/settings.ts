@@ -8,14 +8,14 @@ import {
   type SettingDefinitions,
   stopAtFault,
 } from '@nest-uaa/platform';
-import { ADMIN_SETTINGS } from './admin/settings/manage-settings.js';
+import { ADMIN_SETTINGS } from './admin/settings/admin-settings.js';
 import { FEATURES } from './features/index.js';
 import { IDENTITY_SETTINGS } from './identity/identity-settings.js';
 import { parseDatabaseUrl } from './infra/database/address/database-url.js';
 import { assertKeySecretIsGiven } from './infra/secrets/key-secret.js';
-import { INFRA_SETTINGS } from './infra/settings/core-settings.js';
+import { INFRA_SETTINGS } from './infra/settings/infra-settings.js';
 import type { SettingsClass } from './infra/settings/settings-class.js';
-import { LOGIN_SETTINGS } from './login/settings/sign-in-settings.js';
+import { LOGIN_SETTINGS } from './login/settings/login-settings.js';
 import { OAUTH_SETTINGS } from './oauth/settings/oauth-settings.js';
 import { TOKEN_SETTINGS } from './tokens/settings/token-settings.js';
 

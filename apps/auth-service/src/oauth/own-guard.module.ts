@@ -2,7 +2,7 @@ import { Clock } from '@nest-uaa/protocol';
 import { ResourceServerModule } from '@nest-uaa/resource-server';
 import { PublicUrls } from '../infra/http/public-urls.js';
 import { UsedOnceStore } from '../infra/secrets/used-once.store.js';
-import { UrlSettings } from '../infra/settings/core-settings.js';
+import { UrlSettings } from '../infra/settings/infra-settings.js';
 import { LocalTokenValidator } from '../tokens/reading/local-token.validator.js';
 import { EndpointSettings } from './settings/oauth-settings.js';
 

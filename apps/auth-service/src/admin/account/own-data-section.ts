@@ -14,7 +14,7 @@ import {
   type Visit,
 } from '../../login/account/signed-in-pages.js';
 import { BrowserCookies } from '../../login/sessions/browser-cookies.js';
-import { AccountSettings } from '../settings/manage-settings.js';
+import { AccountSettings } from '../settings/admin-settings.js';
 import { OwnData } from './own-data.js';
 
 /** Lets users download their data and delete their account, on the account page. */

@@ -10,8 +10,8 @@ import type {
   DemoSettings,
   SecretSettings,
   UrlSettings,
-} from '../../infra/settings/core-settings.js';
-import type { PageSettings } from '../../login/settings/sign-in-settings.js';
+} from '../../infra/settings/infra-settings.js';
+import type { PageSettings } from '../../login/settings/login-settings.js';
 import type { CheckSettings, GrantSettings } from '../../oauth/settings/oauth-settings.js';
 import type { SuppliedKeys } from '../../tokens/keys/supplied-keys.js';
 import type { ExtensionSettings, KeySettings, TokenSettings } from '../../tokens/settings/token-settings.js';

@@ -11,7 +11,7 @@ import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { assertMeantFor } from '../../oauth/checks/own-audience.guard.js';
 import { EndpointSettings } from '../../oauth/settings/oauth-settings.js';
 import type { LocalCaller } from '../../tokens/reading/local-token.validator.js';
-import { RegistrationSettings } from '../settings/manage-settings.js';
+import { RegistrationSettings } from '../settings/admin-settings.js';
 import { type Registration, RegistrationRule } from './registration-rule.js';
 
 @Controller('users')

@@ -6,7 +6,7 @@ import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { SealedKeys } from '../../infra/secrets/sealed-keys.js';
-import { MIN_KEY_SECRET_LENGTH } from '../../infra/settings/core-settings.js';
+import { MIN_KEY_SECRET_LENGTH } from '../../infra/settings/infra-settings.js';
 import { KeyRing } from '../../tokens/keys/key-ring.js';
 import { RevocationStore } from '../../tokens/records/revocation.store.js';
 import { isoTime, type KeyView } from './views.js';

@@ -8,7 +8,7 @@ import { EXPIRED_KEPT_MS, inBatches, type Sweep, Sweepable } from '../../infra/d
 import { Implementations, Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import { SweeperSettings } from '../settings/manage-settings.js';
+import { SweeperSettings } from '../settings/admin-settings.js';
 
 const PAUSE_MS = 20;
 const HOUR_MS = 3_600_000;

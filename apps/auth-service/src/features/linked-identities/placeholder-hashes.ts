@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { customAlphabet } from 'nanoid';
 import { NO_PASSWORD_SALT } from '../../identity/users/user.js';
 import { UserStore } from '../../identity/users/user.store.js';
-import { SecretSettings } from '../../infra/settings/core-settings.js';
+import { SecretSettings } from '../../infra/settings/infra-settings.js';
 
 const randomDigest = customAlphabet('ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789', 31);
 

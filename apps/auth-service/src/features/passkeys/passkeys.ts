@@ -11,7 +11,7 @@ import { conflict } from '../../infra/http/refusals.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { PageSettings } from '../../login/settings/sign-in-settings.js';
+import { PageSettings } from '../../login/settings/login-settings.js';
 import { LoginFailed } from '../../login/steps/login-events.js';
 import { FactorStore, type NewFactor } from '../second-factor/index.js';
 import { CHALLENGE_MS, PasskeyChallenges } from './passkey-challenges.js';

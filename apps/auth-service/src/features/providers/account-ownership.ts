@@ -4,7 +4,7 @@ import { FEDERATED } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import type { Change } from '../../infra/events/change-log.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
-import { SessionSettings } from '../../login/settings/sign-in-settings.js';
+import { SessionSettings } from '../../login/settings/login-settings.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';
 import { SignInLimitsStore } from './sign-in-limits.store.js';
 

@@ -1,7 +1,7 @@
 import { decodeJwt } from 'jose';
 import type { AuthorizationServer } from 'oauth4webapi';
 import { UNKNOWN_TIME } from '../../identity/users/authentication.js';
-import { YEAR_SECONDS } from '../../login/settings/sign-in-settings.js';
+import { YEAR_SECONDS } from '../../login/settings/login-settings.js';
 import {
   type Attempt,
   type Claims,

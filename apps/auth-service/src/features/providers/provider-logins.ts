@@ -7,7 +7,7 @@ import { translatable } from '../../infra/messages/phrase.js';
 import { ExternalPasswords } from '../../login/external-passwords/external-passwords.js';
 import { onTheWayTo } from '../../login/sessions/login-detour.js';
 import { isRecent } from '../../login/sessions/session.js';
-import { SessionSettings } from '../../login/settings/sign-in-settings.js';
+import { SessionSettings } from '../../login/settings/login-settings.js';
 import { SignInSteps } from '../../login/steps/sign-in-steps.js';
 import { FactorKinds } from '../second-factor/index.js';
 import type { Trip } from './provider-trips.js';

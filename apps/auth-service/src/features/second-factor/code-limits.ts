@@ -6,7 +6,7 @@ import { CounterStore } from '../../infra/rate-limits/counter.store.js';
 import { ATTACK_FACTOR } from '../../infra/rate-limits/throttle.js';
 import { FAILED_ATTEMPTS, tooMany } from '../../infra/rate-limits/too-many.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { RateLimitSettings } from '../../infra/settings/core-settings.js';
+import { RateLimitSettings } from '../../infra/settings/infra-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 
 const DAY_MS = 86_400_000;

@@ -5,7 +5,7 @@ import type { User } from '../../identity/users/user.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { Vault } from '../../infra/secrets/vault.js';
-import { PageSettings } from '../../login/settings/sign-in-settings.js';
+import { PageSettings } from '../../login/settings/login-settings.js';
 import {
   type Factor,
   type FactorDetails,

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { PasswordHasher } from '../../infra/secrets/password-hasher.js';
-import { DemoSettings } from '../../infra/settings/core-settings.js';
+import { DemoSettings } from '../../infra/settings/infra-settings.js';
 import { refusedField, validPassword } from '../users/user-fields.js';
 import { UserStore } from '../users/user.store.js';
 import { PasswordSettings, STRONG_MIN_LENGTH } from './password-settings.js';

@@ -1,6 +1,6 @@
 import { flag, integer, oneOf, OperatorError } from '@nest-uaa/platform';
 import { UNMARKED_FORMATS } from '../../infra/secrets/stored-secret.js';
-import type { DemoSettings } from '../../infra/settings/core-settings.js';
+import type { DemoSettings } from '../../infra/settings/infra-settings.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
 
 /** NIST SP 800-63B §5.1.1.2. */

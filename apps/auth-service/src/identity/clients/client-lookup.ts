@@ -5,7 +5,7 @@ import type { PageRequest } from '../../infra/database/sql/paging.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
 import { notFound } from '../../infra/http/refusals.js';
 import { Implementations } from '../../infra/nest/implementations.js';
-import { DemoSettings } from '../../infra/settings/core-settings.js';
+import { DemoSettings } from '../../infra/settings/infra-settings.js';
 import { ClientFetcher } from './client-fetcher.js';
 import { ClientSettings } from './client-settings.js';
 import { ClientSource } from './client-source.js';

@@ -4,7 +4,7 @@ import { CounterStore } from '../../infra/rate-limits/counter.store.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { tooMany } from '../../infra/rate-limits/too-many.js';
 import { sha256 } from '../../infra/secrets/digest.js';
-import { RateLimitSettings } from '../../infra/settings/core-settings.js';
+import { RateLimitSettings } from '../../infra/settings/infra-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { type Letter, VERIFY_EMAIL } from './letter.js';
 

@@ -4,7 +4,7 @@ import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Subject } from 'rxjs';
 import { Implements } from '../nest/implementations.js';
 import { ServerTask } from '../nest/server-task.js';
-import { EventSettings } from '../settings/core-settings.js';
+import { EventSettings } from '../settings/infra-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { ChangeLog } from './change-log.js';
 import type { EventRow } from './event.entity.js';

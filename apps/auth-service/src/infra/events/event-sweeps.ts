@@ -2,7 +2,7 @@ import { RESUMABLE_MS } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { inBatches, type Sweep, Sweepable } from '../database/sweepable.js';
 import { Implements } from '../nest/implementations.js';
-import { EventSettings } from '../settings/core-settings.js';
+import { EventSettings } from '../settings/infra-settings.js';
 import { AuditTrail } from './audit-trail.js';
 import { EventStore } from './event.store.js';
 

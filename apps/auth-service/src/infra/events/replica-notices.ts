@@ -4,7 +4,7 @@ import type { ClientRedis, ServerRedis } from '@nestjs/microservices';
 import type { Redis } from 'ioredis';
 import { Implements } from '../nest/implementations.js';
 import { ServerTask } from '../nest/server-task.js';
-import { EventSettings } from '../settings/core-settings.js';
+import { EventSettings } from '../settings/infra-settings.js';
 import { ChangeFeed } from './change-feed.js';
 import { ChangeLog } from './change-log.js';
 

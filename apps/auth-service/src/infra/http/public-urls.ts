@@ -1,6 +1,6 @@
 import { ServiceAddress } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
-import { UrlSettings } from '../settings/core-settings.js';
+import { UrlSettings } from '../settings/infra-settings.js';
 
 /** Every address that we hand out. None depends on the request's `Host`. */
 @Injectable()

@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import type { SMTPTransportOptions } from 'nodemailer';
 import { Implements } from '../nest/implementations.js';
 import { ServerTask } from '../nest/server-task.js';
-import { DemoSettings, ServerSettings, UrlSettings } from '../settings/core-settings.js';
+import { DemoSettings, ServerSettings, UrlSettings } from '../settings/infra-settings.js';
 import { isLoopback, isMailOn, showsMailOnPage, SmtpSettings } from '../settings/mail-settings.js';
 import { SendFailure } from './send-failure.js';
 

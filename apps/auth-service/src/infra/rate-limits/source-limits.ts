@@ -2,7 +2,7 @@ import { networksOf } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { sha256 } from '../secrets/digest.js';
-import { RateLimitSettings } from '../settings/core-settings.js';
+import { RateLimitSettings } from '../settings/infra-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { CounterStore } from './counter.store.js';
 import { type Counted, FAILED_ATTEMPTS, tooMany } from './too-many.js';

@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache';
 import { DatabaseError } from '../database/sql/database-error.js';
 import type { Sql } from '../database/sql/sql.js';
 import { randomText, sha256 } from '../secrets/digest.js';
-import { RateLimitSettings } from '../settings/core-settings.js';
+import { RateLimitSettings } from '../settings/infra-settings.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { counterIds, type CounterIds, type GuessTarget, isPairInAll, targetId } from './counter-ids.js';
 import { type Counter, CounterStore } from './counter.store.js';

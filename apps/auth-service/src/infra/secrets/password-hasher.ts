@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { sameSecret } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import bcrypt from 'bcrypt';
-import { SecretSettings } from '../settings/core-settings.js';
+import { SecretSettings } from '../settings/infra-settings.js';
 import { HashQueue, type Ticket } from './hash-queue.js';
 import type { StoredSecret } from './stored-secret.js';
 

@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import type { Sql } from '../database/sql/sql.js';
 import { Implementations } from '../nest/implementations.js';
-import { DatabaseUrlSettings, DemoSettings, SecretSettings } from '../settings/core-settings.js';
+import { DatabaseUrlSettings, DemoSettings, SecretSettings } from '../settings/infra-settings.js';
 import { isSealed, seal, unseal } from './key-seal.js';
 import {
   firstKeySecret,

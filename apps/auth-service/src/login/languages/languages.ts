@@ -6,7 +6,7 @@ import Negotiator from 'negotiator';
 import type { Message } from '../../infra/messages/message.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
-import { PageSettings, templateFolders } from '../settings/sign-in-settings.js';
+import { PageSettings, templateFolders } from '../settings/login-settings.js';
 import { Language } from './language.js';
 import { ourWordings, readMessages } from './message-file.js';
 import type { Wishes } from './wishes.js';

@@ -6,7 +6,7 @@ import type { Message } from '../../infra/mail/postman.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
 import type { Language } from '../languages/language.js';
-import { PageSettings, templateFolders } from '../settings/sign-in-settings.js';
+import { PageSettings, templateFolders } from '../settings/login-settings.js';
 
 /** The files in `mail/`. `KIND.html.mustache` and `KIND.text.mustache` take the place of `message.…` for one kind. */
 @Injectable()

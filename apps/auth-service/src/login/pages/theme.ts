@@ -4,7 +4,7 @@ import { OperatorError, PageRenderer } from '@nest-uaa/platform';
 import { Injectable } from '@nestjs/common';
 import { Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
-import { PageSettings, templateFolders } from '../settings/sign-in-settings.js';
+import { PageSettings, templateFolders } from '../settings/login-settings.js';
 
 interface Loaded {
   readonly renderer: PageRenderer;

@@ -6,7 +6,7 @@ import { accountPrecondition } from '../../identity/users/user-preconditions.js'
 import { accountRefOf, type User } from '../../identity/users/user.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
-import { SessionSettings } from '../settings/sign-in-settings.js';
+import { SessionSettings } from '../settings/login-settings.js';
 import { BrowserCookies } from './browser-cookies.js';
 import { KnownBrowsers } from './known-browsers.js';
 import { newCookie, withNewSecret } from './session-cookie.js';

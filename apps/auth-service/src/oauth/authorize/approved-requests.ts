@@ -2,7 +2,7 @@ import { accessDenied, clientMayUseScope, exactJson, parseScope } from '@nest-ua
 import { Injectable } from '@nestjs/common';
 import { LogoutNoticeStore } from '../../login/sessions/logout-notice.store.js';
 import type { SignedIn } from '../../login/sessions/session.js';
-import { SessionSettings } from '../../login/settings/sign-in-settings.js';
+import { SessionSettings } from '../../login/settings/login-settings.js';
 import { ProfileClaims } from '../../tokens/issuing/profile-claims.js';
 import { TokenIssuer, type UserIssuance } from '../../tokens/issuing/token-issuer.js';
 import { Consent, type ConsentQuestion } from '../consent/consent.js';

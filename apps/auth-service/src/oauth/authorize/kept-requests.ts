@@ -4,7 +4,7 @@ import { Clock, OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
-import { RateLimitSettings } from '../../infra/settings/core-settings.js';
+import { RateLimitSettings } from '../../infra/settings/infra-settings.js';
 import { HINTED_USER, type Pushed } from './authorization-request.js';
 import type { RequestRow } from './request.entity.js';
 import { RequestStore } from './request.store.js';

@@ -11,7 +11,7 @@ import type { FastifyReply } from 'fastify';
 import { ChangeFeed } from '../../infra/events/change-feed.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { ServerTask } from '../../infra/nest/server-task.js';
-import { ServerSettings } from '../../infra/settings/core-settings.js';
+import { ServerSettings } from '../../infra/settings/infra-settings.js';
 import { Freshness } from '../../infra/watch/freshness.js';
 import { Epoch } from './epoch.js';
 import { Follower } from './follower.js';

@@ -7,7 +7,7 @@ import { PublicUrls } from '../../infra/http/public-urls.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { sha256 } from '../../infra/secrets/digest.js';
 import { UsedOnceStore } from '../../infra/secrets/used-once.store.js';
-import { RateLimitSettings } from '../../infra/settings/core-settings.js';
+import { RateLimitSettings } from '../../infra/settings/infra-settings.js';
 import { unverifiedClaims } from '../../tokens/keys/jwt-codec.js';
 import { ClientKeys } from './client-keys.js';
 import { refuseIfDamaged } from './damaged-clients.js';

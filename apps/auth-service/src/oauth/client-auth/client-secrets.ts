@@ -9,7 +9,7 @@ import { sha256 } from '../../infra/secrets/digest.js';
 import type { CallerSocket } from '../../infra/secrets/hash-queue.js';
 import { type Attempt, PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { parseStoredSecret } from '../../infra/secrets/stored-secret.js';
-import { RateLimitSettings } from '../../infra/settings/core-settings.js';
+import { RateLimitSettings } from '../../infra/settings/infra-settings.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import type { SentCredentials } from './presented-credentials.js';
 

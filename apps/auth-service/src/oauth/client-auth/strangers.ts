@@ -1,6 +1,6 @@
 import type { AuthenticatedClient } from '../../identity/clients/client.js';
 import type { Limit } from '../../infra/rate-limits/source-limits.js';
-import type { RateLimitSettings } from '../../infra/settings/core-settings.js';
+import type { RateLimitSettings } from '../../infra/settings/infra-settings.js';
 
 /** Anyone can be this caller: it has no secret, or one that it got by asking. */
 export function isStranger({ client, isConfidential }: AuthenticatedClient): boolean {

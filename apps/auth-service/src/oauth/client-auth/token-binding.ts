@@ -7,7 +7,7 @@ import { PublicUrls } from '../../infra/http/public-urls.js';
 import { SourceLimits } from '../../infra/rate-limits/source-limits.js';
 import { UsedOnceStore } from '../../infra/secrets/used-once.store.js';
 import { Vault } from '../../infra/secrets/vault.js';
-import { RateLimitSettings } from '../../infra/settings/core-settings.js';
+import { RateLimitSettings } from '../../infra/settings/infra-settings.js';
 import { EndpointSettings } from '../settings/oauth-settings.js';
 import { isStranger, replayIdLimit } from './strangers.js';
 

@@ -2,7 +2,7 @@ import { type HttpOptions, trustProxy } from '@nest-uaa/platform';
 import { accessDenied } from '@nest-uaa/protocol';
 import { type INestApplication, Logger } from '@nestjs/common';
 import type { FastifyInstance, onRequestHookHandler } from 'fastify';
-import type { UrlSettings } from '../../infra/settings/core-settings.js';
+import type { UrlSettings } from '../../infra/settings/infra-settings.js';
 import { Cors } from './cors.js';
 import { pathRewriter } from './endpoint-paths.js';
 

@@ -4,7 +4,7 @@ import type { FastifyInstance, RouteOptions } from 'fastify';
 import { ClientIndex } from '../../identity/clients/client-index.js';
 import { ClientLookup } from '../../identity/clients/client-lookup.js';
 import { patternsFor } from '../../identity/clients/origins.js';
-import { UrlSettings } from '../../infra/settings/core-settings.js';
+import { UrlSettings } from '../../infra/settings/infra-settings.js';
 import { EndpointSettings } from '../settings/oauth-settings.js';
 
 /** What a single-page app calls. None of these reads a cookie. */

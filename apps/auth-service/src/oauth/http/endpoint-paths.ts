@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { pathOf } from '../../infra/http/public-urls.js';
-import type { UrlSettings } from '../../infra/settings/core-settings.js';
+import type { UrlSettings } from '../../infra/settings/infra-settings.js';
 
 const SERVER_METADATA = '/.well-known/oauth-authorization-server';
 

@@ -1,7 +1,7 @@
 import { flag, integer, listOf, mapOf, text } from '@nest-uaa/platform';
 import { isOrigin, ORIGIN_FORM, originOf } from '../../identity/clients/origins.js';
 import { defineSettings } from '../../infra/settings/settings-class.js';
-import { YEAR_SECONDS } from '../../login/settings/sign-in-settings.js';
+import { YEAR_SECONDS } from '../../login/settings/login-settings.js';
 
 const origin = text()
   .trim()

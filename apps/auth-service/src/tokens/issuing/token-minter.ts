@@ -6,7 +6,7 @@ import type { Authentication } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
 import { PublicUrls } from '../../infra/http/public-urls.js';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
-import { ServerSettings } from '../../infra/settings/core-settings.js';
+import { ServerSettings } from '../../infra/settings/infra-settings.js';
 import { ExtraClaims } from '../extension/extra-claims.js';
 import { type Claims, JwtCodec } from '../keys/jwt-codec.js';
 import { KeyRing } from '../keys/key-ring.js';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { answerNotReady } from '@nest-uaa/platform';
 import { Logger } from '@nestjs/common';
-import type { DatabaseUrlSettings, ServerSettings, UrlSettings } from '../../settings/core-settings.js';
+import type { DatabaseUrlSettings, ServerSettings, UrlSettings } from '../../settings/infra-settings.js';
 import type { Database } from '../database.js';
 import { CannotOpen } from './cannot-open.js';
 import { openDatabase, type OpenOptions } from './open-database.js';
