@@ -24,7 +24,7 @@ export const providerChecks: DoctorChecks = {
     const configs = providerConfigsIn(
       settingsFor(ProviderSettings, settings),
       // The doctor runs without Nest. Where a feature provides the policy, its values are among the loaded settings.
-      { ...NO_SIGN_UP, ...settings },
+      Object.assign({}, NO_SIGN_UP, settings),
       settingsFor(ProfileSettings, settings),
     );
     for await (const page of storedIdentities(database, (stored) => statusOf(stored, configs), accounts))

@@ -4,7 +4,6 @@ import { CodeLimits } from './code-limits.js';
 import { Enrollees } from './enrollees.js';
 import { Enrolment } from './enrolment.js';
 import { FactorDetailSource } from './factor-detail-source.js';
-import { FactorRemoved } from './factor-events.js';
 import { FactorKinds } from './factor-kinds.js';
 import { FactorNotices } from './factor-notices.js';
 import { FactorPolicy } from './factor-policy.js';

@@ -68,8 +68,7 @@ export class SqliteReaders implements Reader {
       throw DatabaseError.from(error);
     } finally {
       clearTimeout(timer);
-      if (isReadToEnd && !this.isClosed && finished.length < QUERIES_PER_CONNECTION)
-        this.idle.push({ reader, finished });
+      if (isReadToEnd) this.release({ reader, finished });
       else reader.close();
     }
   }
@@ -77,5 +76,10 @@ export class SqliteReaders implements Reader {
   close(): void {
     this.isClosed = true;
     for (const { reader } of this.idle.splice(0)) reader.close();
+  }
+
+  private release(connection: ReadConnection): void {
+    if (this.isClosed || connection.finished.length >= QUERIES_PER_CONNECTION) connection.reader.close();
+    else this.idle.push(connection);
   }
 }
