@@ -138,7 +138,7 @@ it('keeps no link for a message that has reached no server', async () => {
   });
 });
 
-it('gives a message up after a day, which the audit trail shows', async () => {
+it('gives a message up after four days, which the audit trail shows', async () => {
   const { uaa, admin, post, addUser } = await startWithMail(
     'sqlite',
     mailSettings({ port: await freePort() }),
@@ -147,8 +147,20 @@ it('gives a message up after a day, which the audit trail shows', async () => {
   await post('/forgot-password', ANN);
   await eventually(async () => expect((await queued(uaa)).attempts).toBeGreaterThan(1));
 
-  await uaa.db.run('UPDATE uaa_outbox SET created_at = created_at - 86400000');
-  await queueIsEmpty(uaa);
+  const age = (days: number) =>
+    uaa.db.run(`UPDATE uaa_outbox SET created_at = created_at - ${days * 86_400_000}`);
+  await age(3.9);
+  const { attempts } = await queued(uaa);
+  // The second claim shows that the attempt before it was not the last.
+  await eventually(async () => {
+    await uaa.db.run('UPDATE uaa_outbox SET due_at = 0');
+    expect((await queued(uaa)).attempts).toBeGreaterThan(attempts + 1);
+  });
+  await age(0.1);
+  await eventually(async () => {
+    await uaa.db.run('UPDATE uaa_outbox SET due_at = 0');
+    expect(await uaa.db.select('SELECT id FROM uaa_outbox')).toEqual([]);
+  });
   expect((await admin.audit.list({ type: 'mail_failed' })).items).toMatchObject([
     { username: 'ann', detail: expect.stringMatching(/^recover: /) },
   ]);

@@ -1,9 +1,9 @@
-import { accessDenied, type OAuthError } from '@nest-uaa/protocol';
+import { accessDenied, invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { translatable } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { ExternalAccountRule } from '../../tokens/rules/external-account-rule.js';
-import { type SignIn, SignInRule } from '../../tokens/rules/sign-in-rule.js';
+import { type SignIn, type SignInPlace, SignInRule } from '../../tokens/rules/sign-in-rule.js';
 
 /** Tells the user of an account that a provider owns, before any step, that they must sign in there. */
 @Injectable()
@@ -16,8 +16,11 @@ export class OwnedAccountRule {
     return undefined;
   }
 
-  assertMayBegin(signIn: SignIn): void {
-    if (this.rule.refusalOf(signIn)) throw onlyThroughProvider();
+  assertMayBegin(signIn: SignIn, place: SignInPlace): void {
+    if (!this.rule.refusalOf(signIn)) return;
+    throw place === 'browser'
+      ? onlyThroughProvider()
+      : invalidGrant("The user must sign in through their company's provider, in a browser");
   }
 }
 

@@ -27,7 +27,7 @@ export interface Outcome {
 
 /**
  * A kind of thing that leaves the process, such as mail. Implement it to deliver the jobs that you give to
- * `Outbox.add`. The outbox retries for a day, also after a crash, so a job may be delivered more than once.
+ * `Outbox.add`. The outbox retries for four days, also after a crash, so a job may be delivered more than once.
  */
 export abstract class Delivery<Payload = unknown> {
   /** It is stored with each job, so it must never change. */

@@ -14,8 +14,8 @@ import { JOBS_ADDED, Outbox, type Queue } from './outbox.js';
 const POLL_MS = 5000;
 /** A claim is renewed for as long as the receiver takes, so it can be short, and runs out soon after a crash. */
 const CLAIM_MS = { lasts: 60_000, renewedEvery: 5000 };
-/** The pauses double from the first to the longest. */
-const RETRY_MS = { first: 1000, longest: 600_000, givenUpAfter: 86_400_000 };
+/** The pauses double from the first to the longest. Four days outlast a long weekend (RFC 5321 §4.5.4.1). */
+const RETRY_MS = { first: 1000, longest: 600_000, givenUpAfter: 4 * 86_400_000 };
 const STOP_WAIT_MS = 5000;
 
 /** Delivers the outbox's jobs in the background. One replica claims each job, which stays until it has ended. */

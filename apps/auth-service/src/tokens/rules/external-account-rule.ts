@@ -1,7 +1,7 @@
 import { Clock, invalidGrant, type OAuthError } from '@nest-uaa/protocol';
 import { Injectable } from '@nestjs/common';
 import { Implements } from '../../infra/nest/implementations.js';
-import { type SignIn, type SignInPlace, SignInRule } from './sign-in-rule.js';
+import { type SignIn, SignInRule } from './sign-in-rule.js';
 
 /**
  * An account that another service manages is open only to a sign-in at that service, and only until that sign-in ends.
@@ -16,11 +16,5 @@ export class ExternalAccountRule {
     return user.isExternallyManaged && (authentication?.endsAt ?? -Infinity) <= this.clock.now()
       ? invalidGrant("The user must use their company's sign-in, in a browser")
       : undefined;
-  }
-
-  /** In the browser, the feature that manages the account says so in the user's language. */
-  assertMayBegin(signIn: SignIn, place: SignInPlace): void {
-    const refusal = this.refusalOf(signIn);
-    if (refusal && place === 'token endpoint') throw refusal;
   }
 }
