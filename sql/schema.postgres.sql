@@ -551,3 +551,19 @@ END $$;
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000020, 'OutboxTable1798848000020'
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'OutboxTable1798848000020');
+
+CREATE TABLE IF NOT EXISTS uaa_email_code (
+  id varchar(64) COLLATE "C" NOT NULL PRIMARY KEY,
+  nonce varchar(64) COLLATE "C" NOT NULL,
+  email varchar(255) COLLATE "C" NOT NULL,
+  guesses_left int NOT NULL,
+  is_used int NOT NULL,
+  link_id varchar(64) COLLATE "C",
+  username text COLLATE "C",
+  expires_at bigint NOT NULL
+);
+
+CREATE INDEX IF NOT EXISTS uaa_email_code_expiry ON uaa_email_code (expires_at);
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000021, 'EmailCodeTable1798848000021'
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'EmailCodeTable1798848000021');

@@ -575,3 +575,18 @@ DEALLOCATE PREPARE step;
 
 INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000020, 'OutboxTable1798848000020' FROM DUAL
 WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'OutboxTable1798848000020');
+
+CREATE TABLE IF NOT EXISTS uaa_email_code (
+  id varchar(64) CHARACTER SET ascii COLLATE ascii_bin NOT NULL PRIMARY KEY,
+  nonce varchar(64) CHARACTER SET ascii COLLATE ascii_bin NOT NULL,
+  email varchar(255) NOT NULL,
+  guesses_left int NOT NULL,
+  is_used int NOT NULL,
+  link_id varchar(64) CHARACTER SET ascii COLLATE ascii_bin,
+  username text,
+  expires_at bigint NOT NULL,
+  KEY uaa_email_code_expiry (expires_at)
+) ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COLLATE=utf8mb4_bin;
+
+INSERT INTO uaa_migration (timestamp, name) SELECT 1798848000021, 'EmailCodeTable1798848000021' FROM DUAL
+WHERE NOT EXISTS (SELECT 1 FROM uaa_migration WHERE name = 'EmailCodeTable1798848000021');

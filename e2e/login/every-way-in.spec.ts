@@ -16,7 +16,11 @@ const extension = { grants: { sms: (request) => request.issueFor(request.require
 
 async function setUp(env = {}) {
   const provider = await mockProvider();
-  const site = await startWithMail('sqlite', { ...provider.env(), ...env }, { extension });
+  const site = await startWithMail(
+    'sqlite',
+    { ...provider.env(), UAA_EMAIL_CODE: 'true', ...env },
+    { extension },
+  );
   const authorized_grant_types = `authorization_code,implicit,refresh_token,password,sms,${DEVICE},${EXCHANGE}`;
   return {
     ...site,
@@ -196,6 +200,18 @@ const WAYS: Record<string, Way> = {
       byPage(scene, async (browser) => {
         await scene.post('/forgot-password', { email: `${scene.name}@example.com` });
         return scene.post(await linkTo(scene), { password: NEW_PASSWORD }, browser);
+      }),
+  },
+  'a mailed code': {
+    covers: ['GET /login/email', 'POST /login/email'],
+    prepare: (scene) =>
+      byPage(scene, async (browser) => {
+        const email = `${scene.name}@example.com`;
+        const page = await scene.post('/login/email', { email }, browser);
+        for (;;) {
+          const code = /\b\d{8}\b/.exec((await scene.mail.next(email)).text)?.[0];
+          if (code) return browser.submit(page, { code });
+        }
       }),
   },
   'an invitation': {

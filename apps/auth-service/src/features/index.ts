@@ -1,4 +1,5 @@
 import { agentsFeature } from './agents/index.js';
+import { emailCodeFeature } from './email-code/index.js';
 import type { Feature } from './feature.js';
 import { groupsFeature } from './groups/index.js';
 import { importFeature } from './import/index.js';
@@ -16,6 +17,7 @@ export const FEATURES: readonly Feature[] = [
   groupsFeature,
   signUpFeature,
   recoveryFeature,
+  emailCodeFeature,
   secondFactorFeature,
   totpFeature,
   passkeysFeature,

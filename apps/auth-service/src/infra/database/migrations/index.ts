@@ -18,6 +18,7 @@ import { TokenAudiences } from './017-token-audiences.js';
 import { LdapTokenLifetimes } from './018-ldap-token-lifetimes.js';
 import { EmailIndex } from './019-email-index.js';
 import { OutboxTable } from './020-outbox-table.js';
+import { EmailCodeTable } from './021-email-code-table.js';
 import { LEDGER } from './ledger.js';
 
 /** Append only: a released migration is never edited. */
@@ -42,6 +43,7 @@ export const MIGRATIONS = [
   LdapTokenLifetimes,
   EmailIndex,
   OutboxTable,
+  EmailCodeTable,
 ];
 
 export const MIGRATION_OPTIONS = { migrations: MIGRATIONS, migrationsTableName: LEDGER };
