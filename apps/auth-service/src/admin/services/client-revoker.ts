@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { ApprovalStore } from '../../oauth/consent/approval.store.js';
 import { DeviceStore } from '../../oauth/device/device.store.js';
 import { RevocationStore } from '../../tokens/records/revocation.store.js';

@@ -10,7 +10,7 @@ import { Database } from '../../infra/database/database.js';
 import type { PageRequest } from '../../infra/database/sql/paging.js';
 import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { isFetchable } from '../../infra/fetching/public-fetcher.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';

@@ -5,7 +5,7 @@ import { textOf } from '../../infra/database/sql/catalog.js';
 import { noRowsIfUnfit } from '../../infra/database/sql/database-error.js';
 import { mapPage, type Page, type PageRequest, selectPage } from '../../infra/database/sql/paging.js';
 import { exactly, executeIn, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
 import { GroupTables, type Member } from './group-tables.js';

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
 import { deleteIn } from '../../infra/database/sql/repositories.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { SecurityVersionRow } from '../../infra/preconditions/security-version.entity.js';
 import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
 import type { ImportedUser } from './imported-user.js';

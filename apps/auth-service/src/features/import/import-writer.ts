@@ -11,7 +11,7 @@ import { UserTables } from '../../identity/users/user-tables.js';
 import { accountRefOf, type User } from '../../identity/users/user.js';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import { quoted, type SqlValue } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { lockSecurityVersion, securityVersionId } from '../../infra/preconditions/security-versions.js';
 import { GroupStore } from '../groups/index.js';

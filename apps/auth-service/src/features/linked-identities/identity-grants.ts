@@ -2,7 +2,7 @@ import { Injectable, Logger } from '@nestjs/common';
 import { RoleStore } from '../../identity/users/role.store.js';
 import { RolesChanged } from '../../identity/users/user-events.js';
 import type { User } from '../../identity/users/user.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { GroupStore } from '../groups/index.js';
 import type { Correction } from './identity-source.js';
 import type { Grants } from './identity.js';

@@ -1,5 +1,5 @@
 import type { User } from '../../identity/users/user.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import type { Identity } from './identity.js';
 import type { StoredIdentity } from './stored-identities.js';
 

@@ -5,7 +5,7 @@ import type { ProfileChanges } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import type { User } from '../../identity/users/user.js';
 import type { Actor } from '../../infra/events/actor.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { changedSince } from './asserted-profile.js';
 import { IdentitySynced } from './identity-events.js';
 import { IdentityGrants, NO_GRANTS } from './identity-grants.js';

@@ -7,7 +7,7 @@ import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
 import { deleteIn, findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { IdentityRow } from './identity.entity.js';
 import { type Identity, type IdentityDetails, identityId, type LinkedIdentity } from './identity.js';

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { AccountStore } from '../../identity/users/account.store.js';
 import { FEDERATED } from '../../identity/users/authentication.js';
 import type { User } from '../../identity/users/user.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';
 import { SessionSettings } from '../../login/settings/login-settings.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';

@@ -3,7 +3,7 @@ import { AccountChanges } from '../../identity/accounts/account-changes.js';
 import { isSameEmail } from '../../identity/profiles/profile.js';
 import { ProfileStore } from '../../identity/profiles/profile.store.js';
 import type { User } from '../../identity/users/user.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import {
   type Correction,

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { BY_KEY, type Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { SessionRow } from '../../login/sessions/session.entity.js';
 import { soundAuthorizations } from '../../tokens/records/sound-authorizations.js';
 import { TokensShortened } from '../../tokens/records/token-events.js';

@@ -8,7 +8,7 @@ import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
 import { deleteIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { FactorRow } from './factor.entity.js';
 

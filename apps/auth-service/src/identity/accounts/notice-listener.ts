@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import type { DomainEvent } from '../../infra/events/domain-event.js';
 import { EventListener } from '../../infra/events/event-listener.js';
 import { MailQueue } from '../mail/mail-queue.js';

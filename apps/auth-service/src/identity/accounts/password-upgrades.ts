@@ -1,6 +1,7 @@
 import { Clock, describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger } from '@nestjs/common';
-import { type Change, ChangeLog } from '../../infra/events/change-log.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { type Attempt, PasswordHasher } from '../../infra/secrets/password-hasher.js';
 import { AccountStore } from '../users/account.store.js';
 import { PasswordFingerprintStore } from '../users/password-fingerprints.js';

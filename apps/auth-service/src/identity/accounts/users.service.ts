@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { failedWith } from '../../infra/database/sql/database-error.js';
 import type { Actor } from '../../infra/events/actor.js';
-import { type Change, ChangeLog } from '../../infra/events/change-log.js';
+import { ChangeLog } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { conflict, notFound } from '../../infra/http/refusals.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { AccountStore } from '../users/account.store.js';

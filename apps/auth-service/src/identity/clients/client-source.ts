@@ -1,6 +1,6 @@
 import type { PageRequest } from '../../infra/database/sql/paging.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import type { Client } from './client.js';
 
 /**

@@ -3,7 +3,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Database } from '../../infra/database/database.js';
 import { amongFitting } from '../../infra/database/sql/fitting.js';
 import { exactly, insertRows, selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import {
   lockSecurityVersion,
   raiseSecurityVersion,

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { Postman } from '../../infra/mail/postman.js';
 import { Outbox } from '../../infra/outbox/outbox.js';

@@ -4,7 +4,7 @@ import { In } from 'typeorm';
 import { Database } from '../../infra/database/database.js';
 import { deleteIn, findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import { insertRows, type Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { Implementations, Implements } from '../../infra/nest/implementations.js';
 import { UserData } from '../users/user-data.js';
 import { refusedField } from '../users/user-fields.js';

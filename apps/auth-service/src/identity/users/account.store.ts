@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { textOf } from '../../infra/database/sql/catalog.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { databaseTime, quoted, type Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { conflict } from '../../infra/http/refusals.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { lockSecurityVersion, raiseSecurityVersion } from '../../infra/preconditions/security-versions.js';

@@ -1,5 +1,5 @@
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 
 /** A store of something that a user gets by signing in, such as tokens or sessions. Signing the user out ends it. */
 export abstract class SignInKeeper {

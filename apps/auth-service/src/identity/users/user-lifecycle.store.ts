@@ -4,7 +4,7 @@ import { In } from 'typeorm';
 import { amongFitting } from '../../infra/database/sql/fitting.js';
 import { deleteIn, insertAll } from '../../infra/database/sql/repositories.js';
 import { chunksOf, databaseTime, executeIn, type SqlValue } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { Implementations } from '../../infra/nest/implementations.js';
 import { addRows } from './add-rows.js';
 import { claimNames, claimsOn } from './name-claims.js';

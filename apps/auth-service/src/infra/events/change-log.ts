@@ -9,20 +9,12 @@ import { Implementations } from '../nest/implementations.js';
 import { SharedClock } from '../time/shared-clock.js';
 import type { Actor } from './actor.js';
 import { auditRowOf, type NewAuditRow } from './audit-row.js';
+import type { Change } from './change.js';
 import type { DomainEvent } from './domain-event.js';
 import { EventListener } from './event-listener.js';
 
 /** Beyond this it is cheaper for every cache to start afresh, and an import need not keep a tag for each user. */
 const MAX_TAGS = 200_000;
-
-/** A transaction that says what it changes. */
-export interface Change extends Sql {
-  /**
-   * Runs the event's listeners now, and writes its audit line and its tags just before the commit. `actor` is for a
-   * transaction that several requests share.
-   */
-  emit(event: DomainEvent, actor?: Actor): Promise<void>;
-}
 
 /** Writes all that follows from an event in the transaction that emits it: `uaa_audit`, `uaa_event` and what listeners add. */
 @Injectable()

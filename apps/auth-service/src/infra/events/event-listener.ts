@@ -1,5 +1,5 @@
 import type { Actor } from './actor.js';
-import type { Change } from './change-log.js';
+import type { Change } from './change.js';
 import type { DomainEvent } from './domain-event.js';
 
 /**

@@ -3,7 +3,7 @@ import { LessThanOrEqual } from 'typeorm';
 import { Database } from '../database/database.js';
 import { insertAll, touchedAny } from '../database/sql/repositories.js';
 import type { Sql } from '../database/sql/sql.js';
-import type { Change } from '../events/change-log.js';
+import type { Change } from '../events/change.js';
 import { defineEvent } from '../events/domain-event.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { OutboxRow } from './outbox.entity.js';

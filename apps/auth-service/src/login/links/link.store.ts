@@ -6,7 +6,7 @@ import { accountRefOf, isActive, type User } from '../../identity/users/user.js'
 import { UserStore } from '../../identity/users/user.store.js';
 import { Database } from '../../infra/database/database.js';
 import { deleteIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { translatable } from '../../infra/messages/phrase.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';

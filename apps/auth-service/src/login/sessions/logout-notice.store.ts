@@ -4,7 +4,7 @@ import { subjectsOf } from '../../identity/users/subjects.js';
 import { Database } from '../../infra/database/database.js';
 import { findIn, insertAll, touchedAny } from '../../infra/database/sql/repositories.js';
 import { deleteByIds } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { Outbox } from '../../infra/outbox/outbox.js';
 import { randomText } from '../../infra/secrets/digest.js';
 import { SharedClock } from '../../infra/time/shared-clock.js';

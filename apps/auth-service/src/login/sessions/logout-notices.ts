@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Not } from 'typeorm';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import type { DomainEvent } from '../../infra/events/domain-event.js';
 import { EventListener } from '../../infra/events/event-listener.js';
 import { Implements } from '../../infra/nest/implementations.js';

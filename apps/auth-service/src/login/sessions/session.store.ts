@@ -6,7 +6,7 @@ import { Database } from '../../infra/database/database.js';
 import { mapPage, newestFirst, type Page, type PageRequest } from '../../infra/database/sql/paging.js';
 import { insertAll, lockIfExists, touchedAny } from '../../infra/database/sql/repositories.js';
 import { executeIn, type Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import { assertPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { AuthorizationStore } from '../../tokens/records/authorization.store.js';

@@ -4,7 +4,7 @@ import { SignInKeeper } from '../../identity/users/sign-in-keeper.js';
 import { accessPrecondition } from '../../identity/users/user-preconditions.js';
 import { findIn } from '../../infra/database/sql/repositories.js';
 import { deleteByIds, executeIn, selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { Implements } from '../../infra/nest/implementations.js';
 import type { Precondition } from '../../infra/preconditions/preconditions.js';
 import { raiseSecurityVersion } from '../../infra/preconditions/security-versions.js';

@@ -3,7 +3,7 @@ import { clientPrecondition } from '../../identity/clients/client.js';
 import { Database } from '../../infra/database/database.js';
 import { insertAll } from '../../infra/database/sql/repositories.js';
 import { BY_KEY, deleteByIds, selectIn, type Sql } from '../../infra/database/sql/sql.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import { currentPrecondition, type Precondition } from '../../infra/preconditions/preconditions.js';
 import { raiseSecurityVersion } from '../../infra/preconditions/security-versions.js';
 import { SIGNING_PRECONDITION } from '../keys/signing-precondition.js';

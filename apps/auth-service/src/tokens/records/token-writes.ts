@@ -9,7 +9,7 @@ import {
   type Statement,
 } from '../../infra/database/sql/sql.js';
 import type { Actor } from '../../infra/events/actor.js';
-import type { Change } from '../../infra/events/change-log.js';
+import type { Change } from '../../infra/events/change.js';
 import type { DomainEvent } from '../../infra/events/domain-event.js';
 import { lockPreconditions, type Precondition } from '../../infra/preconditions/preconditions.js';
 import type { ForeignTokens } from './foreign-tokens.js';
