@@ -1,11 +1,12 @@
 import { type Abstract, Injectable, type OnModuleInit, type Type } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
 
-const interfacesByClass = new Map<unknown, Abstract<unknown>[]>();
+const classesByInterface = new Map<Abstract<unknown>, Type[]>();
 
 /** Lets the core find a provider by an interface, which is an abstract class so that it exists at run time. */
 export function Implements<Interface>(declared: Abstract<Interface>): (target: Type<Interface>) => void {
-  return (target) => void interfacesByClass.set(target, [...(interfacesByClass.get(target) ?? []), declared]);
+  return (target) =>
+    void classesByInterface.set(declared, [...(classesByInterface.get(declared) ?? []), target]);
 }
 
 /** How the core reaches features, and a layer the ones after it, without importing them. */
@@ -16,10 +17,17 @@ export class Implementations implements OnModuleInit {
   constructor(private readonly discovery: DiscoveryService) {}
 
   onModuleInit(): void {
+    // The instances are looked at, so that a rule is also found behind a factory, a value or a subclass.
+    const instances = [...new Set(this.discovery.getProviders().map(({ instance }): unknown => instance))];
     const found = new Map<Abstract<unknown>, unknown[]>();
-    for (const { metatype, instance } of this.discovery.getProviders())
-      for (const declared of interfacesByClass.get(metatype) ?? [])
-        found.set(declared, [...(found.get(declared) ?? []), instance as unknown]);
+    for (const [declared, classes] of classesByInterface) {
+      const twice = classes.find((each) => instances.filter((one) => one instanceof each).length > 1);
+      if (twice) throw new Error(`${twice.name} is provided twice`);
+      found.set(
+        declared,
+        instances.filter((one) => classes.some((each) => one instanceof each)),
+      );
+    }
     this.found = found;
   }
 
