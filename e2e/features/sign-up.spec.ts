@@ -24,6 +24,8 @@ describeEachDatabase('sign-up', (dialect) => {
     expect(answerIn(await browser.visit(app.url({ prompt: 'none' }))).error).toBe('login_required');
     expect((await uaa.login('ann')).body.error_description).toBe('User has not verified their email');
     const { link } = await mail.next(ANN.email);
+    await queueIsEmpty(uaa);
+    expect(mail.received).toHaveLength(1);
     expect((await post('/login', ANN)).text).toContain('Check your mail');
     await mail.next(ANN.email);
     expect(answerIn(await post(link, { password: PASSWORD })).state).toBe('kept');

@@ -8,7 +8,7 @@ import { PageController } from '../../login/pages/page-controller.js';
 import { Pages, refusalOf } from '../../login/pages/pages.js';
 import { expiredForm, FormTokens } from '../../login/sessions/form-tokens.js';
 import { LoginDetour, ownRoute } from '../../login/sessions/login-detour.js';
-import { AFTER_SIGN_UP, SignInSteps } from '../../login/steps/sign-in-steps.js';
+import { SignInSteps } from '../../login/steps/sign-in-steps.js';
 import { SignUpSettings } from './sign-up.settings.js';
 import { SignUps } from './sign-ups.js';
 
@@ -42,7 +42,10 @@ export class SignUpController {
       this.show(reply, destination, outcome);
       return;
     }
-    await this.steps.after(reply, outcome, destination, { how: AFTER_SIGN_UP });
+    await this.steps.after(reply, outcome, destination, {
+      how: 'after a sign-up',
+      hasSentVerification: true,
+    });
   }
 
   private show(reply: FastifyReply, destination: string | undefined, refusal?: OAuthError): void {

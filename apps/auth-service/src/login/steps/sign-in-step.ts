@@ -8,8 +8,8 @@ import type { Proof } from './pending-sign-ins.js';
 export interface BrowserSignIn {
   readonly proof: Proof;
   readonly destination: string | undefined;
-  /** How the user got here, in the words of the audit trail. */
-  readonly how: string | undefined;
+  /** The link that verifies the user's address has just been sent. */
+  readonly hasSentVerification: boolean;
 }
 
 /** A grant that identifies the user at the token endpoint, such as the password grant. */
@@ -34,7 +34,10 @@ export abstract class SignInStep {
   /** Sends a page or a redirect and returns true, unless the step needs nothing from this user. */
   abstract ask(reply: FastifyReply, signIn: BrowserSignIn): Promise<boolean>;
 
-  /** A grant has no pages, so this reads the request's parameters or throws. It returns all methods proved by then. */
+  /**
+   * A grant has no pages, so this reads the request's parameters or throws. It returns all methods proved by then.
+   * Grants skip a step that lacks this.
+   */
   abstract checkGrant?(signIn: DirectSignIn): Promise<readonly string[]>;
 }
 

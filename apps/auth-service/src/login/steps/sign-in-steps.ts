@@ -15,8 +15,6 @@ import { LoggedIn } from './login-events.js';
 import { PendingSignIns, type Proof } from './pending-sign-ins.js';
 import { stepsInOrder } from './sign-in-step.js';
 
-export const AFTER_SIGN_UP = 'after a sign-up';
-
 interface StepOptions {
   /** How the user got here, for the audit trail. */
   readonly how?: string | undefined;
@@ -24,6 +22,8 @@ interface StepOptions {
   readonly lastPage?: (() => void) | undefined;
   /** Lets the user add a first factor although their sign-in is not recent. */
   readonly allowsFirstFactor?: boolean;
+  /** Spares the user a second mail with the link that verifies their address. */
+  readonly hasSentVerification?: boolean;
 }
 
 /** Every sign-in method hands its proof to `after`, which runs each `SignInStep` and is the only way to a session. */
@@ -43,14 +43,14 @@ export class SignInSteps {
     reply: FastifyReply,
     proof: Proof,
     destination: string | undefined,
-    { how, lastPage, allowsFirstFactor }: StepOptions = {},
+    { how, lastPage, allowsFirstFactor, hasSentVerification = false }: StepOptions = {},
   ): Promise<void> {
     const { user, authentication } = proof;
     if (!isActive(user)) throw signedOut();
     this.rules.assertMayBegin(proof, 'browser');
     if (user.isWaiting) noteOwnLocale(reply.request, (await this.profiles.of(user)).locale);
     for (const step of stepsInOrder(this.implementations))
-      if (await step.ask(reply, { proof, destination, how })) return;
+      if (await step.ask(reply, { proof, destination, hasSentVerification })) return;
     this.rules.assertAllowed(proof);
 
     await this.sessions.start(reply, user, authentication);

@@ -8,7 +8,6 @@ import { MailRequests } from '../mail/mail-requests.js';
 import { Pages, refusalOf } from '../pages/pages.js';
 import { LoginDetour } from '../sessions/login-detour.js';
 import { type BrowserSignIn, SignInStep } from './sign-in-step.js';
-import { AFTER_SIGN_UP } from './sign-in-steps.js';
 
 /** Stops a user who must verify their email address first, and sends them the link again. */
 @Injectable()
@@ -23,13 +22,15 @@ export class VerifiedEmailStep {
     private readonly pages: Pages,
   ) {}
 
-  async ask(reply: FastifyReply, { proof: { user }, destination, how }: BrowserSignIn): Promise<boolean> {
+  async ask(
+    reply: FastifyReply,
+    { proof: { user }, destination, hasSentVerification }: BrowserSignIn,
+  ): Promise<boolean> {
     if (!user.mustVerifyEmail) return false;
     const { request } = reply;
     const { email } = await this.profiles.of(user);
-    // A sign-up has just sent the link itself.
     const sending =
-      email !== null && how !== AFTER_SIGN_UP
+      email !== null && !hasSentVerification
         ? this.mail.verification(request, userActor(user, request.ip), user, email, destination)
         : undefined;
     const refusal = await sending?.then(() => undefined, refusalOf);
