@@ -252,7 +252,7 @@ it('is reset by the API, the console and the command, which sign the user out', 
   }
 
   const urging = async () => [
-    (await root.visit(`${uaa.url}/console`)).text.includes('Add a second factor'),
+    (await root.visit(`${uaa.url}/console`)).text.includes('/uaa/account/totp">Add a second factor'),
     /guessed password.*"root"/.test((await callCommand(['doctor'], { env })).stdout),
   ];
   expect(await urging()).toEqual([true, true]);

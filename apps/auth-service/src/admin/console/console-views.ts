@@ -14,6 +14,7 @@ import {
   type Visit,
 } from '../../login/account/signed-in-pages.js';
 import { type Cell, type Columns, shortTime, table } from '../../login/pages/table.js';
+import { MultiFactorPages } from '../../login/sessions/multi-factor-pages.js';
 import { AppWithdrawal } from '../../oauth/consent/app-withdrawal.js';
 import { AccessAdmin } from '../services/access-admin.js';
 import { AccessQueries } from '../services/access-queries.js';
@@ -65,10 +66,16 @@ export class ConsoleViews {
       href: this.urls.link(consoleRoute(path)),
       isCurrent: path === tab,
     }));
+    const addFactor = this.implementations.of(MultiFactorPages)[0]?.addFactor;
     return this.pages.serve(reply, {
       ...page,
       role: ADMIN_ROLE,
-      view: async (visit) => ({ ...(await page.view(visit)), nav, urgesFactor: !visit.user.hasSecondFactor }),
+      view: async (visit) => ({
+        ...(await page.view(visit)),
+        nav,
+        urgesFactor: addFactor !== undefined && !visit.user.hasSecondFactor,
+        addFactor,
+      }),
     });
   }
 
