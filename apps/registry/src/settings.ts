@@ -14,6 +14,7 @@ import {
 export const SETTINGS = {
   ...serviceSettings(8761),
   ...redisSettings,
+  redisUrl: { ...redisSettings.redisUrl, description: 'A Redis through which replicas share the registry' },
   username: {
     variable: 'REGISTRY_USERNAME',
     description: 'The user for Basic authentication',
