@@ -1,5 +1,5 @@
 import { isFetchable } from '../../infra/fetching/public-fetcher.js';
-import type { ClientRow } from './client-row.js';
+import type { ClientRow } from './client-columns.js';
 import {
   address,
   choice,

@@ -11,7 +11,8 @@ import {
   storedSecurityVersions,
 } from '../../infra/preconditions/security-versions.js';
 import { ClientWritten } from './client-events.js';
-import { blankClientRow, clientFromRow, type ClientRow, clientRowFrom } from './client-row.js';
+import type { ClientRow } from './client-columns.js';
+import { blankClientRow, clientFromRow, clientRowFrom } from './client-row.js';
 import { type Client, CLIENT, clientPrecondition, type CurrentClient } from './client.js';
 import { deleteOverflow, withoutOverflow, withOverflow } from './redirect-overflow.js';
 

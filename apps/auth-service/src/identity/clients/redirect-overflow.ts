@@ -4,7 +4,7 @@
 import { splitCommas } from '@nest-uaa/platform';
 import { findIn, insertAll } from '../../infra/database/sql/repositories.js';
 import type { Sql } from '../../infra/database/sql/sql.js';
-import type { ClientRow } from './client-row.js';
+import type { ClientRow } from './client-columns.js';
 import { RedirectUrisRow } from './redirect-uris.entity.js';
 
 /** A URI that leads nowhere (RFC 6761 §6.4). It also keeps the column from being empty, which old Spring reads as "any". */

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import type { Client } from './client.js';
-import { resolveRedirectUri, withParameters } from './redirect-uri.js';
+import { withParameters } from './redirect-uri.js';
+import { resolveRedirectUri } from './resolve-redirect-uri.js';
 
 const REGISTERED = [
   'https://app.test/cb',

@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import { ClientKinds } from '../../identity/clients/client-kinds.js';
 import { ClientSettings, isGrantOn } from '../../identity/clients/client-settings.js';
 import type { Client, CurrentClient } from '../../identity/clients/client.js';
-import { resolveRedirectUri } from '../../identity/clients/redirect-uri.js';
+import { resolveRedirectUri } from '../../identity/clients/resolve-redirect-uri.js';
 import { ResourceSettings } from '../../identity/resources/resource-settings.js';
 import type { Resource } from '../../identity/resources/resource.js';
 import { Implementations } from '../../infra/nest/implementations.js';
