@@ -11,7 +11,7 @@ const factorFields = z.object({
   factors: z.array(
     z.object({
       id: z.string(),
-      kind: z.string().describe('The name of its kind, as in the audit trail'),
+      kind: z.string().describe('Such as totp or passkey'),
       name: z.string().nullable(),
       addedAt: z.iso.datetime(),
       usedAt: z.iso.datetime().nullable(),

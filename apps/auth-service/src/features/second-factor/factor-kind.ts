@@ -44,6 +44,8 @@ export abstract class FactorKind {
   abstract readonly isSingle?: boolean;
   /** The key of the message for a user who has added too many. */
   abstract readonly tooMany?: string;
+  /** The name of a value for templates, which is true for a user who has a factor of this kind. */
+  abstract readonly flag?: string;
   abstract readonly codes?: TypedCodes;
 
   /** Whether this browser can add one now. */

@@ -28,6 +28,13 @@ export class FactorKinds {
     return this.all.find((kind) => kind.name === name);
   }
 
+  /** Values for templates, which tell what kinds are among a user's factors. */
+  flagsFor(factors: readonly { readonly kind: string }[]): Record<string, boolean> {
+    return Object.fromEntries(
+      this.all.flatMap(({ name, flag }) => (flag ? [[flag, factors.some(({ kind }) => kind === name)]] : [])),
+    );
+  }
+
   leadsToEnrolment(route: string): boolean {
     return (
       this.all.some(({ enrolment }) => new RegExp(`^${enrolment.route}\\b`).test(route)) ||

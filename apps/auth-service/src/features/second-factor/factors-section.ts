@@ -37,10 +37,10 @@ export class FactorsSection implements AccountSection {
         },
         phrase('secondFactor.none'),
       ),
-      hasSecondFactor: factors.length > 0,
-      hasFactor: Object.fromEntries(factors.map(({ kind }) => [kind, true])),
+      hasFactor: factors.length > 0,
+      ...this.kinds.flagsFor(factors),
       recoveryCodes,
-      fingerprintOfCodes: await this.factors.fingerprintOfCodes(user),
+      markOfCodes: await this.factors.fingerprintOfCodes(user),
     };
   }
 

@@ -29,7 +29,8 @@ export class SecondFactorPage {
     destination: string | undefined,
     refusal?: OAuthError,
   ): Promise<void> {
-    const owned = (await this.factors.of(user)).map(({ kind }) => kind);
+    const factors = await this.factors.of(user);
+    const owned = factors.map(({ kind }) => kind);
     const restart = onTheWayTo('/login?again', destination);
     const action = this.urls.link(onTheWayTo(SECOND_FACTOR_PAGE, destination));
     const prompts = this.kinds.all.map((kind) =>
@@ -39,6 +40,7 @@ export class SecondFactorPage {
     const field = fields.find(({ label }) => label) ?? fields[0];
     const view = {
       ...prompts.reduce<object>((all, { values }) => ({ ...all, ...values }), {}),
+      ...this.kinds.flagsFor(factors),
       title: phrase('secondFactor.title'),
       username: user.username,
       action,

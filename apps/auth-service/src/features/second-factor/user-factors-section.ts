@@ -22,7 +22,7 @@ export class UserFactorsSection implements ConsoleUserSection {
 
   view({ factors }: UserDetails & FactorFields): object {
     return {
-      hasSecondFactor: factors.length > 0,
+      hasFactor: factors.length > 0,
       factors: table(factors, factorColumns(this.kinds), 'No second factor.'),
     };
   }

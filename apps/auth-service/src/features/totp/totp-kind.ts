@@ -13,6 +13,7 @@ export class TotpKind {
   readonly label = phrase('totp.kind');
   readonly enrolment = { route: ADD_APP_PAGE, label: phrase('totp.title') };
   readonly isSingle = true;
+  readonly flag = 'hasApp';
 
   constructor(readonly codes: OneTimeCodes) {}
 
@@ -22,6 +23,6 @@ export class TotpKind {
 
   prompt({ hasOne }: PromptVisit): FactorPrompt {
     const codeField = { label: phrase('totp.code'), hint: phrase('recoveryCodes.ifAppLost') };
-    return { values: { hasApp: hasOne }, codeField: hasOne ? codeField : undefined };
+    return { codeField: hasOne ? codeField : undefined };
   }
 }
