@@ -40,6 +40,15 @@ describe('the documentation', () => {
     expect(broken).toEqual([]);
   });
 
+  it('labels a link to a source file with no other file name', () => {
+    const mislabelled = PAGES.flatMap((page) =>
+      [...read(page).matchAll(/\[`([\w./-]+\.[jt]s)`\]\(([^)#]+\.[jt]s)\)/g)].flatMap(
+        ([link, label, path]) => (`/${path}`.endsWith(`/${label}`) ? [] : `${page}: ${link}`),
+      ),
+    );
+    expect(mislabelled).toEqual([]);
+  });
+
   it('has snippets that compile against the built packages', async () => {
     const cache = join(ROOT, 'node_modules/.cache');
     mkdirSync(cache, { recursive: true });
