@@ -15,18 +15,18 @@ const [USERS, TOKENS, CLIENTS] = [1_000_000, 500_000, 10_000];
 function populate(path) {
   const db = new Libsql(path);
   const password = bcrypt.hashSync(PASSWORD, 4);
-  // With another mark each password would look changed in SQL, and reading a user would write.
-  const mark = hash('sha256', password, 'base64url').slice(0, 16);
+  // With another fingerprint each password would look changed in SQL, and reading a user would write.
+  const fingerprint = hash('sha256', password, 'base64url').slice(0, 16);
   db.exec(`BEGIN;
     WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${USERS})
       INSERT INTO user SELECT i, '${password}', 'user' || i FROM n;
     INSERT INTO role VALUES (1, 'ROLE_USER');
     INSERT INTO user_role SELECT id, 1 FROM user;
-    INSERT INTO uaa_subject SELECT id, lower(hex(randomblob(18))), username, '${mark}' FROM user;
+    INSERT INTO uaa_subject SELECT id, lower(hex(randomblob(18))), username, '${fingerprint}' FROM user;
     INSERT INTO uaa_username SELECT hex(randomblob(21)), id FROM user;
     INSERT INTO uaa_account (user_id, created_at) SELECT id, ${Date.now()} FROM user;
     INSERT INTO uaa_profile (user_id, username, password_mark, email, name)
-      SELECT id, username, '${mark}', username || '@example.com', 'Person Number ' || id FROM user;
+      SELECT id, username, '${fingerprint}', username || '@example.com', 'Person Number ' || id FROM user;
     INSERT INTO uaa_audit (created_at, type, username) SELECT ${Date.now()} - (${USERS} - id) * 50, 'login', username FROM user;
     INSERT INTO oauth_client_details (client_id, client_secret, scope, authorized_grant_types, authorities)
       VALUES ('${CLIENT.id}', '${CLIENT.secret}', 'uaa.admin', 'client_credentials', 'ROLE_UAA_ADMIN');

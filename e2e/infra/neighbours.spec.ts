@@ -118,12 +118,12 @@ describeEachServer('with a row locked in SQL', (dialect) => {
   it("an extension's grant that began while a sign-out had not committed is refused", async () => {
     const gate = new Gate();
     const grants = {
-      vouched: (request) => gate.pass().then(() => request.issueFor(request.require('username'))),
+      by_name: (request) => gate.pass().then(() => request.issueFor(request.require('username'))),
     };
     const uaa = await startUaa(dialect, {}, { extension: { grants } });
-    await uaa.addClient({ client_id: 'own', client_secret: 's', authorized_grant_types: 'vouched' });
+    await uaa.addClient({ client_id: 'own', client_secret: 's', authorized_grant_types: 'by_name' });
     const { id, username } = await uaa.newUser();
-    const ask = () => uaa.token({ grant_type: 'vouched', username }, 'own:s');
+    const ask = () => uaa.token({ grant_type: 'by_name', username }, 'own:s');
     const commit = await lock(
       uaa,
       `UPDATE uaa_generation SET generation = 9, advanced_at = ${Date.now() - 1000} WHERE id = 'account(${id})'`,

@@ -137,7 +137,7 @@ describe('strangers', () => {
     expect(await rowsIn(uaa, 'uaa_request')).toBe(10);
   });
 
-  it('leave only so many marks of proofs, and a grant that succeeds is not counted', async () => {
+  it('leave only so many records of used proofs, and a grant that succeeds is not counted', async () => {
     const { uaa } = await setUp(1);
     await uaa.register('ann');
     const { jwk, sign } = newKey();
@@ -155,7 +155,7 @@ describe('strangers', () => {
     expect((await ask({ ...junk, client_id: 'kiosk', client_secret: 's' })).status).toBe(400);
   });
 
-  it('leave only so many marks of assertions', async () => {
+  it('leave only so many records of used assertions', async () => {
     const { uaa } = await setUp(1, 'sqlite', SELF_REGISTRATION);
     const { jwk, sign } = newKey();
     const json = {

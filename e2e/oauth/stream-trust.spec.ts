@@ -32,7 +32,7 @@ async function listen({ url }: Uaa, following = {}) {
   return heard;
 }
 
-describeEachDatabase('a token that the stream vouches for', (dialect) => {
+describeEachDatabase('a token that heartbeats renew', (dialect) => {
   it('costs no request, and ends with each kind of edit in SQL', async () => {
     const uaa = await startUaa(dialect);
     for (const client_id of ['narrowed', 'deleted']) await uaa.addClient({ client_id, client_secret: 's' });

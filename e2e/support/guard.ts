@@ -16,7 +16,7 @@ export async function startGuard(uaa: Pick<Uaa, 'port'>, env: Variables = {}) {
   const status = async (token: string, path = '/hi') => (await hi.get(path, token)).status;
   const becomes = (token: string, expected: number, path?: string) =>
     eventually(async () => expect(await status(token, path)).toBe(expected));
-  /** Waits until the stream vouches for these tokens, so that the guard no longer renews them. */
+  /** Waits until heartbeats renew these tokens, so that the guard no longer asks about them. */
   const watches = (...tokens: string[]) =>
     eventually(async () => {
       for (const token of tokens) await validator.validate(token);

@@ -15,11 +15,11 @@ import { springJwt, UAA_JWT_SECRET } from '../support/spring-jwt.js';
 import { answerIn, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
 
-const GRANTS = 'authorization_code,implicit,refresh_token,password,client_credentials,vouched';
+const GRANTS = 'authorization_code,implicit,refresh_token,password,client_credentials,by_name';
 
 describeEachDatabase('work under way', (dialect) => {
   const pause = seededPauses(20261220);
-  const [minting, vouching] = [new Gate(), new Gate()];
+  const [minting, identifying] = [new Gate(), new Gate()];
   let replicas: Uaa[];
   let admin: AdminApi;
 
@@ -27,7 +27,7 @@ describeEachDatabase('work under way', (dialect) => {
     const extension = {
       claims: minting.pass,
       grants: {
-        vouched: (request) => vouching.pass().then(() => request.issueFor(request.require('username'))),
+        by_name: (request) => identifying.pass().then(() => request.issueFor(request.require('username'))),
       },
     };
     const first = await startUaa(dialect, {}, { extension });
@@ -123,7 +123,7 @@ describeEachDatabase('work under way', (dialect) => {
       );
 
       it("gets nothing from an extension's grant", () =>
-        grantsRace(vouching, async ({ username }) => ({ grant_type: 'vouched', username }), end));
+        grantsRace(identifying, async ({ username }) => ({ grant_type: 'by_name', username }), end));
     },
   );
 

@@ -209,7 +209,7 @@ describeEachServer('a revoked token whose row is locked', (dialect) => {
   });
 });
 
-describeEachServer("the migration that adds the tokens' generations", (dialect) => {
+describeEachServer("the migration that adds the tokens' security versions", (dialect) => {
   it('can run again after a crash', async () => {
     const first = await startUaa(dialect);
     const token = await first.clientToken();

@@ -1,7 +1,7 @@
 import type { OnApplicationShutdown } from '@nestjs/common';
+import { InstanceList } from './instance-list.js';
 import { DEFAULT_REFRESH_SECONDS, type DiscoveryOptions } from './options.js';
 import { RegistryConnection } from './registry-connection.js';
-import { ServiceDirectory } from './service-directory.js';
 
 const MAX_ATTEMPTS = 3;
 const PASSED_OVER_MS = 10_000;
@@ -33,7 +33,7 @@ export interface BalancedCall<Answer> {
 /** Turns `lb://service-name/path` into calls to that service's instances, in turn. */
 export class LoadBalancer implements OnApplicationShutdown {
   private readonly registry: RegistryConnection;
-  private readonly services = new Map<string, { directory: ServiceDirectory; turn: number }>();
+  private readonly services = new Map<string, { instances: InstanceList; calls: number }>();
   private readonly failedAt = new Map<string, number>();
   private readonly timer: NodeJS.Timeout;
 
@@ -99,11 +99,11 @@ export class LoadBalancer implements OnApplicationShutdown {
   /** The next instance first. Those that failed lately come last, so they are tried only when no other is left. */
   private async originsInTurn(serviceName: string, count: number): Promise<string[]> {
     const service = this.serviceNamed(serviceName);
-    const origins = (await service.directory.upInstances()).map(({ origin }) => origin);
-    const turn = service.turn++;
+    const origins = (await service.instances.upInstances()).map(({ origin }) => origin);
+    const offset = service.calls++;
     const rotated = (list: string[]): string[] => [
-      ...list.slice(turn % list.length),
-      ...list.slice(0, turn % list.length),
+      ...list.slice(offset % list.length),
+      ...list.slice(0, offset % list.length),
     ];
     const hasFailed = (origin: string): boolean =>
       performance.now() - (this.failedAt.get(origin) ?? -Infinity) < PASSED_OVER_MS;
@@ -113,17 +113,17 @@ export class LoadBalancer implements OnApplicationShutdown {
     ].slice(0, count);
   }
 
-  private serviceNamed(name: string): { directory: ServiceDirectory; turn: number } {
+  private serviceNamed(name: string): { instances: InstanceList; calls: number } {
     const service = this.services.get(name.toLowerCase()) ?? {
-      directory: new ServiceDirectory(name, this.registry),
-      turn: 0,
+      instances: new InstanceList(name, this.registry),
+      calls: 0,
     };
     this.services.set(name.toLowerCase(), service);
     return service;
   }
 
   private refresh(): void {
-    for (const { directory } of this.services.values()) void directory.refresh();
+    for (const { instances } of this.services.values()) void instances.refresh();
     for (const [origin, at] of this.failedAt)
       if (performance.now() - at > PASSED_OVER_MS) this.failedAt.delete(origin);
   }

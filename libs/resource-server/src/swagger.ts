@@ -7,7 +7,7 @@ import { AccessGuard } from './guard/access.guard.js';
 import { methodsOf, ownMethod } from './nest/handlers.js';
 
 const EXTENSIONS = 'swagger/apiExtension';
-const MARK = 'x-nest-uaa-policy';
+const POLICY_INDEX = 'x-nest-uaa-policy';
 
 export interface SecuredDocumentOptions extends SwaggerDocumentOptions {
   /** Where a browser finds these endpoints, if not at their usual paths under the guard's `issuer` or `uaaUrl`. */
@@ -16,7 +16,7 @@ export interface SecuredDocumentOptions extends SwaggerDocumentOptions {
 }
 
 interface Operation {
-  [MARK]?: number | undefined;
+  [POLICY_INDEX]?: number | undefined;
   security?: Record<string, string[]>[];
   responses: Record<string, unknown>;
 }
@@ -32,22 +32,22 @@ export function createSecuredDocument(
   const controllers = [...app.get(ModulesContainer).values()].flatMap((module) => [
     ...module.controllers.values(),
   ]);
-  // Operation ids and paths are the user's to change, so each route leaves a mark that leads back to its policy.
-  const marked = controllers.flatMap(({ metatype }) =>
+  // Operation ids and paths are the user's to change, so each operation carries the index of its policy.
+  const annotated = controllers.flatMap(({ metatype }) =>
     methodsOf(metatype as Type).flatMap(({ name, kind }) => {
       if (kind !== 'route') return [];
       const handler = ownMethod(metatype as Type, name);
       const before = Reflect.getMetadata(EXTENSIONS, handler) as object | undefined;
       Reflect.defineMetadata(
         EXTENSIONS,
-        { ...before, [MARK]: policies.push(guard.policyFor(metatype as Type, handler)) - 1 },
+        { ...before, [POLICY_INDEX]: policies.push(guard.policyFor(metatype as Type, handler)) - 1 },
         handler,
       );
       return { handler, before };
     }),
   );
   const document = SwaggerModule.createDocument(app, config, options);
-  for (const { handler, before } of marked.reverse()) Reflect.defineMetadata(EXTENSIONS, before, handler);
+  for (const { handler, before } of annotated.reverse()) Reflect.defineMetadata(EXTENSIONS, before, handler);
 
   const { issuer, uaaUrl = '' } = app.get(Admission).options;
   const base = [issuer, uaaUrl].find((each) => /^https?:/.test(each ?? ''))?.replace(/\/+$/, '');
@@ -56,8 +56,8 @@ export function createSecuredDocument(
   for (const operation of Object.values(document.paths).flatMap(
     (path) => Object.values(path) as Operation[],
   )) {
-    const policy = policies[operation[MARK] ?? -1];
-    Reflect.deleteProperty(operation, MARK);
+    const policy = policies[operation[POLICY_INDEX] ?? -1];
+    Reflect.deleteProperty(operation, POLICY_INDEX);
     if (policy && !policy.isPublic)
       for (const scope of describe(operation, policy, token !== undefined)) scopes[scope] = '';
   }

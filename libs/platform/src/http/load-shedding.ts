@@ -2,7 +2,7 @@ import { temporarilyUnavailable } from '@nest-uaa/protocol';
 import type { FastifyInstance, FastifyRequest, onSendHookHandler, preValidationHookHandler } from 'fastify';
 import { sendError } from './replies.js';
 
-/** A mark and not a Set, whose discarded tables would keep finished requests alive until a full collection. */
+/** A flag on the request, because the discarded tables of a Set would keep finished requests alive until a full collection. */
 const IS_COUNTED = Symbol('counted');
 type Counted = FastifyRequest & { [IS_COUNTED]: boolean };
 

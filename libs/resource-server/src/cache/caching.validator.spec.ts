@@ -15,7 +15,7 @@ class ModelServer {
   /** By user and version, the moment from which a guard must no longer give it. */
   readonly deadlines = new Map<string, number>();
   readonly events: string[] = [];
-  readonly watches = new Map<string, { mark: number; until: number }>();
+  readonly watches = new Map<string, { fingerprint: number; until: number }>();
   private lookedAt = -Infinity;
   /** What is written waits in `unsent` until the network passes it on. */
   stream?: { body: PassThrough; beganAt: number; unsent: { text: string; event?: number }[] };
@@ -42,8 +42,8 @@ class ModelServer {
   /** Finds the edits to those that are watched. */
   look() {
     for (const [user, watch] of this.watches) {
-      if (watch.until < this.clock.elapsed() || watch.mark === this.version.get(user)) continue;
-      watch.mark = this.version.get(user)!;
+      if (watch.until < this.clock.elapsed() || watch.fingerprint === this.version.get(user)) continue;
+      watch.fingerprint = this.version.get(user)!;
       this.announce(user);
     }
     this.lookedAt = this.clock.elapsed();
@@ -80,9 +80,9 @@ class ModelServer {
     const now = this.clock.elapsed();
     const watchedMs = ids.map((user) => {
       if (!watch) return 0;
-      const mark = this.watches.get(user)?.mark ?? this.version.get(user)!;
-      this.watches.set(user, { mark, until: now + WATCH_MS });
-      return mark === this.version.get(user) ? WATCH_MS : 0;
+      const fingerprint = this.watches.get(user)?.fingerprint ?? this.version.get(user)!;
+      this.watches.set(user, { fingerprint, until: now + WATCH_MS });
+      return fingerprint === this.version.get(user) ? WATCH_MS : 0;
     });
     return { versions: ids.map((user) => String(this.version.get(user))), watchedMs, epoch: 'e' };
   }

@@ -134,10 +134,10 @@ export class Watches {
     if (rows.length === 0) return;
     const current = await watched.read(rows.map(({ id }) => id));
     const changed = rows.flatMap((row) => {
-      const { fingerprint: mark = '', checksum = 0 } = current.get(row.id) ?? {};
-      return mark === row.mark && checksum === row.checksum
+      const { fingerprint = '', checksum = 0 } = current.get(row.id) ?? {};
+      return fingerprint === row.mark && checksum === row.checksum
         ? []
-        : { kind: row.kind, id: row.id, mark, checksum, expires_at: row.expires_at };
+        : { kind: row.kind, id: row.id, mark: fingerprint, checksum, expires_at: row.expires_at };
     });
     if (changed.length === 0) return;
     await this.log.transaction(async (change) => {

@@ -41,7 +41,7 @@ interface EurekaPort {
 }
 
 /** The instances of one service that are up. It keeps its last list for as long as no registry answers. */
-export class ServiceDirectory {
+export class InstanceList {
   private instances: readonly ServiceInstance[] = [];
   private listedAt = -Infinity;
   private refreshing: Promise<void> | undefined;
