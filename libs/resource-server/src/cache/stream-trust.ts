@@ -19,7 +19,7 @@ export class StreamTrust {
     this.lateInARow = 0;
   }
 
-  /** False when they have been late for long: a slow start or a drifting clock, which a new stream mends. */
+  /** Returns false after many late heartbeats in a row. A slow start or a drifting clock causes that, and reconnecting mends it. */
   hear({ atMs, validMs }: Heartbeat): boolean {
     const now = this.clock.elapsed();
     // Nothing arrives before it was sent, so here the server's clock runs faster than ours.

@@ -9,9 +9,12 @@ import { type Claims, objectIn } from './claims.js';
 import { type CheckedToken, leaseFrom } from './token-check.js';
 import type { UaaConnection } from './uaa-connection.js';
 
-/** How long a request under way makes later misses wait for company. */
+/** While a request is under way, further misses wait up to this long, so that they can share the next one. */
 const GATHER_MS = 25;
-/** Callers who were just answered come back at once. Without this pause they and those who waited would take turns, in twice the requests. */
+/**
+ * Callers who were just answered often ask again at once. This pause lets them join those who are waiting. Otherwise the two
+ * groups would alternate, and need twice as many requests.
+ */
 const REGATHER_MS = 2;
 /** nest-uaa's own tokens. One of Spring's may take seconds to find, and would hold up the others. */
 const OPAQUE = /^0[0-9a-z]{8}[\w-]{43}$/;
@@ -49,7 +52,7 @@ export class SharedAsks {
     });
   }
 
-  /** At the end of that turn, in which more calls may have been read. */
+  /** `setImmediate` lets the event loop read more incoming calls first, so that they join this request. */
   private flushAfter(ms: number): void {
     clearTimeout(this.timer);
     this.timer = setTimeout(() => setImmediate(() => this.flush()), ms);

@@ -11,7 +11,7 @@ import { type SignIn, type SignInPlace, SignInRule } from '../../tokens/rules/si
 export class OwnedAccountRule {
   constructor(private readonly rule: ExternalAccountRule) {}
 
-  /** `ExternalAccountRule` refuses the sessions and tokens. */
+  /** Refuses nothing, because `ExternalAccountRule` already refuses such sessions and tokens. */
   refusalOf(): undefined {
     return undefined;
   }

@@ -18,7 +18,7 @@ const TRUSTED_MS = 2000;
 const FEW_CLIENTS = 100;
 const EVENTS_AT_ONCE = 500;
 
-/** What a client can be found by. The format is `default` where the client names none. */
+/** A key of the index. A client without a token format of its own is listed under `default`. */
 export type IndexKey =
   | `origin ${string}`
   | `lower-case id ${string}`

@@ -64,7 +64,7 @@ export class WatchedUsers {
     const { database, layout } = this;
     const checksum = await this.checksum();
     if (checksum === undefined) return undefined;
-    // The CASE keeps the ids of other kinds from being converted.
+    // `uaa_watch` also has ids of clients, which the CASE keeps from being cast to the type of a user's id.
     const id = layout.userId.fromText(`CASE WHEN w.kind = '${USER_KIND}' THEN w.id END`);
     const rows = await database.select<{ id: unknown }>(
       `SELECT w.id AS id FROM uaa_watch w ${layout.sql(`LEFT JOIN {user} u ON u.{user.id} = ${id}`)} ${layout.roleJoins}

@@ -76,7 +76,7 @@ export class Message {
       });
   }
 
-  /** The library keeps a value apart from the words only if it is an object. */
+  /** Each value is wrapped in an object, because the library would merge a string into the text around it. */
   private parts(valueOf: (name: string) => string | number): (string | Boxed)[] {
     this.formatter ??= new IntlMessageFormat(this.elements, this.tag);
     const boxed = this.names.map((name) => [name, { toString: () => String(valueOf(name)) }] as const);

@@ -15,7 +15,7 @@ export function ourWordings(): Wordings {
   return new Map([...ENGLISH].map(([key, message]) => [key, message.say({ siteName: '{site.name}' })]));
 }
 
-/** Returns our messages by their keys, and the operator's own by the names that they have in the file. */
+/** A message that replaces one of ours is returned under our key, and any other under its name in the file. */
 export function readMessages(path: string, tag: string, wordings: Wordings): Map<string, Message> {
   const messages = new Map<string, Message>();
   for (const [name, text] of entriesIn(path)) {

@@ -84,7 +84,7 @@ export class FormTokens {
   read(request: FastifyRequest, key: string | undefined): FormContent | undefined {
     const token = Parameters.of(request).get('_csrf');
     const site = request.headers['sec-fetch-site'];
-    // A sibling subdomain can plant a cookie, but not this header.
+    // Sec-Fetch-Site is checked too, because a sibling subdomain can plant a cookie but cannot forge that header.
     if (!key || !token || site === 'cross-site' || site === 'same-site') return undefined;
     try {
       const content = formContent.parse(

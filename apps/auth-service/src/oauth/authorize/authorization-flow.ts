@@ -55,7 +55,8 @@ export class AuthorizationFlow {
         return { step: 'enrol', request };
       }
       if (isLoginTooOld(request, signedIn)) {
-        // An external sign-in may report the same old time again. Only a second factor makes the next login count as new.
+        // Asking for another login could loop, because an external sign-in may report the same old time again.
+        // A second factor is checked here, so with one the next login does count as new.
         if (isSilent || !signedIn.user.hasSecondFactor)
           throw loginRequired('The user has not signed in again');
         return { step: 'login', request };

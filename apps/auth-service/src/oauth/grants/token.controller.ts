@@ -75,7 +75,10 @@ export class TokenController {
   }
 }
 
-/** A servlet reads multipart, and clients of other servers send JSON. Beside a whole request in the URL, a body is ignored. */
+/**
+ * Whether to parse a body that is not a form. Spring accepts multipart, and clients written for other servers send JSON.
+ * Such a body is ignored if the URL has the `grant_type`.
+ */
 function needsOtherBody(parameters: Parameters): boolean {
   return parameters.otherBodyType !== undefined && !parameters.isInUrl('grant_type');
 }

@@ -23,7 +23,7 @@ export const RESERVED = {
   ),
 };
 
-/** Nothing when no field is left. */
+/** Returns undefined if all the fields were reserved. */
 export function without(reserved: ReadonlySet<string>, fields: Fields | undefined): Fields | undefined {
   const kept = Object.entries(fields ?? {}).filter(([name]) => !reserved.has(name));
   return kept.length > 0 ? Object.fromEntries(kept) : undefined;

@@ -12,7 +12,7 @@ import { ProfileClaims } from './profile-claims.js';
 const LIFETIME_SECONDS = 3600;
 const LOGOUT_SECONDS = 120;
 const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
-/** Every access token and logout token has one of these claims, and an extension cannot add them to an ID token. */
+/** A JWT with one of these claims is an access token or a logout token. An extension cannot add them to an ID token. */
 const OF_OTHER_TOKENS = ['client_id', 'scope', 'jti'];
 
 export interface IdTokenHint {

@@ -19,7 +19,7 @@ export const AuthorizationsEnded = defineEvent<{ ids: readonly string[] }>('auth
   tags: ({ ids }) => ids.map(authorizationTag),
 });
 
-/** Tokens of this authorization now expire sooner than they were issued to. */
+/** The expiry of this authorization's tokens was brought forward. */
 export const TokensShortened = defineEvent<{ authorizationId: string }>('tokens_shortened', {
   audit: false,
   tags: ({ authorizationId }) => [authorizationTag(authorizationId)],

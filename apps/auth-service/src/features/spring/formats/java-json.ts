@@ -25,7 +25,7 @@ const HASH = /^(\{\w+\})?\$(2[aby]|argon2\w+)\$|^\{(bcrypt|pbkdf2|scrypt|noop|MD
 
 export interface ConvertedFields {
   readonly fields: Record<string, unknown>;
-  /** The names of those that could not be converted, each with the reason. */
+  /** For each field that could not be converted, its name and the reason. */
   readonly lost: string[];
 }
 
