@@ -74,6 +74,10 @@ export class CodeRequestStore {
     return touchedAny(await rows.update({ id, nonce, is_used: 0 }, { is_used: 1 }));
   }
 
+  async deleteOf(transaction: Sql, username: string): Promise<void> {
+    await transaction.repository(CodeRequestRow).delete({ username });
+  }
+
   private justMadeAfter(): number {
     return this.clock.now() + CODE_LIFE_MS - DOUBLE_CLICK_MS;
   }

@@ -1,6 +1,7 @@
 import type { Feature } from '../feature.js';
 import { AddressGuesses } from './address-guesses.js';
 import { CodeChecks } from './code-checks.js';
+import { CodeCleanup } from './code-cleanup.js';
 import { CodeLinks } from './code-links.js';
 import { CodeMail } from './code-mail.js';
 import { CodePages } from './code-pages.js';
@@ -19,6 +20,7 @@ export const emailCodeFeature: Feature = {
   providers: [
     AddressGuesses,
     CodeChecks,
+    CodeCleanup,
     CodeLinks,
     CodeMail,
     CodePages,
