@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Letter } from '../../identity/mail/letter.js';
 import { MailLimits } from '../../identity/mail/mail-limits.js';
 import { MailQueue } from '../../identity/mail/mail-queue.js';
-import { emailKey } from '../../identity/profiles/profile.js';
+import { storedEmailKey } from '../../identity/profiles/profile-fields.js';
 import { ChangeLog } from '../../infra/events/change-log.js';
 import { defineEvent } from '../../infra/events/domain-event.js';
 import { randomText, sha256 } from '../../infra/secrets/digest.js';
@@ -27,15 +27,15 @@ export class CodeRequests {
   async ask(
     email: string,
     browserKey: string,
-    origin: Pick<Letter, 'languages' | 'address'>,
+    { languages, address }: Pick<Letter, 'languages' | 'address'>,
   ): Promise<string> {
     const [id, nonce] = [idOf(email, browserKey), randomText()];
     await this.guesses.assertAnyLeft(email);
     if (await this.store.wasJustMade(id)) return id;
 
-    const letter = { ...origin, kind: CODE_MAIL, to: email, details: { request: id, nonce } };
+    const letter = { kind: CODE_MAIL, to: email, languages, address, details: { request: id, nonce } };
     await this.limits.count(letter);
-    await this.log.change({ address: origin.address }, async (change) => {
+    await this.log.change({ address }, async (change) => {
       if (!(await this.store.put(change, { id, nonce, email }))) return;
       await this.queue.add(change, [letter]);
       await change.emit(EmailCodeRequested());
@@ -57,5 +57,5 @@ export class CodeRequests {
 
 /** Tabs that ask for one address share a request, and those that ask for different ones do not disturb each other. */
 function idOf(email: string, browserKey: string): string {
-  return sha256(`email code\0${emailKey(email)}\0${browserKey}`);
+  return sha256(`email code\0${storedEmailKey(email)}\0${browserKey}`);
 }

@@ -1,7 +1,7 @@
 import { Parameters } from '@nest-uaa/platform';
 import { Clock, type OAuthError } from '@nest-uaa/protocol';
 import { Get, Post, Res } from '@nestjs/common';
-import type { FastifyReply } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { validEmail } from '../../identity/profiles/profile-fields.js';
 import { originOf } from '../../login/mail/mail-requests.js';
 import { PageController } from '../../login/pages/page-controller.js';
@@ -11,7 +11,7 @@ import { Sessions } from '../../login/sessions/sessions.js';
 import { SignInSteps } from '../../login/steps/sign-in-steps.js';
 import { CodeChecks, deadCode } from './code-checks.js';
 import { CodePages, FORM, PAGE } from './code-pages.js';
-import { askedAt, isOpen } from './code-request.store.js';
+import { askedAt, type CodeRequest, isOpen } from './code-request.store.js';
 import { CodeRequests } from './code-requests.js';
 
 /** For `amr`. It is not `otp`, which stands for an authenticator app. */
@@ -47,7 +47,8 @@ export class EmailCodeController {
     const typed = Parameters.of(request).get('email');
     try {
       const browserKey = this.forms.browserKeyFor(request, FORM);
-      const id = await this.requests.ask(validEmail(typed), browserKey, originOf(request, undefined));
+      const origin = originOf(request, this.pages.destination(request));
+      const id = await this.requests.ask(validEmail(typed), browserKey, origin);
       this.pages.redirectToCode(reply, id);
     } catch (error) {
       const refusal = refusalOf(error);
@@ -76,11 +77,14 @@ export class EmailCodeController {
   private async show(reply: FastifyReply, id: string, refusal?: OAuthError): Promise<void> {
     const { request } = reply;
     const asked = await this.requests.find(id, this.forms.browserKeyOf(request));
-    if (asked && isOpen(asked)) return this.pages.askForCode(reply, asked, refusal);
-    // After Back, or in a second tab, the code has signed this browser in already.
-    const signedIn = asked?.is_used ? await this.sessions.current(request) : undefined;
-    if (asked && signedIn?.user.username === asked.username && signedIn.authentication.at >= askedAt(asked))
-      return this.pages.leave(reply);
-    this.pages.askForAddress(reply, asked?.email, refusal ?? deadCode());
+    if (asked && isOpen(asked)) this.pages.askForCode(reply, asked, refusal);
+    else if (asked && (await this.hasSignedIn(request, asked))) this.pages.leave(reply);
+    else this.pages.askForAddress(reply, asked?.email, refusal ?? deadCode());
+  }
+
+  /** After Back, or in a second tab, the code has signed this browser in already. */
+  private async hasSignedIn(request: FastifyRequest, asked: CodeRequest): Promise<boolean> {
+    const signedIn = asked.is_used ? await this.sessions.current(request) : undefined;
+    return signedIn?.user.username === asked.username && signedIn.authentication.at >= askedAt(asked);
   }
 }
