@@ -1,10 +1,21 @@
-import { call, describeEachDatabase, describeWith, type TestDialect, times } from '@nest-uaa/test-support';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  call,
+  createDatabase,
+  describeEachDatabase,
+  describeWith,
+  eventually,
+  type TestDialect,
+  times,
+} from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { TESTER } from '../support/admin.js';
-import { addApp, pathOf } from '../support/factors.js';
+import { expectUsable, useChromium } from '../support/chromium.js';
+import { addApp, MFA, pathOf, SFA } from '../support/factors.js';
 import { NEW_PASSWORD, queueIsEmpty, startWithMail } from '../support/mail.js';
 import { mockProvider } from '../support/mock-provider.js';
-import { shareSigningKeys, startUaa, type Variables } from '../support/services.js';
+import { passTime } from '../support/database-clock.js';
+import { PASSWORD, shareSigningKeys, startUaa, type Variables } from '../support/services.js';
 import { startSlapd } from '../support/slapd.js';
 import { answerIn, type Page, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
@@ -77,6 +88,40 @@ describeEachDatabase('a mailed code', (dialect) => {
     await browser.submit(page, { code: codeIn(mail.received[0])! });
     expect(await isIn(browser)).toBe(true);
   });
+
+  it('leaves no address behind when its user is deleted', async () => {
+    const { uaa, admin, ask, addUser } = await setUp(dialect);
+    await addUser('bob');
+    await (await ask()).enter();
+    await Promise.all([ask(), ask('bob@example.com')]);
+    await admin.users.delete(TESTER, 'ann');
+    expect(await uaa.db.select('SELECT email FROM uaa_email_code')).toEqual([{ email: 'bob@example.com' }]);
+  });
+
+  it("finds an address in an adopted table's columns, if exactly one user has verified it", async () => {
+    const db = await createDatabase(dialect);
+    const rows = [
+      ['old', 'Old@Bücher.example', 'Y'],
+      ['unsure', 'unsure@example.com', 'N'],
+      ['one', 'shared@example.com', 'Y'],
+      ['two', 'shared@example.com', 'Y'],
+      ['accent', 'josé@example.com', 'Y'],
+    ].map(([name, email, flag]) => `('${name}', '{noop}${PASSWORD}', TRUE, '${email}', '${flag}')`);
+    await db.run(`CREATE TABLE users (username varchar(50) PRIMARY KEY, password varchar(99), enabled boolean,
+        mail varchar(30), confirmed char(1));
+      CREATE TABLE authorities (username varchar(50), authority varchar(50));
+      INSERT INTO users VALUES ${rows.join()};
+      INSERT INTO authorities SELECT username, 'ROLE_A' FROM users`);
+    const UAA_USER_TABLES = 'user.email=mail,user.email_verified=confirmed';
+    const { uaa, mail, post } = await startWithMail(db, { UAA_EMAIL_CODE: 'true', UAA_USER_TABLES });
+    for (const name of ['unsure', 'shared', 'jose'])
+      await post('/login/email', { email: `${name}@example.com` });
+    const browser = new UserAgent();
+    const page = await post('/login/email', { email: 'old@bücher.example' }, browser);
+    await queueIsEmpty(uaa);
+    expect(mail.received).toHaveLength(1);
+    expect((await browser.submit(page, { code: codeIn(mail.received[0])! })).text).toContain('>old<');
+  });
 });
 
 describe('a mailed code', () => {
@@ -104,6 +149,13 @@ describe('a mailed code', () => {
       expect.objectContaining({ user_name: 'ann', amr: ['email'] }),
     ]);
     expect(await events('ann')).toEqual(expect.arrayContaining(['mail_sent', 'login']));
+  });
+
+  it('is mailed in the language that the app asks for', async () => {
+    const { uaa, mail, post } = await setUp();
+    const login = await new UserAgent().visit((await webClient(uaa)).url({ ui_locales: 'de' }));
+    await post(login.url.replace('/login', '/login/email'), { email: ANN });
+    expect((await mail.next(ANN)).subject).toContain('Ihr Anmeldecode');
   });
 
   it('works once', async () => {
@@ -161,6 +213,30 @@ describe('a mailed code', () => {
     expect([refused.status, refused.text]).toEqual([429, expect.stringContaining('Too many messages')]);
     await first.browser.submit(refused, { code: second.code });
     expect(await isIn(first.browser)).toBe(true);
+  });
+
+  it('counts all spellings of an address as one, and keeps the code that they share', async () => {
+    const { uaa, mail, ask, post, isIn } = await setUp('sqlite', { UAA_MAIL_RECIPIENT_LIMIT: '1' });
+    const { browser, code } = await ask();
+    uaa.clock.advance(11);
+    for (const email of ['ann@example.com.', 'ａnn@example.com', '"ann"@example.com', 'ann\0@example.com'])
+      expect((await post('/login/email', { email })).status).toBe(400);
+    let page!: Page;
+    for (const email of ['ANN@EXAMPLE.COM', 'ann@exam\u00adple.com', 'ann@ｅxample。com']) {
+      page = await post('/login/email', { email }, browser);
+      expect([email, page.status, page.text.includes('name="code"')]).toEqual([email, 429, true]);
+    }
+    await browser.submit(page, { code });
+    expect([await isIn(browser), mail.received.length]).toEqual([true, 1]);
+  });
+
+  it('lets a stranger store only so much, and not for long', async () => {
+    const { uaa, post } = await setUp('sqlite', { UAA_MAIL_SOURCE_LIMIT: '3', UAA_SWEEP_SECONDS: '1' });
+    for (let index = 0; index < 6; index++) await post('/login/email', { email: `u${index}@example.com` });
+    const stored = () => uaa.db.select('SELECT id FROM uaa_email_code');
+    expect(await stored()).toHaveLength(3);
+    await passTime(uaa, 660);
+    await eventually(async () => expect(await stored()).toEqual([]));
   });
 
   it('costs no guess for what cannot be a code', async () => {
@@ -227,6 +303,52 @@ describe('a mailed code', () => {
     expect(await isIn(browser)).toBe(true);
   });
 
+  it('is not sent once it has expired in a mail outage', async () => {
+    const { uaa, mail, post } = await setUp();
+    const refuse = jest.fn(() => Object.assign(new Error('Try later'), { responseCode: 451 }));
+    mail.hooks.recipient = refuse;
+    await post('/login/email', { email: ANN });
+    await eventually(() => expect(refuse).toHaveBeenCalled());
+    uaa.clock.advance(601);
+    mail.hooks.recipient = () => undefined;
+    await queueIsEmpty(uaa);
+    expect(mail.received).toEqual([]);
+  });
+
+  it('stays out of the audit trail when a mail server quotes it', async () => {
+    const { uaa, mail, post } = await setUp();
+    mail.hooks.before = () =>
+      Promise.reject(Object.assign(new Error('"12345678 is your code" is spam'), { responseCode: 554 }));
+    await post('/login/email', { email: ANN });
+    await queueIsEmpty(uaa);
+    expect(await uaa.db.select("SELECT detail FROM uaa_audit WHERE type = 'mail_failed'")).toEqual([
+      { detail: expect.stringContaining('"… is your code" is spam') },
+    ]);
+  });
+
+  it('is not judged while its guess cannot be counted', async () => {
+    const { uaa, ask, isIn } = await setUp();
+    const { browser, code, enter } = await ask();
+    await uaa.db.run('ALTER TABLE uaa_throttle RENAME TO away');
+    const [wrong, right] = [await enter(otherThan(code)), await enter()];
+    await uaa.db.run('ALTER TABLE away RENAME TO uaa_throttle');
+    expect([wrong.status >= 500, right.status, await isIn(browser)]).toEqual([true, wrong.status, false]);
+    await enter();
+    expect(await isIn(browser)).toBe(true);
+  });
+
+  it('meets no demand for two factors, and does not stand in for the current password', async () => {
+    const { uaa, ask } = await setUp();
+    const { browser, enter } = await ask();
+    await enter();
+    const app = await webClient(uaa, { autoapprove: 'true' }, { token_format: 'jwt' });
+    expect(decodeJwt((await app.tokens('ann', {}, browser)).access_token).acr).toBe(SFA);
+    expect(pathOf(await browser.visit(app.url({ acr_values: MFA })))).toBe('/account/totp');
+    const account = await browser.visit(`${uaa.url}/account`);
+    const change = { action: 'password', current: '', password: NEW_PASSWORD, again: NEW_PASSWORD };
+    expect((await browser.submit(account, change, account.url)).status).toBe(400);
+  });
+
   it('is one factor, and an authenticator app is the second', async () => {
     const { uaa, mail, ask, signedIn, isIn } = await setUp();
     const app = await addApp(uaa, await signedIn('ann'));
@@ -253,6 +375,34 @@ describe('a mailed code', () => {
     ]);
   });
 
+  it('is followed by the second factor, and only then by a password that must be changed', async () => {
+    const { uaa, mail, admin, ask, signedIn, isIn } = await setUp();
+    const app = await addApp(uaa, await signedIn('ann'));
+    await mail.next(ANN);
+    await admin.users.requirePasswordChange(TESTER, 'ann');
+    const { browser, enter } = await ask();
+    const step = await enter();
+    expect(pathOf(step)).toBe('/second-factor');
+    expect(pathOf(await browser.visit(`${uaa.url}/account/totp`))).toBe('/login');
+    await browser.submit(await browser.submit(step, { code: app.next() }), { password: NEW_PASSWORD });
+    expect(await isIn(browser)).toBe(true);
+  });
+
+  it('works for an account of ours that is linked to a provider', async () => {
+    const provider = await mockProvider();
+    const { uaa, mail, ask, signedIn, isIn } = await setUp('sqlite', provider.env());
+    const owner = await signedIn('ann');
+    const account = await owner.visit(`${uaa.url}/account`);
+    await provider.comeBack(
+      owner,
+      await owner.submit(account, { action: 'link', target: 'acme' }, account.url),
+    );
+    expect((await mail.next(ANN)).subject).toContain('was linked');
+    const { browser, enter } = await ask();
+    await enter();
+    expect(await isIn(browser)).toBe(true);
+  });
+
   it('is not sent for an account that a provider owns', async () => {
     const provider = await mockProvider();
     const { uaa, mail, post } = await setUp('sqlite', provider.env());
@@ -277,6 +427,21 @@ describe('a mailed code', () => {
     expect((await call(`${uaa.url}/login/email`)).status).toBe(404);
   });
 
+  it('no longer works once it is turned off', async () => {
+    const { uaa, ask } = await setUp();
+    const { browser, page, code } = await ask();
+    const off = await startUaa(uaa.db, { ...uaa.env, UAA_EMAIL_CODE: 'false' });
+    expect((await browser.submit(page, { code }, page.url.replace(uaa.url, off.url))).status).toBe(404);
+  });
+
+  it('leaves its path to a provider named email while it is off, and otherwise stops the start', async () => {
+    const provider = await mockProvider();
+    const env = provider.env({ id: 'email' });
+    const uaa = await startUaa('sqlite', env);
+    expect((await call(`${uaa.url}/login/email`)).headers.location).toContain(provider.url);
+    await expect(setUp('sqlite', env)).rejects.toThrow('The upstream email cannot be reached');
+  });
+
   it('stops the start without mail', async () => {
     await expect(startUaa('sqlite', { UAA_EMAIL_CODE: 'true', UAA_DEMO: 'false' })).rejects.toThrow(
       'UAA_EMAIL_CODE needs mail',
@@ -298,5 +463,32 @@ describeWith('slapd')('a mailed code', () => {
       expect.stringContaining('cannot sign in with a code'),
       undefined,
     ]);
+  });
+});
+
+describeWith('chromium')('a mailed code', () => {
+  const open = useChromium();
+
+  it('is usable on a phone, and survives a double click while answers are slow', async () => {
+    const { uaa, mail } = await setUp();
+    const { page, complaints } = await open({ viewport: { width: 360, height: 640 } });
+    await page.goto(`${uaa.url}/login/email`);
+    await expectUsable(page, 'email-code-address');
+    await page.getByLabel('Email').fill(ANN);
+    await page.getByRole('button', { name: 'Send the code' }).click();
+    await page.getByLabel('Code').fill(codeIn(await mail.next(ANN))!);
+    await expectUsable(page, 'email-code');
+
+    let posts = 0;
+    await page.route(/\/login\/email/, async (route) => {
+      posts++;
+      await sleep(500);
+      await route.continue();
+    });
+    await page.evaluate(
+      `for (const delay of [0, 200]) setTimeout(() => document.querySelector('button').click(), delay)`,
+    );
+    await page.getByText('You are signed in as').waitFor();
+    expect([posts, complaints]).toEqual([1, []]);
   });
 });
