@@ -1,6 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describeEachDatabase, eventually, mockServer, type TestDialect } from '@nest-uaa/test-support';
+import { copyTo, loadCommandSettings } from '@nest-uaa/auth-service';
+import {
+  createDatabase,
+  describeEachDatabase,
+  eventually,
+  mockServer,
+  type TestDialect,
+} from '@nest-uaa/test-support';
 import { decodeJwt } from 'jose';
 import { ROOT } from '../support/command.js';
 import { mailSettings, queueIsEmpty, startMailServer } from '../support/mail.js';
@@ -44,6 +51,26 @@ describeEachDatabase('the queued mail and logout notices of 0.2.0', (dialect) =>
   it('are delivered after the first start', async () => {
     await expectDeliveredOnce(await withQueues(dialect));
   });
+
+  it('are delivered from a copy of the database', async () => {
+    const { db, facts } = await withQueues(dialect);
+    const target = await createDatabase(dialect);
+    await copyTo(loadCommandSettings({ DATABASE_URL: db.url }), target.url, () => undefined);
+    // A new job must not get the id of a copied one.
+    await target.run(`INSERT INTO uaa_outbox (kind, receiver, payload, attempts, due_at, created_at)
+      VALUES ('new', '', '{}', 0, 0, 0); DELETE FROM uaa_outbox WHERE kind = 'new'`);
+    await expectDeliveredOnce({ db: target, facts });
+  });
+
+  if (dialect !== 'mysql')
+    it('are copied once, although the migration fails after its copies', async () => {
+      const released = await withQueues(dialect);
+      // A view keeps the migration from dropping this column.
+      await released.db.run('CREATE VIEW keeps_column AS SELECT due_at FROM uaa_logout');
+      await expect(startAsRecorded(released)).rejects.toThrow();
+      await released.db.run('DROP VIEW keeps_column');
+      await expectDeliveredOnce(released);
+    });
 
   if (dialect !== 'sqlite')
     it('are delivered after the script in sql/, which may be loaded twice', async () => {
