@@ -13,6 +13,7 @@ import { DatabaseHealth } from './infra/database/database-health.js';
 import { awaitDatabase } from './infra/database/opening/await-database.js';
 import { stopWhenOutdated } from './infra/database/opening/stop-when-outdated.js';
 import type { Network } from './infra/fetching/network.js';
+import { OutboxWorker } from './infra/outbox/outbox-worker.js';
 import { Pages } from './login/pages/pages.js';
 import { configureHttp, httpOptions } from './oauth/http/configure-http.js';
 import { openInstallation } from './open-installation.js';
@@ -55,6 +56,8 @@ export async function startAuthService(options: AuthServiceOptions = {}): Promis
       },
       options,
     );
+    // This comes last, so that a server whose start fails has sent nothing.
+    service.app.get(OutboxWorker).start();
     return stopWhenOutdated(service, database);
   } catch (error) {
     await database.close();

@@ -1,10 +1,10 @@
 import { Repeater } from '@nest-uaa/platform';
 import { describeError } from '@nest-uaa/protocol';
 import { Injectable, Logger, type OnModuleDestroy } from '@nestjs/common';
+import { DatabaseError } from '../database/sql/database-error.js';
 import { ChangeFeed } from '../events/change-feed.js';
 import { ChangeLog } from '../events/change-log.js';
-import { Implementations, Implements } from '../nest/implementations.js';
-import { ServerTask } from '../nest/server-task.js';
+import { Implementations } from '../nest/implementations.js';
 import { SharedClock } from '../time/shared-clock.js';
 import { Delivery, type Outcome } from './delivery.js';
 import type { OutboxRow } from './outbox.entity.js';
@@ -20,10 +20,9 @@ const STOP_WAIT_MS = 5000;
 
 /** Delivers the outbox's jobs in the background. One replica claims each job, which stays until it has ended. */
 @Injectable()
-@Implements(ServerTask)
 export class OutboxWorker implements OnModuleDestroy {
   private readonly logger = new Logger('Outbox');
-  // These are two loops, so that the end of a job reads only its own queue, and not the whole table.
+  // These are two loops, so that the end of a job reads only its own queue, and not all of them.
   private readonly finder = new Repeater('Outbox', POLL_MS, () => this.findQueues());
   private readonly starter = new Repeater('Outbox', POLL_MS, () => this.startJobs());
   private readonly queuesToRead = new Map<string, Queue>();
@@ -53,7 +52,8 @@ export class OutboxWorker implements OnModuleDestroy {
   }
 
   private async findQueues(): Promise<void> {
-    for (const queue of await this.outbox.queuesWithDueJobs()) this.readSoon(queue);
+    for (const { kind } of this.implementations.of(Delivery))
+      for (const queue of await this.outbox.queuesWithDueJobs(kind)) this.readSoon(queue);
   }
 
   private readSoon({ kind, receiver }: Queue): void {
@@ -97,14 +97,23 @@ export class OutboxWorker implements OnModuleDestroy {
 
   private async run(job: OutboxRow, delivery: Delivery): Promise<void> {
     const isLast = this.clock.surelyPast() - job.created_at >= RETRY_MS.givenUpAfter;
-    const { shouldRetry, event, actor = {} } = await this.attempt(job, delivery, isLast);
-    if (shouldRetry && !isLast) await this.retryLater(job);
-    else if (event)
+    const outcome = await this.attempt(job, delivery, isLast);
+    await (outcome.shouldRetry && !isLast ? this.retryLater(job) : this.end(job, outcome));
+  }
+
+  private async end(job: OutboxRow, { event, actor = {} }: Outcome): Promise<void> {
+    if (!event) return this.outbox.remove(job);
+    try {
       await this.log.change(actor, async (change) => {
         await this.outbox.remove(job, change);
         await change.emit(event);
       });
-    else await this.outbox.remove(job);
+    } catch (error) {
+      if (error instanceof DatabaseError) throw error;
+      // The event would fail every time, and the job would be delivered again whenever its claim runs out.
+      this.warn(job, error);
+      await this.outbox.remove(job);
+    }
   }
 
   private async attempt(job: OutboxRow, delivery: Delivery, isLast: boolean): Promise<Outcome> {

@@ -26,6 +26,8 @@ export interface NewJob extends Queue {
   readonly topic?: string;
 }
 
+type QueueHead = Pick<OutboxRow, 'receiver' | 'due_at'>;
+
 /** The store of everything that is still to be delivered, in `uaa_outbox`. */
 @Injectable()
 export class Outbox {
@@ -57,10 +59,16 @@ export class Outbox {
     );
   }
 
-  queuesWithDueJobs(): Promise<Queue[]> {
-    return this.database.select(
-      'SELECT kind, receiver FROM uaa_outbox GROUP BY kind, receiver HAVING MIN(due_at) <= ?',
-      [this.clock.now()],
+  /** It steps through the index from one receiver to the next, so that a long queue costs no more than a short one. */
+  async queuesWithDueJobs(kind: string): Promise<Queue[]> {
+    const dueTimes = new Map<string, number>();
+    let job = await this.firstJob(kind);
+    while (job && !dueTimes.has(job.receiver)) {
+      dueTimes.set(job.receiver, job.due_at);
+      job = await this.firstJob(kind, job.receiver);
+    }
+    return [...dueTimes].flatMap(([receiver, dueAt]) =>
+      dueAt <= this.clock.now() ? { kind, receiver } : [],
     );
   }
 
@@ -88,5 +96,14 @@ export class Outbox {
 
   async remove({ id }: OutboxRow, db: Sql = this.database): Promise<void> {
     await db.repository(OutboxRow).delete({ id });
+  }
+
+  private async firstJob(kind: string, afterReceiver?: string): Promise<QueueHead | undefined> {
+    const [job] = await this.database.select<QueueHead>(
+      `SELECT receiver, due_at FROM uaa_outbox ${this.database.dialect.useIndex('uaa_outbox_due')}
+      WHERE kind = ? ${afterReceiver === undefined ? '' : 'AND receiver > ?'} ORDER BY receiver, due_at LIMIT 1`,
+      afterReceiver === undefined ? [kind] : [kind, afterReceiver],
+    );
+    return job;
   }
 }
