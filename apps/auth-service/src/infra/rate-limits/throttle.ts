@@ -57,7 +57,11 @@ export class Throttle {
   private readonly queue = new KeyedQueue();
   private readonly places: SprayPlaces;
   /** Sources whose last wrong guess at a target could not be written to the database. They get no further guess until it is. */
-  private readonly uncounted = new LRUCache<string, true>({ max: 100_000 });
+  private readonly uncounted = new LRUCache<string, true>({
+    // `max` would allocate room for all of them at the start.
+    maxSize: 100_000,
+    sizeCalculation: () => 1,
+  });
 
   constructor(
     private readonly settings: RateLimitSettings,

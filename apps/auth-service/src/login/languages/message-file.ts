@@ -84,16 +84,16 @@ function checked(
 
 /** An unknown name may be the operator's own message, so only one that is close to ours gets a warning. */
 function reportOthers(path: string, messages: ReadonlyMap<string, Message>, wordings: Wordings): void {
+  const others = [...messages.keys()].filter((name) => !wordings.has(name));
+  if (others.length === 0) return;
   const logger = new Logger('Languages');
   const ours = [...wordings].flat();
-  const others = [...messages.keys()].filter((name) => !wordings.has(name));
   for (const name of others) {
     const nearest = closest(name, ours);
     if (distance(name, nearest) <= MAX_TYPO_DISTANCE)
       logger.warn(`${path} has "${name}"; did you mean ${keysOf(nearest, wordings).join(' or ')}?`);
   }
-  if (others.length > 0)
-    logger.log(
-      `These in ${path} are not our messages, and count only where that very text is shown: ${JSON.stringify(others)}`,
-    );
+  logger.log(
+    `These in ${path} are not our messages, and count only where that very text is shown: ${JSON.stringify(others)}`,
+  );
 }
