@@ -17,7 +17,7 @@ import { mockProvider } from '../support/mock-provider.js';
 import { passTime } from '../support/database-clock.js';
 import { PASSWORD, shareSigningKeys, startUaa, type Variables } from '../support/services.js';
 import { startSlapd } from '../support/slapd.js';
-import { answerIn, type Page, UserAgent } from '../support/user-agent.js';
+import { answerIn, csrfIn, type Page, UserAgent } from '../support/user-agent.js';
 import { webClient } from '../support/web-client.js';
 
 shareSigningKeys();
@@ -53,7 +53,7 @@ describeEachDatabase('a mailed code', (dialect) => {
     fields: Variables,
   ) => {
     const route = page.url.replace(/^.*?\/uaa/, '');
-    const _csrf = /name="_csrf" value="([^"]+)"/.exec(page.text)![1];
+    const _csrf = csrfIn(page.text);
     // Each request has the cookies of before, as they would if all were sent at once.
     const headers = { cookie: browser.jar.getCookieStringSync(page.url) };
     return times(count, (index) => call(urls[index % 2] + route, { headers, form: { _csrf, ...fields } }));

@@ -28,14 +28,14 @@ export class CodePages {
 
   /** The second step has an address of its own, so that reloading it mails nothing. */
   redirectToCode(reply: FastifyReply, id: string): void {
-    this.pages.redirect(reply, this.link(reply, `${PAGE}?request=${id}`), 303);
+    this.pages.redirect(reply, this.linkToCode(reply, id), 303);
   }
 
   askForCode(reply: FastifyReply, { id, email }: CodeRequest, refusal?: OAuthError): void {
     const view = {
       ...this.common(reply),
       title: phrase('checkMail.title'),
-      action: this.link(reply, `${PAGE}?request=${id}`),
+      action: this.linkToCode(reply, id),
       email,
     };
     this.pages.sendForm(reply, 'email-code', view, refusal, POLICY);
@@ -56,6 +56,10 @@ export class CodePages {
       firstStep: this.link(reply, PAGE),
       login: this.link(reply, '/login'),
     };
+  }
+
+  private linkToCode(reply: FastifyReply, id: string): string {
+    return this.link(reply, `${PAGE}?request=${id}`);
   }
 
   /** Each address carries the destination and the demand for a new login, so that tabs keep their own. */

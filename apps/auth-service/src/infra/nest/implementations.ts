@@ -21,12 +21,10 @@ export class Implementations implements OnModuleInit {
     const instances = [...new Set(this.discovery.getProviders().map(({ instance }): unknown => instance))];
     const found = new Map<Abstract<unknown>, unknown[]>();
     for (const [declared, classes] of classesByInterface) {
-      const twice = classes.find((each) => instances.filter((one) => one instanceof each).length > 1);
+      const matching = instances.filter((one) => classes.some((each) => one instanceof each));
+      const twice = classes.find((each) => matching.filter((one) => one instanceof each).length > 1);
       if (twice) throw new Error(`${twice.name} is provided twice`);
-      found.set(
-        declared,
-        instances.filter((one) => classes.some((each) => one instanceof each)),
-      );
+      found.set(declared, matching);
     }
     this.found = found;
   }
